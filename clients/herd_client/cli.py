@@ -2,6 +2,7 @@
 
 import typer
 
+from herd_client.commands.contest import contest
 from herd_client.commands.fit import fit
 from herd_client.commands.reproduce import reproduce
 from herd_client.commands.serve import serve
@@ -14,5 +15,5 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in serve, simulate, solve, fit, reproduce:
+for command in serve, simulate, solve, fit, reproduce, contest:
     app.command()(command)

@@ -65,9 +65,10 @@ class Client:
         *,
         warm_start: Control | None = None,
         committed: Control | None = None,
+        memory: dict[str, Any] | None = None,
     ) -> Solution:
         """`herd_solver.solve`, by the service."""
-        request = encoding.control_request(problem, settings, warm_start, committed)
+        request = encoding.control_request(problem, settings, warm_start, committed, memory)
 
         def body(spent: float) -> bytes:  # A second try has only what is left of the deadline.
             request["solver"]["deadline_ms"] = max(settings.deadline_ms - 1e3 * spent, 1e-3)
@@ -86,7 +87,12 @@ class Client:
         seed: int = 0,
     ) -> State:
         """`herd_solver.rollout`, by the service."""
-        request = {"state": vars(state), "control": vars(control), "noise": noise, "seed": seed}
+        request = {
+            "state": encoding.state_object(state),
+            "control": vars(control),
+            "noise": noise,
+            "seed": seed,
+        }
         body = text.dumps(request | {"model": encoding.model_object(model)})
         answer = self._post("/v1/rollout", lambda spent: body, _ROLLOUT_SECONDS, RolloutAnswer)
         return answer.state.build()  # type: ignore[no-any-return]

@@ -38,7 +38,11 @@ class RemoteController(Controller):
         limits = text.dumps(encoding.limits_object(problem.limits))
         try:
             solution = self.client.solve(
-                problem, self.settings, warm_start=self.plan, committed=committed
+                problem,
+                self.settings,
+                warm_start=self.plan,
+                committed=committed,
+                memory=self.memory,
             )
         except ServiceUnavailableError as error:
             self.offline = True
@@ -49,9 +53,9 @@ class RemoteController(Controller):
     def _carry_on(
         self, problem: Problem, committed: Control | None, error: Exception, still_safe: bool
     ) -> Solution:
-        state, horizon = problem.state, problem.horizon
+        state, horizon = problem.state, problem.timing
         start = max(state.time, committed.end_time) if committed else state.time
-        plan = self._scheduled(state, start, horizon.steps)
+        plan = self._scheduled(problem, start, horizon.steps)
         if not still_safe:
             plan = Control(start, plan.dt, 0 * plan.velocities)
         doing = "Following the last plan" if plan.velocities.any() else "The drivers are stopped"

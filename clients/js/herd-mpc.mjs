@@ -15,6 +15,8 @@ export class HerdError extends Error {
 export class Controller {
   /** The last answer's plan, which is sent as the next warm start. */
   plan = null;
+  /** What the service's estimator knows. With it, a state needs no velocities. Null turns it off. */
+  memory = {};
 
   /** `request` holds the fields that do not change: `target`, and any of `horizon`, `limits`, … */
   constructor(url, request, { apiKey } = {}) {
@@ -24,9 +26,10 @@ export class Controller {
   /** The answer for `state`. It starts where `committed`, if any, ends. */
   async step(state, committed = null) {
     const deadline = this.request.solver?.deadline_ms ?? DEFAULT_DEADLINE_MS;
-    const body = { ...this.request, state, committed, warm_start: this.plan };
+    const body = { ...this.request, state, committed, warm_start: this.plan, memory: this.memory };
     const answer = await this.#post("control", body, Math.ceil(1.1 * deadline + 1000));
     this.plan = answer.plan;
+    this.memory = answer.memory ?? this.memory;
     return answer;
   }
 

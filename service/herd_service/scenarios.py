@@ -14,6 +14,21 @@ def _lattice(centre: list[float], side: int, width: float) -> list[list[float]]:
     return points.round(6).tolist()  # type: ignore[no-any-return]
 
 
+def _scattered(centre: list[float], count: int, radius: float) -> list[list[float]]:
+    """Evenly over a disc, like a sunflower's seeds."""
+    angles = np.pi * (3 - np.sqrt(5)) * np.arange(count)
+    radii = radius * np.sqrt((np.arange(count) + 0.5) / count)
+    points = centre + radii[:, None] * np.transpose([np.cos(angles), np.sin(angles)])
+    return points.round(3).tolist()  # type: ignore[no-any-return]
+
+
+_PUBLISHED = {
+    "target": {"center": [0, 0], "radius": 5},
+    "cost": {"effort": "auto"},
+    "solver": {"method": "lbfgs", "deadline_ms": 300},
+}
+"""Each of those has the model that `fit` makes of five drives by the herd's own dog."""
+
 SCENARIOS: dict[str, dict[str, Any]] = {
     "paper": PAPER | {"simulation": {"duration": 4}},
     "paper-noisy": PAPER | {"horizon": {"tau": 1}, "simulation": {"duration": 4, "noise": 0.5}},
@@ -63,5 +78,43 @@ SCENARIOS: dict[str, dict[str, Any]] = {
             "keep_out": [{"center": [0.8, 0.55, 1.2], "radius": 0.25}],
         },
         "simulation": {"duration": 8},
+    },
+    "strombom": _PUBLISHED
+    | {
+        "state": {"evaders": _scattered([-140, 60], 25, 55), "drivers": [[-215, -15]]},
+        "horizon": {"tau": 5, "length": "auto", "dt": "auto"},
+        "model": {
+            "alignment": 0,
+            "cohesion": 0,
+            "repulsion": 0,
+            "spacing": 3.08,
+            "friction": 0.134,
+            "flight_distance": 70.0,
+            "flight_edge": 0.723,
+            "flight": 1.94,
+            "bunching": 2.16,
+            "top_speed": 0.712,
+            "wander": 2.19,
+        },
+        "limits": {"max_speed": 1.5},
+        "simulation": {"herd": "strombom", "fresh_start": True, "duration": 1500},
+    },
+    "lama": _PUBLISHED
+    | {
+        "state": {"evaders": _scattered([3, 4], 5, 20), "drivers": [[-15, 8], [4, -12]]},
+        "horizon": {"tau": 0.2, "length": "auto", "dt": "auto"},
+        "model": {
+            "alignment": 0,
+            "cohesion": 0,
+            "repulsion": 0,
+            "friction": 4,
+            "inertia": 0,
+            "flight_distance": 1.65,
+            "flight_edge": 0.398,
+            "flight": 21.4,
+            "wander": 1.12,
+        },
+        "limits": {"max_speed": 8},
+        "simulation": {"herd": "lama", "fresh_start": True, "duration": 100},
     },
 }

@@ -6,13 +6,16 @@ from herd_solver.mpc.controller import Controller
 from herd_solver.mpc.step import solve, warm_up
 from herd_solver.problem.checks import ProblemError
 from herd_solver.problem.control import Control
-from herd_solver.problem.limits import Arena, Ball, Limits, Polygon
-from herd_solver.problem.parameters import Cost, Horizon, Laws, Model
+from herd_solver.problem.limits import Limits
+from herd_solver.problem.model import Laws, Model
+from herd_solver.problem.parameters import Cost, Horizon
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.settings import Method, Settings
+from herd_solver.problem.shapes import Arena, Ball, Polygon
 from herd_solver.problem.solution import Solution, Status
 from herd_solver.problem.state import State, Trajectory
 from herd_solver.problem.target import Target
+from herd_solver.problem.warnings import Notice
 
 __all__ = [
     "Arena",
@@ -25,6 +28,7 @@ __all__ = [
     "Limits",
     "Method",
     "Model",
+    "Notice",
     "Polygon",
     "Problem",
     "ProblemError",

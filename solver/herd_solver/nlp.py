@@ -31,8 +31,8 @@ def pyomo_model(
     discrete, path = _as_given(problem, settings, guess)
     _, x, v = follow(discrete, path)
     model = statement.variables(discrete, discrete.grid.velocities(path), path, x, v)
-    statement.add_dynamics(model, discrete)
-    statement.add_cost(model, discrete)
+    statement.add_dynamics(model, discrete, problem.model)
+    statement.add_cost(model, discrete, problem.target.region)
     statement.add_limits(model, discrete)
     return model
 
@@ -67,7 +67,7 @@ def solve_model(model: Any, **options: Any) -> IpoptResult:
 def _as_given(
     problem: Problem, settings: Settings, guess: Control | None
 ) -> tuple[Discrete, Array]:
-    state, horizon = problem.state, problem.horizon
+    state, horizon = problem.state, problem.timing
     units = Units.callers(state.dimension)
     discrete = Discrete.of(problem, units, settings.batch_size, settings.seed, state.time)
     velocities = np.zeros((horizon.steps, *state.drivers.shape))

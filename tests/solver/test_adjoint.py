@@ -15,7 +15,14 @@ from herd_solver.model.objective import Objective
 from herd_solver.model.units import Units
 from herd_solver.mpc.representatives import representatives
 from tests.support import oracle
-from tests.support.problems import random_control, random_problem, schedule, seeds
+from tests.support.problems import (
+    either,
+    random_control,
+    random_problem,
+    schedule,
+    seeds,
+    with_every_weight,
+)
 
 
 def as_given(problem, size, seed):
@@ -32,9 +39,9 @@ def path_and_direction(discrete, seed):
     )
 
 
-@given(seeds)
-def test_gradient_matches_differences_of_the_oracle(seed):
-    problem, size = random_problem(seed)
+@given(seeds, either)
+def test_gradient_matches_differences_of_the_oracle(seed, wider):
+    problem, size = random_problem(seed, wider=wider)
     discrete = as_given(problem, size, seed)
     u, change = (random_control(problem, seed + n).velocities for n in range(2))
     batches = schedule(len(problem.state.evaders), size, seed, len(u))
@@ -44,15 +51,15 @@ def test_gradient_matches_differences_of_the_oracle(seed):
     assert got == pytest.approx(expected, rel=1e-6, abs=1e-8)
 
 
-@given(seeds)
-def test_gradient_with_limits_representatives_and_a_coarse_grid(seed):
-    problem, size = random_problem(seed, steps=12, limited=True)
+@given(seeds, either)
+def test_gradient_with_limits_representatives_and_a_coarse_grid(seed, wider):
+    problem, size = random_problem(seed, steps=12, limited=True, wider=wider)
     discrete = as_given(problem, size, seed)
     discrete = replace(
         discrete,
         grid=Grid.on(np.array([0, 1, 3, 4, 8, 12]), discrete.grid.dt),
         herd=representatives(discrete.herd, 5),
-        weights=discrete.weights._replace(rendezvous=0.3),
+        weights=with_every_weight(discrete),
         margin=0.05,
     )
     objective, (path, direction) = Objective.of(discrete), path_and_direction(discrete, seed)

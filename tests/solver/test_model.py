@@ -15,6 +15,7 @@ from herd_solver.model.units import Units
 from tests.support import oracle
 from tests.support.problems import (
     PAPER_GUESS,
+    either,
     full_cost,
     paper,
     random_control,
@@ -39,9 +40,9 @@ def test_known_costs_of_the_papers_case(share, known):
     assert planner_cost(paper(), velocities, batch_size=36) == pytest.approx(known, abs=1e-9)
 
 
-@given(seeds)
-def test_full_model_matches_the_oracle(seed):
-    problem, _ = random_problem(seed)
+@given(seeds, either)
+def test_full_model_matches_the_oracle(seed, wider):
+    problem, _ = random_problem(seed, wider=wider)
     control = random_control(problem, seed)
     got = trace(problem.state, control, problem.model)
     expected = oracle.rollout(problem.state, control.velocities, control.dt, problem.model)
@@ -51,9 +52,9 @@ def test_full_model_matches_the_oracle(seed):
     assert full_cost(problem, control) == pytest.approx(oracle.cost(problem, control.velocities))
 
 
-@given(seeds)
-def test_batched_cost_matches_the_oracle_on_the_same_batches(seed):
-    problem, size = random_problem(seed)
+@given(seeds, either)
+def test_batched_cost_matches_the_oracle_on_the_same_batches(seed, wider):
+    problem, size = random_problem(seed, wider=wider)
     velocities = random_control(problem, seed).velocities
     batches = schedule(len(problem.state.evaders), size, seed, len(velocities))
     expected = oracle.cost(problem, velocities, batches)

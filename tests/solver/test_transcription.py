@@ -28,7 +28,15 @@ from herd_solver.mpc.representatives import representatives
 from herd_solver.nlp import pyomo_model, solve_model, solve_nlp, sparse_nlp
 from herd_solver.transcription.assembly import transcribe
 from tests.support import oracle
-from tests.support.problems import paper, random_control, random_problem, schedule, seeds
+from tests.support.problems import (
+    either,
+    paper,
+    random_control,
+    random_problem,
+    schedule,
+    seeds,
+    with_every_weight,
+)
 
 SMALL = Problem(
     State([[0, 0.1], [0.15, -0.1], [-0.15, -0.05]], [[-0.5, -0.2]]),
@@ -44,23 +52,23 @@ FIELD = Limits(
 )
 
 
-def reduced_problem(seed):
+def reduced_problem(seed, wider):
     """A problem with every reduction that the planner makes, and a path on its grid."""
-    problem, size = random_problem(seed, steps=9, limited=True)
+    problem, size = random_problem(seed, steps=9, limited=True, wider=wider)
     discrete = Discrete.of(problem, Units.natural(problem), size, seed, problem.state.time)
     discrete = replace(
         discrete,
         grid=Grid.on(np.array([0, 1, 3, 4, 9]), discrete.grid.dt),
         herd=representatives(discrete.herd, 5),
-        weights=discrete.weights._replace(rendezvous=0.3),
+        weights=with_every_weight(discrete),
     )
     path = discrete.grid.path(discrete.drivers, random_control(problem, seed).velocities[:4])
     return discrete, path
 
 
-@given(seeds)
-def test_derivatives_match_finite_differences(seed):
-    nlp = transcribe(*reduced_problem(seed)).nlp
+@given(seeds, either)
+def test_derivatives_match_finite_differences(seed, wider):
+    nlp = transcribe(*reduced_problem(seed, wider)).nlp
     random = np.random.default_rng(seed)
     point = nlp.init_primals() + random.normal(0, 0.01, nlp.n_primals())
     direction, duals = random.normal(size=len(point)), random.normal(size=nlp.n_constraints())
@@ -84,10 +92,10 @@ def test_derivatives_match_finite_differences(seed):
         )
 
 
-@given(seeds)
-def test_costates_are_the_multipliers_of_the_steps(seed):
+@given(seeds, either)
+def test_costates_are_the_multipliers_of_the_steps(seed, wider):
     """Seeded with them, the Lagrangian is flat in every state, and the cost is the sweep's."""
-    discrete, path = reduced_problem(seed)
+    discrete, path = reduced_problem(seed, wider)
     nlp, layout = transcribe(discrete, path)
     steps = nlp.constraints_ub() == 0
     assert np.abs(nlp.evaluate_constraints()[steps]).max() < 1e-12

@@ -19,7 +19,7 @@ def laws(model, evaders):
     return a, f, g
 
 
-def acceleration(x, v, y, model, together=None, own_laws=None):
+def force(x, v, y, model, together=None, own_laws=None):
     """`together[i, k]` says whether i feels k. By default everyone feels everyone else."""
     a, f, g = own_laws or laws(model, len(x))
     together = ~np.eye(len(x), dtype=bool) if together is None else together
@@ -28,16 +28,40 @@ def acceleration(x, v, y, model, together=None, own_laws=None):
     herd = ((a(s) * w + g(s) * r) * together[..., None]).sum(axis=1)
     herd /= np.maximum(together.sum(axis=1), 1)[:, None]
     r = y[None] - x[:, None]
-    return herd - (f((r**2).sum(axis=-1, keepdims=True)) * r).mean(axis=1) - model.friction * v
+    total = herd - (f((r**2).sum(axis=-1, keepdims=True)) * r).mean(axis=1)
+    return total + (alarmed_force(x, v, y, model) if model.flight_distance is not None else 0)
+
+
+def alarmed_force(x, v, y, model):
+    edge = model.flight_edge or model.flight_distance / 10
+    away = x[:, None] - y
+    distance = np.sqrt((away**2).sum(axis=-1, keepdims=True) + edge**2 / 4)
+    startle = (1 - np.tanh((distance - model.flight_distance) / (2 * edge))) / 2
+    inwards = x.mean(axis=0) - x
+    s = (inwards**2).sum(axis=-1, keepdims=True)
+    radius2 = (1 / (3 * np.sqrt(len(x))) if model.spacing is None else model.spacing**2) / 2
+    social = model.bunching * inwards * (s - radius2) / (s + radius2 + 1e-99) ** 1.5
+    social += model.following * (v.mean(axis=0) - v)
+    alarm = 1 - (1 - startle).prod(axis=1)
+    return model.flight * (startle * away / distance).sum(axis=1) + alarm * social
+
+
+def step(x, v, total, dt, model):
+    zoned = model.flight or model.bunching or model.following
+    if not (zoned or model.top_speed or model.inertia != 1):
+        return x + dt * v, v + dt * (total - model.friction * v)
+    urge = np.linalg.norm(total, axis=-1, keepdims=True) / (model.top_speed or np.inf)
+    v = (model.inertia * v + dt * total) / (model.inertia + dt * np.hypot(model.friction, urge))
+    return x + dt * v, v
 
 
 def rollout(state, velocities, dt, model, schedule=None, own_laws=None):
-    """(x, v, y) at K + 1 times, by forward Euler."""
+    """(x, v, y) at K + 1 times."""
     states = [(state.evaders, state.velocities, state.drivers)]
     for n, u in enumerate(velocities):
         x, v, y = states[-1]
-        acc = acceleration(x, v, y, model, None if schedule is None else schedule[n], own_laws)
-        states.append((x + dt * v, v + dt * acc, y + dt * u))
+        total = force(x, v, y, model, None if schedule is None else schedule[n], own_laws)
+        states.append((*step(x, v, total, dt, model), y + dt * u))
     return tuple(map(np.array, zip(*states, strict=True)))
 
 
@@ -47,11 +71,37 @@ def cost(problem, velocities, schedule=None, own_laws=None):
     times = problem.state.time + dt * np.arange(len(velocities))
     goal = np.transpose([np.interp(times, target.times, axis) for axis in target.points.T])[:, None]
     terms = [
-        (weights.herd, x[:-1] - goal),
+        (
+            weights.herd,
+            outside(target.region, x[:-1])[..., None] if target.region else x[:-1] - goal,
+        ),
         (weights.effort, velocities),
         (weights.driver, y[:-1] - goal),
     ]
     return dt * sum(weight * (miss**2).sum(axis=-1).mean(axis=-1).sum() for weight, miss in terms)
+
+
+def outside(shape, points):
+    """The distance from a ball or from any simple polygon: 0 within."""
+    if hasattr(shape, "radius"):
+        return np.maximum(np.linalg.norm(points - shape.center, axis=-1) - shape.radius, 0)
+    return np.maximum(signed_distance(shape.vertices, points), 0)
+
+
+def from_line(corners, points):
+    """The vector to each point from the nearest one of a line through those corners."""
+    edges, offsets = np.diff(corners, axis=0), points[..., None, :] - corners[:-1]
+    along = np.clip((offsets * edges).sum(axis=-1) / (edges**2).sum(axis=-1), 0, 1)
+    offsets = offsets - along[..., None] * edges
+    nearest = (offsets**2).sum(axis=-1).argmin(axis=-1)[..., None, None]
+    return np.take_along_axis(offsets, nearest, axis=-2)[..., 0, :]
+
+
+def signed_distance(vertices, points):
+    ring = np.vstack([vertices, vertices[:1]])
+    around = (ring - points[..., None, :]) @ [1, 1j]
+    winding = np.angle(around[..., 1:] * around[..., :-1].conj()).sum(axis=-1)
+    return np.linalg.norm(from_line(ring, points), axis=-1) * np.where(abs(winding) > 3, -1, 1)
 
 
 def depth(limits, points):

@@ -26,6 +26,7 @@ from herd_solver import (
 from herd_solver.model.batches import partners
 
 seeds = st.integers(0, 2**32)
+either = st.booleans()
 PAPER_GUESS = Control(0, 0.01, np.tile([[0.2, 0.02], [0.02, 0.2]], (400, 1, 1)))
 CASES = sorted((Path(__file__).parents[1] / "solver" / "cases").glob("*.json"))
 
@@ -59,7 +60,7 @@ def schedule(evaders, batch_size, seed, steps):
     return together
 
 
-def random_problem(seed, steps=6, limited=False):
+def random_problem(seed, steps=6, limited=False, wider=False):
     """Small, of any dimension and size, with every parameter off its default. Also a batch size."""
     random = np.random.default_rng(seed)
     d, evaders = random.choice([2, 3]), random.choice([1, 2, 3, 5, 7, 9, 12])
@@ -67,6 +68,9 @@ def random_problem(seed, steps=6, limited=False):
     state = State(x, random.uniform(-0.6, 0.6, (random.integers(1, 4), d)), v, random.normal())
     target = Target(state.time + np.array([0.05, 0.2]), random.normal(size=(2, d)))
     model = Model(*np.array([1, 0.5, 2, 0.3, 0.1, 4, 0.4, 0.3]) * random.uniform(0.5, 1.5, 8))
+    if wider:
+        model = random_wider_model(random, model)
+        target = random_limits(random, d).keep_out[0] if random.random() < 0.5 else target
     problem = Problem(
         state,
         target,
@@ -76,6 +80,17 @@ def random_problem(seed, steps=6, limited=False):
         random_limits(random, d) if limited else Limits(),
     )
     return problem, int(random.integers(2, evaders + 3))
+
+
+def random_wider_model(random, model):
+    """With any choice of the terms beyond the paper's, and perhaps without some of its own."""
+    terms = {"flight": 2, "bunching": 1, "following": 1, "top_speed": 0.8, "inertia": 0.5}
+    changes = {k: v * random.uniform(0.5, 1.5) for k, v in terms.items() if random.random() < 0.6}
+    changes |= {k: 0 for k in ("alignment", "cohesion", "repulsion") if random.random() < 0.3}
+    if random.random() < 0.25:
+        changes |= {"inertia": 0, "friction": 4}
+    zone = {"flight_distance": random.uniform(0.2, 0.8), "flight_edge": random.uniform(0.08, 0.2)}
+    return replace(model, **zone, **changes)
 
 
 def random_limits(random, d):
@@ -96,3 +111,9 @@ def random_control(problem, seed):
     return Control(
         problem.state.time, problem.horizon.dt, np.random.default_rng(seed).normal(size=shape)
     )
+
+
+def with_every_weight(discrete):
+    """Those that only a planner adds."""
+    weights = discrete.weights._replace(rendezvous=0.3, company=0.4, afterwards=0.2)
+    return weights._replace(spread=0.7, composure=0.4) if discrete.forces.has_alarm else weights

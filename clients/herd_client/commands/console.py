@@ -1,6 +1,6 @@
 """What the subcommands say to a person. Results for programs go to stdout instead."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -30,6 +30,20 @@ def plain_errors() -> Iterator[None]:
 def progress_bar() -> Progress:
     columns = Progress.get_default_columns()[:-1]
     return Progress(*columns, TimeElapsedColumn(), console=console)
+
+
+@contextmanager
+def stages() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar for each stage of some work. Its title's first words, up to a comma, name the stage."""
+    with progress_bar() as bar:
+        tasks = {}
+
+        def show(title: str, done: int, total: int) -> None:
+            if (stage := title.partition(",")[0]) not in tasks:
+                tasks[stage] = bar.add_task(title)
+            bar.update(tasks[stage], description=title, completed=done, total=total)
+
+        yield show
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -12,15 +12,17 @@ from herd_service.wire import encoding, text
 
 def fit(
     tracks: Annotated[Path, Argument(help="A CSV of [drive,] time, kind, id, x, y[, z].")],
-    ahead: Annotated[float | None, Option(help="How far to predict. Default: up to 3.")] = None,
+    ahead: Annotated[float | None, Option(help="How far to predict. Default: by the data.")] = None,
     lookback: Annotated[
         float | None, Option(help="For velocities. Default: the best for constant velocity.")
     ] = None,
     plot: Annotated[Path, Option(help="Where to draw the comparison.")] = Path("fit.png"),
+    scenario: Annotated[Path | None, Option(help="Where to write a scenario with it.")] = None,
 ) -> None:
     """Fit the model to recorded tracks. The `model` object goes to stdout, the report to stderr."""
     from herd_client.tracks import read_tracks
     from herd_client.tracks.comparison import save_comparison
+    from herd_client.tracks.scenario import scenario_like
     from herd_solver import fitting
 
     with plain_errors():
@@ -36,6 +38,7 @@ def fit(
         console.print(
             f"Drives: {len({drive.name for drive in drives})}, sampled every {drives[0].dt:g}. "
             f"Velocities are taken over the last {result.lookback:g}.\n"
+            f"Set aside as lost fixes or jumps: {result.set_aside} positions.\n"
             f"RMS position error {result.times[-1]:g} ahead, on {result.windows} windows of "
             f"left-out {result.left_out}:\n"
             f"  fitted model       {ours:.3g}\n"
@@ -47,5 +50,12 @@ def fit(
             console.print("warning: the model is no better than constant velocity", style="yellow")
         for name in result.undetermined:
             console.print(f"warning: these tracks cannot determine {name}", style="yellow")
+        for warning in result.warnings:
+            console.print(f"warning: {warning}", style="yellow")
+        if scenario:
+            body = scenario_like(drives, result.model) | {"model": rounded}
+            scenario.parent.mkdir(parents=True, exist_ok=True)
+            scenario.write_bytes(text.dumps(body, indent=True) + b"\n")
+            console.print(f"Saved {scenario}")
         save_comparison(result, plot)
         console.print(f"Saved {plot}")

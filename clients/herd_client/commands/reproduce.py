@@ -7,7 +7,7 @@ import typer
 from typer import Option
 
 import herd_solver
-from herd_client.commands.console import COMPILING, console, plain_errors, progress_bar
+from herd_client.commands.console import COMPILING, console, plain_errors, stages
 
 _INTRODUCTION = (
     "Ko and Zuazua, *Model predictive control with random batch methods for a guiding problem*, "
@@ -37,14 +37,7 @@ def reproduce(
         report.say("# The paper, reproduced", introduction)
         with console.status(COMPILING):  # Once here, instead of in every worker.
             herd_solver.warm_up(dimensions=[2])
-        with progress_bar() as bar:
-            tasks = {}
-
-            def show(title: str, done: int, total: int) -> None:
-                if (stage := title.partition(",")[0]) not in tasks:
-                    tasks[stage] = bar.add_task(title)
-                bar.update(tasks[stage], description=title, completed=done, total=total)
-
+        with stages() as show:
             for part in forward, control, study:
                 part.write(report, Workers(pool, show), QUICK_EFFORT if quick else FULL_EFFORT)
     typer.echo(report.path)

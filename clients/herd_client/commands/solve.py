@@ -19,6 +19,10 @@ def solve(request: Annotated[Path, Argument(help="A request or a scenario, as JS
         with console.status(COMPILING):
             herd_solver.warm_up(case.settings.method, dimensions=(case.problem.state.dimension,))
         solution = herd_solver.solve(
-            case.problem, case.settings, warm_start=case.warm_start, committed=case.committed
+            case.problem,
+            case.settings,
+            warm_start=case.warm_start,
+            committed=case.committed,
+            memory=case.memory,
         )
     sys.stdout.write(text.dumps(encoding.control_answer(solution)).decode() + "\n")

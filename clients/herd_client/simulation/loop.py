@@ -1,7 +1,7 @@
 """The closed loop: measure, ask, wait out the delay, apply."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from herd_client.client import Client
 from herd_client.remote import RemoteController
-from herd_client.simulation.plant import Plant
+from herd_client.simulation.plant import Plant, PublishedPlant
 from herd_client.simulation.scenario import Scenario
 from herd_solver import Controller, Trajectory
 
@@ -28,53 +28,67 @@ def simulate(
     on_progress: Callable[[float], None] = lambda done: None,
 ) -> Run:
     """Run the scenario against the service of `client`, or with no client in this process."""
-    problem, world, plant = scenario.problem, scenario.simulation, Plant(scenario)
-    horizon, state = problem.horizon, problem.state
-    total, lag, tau = scenario.steps("duration"), scenario.steps("delay"), horizon.control_steps
+    world, total, steps = scenario.simulation, scenario.steps("duration"), []
+    plant = Plant(scenario) if world.herd == "model" else PublishedPlant(scenario)
+    if isinstance(plant, PublishedPlant) and world.own_dog:
+        while plant.steps < total and not plant.over:
+            plant.advance(plant.herd.own_rule()[None])
+    for step in _guide(scenario, plant, client):
+        steps.append(step)
+        on_progress(1.0 if plant.over else plant.steps / total)
+    return Run(scenario, plant.trajectory(), _summary(scenario, plant) | {"steps": steps})
 
-    parts = problem.target, horizon, problem.model, problem.cost, problem.limits, scenario.settings
+
+def _guide(scenario: Scenario, plant: Plant, client: Client | None) -> Iterator[dict[str, Any]]:
+    """To the end of the run, with a record of each answer."""
+    problem, world, dt = scenario.problem, scenario.simulation, scenario.dt
+    state, total, lag = problem.state, scenario.steps("duration"), scenario.steps("delay")
+    tau = max(round(problem.timing.control_steps * problem.timing.dt / dt), 1)
+
+    parts = problem.target, problem.horizon, problem.model, problem.cost, problem.limits
     controller = RemoteController(client, *parts) if client else Controller(*parts)
-    controller.plan, controller.delay = scenario.warm_start, world.delay * world.compensate
+    controller.settings, controller.delay = scenario.settings, world.delay * world.compensate
+    controller.plan, controller.memory = scenario.warm_start, scenario.memory or {}
 
     schedule = np.zeros((total + lag + tau, *state.drivers.shape))
     if (committed := scenario.committed) and committed.end_time > state.time:
         committed.check_fits(state, "committed")
-        first = min(total, horizon.steps_in(committed.end_time - state.time))
-        plant.advance(committed.window(state.time, first, horizon.dt).velocities)
-    steps = []
-    while (now := plant.steps) < total:
+        first = min(total, scenario.steps_in(committed.end_time - state.time))
+        plant.advance(committed.window(state.time, first, dt).velocities)
+    while (now := plant.steps) < total and not plant.over:
         asked = time.perf_counter()
         solution = controller.step(plant.measure())
-        steps.append(
-            {
-                "time": plant.state.time,
-                "status": solution.status,
-                "method": solution.method,
-                "fallback_reason": solution.fallback_reason,
-                "offline": "offline" in solution.stats,
-                "predicted_cost": solution.predicted_cost,
-                "max_violation": solution.max_violation,
-                "answer_ms": 1e3 * (time.perf_counter() - asked),
-            }
-        )
-        schedule[now + lag : now + lag + tau] = solution.control.velocities
+        record = {
+            "time": plant.state.time,
+            "status": solution.status,
+            "method": solution.method,
+            "fallback_reason": solution.fallback_reason,
+            "warnings": [vars(warning) for warning in solution.warnings],
+            "offline": "offline" in solution.stats,
+            "predicted_cost": solution.predicted_cost,
+            "max_violation": solution.max_violation,
+            "answer_ms": 1e3 * (time.perf_counter() - asked),
+        }
+        plan = solution.plan
+        schedule[now + lag : now + lag + tau] = plan.window(plan.start_time, tau, dt).velocities
         plant.advance(schedule[now : min(now + tau, total)])
-        on_progress(plant.steps / total)
-    return Run(scenario, plant.trajectory(), _summary(scenario, plant) | {"steps": steps})
+        yield record
 
 
 def _summary(scenario: Scenario, plant: Plant) -> dict[str, Any]:
-    end, problem = plant.state, scenario.problem
-    miss = end.evaders.mean(axis=0) - problem.target.at(end.time)
+    end, target = plant.state, scenario.problem.target
+    miss = end.evaders.mean(axis=0) - target.at(end.time)
     return {
         "scenario": scenario.name,
         "cost": plant.cost,
         "final_distance": float(np.linalg.norm(miss)),
+        "farthest": float(target.distances(end.evaders[None], np.array([end.time])).max()),
+        "finish_time": plant.finish_time,
         "violations": plant.violations._asdict(),
-        "duration": plant.steps * problem.horizon.dt,
+        "duration": plant.steps * scenario.dt,
         "evaders": len(end.evaders),
         "drivers": len(end.drivers),
         "recorded_evaders": len(plant.recorded),
-        "plant": f"random batches of {plant.batch_size}" if plant.batch_size else "full model",
+        "plant": plant.name,
         "simulation": scenario.simulation.model_dump(exclude={"plant"}),
     }

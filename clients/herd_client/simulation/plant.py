@@ -1,11 +1,14 @@
 """The simulated herd, and the record of what it did."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from herd_client.published import HERDS, PublishedHerd
 from herd_client.simulation.scenario import Scenario
+from herd_client.simulation.sensor import measure
 from herd_solver import Control, State, Trajectory, Violations, cost_of, trace, violations_of
 
 FULL_MODEL_UP_TO = 2048
@@ -20,10 +23,14 @@ _EVADER_STEPS = 2**20
 
 
 class Plant:
+    """A herd that obeys a `Model`."""
+
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
-        self.state = scenario.problem.state
+        self._scenario, problem = scenario, scenario.problem
+        self.state, self._weights = problem.state, replace(problem.cost, effort=problem.effort)
         self.steps, self.cost, self.violations = 0, 0.0, Violations(0.0, 0.0, 0.0, 0.0)
+        self.finish_time: float | None = None
+        """When the job was first done, if the target is a region."""
         # Separate streams, so that the herd's noise is the same however it is measured.
         self._noise, self._sensor = np.random.default_rng(scenario.simulation.seed).spawn(2)
         count = len(self.state.evaders)
@@ -33,41 +40,32 @@ class Plant:
             self.recorded = np.sort(self._sensor.choice(count, _RECORDED, replace=False))
         self._pieces: list[Trajectory] = []
 
+    @property
+    def name(self) -> str:
+        return f"random batches of {self.batch_size}" if self.batch_size else "full model"
+
+    @property
+    def over(self) -> bool:
+        """Whether the run ends here, before its time."""
+        return False
+
     def measure(self) -> State:
-        """The state as the controller gets it. Drivers know their own positions."""
-        state, world = self.state, self._scenario.simulation
-        x, v = state.evaders, state.velocities
-        if world.measurement_noise:
-            errors = self._sensor.normal(0.0, world.measurement_noise, (2, *x.shape))
-            x, v = x + errors[0], v + errors[1] / self._scenario.problem.horizon.tau
-        if world.dropout:
-            luck = self._sensor.random(len(x))
-            seen = (luck >= world.dropout) | (luck == luck.max())
-            x, v = x[seen], v[seen]
-        return State(x, state.drivers, v, state.time)
+        return measure(self.state, self._scenario, self._sensor)
 
     def advance(self, velocities: NDArray[np.float64]) -> None:
         """Move the drivers at these velocities, each for the scenario's `dt`."""
-        scenario, problem = self._scenario, self._scenario.problem
-        size, dt = max(1, _EVADER_STEPS // len(self.state.evaders)), problem.horizon.dt
-        for first in range(0, len(velocities), size):
-            control = Control(self.state.time, dt, velocities[first : first + size])
-            piece = trace(
-                self.state,
-                control,
-                scenario.plant,
-                noise=scenario.simulation.noise,
-                seed=self._noise,
-                batch_size=self.batch_size,
-            )
+        problem, dt = self._scenario.problem, self._scenario.dt
+        for piece in self._move(velocities):
             # Times are counted from the start, so that their rounding does not add up.
-            times = problem.state.time + dt * (self.steps + np.arange(control.steps + 1))
+            times = problem.state.time + dt * (self.steps + np.arange(len(piece.times)))
             piece = replace(piece, times=times)
-            self.cost += cost_of(piece, problem.target, problem.cost)
+            self.cost += cost_of(piece, problem.target, self._weights)
             self.violations = Violations(
                 *map(max, self.violations, violations_of(piece, problem.limits))
             )
-            self.state, self.steps = piece.state(-1), self.steps + control.steps
+            if self.finish_time is None and len(done := self._done(piece)):
+                self.finish_time = float(done[0] - problem.state.time)
+            self.state, self.steps = piece.state(-1), self.steps + len(times) - 1
             x, v = piece.evaders[:, self.recorded], piece.velocities[:, self.recorded]
             self._pieces.append(replace(piece, evaders=x, velocities=v))
 
@@ -76,3 +74,51 @@ class Plant:
         first, *rest = (vars(piece).values() for piece in self._pieces)
         columns = zip(first, *([values[1:] for values in piece] for piece in rest), strict=True)
         return Trajectory(*map(np.concatenate, columns))
+
+    def _move(self, velocities: NDArray[np.float64]) -> Iterator[Trajectory]:
+        scenario, size = self._scenario, max(1, _EVADER_STEPS // len(self.state.evaders))
+        for first in range(0, len(velocities), size):
+            yield trace(
+                self.state,
+                Control(self.state.time, scenario.dt, velocities[first : first + size]),
+                scenario.plant,
+                noise=scenario.simulation.noise,
+                seed=self._noise,
+                batch_size=self.batch_size,
+            )
+
+    def _done(self, piece: Trajectory) -> NDArray[np.float64]:
+        """The times at which the job is done."""
+        target = self._scenario.problem.target
+        if target.region is None:
+            return piece.times[:0]
+        return piece.times[~target.distances(piece.evaders, piece.times).any(axis=1)]
+
+
+class PublishedPlant(Plant):
+    """A herd that obeys its authors' equations. The run ends when their test is met."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        kind = HERDS[scenario.simulation.herd]
+        self.herd: PublishedHerd = kind(self.state.evaders, self.state.drivers, self._noise)
+
+    @property
+    def name(self) -> str:
+        return self._scenario.simulation.herd
+
+    @property
+    def over(self) -> bool:
+        return self.finish_time is not None
+
+    def _move(self, velocities: NDArray[np.float64]) -> Iterator[Trajectory]:
+        herd, states = self.herd, [(self.state.evaders, self.state.velocities, self.state.drivers)]
+        for u in velocities:
+            herd.step(u)
+            states.append((herd.x, (herd.x - states[-1][0]) / herd.dt, herd.y))
+            if herd.finished:
+                break
+        yield Trajectory(np.zeros(len(states)), *map(np.array, zip(*states, strict=True)))
+
+    def _done(self, piece: Trajectory) -> NDArray[np.float64]:
+        return piece.times[-1:] if self.herd.finished else piece.times[:0]

@@ -1,19 +1,21 @@
 """Pictures of a run. Figures are made without pyplot, so they need no screen."""
 
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.animation import FuncAnimation, PillowWriter
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Patch, Rectangle
+from matplotlib.patches import Circle, Rectangle
 from matplotlib.patches import Polygon as PolygonPatch
 from numpy.typing import NDArray
 
 from herd_client.simulation.loop import Run
-from herd_solver import Ball, Problem, Trajectory
+from herd_solver import Ball, Polygon, Problem, Trajectory
 
 EVADER, DRIVER, TARGET, ZONE = "#0f766e", "#c2410c", "#1e293b", "#94a3b8"
+REGION = "#84cc16"
 
 _MOST_TRAILS = 150
 _FRAMES = 80
@@ -30,15 +32,15 @@ def save_picture(run: Run, path: Path) -> None:
     figure.suptitle(f"{run.scenario.name}: cost {run.summary['cost']:.5g}", parse_math=False)
 
     times = trajectory.times - trajectory.times[0]
-    misses = trajectory.evaders - problem.target.at(trajectory.times)[:, None]
+    centre = problem.target.distances(trajectory.evaders.mean(1)[:, None], trajectory.times)
     distance = figure.add_subplot(cells[0, 1], ylabel="distance to the target")
-    each = np.linalg.norm(misses, axis=-1)
+    each = problem.target.distances(trajectory.evaders, trajectory.times)
     distance.fill_between(
         times, each.min(1), each.max(1), color=EVADER, alpha=0.18, label="evaders"
     )
-    distance.plot(times, np.linalg.norm(misses.mean(1), axis=-1), color=EVADER, label="centre")
+    distance.plot(times, centre, color=EVADER, label="centre")
     speed = figure.add_subplot(cells[1, 1], sharex=distance, xlabel="time", ylabel="driver speed")
-    speeds = np.linalg.norm(np.diff(trajectory.drivers, axis=0), axis=-1) / problem.horizon.dt
+    speeds = np.linalg.norm(np.diff(trajectory.drivers, axis=0), axis=-1) / run.scenario.dt
     speed.plot(times[:-1], speeds, color=DRIVER, lw=1)[0].set_label("drivers")
     if problem.limits.max_speed:
         speed.axhline(problem.limits.max_speed, color=TARGET, ls=":", label="limit")
@@ -51,21 +53,34 @@ def save_picture(run: Run, path: Path) -> None:
 
 def save_animation(run: Run, path: Path) -> None:
     """A GIF of the run."""
-    problem, times = run.scenario.problem, run.trajectory.times
-    figure = Figure(figsize=(6, 6), layout="constrained")
-    axes = figure.add_subplot(projection=_projection(problem))
-    scene = Scene(axes, problem, run.trajectory)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    save_race({run.scenario.name: run}, path)
 
-    def show(step: int) -> list[Any]:
-        scene.show(step)
-        axes.set_title(f"{run.scenario.name}: t = {times[step] - times[0]:.2f}", parse_math=False)
+
+def save_race(runs: dict[str, Run], path: Path) -> None:
+    """A GIF of some runs side by side, on one clock and in one frame."""
+    figure = Figure(figsize=(1 + 5 * len(runs), 6), layout="constrained")
+    problem, scenes = next(iter(runs.values())).scenario.problem, []
+    flat = problem.state.dimension == 2
+    options = {"projection": _projection(problem)}
+    panels = figure.subplots(1, len(runs), squeeze=False, subplot_kw=options)[0]
+    for axes, run in zip(panels, runs.values(), strict=True):
+        scenes.append(Scene(axes, run.scenario.problem, run.trajectory))
+    for axes, other in permutations(panels if flat else [], 2):
+        axes.update_datalim(other.dataLim.get_points())
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+
+    def show(frame: int) -> list[Any]:
+        for axes, scene, (name, run) in zip(panels, scenes, runs.items(), strict=True):
+            times = run.trajectory.times
+            scene.show(step := min(frame, len(times) - 1))
+            axes.set_title(f"{name}: t = {times[step] - times[0]:.4g}", parse_math=False)
         return []
 
     show(0)
     figure.draw_without_rendering()
     figure.set_layout_engine("none")  # Or the frames would shift as their titles change.
-    frames = np.unique(np.linspace(0, len(times) - 1, _FRAMES).astype(int)).tolist()
+    last = max(len(run.trajectory.times) for run in runs.values()) - 1
+    frames = np.unique(np.linspace(0, last, _FRAMES).astype(int)).tolist()
     FuncAnimation(figure, show, frames).save(path, writer=PillowWriter(fps=16), dpi=80)
 
 
@@ -123,23 +138,9 @@ def _projection(problem: Problem) -> str | None:
 def _draw_limits(axes: Any, problem: Problem) -> None:
     arena, flat = problem.limits.arena, problem.state.dimension == 2
     for index, zone in enumerate(problem.limits.keep_out):
-        style: dict[str, Any] = {
-            "color": ZONE,
-            "alpha": 0.5,
-            "label": None if index else "keep out",
-        }
-        if flat:
-            patch: Patch
-            if isinstance(zone, Ball):
-                patch = Circle(tuple(zone.center), zone.radius, **style)
-            else:
-                patch = PolygonPatch(zone.vertices, **style)
-            axes.add_patch(patch)
-        elif isinstance(zone, Ball):
-            around, down = np.meshgrid(np.linspace(0, 2 * np.pi, 33), np.linspace(0, np.pi, 17))
-            unit = np.cos(around) * np.sin(down), np.sin(around) * np.sin(down), np.cos(down)
-            surface = (c + zone.radius * part for c, part in zip(zone.center, unit, strict=True))
-            axes.plot_surface(*surface, linewidth=0, **style)
+        _draw_shape(axes, zone, color=ZONE, alpha=0.5, label=None if index else "keep out")
+    if problem.target.region:
+        _draw_shape(axes, problem.target.region, color=REGION, alpha=0.3)
     if arena is not None and flat:
         size = arena.max - arena.min
         axes.add_patch(Rectangle(tuple(arena.min), *size, fill=False, ec=TARGET, label="arena"))
@@ -148,3 +149,15 @@ def _draw_limits(axes: Any, problem: Problem) -> None:
         ends = np.argwhere(np.triu(np.abs(corners[:, None] - corners).sum(axis=-1) == 1))
         edges = np.where(corners[ends.T], arena.max, arena.min)
         axes.plot(*polyline(edges).T, color=TARGET, lw=0.6, label="arena")
+
+
+def _draw_shape(axes: Any, shape: Ball | Polygon, **style: Any) -> None:
+    if isinstance(shape, Polygon):
+        axes.add_patch(PolygonPatch(shape.vertices, **style))
+    elif len(shape.center) == 2:
+        axes.add_patch(Circle(tuple(shape.center), shape.radius, **style))
+    else:
+        around, down = np.meshgrid(np.linspace(0, 2 * np.pi, 33), np.linspace(0, np.pi, 17))
+        unit = np.cos(around) * np.sin(down), np.sin(around) * np.sin(down), np.cos(down)
+        surface = (c + shape.radius * part for c, part in zip(shape.center, unit, strict=True))
+        axes.plot_surface(*surface, linewidth=0, **style)

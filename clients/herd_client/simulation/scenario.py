@@ -4,14 +4,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 from herd_client.files import FileError, read_text
+from herd_client.published import HERDS
 from herd_service.scenarios import SCENARIOS
 from herd_service.wire import text
 from herd_service.wire.errors import RefusalError, refusing, renaming
 from herd_service.wire.schema import Body, ControlRequest, Integer, ModelBody
-from herd_solver import Control, Model, Problem, ProblemError, Settings
+from herd_solver import Control, Model, Problem, ProblemError, Settings, State
 
 _MOST_STEPS = 1_000_000
 
@@ -33,6 +35,16 @@ class Simulation(Body):
     """The chance that a measurement misses an evader."""
     plant: ModelBody = ModelBody()
     """The parameters in which the herd differs from the planner's `model`."""
+    positions_only: bool = False
+    """Whether measurements come without velocities, as those of a published herd always do."""
+    shuffle: bool = False
+    """Whether each measurement has the evaders in another order."""
+    herd: Literal["model", "strombom", "lama"] = "model"
+    """What the evaders obey: the `model`, or a published herd's equations."""
+    fresh_start: bool = False
+    """Whether a published herd starts where its authors' would, by the `seed`."""
+    own_dog: bool = False
+    """Whether a published herd is driven by its authors' rule instead: to record it for a fit."""
 
 
 class ScenarioBody(ControlRequest):
@@ -48,6 +60,7 @@ class Scenario:
     plant: Model
     warm_start: Control | None = None
     committed: Control | None = None
+    memory: dict[str, Any] | None = None
 
     @classmethod
     def load(cls, source: str | Path, **simulation: Any) -> "Scenario":
@@ -68,15 +81,40 @@ class Scenario:
         with refusing():
             parsed = ScenarioBody.model_validate(body)
             world = Simulation.model_validate(dict(parsed.simulation) | simulation)
-            problem = parsed.problem()
+            problem = _as_published(parsed.problem(), world)
             with renaming("model", "simulation.plant"):
                 plant = replace(problem.model, **world.plant.model_dump(exclude_unset=True))
-            return cls(name, problem, parsed.solver.build(), world, plant, *parsed.controls())
+            settings = parsed.solver.build()
+            return cls(name, problem, settings, world, plant, *parsed.controls(), parsed.memory)
+
+    @property
+    def dt(self) -> float:
+        """Of the simulated herd."""
+        published = HERDS.get(self.simulation.herd)
+        return published.dt if published else self.problem.timing.dt
+
+    def steps_in(self, time: float) -> int:
+        return replace(self.problem.timing, dt=self.dt).steps_in(time)
 
     def steps(self, field: Literal["duration", "delay"]) -> int:
         """That time of the `simulation`, in steps of `dt`."""
         time = getattr(self.simulation, field)
-        if (steps := self.problem.horizon.steps_in(time) if time else 0) > _MOST_STEPS:
+        if (steps := self.steps_in(time) if time else 0) > _MOST_STEPS:
             reason = f"provided {steps:,} steps of dt, expected at most {_MOST_STEPS:,}"
             raise ProblemError(f"simulation.{field}", reason)
         return steps
+
+
+def _as_published(problem: Problem, world: Simulation) -> Problem:
+    state = problem.state
+    if world.herd == "model":
+        for name in "own_dog", "fresh_start":
+            if getattr(world, name):
+                raise ProblemError(f"simulation.{name}", "expected a published simulation.herd")
+    elif state.dimension != 2:
+        raise ProblemError("simulation.herd", "the published herds live in 2-D")
+    elif world.fresh_start:
+        random = np.random.default_rng(world.seed)
+        herd = HERDS[world.herd].start(len(state.evaders), len(state.drivers), random)
+        return replace(problem, state=State(herd.x, herd.y, time=state.time, ids=state.ids))
+    return problem

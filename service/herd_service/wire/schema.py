@@ -3,9 +3,17 @@
 These state names and types alone. Defaults and the checks of values are the solver's.
 """
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    WithJsonSchema,
+)
 
 from herd_service.wire.arrays import Numbers, Point, Points, Velocities
 from herd_service.wire.errors import renaming
@@ -18,6 +26,7 @@ from herd_solver import (
     Limits,
     Method,
     Model,
+    Notice,
     Polygon,
     Problem,
     Settings,
@@ -32,6 +41,12 @@ Integer = Annotated[
     int, BeforeValidator(lambda n: int(n) if isinstance(n, float) and n.is_integer() else n)
 ]
 
+Name = Annotated[Any, WithJsonSchema({"type": ["string", "integer"]})]
+NumberOrAuto = Annotated[
+    Annotated[float, Tag("as:number")] | Annotated[Literal["auto"], Tag("as:auto")],
+    Discriminator(lambda value: "as:auto" if isinstance(value, str) else "as:number"),
+]
+
 
 class Body(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, use_attribute_docstrings=True)
@@ -43,8 +58,10 @@ class StateBody(Body):
     drivers: Points
     """M × d positions."""
     velocities: Points | None = None
-    """Of the evaders. At rest, if left out."""
+    """Of the evaders. If left out, they are estimated given a `memory`, and otherwise at rest."""
     time: float = 0.0
+    ids: Annotated[list[Name], Field(fail_fast=True)] | None = None
+    """The evaders' names, where the sensor can tell them apart."""
 
     def build(self) -> State:
         return State(**dict(self))
@@ -68,12 +85,15 @@ class MovingTargetBody(Body):
     times: Numbers
     points: Points
 
+    def build(self) -> Target:
+        return Target(**dict(self))
+
 
 class HorizonBody(Body):
     tau: float = Horizon.tau
     """How much of the plan is returned as `control`."""
-    length: float = Horizon.length
-    dt: float = Horizon.dt
+    length: NumberOrAuto = Horizon.length
+    dt: NumberOrAuto = Horizon.dt
 
 
 class ModelBody(Body):
@@ -89,6 +109,21 @@ class ModelBody(Body):
     repulsion: float = Model.repulsion
     repulsion_range: float = Model.repulsion_range
     friction: float = Model.friction
+    flight_distance: float | None = Model.flight_distance
+    """Within this distance of a driver, an evader is alarmed."""
+    flight_edge: float | None = Model.flight_edge
+    """The distance over which the alarm fades. Null: a tenth of `flight_distance`."""
+    flight: float = Model.flight
+    """The acceleration away from each driver that alarms it."""
+    bunching: float = Model.bunching
+    """An alarmed evader's acceleration towards the herd's centre."""
+    following: float = Model.following
+    """The rate at which an alarmed evader takes up the herd's mean velocity."""
+    top_speed: float | None = Model.top_speed
+    inertia: float = Model.inertia
+    """A factor on the acceleration. At 0, evaders at once move as fast as friction lets them."""
+    wander: float = Model.wander
+    """A calm evader strays by this · √time on each axis. It is no force: plans allow for it."""
 
     def build(self) -> Model:
         return Model(**dict(self))
@@ -97,7 +132,7 @@ class ModelBody(Body):
 class CostBody(Body):
     herd: float = Cost.herd
     """On the evaders' mean squared distance from the target."""
-    effort: float = Cost.effort
+    effort: NumberOrAuto = Cost.effort
     """On the drivers' mean squared speed."""
     driver: float = Cost.driver
     """On the drivers' mean squared distance from the target."""
@@ -112,11 +147,25 @@ class BallBody(Body):
     center: Point
     radius: float
 
+    def build(self) -> Ball:
+        return Ball(**dict(self))
+
 
 class PolygonBody(Body):
     """Convex, and 2-D only."""
 
     vertices: Points
+
+    def build(self) -> Polygon:
+        return Polygon(**dict(self))
+
+
+def _kind_of_target(target: object) -> str:
+    if not isinstance(target, dict):
+        return "as:point"
+    if target.keys() & {"center", "radius"}:
+        return "as:ball"
+    return "as:polygon" if "vertices" in target else "as:moving"
 
 
 ZoneBody = Annotated[
@@ -124,8 +173,11 @@ ZoneBody = Annotated[
     Discriminator(lambda z: "as:polygon" if isinstance(z, dict) and "vertices" in z else "as:ball"),
 ]
 TargetBody = Annotated[
-    Annotated[Point, Tag("as:point")] | Annotated[MovingTargetBody, Tag("as:moving")],
-    Discriminator(lambda target: "as:moving" if isinstance(target, dict) else "as:point"),
+    Annotated[Point, Tag("as:point")]
+    | Annotated[MovingTargetBody, Tag("as:moving")]
+    | Annotated[BallBody, Tag("as:ball")]
+    | Annotated[PolygonBody, Tag("as:polygon")],
+    Discriminator(_kind_of_target),
 ]
 
 
@@ -143,7 +195,7 @@ class LimitsBody(Body):
         zones: list[Ball | Polygon] = []
         for index, zone in enumerate(self.keep_out or ()):
             with renaming("keep_out", f"keep_out.{index}"):
-                zones.append((Ball if isinstance(zone, BallBody) else Polygon)(**dict(zone)))
+                zones.append(zone.build())
         arena = Arena(**dict(self.arena)) if self.arena else None
         return Limits(self.max_speed, self.min_distance, arena, zones)
 
@@ -167,6 +219,7 @@ class SolverBody(Body):
 class ControlRequest(Body):
     state: StateBody
     target: TargetBody
+    """A point, a point that moves, or a region to bring every evader into."""
     horizon: HorizonBody = HorizonBody()
     model: ModelBody = ModelBody()
     cost: CostBody = CostBody()
@@ -176,12 +229,15 @@ class ControlRequest(Body):
     """The last answer's `plan`, or any guess."""
     committed: ControlBody | None = None
     """What the drivers do until this answer reaches them. The answer starts where it ends."""
+    memory: dict[str, Any] | None = None
+    """{} on the first step, and then the last answer's. It turns the estimator on."""
 
     def problem(self) -> Problem:
-        target = self.target
+        with renaming("limits.keep_out", "target"):
+            target = self.target.build() if isinstance(self.target, Body) else self.target
         return Problem(
             self.state.build(),
-            Target(**dict(target)) if isinstance(target, MovingTargetBody) else target,
+            target,
             Horizon(**dict(self.horizon)),
             self.model.build(),
             Cost(**dict(self.cost)),
@@ -214,6 +270,10 @@ class ControlAnswer(Body):
     max_violation: float
     """Of any limit in the prediction, in units of length."""
     stats: dict[str, Any]
+    warnings: list[Notice] = []
+    """Empty when all is well. Each message says what to do."""
+    memory: dict[str, Any] | None = None
+    """For the next request. It is there only if this one had a memory."""
 
     def build(self) -> Solution:
         fields = dict(self)

@@ -30,7 +30,7 @@ def check_zones(parsed: object) -> None:
 
 
 def check_problem(problem: Problem, settings: Settings) -> None:
-    state, steps, zones = problem.state, problem.horizon.steps, problem.limits.keep_out
+    state, steps, zones = problem.state, problem.timing.steps, problem.limits.keep_out
     _check_state(state)
     _at_most("horizon.length", steps, STEPS, "steps of dt")
     faces = [1 if isinstance(zone, Ball) else len(zone.vertices) for zone in zones]

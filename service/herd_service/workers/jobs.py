@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from herd_service.wire import sizes, text
-from herd_service.wire.encoding import control_answer
+from herd_service.wire.encoding import control_answer, state_object
 from herd_service.wire.errors import RefusalError, refusing
 from herd_service.wire.schema import ControlRequest, RolloutRequest
 from herd_service.workers.messages import Job, Reply
@@ -49,6 +49,7 @@ def _control(job: Job, report: Callable[[Reply], None]) -> dict[str, Any]:
         replace(settings, deadline_ms=left_ms),
         warm_start=warm_start,
         committed=committed,
+        memory=request.memory,
         on_fallback=lambda fallback: report(Reply(200, encode(fallback), final=False)),
     )
     return encode(solution)
@@ -59,12 +60,12 @@ def _rollout(job: Job) -> dict[str, Any]:
     state, model = request.state.build(), request.model.build()
     control = request.control.build("control")
     if control is None:
-        return {"state": vars(state)}
+        return {"state": state_object(state)}
     sizes.check_rollout(state, control, request.frames)
 
     states, seed = [], np.random.default_rng(request.seed)
     for velocities in np.array_split(control.velocities, min(request.frames or 1, control.steps)):
         piece = Control(state.time, control.dt, velocities)
         state = rollout(state, piece, model, noise=request.noise, seed=seed)
-        states.append(vars(state))
+        states.append(state_object(state))
     return {"state": states[-1]} | ({"frames": states} if request.frames else {})

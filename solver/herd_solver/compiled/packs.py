@@ -24,6 +24,9 @@ LANES = 8
 Pack = Any
 """In annotations: a pack, or the float that stands for one number in one lane."""
 
+Law = tuple[Pack, Pack, Pack]
+"""A function's value, and its first two derivatives."""
+
 DOUBLE = ir.DoubleType()
 
 

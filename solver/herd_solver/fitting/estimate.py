@@ -1,143 +1,129 @@
-"""Least squares for the model's eight numbers, and how well the data pin each one down."""
+"""Least squares for some of the unknowns, with the error on left-out data, and their spread."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
-from herd_solver.fitting.windows import Predictor, Window
+from herd_solver.fitting.predictor import Predictor
+from herd_solver.fitting.unknowns import UNKNOWNS, Sizes, Theta, gains
+from herd_solver.fitting.windows import Window
 from herd_solver.problem.checks import Array
-from herd_solver.problem.parameters import Model
+from herd_solver.problem.model import Model
 
-NAMES = (
-    "alignment",
-    "alignment_range",
-    "cohesion",
-    "spacing",
-    "softening",
-    "repulsion",
-    "repulsion_range",
-    "friction",
-)
+_CHECKPOINTS = 4
+_FOLDS = 5
+_STRETCH = 20
+"""Samples, at least. Errors in different stretches count as independent."""
 
-_CHECKPOINTS = 5
-_RANGE_STARTS = (1.0, 0.4, 2.5)
-_UNDETERMINED = 0.5
-"""A standard error of this share of the value."""
-
-_SIZE = [NAMES.index("spacing"), NAMES.index("softening")]
-_STEADY_SIZE = np.array([2.5, 0.25])
-"""The θ for those under which a herd settles at about its recorded size."""
-
-_STEADY_PRICE = 1.05
-"""They are taken if they raise the misfit by less than this factor."""
+Bounds = dict[str, tuple[float, float]]
 
 
-@dataclass(frozen=True)
-class Scales:
-    """The data's own sizes, in which every unknown θ is about 1. Each term is absent at θ = 0."""
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    theta: Theta
+    wider: bool
+    model: Model
+    misfit: float
+    left_out: Array
+    """The misfit in each stretch, of a θ that was fitted without its part of the data."""
+    errors: Theta
+    """The standard error of each unknown."""
 
-    time: float
-    herd: float
-    driver: float
+    def plausible(self, name: str) -> tuple[float, float]:
+        """The values of an unknown within three standard errors."""
+        value, error, unknown = self.theta[name], self.errors[name], UNKNOWNS[name]
+        return max(value - 3 * error, unknown.lower), min(value + 3 * error, unknown.upper)
 
-    @classmethod
-    def of(cls, windows: Sequence[Window]) -> "Scales":
-        herd = np.median([np.sqrt((w.evaders[0] ** 2).sum(axis=1).mean()) for w in windows])
-        driver = np.median([np.linalg.norm(w.drivers[1], axis=1).min() for w in windows])
-        time = (len(windows[0].evaders) - 1) * windows[0].drive.dt
-        return cls(time, float(herd or driver or 1.0), float(max(driver, herd) or 1.0))
-
-    def model(self, theta: Array) -> Model:
-        alignment, falloff, cohesion, spacing2, softening2, repulsion, reach, friction = theta
-        return Model(
-            alignment=alignment / self.time,
-            alignment_range=self.herd / math.sqrt(falloff) if falloff > 1e-20 else None,
-            cohesion=cohesion / self.time**2,
-            spacing=self.herd * math.sqrt(spacing2),
-            softening=self.herd * math.sqrt(softening2),
-            repulsion=repulsion / self.time**2,
-            repulsion_range=self.driver * reach,
-            friction=friction / self.time,
-        )
+    def gain_over(self, other: "Estimate") -> tuple[float, float]:
+        """How much less it errs on left-out data: as a share, and in standard errors."""
+        gains = other.left_out - self.left_out
+        share = gains.sum() / (other.left_out.sum() + 1e-9)
+        # Relative to each stretch's error, or a few stampedes would drown all the rest.
+        gains /= other.left_out + self.left_out + 1e-12
+        return float(share), float(gains.sum() / (gains.std() * math.sqrt(len(gains)) + 1e-9))
 
 
 class Estimator:
-    """The misfit of a θ to some windows, at a few times along each."""
+    """The misfit to some windows, at a few times along each."""
 
-    def __init__(self, windows: Sequence[Window], scales: Scales) -> None:
-        ahead = len(windows[0].evaders) - 1
+    def __init__(self, windows: Sequence[Window], sizes: Sizes, parts: int) -> None:
+        ahead, dt = windows[0].ahead, windows[0].drive.dt
         samples = np.unique(np.ceil(np.arange(1, _CHECKPOINTS + 1) * ahead / _CHECKPOINTS))
-        self._predict, self._scales = Predictor(windows, samples.astype(np.int64)), scales
-        self._unit = scales.driver * math.sqrt(self._predict.recorded.size)
-        # No rate may be too fast for the step that it is fitted at.
-        rate = 0.45 * scales.time / self._predict.step
-        self._lower = np.array([0, 0, 0, 0, 0, 0, 0.02, 0])
-        self._upper = np.array([rate, 1e3, rate**2, 1e2, 1e2, rate**2, 20, rate])
+        self.sizes, self._predict = sizes, Predictor(windows, samples.astype(np.int64), parts)
+        self._unit = sizes.speed * ahead * dt * math.sqrt(self._predict.recorded.size)
+        # In the paper's model, no rate may be too fast for the step that it is fitted at.
+        rate = 0.45 * sizes.time * parts / dt
+        self._stable = {
+            "alignment": rate,
+            "friction": rate,
+            "cohesion": rate**2,
+            "repulsion": rate**2,
+        }
 
-    def residuals(self, theta: Array) -> Array:
-        miss = self._predict(self._scales.model(theta)) - self._predict.recorded
-        return np.nan_to_num(miss.reshape(-1) / self._unit, nan=1e3).clip(-1e3, 1e3)
+        def stretch(window: Window) -> tuple[int, int]:
+            return id(window.drive), window.start // max(_STRETCH, ahead)
 
-    def misfit(self, theta: Array) -> float:
-        return float((self.residuals(theta) ** 2).sum())
+        numbers = {key: n for n, key in enumerate(dict.fromkeys(map(stretch, windows)))}
+        owners = np.array([numbers[stretch(w)] for w in self._predict.windows])[
+            self._predict.owners
+        ]
+        self._stretches = np.broadcast_to(owners[:, None], self._predict.recorded.shape).reshape(-1)
+        self._folds = self._stretches * _FOLDS // len(numbers)
 
-    def best(self) -> Array:
-        """Short runs from several repulsion ranges, then the best of them to the end."""
-        starts = (np.array([1, 0.1, 1, 1, 0.3, 1, reach, 0.3]) for reach in _RANGE_STARTS)
-        theta = self._descend(min((self._descend(s, 8) for s in starts), key=self.misfit), 60)
-        # Where each evader's wandering is unpredictable, least squares draws them all to the middle
-        # and hardly minds the spacing. A controller needs a herd that keeps its size.
-        spacing2, softening2 = theta[_SIZE]
-        if spacing2 - softening2 < _STEADY_SIZE[0] / 4:
-            steady = theta.copy()
-            steady[_SIZE] = _STEADY_SIZE
-            steady = self._descend(steady, 60, held=_SIZE)
-            if self.misfit(steady) < _STEADY_PRICE * self.misfit(theta):
-                return self._simplified(steady, held=_SIZE)
-        return self._simplified(theta)
-
-    def undetermined(self, theta: Array) -> list[str]:
-        """The parameters whose standard error is large.
-
-        Neighbouring evaders and overlapping windows err alike. So this is the sandwich estimate
-        over stretches of one window's length, on top of the usual one, which catches a parameter
-        that has no effect at all.
-        """
-        here = self.residuals(theta)
-        nudges = 1e-6 * np.eye(len(theta))
-        slopes = np.array([(self.residuals(theta + nudge) - here) / 1e-6 for nudge in nudges])
-        variance = max(float(here @ here), 1e-10) / len(here)
-        inverse = np.linalg.inv(slopes @ slopes.T + 1e-4 * variance * np.eye(len(theta)))
-        stretches = np.broadcast_to(self._predict.stretches[:, None], self._predict.recorded.shape)
-        shifts = inverse @ [np.bincount(stretches.reshape(-1), slope * here) for slope in slopes]
-        errors = np.sqrt(variance * np.diag(inverse) + (shifts**2).sum(axis=1))
-        # A term that is absent is known well enough if it is surely small.
-        doubtful = errors > _UNDETERMINED * np.where(theta > 0, theta, 1.0)
-        if (theta[_SIZE] == _STEADY_SIZE).all():
-            doubtful[_SIZE] = True
-        return [name for name, doubt in zip(NAMES, doubtful, strict=True) if doubt]
-
-    def _descend(self, theta: Array, evaluations: int, held: Sequence[int] = ()) -> Array:
-        theta = np.clip(theta, self._lower, self._upper)
-        free = np.delete(np.arange(len(theta)), list(held))
+    def descend(
+        self, theta: Theta, wider: bool, evaluations: int, within: Bounds | None = None
+    ) -> Estimate:
+        """From `theta`. Some of it may be held `within` narrower bounds, or at one value."""
+        bounds = {name: UNKNOWNS[name][1:3] for name in theta} | (within or {})
+        free = [name for name, (low, high) in bounds.items() if high - low > 1e-9]
+        lower, upper = np.array([bounds[name] for name in free]).T
+        if not wider:
+            upper = np.minimum(upper, [self._stable.get(name, math.inf) for name in free])
+            lower = np.minimum(lower, upper - 1e-9)
 
         def residuals(values: Array) -> Array:
-            theta[free] = values
-            return self.residuals(theta)
+            trial = theta | dict(zip(free, values.clip(lower, upper).tolist(), strict=True))
+            predicted = self._predict(self.sizes.model(trial, wider), gains(trial))
+            miss = (predicted - self._predict.recorded).reshape(-1) / self._unit
+            return miss.clip(-1e3, 1e3) if np.isfinite(miss.sum()) else np.full_like(miss, 1e3)
 
-        bounds = self._lower[free], self._upper[free]
-        options = {"x_scale": 1.0, "ftol": 1e-5, "gtol": 1e-14, "max_nfev": evaluations}
-        theta[free] = least_squares(residuals, theta[free], bounds=bounds, **options).x
-        return theta
+        start = np.clip([theta[name] for name in free], lower, upper)
+        scale = np.maximum(start, 0.3)
+        options = {"x_scale": scale, "ftol": 1e-4, "gtol": 1e-14, "max_nfev": evaluations}
+        found = least_squares(residuals, start, bounds=(lower, upper), **options)
+        theta = theta | dict(zip(free, found.x.tolist(), strict=True))
 
-    def _simplified(self, theta: Array, held: Sequence[int] = ()) -> Array:
-        """Without the terms that explain next to nothing."""
-        allowed = 1.0005 * self.misfit(theta) + 1e-12
-        for index in np.setdiff1d(np.flatnonzero(self._lower == 0), held).astype(int):
-            without = np.where(np.arange(len(theta)) == index, 0.0, theta)
-            if self.misfit(without) <= allowed:
-                theta = without
-        return theta
+        # One Gauss-Newton step takes the optimum to where it would be without a fold.
+        slopes = found.jac * scale * (np.minimum(found.x - lower, upper - found.x) > 1e-3 * scale)
+        damping = 10 * max(2 * found.cost, 1e-10) / len(found.fun) * np.eye(len(free))
+        missed = found.fun.copy()
+        for fold in np.unique(self._folds):
+            out = self._folds == fold
+            step = np.linalg.solve(
+                slopes.T @ slopes - slopes[out].T @ slopes[out] + damping,
+                slopes[out].T @ found.fun[out],
+            )
+            missed[out] = residuals(found.x + scale * step.clip(-0.5, 0.5))[out]
+        errors = _standard_errors(found.jac, found.fun, self._stretches)
+        return Estimate(
+            theta,
+            wider,
+            self.sizes.model(theta, wider),
+            2 * found.cost,
+            np.bincount(self._stretches, missed**2).astype(np.float64),
+            dict(zip(free, errors.tolist(), strict=True)),
+        )
+
+
+def _standard_errors(slopes: Array, residuals: Array, stretches: NDArray[np.int64]) -> Array:
+    """Neighbouring evaders and overlapping windows err alike. So this is the sandwich estimate over
+    stretches, on top of the usual one, which catches an unknown that has no effect at all.
+    """
+    variance = max(float(residuals @ residuals), 1e-10) / len(residuals)
+    inverse = np.linalg.inv(slopes.T @ slopes + 1e-4 * variance * np.eye(slopes.shape[1]))
+    shifts = inverse @ [np.bincount(stretches, slope * residuals) for slope in slopes.T]
+    return np.sqrt(variance * np.abs(np.diag(inverse)) + (shifts**2).sum(axis=1))  # type: ignore[no-any-return]

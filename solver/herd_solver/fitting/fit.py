@@ -1,36 +1,30 @@
-"""Fitting, and judging the fit on data that it has not seen."""
+"""A fit, stage by stage: clean the tracks, choose terms, refine them, and judge the result."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from herd_solver.fitting.estimate import Estimator, Scales
-from herd_solver.fitting.windows import Drive, Predictor, Window, cut
+from herd_solver.fitting import doubts, report
+from herd_solver.fitting.estimate import Estimate, Estimator
+from herd_solver.fitting.glitches import without_glitches
+from herd_solver.fitting.pace import Pace
+from herd_solver.fitting.report import Comparison, squared_misses
+from herd_solver.fitting.selection import choose, steadied
+from herd_solver.fitting.unknowns import GAINS, Sizes, gains
+from herd_solver.fitting.windows import Drive, cut
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array, ProblemError
-from herd_solver.problem.parameters import Model
+from herd_solver.problem.model import Model
 
-_AHEAD = 3.0
-_FOLDS = 3
+_REPORTED = 30
+"""Samples ahead, at least, at which the error is reported."""
+
 _LOOKBACKS = (1, 2, 3, 5, 8, 12)
-_MOST_WINDOWS, _LEAST_WINDOWS = 400, 12
-_MOST_PAIR_STEPS = 5e6
-"""In one evaluation of the misfit. This bounds the time of a fit, for herds of up to a hundred."""
-
-
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """One left-out window. Positions are samples × agents × d, from its start."""
-
-    drive: str
-    time: float
-    recorded: Array
-    predicted: Array
-    constant_velocity: Array
-    drivers: Array
+_EVALUATIONS = 20
+_MOST_MISSES, _MOST_PAIR_STEPS, _LEAST_WINDOWS = 12_000, 6e6, 12
+"""In one evaluation of the misfit. These bound the time of a fit, for herds of up to a hundred."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,123 +46,97 @@ class Fit:
     """The same for constant velocity."""
     typical: Comparison
     """The window with the median gain over the baseline."""
+    ahead: float = 0.0
+    """The time over which the terms were chosen and fitted."""
+    set_aside: int = 0
+    """Positions that were taken for lost fixes or jumps."""
+    warnings: list[str] = field(default_factory=list)
+    """Why this model may not do for guiding the herd, and what to record next."""
 
 
-# The matrices have eight columns, on which BLAS threads only wait for each other.
+# The matrices have few columns, on which BLAS threads only wait for each other.
 @threadpool_limits.wrap(limits=1, user_api="blas")  # type: ignore[untyped-decorator]
 def fit(drives: Sequence[Drive], ahead: float | None = None, lookback: float | None = None) -> Fit:
-    """The model that best predicts the evaders for the time `ahead`, given the drivers' tracks.
+    """The model that best predicts the evaders, given the drivers' tracks.
 
-    `ahead` defaults to 3, or a quarter of the longest drive if that is less. `lookback` defaults to
-    whichever serves the constant-velocity baseline best.
+    A driver follows the herd, so far ahead its track gives away what the herd did by chance. The
+    model is therefore fitted over the shortest time that the sensor's noise allows. Within the
+    errors of that fit, it is then refined for the time `ahead`, which defaults to as long as the
+    herd keeps its course. `lookback` defaults to whichever serves the
+    constant-velocity baseline best.
     """
     if not drives or any(drive.dt != drives[0].dt for drive in drives):
         raise ProblemError("drives", "expected at least one, and the same dt in all")
+    drives, set_aside = without_glitches(drives)
     dt, longest = drives[0].dt, max(len(drive.evaders) for drive in drives) - 1
-    if ahead is None:
-        steps = min(max(round(_AHEAD / dt), 3), max(longest // 4, 2))
-    else:
+    pace = Pace.of(drives)
+    steps = max(pace.far, min(_REPORTED, max(longest // 4, 2)))
+    if ahead is not None:
         steps = max(round(checks.positive("ahead", ahead) / dt), 2)
-    backs = (
-        _LOOKBACKS
-        if lookback is None
-        else [max(round(checks.positive("lookback", lookback) / dt), 1)]
-    )
-    windows, back = _windows(drives, steps, backs)
+        pace = Pace(min(pace.near, steps), steps)
+    backs = [back * pace.near for back in _LOOKBACKS]
+    if lookback is not None:
+        backs = [max(round(checks.positive("lookback", lookback) / dt), 1)]
+    windows = report.baseline_windows(drives, steps, backs)
+    back = windows[0].lookback
 
-    left_out, folds = _folds(windows, steps)
+    stages = _Stages(pace, min(back, 6 * pace.near), Sizes.of(windows, dt * max(pace.far, 5)))
+    near, evidence = choose(*(stages.estimator(drives, pace.near, share) for share in (0.7, 3)))
+    final = stages.refined(drives, near)
+
+    left_out, folds = report.folds(windows)
     comparisons = []
     for kept, out in folds:
-        scales = Scales.of(kept)
-        model = scales.model(Estimator(_thinned(kept), scales).best())
-        comparisons += [_compare(window, model) for window in out]
-    ours = [_squared_misses(c.predicted, c.recorded) for c in comparisons]
-    theirs = [_squared_misses(c.constant_velocity, c.recorded) for c in comparisons]
-    gains = [b[-1].mean() - a[-1].mean() for a, b in zip(ours, theirs, strict=True)]
+        if cut(kept, pace.far, stages.lookback, _LEAST_WINDOWS):
+            again = stages.estimator(kept, pace.near).descend(near.theta, near.wider, _EVALUATIONS)
+            again = stages.refined(kept, again)
+            comparisons += [report.compare(w, again.model, gains(again.theta), 1) for w in out]
+    if not comparisons:
+        raise report.too_short(steps, dt)
+    ours = [squared_misses(c.predicted, c.recorded) for c in comparisons]
+    theirs = [squared_misses(c.constant_velocity, c.recorded) for c in comparisons]
+    wins = [b[-1].mean() - a[-1].mean() for a, b in zip(ours, theirs, strict=True)]
 
-    scales = Scales.of(windows)
-    estimator = Estimator(_thinned(windows), scales)
-    theta = estimator.best()
+    model = final.model
+    if model.has_zone:
+        model = replace(model, wander=report.wander(comparisons, model, dt))
+    lone = all(window.evaders.shape[1] == 1 for window in windows)
     return Fit(
-        model=scales.model(theta),
-        undetermined=estimator.undetermined(theta),
+        model=model,
+        undetermined=doubts.undetermined(final, lone),
         left_out=left_out,
         windows=len(comparisons),
         lookback=back * dt,
         times=dt * np.arange(steps + 1.0),
         error=np.sqrt(np.hstack(ours).mean(axis=1)),
         baseline_error=np.sqrt(np.hstack(theirs).mean(axis=1)),
-        typical=comparisons[np.argsort(gains)[len(gains) // 2]],
+        typical=comparisons[np.argsort(wins)[len(wins) // 2]],
+        ahead=pace.near * dt,
+        set_aside=set_aside,
+        warnings=list(doubts.warnings(final, evidence, windows, stages.sizes)),
     )
 
 
-def _windows(drives: Sequence[Drive], steps: int, backs: Sequence[int]) -> tuple[list[Window], int]:
-    """With the look-back under which constant velocity errs least, from the same starts."""
-    starts = sum(max(len(drive.evaders) - steps, 0) for drive in drives)
-    stride, last = max(1, starts // (2 * _MOST_WINDOWS)), np.array([steps])
-    usable = [back for back in backs if back <= max(steps // 2, backs[0])]
-    choices = [(cut(drives, steps, back, stride, usable[-1]), back) for back in usable]
-    choices = [choice for choice in choices if choice[0]]
-    if not choices:
-        raise _too_short(steps, drives[0].dt)
+@dataclass(frozen=True)
+class _Stages:
+    pace: Pace
+    lookback: int
+    sizes: Sizes
 
-    def error(windows: list[Window]) -> float:
-        misses = [_squared_misses(w.constant_velocity(last), w.evaders[last]) for w in windows]
-        return float(np.hstack(misses).mean())
+    def estimator(self, drives: Sequence[Drive], ahead: int, share: float = 1.0) -> Estimator:
+        evaders = max(drive.evaders.shape[1] for drive in drives)
+        pair_steps = (self.lookback + ahead) * evaders**2
+        most = min(_MOST_MISSES / (evaders * min(ahead, 2)), _MOST_PAIR_STEPS / pair_steps)
+        windows = cut(drives, ahead, self.lookback, max(int(share * most), _LEAST_WINDOWS))
+        if not windows:
+            raise report.too_short(ahead, drives[0].dt)
+        return Estimator(windows, self.sizes, 1)
 
-    return min(choices, key=lambda choice: error(choice[0]))
-
-
-def _folds(
-    windows: list[Window], steps: int
-) -> tuple[str, list[tuple[list[Window], list[Window]]]]:
-    """Pairs of windows to fit to and to leave out, with no sample in both."""
-    names = [window.drive.name for window in windows]
-    # Drives named like 2-1 and 2-3 are of one trial, and more alike than drives of two trials.
-    trials = [re.sub(r"[-_./]\d+$", "", name) for name in names]
-    for what, labels in ("trials", trials), ("drives", names):
-        if len(groups := list(dict.fromkeys(labels))) > 1:
-            fold = [groups.index(label) % _FOLDS for label in labels]
-            pairs = list(zip(windows, fold, strict=True))
-            return what, [
-                ([w for w, f in pairs if f != out], [w for w, f in pairs if f == out])
-                for out in sorted(set(fold))
-            ]
-
-    folds = []
-    for part in filter(len, np.array_split(np.arange(len(windows)), _FOLDS)):
-        out = windows[part[0] : part[-1] + 1]
-        taken = {
-            (id(w.drive), (w.start + shift)) for w in out for shift in range(-steps, steps + 1)
-        }
-        if kept := [w for w in windows if (id(w.drive), w.start) not in taken]:
-            folds.append((kept, out))
-    if not folds:
-        raise _too_short(steps, windows[0].drive.dt)
-    return "stretches of the only drive", folds
-
-
-def _thinned(windows: list[Window]) -> list[Window]:
-    work = np.mean([len(w.evaders) * len(w.velocities) ** 2 for w in windows])
-    count = min(len(windows), _MOST_WINDOWS, max(_LEAST_WINDOWS, int(_MOST_PAIR_STEPS / work)))
-    return [windows[index] for index in np.linspace(0, len(windows) - 1, count).astype(int)]
-
-
-def _compare(window: Window, model: Model) -> Comparison:
-    predictor = Predictor([window], np.arange(len(window.evaders)))
-    paths = predictor.recorded, predictor(model), predictor.constant_velocity, window.drivers[1:]
-    time = window.start * window.drive.dt
-    return Comparison(window.drive.name, time, *(path + window.origin for path in paths))
-
-
-def _squared_misses(predicted: Array, recorded: Array) -> Array:
-    result: Array = ((predicted - recorded) ** 2).sum(axis=-1)
-    return result
-
-
-def _too_short(steps: int, dt: float) -> ProblemError:
-    return ProblemError(
-        "tracks",
-        f"too short: expected evaders and a driver to be seen together for over twice the time "
-        f"that is predicted, {steps * dt:g}",
-    )
+    def refined(self, drives: Sequence[Drive], near: Estimate) -> Estimate:
+        """For the far look-ahead, among the models that the near one does not rule out."""
+        estimator, theta = self.estimator(drives, self.pace.far), near.theta
+        within = {name: near.plausible(name) for name in theta}
+        within |= {name: (theta[name], theta[name]) for name in GAINS}
+        return steadied(
+            estimator, estimator.descend(theta, near.wider, _EVALUATIONS, within), within
+        )

@@ -36,6 +36,7 @@ _PROGRESS = np.dtype(
         ("evaluations", "i8"),
         ("value", "f8"),
         ("step", "f8"),
+        ("earlier_value", "f8"),
         ("outcome", "i8"),
     ]
 )
@@ -64,7 +65,7 @@ def run_in_bursts(
     It improves `path` in place, until the count of evaluations reaches `until`.
     """
     progress = np.zeros(1, _PROGRESS)
-    progress["value"] = np.inf
+    progress["value"] = progress["earlier_value"] = np.inf
     record = progress[0]
     each, done = SECONDS_PER_WORK * objective.work, 0
     while record["outcome"] == Outcome.UNFINISHED and done < evaluations:
@@ -75,5 +76,5 @@ def run_in_bursts(
         burst(progress, min(evaluations, done + max(1, int(min(_BURST, remaining / 2) / each))))
         each = (clock.elapsed - before) / max(record["evaluations"] - done, 1)
         done = int(record["evaluations"])
-    iterations, evaluated, value, _, outcome = record.item()
+    iterations, evaluated, value, _, _, outcome = record.item()
     return Descent(path, value, Outcome(outcome), iterations, evaluated)

@@ -14,6 +14,9 @@ from herd_solver.model.objective import Objective, backward, forward
 from herd_solver.problem.checks import Array
 
 _PAIRS = 10
+_SPELL = 16
+"""Iterations over which the gain is measured, for a cost so rough that promises are not kept."""
+
 _ARMIJO, _WOLFE, _TRIALS = 1e-4, 0.9, 25
 _ROUNDING = 1e-11
 """A failed line search that promised less than this part of the cost has only met rounding."""
@@ -37,7 +40,7 @@ class _Memory(NamedTuple):
 def lbfgs(
     objective: Objective, start: Array, tolerance: float, evaluations: int, clock: Clock
 ) -> Descent:
-    """Descend from the path `start` until a step promises less than `tolerance` of the cost."""
+    """Descend from `start` until steps promise, or bring, less than `tolerance` of the cost."""
     path, direction = start.copy(), to_points(start)
     memory = _Memory(
         path.reshape(-1),
@@ -78,6 +81,11 @@ def _iterate(
             state["iterations"] += 1
             if memory.inverses[place] > 0:
                 state["step"] = _scale(objective, memory, place)
+            if state["iterations"] % _SPELL == 0:
+                if state["earlier_value"] - state["value"] <= _SPELL * tolerance * state["value"]:
+                    state["outcome"] = Outcome.CONVERGED
+                    return
+                state["earlier_value"] = state["value"]
         elif promise <= _ROUNDING * state["value"] < math.inf:
             state["outcome"] = Outcome.CONVERGED
             return
@@ -119,7 +127,7 @@ def _line_search(objective: Objective, memory: _Memory, progress: Progress, prom
         farthest = max(farthest, abs(move))
     # Beyond the repulsion's range the local model knows nothing, and a longer step could carry a
     # driver across the herd or a zone, out of the basin that the guess chose.
-    longest = 1.0 / (farthest * math.sqrt(objective.system.forces.repulsion_falloff))
+    longest = objective.reach / farthest
     step, may_grow = min(1.0, longest), True
     for trial in range(_TRIALS):
         for i in range(len(memory.point)):

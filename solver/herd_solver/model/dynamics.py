@@ -1,4 +1,4 @@
-"""One step of the herd, forwards, and its exact adjoint, backwards."""
+"""One step of the herd, forwards."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -20,9 +20,20 @@ from herd_solver.compiled.arrays import (
     zero_packs,
 )
 from herd_solver.compiled.jit import inline, kernel
-from herd_solver.compiled.packs import LANES, Pack, dot, exists, spread, sqrt, total, where
+from herd_solver.compiled.packs import LANES, Pack, dot, spread, total, where
+from herd_solver.forces.alarm import startle
+from herd_solver.forces.response import respond
+from herd_solver.forces.table import (
+    Forces,
+    alarmed,
+    alarmed_matching,
+    alarmed_pulling,
+    matching,
+    paired,
+    pulling,
+    pushing,
+)
 from herd_solver.model.batches import Batches, draw
-from herd_solver.model.forces import Forces, alignment, cohesion, repulsion, repulsion_slope
 from herd_solver.model.grid import Grid
 from herd_solver.model.herd import Herd
 from herd_solver.problem.checks import Array
@@ -40,8 +51,14 @@ class System(NamedTuple):
     x: Packs
     """The tape: rows × blocks."""
     v: Packs
-    repelled: Packs
-    """f, as rows × drivers × blocks: reading it back is cheaper than a second exponential."""
+    pushed: Packs
+    """f and f′, as rows × (2 · drivers) × blocks: cheaper to read than a second exponential."""
+    composure: Packs
+    """1 − alarm. This and the next two have no rows unless the model needs them."""
+    alarmed_force: Packs
+    """What a full alarm would add to the force."""
+    force: Packs
+    """F, on which the drag depends under a top speed."""
     weight: Packs
     """0 in the lanes past the last evader, which move but count for nothing."""
     mass: Packs
@@ -62,26 +79,27 @@ class System(NamedTuple):
         rows: int,
     ) -> "System":
         """With room for `rows` steps after the herd's present state, which is in row 0."""
-        x, v = (zero_packs(rows + 1, blocks_for(len(herd)), axes=herd.x.shape[1]) for _ in "xv")
+        blocks, d = blocks_for(len(herd)), herd.x.shape[1]
+        x, v = (zero_packs(rows + 1, blocks, axes=d) for _ in "xv")
         x[0], v[0] = to_packs(herd.x, herd.x[0]), to_packs(herd.v, herd.v[0])
-        batches = Batches.empty(len(herd), batch_size, seed, rows)
-        weight, mass = to_packs(herd.weights), to_packs(herd.masses)[None]
-        repelled, weighted = zero_packs(rows, drivers, x.shape[1]), len(herd) < herd.population
-        return cls(forces, grid, batches, x, v, repelled, weight, mass, weighted, _LANES)
+        return cls(
+            forces=forces,
+            grid=grid,
+            batches=Batches.empty(len(herd), batch_size, seed, rows),
+            x=x,
+            v=v,
+            pushed=zero_packs(rows, 2 * drivers, blocks),
+            composure=zero_packs(rows * forces.has_alarm, blocks),
+            alarmed_force=zero_packs(rows * forces.has_alarm, blocks, axes=d),
+            force=zero_packs(rows * forces.has_top_speed, blocks, axes=d),
+            weight=to_packs(herd.weights),
+            mass=to_packs(herd.masses)[None],
+            weighted=herd.clustered,
+            lanes=_LANES,
+        )
 
 
 _LANES = to_packs(np.arange(float(LANES)))
-
-
-class Costates(NamedTuple):
-    """The adjoint's state. Those of evaders are per unit of weight, which makes pairs symmetric."""
-
-    p: Packs
-    """Of x, in a ring of rows: node n is in row n modulo their number."""
-    q: Packs
-    """Of v, likewise."""
-    kick: Packs
-    """One row: the cost's gradient in each evader's acceleration at the present step."""
 
 
 def motion(
@@ -118,102 +136,103 @@ def motion(
 def advance(system: System, y: Points, first: int, rows: int) -> None:
     """Fill the tape from row 0, which holds node `first`, given the drivers' path `y`.
 
-    Each force has a loop of its own over the blocks, whose constants then fit in registers.
+    Each kind of force has a loop of its own over the blocks, whose constants then fit in
+    registers, and which is skipped if it is switched off. They add up in the next row's v.
     """
-    forces, grid, blocks = system.forces, system.grid, system.x.shape[1]
     for row in range(rows):
-        n = first + row
-        for block in range(blocks):  # The next row's v holds the drivers' push meanwhile.
-            store(system.v, (row + 1, block), 0.0)
-        for j in range(y.shape[1]):
-            driver = load(y, (n, j))
-            for block in range(blocks):
-                r = driver - load(system.x, (row, block))
-                f = repulsion(forces, dot(r, r))[0]
-                store(system.repelled, (row, j, block), f)
-                accumulate(system.v, (row + 1, block), f * r)
-        dt, weight, lag = grid.dt, grid.weight[n], grid.length[n] - grid.dt
-        for block in range(blocks):
-            x, v = load(system.x, (row, block)), load(system.v, (row, block))
-            acc = _herd_force(system, row, block, x, v) - forces.friction * v
-            acc -= (1.0 / y.shape[1]) * load(system.v, (row + 1, block))
-            v_next = v + weight * acc
-            store(system.v, (row + 1, block), v_next)
-            store(system.x, (row + 1, block), x + dt * v + lag * v_next)
+        _push(system, y, first + row, row)
+        if paired(system.forces):
+            for block in range(system.x.shape[1]):
+                accumulate(system.v, (row + 1, block), _pair_force(system, row, block))
+        if alarmed(system.forces):
+            _alarm(system, y, first + row, row)
+        _move(system, first + row, row)
 
 
 @inline
-def _herd_force(system: System, row: int, block: int, x: Pack, v: Pack) -> Pack:
+def _push(system: System, y: Points, n: int, row: int) -> None:
+    for block in range(system.x.shape[1]):
+        store(system.v, (row + 1, block), 0.0)
+    for j in range(y.shape[1]):
+        driver = load(y, (n, j))
+        for block in range(system.x.shape[1]):
+            r = driver - load(system.x, (row, block))
+            f, slope, _ = pushing(system.forces, dot(r, r))
+            store(system.pushed, (row, 2 * j, block), f)
+            store(system.pushed, (row, 2 * j + 1, block), slope)
+            store(system.v, (row + 1, block), load(system.v, (row + 1, block)) - f * r)
+
+
+@inline
+def _alarm(system: System, y: Points, n: int, row: int) -> None:
+    forces, centre, drift = (
+        system.forces,
+        mean_of(system, system.x, row),
+        mean_of(system, system.v, row),
+    )
+    for block in range(system.x.shape[1]):
+        composure = spread(1.0, load(system.weight, block))
+        for j in range(y.shape[1]):
+            r = load(y, (n, j)) - load(system.x, (row, block))
+            composure *= startle(forces.zone, dot(r, r))[1]
+        r, w = centre - load(system.x, (row, block)), drift - load(system.v, (row, block))
+        force = (
+            alarmed_matching(forces, dot(r, r))[0] * w + alarmed_pulling(forces, dot(r, r))[0] * r
+        )
+        store(system.composure, (row, block), composure)
+        store(system.alarmed_force, (row, block), force)
+        accumulate(system.v, (row + 1, block), (1.0 - composure) * force)
+
+
+@inline
+def _move(system: System, n: int, row: int) -> None:
+    response, h = system.forces.response, system.grid.weight[n]
+    (keep, _, _), (gain, _, _) = respond(response, h, 0.0)
+    lead = lead_of(system)
+    lag = system.grid.length[n] - lead
+    for block in range(system.x.shape[1]):
+        v, force = load(system.v, (row, block)), load(system.v, (row + 1, block))
+        v_next = keep * v + gain * force
+        if response.slowness2:
+            store(system.force, (row, block), force)
+            keeps, gains = respond(response, h, dot(force, force))
+            v_next = keeps[0] * v + gains[0] * force
+        store(system.v, (row + 1, block), v_next)
+        store(system.x, (row + 1, block), load(system.x, (row, block)) + lead * v + lag * v_next)
+
+
+@inline
+def lead_of(system: System) -> float:
+    """For how much of a step an evader moves at the velocity that it started with."""
+    return 0.0 if system.forces.response.implicit else system.grid.dt
+
+
+@inline
+def mean_of(system: System, tape: Packs, row: int) -> Pack:
+    """Over the herd."""
+    values, weights = spread(0.0, load(tape, (row, 0))), spread(0.0, load(system.weight, 0))
+    for block in range(tape.shape[1]):
+        values += load(system.weight, block) * load(tape, (row, block))
+        weights += load(system.weight, block)
+    return total(values) / total(weights)
+
+
+@inline
+def _pair_force(system: System, row: int, block: int) -> Pack:
     """The mean over partners k of a w + g r, with r = x_k − x and w = v_k − v."""
+    x, v = load(system.x, (row, block)), load(system.v, (row, block))
     force, k = spread(0.0, x), load(system.batches.ring, (row, block))
     for hop in range(system.batches.hops):
-        k = _partner(system, row, block, hop, k)
-        r = _fetch(system, system.x, row, hop, k) - x
-        w = _fetch(system, system.v, row, hop, k) - v
-        a, g = alignment(system.forces, dot(r, r))[0], cohesion(system.forces, dot(r, r))[0]
-        force += _by_mass(system, hop, k, a * w + g * r)
+        k = partner(system, row, block, hop, k)
+        r = fetch(system, system.x, row, hop, k) - x
+        w = fetch(system, system.v, row, hop, k) - v
+        a, g = matching(system.forces, dot(r, r))[0], pulling(system.forces, dot(r, r))[0]
+        force += by_mass(system, hop, k, a * w + g * r)
     return load(system.batches.share, (row, block)) * force
 
 
 @inline
-def retreat(system: System, costates: Costates, n: int, row: int, now: int, later: int) -> None:
-    """The costates of node n, in row `now`, from those of node n + 1: the herd's own part.
-
-    With r = x_k − x_i, w = v_k − v_i and δ = kick_k − kick_i, each partner k adds
-        a δ to q_i,   and   g δ + 2 (a′ δ·w + g′ δ·r) r to p_i.
-    """
-    forces, grid = system.forces, system.grid
-    length, weight = grid.length[n], grid.weight[n]
-    for block in range(system.x.shape[1]):
-        p, q = load(costates.p, (later, block)), load(costates.q, (later, block))
-        kick = weight * (q + (length - grid.dt) * p)
-        store(costates.kick, (0, block), kick)
-        store(costates.q, (now, block), q + length * p - forces.friction * kick)
-    for block in range(system.x.shape[1]):
-        x, kick = load(system.x, (row, block)), load(costates.kick, (0, block))
-        by_x = by_v = spread(0.0, x)
-        k = load(system.batches.ring, (row, block))
-        for hop in range(system.batches.hops):
-            k = _partner(system, row, block, hop, k)
-            r = _fetch(system, system.x, row, hop, k) - x
-            delta = _by_mass(system, hop, k, _fetch(system, costates.kick, 0, hop, k) - kick)
-            a, a_slope, _ = alignment(forces, dot(r, r))
-            g, g_slope, _ = cohesion(forces, dot(r, r))
-            radial = g_slope * dot(delta, r)
-            if forces.alignment_falloff or exists(forces.own_a):  # Or spare the gather.
-                w = _fetch(system, system.v, row, hop, k) - load(system.v, (row, block))
-                radial += a_slope * dot(delta, w)
-            by_x += g * delta + 2.0 * radial * r
-            by_v += a * delta
-        share = load(system.batches.share, (row, block))
-        store(costates.p, (now, block), load(costates.p, (later, block)) + share * by_x)
-        accumulate(costates.q, (now, block), share * by_v)
-
-
-@inline
-def retreat_driver(
-    system: System, costates: Costates, driver: Pack, j: int, row: int, now: int
-) -> tuple[Pack, float]:
-    """After `retreat`: one driver's part. Returns the gradient in its position, and its grip.
-
-    With r = y − x_i, it adds (f kick_i + 2 f′ (kick_i·r) r) / M to p_i, and takes the same from
-    its own gradient. The grip, the RMS of f kick / M, sets the cost's curvature in that position.
-    """
-    share = 1.0 / system.repelled.shape[1]
-    pull, grip = spread(0.0, load(system.x, (row, 0))), spread(0.0, load(system.weight, 0))
-    for block in range(system.x.shape[1]):
-        r, kick = driver - load(system.x, (row, block)), load(costates.kick, (0, block))
-        f = load(system.repelled, (row, j, block))
-        direct, slope = share * f * kick, repulsion_slope(system.forces, dot(r, r), f)
-        push = direct + 2.0 * share * slope * dot(kick, r) * r
-        accumulate(costates.p, (now, block), push)
-        pull -= load(system.weight, block) * push
-        grip += load(system.weight, block) * dot(direct, direct)
-    return total(pull), sqrt(total(grip))
-
-
-@inline
-def _partner(system: System, row: int, block: int, hop: int, k: Pack) -> Pack:
+def partner(system: System, row: int, block: int, hop: int, k: Pack) -> Pack:
     """The partners after `k`. A lane that has none left gets its own evader, which is no force."""
     if hop == 0 or system.batches.everyone:
         return k
@@ -222,7 +241,7 @@ def _partner(system: System, row: int, block: int, hop: int, k: Pack) -> Pack:
 
 
 @inline
-def _fetch(system: System, array: Packs, row: int, hop: int, k: Pack) -> Pack:
+def fetch(system: System, array: Packs, row: int, hop: int, k: Pack) -> Pack:
     """The partners' values. In the full model all lanes meet the same evader at once."""
     if system.batches.everyone:
         return spread(pick(array, row, hop), k)
@@ -230,5 +249,5 @@ def _fetch(system: System, array: Packs, row: int, hop: int, k: Pack) -> Pack:
 
 
 @inline
-def _by_mass(system: System, hop: int, k: Pack, value: Pack) -> Pack:
-    return _fetch(system, system.mass, 0, hop, k) * value if system.weighted else value
+def by_mass(system: System, hop: int, k: Pack, value: Pack) -> Pack:
+    return fetch(system, system.mass, 0, hop, k) * value if system.weighted else value

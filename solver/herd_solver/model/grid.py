@@ -7,7 +7,8 @@ fine steps around it, weighted by the trapezoid rule:
     x[n+1] = x[n] + dt · v[n] + (length[n] − dt) · v[n+1]
 
 Where every length is `dt`, this is forward Euler exactly. Elsewhere it follows that fine Euler
-path to second order in the position-dependent forces, which one long Euler step does not.
+path to second order in the position-dependent forces, which one long Euler step does not. A model
+beyond the paper's moves by v[n+1] for the whole step.
 """
 
 from typing import NamedTuple

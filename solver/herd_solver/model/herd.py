@@ -14,11 +14,13 @@ class Herd:
     x: Array
     v: Array
     weights: Array
-    """Each one's share of the whole herd. They add up to 1."""
+    """Each one's share of the whole herd. They add up to 1, unless some are left out."""
     radii: Array
     """How far from each one the evaders that it stands for may be."""
     population: int
     """The true number of evaders."""
+    clustered: bool = False
+    """Whether these stand for others. If not, and they are fewer, the rest are left out."""
 
     @classmethod
     def of(cls, state: State, units: Units) -> "Herd":
@@ -35,6 +37,6 @@ class Herd:
 
         It is 1 where every evader stands for itself.
         """
-        if len(self) == self.population:
+        if not self.clustered:
             return np.ones(len(self))
         return self.weights * (len(self) - 1) * self.population / (self.population - 1)

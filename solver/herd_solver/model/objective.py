@@ -19,10 +19,12 @@ from herd_solver.compiled.arrays import (
 )
 from herd_solver.compiled.jit import inline, kernel
 from herd_solver.compiled.packs import dot, spread, total
+from herd_solver.model.adjoint import Costates, retreat, retreat_driver
 from herd_solver.model.batches import draw
 from herd_solver.model.curvature import Curvature, reset
 from herd_solver.model.discrete import Discrete
-from herd_solver.model.dynamics import Costates, System, advance, retreat, retreat_driver
+from herd_solver.model.dynamics import System, advance
+from herd_solver.model.herd_cost import HerdCost, herd_cost, retreat_cost
 from herd_solver.model.penalties import Penalties, press_drivers, press_evaders
 from herd_solver.problem.checks import Array
 
@@ -40,12 +42,13 @@ class Objective(NamedTuple):
     costates: Costates
     penalties: Penalties
     curvature: Curvature
-    herd_weight: float
+    herd_cost: HerdCost
     on_node: Array
     """The second derivative of the drivers' own cost, in a position at each node."""
     on_step: Array
     """Likewise, in the step into each node."""
     limited: bool
+    reach: float
     targets: Points
     rendezvous: Points
     checkpoint_x: Packs
@@ -70,7 +73,7 @@ class Objective(NamedTuple):
         """
         steps, (drivers, d) = problem.grid.steps, problem.drivers.shape
         blocks = blocks_for(len(problem.herd))
-        fitting = TAPE_BYTES // (len(problem.herd) * (2 * d + 2 + drivers) * 8)
+        fitting = TAPE_BYTES // (len(problem.herd) * (2 * d + 2 + 2 * drivers) * 8)
         rows = steps if keep_costates else min(steps, max(fitting, math.isqrt(steps)))
         system = System.of(
             problem.herd,
@@ -81,7 +84,6 @@ class Objective(NamedTuple):
             problem.seed,
             rows,
         )
-        p, q = (zero_packs(steps + 1 if keep_costates else 2, blocks, axes=d) for _ in "pq")
         start_x, start_v = (zero_packs(-(-steps // rows), blocks, axes=d) for _ in "xv")
         start_x[0], start_v[0] = system.x[0], system.v[0]
         y, gradient = (to_points(np.zeros((steps + 1, drivers, d))) for _ in range(2))
@@ -90,14 +92,15 @@ class Objective(NamedTuple):
         per_step = 2 / drivers / np.append(grid.dt, grid.length)
         return cls(
             system=system,
-            costates=Costates(p, q, zero_packs(1, blocks, axes=d)),
+            costates=Costates.of(steps + 1 if keep_costates else 2, blocks, d),
             penalties=Penalties.of(problem),
             # This has to stay invertible where effort costs nothing.
             curvature=Curvature.of(on_node, max(weights.effort, 1e-7) * per_step, drivers, d),
-            herd_weight=weights.herd,
+            herd_cost=HerdCost.of(problem),
             on_node=on_node,
             on_step=weights.effort * per_step,
             limited=penalised and problem.has_limits,
+            reach=problem.reach,
             targets=to_points(problem.targets[problem.grid.nodes]),
             rendezvous=to_points(problem.rendezvous),
             checkpoint_x=start_x,
@@ -141,15 +144,13 @@ class Objective(NamedTuple):
 def forward(objective: Objective) -> float:
     """The cost of `objective.y`. This leaves the last segment on the tape, for `backward`."""
     system, y = objective.system, objective.y
-    grid, segments = system.grid, len(objective.checkpoint_x)
-    value, spread_out = 0.0, spread(0.0, load(system.weight, 0))
+    segments = len(objective.checkpoint_x)
+    value, of_herd = 0.0, spread(0.0, load(system.weight, 0))
     for segment in range(segments):
         first, rows = _play(objective, segment)
         for row in range(rows):
             n = first + row
-            for block in range(system.x.shape[1]):
-                miss = load(system.x, (row, block)) - load(objective.targets, n)
-                spread_out += grid.weight[n] * load(system.weight, block) * dot(miss, miss)
+            of_herd += herd_cost(objective.herd_cost, system, n, row)
             if objective.limited:
                 value += _press_evaders(objective, n + 1, row + 1, False, False)
         if segment + 1 < segments:
@@ -157,13 +158,13 @@ def forward(objective: Objective) -> float:
                 store(objective.checkpoint_x, (segment + 1, block), load(system.x, (rows, block)))
                 store(objective.checkpoint_v, (segment + 1, block), load(system.v, (rows, block)))
 
-    value += objective.herd_weight * total(spread_out)
+    value += total(of_herd)
     for j in range(y.shape[1]):
         for n in range(len(y) - 1):
             step = load(y, (n + 1, j)) - load(y, (n, j))
-            miss = load(y, (n, j)) - load(objective.targets, n)
+            offset = load(y, (n, j)) - load(objective.targets, n)
             value += 0.5 * objective.on_step[n + 1] * dot(step, step)
-            value += 0.5 * objective.on_node[n] * dot(miss, miss)
+            value += 0.5 * objective.on_node[n] * dot(offset, offset)
         absence = load(y, (len(y) - 1, j)) - load(objective.rendezvous, j)
         value += 0.5 * objective.on_node[len(y) - 1] * dot(absence, absence)
     if objective.limited:
@@ -176,7 +177,7 @@ def backward(objective: Objective, survey: bool) -> None:
     """After `forward`: fill `objective.gradient` and `objective.curvature`."""
     system, costates, y = objective.system, objective.costates, objective.y
     (nodes, drivers), blocks = y.shape, system.x.shape[1]
-    per_length = _GRIP_CURVATURE * math.sqrt(system.forces.repulsion_falloff)
+    per_length = _GRIP_CURVATURE / objective.reach
     _start_with_driver_costs(objective)
     if objective.limited:
         reset(objective.curvature)
@@ -196,14 +197,13 @@ def backward(objective: Objective, survey: bool) -> None:
             if objective.limited:
                 _press_evaders(objective, n + 1, row + 1, True, survey)
             retreat(system, costates, n, row, now, later)
+            straying = objective.herd_cost.on_composure[n], objective.herd_cost.emphasis
             for j in range(drivers):
-                pull, grip = retreat_driver(system, costates, load(y, (n, j)), j, row, now)
+                driver = load(y, (n, j))
+                pull, grip = retreat_driver(system, costates, driver, straying, j, row, now)
                 accumulate(objective.gradient, (n, j), pull)
                 objective.curvature.grip[n, j] = per_length * grip
-            gain = 2.0 * objective.herd_weight * system.grid.weight[n]
-            target = load(objective.targets, n)
-            for block in range(blocks):
-                accumulate(costates.p, (now, block), gain * (load(system.x, (row, block)) - target))
+            retreat_cost(objective.herd_cost, system, costates, n, row, now)
             later = now
     if objective.limited:
         _press_drivers(objective, True, survey)

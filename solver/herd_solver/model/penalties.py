@@ -46,9 +46,10 @@ from herd_solver.compiled.packs import (
     total,
     where,
 )
+from herd_solver.model.adjoint import Costates
 from herd_solver.model.curvature import Curvature, add_outer
 from herd_solver.model.discrete import Discrete
-from herd_solver.model.dynamics import Costates, System
+from herd_solver.model.dynamics import System
 from herd_solver.model.grid import Grid
 from herd_solver.model.zones import Zones, clearance
 from herd_solver.problem.checks import Array

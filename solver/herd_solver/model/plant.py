@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from herd_solver.forces.table import Forces
 from herd_solver.model.dynamics import motion
-from herd_solver.model.forces import Forces
 from herd_solver.model.grid import Grid
 from herd_solver.model.herd import Herd
 from herd_solver.model.units import Units
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.control import Control
-from herd_solver.problem.parameters import Model
-from herd_solver.problem.problem import check_step
+from herd_solver.problem.model import Model
+from herd_solver.problem.scales import check_step
 from herd_solver.problem.state import State, Trajectory
 
 
@@ -34,7 +35,7 @@ def rollout(
     """
     for piece in _pieces(state, control, model, noise, seed, batch_size):
         last = piece
-    return last.state(-1)
+    return replace(last.state(-1), ids=state.ids)
 
 
 def trace(
@@ -76,7 +77,8 @@ def _pieces(
 
     units = Units.callers(state.dimension)
     grid = Grid.uniform(control.steps, dt)
-    forces, path = Forces.of(model, count, units), grid.path(state.drivers, control.velocities)
+    forces = Forces.of(model, count, len(state.drivers), units)
+    path = grid.path(state.drivers, control.velocities)
     gains = _milstein(noise, dt, count, seed) if noise else None
     for nodes, x, v in motion(Herd.of(state, units), forces, grid, path, size, schedule, gains):
         if not all(np.abs(last).max() <= checks.LARGEST for last in (x[-1], v[-1], path[nodes])):

@@ -4,15 +4,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from herd_solver.model.units import Units
 from herd_solver.model.zones import Zones
-from herd_solver.problem.checks import Array
+from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.parameters import Cost
 from herd_solver.problem.state import Trajectory
-from herd_solver.problem.target import Target
+from herd_solver.problem.target import Target, TargetLike
 
 
 class Violations(NamedTuple):
@@ -26,14 +25,15 @@ class Violations(NamedTuple):
     min_distance: float
 
 
-def cost_of(trajectory: Trajectory, target: Target | ArrayLike, cost: Cost = Cost()) -> float:
+def cost_of(trajectory: Trajectory, target: TargetLike, cost: Cost = Cost()) -> float:
     """The running cost, summed over every state but the last. So consecutive pieces add up."""
-    dt = np.diff(trajectory.times)
-    points = Target.of(target).at(trajectory.times[:-1])[:, None]
+    if cost.effort == "auto":
+        raise ProblemError("cost.effort", "expected a number: an answer's `stats` has the one used")
+    target, dt, times = Target.of(target), np.diff(trajectory.times), trajectory.times[:-1]
     rate = (
-        cost.herd * _mean_square(trajectory.evaders[:-1] - points)
+        cost.herd * (target.distances(trajectory.evaders[:-1], times) ** 2).mean(axis=1)
         + cost.effort * _mean_square(np.diff(trajectory.drivers, axis=0)) / dt**2
-        + cost.driver * _mean_square(trajectory.drivers[:-1] - points)
+        + cost.driver * _mean_square(trajectory.drivers[:-1] - target.at(times)[:, None])
     )
     return float(rate @ dt)
 

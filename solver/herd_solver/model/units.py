@@ -1,12 +1,13 @@
 """The units that the planner works in."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from herd_solver.problem.checks import SMALLEST, Array
-from herd_solver.problem.problem import Problem, fastest_rate
+from herd_solver.problem.problem import Problem
+from herd_solver.problem.scales import Scales
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +28,14 @@ class Units:
     def natural(cls, problem: Problem) -> "Units":
         """Units taken from the problem itself, so that no tolerance depends on the caller's.
 
-        In them every problem has the same repulsion range, the same fastest force, and a largest
+        In them every problem has the same reach, the same fastest force, and a largest
         cost weight of 1. The two constants make the paper's case its own natural form, so that
         the step sizes of its gradient descent keep their meaning.
         """
-        model, cost = problem.model, problem.cost
-        length = model.repulsion_range * math.sqrt(8)
-        time = 2 / max(fastest_rate(model), 1 / problem.horizon.length)
-        weight = max(cost.herd, cost.driver, cost.effort / time**2, SMALLEST**3)
+        scales, cost = problem.scales, problem.cost
+        length = scales.reach * math.sqrt(8)
+        time = 2 / max(scales.rate, 1 / problem.timing.length)
+        weight = max(cost.herd, cost.driver, problem.effort / time**2, SMALLEST**3)
         evaders = problem.state.evaders
         centre = np.einsum("id->d", evaders) / len(evaders)
         return cls(centre, length, time, weight * length**2)
@@ -44,9 +45,20 @@ class Units:
         return self.length / self.time
 
     @property
+    def acceleration(self) -> float:
+        return self.speed / self.time
+
+    @property
     def cost(self) -> float:
         return self.cost_rate * self.time
 
     def position(self, points: Array) -> Array:
         """The caller's points in these units."""
         return (points - self.origin) / self.length
+
+    def scales(self, scales: Scales) -> Scales:
+        """The caller's scales in these units."""
+        rates = {name: getattr(scales, name) * self.time for name in ("drag", "stir", "rate")}
+        reach, push = scales.reach / self.length, scales.push / self.acceleration
+        wander = scales.wander * math.sqrt(self.time) / self.length
+        return replace(scales, reach=reach, push=push, wander=wander, **rates)

@@ -13,7 +13,8 @@ from herd_solver.compiled.jit import inline, kernel
 from herd_solver.compiled.packs import Pack, dot, maximum, minimum, norm, spread, where
 from herd_solver.model.units import Units
 from herd_solver.problem.checks import Array
-from herd_solver.problem.limits import Ball, Limits
+from herd_solver.problem.limits import Limits
+from herd_solver.problem.shapes import Ball
 
 
 class Zones(NamedTuple):

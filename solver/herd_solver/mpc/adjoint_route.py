@@ -15,7 +15,7 @@ from herd_solver.methods.multipliers import Accuracy, within_limits
 from herd_solver.model.discrete import Discrete
 from herd_solver.model.objective import Objective
 from herd_solver.mpc.attempt import Attempt
-from herd_solver.mpc.coarsening import coarse_grid, softened
+from herd_solver.mpc.coarsening import planning_grid, softened
 from herd_solver.mpc.prediction import Judge
 from herd_solver.mpc.scouting import scout
 from herd_solver.mpc.start import Start
@@ -23,10 +23,9 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.settings import Method, Settings
 from herd_solver.problem.solution import Status
 
-_NODES = 80
-"""Steps of the planning grid. Fewer start to show in the cost, and more only slow IPOPT."""
-
 _ACCURACY = Accuracy(gain=1e-7, violation=1e-2, gap=3e-4)
+_ROUGH = Accuracy(gain=3e-4, violation=1e-2, gap=3e-3)
+"""For a herd that wanders, and so undoes finer gains within one τ."""
 
 _MARGIN = 0.1
 """What evaders first keep clear of their limits, in repulsion ranges."""
@@ -35,8 +34,9 @@ _UNBATCHED = 48
 """Up to this many evaders are planned all-to-all when a limit presses on them.
 
 The cost is a mean, in which the batches' noise cancels. A limit binds the one evader that the
-noise has thrown farthest, and the descent then wastes itself on that noise. A herd that fits in
-one pack is always planned all-to-all, since batches would save nothing.
+noise has thrown farthest, and the descent then wastes itself on that noise. Nor does the noise
+cancel under a top speed, which it uses up. A herd that fits in one pack is always planned
+all-to-all, since batches would save nothing.
 """
 
 _WILD = 1e3
@@ -79,7 +79,8 @@ def adjoint_route(
         problem, starts = scouted.problem, scouted.paths
         cut_short |= scouted.cut_short
         stats["scouting"] = scouted.stats
-        if method == "lbfgs" and len(problem.herd) <= (_UNBATCHED if scouted.pressed else LANES):
+        noise_hurts = scouted.pressed or (problem.forces.has_top_speed and problem.forces.has_pairs)
+        if method == "lbfgs" and len(problem.herd) <= (_UNBATCHED if noise_hurts else LANES):
             problem = replace(problem, batch_size=len(problem.herd))
 
     seeds = (_seed(problem, path, settings) for path in starts)
@@ -88,9 +89,11 @@ def adjoint_route(
     if cut_short := cut_short or tries[-1][0].status == Status.DEADLINE:
         attempt = replace(attempt, status=Status.DEADLINE)
     # A rendezvous is worth a little cost. And a converged plan may lose, by the batches' noise, to
-    # a start that was already optimal.
+    # a start that was already optimal. For a wandering herd, a stale plan only looks as good.
     lenient = problem.weights.rendezvous or attempt.status == Status.CONVERGED
-    if not last_resort.beats(attempt.plan, by=0.02 if lenient else 0.0):
+    if not last_resort.beats(
+        attempt.plan, by=0.3 if problem.scales.wander else 0.02 if lenient else 0.0
+    ):
         return attempt, seed
     status = Status.DEADLINE if cut_short else Status.NOT_CONVERGED
     return replace(attempt, plan=last_resort, status=status), None
@@ -99,7 +102,7 @@ def adjoint_route(
 def _seed(problem: Discrete, path: Array, settings: Settings) -> Seed:
     """From a path on the fine grid. `gd` plans on the problem as it is, as in the paper."""
     if settings.method != "gd":
-        grid = coarse_grid(problem, _NODES, path) if settings.coarse_grid else problem.grid
+        grid = planning_grid(problem, path) if settings.coarse_grid else problem.grid
         problem = softened(replace(problem, grid=grid))
     return Seed(problem, Objective.of(problem), path[problem.grid.nodes])
 
@@ -146,7 +149,9 @@ def _descend(
                 return gd(objective, path, _GD_EVALUATIONS, clock)
             return lbfgs(objective, path, tolerance, _LBFGS_EVALUATIONS, clock)
 
-        descent = within_limits(descend, objective, path, _ACCURACY)
+        descent = within_limits(
+            descend, objective, path, _ROUGH if problem.scales.wander else _ACCURACY
+        )
         _record(stats, method, seed, descent, clock.elapsed - before)
         return descent
 
@@ -175,6 +180,6 @@ def _record(
         "evaders": len(problem.herd),
         "batch_size": seed.objective.system.batches.size,
         "steps": problem.grid.steps,
-        "softening": length * problem.forces.softening2**0.5,
+        "softening": length * problem.forces.cohesion.softening2**0.5,
         "margin": length * problem.margin if problem.limits_evaders else 0.0,
     }

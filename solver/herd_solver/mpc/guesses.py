@@ -13,6 +13,7 @@ import numpy as np
 from herd_solver.compiled.arrays import (
     Packs,
     Points,
+    blocks_for,
     coordinates,
     load,
     store,
@@ -20,12 +21,14 @@ from herd_solver.compiled.arrays import (
     to_points,
 )
 from herd_solver.compiled.jit import inline, kernel
-from herd_solver.compiled.packs import LANES, Pack, dot, norm, total
+from herd_solver.compiled.packs import LANES, Pack, dot, norm, spread, total
 from herd_solver.model.batches import draw
 from herd_solver.model.discrete import Discrete
 from herd_solver.model.dynamics import System, advance
 from herd_solver.model.zones import Zones, clearance
+from herd_solver.mpc.errands import Errands, choose
 from herd_solver.problem.checks import Array
+from herd_solver.problem.scales import STANDOFF
 
 _ARRIVED = math.cos(math.radians(55))
 """A driver within this angle of a bearing from the herd goes straight for it."""
@@ -47,7 +50,10 @@ class _Styles(NamedTuple):
     fan: Array
     """How far to the side of the common post a driver stands."""
     focus: Packs
-    """The weights of the evaders that a driver attends to. There are at most `LANES` of them."""
+    """The weights of the evaders that a driver attends to, in blocks."""
+    standoff: Array
+    """The least distance from a driver to the middle of those."""
+    errands: Errands
 
 
 class _Field(NamedTuple):
@@ -56,27 +62,24 @@ class _Field(NamedTuple):
     ahead: Points
     """One unit vector, from the herd to the target."""
     reach: float
-    standoff: float
-    """The least distance from a driver to the middle of its evaders."""
     girth: float
     """The herd's radius."""
     max_speed: float
 
 
 def guesses(problem: Discrete, count: int) -> Array:
-    """`count` paths for a problem with one pack of evaders. The first is the plainest."""
+    """`count` paths for a problem with few evaders. The first is the plainest."""
     herd, grid = problem.herd, problem.grid
     ahead = problem.targets[-1] - herd.weights @ herd.x
     length = np.linalg.norm(ahead)
     ahead = ahead / length if length > 1e-9 else np.eye(len(ahead))[0]
-    girth = math.sqrt(problem.forces.spacing2) if herd.population > 1 else 0.0
-    standoff = max(0.75 * problem.reach, girth + 1.1 * problem.min_distance)
+    flock = herd.population > 1 and not problem.scales.loose
+    girth = math.sqrt(problem.forces.cohesion.spacing2) if flock else 0.0
     field = _Field(
         problem.zones,
         to_points(problem.targets[grid.nodes]),
         to_points(ahead[None]),
         problem.reach,
-        standoff,
         girth + problem.margin,
         problem.max_speed,
     )
@@ -84,11 +87,11 @@ def guesses(problem: Discrete, count: int) -> Array:
     draw(system.batches, 0, 1)
     system.x[2], system.v[2] = system.x[0], system.v[0]
     paths = to_points(np.tile(problem.drivers, (count, grid.steps + 1, 1, 1)))
-    _steer(system, field, _styles(problem, ahead, count), paths)
+    _steer(system, field, _styles(problem, ahead, girth, count), paths)
     return coordinates(paths)
 
 
-def _styles(problem: Discrete, ahead: Array, count: int) -> _Styles:
+def _styles(problem: Discrete, ahead: Array, girth: float, count: int) -> _Styles:
     herd, drivers = problem.herd, len(problem.drivers)
     random = np.random.default_rng(problem.seed)
     left = np.tile([-ahead[1], ahead[0]], (count, 1))
@@ -114,10 +117,16 @@ def _styles(problem: Discrete, ahead: Array, count: int) -> _Styles:
         )
         focus[1::2] *= np.exp(-np.minimum(apart[anchors], 100.0))
     focus /= focus.sum(axis=-1, keepdims=True)
-    lanes = np.zeros((count * drivers, LANES))
+    lanes = np.zeros((count * drivers, blocks_for(len(herd)) * LANES))
     lanes[:, : len(herd)] = focus.reshape(count * drivers, -1)
-    packs = to_packs(lanes.reshape(-1)).reshape(count, drivers)
-    return _Styles(urgency, herd_side, to_points(left), side, obstacle_side, fan, packs)
+    packs = to_packs(lanes.reshape(-1)).reshape(count, drivers, -1)
+    standoff = np.full(count, STANDOFF * problem.reach)
+    errands = Errands.of(problem, count)
+    if problem.scales.loose:
+        side[:], fan[:], urgency[:] = 0.0, 0.0, 6.0
+    standoff = np.maximum(standoff, girth + 1.1 * problem.min_distance)
+    sides = herd_side, to_points(left), side, obstacle_side
+    return _Styles(urgency, *sides, fan, packs, standoff, errands)
 
 
 @kernel
@@ -126,12 +135,19 @@ def _steer(system: System, field: _Field, styles: _Styles, paths: Points) -> Non
     for guess in range(len(paths)):
         y, source = paths[guess], 2
         for n in range(len(y) - 1):
-            store(system.x, (0, 0), load(system.x, (source, 0)))
-            store(system.v, (0, 0), load(system.v, (source, 0)))
+            for block in range(system.x.shape[1]):
+                store(system.x, (0, block), load(system.x, (source, block)))
+                store(system.v, (0, block), load(system.v, (source, block)))
             advance(system, y, n, 1)
             source = 1
+            fetching = styles.errands.detour[guess] > 0
+            if fetching:
+                choose(styles.errands, system, styles.focus, load(field.targets, n), y, guess, n)
             for j in range(y.shape[1]):
-                store(y, (n + 1, j), _next_position(system, field, styles, y, guess, n, j))
+                if fetching and styles.errands.chosen[guess, j] < 0:
+                    store(y, (n + 1, j), load(y, (n, j)))
+                else:
+                    store(y, (n + 1, j), _next_position(system, field, styles, y, guess, n, j))
 
 
 @inline
@@ -140,9 +156,11 @@ def _next_position(
 ) -> Pack:
     h, here = system.grid.length[n], load(y, (n, j))
     ahead, left = load(field.ahead, 0), load(styles.left, guess)
-    focus = load(styles.focus, (guess, j))
-    centre = total(focus * load(system.x, (1, 0)))
-    velocity = total(focus * load(system.v, (1, 0)))
+    centre = velocity = spread(0.0, here)
+    for block in range(system.x.shape[1]):
+        focus = load(styles.focus, (guess, j, block))
+        centre += total(focus * load(system.x, (1, block)))
+        velocity += total(focus * load(system.v, (1, block)))
 
     target = load(field.targets, n + 1)
     way = _detour(field, left, centre, target, field.girth, styles.herd_side[guess])
@@ -153,7 +171,7 @@ def _next_position(
     flank *= math.copysign(1.0, dot(flank, left))
     bearing = _direction(behind + styles.fan[guess, j] * flank)
     # The less push is wanted, the farther off the driver waits.
-    distance = field.standoff + field.reach * max(0.0, 1.0 - 1.5 * norm(want))
+    distance = styles.standoff[guess] + field.reach * max(0.0, 1.0 - 1.5 * norm(want))
 
     facing = _direction(here - centre)
     side = styles.side[guess, j]
@@ -165,7 +183,7 @@ def _next_position(
     if dot(facing, bearing) < _ARRIVED:
         across = _direction(bearing - dot(facing, bearing) * facing + 1e-6 * left)
         bearing = _ARRIVED * facing + math.sqrt(1 - _ARRIVED**2) * across
-        distance = field.standoff + 0.8 * field.reach
+        distance = styles.standoff[guess] + 0.8 * field.reach
 
     post = centre + distance * bearing
     way = _detour(field, left, here, post, 0.4 * field.reach, styles.obstacle_side[guess, j])

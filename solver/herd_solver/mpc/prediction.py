@@ -39,11 +39,17 @@ class Plan:
 
 
 class Judge:
-    def __init__(self, problem: Discrete) -> None:
-        if len(problem.herd) <= ALL_TO_ALL:
-            problem = replace(problem, batch_size=len(problem.herd))
-        self.problem = problem
-        self._objective = Objective.of(problem, penalised=False)
+    """It ranks plans by their cost in `minded`, and holds them to the limits of `problem`."""
+
+    def __init__(self, problem: Discrete, minded: Discrete) -> None:
+        self.problem, self._plain = _full(problem), minded is problem
+        self._objective = Objective.of(_full(minded), penalised=False)
+
+    def cost(self, plan: Plan) -> float:
+        """In the problem as it was asked."""
+        if self._plain:
+            return plan.cost
+        return Objective.of(self.problem, penalised=False).value(plan.path)
 
     def __call__(self, path: Array) -> Plan:
         """The plan that follows `path`, which is on the fine grid."""
@@ -66,3 +72,8 @@ class Judge:
             worst[nodes] = np.max([worst[nodes], depths(p.zones, x, radii), crowded], axis=0)
         # The start cannot be helped, and an agent right on a limit is within rounding of it.
         return np.where(worst[1:] > 1e-9, worst[1:], 0.0)
+
+
+def _full(problem: Discrete) -> Discrete:
+    count = len(problem.herd)
+    return replace(problem, batch_size=count) if count <= ALL_TO_ALL else problem

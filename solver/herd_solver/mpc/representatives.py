@@ -51,7 +51,7 @@ def representatives(herd: Herd, most: int) -> Herd:
     offsets = herd.x - x.take(labels, axis=0)
     radii = np.zeros(len(x))
     np.maximum.at(radii, labels, np.sqrt(np.einsum("id,id->i", offsets, offsets)) + herd.radii)
-    return Herd(x, v, weights, radii, herd.population)
+    return Herd(x, v, weights, radii, herd.population, clustered=True)
 
 
 class _Cells:

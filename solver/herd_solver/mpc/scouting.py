@@ -5,22 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from herd_solver.compiled.arrays import from_packs
+from herd_solver.compiled.arrays import coordinates, from_packs
 from herd_solver.compiled.packs import LANES
 from herd_solver.methods.clock import Clock
 from herd_solver.methods.descent import Outcome
 from herd_solver.methods.lbfgs import lbfgs
 from herd_solver.model.discrete import Discrete
 from herd_solver.model.objective import Objective
-from herd_solver.mpc.coarsening import coarse_grid, softened
+from herd_solver.mpc.coarsening import coarse_grid, planning_grid, softened
 from herd_solver.mpc.guesses import guesses
-from herd_solver.mpc.representatives import representatives
+from herd_solver.mpc.reduction import reduced
 from herd_solver.problem.checks import Array
 
 _NODES = 28
 _GUESSES = 24
 _HEATS = ((24, 12), (8, 30), (3, 80))
 """How many of the best go on, and for how many more evaluations."""
+
+_ROUGH_HEATS = ((8, 10), (3, 30))
+"""For a herd that wanders."""
+
+_MOST_LONERS = 128
+_RESOLVE = 20.0
+"""How many times its effort a driver is charged for not ending where its guess does."""
 
 _HURRIED_SECONDS, _HURRIED_GUESSES = 0.003, 6
 """With less time than that, it is better spent on refining a few guesses than on making many."""
@@ -60,47 +67,41 @@ class _Runner:
 
 def scout(problem: Discrete, warm: Array | None, clock: Clock) -> Scouted:
     """The most promising paths. `problem` and `warm` are on the fine grid."""
-    grid = coarse_grid(problem, _NODES)
-    # So few representatives have radii too wide to keep clear of anything.
-    herd = representatives(problem.herd, LANES)
-    herd = replace(herd, radii=np.minimum(herd.radii, 0.2 * problem.reach))
-    tiny = softened(replace(problem, grid=grid, herd=herd, batch_size=LANES))
-    objective = Objective.of(tiny)
-    cut_short = clock.remaining < _HURRIED_SECONDS
+    track, cut_short = _Track(problem), clock.remaining < _HURRIED_SECONDS
+    tiny, objective, grid = track.problem, track.objective, track.problem.grid
     fresh = guesses(tiny, _HURRIED_GUESSES if cut_short else _GUESSES)
-    runners = [_Runner(path, objective.value(path)) for path in (*fresh, tiny.still)]
+    runners = [track.runner(path) for path in (*fresh, tiny.still)]
     if warm is not None:
-        runners.append(_Runner(warm[grid.nodes], objective.value(warm[grid.nodes]), warm=True))
-    stats: dict[str, Any] = {"guesses": len(runners), "evaders": len(herd), "steps": grid.steps}
+        runners.append(track.runner(warm[grid.nodes], warm=True))
+    stats: dict[str, Any] = {
+        "guesses": len(runners),
+        "evaders": len(tiny.herd),
+        "steps": grid.steps,
+    }
 
-    evaluations = 0
-    for heat, (places, allowance) in enumerate(_HEATS):
+    heats = _ROUGH_HEATS if problem.scales.wander else _HEATS
+    for heat, (places, allowance) in enumerate(heats):
         runners.sort(key=lambda runner: runner.rank)
         runners = runners[:places] + [runner for runner in runners[places:] if runner.warm]
-        if clock.remaining <= 0:
-            cut_short = True
-            break
-        heat_clock = clock.part(1 / (len(_HEATS) - heat))
+        heat_clock = clock.part(1 / (len(heats) - heat))
         for place, runner in enumerate(runners):
-            descent = lbfgs(objective, runner.path, 1e-5, allowance, heat_clock)
-            evaluations += descent.evaluations
-            if descent.evaluations:
-                runners[place] = replace(runner, path=descent.path, value=descent.value)
-            if descent.outcome == Outcome.OUT_OF_TIME:
-                cut_short = True
-                break
+            if heat_clock.remaining > 0:
+                runners[place] = track.improved(runner, allowance, heat_clock)
+        cut_short |= heat_clock.remaining <= 0 or track.out_of_time
     runners.sort(key=lambda runner: runner.rank)
 
-    paths = [runner.path for runner in runners[: _HEATS[-1][0]]]
+    paths = [runner.path for runner in runners[: heats[-1][0]]]
     if problem.limits_evaders:
         objective.survey(runners[0].path)
     pressed = bool(objective.penalties.pressures.floats()[2].max(initial=0.0) > _PRESSED)
-    meeting = _with_rendezvous(tiny, objective, runners[0])
+    meeting = None if problem.scales.loose else _with_rendezvous(tiny, objective, runners[0])
     if meeting is not None:
         problem = replace(problem, weights=meeting.weights, rendezvous=meeting.rendezvous)
         paths = [fresh[0]]
+    elif problem.scales.loose:
+        problem = replace(problem, weights=tiny.weights, rendezvous=paths[0][-1])
     stats |= {
-        "evaluations": evaluations,
+        "evaluations": track.evaluations,
         "start": "warm_start" if runners[0].warm and meeting is None else "guess",
         "out_of_reach": meeting is not None,
         "time_ms": 1e3 * clock.elapsed,
@@ -112,6 +113,46 @@ def scout(problem: Discrete, warm: Array | None, clock: Clock) -> Scouted:
         cut_short,
         stats,
     )
+
+
+class _Track:
+    """The tiny model that guesses race on."""
+
+    def __init__(self, problem: Discrete) -> None:
+        self._loose, weights = problem.scales.loose, problem.weights
+        grid = planning_grid(problem) if self._loose else coarse_grid(problem, _NODES)
+        herd = reduced(problem, _MOST_LONERS if self._loose else LANES).herd
+        # So few representatives have radii too wide to keep clear of anything.
+        herd = replace(herd, radii=np.minimum(herd.radii, 0.2 * problem.reach))
+        if self._loose:  # A driver on its way to a far evader must not save itself the effort.
+            weights = weights._replace(rendezvous=_RESOLVE * weights.effort / grid.times[-1])
+        tiny = replace(problem, grid=grid, herd=herd, batch_size=len(herd), weights=weights)
+        self.problem = softened(tiny)
+        self.objective = Objective.of(self.problem)
+        self.evaluations, self.out_of_time = 0, False
+
+    def runner(self, path: Array, warm: bool = False) -> _Runner:
+        coordinates(self.objective.rendezvous)[:] = path[-1]
+        value = self.objective.value(path)
+        return _Runner(path, value + self._waiting() if self._loose else value, warm)
+
+    def improved(self, runner: _Runner, allowance: int, clock: Clock) -> _Runner:
+        coordinates(self.objective.rendezvous)[:] = runner.path[-1]
+        descent = lbfgs(self.objective, runner.path, 1e-5, allowance, clock)
+        self.evaluations += descent.evaluations
+        self.out_of_time |= descent.outcome == Outcome.OUT_OF_TIME
+        if self._loose or not descent.evaluations:
+            return self.runner(descent.path, runner.warm)
+        return replace(runner, path=descent.path, value=descent.value)
+
+    def _waiting(self) -> float:
+        """What those still out at the end of the last path will cost, until a driver gets there."""
+        tiny, objective = self.problem, self.objective
+        x, y = from_packs(objective.system.x[-1], len(tiny.herd)), coordinates(objective.y)[-1]
+        walk = np.linalg.norm(x[:, None] - y, axis=-1).min(axis=1)
+        speed = min(tiny.max_speed, 3 * tiny.reach * (tiny.scales.rate or 1.0))
+        costs = tiny.herd.weights * tiny.region.costs(x, tiny.targets[-1])
+        return float(tiny.weights.herd * costs @ walk / speed)
 
 
 def _with_rendezvous(tiny: Discrete, objective: Objective, best: _Runner) -> Discrete | None:

@@ -11,8 +11,9 @@ from herd_solver.model.discrete import Discrete
 from herd_solver.model.dynamics import motion
 from herd_solver.model.grid import Grid
 from herd_solver.model.units import Units
+from herd_solver.mpc.foresight import with_foresight
 from herd_solver.mpc.prediction import ALL_TO_ALL
-from herd_solver.mpc.representatives import representatives
+from herd_solver.mpc.reduction import reduced
 from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.control import Control
 from herd_solver.problem.problem import Problem
@@ -24,15 +25,21 @@ _LONGEST_COMMITMENT = 10
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """Both problems are in natural units, on the fine grid, and differ in their herds alone."""
+    """Its problems are in natural units, and on the fine grid."""
 
     time: float
     judged: Discrete
+    """As it was asked: what a plan's cost and violations are reported on."""
+    minded: Discrete
+    """The same with a planner's foresight: what plans are ranked by."""
     planned: Discrete
+    """That, on fewer evaders."""
     warm: Array | None
     """The warm start as a path, if any of it falls within the horizon."""
     cut_short: bool
     """Whether only the deadline is the reason for representatives."""
+    left_out_cost: float
+    """Of the evaders that even `judged` leaves out, if they stay where they are."""
 
 
 def start(
@@ -53,29 +60,37 @@ def start(
     # Where no method would finish even a step on that many, the answer comes from a few.
     cut_short = most > ALL_TO_ALL and _sweep_seconds(judged, most) > seconds / 4
     most = usual if cut_short else most
+    left_out_cost = 0.0
     if count > ALL_TO_ALL:
-        judged = replace(judged, herd=representatives(judged.herd, most))
+        whole, judged = (
+            judged,
+            reduced(judged, max(most, ALL_TO_ALL) if judged.scales.loose else most),
+        )
+        left_out_cost = (
+            _standing_cost(whole) - _standing_cost(judged) if judged.scales.loose else 0.0
+        )
     if committed:
         judged = _advanced(judged, committed)
-    planned = replace(judged, herd=representatives(judged.herd, most))
+    minded = with_foresight(judged, problem.timing.tau / units.time)
+    planned = reduced(minded, most)
 
     warm = None
     if warm_start is not None:
         warm_start.check_fits(state, "warm_start")
-        shifted = warm_start.window(time, problem.horizon.steps, problem.horizon.dt)
+        shifted = warm_start.window(time, problem.timing.steps, problem.timing.dt)
         if (
-            warm_start.end_time > time + problem.horizon.dt / 2
+            warm_start.end_time > time + problem.timing.dt / 2
             and warm_start.start_time < shifted.end_time
         ):
             warm = judged.grid.path(judged.drivers, shifted.velocities / units.speed)
-    return Start(time, judged, planned, warm, cut_short)
+    return Start(time, judged, minded, planned, warm, cut_short, left_out_cost)
 
 
 def _from_now_on(committed: Control | None, problem: Problem) -> Control | None:
     """What is left of `committed` at the state's time, in steps of at most the horizon's `dt`."""
     if committed is None:
         return None
-    state, horizon = problem.state, problem.horizon
+    state, horizon = problem.state, problem.timing
     committed.check_fits(state, "committed")
     duration = (committed.steps - committed.steps_until(state.time)) * committed.dt
     if duration < 1e-6 * horizon.dt:
@@ -103,6 +118,13 @@ def _advanced(problem: Discrete, control: Control) -> Discrete:
     if not np.isfinite(herd.v).all():
         raise ProblemError("committed", "the motion diverged: expected a smaller horizon.dt")
     return replace(problem, herd=herd, drivers=path[-1])
+
+
+def _standing_cost(problem: Discrete) -> float:
+    herd, middle = problem.herd, problem.targets[:-1].mean(axis=0)
+    rate = herd.weights @ problem.region.costs(herd.x, middle)
+    rate += herd.weights.sum() * problem.targets[:-1].var(axis=0).sum()
+    return float(problem.weights.herd * rate * problem.grid.times[-1])
 
 
 def _sweep_seconds(problem: Discrete, evaders: int) -> float:

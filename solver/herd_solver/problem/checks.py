@@ -1,6 +1,7 @@
 """Checks shared by the problem's types, and the error that they raise."""
 
 import math
+from collections.abc import Callable
 from numbers import Integral, Real
 
 import numpy as np
@@ -31,6 +32,11 @@ def settle(instance: object, **values: object) -> None:
     """Store checked values on a frozen dataclass, from its `__post_init__`."""
     for name, value in values.items():
         object.__setattr__(instance, name, value)
+
+
+def each(instance: object, group: str, check: Callable[[str, object], object], *names: str) -> None:
+    """Check and settle those fields, which a request has under `group`."""
+    settle(instance, **{name: check(f"{group}.{name}", getattr(instance, name)) for name in names})
 
 
 def number(field: str, value: object, least: float = -LARGEST) -> float:

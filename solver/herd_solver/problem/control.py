@@ -64,6 +64,14 @@ class Control:
             start_time, dt, np.clip(np.diff(travelled, axis=0) * self.dt / dt, -top, top)
         )
 
+    def after(self, earlier: "Control | None", time: float) -> "Control":
+        """This control, with `earlier` in front of it from about `time` on."""
+        if earlier is None or (steps := round(-self.steps_until(time))) <= 0:
+            return self
+        before = earlier.window(self.start_time - steps * self.dt, steps, self.dt)
+        velocities = np.concatenate([before.velocities, self.velocities])
+        return Control(before.start_time, self.dt, velocities)
+
     def steps_until(self, time: float) -> float:
         """The steps from `start_time` to `time`: whole, if only rounding says otherwise."""
         steps = (time - self.start_time) / self.dt

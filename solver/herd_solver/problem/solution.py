@@ -1,11 +1,12 @@
 """The answer to one horizon problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
 from herd_solver.problem.control import Control
 from herd_solver.problem.settings import Method
+from herd_solver.problem.warnings import Notice
 
 
 class Status(StrEnum):
@@ -37,3 +38,7 @@ class Solution:
     """Of any limit in the prediction, in units of length."""
     stats: dict[str, Any]
     """One entry for each stage that ran, in plain JSON types."""
+    warnings: list[Notice] = field(default_factory=list)
+    """Empty when all is well. `status` speaks of the solver alone."""
+    memory: dict[str, Any] | None = None
+    """For the next request, if this one had a memory."""

@@ -1,6 +1,9 @@
 """Where everyone is: at one time, and over time."""
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,12 +14,19 @@ from herd_solver.problem.checks import Array, ProblemError
 
 @dataclass(frozen=True, eq=False, init=False)
 class State:
-    """N evaders with their velocities (N × d, at rest if left out) and M drivers (M × d)."""
+    """N evaders with their velocities (N × d) and M drivers (M × d).
+
+    Velocities that are left out read as zeros. A `Controller` then estimates them, and a lone
+    `solve` takes the herd to be at rest.
+    """
 
     evaders: Array
     drivers: Array
     velocities: Array
     time: float
+    ids: tuple[str, ...] | None
+    """The evaders' names, where the sensor can tell them apart."""
+    has_velocities: bool
 
     def __init__(
         self,
@@ -24,24 +34,53 @@ class State:
         drivers: ArrayLike,
         velocities: ArrayLike | None = None,
         time: float = 0.0,
+        *,
+        ids: Iterable[str | int] | None = None,
+        has_velocities: bool = True,
     ) -> None:
         x = checks.array("state.evaders", evaders, "N", "d")
         y = checks.array("state.drivers", drivers, "M", "d")
         checks.same_dimension("state.drivers", y, x.shape[1])
         if velocities is None:
-            velocities = np.zeros_like(x)
+            velocities, has_velocities = np.zeros_like(x), False
         v = checks.array("state.velocities", velocities, "N", "d")
         if v.shape != x.shape:
             raise ProblemError(
                 "state.velocities", f"provided the shape {v.shape}, expected {x.shape}"
             )
         checks.settle(
-            self, evaders=x, drivers=y, velocities=v, time=checks.number("state.time", time)
+            self,
+            evaders=x,
+            drivers=y,
+            velocities=v,
+            time=checks.number("state.time", time),
+            ids=None if ids is None else _names(ids, len(x)),
+            has_velocities=bool(has_velocities or v.any()),
         )
 
     @property
     def dimension(self) -> int:
         return int(self.evaders.shape[1])
+
+
+def _names(ids: Iterable[str | int], count: int) -> tuple[str, ...]:
+    """As text. JSON has one kind of number, so 2, 2.0 and "2" are one name."""
+    if isinstance(ids, str) or not isinstance(ids, Iterable):
+        raise ProblemError("state.ids", f"provided a {type(ids).__name__}, expected a list")
+    names = []
+    for index, name in enumerate(ids):
+        whole = isinstance(name, Real) and not isinstance(name, bool) and name % 1 == 0
+        if not (whole or isinstance(name, str)):
+            raise ProblemError(f"state.ids.{index}", "expected a string or a whole number")
+        names.append(str(int(name) if whole else name))
+    if len(names) != count:
+        raise ProblemError("state.ids", f"provided {len(names)}, expected {count}: one an evader")
+    if len(set(names)) < count:
+        twice = Counter(names).most_common(1)[0][0]
+        first = names.index(twice)
+        places = f"{first} and {names.index(twice, first + 1)}"
+        raise ProblemError("state.ids", f"those at {places} are the same, expected each once")
+    return tuple(names)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,12 +11,14 @@ from herd_solver.model.objective import Objective
 from herd_solver.model.penalties import Penalties
 from herd_solver.problem.checks import Array
 from herd_solver.problem.parameters import Rules
+from herd_solver.transcription.alarms import Alarms, Means
 from herd_solver.transcription.expressions import Expressions, Slot, bounds
 from herd_solver.transcription.inequalities import Inequalities, inequalities
-from herd_solver.transcription.layout import Layout
+from herd_solver.transcription.layout import Indices, Layout
 from herd_solver.transcription.nlp import Part, SparseNLP
 from herd_solver.transcription.pyomo_model import variables
-from herd_solver.transcription.steps import Steps, Tracking
+from herd_solver.transcription.steps import Steps
+from herd_solver.transcription.tracking import Misses, Scatter, Tracking
 
 
 class Transcription(NamedTuple):
@@ -40,7 +42,7 @@ def transcribe(
     objective.survey(path)
     p, q = (from_packs(packs, len(herd)) for packs in (objective.costates.p, objective.costates.q))
     layout, u = Layout.of(problem), problem.grid.velocities(path)
-    start = layout.vector(u, path, x, v)
+    start = layout.vector(u, path, objective.system)
 
     steps, limits = (
         Steps(problem, layout),
@@ -49,7 +51,11 @@ def transcribe(
     if penalties is not None:
         within = np.inf if rules else problem.reach
         limits = [_near(kind, layout.extended(start), within) for kind in limits]
-    parts: list[Part] = [steps, Tracking(problem, layout), *limits]
+    alarms = [Alarms(problem, layout), Means(problem, layout)] if problem.forces.has_alarm else []
+    costs: list[Part] = [Tracking(problem, layout)]
+    costs += [Misses(problem, layout)] if problem.region.depth else []
+    costs += [Scatter(problem, layout)] if problem.weights.spread else []
+    parts: list[Part] = [steps, *alarms, *costs, *limits]
     if rules is None:
         nlp = SparseNLP(parts, start, layout.constants)
     else:
@@ -59,14 +65,21 @@ def transcribe(
         nlp, _ = with_model(model, parts, slots, start, layout.constants, problem.units.cost)
 
     duals, weights = nlp.start_duals, herd.weights[:, None]
-    lag = (problem.grid.length - problem.grid.dt)[:, None, None]
     duals[steps.x_rows] = -weights * p[1:]
-    duals[steps.v_rows] = -weights * (q[1:] + lag * p[1:])
+    duals[steps.v_rows] = -weights * (q[1:] + steps.lag * p[1:])
     for kind in limits:
         duals[nlp.rows_of(kind)] = -kind.pressure
-    # The drivers' costate is the sum of whatever else acts on their later positions.
-    acting = nlp.evaluate_grad_objective() + nlp.evaluate_jacobian().T @ duals
-    duals[steps.y_rows] = -np.cumsum(acting[layout.y[:0:-1]], axis=0)[::-1]
+    gradient, jacobian = nlp.evaluate_grad_objective(), nlp.evaluate_jacobian().T
+
+    def acting(columns: Indices) -> Array:
+        return (gradient + jacobian @ duals)[columns]  # type: ignore[no-any-return]
+
+    # A row that defines a variable balances whatever else acts on it. For a driver, that is the
+    # sum over its later positions.
+    duals[steps.force_rows] = -acting(layout.force)
+    for part, columns in zip(alarms, (layout.alarm, layout.mean), strict=False):
+        duals[nlp.rows_of(part)] = -acting(columns).reshape(-1)
+    duals[steps.y_rows] = -np.cumsum(acting(layout.y[:0:-1]), axis=0)[::-1]
     return Transcription(nlp, layout)
 
 

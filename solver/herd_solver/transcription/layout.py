@@ -1,11 +1,14 @@
 """Where each variable stands in the NLP's vector."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from herd_solver.compiled.arrays import from_packs
 from herd_solver.model.discrete import Discrete
+from herd_solver.model.dynamics import System
 from herd_solver.problem.checks import Array
 
 Indices = NDArray[np.int64]
@@ -23,6 +26,12 @@ class Layout:
     y: Indices
     x: Indices
     v: Indices
+    force: Indices
+    """At each step, after all of those. It has no steps unless the model has a top speed."""
+    alarm: Indices
+    """Likewise, as steps × evaders, if anything depends on it."""
+    mean: Indices
+    """With the alarm, the herd's mean x and v: steps × 2 × axes."""
     size: int
     constants: Array
 
@@ -33,13 +42,29 @@ class Layout:
         size = problem.grid.steps * start.size
         columns = np.arange(-start.size, size, dtype=np.int64).reshape(-1, *start.shape)
         u, y, x, v = np.split(columns, np.cumsum([drivers, drivers, len(herd)]), axis=1)
-        return cls(np.roll(u, -1, axis=0), y, x, v, size, start.reshape(-1))
+        forces, extras = problem.forces, []
+        for needed, axes in [
+            (forces.has_top_speed, (len(herd), d)),
+            (forces.has_alarm, (len(herd),)),
+            (forces.has_alarm, (2, d)),
+        ]:
+            shape = needed * problem.grid.steps, *axes
+            extras.append(size + np.arange(math.prod(shape), dtype=np.int64).reshape(shape))
+            size += math.prod(shape)
+        force, alarm, mean = extras
+        return cls(np.roll(u, -1, axis=0), y, x, v, force, alarm, mean, size, start.reshape(-1))
 
     def extended(self, variables: Array) -> Array:
         return np.concatenate([variables, self.constants])
 
-    def vector(self, u: Array, y: Array, x: Array, v: Array) -> Array:
-        """The variables, from K controls and K + 1 states."""
-        extended = self.extended(np.empty(self.size))
-        extended[self.u[:-1]], extended[self.y], extended[self.x], extended[self.v] = u, y, x, v
+    def vector(self, u: Array, y: Array, system: System) -> Array:
+        """The variables, from K controls, the drivers' path, and the tape of the herd's motion."""
+        extended, count = self.extended(np.empty(self.size)), self.x.shape[1]
+        extended[self.u[:-1]], extended[self.y] = u, y
+        for columns, tape in (self.x, system.x), (self.v, system.v), (self.force, system.force):
+            extended[columns] = from_packs(tape, count)
+        extended[self.alarm] = 1 - from_packs(system.composure, count)[..., 0]
+        states = np.stack([extended[self.x], extended[self.v]], axis=1)[: len(self.mean)]
+        weights = from_packs(system.weight, count)[:, 0]
+        extended[self.mean] = weights @ states / weights.sum()
         return extended[: self.size]

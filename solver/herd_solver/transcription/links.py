@@ -1,9 +1,11 @@
 """The force along a link between two agents, with its first and second derivatives.
 
 With r and w the other agent's position and velocity less the evader's, and s = |r|², the force is
-F = a(s) w + φ(s) r. Between evaders φ is g. From a driver, φ is −f and a is 0.
+F = a(s) w + φ(s) r. Between evaders φ is the pull. From a driver, φ is −f and a is 0. The response
+under a top speed has the same form, with the force as r and the velocity as w.
 """
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +13,26 @@ import numpy as np
 from herd_solver.compiled.arrays import Points, coordinates, load, store, to_points
 from herd_solver.compiled.jit import kernel
 from herd_solver.compiled.packs import component, dimension, dot, unit
-from herd_solver.model.forces import Forces, alignment, cohesion, repulsion
+from herd_solver.forces.alarm import composure
+from herd_solver.forces.response import respond
+from herd_solver.forces.table import (
+    Forces,
+    alarmed_matching,
+    alarmed_pulling,
+    matching,
+    pulling,
+    pushing,
+)
 from herd_solver.problem.checks import Array
+
+
+class Kind(IntEnum):
+    PAIR = 0
+    ALARMED = 1
+    DRIVER = 2
+    RESPONSE = 3
+    COMPOSURE = 4
+    """No force: φ is `alarm.composure`."""
 
 
 class Links(NamedTuple):
@@ -29,40 +49,60 @@ class Links(NamedTuple):
     """∂²(μ·F)/∂w∂r."""
 
 
-def links(forces: Forces, from_drivers: bool, r: Array, w: Array, mu: Array) -> Links:
-    """Everything about the links with these r, w and multipliers μ, each links × d."""
+def laws(forces: Forces, kind: Kind, s: Array, h: Array | float = 0.0) -> Array:
+    """Links × (a, φ) × (value, d/ds, d²/ds²). A response also depends on its step's weight `h`."""
+    values = np.zeros((len(s), 2, 3))
+    _laws(forces, int(kind), np.array(s), np.zeros(len(s)) + h, values)
+    return values
+
+
+def links(values: Array, r: Array, w: Array, mu: Array) -> Links:
+    """Everything about links with these `laws`, and r, w and multipliers μ, each links × d."""
     count, d = r.shape
-    force, a = to_points(r), np.empty(count)
+    force = to_points(r)
     by_r, by_r_r, by_w_r = (to_points(np.empty((count, d, d))) for _ in range(3))
-    _fill(forces, from_drivers, to_points(w), to_points(mu), force, by_r, a, by_r_r, by_w_r)
-    return Links(coordinates(force), coordinates(by_r), a, coordinates(by_r_r), coordinates(by_w_r))
+    _fill(values, to_points(w), to_points(mu), force, by_r, by_r_r, by_w_r)
+    matrices = coordinates(by_r_r), coordinates(by_w_r)
+    return Links(coordinates(force), coordinates(by_r), values[:, 0, 0], *matrices)
+
+
+@kernel
+def _laws(forces: Forces, kind: int, squares: Array, weights: Array, values: Array) -> None:
+    for link, s in enumerate(squares):
+        a = 0.0, 0.0, 0.0
+        if kind == Kind.PAIR:
+            a, phi = matching(forces, s), pulling(forces, s)
+        elif kind == Kind.ALARMED:
+            a, phi = alarmed_matching(forces, s), alarmed_pulling(forces, s)
+        elif kind == Kind.DRIVER:
+            f = pushing(forces, s)
+            phi = -f[0], -f[1], -f[2]
+        elif kind == Kind.RESPONSE:
+            a, phi = respond(forces.response, weights[link], s)
+        else:
+            phi = composure(forces.zone, s)
+        for order in range(3):
+            values[link, 0, order], values[link, 1, order] = a[order], phi[order]
 
 
 @kernel
 def _fill(
-    forces: Forces,
-    from_drivers: bool,
+    values: Array,
     ws: Points,
     mus: Points,
     force: Points,
     by_r: Points,
-    by_w: Array,
     by_r_r: Points,
     by_w_r: Points,
 ) -> None:
     """`force` holds r on entry."""
     for link in range(len(force)):
         r, w, mu = load(force, link), load(ws, link), load(mus, link)
-        if from_drivers:
-            f, f1, f2 = repulsion(forces, dot(r, r))
-            a, a1, a2, phi, phi1, phi2 = 0.0, 0.0, 0.0, -f, -f1, -f2
-        else:
-            a, a1, a2 = alignment(forces, dot(r, r))
-            phi, phi1, phi2 = cohesion(forces, dot(r, r))
+        a, a1, a2 = values[link, 0, 0], values[link, 0, 1], values[link, 0, 2]
+        phi, phi1, phi2 = values[link, 1, 0], values[link, 1, 1], values[link, 1, 2]
         by_s = a1 * w + phi1 * r
         by_s_s = a2 * w + phi2 * r
         store(force, link, a * w + phi * r)
-        by_w[link] = a
         for axis in range(dimension(r)):
             e, r_axis, mu_axis = unit(r, axis), component(r, axis), component(mu, axis)
             store(by_r, (link, axis), phi * e + 2.0 * component(by_s, axis) * r)

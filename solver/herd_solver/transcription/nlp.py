@@ -21,6 +21,10 @@ class Block(NamedTuple):
     columns: Indices
     values: Array
 
+    def mirrored(self) -> tuple["Block", "Block"]:
+        """In both triangles of a symmetric matrix."""
+        return self, Block(self.columns, self.rows, self.values)
+
 
 class Part:
     """Some constraints, `lower` ≤ c(z) ≤ `upper`, and a share of the objective.

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,6 +13,8 @@ from herd_solver.compiled.arrays import coordinates
 from herd_solver.model.batches import partners
 from herd_solver.model.discrete import Discrete
 from herd_solver.problem.checks import Array
+from herd_solver.problem.model import Model
+from herd_solver.problem.shapes import Ball, Polygon
 
 
 def variables(problem: Discrete, u: Array, y: Array, x: Array, v: Array) -> Any:
@@ -39,30 +42,25 @@ def variables(problem: Discrete, u: Array, y: Array, x: Array, v: Array) -> Any:
     return m
 
 
-def add_dynamics(m: Any, problem: Discrete) -> None:
-    """The Euler steps, for a problem in the caller's units on its own `dt`."""
-    p, laws, dt = problem.forces, problem.laws, problem.grid.dt
-    a = laws.a or (lambda s: p.alignment / (1 + p.alignment_falloff * s))
-    f = laws.f or (lambda s: p.repulsion * pyo.exp(-p.repulsion_falloff * s))
-    g = laws.g or (lambda s: p.cohesion * (1 - p.spacing2 / s))
-
-    batch: dict[tuple[int, int], list[int]] = {key: [] for key in m.steps * m.evaders}
+def add_dynamics(m: Any, problem: Discrete, model: Model) -> None:
+    """The steps, for a problem in the caller's units on its own `dt`."""
+    dt, batch = problem.grid.dt, defaultdict(list)
     schedule = partners(len(m.evaders), problem.batch_size, problem.seed, len(m.steps))
     for n, i, k in np.transpose(schedule[:3]).tolist():
         batch[n, i].append(k)
 
-    def acceleration(n: int, i: int) -> Any:
-        x, v = _vector(m.x, n, i), _vector(m.v, n, i)
-        total = -p.friction * v
-        for k in batch[n, i]:
-            r, w = _vector(m.x, n, k) - x, _vector(m.v, n, k) - v
-            total = total + (w * a(r @ r) + r * g(r @ r + p.softening2)) / len(batch[n, i])
-        for j in m.drivers:
-            r = _vector(m.y, n, j) - x
-            total = total - r * f(r @ r) / len(m.drivers)
-        return total
+    m.helper, m.definition = pyo.VarList(), pyo.ConstraintList()
 
-    acc = {(n, i): acceleration(n, i) for n, i in m.steps * m.evaders}
+    def next_velocity(n: int, i: int) -> Any:
+        v, force = _vector(m.v, n, i), _force(m, model, n, i, batch[n, i])
+        if not model.implicit:
+            return v + dt * (force - model.friction * v)
+        drag, force = model.friction, _defined(m, force)
+        if model.top_speed:
+            drag = pyo.sqrt(drag**2 + _square(force) / model.top_speed**2 + 1e-40)
+        return (model.inertia * v + dt * force) * (1 / (model.inertia + dt * drag))
+
+    v_next = {(n, i): next_velocity(n, i) for n, i in m.steps * m.evaders}
 
     @m.Constraint(m.steps, m.drivers, m.axes)  # type: ignore[untyped-decorator]
     def y_step(m: Any, n: int, j: int, c: int) -> Any:
@@ -70,19 +68,64 @@ def add_dynamics(m: Any, problem: Discrete) -> None:
 
     @m.Constraint(m.steps, m.evaders, m.axes)  # type: ignore[untyped-decorator]
     def x_step(m: Any, n: int, i: int, c: int) -> Any:
-        return m.x[n + 1, i, c] - m.x[n, i, c] - dt * m.v[n, i, c] == 0
+        return m.x[n + 1, i, c] - m.x[n, i, c] - dt * m.v[n + model.implicit, i, c] == 0
 
     @m.Constraint(m.steps, m.evaders, m.axes)  # type: ignore[untyped-decorator]
     def v_step(m: Any, n: int, i: int, c: int) -> Any:
-        return m.v[n + 1, i, c] - m.v[n, i, c] - dt * acc[n, i][c] == 0
+        return m.v[n + 1, i, c] - v_next[n, i][c] == 0
 
 
-def add_cost(m: Any, problem: Discrete) -> None:
+def _force(m: Any, p: Model, n: int, i: int, batch: list[int]) -> Any:
+    spacing2, softening2 = p.spacing_for(len(m.evaders)) ** 2, p.softening**2
+    a = p.laws.a or (lambda s: p.alignment / (1 + s / (p.alignment_range or math.inf) ** 2))
+    f = p.laws.f or (lambda s: p.repulsion * pyo.exp(-s / p.repulsion_range**2))
+    g = p.laws.g or (lambda s: p.cohesion * (1 - spacing2 / s))
+
+    x, v = _vector(m.x, n, i), _vector(m.v, n, i)
+    force, composure = 0 * v, 1
+    for j in m.drivers:
+        r = _vector(m.y, n, j) - x
+        force = force - r * f(r @ r) / len(m.drivers)
+        if p.has_zone:
+            d = pyo.sqrt(r @ r + p.edge**2 / 4)
+            odds = pyo.exp(((p.flight_distance or 0) - d) / p.edge)
+            [startle] = _defined(m, [odds / (1 + odds)])
+            force, composure = force - r * (p.flight * startle / d), composure * (1 - startle)
+    for k in batch:
+        r, w = _vector(m.x, n, k) - x, _vector(m.v, n, k) - v
+        force = force + (w * a(r @ r) + r * g(r @ r + softening2)) / len(batch)
+    if p.bunching or p.following:
+        r = _defined(m, sum(_vector(m.x, n, k) for k in m.evaders) / len(m.evaders) - x)
+        w = sum(_vector(m.v, n, k) for k in m.evaders) / len(m.evaders) - v
+        b = p.bunching * (r @ r - spacing2 / 2) / (r @ r + spacing2 / 2 + 1e-40) ** 1.5
+        force = force + (w * p.following + r * b) * _defined(m, [1 - composure])[0]
+    return force
+
+
+def add_cost(m: Any, problem: Discrete, region: Ball | Polygon | None) -> None:
     weights = problem.weights
+    m.nearest, m.within = pyo.VarList(), pyo.ConstraintList()
+
+    def miss(x: Any, target: Array) -> Any:
+        """The squared distance from a region is the least from any point within it."""
+        if region is None:
+            return _square(x - target)
+        point = np.array([m.nearest.add() for _ in m.axes], dtype=object)
+        for variable, value in zip(point, target, strict=True):
+            variable.value = value
+        if isinstance(region, Ball):
+            m.within.add(_square(point - region.center) <= region.radius**2)
+        else:
+            corners = region.vertices
+            for corner, (east, north) in zip(
+                corners, np.roll(corners, -1, 0) - corners, strict=True
+            ):
+                m.within.add((point - corner) @ [-north, east] >= 0)
+        return _square(x - point)
 
     def rate(n: int) -> Any:
         target = problem.targets[n]
-        herd = sum(_square(_vector(m.x, n, i) - target) for i in m.evaders) / len(m.evaders)
+        herd = sum(miss(_vector(m.x, n, i), target) for i in m.evaders) / len(m.evaders)
         effort = sum(_square(_vector(m.u, n, j)) for j in m.drivers) / len(m.drivers)
         driver = sum(_square(_vector(m.y, n, j) - target) for j in m.drivers) / len(m.drivers)
         return weights.herd * herd + weights.effort * effort + weights.driver * driver
@@ -133,6 +176,15 @@ def add_limits(m: Any, problem: Discrete) -> None:
         for n, i, j in itertools.product(range(1, len(m.nodes)), m.evaders, m.drivers):
             gap = pyo.sqrt(_square(_vector(m.x, n, i) - _vector(m.y, n, j)))
             m.distance.add(gap - with_stride(problem.min_distance, n, j) >= 0)
+
+
+def _defined(m: Any, expressions: Any) -> Any:
+    """Variables that stand for those expressions, which keeps the derivatives short."""
+    helpers = np.array([m.helper.add() for _ in expressions], dtype=object)
+    for helper, expression in zip(helpers, expressions, strict=True):
+        helper.value = pyo.value(expression)
+        m.definition.add(helper == expression)
+    return helpers
 
 
 def _vector(variable: Any, n: int, agent: int) -> Any:

@@ -1,128 +1,151 @@
-"""The NLP's core: the Euler steps as equality constraints, and the cost."""
+"""The NLP's core: the steps of the motion as equality constraints."""
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from herd_solver.forces import table
 from herd_solver.model.batches import partners
 from herd_solver.model.discrete import Discrete
 from herd_solver.problem.checks import Array
 from herd_solver.transcription.layout import Indices, Layout
-from herd_solver.transcription.links import Links, links
+from herd_solver.transcription.links import Kind, Links, laws, links
 from herd_solver.transcription.nlp import Block, Part
 
 
-class _Group(NamedTuple):
-    """Links of one kind. Indices are links × d, and the first of each pair is the evader's own."""
+class _End(NamedTuple):
+    """One end of some links: r = Σ sign · z[r], and w likewise. Indices are links × d."""
 
-    from_drivers: bool
+    sign: int
+    r: Indices
+    w: Indices
+
+
+class _Group(NamedTuple):
+    """Links of one kind."""
+
+    kind: Kind
     rows: Indices
     factor: Array
     """On the link's force, in its row: links × 1."""
-    x: tuple[Indices, Indices]
-    v: tuple[Indices, Indices]
+    ends: list[_End]
+    matches: bool = False
+    """Whether a is not 0."""
+    fades: bool = False
+    """Whether a depends on r."""
+    alarm: Indices | None = None
+    """A variable that is a further factor: links × 1."""
+    h: Array | float = 0.0
 
 
 class Steps(Part):
     """One constraint for each state of nodes 1 … K, in the order of the variables:
 
-    y[n+1] − y[n] − length[n] u[n] = 0
-    x[n+1] − x[n] − dt v[n] − (length[n] − dt) v[n+1] = 0
-    v[n+1] − v[n] − weight[n] acc[n] = 0
+        y[n+1] − y[n] − length[n] u[n] = 0
+        x[n+1] − x[n] − lead v[n] − (length[n] − lead) v[n+1] = 0
+        v[n+1] − keep[n] v[n] − gain[n] F[n] = 0
+
+    Under a top speed, `keep` and `gain` depend on F. It is then a variable, with rows of its own
+    after these, so that every link stays between two agents.
     """
 
     def __init__(self, problem: Discrete, layout: Layout) -> None:
-        self._forces = problem.forces
+        self._forces = forces = problem.forces
         grid, herd, (drivers, d) = problem.grid, problem.herd, problem.drivers.shape
         u, y, x, v = layout.u, layout.y, layout.x, layout.v
         rows = np.arange(grid.steps * (drivers + 2 * len(herd)) * d).reshape(grid.steps, -1, d)
         self.y_rows, self.x_rows, self.v_rows = np.split(rows, [drivers, -len(herd)], axis=1)
-        self.lower = self.upper = np.zeros(rows.size)
+        self.force_rows = rows.size + np.arange(layout.force.size).reshape(layout.force.shape)
+        self.lower = self.upper = np.zeros(rows.size + layout.force.size)
 
-        length, weight = grid.length[:, None, None], grid.weight[:, None, None]
-        one, coarse = np.ones(1), grid.length > grid.dt
+        length, one = grid.length[:, None, None], np.ones(1)
+        lead = 0.0 if forces.response.implicit else grid.dt
+        self.lag, lagging = length - lead, grid.length > lead
         self._linear = [
             Block(self.y_rows, y[1:], one),
             Block(self.y_rows, y[:-1], -one),
             Block(self.y_rows, u[:-1], -length),
             Block(self.x_rows, x[1:], one),
             Block(self.x_rows, x[:-1], -one),
-            Block(self.x_rows, v[:-1], -grid.dt * one),
-            Block(self.x_rows[coarse], v[1:][coarse], grid.dt - length[coarse]),
+            Block(self.x_rows[lagging], v[1:][lagging], -self.lag[lagging]),
             Block(self.v_rows, v[1:], one),
-            Block(self.v_rows, v[:-1], weight * problem.forces.friction - 1),
+            *([Block(self.x_rows, v[:-1], -lead * one)] if lead else []),
         ]
-
-        n, i, k, share = partners(len(herd), problem.batch_size, problem.seed, grid.steps)
-        factor = -(grid.weight[n] * share * herd.masses[k])[:, None]
-        pairs = _Group(False, self.v_rows[n, i], factor, (x[n, i], x[n, k]), (v[n, i], v[n, k]))
-        n, i, j = np.indices((grid.steps, len(herd), drivers)).reshape(3, -1)
-        factor = -grid.weight[n, None] / drivers
-        pushes = _Group(True, self.v_rows[n, i], factor, (x[n, i], y[n, j]), (v[n, i], v[n, i]))
-        self._groups = pairs, pushes
+        if forces.has_top_speed:
+            self._linear.append(Block(self.force_rows, layout.force, one))
+            self._groups = [*_forces(problem, layout, self.force_rows, np.ones(grid.steps))]
+            ends = [_End(1, layout.force.reshape(-1, d), v[:-1].reshape(-1, d))]
+            h, own = np.repeat(grid.weight, len(herd)), self.v_rows.reshape(-1, d)
+            self._groups.append(_Group(Kind.RESPONSE, own, -one[None], ends, True, True, h=h))
+        else:
+            keep, gain = laws(forces, Kind.RESPONSE, np.zeros(grid.steps), grid.weight)[..., 0].T
+            self._linear.append(Block(self.v_rows, v[:-1], -keep[:, None, None]))
+            self._groups = [*_forces(problem, layout, self.v_rows, gain)]
 
     def constraints(self, z: Array) -> Array:
         residuals = np.zeros(len(self.lower))
         for rows, columns, values in self._linear:
             residuals[rows] += values * z[columns]
-        for group, link in self._links(z, self.lower):
-            forces = (group.factor * link.force).reshape(-1)
+        for group, factor, link in self._links(z, self.lower):
+            forces = (factor * link.force).reshape(-1)
             residuals += np.bincount(group.rows.reshape(-1), forces, len(residuals))
         return residuals
 
     def jacobian(self, z: Array) -> Iterator[Block]:
         yield from self._linear
-        for group, link in self._links(z, self.lower):
-            for sign, x, v in zip((-1, 1), group.x, group.v, strict=True):
-                factor = sign * group.factor
-                yield Block(group.rows[:, :, None], x[:, None], factor[:, None] * link.by_r)
-                if not group.from_drivers:
-                    yield Block(group.rows, v, factor * link.by_w[:, None])
+        for group, factor, link in self._links(z, self.lower):
+            for sign, r, w in group.ends:
+                yield Block(group.rows[:, :, None], r[:, None], sign * factor[:, None] * link.by_r)
+                if group.matches:
+                    yield Block(group.rows, w, sign * factor * link.by_w[:, None])
+            if group.alarm is not None:
+                yield Block(group.rows, group.alarm, group.factor * link.force)
 
     def hessian(self, z: Array, duals: Array, factor: float) -> Iterator[Block]:
-        alignment_varies = self._forces.alignment_falloff or self._forces.own_a
-        for group, link in self._links(z, duals):
-            for first, second in np.ndindex(2, 2):
-                sign = 1 if first == second else -1
-                columns = group.x[second][:, None]
-                yield Block(group.x[first][:, :, None], columns, sign * link.by_r_r)
-                if alignment_varies and not group.from_drivers:
-                    mixed = Block(group.v[first][:, :, None], columns, sign * link.by_w_r)
-                    yield mixed
-                    yield Block(mixed.columns, mixed.rows, mixed.values)
+        for group, _, link in self._links(z, duals):
+            for first, second in itertools.product(group.ends, repeat=2):
+                sign, columns = first.sign * second.sign, second.r[:, None]
+                yield Block(first.r[:, :, None], columns, sign * link.by_r_r)
+                if group.fades:
+                    yield from Block(first.w[:, :, None], columns, sign * link.by_w_r).mirrored()
+            if group.alarm is not None:
+                mu = group.factor * duals[group.rows]
+                by_r, by_w = np.einsum("la,lab->lb", mu, link.by_r), mu * link.by_w[:, None]
+                for sign, r, w in group.ends:
+                    yield from Block(group.alarm, r, sign * by_r).mirrored()
+                    if group.matches:
+                        yield from Block(group.alarm, w, sign * by_w).mirrored()
 
-    def _links(self, z: Array, duals: Array) -> Iterator[tuple[_Group, Links]]:
+    def _links(self, z: Array, duals: Array) -> Iterator[tuple[_Group, Array, Links]]:
+        """Each group, its whole factor, and its links."""
         for group in self._groups:
-            r, w = z[group.x[1]] - z[group.x[0]], z[group.v[1]] - z[group.v[0]]
-            mu = group.factor * duals[group.rows]
-            yield group, links(self._forces, group.from_drivers, r, w, mu)
+            r = np.sum([end.sign * z[end.r] for end in group.ends], axis=0)
+            w = np.sum([end.sign * z[end.w] for end in group.ends], axis=0)
+            factor = group.factor if group.alarm is None else group.factor * z[group.alarm]
+            values = laws(self._forces, group.kind, np.einsum("ld,ld->l", r, r), group.h)
+            yield group, factor, links(values, r, w, factor * duals[group.rows])
 
 
-class Tracking(Part):
-    """The cost: Σ weight · (z − reference)² over the extended vector."""
+def _forces(problem: Discrete, layout: Layout, rows: Indices, gain: Array) -> Iterator[_Group]:
+    """The links that take gain[n] · F[n] from these rows."""
+    herd, steps, forces = problem.herd, problem.grid.steps, problem.forces
+    x, v = layout.x, layout.v
+    n, i, j = np.indices((steps, len(herd), len(problem.drivers))).reshape(3, -1)
+    ends = [_End(-1, x[n, i], v[n, i]), _End(1, layout.y[n, j], v[n, i])]
+    yield _Group(Kind.DRIVER, rows[n, i], -gain[n, None], ends)
 
-    def __init__(self, problem: Discrete, layout: Layout) -> None:
-        grid, weights, drivers = problem.grid, problem.weights, len(problem.drivers)
-        time = grid.weight[:, None, None]
-        targets = problem.targets[grid.nodes[:-1], None]
-        terms: list[tuple[ArrayLike, ...]] = [
-            (layout.x[:-1], weights.herd * time * problem.herd.weights[:, None], targets),
-            (layout.u[:-1], weights.effort * grid.length[:, None, None] / drivers, 0.0),
-            (layout.y[:-1], weights.driver * time / drivers, targets),
-            (layout.y[-1], weights.rendezvous / drivers, problem.rendezvous),
-        ]
-        flat = ([part.reshape(-1) for part in np.broadcast_arrays(*term)] for term in terms)
-        self._columns, self._weights, self._references = map(
-            np.concatenate, zip(*flat, strict=True)
-        )
+    def fades(kind: Kind) -> bool:
+        return bool(laws(forces, kind, np.geomspace(1e-3, 1e3, 13))[:, 0, 1].any())
 
-    def objective(self, z: Array) -> float:
-        return float(self._weights @ (z[self._columns] - self._references) ** 2)
-
-    def add_gradient(self, z: Array, gradient: Array) -> None:
-        gradient[self._columns] += 2 * self._weights * (z[self._columns] - self._references)
-
-    def hessian(self, z: Array, duals: Array, factor: float) -> Iterator[Block]:
-        yield Block(self._columns, self._columns, 2 * factor * self._weights)
+    if forces.has_pairs:
+        n, i, k, share = partners(len(herd), problem.batch_size, problem.seed, steps)
+        factor, matches = -(gain[n] * share * herd.masses[k])[:, None], table.PAIRS[0].on(forces)
+        ends = [_End(-1, x[n, i], v[n, i]), _End(1, x[n, k], v[n, k])]
+        yield _Group(Kind.PAIR, rows[n, i], factor, ends, matches, fades(Kind.PAIR))
+    if forces.has_alarm:
+        n, i = np.indices(layout.alarm.shape).reshape(2, -1)
+        ends = [_End(-1, x[n, i], v[n, i]), _End(1, layout.mean[n, 0], layout.mean[n, 1])]
+        traits = table.ALARMED[0].on(forces), fades(Kind.ALARMED), layout.alarm[n, i, None]
+        yield _Group(Kind.ALARMED, rows[n, i], -gain[n, None], ends, *traits)

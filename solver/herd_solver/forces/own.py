@@ -5,13 +5,16 @@ Kernels take the function's address, so one cached build of them serves every la
 
 import math
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 
+from herd_solver.compiled.jit import inline
+from herd_solver.compiled.packs import Law, Pack, call
+from herd_solver.forces.setting import Setting
 from herd_solver.problem.checks import ProblemError
-from herd_solver.problem.parameters import Law
+from herd_solver.problem.model import Formula, Laws
 
 _FUNCTIONS = {
     name: getattr(math, name)
@@ -19,7 +22,34 @@ _FUNCTIONS = {
 }
 
 
-def compile_law(name: str, law: Law | None) -> int:
+class OwnLaw(NamedTuple):
+    address: int | None
+    """Of the law, which works in the caller's units, or 0.
+
+    In a model without any own law it is None, which gets kernels of its own: the mere chance of a
+    call makes the loop over pairs three times slower.
+    """
+    area: float
+    gain: float
+
+    @classmethod
+    def of(cls, setting: Setting, name: str, gain: float) -> "OwnLaw":
+        laws = setting.model.laws
+        address = None if laws == Laws() else _address(name, getattr(laws, name))
+        return cls(address, setting.units.length**2, gain)
+
+
+@inline
+def own(law: OwnLaw, s: Pack) -> Law:
+    s = law.area * s
+    return (
+        law.gain * call(law.address, s, 0),
+        law.gain * law.area * call(law.address, s, 1),
+        law.gain * law.area * law.area * call(law.address, s, 2),
+    )
+
+
+def _address(name: str, law: Formula | None) -> int:
     """The address of `double(double s, int64 order)`: that derivative of `law`. 0 for no law."""
     if law is None:
         return 0
@@ -33,7 +63,7 @@ def compile_law(name: str, law: Law | None) -> int:
         ) from error
 
 
-def _derivatives(law: Law) -> tuple[str, ...]:
+def _derivatives(law: Formula) -> tuple[str, ...]:
     """Python source for the law and its first two derivatives, in terms of `s`."""
     # Pyomo takes a second to import, and most processes never need it.
     from pyomo.core import Var

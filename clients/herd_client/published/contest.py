@@ -1,0 +1,104 @@
+"""The contest: record each published herd under its own dog, fit, and guide it from positions."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from herd_client.published import HERDS
+from herd_client.reproduction.report import Row
+from herd_client.reproduction.workers import Workers
+from herd_client.simulation.loop import Run, simulate
+from herd_client.simulation.scenario import Scenario
+from herd_service.scenarios import SCENARIOS
+from herd_service.wire import encoding
+from herd_solver import Method
+from herd_solver.fitting import Drive, fit
+
+_DRIVES, _DRIVE_STEPS = 5, 400
+_MISSED = 0.05
+
+
+@dataclass(frozen=True)
+class Case:
+    herd: str
+    evaders: int
+    drivers: int
+    noise: float = 0.0
+    """On recorded and measured positions. Measurements then also come shuffled and patchy."""
+    method: Method = "lbfgs"
+    share: float = 1.0
+    """Of the starts."""
+
+    def scenario(self, seed: int, model: dict[str, Any] | None, **world: Any) -> Scenario:
+        """Without a `model`, for the herd's own dog."""
+        sensor = {"measurement_noise": self.noise, "shuffle": True, "dropout": _MISSED}
+        body = SCENARIOS[self.herd] | {"model": model} if model else dict(SCENARIOS[self.herd])
+        body["state"] = {"evaders": [[0, 0]] * self.evaders, "drivers": [[0, 0]] * self.drivers}
+        if self.method != "lbfgs":  # With the default deadline, in which IPOPT can finish.
+            body["solver"] = {"method": self.method}
+        world |= {"seed": seed, "own_dog": model is None} | (sensor if self.noise else {})
+        return Scenario.of(self.herd, body, **world)
+
+
+CASES = [
+    Case("strombom", 25, 1),
+    Case("strombom", 25, 1, noise=2 / 6),
+    Case("strombom", 60, 1),
+    Case("strombom", 25, 1, method="ipopt", share=0.1),
+    Case("lama", 5, 2),
+    Case("lama", 5, 2, noise=2.5 / 6),
+    Case("lama", 100, 10),
+    Case("lama", 5, 2, method="ipopt", share=0.1),
+]
+"""The noise is a sixth of the sheep's elbow room, or of the only length that the others have."""
+
+
+def fitted(first_seed: int, case: Case) -> dict[str, Any]:
+    """The `model` object from a few drives by the herd's own dog."""
+    dt, random, drives = HERDS[case.herd].dt, np.random.default_rng(first_seed), []
+    for seed in range(first_seed, first_seed + _DRIVES):
+        motion = simulate(case.scenario(seed, None, duration=_DRIVE_STEPS * dt)).trajectory
+        seen = motion.evaders + random.normal(0.0, case.noise, motion.evaders.shape)
+        drives.append(Drive(str(seed), dt, seen, motion.drivers))
+    return encoding.model_object(fit(drives).model)
+
+
+def run(case: Case, model: dict[str, Any] | None, seed: int) -> Run:
+    return simulate(case.scenario(seed, model))
+
+
+def _summary(case: Case, model: dict[str, Any] | None, seed: int) -> dict[str, Any]:
+    return run(case, model, seed).summary
+
+
+def hold(
+    case: Case, model: dict[str, Any], seeds: range, workers: Workers
+) -> tuple[Row, list[Row]]:
+    """A row of the table, and one for each start. A run that fails counts as infinitely long."""
+    seeds, title = seeds[: max(round(case.share * len(seeds)), 1)], f"{case.herd} × {case.evaders}"
+    ours = workers.map(f"Guiding, {title}", partial(_summary, case, model), seeds)
+    theirs = workers.map(f"Own dogs, {title}", partial(_summary, case, None), seeds)
+    times = np.array([[s["finish_time"] or np.inf for s in runs] for runs in (ours, theirs)])
+    steps = (times / HERDS[case.herd].dt).round()
+    answers = [step for summary in ours for step in summary["steps"]]
+    asked = [step["method"] == case.method and step["status"] == "converged" for step in answers]
+    medians, finished = np.median(steps, axis=1), np.isfinite(steps).sum(axis=1)
+    what: Row = {
+        "herd": case.herd,
+        "evaders, drivers": f"{case.evaders}, {case.drivers}",
+        "sensor": "poor" if case.noise else "exact",
+        "method": case.method,
+    }
+    row = what | {
+        "finished": f"{finished[0]} of {len(seeds)}",
+        "median steps": float(medians[0]),
+        "own dog: finished": f"{finished[1]} of {len(seeds)}",
+        "own dog: median": float(medians[1]) if np.isfinite(medians[1]) else "fails",
+        "ratio": f"{medians[0] / medians[1]:.2f}" if np.isfinite(medians[1]) else "",
+        "converged": f"{np.mean(asked):.0%}",
+        "median ms": round(float(np.median([step["answer_ms"] for step in answers]))),
+    }
+    starts = zip(seeds, *steps.tolist(), strict=True)
+    return row, [what | {"seed": seed, "steps": a, "own dog": b} for seed, a, b in starts]

@@ -1,0 +1,57 @@
+"""What every published herd has."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+class PublishedHerd(ABC):
+    """Evaders at x and drivers at y, in the plane. The goal is around the origin."""
+
+    dt: ClassVar[float]
+    max_speed: ClassVar[float]
+    """Of a driver."""
+    goal_radius: ClassVar[float]
+
+    def __init__(self, x: Array, y: Array, random: np.random.Generator) -> None:
+        self.x, self.y, self._random = x, y, random
+
+    @classmethod
+    @abstractmethod
+    def start(cls, evaders: int, drivers: int, random: np.random.Generator) -> Self:
+        """From its authors' distribution of starts."""
+
+    @abstractmethod
+    def step(self, u: Array) -> None:
+        """Move on by `dt`, with the drivers at these velocities or their top speed."""
+
+    @abstractmethod
+    def own_rule(self) -> Array:
+        """The velocities that its authors' drivers take now."""
+
+    @property
+    @abstractmethod
+    def finished(self) -> bool:
+        """By its authors' test."""
+
+    def _capped(self, u: Array) -> Array:
+        return unit(u) * np.minimum(length(u), self.max_speed)
+
+
+def length(vectors: Array) -> Array:
+    """With an axis of 1 in place of the coordinates."""
+    result: Array = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return result
+
+
+def unit(vectors: Array) -> Array:
+    """0 where a vector is 0."""
+    return vectors / np.maximum(length(vectors), 1e-300)
+
+
+def on_circle(angles: Array) -> Array:
+    return np.stack([np.cos(angles), np.sin(angles)], axis=-1)

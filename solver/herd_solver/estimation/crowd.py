@@ -1,0 +1,32 @@
+"""A herd too large to follow one by one. A sample stands in, and the model is not corrected."""
+
+import numpy as np
+
+from herd_solver.estimation.forecast import Forecast
+from herd_solver.estimation.matching import Rows
+from herd_solver.problem.checks import Array
+
+MOST_FOLLOWED = 500
+_SAMPLE = 128
+
+
+def sample(count: int) -> slice:
+    return slice(None, None, -(-count // _SAMPLE))
+
+
+def velocities(forecast: Forecast) -> Array:
+    """Each evader's is the predicted one of the nearest track, and more if the centre came farther.
+
+    The centre of so many is measured all but exactly, so its surprise is taken at face value.
+    """
+    memory, evaders = forecast.memory, forecast.problem.state.evaders
+    x, v = forecast(memory.lore.corrections).swapaxes(0, 1)
+    centre = memory.crowd_centre if len(memory.crowd_centre) else memory.tracks.x.mean(axis=0)
+    surprise = evaders.mean(axis=0) - centre - (x - memory.tracks.x).mean(axis=0)
+    return v[nearest(np.nan_to_num(x + surprise), evaders)] + surprise / forecast.elapsed  # type: ignore[no-any-return]
+
+
+def nearest(tracks: Array, evaders: Array) -> Rows:
+    from scipy.spatial import KDTree  # Slow to import, and seldom needed.
+
+    return KDTree(tracks).query(evaders)[1]  # type: ignore[no-any-return]

@@ -1,0 +1,164 @@
+"""One measurement and the memory in; the problem to plan on and the next memory out."""
+
+import math
+import zlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from herd_solver.estimation import corrections, crowd, filtering, mismatch
+from herd_solver.estimation.forecast import Forecast
+from herd_solver.estimation.memory import (
+    CORRECTIONS,
+    PATTERNS,
+    Lore,
+    Memory,
+    Tracks,
+    UnusableMemoryError,
+)
+from herd_solver.estimation.tracking import first_tracks, followed
+from herd_solver.problem.checks import LARGEST
+from herd_solver.problem.control import Control
+from herd_solver.problem.model import Laws, Model
+from herd_solver.problem.parameters import Horizon
+from herd_solver.problem.problem import Problem
+from herd_solver.problem.scales import stable_step
+from herd_solver.problem.state import State
+from herd_solver.problem.warnings import Notice
+
+_LONGEST_GAP = 10
+"""In horizons."""
+
+_MOST_ORDERS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    problem: Problem
+    """With the estimated state and the corrected model."""
+    warnings: list[Notice]
+    stats: dict[str, Any]
+    _memory: Memory
+
+    def memory(self, orders: Control) -> dict[str, Any]:
+        """For the next step, given all that the drivers are told from the state's time on."""
+        timing = self.problem.timing
+        span = min(2 * timing.control_steps * timing.dt, orders.end_time - self._memory.time)
+        dt = max(timing.dt, span / _MOST_ORDERS)
+        told = orders.window(self._memory.time, max(round(span / dt), 1), dt).velocities
+        return replace(self._memory, orders=told.astype(np.float32), orders_dt=dt).to_json()
+
+
+def estimate(problem: Problem, given: object) -> Estimate:
+    """Velocities that the state has are taken as they are, and so then are its positions."""
+    state, warnings = problem.state, []
+    try:
+        memory = Memory.from_json(given)
+        if memory is not None and state.time <= memory.time:
+            warnings.append(_stopped_clock(state.time, memory.time))
+        tracks, ids, lore = _updated(problem, memory)
+    except UnusableMemoryError as reason:
+        advice = "Estimates start afresh. Send {} whenever the herd or its drivers are replaced."
+        warnings.append(Notice("memory", f"The memory was dropped, since {reason}. {advice}"))
+        tracks, ids, lore = _updated(problem, None)
+
+    timing, model = problem.timing, _model(problem, lore)
+    planned = Problem(
+        State(tracks.x, state.drivers, tracks.v, state.time),
+        problem.target,
+        Horizon(timing.tau, timing.length, timing.dt),
+        model,
+        replace(problem.cost, effort=problem.effort),
+        problem.limits,
+    )
+    factors = np.exp(lore.corrections * (model is not problem.model)).tolist()
+    stats = {
+        "evaders": len(tracks),
+        "carried": len(tracks) - len(state.evaders),
+        "surprise": math.sqrt(lore.variances.sum()),
+        "corrections": dict(zip(corrections.NAMES, factors, strict=True)),
+    }
+    centre = np.zeros(0)
+    if len(state.evaders) > crowd.MOST_FOLLOWED:
+        tracks, ids, centre = tracks[crowd.sample(len(tracks))], None, state.evaders.mean(axis=0)
+    made_for = _fingerprint(problem.model)
+    memory = Memory(
+        state.time, state.drivers, ids, tracks, lore, made_for, centre, np.zeros(0), 1.0
+    )
+    return Estimate(planned, [*warnings, *mismatch.notices(lore)], stats, memory)
+
+
+def _updated(problem: Problem, memory: Memory | None) -> tuple[Tracks, list[str] | None, Lore]:
+    state, timing = problem.state, problem.timing
+    afresh = first_tracks(problem), None if state.ids is None else list(state.ids)
+    if memory is None:
+        return *afresh, _first_lore(problem)
+    if memory.drivers.shape != state.drivers.shape:
+        raise UnusableMemoryError("it is for other drivers, or another dimension")
+    if memory.model != _fingerprint(problem.model):
+        memory = _unlearnt(memory)
+    elapsed = state.time - memory.time
+    if elapsed > _LONGEST_GAP * timing.length:
+        raise UnusableMemoryError(f"it is {elapsed:g} old")
+    # Under a clock that stands still, the best guess is that the last answer has been carried out.
+    forecast = Forecast.over(elapsed if elapsed > 0 else timing.tau, problem, memory)
+
+    crowded = max(len(state.evaders), len(memory.tracks) - 100) > crowd.MOST_FOLLOWED
+    one_by_one = not (crowded or len(memory.crowd_centre))
+    if state.has_velocities and not (elapsed > 0 and one_by_one):
+        return *afresh, memory.lore
+    if elapsed <= 0 and np.array_equal(state.drivers, memory.drivers):  # It has not.
+        v = memory.tracks.v[crowd.nearest(memory.tracks.x, state.evaders)]
+        tracks, ids, lore = replace(afresh[0], v=v), afresh[1], memory.lore
+    elif one_by_one:
+        tracks, ids, lore = followed(forecast, learning=elapsed > 0)
+    else:
+        tracks, ids, lore = replace(afresh[0], v=crowd.velocities(forecast)), afresh[1], memory.lore
+    everything = *vars(tracks).values(), *vars(lore).values()
+    if not (
+        all(np.isfinite(values).all() for values in everything)
+        and np.abs([tracks.x, tracks.v]).max() <= LARGEST
+    ):
+        raise UnusableMemoryError("its tracks diverge under this model")
+    return tracks, ids, lore
+
+
+def _first_lore(problem: Problem) -> Lore:
+    return Lore(
+        corrections=np.zeros(CORRECTIONS),
+        information=corrections.PRIOR,
+        variances=np.zeros(2),
+        trust=np.full(2, filtering.FIRST_TRUST),
+        shared_spread=filtering.first_spread(problem.timing.tau, problem.state.has_velocities),
+        leanings=np.zeros(PATTERNS),
+        steps=np.zeros(()),
+    )
+
+
+def _fingerprint(model: Model) -> int:
+    return zlib.crc32(repr(replace(model, laws=Laws())).encode())
+
+
+def _unlearnt(memory: Memory) -> Memory:
+    """Without what it knew of another model."""
+    lore, tracks = memory.lore, memory.tracks
+    lore = replace(lore, corrections=0 * lore.corrections, information=corrections.PRIOR)
+    lore = replace(lore, leanings=0 * lore.leanings)
+    return replace(memory, lore=lore, tracks=replace(tracks, slopes=0 * tracks.slopes))
+
+
+def _model(problem: Problem, lore: Lore) -> Model:
+    """With as much of any significant corrections as the request's `dt` can resolve."""
+    timing = problem.timing
+    for share in (1.0, 0.7, 0.4) if corrections.significant(lore) else ():
+        model = corrections.corrected(problem.model, share * lore.corrections)
+        if stable_step(timing.dt, timing.length, model) == timing.dt:
+            return model
+    return problem.model
+
+
+def _stopped_clock(now: float, before: float) -> Notice:
+    what = "has not advanced" if now == before else f"has gone back by {before - now:g}"
+    advice = "Give each state the time of its measurement, from a clock that only runs forwards."
+    return Notice("clock", f"state.time {what} since the last step. {advice}")

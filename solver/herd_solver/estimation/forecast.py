@@ -1,0 +1,69 @@
+"""The tracks, moved on by the model to the time of a new measurement."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from herd_solver.estimation.corrections import corrected
+from herd_solver.estimation.memory import CORRECTIONS, Memory
+from herd_solver.forces.table import Forces
+from herd_solver.model.dynamics import motion
+from herd_solver.model.grid import Grid
+from herd_solver.model.herd import Herd
+from herd_solver.model.units import Units
+from herd_solver.problem.checks import Array
+from herd_solver.problem.control import Control
+from herd_solver.problem.problem import Problem
+
+_ALL_TO_ALL, _BATCH_SIZE = 128, 16
+_NUDGE = 0.02
+"""Of a correction. So wide a difference steps over the roughness of chance encounters."""
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    problem: Problem
+    memory: Memory
+    grid: Grid
+    path: Array
+    """Of the drivers."""
+
+    @classmethod
+    def over(cls, elapsed: float, problem: Problem, memory: Memory) -> "Forecast":
+        """The drivers are taken to have followed their orders, drifting evenly to where they are.
+
+        One that is nowhere near where those led has come in a straight line.
+        """
+        steps = problem.timing.steps_in(elapsed)
+        grid = Grid.uniform(steps, elapsed / steps)
+        orders = Control(0.0, memory.orders_dt, memory.orders).window(0.0, steps, grid.dt)
+        moves = grid.path(0 * memory.drivers, orders.velocities)
+        came = problem.state.drivers - memory.drivers
+        travel = grid.dt * np.linalg.norm(orders.velocities, axis=-1).sum(axis=0)
+        moves[:, np.linalg.norm(came - moves[-1], axis=-1) > 0.5 * travel] = 0.0
+        drift = np.linspace(0, 1, steps + 1)[:, None, None] * (came - moves[-1])
+        return cls(problem, memory, grid, memory.drivers + moves + drift)
+
+    def __call__(self, corrections: Array) -> Array:
+        """Tracks × (x, v) × d, as if the model had had these corrections all along."""
+        tracks, change = self.memory.tracks, corrections - self.memory.lore.corrections
+        x, v = np.einsum("ipkd,p->kid", tracks.slopes, change) + np.array([tracks.x, tracks.v])
+        count, units = len(x), Units.callers(x.shape[1])
+        herd = Herd(x, v, np.full(count, 1 / count), np.zeros(count), count)
+        population = len(self.problem.state.evaders) if len(self.memory.crowd_centre) else count
+        model = corrected(self.problem.model, corrections)
+        forces = Forces.of(model, population, self.path.shape[1], units)
+        size = count if count <= _ALL_TO_ALL else _BATCH_SIZE
+        for _, xs, vs in motion(herd, forces, self.grid, self.path, size, 0):
+            herd = replace(herd, x=xs[-1], v=vs[-1])
+        return np.stack([herd.x, herd.v], axis=1)
+
+    def slopes(self, corrections: Array, predicted: Array) -> Array:
+        """Tracks × corrections × (x, v) × d."""
+        nudged = (self(corrections + nudge) for nudge in _NUDGE * np.eye(CORRECTIONS))
+        return np.stack([(other - predicted) / _NUDGE for other in nudged], axis=1)
+
+    @property
+    def elapsed(self) -> float:
+        return math.fsum(self.grid.length)

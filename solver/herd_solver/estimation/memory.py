@@ -1,0 +1,143 @@
+"""What the estimator knows, and the JSON in which a caller carries it from step to step."""
+
+import base64
+import binascii
+import zlib
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import orjson
+
+from herd_solver.problem.checks import Array, ProblemError
+
+VERSION = 1
+CORRECTIONS, PATTERNS = 3, 4
+_LARGEST_BYTES, _LARGEST_VALUE = 2**24, 1e60
+
+
+class UnusableMemoryError(Exception):
+    """It is sound, but of no use for this state. The message says why."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """One row for each evader that is followed."""
+
+    x: Array
+    v: Array
+    spread: Array
+    """The covariance of (x, v) on one axis, in units of the sensor's variance: n × 2 × 2."""
+    slopes: Array
+    """Of (x, v) in each correction to the model: n × corrections × 2 × d."""
+    surprise: Array
+    """The last measurement less its prediction."""
+    missed: Array
+    """For how many measurements in a row."""
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, rows: Any) -> "Tracks":
+        return Tracks(*(values[rows] for values in vars(self).values()))
+
+    def __add__(self, other: "Tracks") -> "Tracks":
+        return Tracks(
+            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Lore:
+    """What has been learnt of the herd and the sensor. It outlasts any track."""
+
+    corrections: Array
+    information: Array
+    """The inverse of their covariance."""
+    variances: Array
+    """Of the surprises: of each evader's own part, and of the part that all share. 0 if unknown."""
+    trust: Array
+    """For those two, the logarithm of the herd's variance in one step over the sensor's."""
+    shared_spread: Array
+    """Like `Tracks.spread`, for the herd's centre."""
+    leanings: Array
+    """How steadily the surprises have leant each way: see `mismatch.py`."""
+    steps: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    time: float
+    drivers: Array
+    ids: list[str] | None
+    tracks: Tracks
+    lore: Lore
+    model: int
+    """A checksum of the model that the corrections are to."""
+    crowd_centre: Array
+    """Where the tracks are only a sample of the herd, its centre. Otherwise empty."""
+    orders: Array
+    """What the drivers were told: velocities, each held for `orders_dt` from `time` on."""
+    orders_dt: float
+
+    def to_json(self) -> dict[str, Any]:
+        """Compressed, which also brings a checksum."""
+        text = orjson.dumps(self, default=np.ndarray.tolist, option=orjson.OPT_SERIALIZE_NUMPY)
+        return {"version": VERSION, "data": base64.b64encode(zlib.compress(text, 1)).decode()}
+
+    @classmethod
+    def from_json(cls, given: object) -> "Memory | None":
+        """None for the {} of a first step."""
+        if not isinstance(given, dict):
+            raise _damaged(f"it is a {type(given).__name__}")
+        if not given:
+            return None
+        if "version" in given and given["version"] != VERSION:
+            raise UnusableMemoryError("it is of a version that this release does not know")
+        if given.keys() != {"version", "data"}:
+            raise _damaged("it has other fields than it had")
+        try:
+            unpacking = zlib.decompressobj()
+            text = unpacking.decompress(
+                base64.b64decode(given["data"], validate=True), _LARGEST_BYTES
+            )
+            if not unpacking.eof or unpacking.unused_data:
+                raise _damaged("its data have another length than they had")
+            return _checked(orjson.loads(text))
+        except ProblemError:
+            raise
+        except (binascii.Error, zlib.error, ValueError, TypeError, LookupError, OverflowError):
+            raise _damaged("its data have changed") from None
+
+
+def _checked(raw: dict[str, Any]) -> Memory:
+    def array(value: object, *shape: int) -> Array:
+        result = np.array(value, dtype=np.float64).reshape(shape)
+        if not (np.abs(result) <= _LARGEST_VALUE).all():
+            raise ValueError
+        return result
+
+    def parts(kind: Any, values: dict[str, Any], *shapes: tuple[int, ...]) -> Any:
+        pairs = zip(fields(kind), shapes, strict=True)
+        return kind(*(array(values[field.name], *shape) for field, shape in pairs))
+
+    (m, d), n, p = np.shape(raw["drivers"]), len(raw["tracks"]["x"]), CORRECTIONS
+    ids = None if raw["ids"] is None else [str(name) for name in raw["ids"]]
+    if d not in (2, 3) or not m or (ids is not None and len(ids) != n) or raw["orders_dt"] <= 0:
+        raise ValueError
+    return Memory(
+        float(array(raw["time"])),
+        array(raw["drivers"], m, d),
+        ids,
+        parts(Tracks, raw["tracks"], (n, d), (n, d), (n, 2, 2), (n, p, 2, d), (n, d), (n,)),
+        parts(Lore, raw["lore"], (p,), (p, p), (2,), (2,), (2, 2), (PATTERNS,), ()),
+        int(raw["model"]),
+        array(raw["crowd_centre"], d * bool(raw["crowd_centre"])),
+        array(raw["orders"], max(len(raw["orders"]), 1), m, d),
+        float(array(raw["orders_dt"])),
+    )
+
+
+def _damaged(how: str) -> ProblemError:
+    expected = "expected {} or an answer's `memory`, exactly as it came"
+    return ProblemError("memory", f"{how}: {expected}")

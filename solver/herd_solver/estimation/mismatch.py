@@ -1,0 +1,61 @@
+"""Whether the herd keeps departing from the predictions, by more than its noise.
+
+Noise has no favourite direction. So each step's surprises vote on a few patterns: the way of the
+predicted motion, away from the drivers, away from the centre, and that of the last surprises.
+"""
+
+import math
+
+import numpy as np
+
+from herd_solver.estimation.corrections import BOUND, NAMES
+from herd_solver.estimation.memory import Lore
+from herd_solver.problem.checks import Array
+from herd_solver.problem.warnings import Notice
+
+_MATERIAL = 0.2
+"""A vote needs this share of the herd's motion, as well as `_DEVIATIONS` of its noise."""
+
+_DEVIATIONS = 2.5
+_KEPT, _STEADY = 0.8, 0.62
+"""So that five votes in a row are enough."""
+
+_WAYS = [
+    ("moves less than predicted", "moves farther than predicted"),
+    ("yields less to the drivers than predicted", "flees the drivers harder than predicted"),
+    ("draws together more than predicted", "spreads out more than predicted"),
+    (None, "strays from the predictions in the same way at each step"),
+]
+
+
+def leanings(
+    lore: Lore, surprises: Array, earlier: Array, x: Array, moves: Array, y: Array, reach: float
+) -> Array:
+    """`lore.leanings`, with the votes of evaders that were predicted to move by `moves` to x."""
+    away = x[:, None] - y
+    nearness = 1 / (1 + (away**2).sum(axis=-1, keepdims=True) / reach**2) ** 2
+    patterns = np.array([moves, (nearness * away).sum(axis=1), x - x.mean(axis=0), earlier])
+    patterns = patterns.reshape(len(patterns), -1)
+    along = patterns @ surprises.reshape(-1) / (np.linalg.norm(patterns, axis=1) + 1e-300)
+    noise = np.sqrt(np.maximum((surprises**2).sum() - along**2, 0.0) / max(surprises.size - 1, 1))
+    motion = max(np.linalg.norm(moves), np.linalg.norm(moves + surprises))
+    least = np.maximum(_DEVIATIONS * noise, _MATERIAL * motion + 1e-3 * reach * math.sqrt(len(x)))
+    if np.linalg.norm(moves) < noise[0] * math.sqrt(surprises.size):
+        least[0] = np.inf  # That motion is itself the sensor's noise.
+    return _KEPT * lore.leanings + (1 - _KEPT) * np.sign(along) * (np.abs(along) > least)  # type: ignore[no-any-return]
+
+
+def notices(lore: Lore) -> list[Notice]:
+    signs = [
+        f"it {way}"
+        for leaning, ways in zip(lore.leanings, _WAYS, strict=True)
+        if abs(leaning) > _STEADY and (way := ways[int(leaning > 0)])
+    ]
+    bounded = (np.abs(lore.corrections) > 0.99 * BOUND) & (np.diag(lore.information) > 25)
+    signs += [f"its {name} is off by a factor of 4 or more" for name in np.array(NAMES)[bounded]]
+    if not signs:
+        return []
+    advice = (
+        "Record a few drives of this herd, and use the model that `herd-mpc fit` makes of them."
+    )
+    return [Notice("model_mismatch", f"The herd does not obey the model: {signs[0]}. {advice}")]

@@ -1,0 +1,56 @@
+"""What the tracks leave in doubt, and what to record next."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from herd_solver.fitting.estimate import Estimate
+from herd_solver.fitting.selection import settled_size
+from herd_solver.fitting.unknowns import DRIVERS, PAPERS, UNKNOWNS, Sizes
+from herd_solver.fitting.windows import Window
+from herd_solver.problem.scales import Scales
+
+_UNDETERMINED = 0.5
+"""A standard error of this share of the value."""
+
+_ENOUGH_EVIDENCE = 1.5
+_LEAST_SHARE = 0.02
+"""Of evaders, over all windows, that have to be out of the drivers' reach to show where it ends."""
+
+
+def undetermined(estimate: Estimate, lone: bool) -> list[str]:
+    """The model's numbers whose standard error is large, or of which the tracks show nothing."""
+    theta, errors = estimate.theta, estimate.errors
+    # The edge sets the scale of a flight distance, which may rightly be 0.
+    sizes = theta | {
+        "flight_distance": theta.get("flight_distance", 0) + theta.get("flight_edge", 0)
+    }
+    doubtful = {name for name in theta if errors.get(name, np.inf) > _UNDETERMINED * sizes[name]}
+    if not theta.keys() & DRIVERS:
+        doubtful |= {"repulsion", "repulsion_range"}
+    if lone:
+        doubtful |= set(PAPERS[:5])
+    return [name for name in UNKNOWNS if name in doubtful and not name.endswith("_gain")]
+
+
+def warnings(
+    estimate: Estimate, evidence: float, windows: Sequence[Window], sizes: Sizes
+) -> Iterator[str]:
+    gaps = np.hstack([window.gaps.min(axis=1) for window in windows])
+    if evidence < _ENOUGH_EVIDENCE:
+        yield (
+            "the drives show too little of the driver's effect to guide a herd by: it came within "
+            f"{np.quantile(gaps, 0.01):.3g} of an evader, and the herd moved much as it would have "
+            "anyway. Record drives in which a driver walks up to a calm herd until it moves, from "
+            "several sides, and then backs off"
+        )
+    elif np.mean(gaps > 1.8 * Scales.of(estimate.model).reach) < _LEAST_SHARE:
+        yield (
+            "the drives do not show where the driver's effect ends, since the herd is always "
+            f"within its reach. Record drives that start with it well over {gaps.max():.3g} away"
+        )
+    if settled_size(estimate.theta) * sizes.herd < 0.5 * sizes.tightest:
+        yield (
+            "in this model the herd collapses to a fraction of its recorded size. Record a herd "
+            "that has come to rest, or set spacing to about the herd's radius"
+        )

@@ -1,0 +1,124 @@
+"""The choice of terms. One is kept only if it lowers the error on left-out data."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from herd_solver.fitting.estimate import Bounds, Estimate, Estimator
+from herd_solver.fitting.unknowns import DRIVERS, PAPERS, UNKNOWNS, Theta, started, without
+
+_GLANCE, _DESCENT, _POLISH = 6, 12, 40
+"""Evaluations."""
+
+_SURE, _LIKELY = 2.0, 0.5
+"""In standard errors: the gain that a term needs. The paper's own have the benefit of the doubt."""
+
+_PLAINLY = 0.2
+"""A gain of this share needs no statistics."""
+
+_WORTH_IT = 0.015
+"""The least share of the error for which a herd with inertia is taken beyond the paper's model."""
+
+_STEADY_SIZE = {"spacing": 2.5, "softening": 0.1}
+"""Under these, a herd settles at about its recorded size."""
+
+_STEADY_PRICE = 1.05
+"""They are taken if they raise the misfit by less than this factor."""
+
+
+class Choice(NamedTuple):
+    estimate: Estimate
+    evidence: float
+    """For any effect of the drivers, in standard errors of the left-out error."""
+
+
+def choose(quick: Estimator, whole: Estimator) -> Choice:
+    """The paper's model, unless a wider one is surely better.
+
+    The terms are tried on `quick`, which has part of the data of `whole`.
+    """
+    papers, wider = _papers(quick), _wider(quick)
+    least = _WORTH_IT if "inertia" in wider.theta else 0.0
+    best = wider if _beats(wider, papers, _SURE, least) else papers
+    # A driver that keeps behind the herd can stand in for its inertia, so both kinds are tried.
+    best, *unmoved = (
+        whole.descend(theta, found.wider, _DESCENT)
+        for theta, found in [
+            (best.theta, best),
+            *((without(found.theta, *DRIVERS), found) for found in dict.fromkeys([best, papers])),
+        ]
+    )
+    rival = min(unmoved, key=lambda found: found.left_out.sum())
+    share, sureness = best.gain_over(rival)
+    if share <= 0 or not best.theta.keys() & DRIVERS:
+        return Choice(rival, 0.0)
+    return Choice(best, np.inf if share > _PLAINLY else sureness)
+
+
+def steadied(estimator: Estimator, found: Estimate, within: Bounds) -> Estimate:
+    """With a herd that keeps its size, if that costs little.
+
+    Where each evader's wandering is unpredictable, least squares draws them all to the middle and
+    hardly minds the spacing. A controller needs a herd that keeps its size.
+    """
+    if settled_size(found.theta) > 0.5:
+        return found
+    held = {name: (value, value) for name, value in _STEADY_SIZE.items()}
+    steady = estimator.descend(found.theta | _STEADY_SIZE, found.wider, _POLISH, within | held)
+    return steady if steady.misfit < _STEADY_PRICE * found.misfit else found
+
+
+def settled_size(theta: Theta) -> float:
+    """About where the herd would settle, as a share of its recorded size."""
+    room = theta.get("spacing", math.inf) * (1 - theta.get("softening", 0.0))
+    return math.sqrt(room / _STEADY_SIZE["spacing"])
+
+
+def _papers(estimator: Estimator) -> Estimate:
+    starts = [started(*PAPERS) | {"repulsion_range": reach} for reach in _ranges(estimator)]
+    best = _best_of(estimator, starts, wider=False)
+    for term in "alignment_range", "softening", "cohesion", "alignment", "friction":
+        best = _dropping(estimator, best, term, _LIKELY)
+    return best
+
+
+def _wider(estimator: Estimator) -> Estimate:
+    """From a flight zone, add the other terms in turn. Then see what can go again."""
+    first = started("inertia", "flight", "bunching")
+    starts = [first | {"flight_distance": r, "flight_edge": r / 5} for r in _ranges(estimator)]
+    best = _best_of(estimator, starts, wider=True)
+    for term in "inertia", "bunching":
+        best = _dropping(estimator, best, term, _SURE)
+    for term in "alignment", "cohesion", "top_speed", "following", "repulsion", "alignment_range":
+        if best.theta.keys() >= set(UNKNOWNS[term].serves):
+            more = estimator.descend(started(term) | best.theta, True, _DESCENT)
+            best = more if _beats(more, best, _SURE, _WORTH_IT / 10) else best
+    for term in "bunching", "alignment", "inertia", *(["flight"] * ("repulsion" in best.theta)):
+        best = _dropping(estimator, best, term, _SURE)
+    return best
+
+
+def _ranges(estimator: Estimator) -> list[float]:
+    """Starts for a driver's range: from where drivers usually are to where few evaders are."""
+    farthest = max(estimator.sizes.farthest / estimator.sizes.driver, 2.0)
+    return np.geomspace(0.5, farthest, 4).tolist()  # type: ignore[no-any-return]
+
+
+def _best_of(estimator: Estimator, starts: list[Theta], wider: bool) -> Estimate:
+    glances = (estimator.descend(start, wider, _GLANCE) for start in starts)
+    return estimator.descend(min(glances, key=lambda found: found.misfit).theta, wider, _POLISH)
+
+
+def _dropping(estimator: Estimator, best: Estimate, term: str, sureness: float) -> Estimate:
+    """Without `term`, unless it is needed."""
+    # One that stands so far out of its error would only be found needed, at some cost in time.
+    if term not in best.theta or best.theta[term] > 8 * best.errors[term] + 1e-3:
+        return best
+    less = estimator.descend(without(best.theta, term), best.wider, _DESCENT)
+    return best if _beats(best, less, sureness) else less
+
+
+def _beats(one: Estimate, other: Estimate, sureness: float, least: float = 0.0) -> bool:
+    share, errors = one.gain_over(other)
+    return share > _PLAINLY or (errors > sureness and share > least)

@@ -1,0 +1,134 @@
+"""The numbers that a fit looks for, in the data's own sizes, and the model that they make."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from herd_solver.fitting.predictor import Gains
+from herd_solver.fitting.windows import Window
+from herd_solver.problem.model import Model
+
+Theta = dict[str, float]
+"""The unknowns that are in use, each about 1. A term that is left out is absent from the model."""
+
+
+class Unknown(NamedTuple):
+    start: float
+    lower: float
+    upper: float
+    serves: tuple[str, ...] = ()
+    """The terms that it shapes, and without which it means nothing."""
+
+
+_ZONED, _SPACED = ("flight", "bunching", "following"), ("cohesion", "bunching")
+
+UNKNOWNS = {
+    "alignment": Unknown(0.3, 0, 1e3),
+    "alignment_range": Unknown(0.1, 0, 1e3, ("alignment",)),
+    "cohesion": Unknown(0.1, 0, 1e3),
+    "spacing": Unknown(1.0, 0, 1e2, _SPACED),
+    "softening": Unknown(0.1, 0, 0.8, ("cohesion",)),
+    "repulsion": Unknown(0.3, 0, 1e3),
+    "repulsion_range": Unknown(1.0, 0.02, 1e3, ("repulsion",)),
+    "friction": Unknown(0.3, 0, 1e3),
+    "flight_distance": Unknown(1.0, 0, 1e3, _ZONED),
+    "flight_edge": Unknown(0.2, 0.02, 1e3, _ZONED),
+    "flight": Unknown(0.5, 0, 1e2),
+    "bunching": Unknown(0.3, 0, 1e2),
+    "following": Unknown(0.1, 0, 1e2),
+    "top_speed": Unknown(0.3, 0, 10),
+    "inertia": Unknown(0.5, 0, 0.999),
+    "position_gain": Unknown(0.9, 0.05, 1),
+    "velocity_gain": Unknown(0.7, 0, 1.5),
+}
+
+GAINS = "position_gain", "velocity_gain"
+PAPERS = tuple(UNKNOWNS)[:8]
+DRIVERS = {"repulsion", *_ZONED}
+"""The terms through which a driver acts."""
+
+
+def started(*terms: str) -> Theta:
+    """A first θ for those terms, with whatever shapes them."""
+    shaping = (n for n, unknown in UNKNOWNS.items() if set(terms) & set(unknown.serves))
+    names = *terms, *(name for name in shaping if name != "alignment_range"), *GAINS
+    return {name: UNKNOWNS[name].start for name in names}
+
+
+def without(theta: Theta, *terms: str) -> Theta:
+    """Less those terms, and whatever only shaped them."""
+    kept = {name: value for name, value in theta.items() if name not in terms}
+    return {
+        name: value
+        for name, value in kept.items()
+        if not UNKNOWNS[name].serves or kept.keys() & set(UNKNOWNS[name].serves)
+    }
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """The data's own, so that no unit of length or time changes a fit."""
+
+    time: float
+    herd: float
+    """The median distance from its middle, when it is rather tight."""
+    tightest: float
+    driver: float
+    """The usual distance from the nearest evader."""
+    farthest: float
+    """A long distance from an evader to its nearest driver."""
+    speed: float
+
+    @classmethod
+    def of(cls, windows: Sequence[Window], time: float) -> "Sizes":
+        cores = (w.evaders[0] - np.median(w.evaders[0], axis=0) for w in windows)
+        radii = [np.median(np.linalg.norm(core, axis=1)) for core in cores]
+        gaps = [window.gaps for window in windows]
+        driver = float(np.median([gap.min(axis=0).mean() for gap in gaps])) or 1.0
+        farthest = float(np.quantile(np.hstack([gap.min(axis=1) for gap in gaps]), 0.9))
+        speed = math.sqrt(np.mean([(w.velocities**2).sum(axis=1).mean() for w in windows]))
+        herd = float(np.quantile(radii, 0.3)) or driver
+        return cls(
+            time, herd, float(min(radii)), driver, max(farthest, driver), speed or driver / time
+        )
+
+    def model(self, theta: Theta, wider: bool) -> Model:
+        """The paper's, or a `wider` one, which has no inertia unless θ gives it some.
+
+        Forces, friction and inertia can all be scaled together, so there θ shares 1 out between
+        the last two.
+        """
+        t = dict.fromkeys(UNKNOWNS, 0.0) | theta
+        inertia, rate, friction = 1.0, 1 / self.time, t["friction"]
+        if wider:
+            inertia, friction = float(t["inertia"] > 1e-6), 1 - t["inertia"]
+            rate /= t["inertia"] if inertia else 1.0
+        zoned = "flight_distance" in theta
+        return Model(
+            alignment=t["alignment"] * rate,
+            alignment_range=_inverse(self.herd, math.sqrt(t["alignment_range"])),
+            cohesion=t["cohesion"] * rate / self.time,
+            spacing=self.herd * math.sqrt(t["spacing"]),
+            softening=self.herd * math.sqrt(t["softening"] * t["spacing"]),
+            repulsion=t["repulsion"] * rate / self.time,
+            repulsion_range=self.driver * (t["repulsion_range"] or 1.0),
+            friction=friction * rate,
+            flight_distance=self.driver * t["flight_distance"] if zoned else None,
+            flight_edge=self.driver * t["flight_edge"] if zoned else None,
+            flight=t["flight"] * self.speed * rate,
+            bunching=t["bunching"] * self.speed * rate,
+            following=t["following"] * rate,
+            top_speed=_inverse(self.speed, math.sqrt(t["top_speed"])),
+            inertia=inertia,
+        )
+
+
+def gains(theta: Theta) -> Gains:
+    return Gains(*(theta.get(name, 1.0) for name in GAINS))
+
+
+def _inverse(size: float, value: float) -> float | None:
+    return size / value if value > 1e-10 else None

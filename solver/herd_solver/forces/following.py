@@ -1,0 +1,22 @@
+"""Alarmed evaders take up the herd's mean velocity: alarm · following · w."""
+
+from typing import NamedTuple
+
+from herd_solver.compiled.jit import inline
+from herd_solver.compiled.packs import Law, Pack, spread
+from herd_solver.forces.setting import Setting
+
+
+class Following(NamedTuple):
+    on: bool
+    strength: float
+
+    @classmethod
+    def of(cls, setting: Setting) -> "Following":
+        strength = setting.model.following * setting.units.time
+        return cls(strength > 0, strength)
+
+
+@inline
+def following(term: Following, s: Pack) -> Law:
+    return spread(term.strength, s), spread(0.0, s), spread(0.0, s)

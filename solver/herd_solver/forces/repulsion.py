@@ -1,0 +1,33 @@
+"""The paper's push from a driver: −f(s) r, as a mean over the drivers."""
+
+from typing import NamedTuple
+
+from herd_solver.compiled.jit import inline
+from herd_solver.compiled.packs import Law, Pack, decay, exists
+from herd_solver.forces.own import OwnLaw, own
+from herd_solver.forces.setting import Setting
+
+
+class Repulsion(NamedTuple):
+    on: bool
+    strength: float
+    """One driver's share."""
+    falloff: float
+    """1 / repulsion_range²."""
+    own: OwnLaw
+
+    @classmethod
+    def of(cls, setting: Setting) -> "Repulsion":
+        model, units = setting.model, setting.units
+        gain, falloff = units.time**2 / setting.drivers, (units.length / model.repulsion_range) ** 2
+        on = bool(model.repulsion or model.laws.f)
+        return cls(on, model.repulsion * gain, falloff, OwnLaw.of(setting, "f", gain))
+
+
+@inline
+def repulsion(term: Repulsion, s: Pack) -> Law:
+    """f = repulsion · exp(−s / range²)."""
+    if exists(term.own.address):
+        return own(term.own, s)
+    f = term.strength * decay(term.falloff * s)
+    return f, -term.falloff * f, term.falloff * term.falloff * f

@@ -1,0 +1,17 @@
+"""What a force's numbers are made from."""
+
+from typing import NamedTuple
+
+from herd_solver.model.units import Units
+from herd_solver.problem.model import Model
+
+
+class Setting(NamedTuple):
+    model: Model
+    evaders: int
+    drivers: int
+    units: Units
+
+    @property
+    def spacing2(self) -> float:
+        return (self.model.spacing_for(self.evaders) / self.units.length) ** 2

@@ -1,0 +1,120 @@
+"""The list of the forces, and their sums by the part that each plays.
+
+    F = mean over evaders [a w + g r] + alarm · [a w + g r of the herd's mean] − Σ over drivers f r
+
+Here r and w are the other's position and velocity, less the evader's own. A new force is a file,
+a field of `Forces`, and its function's name in one of the sums at the end.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from herd_solver.compiled.jit import inline
+from herd_solver.compiled.packs import Law, Pack, spread
+from herd_solver.forces.alarm import FlightZone
+from herd_solver.forces.alignment import Alignment, alignment
+from herd_solver.forces.bunching import Bunching, bunching
+from herd_solver.forces.cohesion import Cohesion, cohesion
+from herd_solver.forces.flight import Flight, flight
+from herd_solver.forces.following import Following, following
+from herd_solver.forces.repulsion import Repulsion, repulsion
+from herd_solver.forces.response import Response
+from herd_solver.forces.setting import Setting
+from herd_solver.model.units import Units
+from herd_solver.problem.model import Model
+
+
+class Forces(NamedTuple):
+    """A `Model` as kernels take it, in some units."""
+
+    alignment: Alignment
+    cohesion: Cohesion
+    following: Following
+    bunching: Bunching
+    repulsion: Repulsion
+    flight: Flight
+    zone: FlightZone
+    response: Response
+
+    @classmethod
+    def of(cls, model: Model, evaders: int, drivers: int, units: Units) -> "Forces":
+        setting = Setting(model, evaders, drivers, units)
+        return cls._make(term.of(setting) for term in cls.__annotations__.values())
+
+    @property
+    def has_pairs(self) -> bool:
+        return any(part.on(self) for part in PAIRS)
+
+    @property
+    def has_alarm(self) -> bool:
+        return any(part.on(self) for part in ALARMED)
+
+    @property
+    def has_top_speed(self) -> bool:
+        return self.response.slowness2 > 0
+
+
+Test = Callable[[Forces], bool]
+
+
+class Sum(NamedTuple):
+    """Some forces, as compiled functions."""
+
+    law: Callable[[Forces, Pack], Law]
+    """Of those that are switched on."""
+    acts: Test
+    """Whether any is."""
+    names: tuple[str, ...]
+
+    def on(self, forces: Forces) -> bool:
+        """`acts`, for Python."""
+        return any(getattr(forces, name).on for name in self.names)
+
+
+def _sum(*laws: Any) -> Sum:
+    """Each law is named like its field of `Forces`."""
+    names = tuple(law.__name__ for law in laws)
+    first, place = laws[0], Forces._fields.index(names[0])
+
+    @inline
+    def law(forces: Any, s: Pack) -> Law:
+        if forces[place].on:
+            return first(forces[place], s)  # type: ignore[no-any-return]
+        return spread(0.0, s), spread(0.0, s), spread(0.0, s)
+
+    @inline
+    def acts(forces: Any) -> bool:
+        return forces[place].on  # type: ignore[no-any-return]
+
+    if len(laws) == 1:
+        return Sum(law, acts, names)
+    rest, rest_acts, _ = _sum(*laws[1:])
+
+    @inline
+    def total(forces: Forces, s: Pack) -> Law:
+        a = law(forces, s)
+        if not rest_acts(forces):
+            return a
+        b = rest(forces, s)
+        return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+    return Sum(total, _either(acts, rest_acts), names)
+
+
+def _either(first: Test, second: Test) -> Test:
+    return inline(lambda forces: first(forces) or second(forces))
+
+
+PAIRS = _sum(alignment), _sum(cohesion)
+"""From another evader: the a of the forces that match velocities, and the g of those that pull."""
+
+ALARMED = _sum(following), _sum(bunching)
+"""Likewise from the herd's mean, and multiplied by the evader's alarm."""
+
+pushing = _sum(repulsion, flight).law
+"""From a driver."""
+
+(matching, pulling), (alarmed_matching, alarmed_pulling) = (
+    (a.law, g.law) for a, g in (PAIRS, ALARMED)
+)
+paired, alarmed = (_either(a.acts, g.acts) for a, g in (PAIRS, ALARMED))

@@ -1,0 +1,144 @@
+"""The exact adjoint of one step of the herd: `dynamics.advance`, backwards."""
+
+from typing import NamedTuple
+
+from herd_solver.compiled.arrays import Packs, accumulate, load, store, zero_packs
+from herd_solver.compiled.jit import inline
+from herd_solver.compiled.packs import Pack, dot, exists, spread, sqrt, total
+from herd_solver.forces.alarm import composure
+from herd_solver.forces.response import respond
+from herd_solver.forces.table import (
+    alarmed,
+    alarmed_matching,
+    alarmed_pulling,
+    matching,
+    paired,
+    pulling,
+)
+from herd_solver.model.dynamics import System, by_mass, fetch, lead_of, mean_of, partner
+
+
+class Costates(NamedTuple):
+    """The adjoint's state. Those of evaders are per unit of weight, which makes pairs symmetric."""
+
+    p: Packs
+    """Of x, in a ring of rows: node n is in row n modulo their number."""
+    q: Packs
+    """Of v, likewise."""
+    kick: Packs
+    """One row: the cost's gradient in each evader's force at the present step."""
+
+    @classmethod
+    def of(cls, rows: int, blocks: int, d: int) -> "Costates":
+        return cls(*(zero_packs(count, blocks, axes=d) for count in (rows, rows, 1)))
+
+
+@inline
+def retreat(system: System, costates: Costates, n: int, row: int, now: int, later: int) -> None:
+    """The costates of node n, in row `now`, from those of node n + 1: the herd's own part."""
+    response, h = system.forces.response, system.grid.weight[n]
+    (keep, _, _), (gain, _, _) = respond(response, h, 0.0)
+    lead = lead_of(system)
+    for block in range(system.x.shape[1]):
+        p = load(costates.p, (later, block))
+        by_v_next = load(costates.q, (later, block)) + (system.grid.length[n] - lead) * p
+        by_v, kick = keep * by_v_next, gain * by_v_next
+        if response.slowness2:
+            v, force = load(system.v, (row, block)), load(system.force, (row, block))
+            keeps, gains = respond(response, h, dot(force, force))
+            by_urge = dot(by_v_next, keeps[1] * v + gains[1] * force)
+            by_v, kick = keeps[0] * by_v_next, gains[0] * by_v_next + 2.0 * by_urge * force
+        store(costates.kick, (0, block), kick)
+        store(costates.p, (now, block), p)
+        store(costates.q, (now, block), by_v + lead * p)
+    if paired(system.forces):
+        _retreat_pairs(system, costates, row, now)
+    if alarmed(system.forces):
+        _retreat_alarmed(system, costates, row, now)
+
+
+@inline
+def _retreat_pairs(system: System, costates: Costates, row: int, now: int) -> None:
+    """With r = x_k − x_i, w = v_k − v_i and δ = kick_k − kick_i, each partner k adds
+
+    a δ to q_i,   and   g δ + 2 (a′ δ·w + g′ δ·r) r to p_i.
+    """
+    forces = system.forces
+    a_varies = matching(forces, 1.0)[1] != 0 or exists(forces.alignment.own.address)
+    for block in range(system.x.shape[1]):
+        x, kick = load(system.x, (row, block)), load(costates.kick, (0, block))
+        by_x = by_v = spread(0.0, x)
+        k = load(system.batches.ring, (row, block))
+        for hop in range(system.batches.hops):
+            k = partner(system, row, block, hop, k)
+            r = fetch(system, system.x, row, hop, k) - x
+            delta = by_mass(system, hop, k, fetch(system, costates.kick, 0, hop, k) - kick)
+            a, a_slope, _ = matching(forces, dot(r, r))
+            g, g_slope, _ = pulling(forces, dot(r, r))
+            radial = g_slope * dot(delta, r)
+            if a_varies:  # Or spare the gather.
+                w = fetch(system, system.v, row, hop, k) - load(system.v, (row, block))
+                radial += a_slope * dot(delta, w)
+            by_x += g * delta + 2.0 * radial * r
+            by_v += a * delta
+        share = load(system.batches.share, (row, block))
+        accumulate(costates.p, (now, block), share * by_x)
+        accumulate(costates.q, (now, block), share * by_v)
+
+
+@inline
+def _retreat_alarmed(system: System, costates: Costates, row: int, now: int) -> None:
+    """Likewise for the link to the herd's mean, through which every evader acts on every other."""
+    centre, drift = mean_of(system, system.x, row), mean_of(system, system.v, row)
+    by_centre = by_drift = spread(0.0, load(system.x, (row, 0)))
+    whole = spread(0.0, load(system.weight, 0))
+    for block in range(system.x.shape[1]):
+        r, w = centre - load(system.x, (row, block)), drift - load(system.v, (row, block))
+        kick = (1.0 - load(system.composure, (row, block))) * load(costates.kick, (0, block))
+        a, a_slope, _ = alarmed_matching(system.forces, dot(r, r))
+        g, g_slope, _ = alarmed_pulling(system.forces, dot(r, r))
+        by_r = g * kick + 2.0 * (a_slope * dot(kick, w) + g_slope * dot(kick, r)) * r
+        accumulate(costates.p, (now, block), -1.0 * by_r)
+        accumulate(costates.q, (now, block), -1.0 * a * kick)
+        weight = load(system.weight, block)
+        by_centre, by_drift, whole = (
+            by_centre + weight * by_r,
+            by_drift + weight * a * kick,
+            whole + weight,
+        )
+    for block in range(system.x.shape[1]):
+        accumulate(costates.p, (now, block), total(by_centre) / total(whole))
+        accumulate(costates.q, (now, block), total(by_drift) / total(whole))
+
+
+@inline
+def retreat_driver(
+    system: System,
+    costates: Costates,
+    driver: Pack,
+    straying: tuple[float, Packs],
+    j: int,
+    row: int,
+    now: int,
+) -> tuple[Pack, float]:
+    """After `retreat`: one driver's part. Returns the gradient in its position, and its grip.
+
+    With r = y − x_i, it adds f kick_i + 2 f′ (kick_i·r) r to p_i, and more through the alarm, and
+    takes the same from its own gradient. The grip, the RMS of f kick, sets the cost's curvature in
+    that position. `straying` is this step's cost on composure, and its emphasis.
+    """
+    pull, grip = spread(0.0, load(system.x, (row, 0))), spread(0.0, load(system.weight, 0))
+    for block in range(system.x.shape[1]):
+        r, kick = driver - load(system.x, (row, block)), load(costates.kick, (0, block))
+        direct = load(system.pushed, (row, 2 * j, block)) * kick
+        radial = load(system.pushed, (row, 2 * j + 1, block)) * dot(kick, r)
+        if alarmed(system.forces):
+            calming = composure(system.forces.zone, dot(r, r))[1]
+            calming *= load(system.composure, (row, block))
+            by_alarm = dot(kick, load(system.alarmed_force, (row, block)))
+            radial += calming * (by_alarm - straying[0] * load(straying[1], block))
+        push = direct + 2.0 * radial * r
+        accumulate(costates.p, (now, block), push)
+        pull -= load(system.weight, block) * push
+        grip += load(system.weight, block) * dot(direct, direct)
+    return total(pull), sqrt(total(grip))

@@ -1,0 +1,88 @@
+"""What it costs an evader to miss the target, with its derivatives."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from herd_solver.compiled.arrays import Points, coordinates, load, store, to_points
+from herd_solver.compiled.jit import inline, kernel
+from herd_solver.compiled.packs import Law, Pack, component, dimension, dot, norm, sqrt, unit, where
+from herd_solver.model.units import Units
+from herd_solver.model.zones import Zones, clearance
+from herd_solver.problem.checks import Array
+from herd_solver.problem.limits import Limits
+from herd_solver.problem.target import Target
+
+
+class Region(NamedTuple):
+    """A target that has a size. As it is given, a miss costs the squared distance from it."""
+
+    shape: Zones
+    """One zone, or none if the target is a point."""
+    depth: float
+    inset: float = 0.0
+    """A planner aims this far inside, since the last of a squared distance is worth nothing."""
+    flattening: float = 0.0
+    """1 / length²: beyond that length, a planner's cost grows like the distance itself."""
+
+    @classmethod
+    def of(cls, target: Target, units: Units) -> "Region":
+        shape = Zones.of(Limits(keep_out=[target.region] if target.region else []), units)
+        return cls(shape, target.depth / units.length)
+
+    def costs(self, points: Array, target: Array) -> Array:
+        """Of each of n × d points, given the target's point."""
+        if self.depth:
+            return self.derivatives(points)[0]
+        return ((points - target) ** 2).sum(axis=1)  # type: ignore[no-any-return]
+
+    def derivatives(self, points: Array) -> tuple[Array, Array, Array]:
+        """The cost of each of n × d points, with its gradient and Hessian."""
+        count, d = points.shape
+        values, slopes, bends = (
+            np.empty(count),
+            to_points(points),
+            to_points(np.empty((count, d, d))),
+        )
+        _derivatives(self, values, slopes, bends)
+        return values, coordinates(slopes), coordinates(bends)
+
+
+@inline
+def miss(region: Region, target: Pack, x: Pack) -> tuple[Pack, Pack]:
+    """The cost of an evader at x, and its gradient."""
+    if region.shape.obstacles == 0:
+        return dot(x - target, x - target), 2.0 * (x - target)
+    distance, away, _ = clearance(region.shape, 0, x)
+    value, slope, _ = _outside(region, distance)
+    return value, slope * away
+
+
+@inline
+def excess(region: Region, target: Pack, x: Pack) -> Pack:
+    """How far x is from where the planner wants it: negative within."""
+    if region.shape.obstacles == 0:
+        return norm(x - target)
+    return clearance(region.shape, 0, x)[0] + region.inset
+
+
+@inline
+def _outside(region: Region, distance: Pack) -> Law:
+    """A pseudo-Huber function of the distance: its square at first."""
+    out = distance + region.inset > 0.0
+    e = where(out, distance + region.inset, 0.0)
+    root = sqrt(1.0 + region.flattening * e * e)
+    bend = where(out, 2.0 / (root * root * root), 0.0)
+    return 2.0 * e * e / (root + 1.0), 2.0 * e / root, bend
+
+
+@kernel
+def _derivatives(region: Region, values: Array, slopes: Points, bends: Points) -> None:
+    """`slopes` holds the points on entry."""
+    for i in range(len(values)):
+        distance, away, turning = clearance(region.shape, 0, load(slopes, i))
+        values[i], slope, bend = _outside(region, distance)
+        store(slopes, i, slope * away)
+        for axis in range(dimension(away)):
+            along = (bend - slope * turning) * component(away, axis) * away
+            store(bends, (i, axis), along + slope * turning * unit(away, axis))

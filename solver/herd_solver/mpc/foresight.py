@@ -1,0 +1,75 @@
+"""What a planner minds beyond the cost as it is stated, so that the closed loop does well."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from herd_solver.model.discrete import Discrete
+
+_INSET = 0.5
+"""Of a region's depth."""
+
+_LEAST_FRICTION = 0.6
+"""As a share of the drag on an evader that a driver pushes."""
+
+_STRAYED = 3.0
+"""How many times as far as it would wander while it is fetched, a calm evader counts as strayed."""
+
+
+def with_foresight(problem: Discrete, tau: float) -> Discrete:
+    """The same problem, if its target is a point and its herd does not wander."""
+    scales = problem.scales
+    if problem.region.depth:
+        problem = _aiming_inside(problem)
+    if scales.wander:
+        problem = _blurred(problem, tau)
+    if scales.wander and scales.stir and problem.forces.bunching.on:
+        problem = _gathering(problem)
+    if (problem.region.depth or scales.wander) and not scales.loose:
+        # The job is done when the last one is in, so a straggler is worth as much as the flock.
+        company = max(problem.reach / 2, math.sqrt(problem.forces.cohesion.spacing2))
+        problem = replace(problem, weights=problem.weights._replace(company=company))
+    return problem
+
+
+def _aiming_inside(problem: Discrete) -> Discrete:
+    region = problem.region
+    knee = max(region.depth, problem.reach)
+    return replace(
+        problem, region=region._replace(inset=_INSET * region.depth, flattening=knee**-2)
+    )
+
+
+def _blurred(problem: Discrete, tau: float) -> Discrete:
+    """Without the fine control that chance would undo.
+
+    A driver that stood closer than an evader strays in τ might find it on the wrong side. And under
+    a top speed the faintest force would steer an evader, were it not drowned by its wandering.
+    """
+    forces, drag = problem.forces, problem.scales.drag
+    blur = min(2 * problem.scales.wander * math.sqrt(tau), problem.reach)
+    response, friction = forces.response, _LEAST_FRICTION * drag
+    if response.slowness2 and response.friction < friction:
+        share = (drag**2 - friction**2) / (drag**2 - response.friction**2)  # Keeps the herd's pace.
+        response = response._replace(friction=friction, slowness2=share * response.slowness2)
+    flight = forces.flight._replace(blur2=blur**2)
+    return replace(problem, forces=forces._replace(flight=flight, response=response))
+
+
+def _gathering(problem: Discrete) -> Discrete:
+    """Where only alarm holds a herd together, being apart or calm costs like being farther off.
+
+    The prediction has calm evaders stay put, so a driver would see no harm in leaving them. That
+    lasts until the farthest could be home: from then on, leaving them is the aim.
+    """
+    scales, herd, target = problem.scales, problem.herd, problem.targets[0]
+    strayed = _STRAYED * scales.wander * math.sqrt(2 * len(target) / scales.stir)
+    centre = herd.weights @ herd.x / herd.weights.sum()
+    away = centre - target + 1e-9
+    farther = centre + strayed * away / np.linalg.norm(away)
+    here, there = problem.region.costs(np.array([centre, farther]), target)
+    loss = problem.weights.herd * max(float(there - here), 0.0)
+    home = float(np.linalg.norm(herd.x - target, axis=1).max()) / (scales.stir * scales.reach)
+    changes = {"spread": loss / strayed, "composure": loss, "composure_until": home + 1e-9}
+    return replace(problem, weights=problem.weights._replace(**changes))

@@ -1,0 +1,72 @@
+"""What "auto" stands for."""
+
+import math
+
+import numpy as np
+
+from herd_solver.problem.limits import Limits
+from herd_solver.problem.model import Model
+from herd_solver.problem.parameters import Cost, Horizon, Timing
+from herd_solver.problem.scales import Scales, herd_rate, stable_step
+from herd_solver.problem.state import State
+from herd_solver.problem.target import Target
+
+_LONGEST = 80.0
+"""A horizon, in units of 1 / `Scales.rate`. The planner takes at least two steps in each."""
+
+_LONGEST_LOOSE = 10.0
+"""Likewise. Pushing a lone evader is like balancing a stick, so far plans mean nothing."""
+
+_EFFORT = 0.02
+"""Running flat out costs this share of what missing the target by the finest length does."""
+
+
+def timing(horizon: Horizon, state: State, target: Target, model: Model, limits: Limits) -> Timing:
+    """The length covers getting behind the herd, driving it home and stopping it.
+
+    `dt` resolves the forces and divides τ. It does not depend on the state, and so stays the same
+    from one step to the next.
+    """
+    tau, length, dt = horizon.tau, horizon.length, horizon.dt
+    if length != "auto" and dt != "auto":
+        return Timing(tau, length, dt)
+    scales = Scales.of(model)
+    rate, speed = scales.rate or 1 / tau, _driver_speed(scales, limits, tau)
+    longest = max((_LONGEST_LOOSE if scales.loose else _LONGEST) / rate, 3 * tau)
+    if dt == "auto":
+        step = 0.5 / max(rate, herd_rate(model, scales)) if model.implicit else 0.1 / rate
+        step = min(step, 0.5 * scales.reach / speed)
+        # Half of the stable step leaves room for the estimator's corrections.
+        step = stable_step(2 * step, longest if length == "auto" else length, model) / 2
+        dt = tau / math.ceil(tau / step * (1 - 1e-9))
+    if length == "auto":
+        needed = _time_needed(state, target, model, scales, speed)
+        length = dt * math.ceil(min(max(needed, 3 * tau), longest) / dt * (1 - 1e-9))
+    return Timing(tau, length, dt)
+
+
+def effort(
+    cost: Cost, horizon: Horizon, state: State, target: Target, model: Model, limits: Limits
+) -> float:
+    """Small enough that a single straggler is worth fetching."""
+    if cost.effort != "auto":
+        return cost.effort
+    scales, evaders = Scales.of(model), len(state.evaders)
+    size = math.inf if scales.loose else model.spacing_for(evaders) or math.inf
+    finest = min(scales.reach, size, target.depth or math.inf)
+    share = min(1.0, 5 * len(state.drivers) / evaders) if scales.loose else 1.0
+    return _EFFORT * share * cost.herd * (finest / _driver_speed(scales, limits, horizon.tau)) ** 2
+
+
+def _driver_speed(scales: Scales, limits: Limits, tau: float) -> float:
+    return limits.max_speed or 3 * scales.reach * (scales.stir or 1 / tau)
+
+
+def _time_needed(state: State, target: Target, model: Model, scales: Scales, speed: float) -> float:
+    if not scales.push:
+        return 0.0
+    misses = target.distances(state.evaders[None], np.array([state.time]))[0]
+    farthest, way = state.evaders[misses.argmax()], max(float(misses.max()), scales.reach)
+    approach = float(np.linalg.norm(state.drivers - farthest, axis=1).min()) + 3 * scales.reach
+    cruising = way * max(scales.drag / scales.push, 1 / speed)
+    return approach / speed + cruising + 2 * math.sqrt(model.inertia * way / scales.push)

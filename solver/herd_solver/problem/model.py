@@ -1,0 +1,104 @@
+"""The numbers that say how a herd moves."""
+
+import math
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from herd_solver.problem import checks
+from herd_solver.problem.checks import ProblemError
+
+Formula = Callable[[Any], Any]
+"""A function of the squared distance, written with arithmetic and `pyomo.environ`'s functions."""
+
+
+@dataclass(frozen=True)
+class Laws:
+    """Your own a, f and g. Any that is left out keeps the form that `Model` gives it.
+
+    The model's numbers still tell the planner the problem's scales, so set `repulsion` and
+    `repulsion_range` to about the strength and the reach of your f, and likewise for a and g.
+    """
+
+    a: Formula | None = None
+    f: Formula | None = None
+    g: Formula | None = None
+
+
+@dataclass(frozen=True)
+class Model:
+    """The forces on evader i, with r the vector from it to the other agent. Defaults: the paper's.
+
+    acc = mean_k [a(r)(v_k − v_i) + g(r) r] − mean_j f(r) r − friction · v_i
+    a(r) = alignment / (1 + |r|² / alignment_range²), constant without a range
+    g(r) = cohesion · (1 − spacing² / (|r|² + softening²))
+    f(r) = repulsion · exp(−|r|² / repulsion_range²)
+
+    The numbers after `laws` go beyond the paper, and are off by default.
+    """
+
+    alignment: float = 1.0
+    alignment_range: float | None = None
+    cohesion: float = 2.0
+    spacing: float | None = None
+    softening: float = 0.0
+    repulsion: float = 4.0
+    repulsion_range: float = math.sqrt(1 / 8)
+    friction: float = 0.0
+    laws: Laws = Laws()
+    _: KW_ONLY
+    flight_distance: float | None = None
+    """Within this distance of a driver, an evader is alarmed."""
+    flight_edge: float | None = None
+    """The distance over which the alarm fades. None: a tenth of `flight_distance`."""
+    flight: float = 0.0
+    """The acceleration away from each driver that alarms it."""
+    bunching: float = 0.0
+    """An alarmed evader's acceleration towards the herd's centre."""
+    following: float = 0.0
+    """The rate at which an alarmed evader takes up the herd's mean velocity."""
+    top_speed: float | None = None
+    inertia: float = 1.0
+    """A factor on the acceleration. At 0, evaders at once move as fast as friction lets them."""
+    wander: float = 0.0
+    """A calm evader strays by this · √time on each axis. It is no force: plans allow for it."""
+
+    def __post_init__(self) -> None:
+        for check, always, optional in [
+            (checks.positive, ["repulsion_range"], ["alignment_range", "flight_edge", "top_speed"]),
+            (checks.non_negative, _STRENGTHS, ["spacing", "flight_distance"]),
+        ]:
+            given = [name for name in optional if getattr(self, name) is not None]
+            checks.each(self, "model", check, *always, *given)
+        for name in "flight", "bunching", "following":
+            if getattr(self, name) and not (self.flight_distance or self.flight_edge):
+                raise ProblemError(
+                    "model.flight_distance", f"expected one above 0: {name} acts only within it"
+                )
+        if self.inertia < checks.SMALLEST > self.friction:
+            raise ProblemError("model.friction", "expected some, in a herd with no inertia")
+
+    def spacing_for(self, evaders: int) -> float:
+        """`spacing`, or the paper's for a herd of this size: spacing² = 1 / (3 √N)."""
+        return math.sqrt(1 / (3 * math.sqrt(evaders))) if self.spacing is None else self.spacing
+
+    @property
+    def edge(self) -> float:
+        """`flight_edge`, or its default."""
+        return self.flight_edge or (self.flight_distance or 10.0) / 10
+
+    @property
+    def has_zone(self) -> bool:
+        """Whether anything happens in the flight zone."""
+        return bool(self.flight or self.bunching or self.following)
+
+    @property
+    def implicit(self) -> bool:
+        """Whether it goes beyond the paper, and so is not stepped by forward Euler."""
+        return self.has_zone or self.top_speed is not None or self.inertia != 1
+
+
+_STRENGTHS = [
+    *("alignment", "cohesion", "softening", "repulsion", "friction"),
+    *("flight", "bunching", "following", "inertia", "wander"),
+]

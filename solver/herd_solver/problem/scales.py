@@ -1,0 +1,106 @@
+"""A model's own lengths and times, and the steps that resolve them."""
+
+import math
+from dataclasses import dataclass
+
+from herd_solver.problem.checks import ProblemError
+from herd_solver.problem.model import Model
+
+STANDOFF = 0.75
+"""From where a driver pushes well, in reaches."""
+
+_FADED = 1.8
+"""At this many of its ranges, the paper's repulsion is down to a sixth of its peak."""
+
+
+@dataclass(frozen=True)
+class Scales:
+    reach: float
+    """Of a driver's push: `repulsion_range`, or its like for a flight zone."""
+    push: float
+    """The acceleration that one driver gives from its standoff."""
+    drag: float
+    """Under that push."""
+    stir: float
+    """The inverse of the time in which that push moves an evader out of reach."""
+    rate: float
+    """The inverse of the shortest time that a planner has to resolve."""
+    loose: bool
+    """Whether the evaders do not hold together, and so have to be fetched one by one."""
+    wander: float
+
+    @classmethod
+    def of(cls, model: Model) -> "Scales":
+        reach = _reach(model)
+        push = _repulsion_at(model, STANDOFF * reach) + _flight_at(model, STANDOFF * reach)
+        drag = math.hypot(model.friction, push / (model.top_speed or math.inf))
+        pull = model.cohesion * reach + model.bunching
+        loose = model.laws.g is None and pull < 0.05 * push
+        if not model.implicit:
+            stir, damping = math.sqrt(model.repulsion), model.alignment + model.friction
+            rate = max(damping, math.sqrt(2 * model.cohesion), stir)
+            return cls(reach, push, drag, stir, rate, loose, model.wander)
+        stir = _rate(push / reach, model.inertia, drag)
+        rate = max(stir, _rate(2 * model.cohesion, model.inertia, drag + model.alignment))
+        return cls(reach, push, drag, stir, rate, loose, model.wander)
+
+
+def _repulsion_at(model: Model, distance: float) -> float:
+    return model.repulsion * distance * math.exp(-((distance / model.repulsion_range) ** 2))
+
+
+def _flight_at(model: Model, distance: float) -> float:
+    beyond = (distance - (model.flight_distance or 0.0)) / model.edge
+    return model.flight * (1 - math.tanh(beyond / 2)) / 2
+
+
+def _reach(model: Model) -> float:
+    """The farther of the two, unless its push is far weaker."""
+    near = model.repulsion_range
+    if not model.has_zone:
+        return near
+    zone = ((model.flight_distance or 0.0) + 2 * model.edge) / _FADED
+    repelled, fleeing = _repulsion_at(model, STANDOFF * near), _flight_at(model, STANDOFF * zone)
+    if zone > near:
+        return zone if 4 * fleeing >= repelled else near
+    return near if 4 * repelled > fleeing else zone
+
+
+def _rate(stiffness: float, inertia: float, drag: float) -> float:
+    """The positive root ρ of inertia · ρ² + drag · ρ = stiffness."""
+    return stiffness and 2 * stiffness / (drag + math.sqrt(drag**2 + 4 * inertia * stiffness))
+
+
+def herd_rate(model: Model, scales: Scales) -> float:
+    """The inverse of the time in which an alarmed herd settles to its size."""
+    stiffness = 2 * model.cohesion + model.bunching / (model.spacing or scales.reach)
+    return _rate(stiffness, model.inertia, scales.drag + model.alignment + model.following)
+
+
+def stable_step(dt: float, duration: float, model: Model) -> float:
+    """`dt`, or a step below it, that would not diverge within `duration`."""
+    rate = Scales.of(model).rate
+
+    def stable(step: float) -> bool:
+        if model.implicit:
+            matching = model.alignment + model.following - model.friction
+            bounded = model.top_speed is not None
+            return step * rate <= 2 and (bounded or step * matching <= 2 * model.inertia)
+        # The herd breathes like an oscillator with ω² = 2 · cohesion. Each Euler step multiplies
+        # its energy by 1 + `gain`, and a tenfold amplitude is the most that we call a prediction.
+        gain = step * (2 * model.cohesion * step - model.alignment - model.friction)
+        return step * rate <= 1 and gain * duration / step <= math.log(100)
+
+    while not stable(dt):
+        dt = min(0.8 * dt, 1 / rate) if rate else 0.8 * dt
+    return dt
+
+
+def check_step(field: str, dt: float, duration: float, model: Model) -> None:
+    """Raise if steps of `dt` would diverge within `duration`."""
+    if (enough := stable_step(dt, duration, model)) < dt:
+        raise ProblemError(
+            field,
+            f"provided {dt:g}, which is too coarse for the model's forces (Euler steps would "
+            f"diverge): expected at most about {0.95 * enough:.2g}",
+        )

@@ -1,0 +1,107 @@
+"""A fit finds what moves the herd, and says when it cannot."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from herd_client.cli import app
+from herd_client.published.contest import Case, fitted
+from herd_client.simulation.loop import simulate
+from herd_client.simulation.scenario import Scenario
+from herd_client.tracks import write_tracks
+from herd_solver import Model, State
+from herd_solver.fitting import Drive, fit
+from herd_solver.fitting.glitches import without_glitches
+from tests.clients.test_fit import SHEEP, drive
+from tests.support import oracle
+
+
+def followed(seed, model):
+    """A herd that drifts by chance, and a dog that keeps behind it wherever it heads."""
+    random = np.random.default_rng(seed)
+    x, v, y = random.normal(0, 1.5, (6, 2)), np.zeros((6, 2)), np.array([[-4.0, 0]])
+    samples = []
+    for _ in range(250):
+        samples.append((x, y))
+        x, v = oracle.step(x, v, oracle.force(x, v, y, model), 0.1, model)
+        v = v + random.normal(0, 0.1, 2) + random.normal(0, 0.1, v.shape)
+        heading = v.mean(axis=0) / (np.linalg.norm(v.mean(axis=0)) + 0.2)
+        y = y + 0.4 * (x.mean(axis=0) - 3 * heading - y)
+    return Drive(str(seed), 0.1, *map(np.array, zip(*samples, strict=True)))
+
+
+def test_a_dog_that_only_follows_gets_no_credit():
+    result = fit([followed(seed, replace(SHEEP, repulsion=0)) for seed in range(4)])
+    assert result.model.friction == pytest.approx(SHEEP.friction, abs=0.12)
+    assert "too little of the driver's effect" in result.warnings[0]
+    assert "Record" in result.warnings[0]
+
+
+def test_the_unit_of_time_changes_nothing_but_the_units():
+    drives = [drive(str(n), n, noise=0.1) for n in range(2)]
+    seconds, ms = (fit([replace(d, dt=dt) for d in drives]).model for dt in (0.1, 100))
+    for name, power in ("alignment", 1), ("cohesion", 2), ("repulsion", 2), ("spacing", 0):
+        assert getattr(ms, name) * 1000**power == pytest.approx(getattr(seconds, name), rel=0.01)
+
+
+def test_lost_fixes_and_jumps_are_set_aside_and_counted():
+    clean = [drive(str(n), n) for n in range(2)]
+    x, y = clean[0].evaders.copy(), clean[0].drivers.copy()
+    x[0, 0] = x[20, 1] = x[40:52, 2] = x[-2:, 4] = y[100, 0] = 0
+    x[70:73, 3] += [25, -8]
+    result = fit([replace(clean[0], evaders=x, drivers=y), clean[1]])
+    assert result.set_aside == 20
+    assert result.model.cohesion == pytest.approx(SHEEP.cohesion, rel=1e-3)
+
+
+def test_a_dash_is_no_glitch():
+    run = simulate(
+        Scenario.of(
+            "",
+            {
+                "state": {"evaders": [[0, 0.1], [0.1, 0]], "drivers": [[-1, 0]]},
+                "target": [0.5, 0.5],
+                "solver": {"method": "lbfgs"},
+            },
+        )
+    )
+    assert (
+        without_glitches([Drive("", 0.01, run.trajectory.evaders, run.trajectory.drivers)])[1] == 0
+    )
+
+
+def test_a_herd_that_would_collapse_is_warned_of():
+    shrinking = Model(1.5, None, 0.01, 0.01, 0, 0.3, 3.5, 0.2)
+    result = fit([drive(str(n), n, shrinking, evaders=6) for n in range(2)])
+    assert any("collapses" in warning for warning in result.warnings)
+
+
+def test_lamas_evaders_have_no_inertia_no_company_and_a_short_range():
+    model = Model(**fitted(0, Case("lama", 5, 2)))
+    assert model.inertia == model.cohesion == model.alignment == model.bunching == 0
+    for distance in 1.2, 1.8, 4:
+        state = State([[distance, 0]], [[0, 0]])
+        force = oracle.force(state.evaders, state.velocities, state.drivers, model)
+        speed = oracle.step(state.evaders, state.velocities, force, 0.05, model)[1][0, 0]
+        assert speed == pytest.approx(3 * max(2.5 - distance, 0), abs=0.5)
+
+
+@pytest.mark.slow
+def test_stromboms_sheep_bunch_within_70():
+    model = Model(**fitted(0, Case("strombom", 25, 1)))
+    assert model.flight_distance == pytest.approx(70, abs=3)
+    assert model.bunching > 0.8 * model.flight > 0
+    assert 0.6 < model.top_speed < 1.1
+
+
+def test_the_scenario_of_a_fit_runs_as_it_stands(tmp_path):
+    write_tracks(simulate(Scenario.load("lama", own_dog=True)).trajectory, tmp_path / "tracks.csv")
+    files = "--plot", f"{tmp_path}/fit.png", "--scenario", f"{tmp_path}/new/herd.json"
+    result = CliRunner().invoke(app, ["fit", f"{tmp_path}/tracks.csv", *files])
+    assert "jumps: 0 positions" in result.stderr
+    scenario = Scenario.load(tmp_path / "new/herd.json")
+    assert scenario.problem.model == Model(**json.loads(result.stdout))
+    assert simulate(scenario).summary["finish_time"] is not None

@@ -1,0 +1,62 @@
+"""The published herds, and guiding them from positions alone."""
+
+import csv
+
+import numpy as np
+import pytest
+from PIL import Image
+from typer.testing import CliRunner
+
+from herd_client import Client
+from herd_client.cli import app
+from herd_client.published import HERDS, contest
+from herd_client.simulation.loop import simulate
+from herd_client.simulation.scenario import Scenario
+
+
+def finish(name, client=None, **world):
+    return simulate(Scenario.load(name, **world), client).summary["finish_time"] or np.inf
+
+
+def test_a_lone_strombom_sheep_flees_at_unit_speed_but_only_within_70():
+    def headings(distance):
+        for seed in range(200):
+            herd = HERDS["strombom"](
+                np.zeros((1, 2)), np.array([[distance, 0.0]]), np.random.default_rng(seed)
+            )
+            herd.step(np.zeros((1, 2)))
+            yield herd.x[0]
+
+    near, far = (np.array(list(headings(distance))) for distance in (69, 71))
+    np.testing.assert_allclose(np.linalg.norm([near, far], axis=-1), 1)
+    assert np.degrees([np.arctan2(*h.mean(axis=0)[::-1]) for h in (near, far)]) == pytest.approx(
+        [135, 45], abs=4
+    )
+
+
+def test_lamas_evaders_drift_by_a_cone_and_diffuse():
+    herd = HERDS["lama"](np.tile([1.0, 0], (40_000, 1)), np.zeros((1, 2)), np.random.default_rng(0))
+    herd.step(np.array([[0, 99.0]]))
+    np.testing.assert_allclose(herd.x.mean(axis=0), [1 + 0.05 * 4.5, 0], atol=0.004)
+    np.testing.assert_allclose(herd.x.var(axis=0), 0.05, rtol=0.03)
+    np.testing.assert_allclose(herd.y, [[0, 0.4]])
+
+
+@pytest.mark.parametrize("name", HERDS)
+def test_the_controller_beats_the_herds_own_dog(name, service):
+    with Client(service.url) as client:
+        ours = [finish(name, client, seed=seed) for seed in range(2)]
+    assert (
+        sum(ours) < 0.8 * sum(finish(name, seed=seed, own_dog=True) for seed in range(2)) < np.inf
+    )
+
+
+@pytest.mark.slow
+def test_the_contest_writes_its_table_and_animation(tmp_path, monkeypatch):
+    monkeypatch.setattr(contest, "CASES", [contest.Case("lama", 5, 2, noise=0.4)])
+    result = CliRunner().invoke(app, ["contest", "--starts", "3", "--out", str(tmp_path)])
+    assert result.exit_code == 0, result.output
+    [row] = csv.DictReader((tmp_path / "contest.csv").read_text().splitlines())
+    assert row["finished"] == "3 of 3"
+    assert float(row["ratio"]) < 1
+    assert Image.open(tmp_path / "race.gif").n_frames > 40

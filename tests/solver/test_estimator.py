@@ -1,0 +1,181 @@
+"""The estimator, in closed loop on the oracle."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from herd_solver import (
+    Control,
+    Controller,
+    Cost,
+    Horizon,
+    Limits,
+    Model,
+    Problem,
+    ProblemError,
+    Settings,
+    State,
+    solve,
+)
+from herd_solver.estimation.estimate import estimate
+from tests.support.loops import closed_loop
+from tests.support.problems import square
+
+LBFGS = Settings("lbfgs")
+SHEEP = Model(1.65333, None, 0.266065, 2.08462, 0.659215, 0.296143, 3.49923, 0.204777)
+FLOCK = State(square(4, 4, (20, 20))[:14], [[30, 8]])
+
+
+def sheepdog(model=SHEEP):
+    return Controller([50, 38], Horizon(2, 30, 0.1), model, Cost(1, 0.1, 0.001), Limits(5), LBFGS)
+
+
+def positions(state):
+    return State(state.evaders, state.drivers, time=state.time)
+
+
+def poor_sensor(noise, seed=0):
+    random = np.random.default_rng(seed)
+
+    def measure(state):
+        x = random.permutation(state.evaders + random.normal(0, noise, state.evaders.shape))
+        return State(x[random.random(len(x)) > 0.05], state.drivers, time=state.time)
+
+    return measure
+
+
+def test_the_readmes_loop_needs_no_velocities():
+    state = State([(0, 0.1), (0.1, 0), (-0.1, -0.1)], [(-1, 0), (0, -1)])
+    blind, sighted = (
+        closed_loop(Controller([0.5, 0.5], settings=LBFGS), state, 8, sensor=sensor)
+        for sensor in (positions, None)
+    )
+    assert np.linalg.norm(blind.x[-1].mean(axis=0) - 0.5) < 0.1
+    assert blind.cost < 1.1 * sighted.cost
+    assert not blind.warnings
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_noisy_shuffled_patchy_sensor_costs_little_and_raises_no_alarm(seed):
+    poor = closed_loop(sheepdog(), FLOCK, 20, sensor=poor_sensor(SHEEP.spacing / 6, seed))
+    assert poor.cost < 1.1 * closed_loop(sheepdog(), FLOCK, 20).cost
+    assert not poor.warnings
+    assert {answer.stats["estimator"]["evaders"] for answer in poor.answers[3:]} <= {14, 15}
+
+
+@pytest.mark.parametrize("factors", [(2.5, 0.5, 2), (0.4, 2, 0.5), (0.5, 0.5, 2.5), (2, 2, 0.4)])
+def test_a_wrong_model_is_corrected(factors):
+    names = "repulsion", "repulsion_range", "friction"
+    plant = replace(
+        SHEEP, **{n: f * getattr(SHEEP, n) for n, f in zip(names, factors, strict=True)}
+    )
+    learning = closed_loop(sheepdog(), FLOCK, 25, plant, positions)
+    assert learning.cost < 1.1 * closed_loop(sheepdog(plant), FLOCK, 25, plant).cost
+    found = learning.answers[-1].stats["estimator"]["corrections"]
+    assert list(found.values()) == pytest.approx(factors, rel=0.2)
+
+
+def follow(problem, states):
+    """The estimates for states that no plan has a part in."""
+    memory = {}
+    for state in states:
+        found = estimate(replace(problem, state=state), memory)
+        memory = found.memory(Control(state.time, 1, np.zeros((1, *state.drivers.shape))))
+        memory = json.loads(json.dumps(memory))
+        yield found
+
+
+FREE = Problem(FLOCK, [0, 0], Horizon(0.1, 5, 0.1), Model(0, None, 0, repulsion_range=3))
+
+
+def test_velocities_from_a_fast_noisy_camera_are_far_better_than_differences():
+    random, v = np.random.default_rng(0), np.random.default_rng(1).normal(0, 0.5, (14, 2))
+    seen = [10 * FLOCK.evaders + 0.1 * n * v + random.normal(0, 0.1, v.shape) for n in range(60)]
+    *_, last = follow(FREE, (State(x, [[0, 0]], time=0.1 * n) for n, x in enumerate(seen)))
+    assert (last.problem.state.velocities - v).std() < 0.1 * ((seen[-1] - seen[-2]) / 0.1).std()
+
+
+def test_ids_tell_apart_evaders_that_places_cannot():
+    first = State([[0, 0], [1, 0]], [[99, 99]], ids=["a", 2])
+    swapped = State([[0.1, 0], [0.9, 0]], [[99, 99]], time=0.1, ids=[2.0, "a"])
+    *_, last = follow(FREE, [first, swapped])
+    np.testing.assert_allclose(last.problem.state.velocities, [[-9, 0], [9, 0]], atol=0.01)
+
+
+def test_a_missed_evader_is_carried_for_a_while():
+    states = [
+        State([[0.1 * n, 0], [0.1 * n, 50]][: 1 + (n < 3)], [[99, 99]], time=0.1 * n)
+        for n in range(10)
+    ]
+    herds = [found.problem.state.evaders for found in follow(FREE, states)]
+    assert [len(herd) for herd in herds] == [2] * 8 + [1] * 2
+    np.testing.assert_allclose(herds[7][1], [0.7, 50], atol=1e-3)
+
+
+def test_nothing_is_learnt_while_nothing_happens():
+    rest = closed_loop(
+        replace(sheepdog(), limits=Limits(1e-6)), replace(FLOCK, drivers=[[99, 99]]), 30
+    )
+    sensor, problem = poor_sensor(0.1), Problem(FLOCK, [0, 0], Horizon(2, 30, 0.1), SHEEP)
+    states = (sensor(State(rest.x[-1], [[99, 99]], time=2 * n)) for n in range(150))
+    for found in follow(problem, states):
+        assert not found.warnings
+    assert list(found.stats["corrections"].values()) == pytest.approx([1, 1, 1], rel=0.05)
+
+
+def test_a_crowd_gets_its_velocity_from_a_small_memory():
+    x = square(40, 100)
+    *_, last = follow(FREE, (State(x + 0.2 * n, [[999, 0]], time=0.1 * n) for n in range(3)))
+    np.testing.assert_allclose(last.problem.state.velocities, 2, atol=1e-6)
+    assert len(json.dumps(last.memory(Control(0.2, 1, [[[0, 0]]])))) < 20_000
+
+
+@pytest.mark.parametrize("plant", [{"repulsion": 0}, {"cohesion": 0.01, "spacing": 30}])
+def test_a_herd_that_the_model_cannot_describe_is_warned_of(plant):
+    run = closed_loop(sheepdog(), FLOCK, 15, replace(SHEEP, **plant), positions)
+    assert "herd-mpc fit" in run.warnings["model_mismatch"]
+
+
+@pytest.fixture(scope="module")
+def memory():
+    return solve(FREE, LBFGS, memory={}).memory
+
+
+def test_an_answer_has_a_memory_only_if_asked(memory):
+    assert memory["version"] == 1
+    assert solve(FREE, LBFGS).memory is None
+
+
+@pytest.mark.parametrize(
+    ("changes", "version", "code"),
+    [
+        ({}, 99, "memory"),
+        ({"drivers": [[0, 0], [1, 1]]}, 1, "memory"),
+        ({"evaders": FLOCK.evaders + 1e4}, 1, "memory"),
+        ({"time": 1e6}, 1, "memory"),
+        ({"time": 0}, 1, "clock"),
+        ({"time": -5}, 1, "clock"),
+    ],
+)
+def test_a_memory_that_does_not_fit_is_warned_of(memory, changes, version, code):
+    problem = replace(FREE, state=replace(FLOCK, **{"time": 0.1} | changes))
+    solution = solve(problem, LBFGS, memory=memory | {"version": version})
+    assert code in [warning.code for warning in solution.warnings]
+    assert solution.memory["version"] == 1
+
+
+@given(st.data())
+def test_any_other_damage_is_refused(memory, data):
+    text, place = memory["data"], data.draw(st.integers(3, len(memory["data"]) - 5))
+    flipped = text[:place] + "AB"[text[place] == "A"] + text[place + 1 :]
+    texts = st.sampled_from([flipped, text[:place], text + "AAAA", "é", 5, None, [text]])
+    damaged = st.one_of(
+        texts.map(lambda t: memory | {"data": t}),
+        st.sampled_from([{"data": text}, {"version": 1}, memory | {"more": 1}, [], "x"]),
+    )
+    with pytest.raises(ProblemError, match="exactly as it came"):
+        estimate(FREE, data.draw(damaged))
