@@ -47,12 +47,18 @@ def followed(forecast: Forecast, learning: bool) -> tuple[Tracks, list[str] | No
 
     settled = old.spread[rows, 1, 1] * problem.timing.tau**2 < 1e5
     known, measured = rows[settled], state.evaders[seen[settled]]
-    if learning and len(known):
+    if learning and not lore.steps and not len(known):
+        # With no velocities yet, how the evaders moved against each other still tells something.
+        measured = state.evaders[seen]
+        own = split(measured - old.x[rows])[0], split(predicted[rows, 0] - old.x[rows])[0]
+        if len(rows) > 2 * CORRECTIONS and _eventful(lore, *own, problem.scales.reach):
+            lore, predicted, slopes = _learnt(forecast, lore, predicted, rows, measured, 0.0)
+    elif learning and len(known):
         x = predicted[known, 0]
         votes = measured - x, old.surprise[known], x, x - old.x[known], state.drivers
         lore = replace(lore, leanings=mismatch.leanings(lore, *votes, problem.scales.reach))
         if _eventful(lore, measured - old.x[known], x - old.x[known], problem.scales.reach):
-            lore, predicted, slopes = _learnt(forecast, lore, predicted, known, measured)
+            lore, predicted, slopes = _learnt(forecast, lore, predicted, known, measured, 1.0)
         lore = replace(lore, variances=filtering.variances(lore, measured - predicted[known, 0]))
 
     surprise = np.zeros_like(old.x)
@@ -110,9 +116,17 @@ def _eventful(lore: Lore, moved: Array, foreseen: Array, reach: float) -> bool:
 
 
 def _learnt(
-    forecast: Forecast, lore: Lore, predicted: Array, rows: matching.Rows, measured: Array
+    forecast: Forecast,
+    lore: Lore,
+    predicted: Array,
+    rows: matching.Rows,
+    measured: Array,
+    sharing: float,
 ) -> tuple[Lore, Array, Array]:
-    """The lore with better corrections; and with those, the prediction and its slopes."""
+    """The lore with better corrections; and with those, the prediction and its slopes.
+
+    `sharing` is 0 if the surprise that all evaders share says nothing.
+    """
     trial, count = lore.corrections, len(rows)
     # No model is right to better than a few hundredths of what it predicts.
     floor = 0.03**2 * ((measured - forecast.memory.tracks.x[rows]) ** 2).mean() + 1e-100
@@ -123,7 +137,7 @@ def _learnt(
         for _ in range(3):  # The noise is what the corrections leave unexplained.
             left = misses - np.einsum("ipd,p->id", slopes[rows, :, 0], better - trial)
             own, shared = filtering.variances(lore, left) + floor
-            weights = own**-0.5, max(shared, own / count) ** -0.5
+            weights = own**-0.5, sharing * max(shared, own / count) ** -0.5
             better, information = corrections.improved(
                 lore,
                 trial,

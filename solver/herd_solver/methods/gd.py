@@ -73,7 +73,7 @@ def _try(objective: Objective, path: Points, slope: Points, step: float) -> floa
 @inline
 def _accept(objective: Objective, path: Points, slope: Points) -> None:
     """Move to the last trial. The gradient in u(t) is the sum of those in all later positions."""
-    backward(objective, False)
+    backward(objective)
     for j in range(path.shape[1]):
         later = spread(0.0, load(path, (0, j)))
         for n in range(len(path) - 1, 0, -1):

@@ -67,7 +67,7 @@ def _iterate(
     if state["evaluations"] == 0:
         _copy(memory.point, objective.y_flat)
         state["value"], state["evaluations"], state["step"] = forward(objective), 1, 1.0
-        backward(objective, False)
+        backward(objective)
         _copy(objective.gradient_flat, memory.gradient)
     while state["evaluations"] < until:
         place = state["iterations"] % len(memory.inverses)
@@ -144,7 +144,7 @@ def _line_search(objective: Objective, memory: _Memory, progress: Progress, prom
             step = min(3 * step, longest)
         else:
             state["value"] = value
-            backward(objective, False)
+            backward(objective)
             return True
     return False
 

@@ -124,7 +124,7 @@ def motion(
         steps = min(rows, grid.steps - first)
         if first == 0 or not system.batches.everyone:
             draw(system.batches, first, steps)
-        advance(system, y, first, steps)
+        _advance(system, y, first, steps)
         if gains:
             system.v[1]["values"] += to_packs(next(gains))["values"] * system.v[0]["values"]
         x, v = (from_packs(tape[1 : steps + 1], len(herd)) for tape in (system.x, system.v))
@@ -133,6 +133,11 @@ def motion(
 
 
 @kernel
+def _advance(system: System, y: Points, first: int, rows: int) -> None:
+    advance(system, y, first, rows)
+
+
+@inline
 def advance(system: System, y: Points, first: int, rows: int) -> None:
     """Fill the tape from row 0, which holds node `first`, given the drivers' path `y`.
 

@@ -17,8 +17,8 @@ from herd_solver.compiled.arrays import (
     to_points,
     zero_packs,
 )
-from herd_solver.compiled.jit import inline, kernel
-from herd_solver.compiled.packs import dot, spread, total
+from herd_solver.compiled.jit import address_of, inline, kernel
+from herd_solver.compiled.packs import call_kernel, dot, spread, total
 from herd_solver.model.adjoint import Costates, retreat, retreat_driver
 from herd_solver.model.batches import draw
 from herd_solver.model.curvature import Curvature, reset
@@ -30,6 +30,9 @@ from herd_solver.problem.checks import Array
 
 TAPE_BYTES = 2**26
 """A longer tape is cut into segments, which the backward sweep runs again from checkpoints."""
+
+_FORWARD, _BACKWARD, _SURVEY = 1, 2, 4
+_ADDRESSES: dict[tuple[int, bool], int] = {}
 
 _GRIP_CURVATURE = 1.5
 """The repulsion's second derivative, in units of f / range, where a driver pushes best."""
@@ -62,6 +65,8 @@ class Objective(NamedTuple):
     y_flat: Array
     """The same memory as `y`."""
     gradient_flat: Array
+    sweep: int = 0
+    """The address of `_sweep`."""
 
     @classmethod
     def of(
@@ -90,7 +95,7 @@ class Objective(NamedTuple):
         grid, weights = problem.grid, problem.weights
         on_node = 2 / drivers * np.append(weights.driver * grid.weight, weights.rendezvous)
         per_step = 2 / drivers / np.append(grid.dt, grid.length)
-        return cls(
+        objective = cls(
             system=system,
             costates=Costates.of(steps + 1 if keep_costates else 2, blocks, d),
             penalties=Penalties.of(problem),
@@ -111,6 +116,9 @@ class Objective(NamedTuple):
             y_flat=coordinates(y).reshape(-1),
             gradient_flat=coordinates(gradient).reshape(-1),
         )
+        if (kind := (d, problem.forces.alignment.own.address is None)) not in _ADDRESSES:
+            _ADDRESSES[kind] = address_of(_sweep, objective, _FORWARD)
+        return objective._replace(sweep=_ADDRESSES[kind])
 
     @property
     def work(self) -> int:
@@ -123,11 +131,11 @@ class Objective(NamedTuple):
     def value(self, path: Array) -> float:
         """The cost of `path`, penalties included."""
         self.y_flat[:] = path.reshape(-1)
-        return forward(self)
+        return _sweep(self, _FORWARD)
 
     def value_and_gradient(self, path: Array) -> tuple[float, Array]:
         self.y_flat[:] = path.reshape(-1)
-        return _both_ways(self, False), coordinates(self.gradient).copy()
+        return _sweep(self, _FORWARD | _BACKWARD), coordinates(self.gradient).copy()
 
     def survey(self, path: Array) -> tuple[float, float]:
         """Sweep both ways over `path`, and note the pressure of each limit.
@@ -136,13 +144,34 @@ class Objective(NamedTuple):
         from them is worth. Both are 0 at the optimum.
         """
         self.y_flat[:], self.penalties.unrest[:] = path.reshape(-1), 0.0
-        _both_ways(self, True)
+        _sweep(self, _FORWARD | _BACKWARD | _SURVEY)
         return math.sqrt(self.penalties.unrest[0]), float(self.penalties.unrest[1])
 
 
-@kernel
+@inline
 def forward(objective: Objective) -> float:
-    """The cost of `objective.y`. This leaves the last segment on the tape, for `backward`."""
+    """The cost of `objective.y`."""
+    return call_kernel(objective.sweep, objective, _FORWARD)  # type: ignore[no-any-return]
+
+
+@inline
+def backward(objective: Objective) -> None:
+    """After `forward`: fill `objective.gradient` and `objective.curvature`."""
+    call_kernel(objective.sweep, objective, _BACKWARD)
+
+
+@kernel
+def _sweep(objective: Objective, parts: int) -> float:
+    """Both ways can be one call from Python, since each costs a sixth of the paper's sweep."""
+    value = _forward(objective) if parts & _FORWARD else 0.0
+    if parts & _BACKWARD:
+        _backward(objective, parts & _SURVEY > 0)
+    return value
+
+
+@inline
+def _forward(objective: Objective) -> float:
+    """This leaves the last segment on the tape."""
     system, y = objective.system, objective.y
     segments = len(objective.checkpoint_x)
     value, of_herd = 0.0, spread(0.0, load(system.weight, 0))
@@ -172,9 +201,8 @@ def forward(objective: Objective) -> float:
     return float(value)
 
 
-@kernel
-def backward(objective: Objective, survey: bool) -> None:
-    """After `forward`: fill `objective.gradient` and `objective.curvature`."""
+@inline
+def _backward(objective: Objective, survey: bool) -> None:
     system, costates, y = objective.system, objective.costates, objective.y
     (nodes, drivers), blocks = y.shape, system.x.shape[1]
     per_length = _GRIP_CURVATURE / objective.reach
@@ -209,14 +237,6 @@ def backward(objective: Objective, survey: bool) -> None:
         _press_drivers(objective, True, survey)
     for j in range(drivers):
         store(objective.gradient, (0, j), 0.0)
-
-
-@kernel
-def _both_ways(objective: Objective, survey: bool) -> float:
-    """In one call from Python, since each costs a sixth of a sweep of the paper's case."""
-    value = forward(objective)
-    backward(objective, survey)
-    return value
 
 
 @inline
