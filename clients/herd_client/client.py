@@ -11,7 +11,8 @@ import orjson
 from herd_service.wire import encoding, text
 from herd_service.wire.errors import RefusalError
 from herd_service.wire.schema import ControlAnswer, RolloutAnswer
-from herd_solver import Control, Model, Problem, Settings, Solution, State
+from herd_solver import Control, Frame, Model, Problem, Settings, Solution, State
+from herd_solver.problem import checks
 
 _FIRST_PAUSE = 0.05
 _ROLLOUT_SECONDS = 70.0
@@ -85,6 +86,7 @@ class Client:
         *,
         noise: float = 0.0,
         seed: int = 0,
+        frame: Frame = "plane",
     ) -> State:
         """`herd_solver.rollout`, by the service."""
         request = {
@@ -93,7 +95,10 @@ class Client:
             "noise": noise,
             "seed": seed,
         }
-        body = text.dumps(request | {"model": encoding.model_object(model)})
+        body = text.dumps(
+            request
+            | {"model": encoding.model_object(checks.built("model", Model, model)), "frame": frame}
+        )
         answer = self._post("/v1/rollout", lambda spent: body, _ROLLOUT_SECONDS, RolloutAnswer)
         return answer.state.build()  # type: ignore[no-any-return]
 
@@ -139,7 +144,8 @@ class Client:
                 if status == 200:
                     return _parse(response, schema)
                 cause = f"HTTP {status}: {_detail(response)}"
-                if status < 500 and status not in (408, 429):
+                # A redirect is not from the service, but from a captive portal or the like.
+                if 400 <= status < 500 and status not in (408, 429):
                     raise ServiceError(cause, status)
                 if (wanted := response.headers.get("retry-after", "")).isdecimal():
                     pause = float(wanted)

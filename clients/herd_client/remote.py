@@ -14,7 +14,7 @@ log = logging.getLogger("herd_client")
 class RemoteController(Controller):
     """A `Controller` whose problems go to `service`, a URL or a `Client`.
 
-    While the service is away, each step carries on along the last plan, and stops the drivers when
+    While the service is away, each step carries on along the last plan, and brakes the drivers when
     that runs out or the limits change. Such a step is `offline`, is logged, and gives its reason in
     `fallback_reason`. A request that the service refuses raises `ServiceError` instead.
     """
@@ -24,7 +24,7 @@ class RemoteController(Controller):
         self.client = Client(service) if isinstance(service, str) else service
         self.offline = False
         """Whether the last step had no answer from the service."""
-        self._planned_limits = b""
+        self._planned: Problem | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -35,7 +35,6 @@ class RemoteController(Controller):
     def _solve(self, problem: Problem, committed: Control | None) -> Solution:
         if self.rules is not None:
             raise ProblemError("rules", "code is never sent over HTTP: use a Controller")
-        limits = text.dumps(encoding.limits_object(problem.limits))
         try:
             solution = self.client.solve(
                 problem,
@@ -46,19 +45,32 @@ class RemoteController(Controller):
             )
         except ServiceUnavailableError as error:
             self.offline = True
-            return self._carry_on(problem, committed, error, limits == self._planned_limits)
-        self.offline, self._planned_limits = False, limits
+            return self._carry_on(problem, committed, error, self._same_limits(problem))
+        self.offline, self._planned = False, problem
         return solution
+
+    def _same_limits(self, problem: Problem) -> bool:
+        """As at the last answer, but that zones have moved as they were said to."""
+        if (then := self._planned) is None:
+            return False
+        limits = then.flat.limits.after(problem.state.time - then.state.time)
+        now = then.globe.limits(problem.limits) if then.globe else problem.limits
+        return _alike(
+            *(text.loads(text.dumps(encoding.limits_object(one))) for one in (limits, now))
+        )
 
     def _carry_on(
         self, problem: Problem, committed: Control | None, error: Exception, still_safe: bool
     ) -> Solution:
         state, horizon = problem.state, problem.timing
         start = max(state.time, committed.end_time) if committed else state.time
-        plan = self._scheduled(problem, start, horizon.steps)
         if not still_safe:
-            plan = Control(start, plan.dt, 0 * plan.velocities)
-        doing = "Following the last plan" if plan.velocities.any() else "The drivers are stopped"
+            self._schedule = None
+        plan = self._scheduled(
+            problem, start, horizon.steps, committed.velocities[-1] if committed else None
+        )
+        doing = "Following the last plan" if still_safe else "The drivers brake"
+        doing = doing if plan.velocities.any() else "The drivers are stopped"
         reason = f"{doing}: {error}."
         log.warning("%s", reason)
         return Solution(
@@ -71,3 +83,14 @@ class RemoteController(Controller):
             max_violation=math.nan,
             stats={"offline": True},
         )
+
+
+def _alike(one: Any, other: Any) -> bool:
+    """Two JSON values, but for rounding."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(_alike(one[name], other[name]) for name in one)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(_alike, one, other))
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=1e-12, abs_tol=1e-6)
+    return bool(one == other)

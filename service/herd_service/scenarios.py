@@ -29,6 +29,30 @@ _PUBLISHED = {
 }
 """Each of those has the model that `fit` makes of five drives by the herd's own dog."""
 
+_SHEEP = {
+    "alignment": 1.65,
+    "cohesion": 0.266,
+    "spacing": 2.08,
+    "softening": 0.659,
+    "repulsion": 0.9,
+    "repulsion_range": 3.5,
+    "friction": 0.205,
+}
+"""About what `fit` makes of real sheep, in metres and seconds, for three drones that each push as
+hard as the dog did."""
+
+_DRONES = {"max_speed": 5, "max_acceleration": 3, "separation": 3, "min_distance": 1}
+_FIELD = {
+    "horizon": {"tau": 1, "length": "auto", "dt": "auto"},
+    "cost": {"effort": "auto"},
+    "simulation": {"duration": 60},
+}
+
+
+def _fenced(*lines: list[list[float]]) -> dict[str, Any]:
+    return _SHEEP | {"fences": [{"points": line, "repulsion": 2, "range": 0.8} for line in lines]}
+
+
 SCENARIOS: dict[str, dict[str, Any]] = {
     "paper": PAPER | {"simulation": {"duration": 4}},
     "paper-noisy": PAPER | {"horizon": {"tau": 1}, "simulation": {"duration": 4, "noise": 0.5}},
@@ -78,6 +102,28 @@ SCENARIOS: dict[str, dict[str, Any]] = {
             "keep_out": [{"center": [0.8, 0.55, 1.2], "radius": 0.25}],
         },
         "simulation": {"duration": 8},
+    },
+    "gate": _FIELD
+    | {
+        "state": {"evaders": _scattered([16, 12], 14, 2.4), "drivers": [[4, 4], [8, 3], [3, 9]]},
+        "target": {"center": [52, 10], "radius": 5},
+        "model": _fenced([[34, 0], [34, 24]], [[34, 32], [34, 40]]),
+        "limits": _DRONES
+        | {
+            "arena": {"vertices": [[0, 0], [64, 0], [64, 30], [50, 40], [10, 40], [0, 26]]},
+            "keep_out": [
+                {"center": [19, 27], "radius": 3.5, "applies_to": "evaders"},
+                {"center": [56, 26], "radius": 2},
+            ],
+        },
+    },
+    "pen": _FIELD
+    | {
+        "state": {"evaders": _scattered([12, 17], 12, 2.4), "drivers": [[2, 10], [2, 16], [2, 22]]},
+        "target": {"vertices": [[28, 12], [40, 12], [40, 24], [28, 24]]},
+        "model": _fenced([[40, 15], [40, 12], [28, 12], [28, 24], [40, 24], [40, 21]]),
+        "limits": _DRONES | {"arena": {"min": [0, -2], "max": [60, 38]}},
+        "simulation": {"duration": 70},
     },
     "strombom": _PUBLISHED
     | {

@@ -28,6 +28,7 @@ def pyomo_model(
     problem: Problem, settings: Settings = Settings(), guess: Control | None = None
 ) -> Any:
     """A Pyomo `ConcreteModel` on the batches of `settings`, started from `guess` or from rest."""
+    problem = problem.flat
     discrete, path = _as_given(problem, settings, guess)
     _, x, v = follow(discrete, path)
     model = statement.variables(discrete, discrete.grid.velocities(path), path, x, v)
@@ -45,7 +46,7 @@ def sparse_nlp(
     For each step n, its variables are u[n], then y, x and v at n + 1. Its first constraints are
     the Euler steps of those y, x and v.
     """
-    return transcribe(*_as_given(problem, settings, guess)).nlp
+    return transcribe(*_as_given(problem.flat, settings, guess)).nlp
 
 
 def solve_nlp(nlp: SparseNLP, **options: Any) -> IpoptResult:

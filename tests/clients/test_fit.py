@@ -12,6 +12,7 @@ from herd_client.cli import app
 from herd_client.simulation.loop import simulate
 from herd_client.simulation.scenario import Scenario
 from herd_client.tracks import write_tracks
+from herd_service.wire.encoding import model_object
 from herd_solver import Control, Model, ProblemError, State, trace
 from herd_solver.fitting import Drive, fit
 from tests.support.problems import square
@@ -30,8 +31,7 @@ def drive(name, seed, model=SHEEP, noise=0.0, dog=(-5, 0), evaders=9):
 
 @pytest.mark.parametrize("d", [2, 3])
 def test_the_command_recovers_every_parameter_from_the_simulators_tracks(tmp_path, d):
-    truth = dict(vars(Model(0.7, 0.5, 3.0, 0.28, 0.06, 5.5, 0.42, 0.3)))
-    del truth["laws"]
+    truth = model_object(Model(0.7, 0.5, 3.0, 0.28, 0.06, 5.5, 0.42, 0.3))
     state = {
         "evaders": np.random.default_rng(d).uniform(-0.3, 0.3, (8, d)).tolist(),
         "drivers": (-np.eye(d)[:2]).tolist(),

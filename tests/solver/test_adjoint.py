@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
 
-from herd_solver.compiled.arrays import coordinates, to_points
+from herd_solver.compiled.arrays import coordinates
 from herd_solver.model import objective as objective_module
 from herd_solver.model.curvature import Curvature, factorise, precondition
 from herd_solver.model.discrete import Discrete
@@ -82,18 +83,37 @@ def test_checkpoints_change_nothing(seed, monkeypatch):
         np.testing.assert_array_equal(*(o.value_and_gradient(path)[1] for o in (cut, whole)))
 
 
+@pytest.mark.parametrize("turning", [False, True])
 @pytest.mark.parametrize("d", [2, 3])
-def test_preconditioner_inverts_its_curvature(d):
-    random, nodes = np.random.default_rng(d), 6
-    roots = random.normal(size=(2, nodes, 1, d, d))
-    curvature = Curvature.of(np.ones(nodes), np.ones(nodes), 1, d)
-    on_node, on_step = roots @ roots.swapaxes(-1, -2)
+def test_preconditioner_inverts_its_curvature(d, turning):
+    random, nodes, drivers = np.random.default_rng(d), 6, 9
+    roots, lengths = (
+        random.normal(size=(3, nodes, drivers, d, d)),
+        random.uniform(0.5, 2, nodes - 1),
+    )
+    curvature = Curvature.of(
+        np.ones(nodes), np.ones(nodes), drivers, d, lengths if turning else None
+    )
+    on_node, on_step, on_turn = roots @ roots.swapaxes(-1, -2)
+    on_turn[-1] = 0  # No step leaves the last node.
     coordinates(curvature.node)[:], coordinates(curvature.step)[:] = on_node, on_step
-    solution = random.normal(size=(nodes, 1, d, 1))
+    coordinates(curvature.turn)[:] = on_turn[: len(curvature.turn)]
+
+    def energy(path):
+        steps = np.diff(path, axis=0, prepend=0)
+        turns = np.diff(steps / np.append(1, lengths)[:, None, None], axis=0, append=0)
+        parts = (on_node, path), (on_step, steps), (on_turn * turning, turns)
+        return sum(np.einsum("nja,njab,njb", v, matrix, v) for matrix, v in parts) / 2
+
+    solution = random.normal(size=(nodes, drivers, d))
     solution[0] = 0
-    pulls = np.zeros_like(solution)
-    pulls[1:] = on_step[1:] @ np.diff(solution, axis=0)
-    image = to_points((on_node @ solution + pulls - np.roll(pulls, -1, axis=0))[..., 0])
+    units = np.eye(solution.size).reshape(-1, *solution.shape)
+    image = np.array([oracle.slope(energy, solution, unit, 1.0) for unit in units])
+    _invert(curvature, image)
+    np.testing.assert_allclose(image, solution.reshape(-1), atol=1e-8)
+
+
+@numba.njit
+def _invert(curvature, vector):
     factorise(curvature)
-    precondition(curvature, image)
-    np.testing.assert_allclose(coordinates(image), solution[..., 0], atol=1e-9)
+    precondition(curvature, vector)

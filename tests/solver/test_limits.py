@@ -25,7 +25,7 @@ from herd_solver import (
 from herd_solver.model.discrete import Discrete
 from herd_solver.model.units import Units
 from herd_solver.model.zones import Zones
-from herd_solver.mpc.safety import safe_velocities
+from herd_solver.safety.filter import safe_velocities
 from tests.support import oracle
 from tests.support.problems import paper, random_limits, seeds, square
 

@@ -47,9 +47,9 @@ STAR = [[np.cos(a), np.sin(a)] for a in 4 * np.pi / 5 * np.arange(5)]
         (lambda: Settings(seed=-1), "solver.seed: expected an integer from 0"),
         (lambda: Arena([0, 0], [1, 0]), "limits.arena: is empty"),
         (lambda: Ball([0, 0], 0), "radius: provided 0"),
-        (lambda: Polygon([[0, 0], [2, 0], [1, 0.5], [2, 2], [0, 2]]), "expected a convex polygon"),
-        (lambda: Polygon(STAR), "expected a convex polygon"),
-        (lambda: Polygon([[0, 0], [1, 1], [2, 2]]), "expected a convex polygon"),
+        (lambda: Polygon([[0, 0], [2, 2], [2, 0], [0, 2]]), "crosses itself at (1, 1)"),
+        (lambda: Polygon(STAR), "crosses itself at"),
+        (lambda: Polygon([[0, 0], [1, 1], [2, 2]]), "on one line"),
         (lambda: Polygon([[0, 0], [1, 1], [0, 0]]), "at least 3 different vertices"),
         (
             lambda: Problem(SOLID, [0, 0, 0], limits=Limits(keep_out=[Polygon(np.eye(3)[:, :2])])),

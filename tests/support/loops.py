@@ -11,7 +11,9 @@ from tests.support import oracle
 def closed_loop(controller, state, steps, plant=None, sensor=None, until=None):
     """Every x, v, y and u, the answers, each code's last warning, and the cost."""
     first, plant, answers, paths = state, plant or controller.model, [], []
+    limits = controller.limits
     while len(answers) < steps and not (until and until(state)):
+        controller.limits = limits.after(state.time - first.time)
         answers.append(controller.step(sensor(state) if sensor else state))
         control = answers[-1].control
         paths.append(oracle.rollout(state, control.velocities, control.dt, plant))

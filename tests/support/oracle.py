@@ -29,6 +29,9 @@ def force(x, v, y, model, together=None, own_laws=None):
     herd /= np.maximum(together.sum(axis=1), 1)[:, None]
     r = y[None] - x[:, None]
     total = herd - (f((r**2).sum(axis=-1, keepdims=True)) * r).mean(axis=1)
+    for fence in model.fences or ():
+        r = from_line(fence.points, x)
+        total += fence.repulsion * np.exp(-(r**2).sum(axis=-1, keepdims=True) / fence.range**2) * r
     return total + (alarmed_force(x, v, y, model) if model.flight_distance is not None else 0)
 
 
@@ -104,20 +107,48 @@ def signed_distance(vertices, points):
     return np.linalg.norm(from_line(ring, points), axis=-1) * np.where(abs(winding) > 3, -1, 1)
 
 
-def depth(limits, points):
+def depth(limits, points, agents="all", times=0.0):
     """How far each point is inside a keep-out zone or outside the arena. Negative where free."""
-    depths = [np.full(points.shape[:-1], -np.inf)]
-    if limits.arena:
-        depths.append(np.maximum(limits.arena.min - points, points - limits.arena.max).max(axis=-1))
+    depths, arena = [np.full(points.shape[:-1], -np.inf)], limits.arena
+    if arena and arena.vertices is None:
+        depths.append(np.maximum(arena.min - points, points - arena.max).max(axis=-1))
+    elif arena:
+        depths.append(signed_distance(arena.vertices, points))
     for zone in limits.keep_out:
-        if hasattr(zone, "radius"):
-            depths.append(zone.radius - np.linalg.norm(points - zone.center, axis=-1))
-            continue
-        edges = np.roll(zone.vertices, -1, axis=0) - zone.vertices
-        offsets = points[..., None, :] - zone.vertices
-        left = edges[:, 0] * offsets[..., 1] - edges[:, 1] * offsets[..., 0]
-        depths.append((left / np.linalg.norm(edges, axis=1)).min(axis=-1))
+        if zone.applies_to in ("all", agents):
+            seen = (
+                points
+                if zone.velocity is None
+                else points - np.reshape(times, (-1, 1, 1)) * zone.velocity
+            )
+            if hasattr(zone, "radius"):
+                depths.append(zone.radius - np.linalg.norm(seen - zone.center, axis=-1))
+            else:
+                depths.append(-signed_distance(zone.vertices, seen))
     return np.max(depths, axis=0)
+
+
+def finer(path, parts=4):
+    """With points along each straight step."""
+    shares = np.arange(1, parts + 1).reshape(-1, *[1] * (path.ndim - 1)) / parts
+    steps = path[:-1, None] + shares * np.diff(path, axis=0)[:, None]
+    return np.concatenate([path[:1], steps.reshape(-1, *path.shape[1:])])
+
+
+def broken_by_drivers(limits, y, dt, moving=0.0):
+    """The limits that the drivers' path breaks anywhere, each with the most by which it does."""
+    u, fine = np.diff(y, axis=0) / dt, finer(y)
+    changes = np.diff(u, axis=0, prepend=0 * u[:1] + moving) / dt
+    j, k = np.triu_indices(y.shape[1], 1)
+    excess = {
+        "speed": np.linalg.norm(u, axis=-1).max() - (limits.max_speed or np.inf),
+        "acceleration": np.linalg.norm(changes, axis=-1).max()
+        - (limits.max_acceleration or np.inf),
+        "separation": (limits.separation or 0)
+        - np.linalg.norm(fine[:, j] - fine[:, k], axis=-1).min(initial=np.inf),
+        "zones": depth(limits, fine, "drivers", dt / 4 * np.arange(len(fine))).max(),
+    }
+    return {name: size for name, size in excess.items() if size > 1e-9}
 
 
 def slope(function, point, direction, step=1e-6):

@@ -13,6 +13,7 @@ from herd_solver import (
     Ball,
     Control,
     Cost,
+    Fence,
     Horizon,
     Limits,
     Model,
@@ -70,6 +71,8 @@ def random_problem(seed, steps=6, limited=False, wider=False):
     model = Model(*np.array([1, 0.5, 2, 0.3, 0.1, 4, 0.4, 0.3]) * random.uniform(0.5, 1.5, 8))
     if wider:
         model = random_wider_model(random, model)
+        fences = [Fence(random.uniform(-0.7, 0.7, (n, 2)), 3, 0.3) for n in (2, 4)]
+        model = replace(model, fences=fences if d == 2 and random.random() < 0.6 else None)
         target = random_limits(random, d).keep_out[0] if random.random() < 0.5 else target
     problem = Problem(
         state,
@@ -77,7 +80,7 @@ def random_problem(seed, steps=6, limited=False, wider=False):
         Horizon(0.05, 0.05 * steps, 0.05),
         model,
         Cost(*random.uniform(0.1, 2, 3)),
-        random_limits(random, d) if limited else Limits(),
+        (random_field if wider else random_limits)(random, d) if limited else Limits(),
     )
     return problem, int(random.integers(2, evaders + 3))
 
@@ -104,6 +107,27 @@ def random_limits(random, d):
             zones.append(Ball(centre, radius))
     arena = Arena(-random.uniform(0.6, 2, d), random.uniform(0.6, 2, d))
     return Limits(random.uniform(0.5, 4), random.uniform(0.02, 0.2), arena, zones)
+
+
+def random_field(random, d):
+    """With every kind of limit and zone."""
+    limits, zones = random_limits(random, d), []
+    for zone in limits.keep_out:
+        if isinstance(zone, Polygon):
+            zone = Polygon(star(random, zone.vertices.mean(axis=0), 0.1, 0.5))
+        velocity = random.normal(0, 0.3, d) if random.random() < 0.3 else None
+        applies_to = str(random.choice(["all", "all", "drivers", "evaders"]))
+        zones.append(replace(zone, velocity=velocity, applies_to=applies_to))
+    arena = Arena(vertices=star(random, 0, 0.9, 2.5)) if d == 2 else limits.arena
+    vehicles = {"separation": random.uniform(0.05, 0.3), "max_acceleration": random.uniform(1, 20)}
+    return replace(limits, keep_out=zones, arena=arena, **vehicles)
+
+
+def star(random, centre, least, most):
+    angles = (np.arange(7) + random.uniform(0, 0.8, 7)) * 2 * np.pi / 7
+    return centre + random.uniform(least, most, (7, 1)) * np.transpose(
+        [np.cos(angles), np.sin(angles)]
+    )
 
 
 def random_control(problem, seed):

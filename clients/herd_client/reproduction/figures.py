@@ -8,7 +8,7 @@ from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
 from herd_client.reproduction import paper
-from herd_client.simulation.plots import DRIVER, EVADER, TARGET, Scene
+from herd_client.simulation.scene import DRIVER, EVADER, TARGET, Scene
 from herd_solver import Problem, Trajectory
 
 Array = NDArray[np.float64]

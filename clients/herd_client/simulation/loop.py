@@ -18,6 +18,7 @@ from herd_solver import Controller, Trajectory
 class Run:
     scenario: Scenario
     trajectory: Trajectory
+    """In metres from the herd's start, if the scenario is on the globe."""
     summary: dict[str, Any]
     """What `summary.json` holds."""
 
@@ -36,7 +37,10 @@ def simulate(
     for step in _guide(scenario, plant, client):
         steps.append(step)
         on_progress(1.0 if plant.over else plant.steps / total)
-    return Run(scenario, plant.trajectory(), _summary(scenario, plant) | {"steps": steps})
+    route = next(filter(None, [step.pop("route") for step in steps]), None)
+    return Run(
+        scenario, plant.trajectory(), _summary(scenario, plant) | {"route": route, "steps": steps}
+    )
 
 
 def _guide(scenario: Scenario, plant: Plant, client: Client | None) -> Iterator[dict[str, Any]]:
@@ -49,6 +53,7 @@ def _guide(scenario: Scenario, plant: Plant, client: Client | None) -> Iterator[
     controller = RemoteController(client, *parts) if client else Controller(*parts)
     controller.settings, controller.delay = scenario.settings, world.delay * world.compensate
     controller.plan, controller.memory = scenario.warm_start, scenario.memory or {}
+    controller.frame = problem.frame
 
     schedule = np.zeros((total + lag + tau, *state.drivers.shape))
     if (committed := scenario.committed) and committed.end_time > state.time:
@@ -56,7 +61,7 @@ def _guide(scenario: Scenario, plant: Plant, client: Client | None) -> Iterator[
         first = min(total, scenario.steps_in(committed.end_time - state.time))
         plant.advance(committed.window(state.time, first, dt).velocities)
     while (now := plant.steps) < total and not plant.over:
-        asked = time.perf_counter()
+        controller.limits, asked = problem.limits_after(now * dt), time.perf_counter()
         solution = controller.step(plant.measure())
         record = {
             "time": plant.state.time,
@@ -67,6 +72,7 @@ def _guide(scenario: Scenario, plant: Plant, client: Client | None) -> Iterator[
             "offline": "offline" in solution.stats,
             "predicted_cost": solution.predicted_cost,
             "max_violation": solution.max_violation,
+            "route": solution.stats.get("route", {}).get("points"),
             "answer_ms": 1e3 * (time.perf_counter() - asked),
         }
         plan = solution.plan
@@ -76,7 +82,7 @@ def _guide(scenario: Scenario, plant: Plant, client: Client | None) -> Iterator[
 
 
 def _summary(scenario: Scenario, plant: Plant) -> dict[str, Any]:
-    end, target = plant.state, scenario.problem.target
+    end, target = plant.state, scenario.problem.flat.target
     miss = end.evaders.mean(axis=0) - target.at(end.time)
     return {
         "scenario": scenario.name,
@@ -84,7 +90,7 @@ def _summary(scenario: Scenario, plant: Plant) -> dict[str, Any]:
         "final_distance": float(np.linalg.norm(miss)),
         "farthest": float(target.distances(end.evaders[None], np.array([end.time])).max()),
         "finish_time": plant.finish_time,
-        "violations": plant.violations._asdict(),
+        "violations": plant.violations,
         "duration": plant.steps * scenario.dt,
         "evaders": len(end.evaders),
         "drivers": len(end.drivers),

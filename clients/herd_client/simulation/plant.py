@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from herd_client.published import HERDS, PublishedHerd
 from herd_client.simulation.scenario import Scenario
 from herd_client.simulation.sensor import measure
-from herd_solver import Control, State, Trajectory, Violations, cost_of, trace, violations_of
+from herd_solver import Control, State, Trajectory, cost_of, trace, violations_of
+from herd_solver.limits import acceleration
 
 FULL_MODEL_UP_TO = 2048
 """A larger herd would take minutes on the full model, so it moves on random batches."""
@@ -26,9 +27,12 @@ class Plant:
     """A herd that obeys a `Model`."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, problem = scenario, scenario.problem
+        self._scenario, problem = scenario, scenario.problem.flat
+        globe = scenario.problem.globe
+        self._model = globe.model(scenario.plant) if globe else scenario.plant
         self.state, self._weights = problem.state, replace(problem.cost, effort=problem.effort)
-        self.steps, self.cost, self.violations = 0, 0.0, Violations(0.0, 0.0, 0.0, 0.0)
+        self.steps, self.cost = 0, 0.0
+        self.violations: dict[str, float] = {}
         self.finish_time: float | None = None
         """When the job was first done, if the target is a region."""
         # Separate streams, so that the herd's noise is the same however it is measured.
@@ -54,18 +58,18 @@ class Plant:
 
     def advance(self, velocities: NDArray[np.float64]) -> None:
         """Move the drivers at these velocities, each for the scenario's `dt`."""
-        problem, dt = self._scenario.problem, self._scenario.dt
+        problem, dt = self._scenario.problem.flat, self._scenario.dt
         for piece in self._move(velocities):
             # Times are counted from the start, so that their rounding does not add up.
             times = problem.state.time + dt * (self.steps + np.arange(len(piece.times)))
             piece = replace(piece, times=times)
             self.cost += cost_of(piece, problem.target, self._weights)
-            self.violations = Violations(
-                *map(max, self.violations, violations_of(piece, problem.limits))
-            )
+            self._note_violations(piece)
             if self.finish_time is None and len(done := self._done(piece)):
                 self.finish_time = float(done[0] - problem.state.time)
-            self.state, self.steps = piece.state(-1), self.steps + len(times) - 1
+            moving = (piece.drivers[-1] - piece.drivers[-2]) / dt
+            self.state = replace(piece.state(-1), driver_velocities=moving)
+            self.steps += len(times) - 1
             x, v = piece.evaders[:, self.recorded], piece.velocities[:, self.recorded]
             self._pieces.append(replace(piece, evaders=x, velocities=v))
 
@@ -75,13 +79,27 @@ class Plant:
         columns = zip(first, *([values[1:] for values in piece] for piece in rest), strict=True)
         return Trajectory(*map(np.concatenate, columns))
 
+    def _note_violations(self, piece: Trajectory) -> None:
+        dt, state = self._scenario.dt, self.state
+        limits = self._scenario.problem.flat.limits.after(self.steps * dt)
+        found = violations_of(piece, limits)
+        sizes = found._asdict() | ({"separation": found.separation} if limits.separation else {})
+        if limits.max_acceleration:
+            before = (
+                0 * state.drivers if state.driver_velocities is None else state.driver_velocities
+            )
+            sizes["acceleration"] = acceleration.violation(
+                limits.max_acceleration, piece.drivers, dt, before
+            )
+        self.violations = {k: max(size, self.violations.get(k, 0.0)) for k, size in sizes.items()}
+
     def _move(self, velocities: NDArray[np.float64]) -> Iterator[Trajectory]:
         scenario, size = self._scenario, max(1, _EVADER_STEPS // len(self.state.evaders))
         for first in range(0, len(velocities), size):
             yield trace(
                 self.state,
                 Control(self.state.time, scenario.dt, velocities[first : first + size]),
-                scenario.plant,
+                self._model,
                 noise=scenario.simulation.noise,
                 seed=self._noise,
                 batch_size=self.batch_size,
@@ -89,7 +107,7 @@ class Plant:
 
     def _done(self, piece: Trajectory) -> NDArray[np.float64]:
         """The times at which the job is done."""
-        target = self._scenario.problem.target
+        target = self._scenario.problem.flat.target
         if target.region is None:
             return piece.times[:0]
         return piece.times[~target.distances(piece.evaders, piece.times).any(axis=1)]

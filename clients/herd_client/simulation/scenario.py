@@ -11,9 +11,11 @@ from herd_client.files import FileError, read_text
 from herd_client.published import HERDS
 from herd_service.scenarios import SCENARIOS
 from herd_service.wire import text
-from herd_service.wire.errors import RefusalError, refusing, renaming
-from herd_service.wire.schema import Body, ControlRequest, Integer, ModelBody
+from herd_service.wire.errors import RefusalError, refusing
+from herd_service.wire.places import Body, plain
+from herd_service.wire.schema import ControlRequest, Integer, ModelBody
 from herd_solver import Control, Model, Problem, ProblemError, Settings, State
+from herd_solver.problem.checks import renaming
 
 _MOST_STEPS = 1_000_000
 
@@ -82,8 +84,11 @@ class Scenario:
             parsed = ScenarioBody.model_validate(body)
             world = Simulation.model_validate(dict(parsed.simulation) | simulation)
             problem = _as_published(parsed.problem(), world)
+            changes = {
+                name: plain(getattr(world.plant, name)) for name in world.plant.model_fields_set
+            }
             with renaming("model", "simulation.plant"):
-                plant = replace(problem.model, **world.plant.model_dump(exclude_unset=True))
+                plant = replace(problem.model, **changes)
             settings = parsed.solver.build()
             return cls(name, problem, settings, world, plant, *parsed.controls(), parsed.memory)
 
@@ -111,8 +116,8 @@ def _as_published(problem: Problem, world: Simulation) -> Problem:
         for name in "own_dog", "fresh_start":
             if getattr(world, name):
                 raise ProblemError(f"simulation.{name}", "expected a published simulation.herd")
-    elif state.dimension != 2:
-        raise ProblemError("simulation.herd", "the published herds live in 2-D")
+    elif state.dimension != 2 or problem.globe:
+        raise ProblemError("simulation.herd", "the published herds live in a 2-D plane")
     elif world.fresh_start:
         random = np.random.default_rng(world.seed)
         herd = HERDS[world.herd].start(len(state.evaders), len(state.drivers), random)

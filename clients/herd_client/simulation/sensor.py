@@ -21,4 +21,7 @@ def measure(state: State, scenario: Scenario, random: np.random.Generator) -> St
     names = scenario.problem.state.ids
     blind = world.positions_only or world.herd != "model"
     ids = names and [names[i] for i in seen]
-    return State(x[seen], state.drivers, None if blind else v[seen], state.time, ids=ids)
+    moving = state.driver_velocities if scenario.problem.limits.max_acceleration else None
+    velocities, globe = None if blind else v[seen], scenario.problem.globe
+    state = State(x[seen], state.drivers, velocities, state.time, ids=ids, driver_velocities=moving)
+    return globe.curved_state(state) if globe else state

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from herd_client.simulation.plots import DRIVER, EVADER, TARGET, ZONE, polyline
+from herd_client.simulation.scene import DRIVER, EVADER, TARGET, ZONE, polyline
 from herd_solver.fitting import Fit
 
 

@@ -61,7 +61,7 @@ def create_app(config: Config | None = None) -> FastAPI:
             notes = {name: reply.content[name] for name in ("status", "method", "fallback_reason")}
             request.state.notes.update(notes)
             metrics.answers.labels(notes["status"], notes["method"]).inc()
-            metrics.fallbacks.inc(notes["fallback_reason"] is not None)
+            metrics.fallbacks.inc(reply.content["stats"]["fell_back"])
         return _response(reply)
 
     @app.post("/v1/rollout", **reference.operation(RolloutRequest, RolloutAnswer, examples.ROLLOUT))

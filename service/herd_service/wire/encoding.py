@@ -1,12 +1,16 @@
 """The solver's types as the plain values that `text.dumps` writes."""
 
+from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any
 
 from herd_solver import (
+    Ball,
     Control,
     Laws,
     Limits,
     Model,
+    Polygon,
     Problem,
     ProblemError,
     Settings,
@@ -30,17 +34,23 @@ def control_request(
     )
     # To the service, no velocities mean a herd at rest, unless it is asked to estimate them.
     implied = not (state.has_velocities if memory is not None else state.velocities.any())
-    return {
-        "state": state_object(state) | ({"velocities": None} if implied else {}),
-        "target": vars(target.region) if target.region else path,
-        "horizon": vars(problem.horizon),
-        "model": model_object(problem.model),
-        "cost": vars(problem.cost),
-        "limits": limits_object(problem.limits),
-        "solver": dict(vars(settings)),
-        "warm_start": warm_start and vars(warm_start),
-        "committed": committed and vars(committed),
-    } | ({} if memory is None else {"memory": memory})
+    return (
+        {
+            "state": state_object(state) | ({"velocities": None} if implied else {}),
+            "target": _fields(target.region, without=["velocity", "applies_to"])
+            if target.region
+            else path,
+            "horizon": vars(problem.horizon),
+            "model": model_object(problem.model),
+            "cost": vars(problem.cost),
+            "limits": limits_object(problem.limits),
+            "solver": dict(vars(settings)),
+            "warm_start": warm_start and vars(warm_start),
+            "committed": committed and vars(committed),
+        }
+        | ({} if problem.frame == "plane" else {"frame": problem.frame})
+        | ({} if memory is None else {"memory": memory})
+    )
 
 
 def control_answer(solution: Solution) -> dict[str, Any]:
@@ -49,16 +59,31 @@ def control_answer(solution: Solution) -> dict[str, Any]:
 
 
 def state_object(state: State) -> dict[str, Any]:
-    fields = {name: getattr(state, name) for name in ("evaders", "drivers", "velocities", "time")}
-    return fields | ({} if state.ids is None else {"ids": state.ids})
+    return _fields(state, "ids", "driver_velocities", without=["has_velocities"])
 
 
 def limits_object(limits: Limits) -> dict[str, Any]:
-    zones = [vars(zone) for zone in limits.keep_out]
-    return vars(limits) | {"arena": limits.arena and vars(limits.arena), "keep_out": zones}
+    arena = limits.arena and _fields(limits.arena, "vertices")
+    if arena and "vertices" in arena:
+        arena = {"vertices": arena["vertices"]}
+    places = {"arena": arena, "keep_out": [shape_object(zone) for zone in limits.keep_out]}
+    return _fields(limits, "separation", "max_acceleration") | places
+
+
+def shape_object(shape: Ball | Polygon) -> dict[str, Any]:
+    return _fields(shape, "velocity", without=["applies_to"] * (shape.applies_to == "all"))
 
 
 def model_object(model: Model) -> dict[str, Any]:
+    """The paper's numbers, and those beyond them that are switched on."""
     if model.laws != Laws():
         raise ProblemError("model.laws", "code is never sent over HTTP: solve in this process")
-    return {name: value for name, value in vars(model).items() if name != "laws"}
+    off = [f.name for f in fields(model) if f.kw_only and getattr(model, f.name) == f.default]
+    fences = {"fences": [vars(fence) for fence in model.fences]} if model.fences else {}
+    return _fields(model, without=["laws", *off]) | fences
+
+
+def _fields(instance: object, *optional: str, without: Sequence[str] = ()) -> dict[str, Any]:
+    """The `optional` ones only where they are given."""
+    pairs = vars(instance).items()
+    return {k: v for k, v in pairs if k not in without and not (k in optional and v is None)}

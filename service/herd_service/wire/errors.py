@@ -46,15 +46,6 @@ def refusing() -> Iterator[None]:
         ) from None
 
 
-@contextmanager
-def renaming(old: str, new: str) -> Iterator[None]:
-    """For a type that does not know where in the request it stands."""
-    try:
-        yield
-    except ProblemError as error:
-        raise ProblemError(error.field.replace(old, new, 1), error.reason) from None
-
-
 def _message(error: Any) -> str:
     if error["type"] == "extra_forbidden":
         return "unknown field: is it misspelt?"

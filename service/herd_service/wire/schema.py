@@ -6,7 +6,6 @@ These state names and types alone. Defaults and the checks of values are the sol
 from typing import Annotated, Any, Literal
 
 from pydantic import (
-    BaseModel,
     BeforeValidator,
     ConfigDict,
     Discriminator,
@@ -15,26 +14,23 @@ from pydantic import (
     WithJsonSchema,
 )
 
-from herd_service.wire.arrays import Numbers, Point, Points, Velocities
-from herd_service.wire.errors import renaming
+from herd_service.wire.arrays import Points, Velocities
+from herd_service.wire.places import ArenaBody, Body, FenceBody, TargetBody, ZoneBody, plain
 from herd_solver import (
-    Arena,
-    Ball,
     Control,
     Cost,
+    Frame,
     Horizon,
-    Limits,
     Method,
     Model,
     Notice,
-    Polygon,
     Problem,
     Settings,
     Solution,
     State,
     Status,
-    Target,
 )
+from herd_solver.problem.checks import renaming
 
 # JSON has one kind of number, and some languages write every one as 2.0.
 Integer = Annotated[
@@ -48,10 +44,6 @@ NumberOrAuto = Annotated[
 ]
 
 
-class Body(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, use_attribute_docstrings=True)
-
-
 class StateBody(Body):
     evaders: Points
     """N × d positions, with d = 2 or 3."""
@@ -62,6 +54,8 @@ class StateBody(Body):
     time: float = 0.0
     ids: Annotated[list[Name], Field(fail_fast=True)] | None = None
     """The evaders' names, where the sensor can tell them apart."""
+    driver_velocities: Points | None = None
+    """What `max_acceleration` counts from. At rest, if left out."""
 
     def build(self) -> State:
         return State(**dict(self))
@@ -77,16 +71,6 @@ class ControlBody(Body):
         """None for a control of no steps."""
         with renaming("control", field):
             return Control(**dict(self)) if len(self.velocities) else None
-
-
-class MovingTargetBody(Body):
-    """Linear between the points, and held outside them."""
-
-    times: Numbers
-    points: Points
-
-    def build(self) -> Target:
-        return Target(**dict(self))
 
 
 class HorizonBody(Body):
@@ -124,9 +108,10 @@ class ModelBody(Body):
     """A factor on the acceleration. At 0, evaders at once move as fast as friction lets them."""
     wander: float = Model.wander
     """A calm evader strays by this · √time on each axis. It is no force: plans allow for it."""
+    fences: Annotated[list[FenceBody], Field(fail_fast=True)] | None = None
 
     def build(self) -> Model:
-        return Model(**dict(self))
+        return Model(**plain(self))
 
 
 class CostBody(Body):
@@ -136,49 +121,6 @@ class CostBody(Body):
     """On the drivers' mean squared speed."""
     driver: float = Cost.driver
     """On the drivers' mean squared distance from the target."""
-
-
-class ArenaBody(Body):
-    min: Point
-    max: Point
-
-
-class BallBody(Body):
-    center: Point
-    radius: float
-
-    def build(self) -> Ball:
-        return Ball(**dict(self))
-
-
-class PolygonBody(Body):
-    """Convex, and 2-D only."""
-
-    vertices: Points
-
-    def build(self) -> Polygon:
-        return Polygon(**dict(self))
-
-
-def _kind_of_target(target: object) -> str:
-    if not isinstance(target, dict):
-        return "as:point"
-    if target.keys() & {"center", "radius"}:
-        return "as:ball"
-    return "as:polygon" if "vertices" in target else "as:moving"
-
-
-ZoneBody = Annotated[
-    Annotated[BallBody, Tag("as:ball")] | Annotated[PolygonBody, Tag("as:polygon")],
-    Discriminator(lambda z: "as:polygon" if isinstance(z, dict) and "vertices" in z else "as:ball"),
-]
-TargetBody = Annotated[
-    Annotated[Point, Tag("as:point")]
-    | Annotated[MovingTargetBody, Tag("as:moving")]
-    | Annotated[BallBody, Tag("as:ball")]
-    | Annotated[PolygonBody, Tag("as:polygon")],
-    Discriminator(_kind_of_target),
-]
 
 
 class LimitsBody(Body):
@@ -191,13 +133,10 @@ class LimitsBody(Body):
     keep_out: Annotated[list[ZoneBody], Field(fail_fast=True)] | None = None
     """Everyone stays outside each."""
 
-    def build(self) -> Limits:
-        zones: list[Ball | Polygon] = []
-        for index, zone in enumerate(self.keep_out or ()):
-            with renaming("keep_out", f"keep_out.{index}"):
-                zones.append(zone.build())
-        arena = Arena(**dict(self.arena)) if self.arena else None
-        return Limits(self.max_speed, self.min_distance, arena, zones)
+    separation: float | None = None
+    """Between any two drivers."""
+    max_acceleration: float | None = None
+    """Of each driver, from one step's velocity to the next."""
 
 
 class SolverBody(Body):
@@ -217,6 +156,8 @@ class SolverBody(Body):
 
 
 class ControlRequest(Body):
+    frame: Frame = "plane"
+    """With lonlat, positions are [longitude, latitude(, height)], and all else is in metres."""
     state: StateBody
     target: TargetBody
     """A point, a point that moves, or a region to bring every evader into."""
@@ -233,16 +174,8 @@ class ControlRequest(Body):
     """{} on the first step, and then the last answer's. It turns the estimator on."""
 
     def problem(self) -> Problem:
-        with renaming("limits.keep_out", "target"):
-            target = self.target.build() if isinstance(self.target, Body) else self.target
-        return Problem(
-            self.state.build(),
-            target,
-            Horizon(**dict(self.horizon)),
-            self.model.build(),
-            Cost(**dict(self.cost)),
-            (self.limits or LimitsBody()).build(),
-        )
+        parts = ("target", "horizon", "model", "cost", "limits", "frame")
+        return Problem(self.state.build(), *(plain(getattr(self, part)) for part in parts))
 
     def controls(self) -> tuple[Control | None, Control | None]:
         """`warm_start` and `committed`."""
@@ -265,12 +198,12 @@ class ControlAnswer(Body):
     method: Method
     """The method that produced this plan."""
     fallback_reason: str | None
-    """Why that is not the method asked for."""
+    """Why the status is not converged, or that is not the method asked for."""
     predicted_cost: float
     max_violation: float
     """Of any limit in the prediction, in units of length."""
     stats: dict[str, Any]
-    warnings: list[Notice] = []
+    warnings: list[Notice] = Field(default=[])
     """Empty when all is well. Each message says what to do."""
     memory: dict[str, Any] | None = None
     """For the next request. It is there only if this one had a memory."""
@@ -282,6 +215,7 @@ class ControlAnswer(Body):
 
 
 class RolloutRequest(Body):
+    frame: Frame = "plane"
     state: StateBody
     control: ControlBody
     """Applied from the state's time on."""
@@ -297,4 +231,4 @@ class RolloutAnswer(Body):
     model_config = ConfigDict(extra="ignore")
 
     state: StateBody
-    frames: list[StateBody] = []
+    frames: list[StateBody] = Field(default=[])

@@ -1,7 +1,7 @@
 """The most that one request may ask of the service. The library itself has no such limits."""
 
 from herd_service.wire.errors import RefusalError
-from herd_solver import Ball, Control, Problem, Settings, State
+from herd_solver import Ball, Control, Model, Problem, Settings, State
 
 BODY_BYTES = 48 * 2**20
 NESTING = 16
@@ -22,11 +22,27 @@ ROLLOUT_WORK = 10_000_000_000
 FRAME_POINTS = 1_000_000
 
 
-def check_zones(parsed: object) -> None:
-    """Before the schema, which would build an object for each."""
-    limits = parsed.get("limits") if isinstance(parsed, dict) else None
-    if isinstance(limits, dict) and isinstance(zones := limits.get("keep_out"), list):
-        _at_most("limits.keep_out", len(zones), ZONES, "zones", 413)
+def check_places(parsed: object) -> None:
+    """Before the schema and the solver, which would build an object for each."""
+    limits, model = (_member(parsed, name) for name in ("limits", "model"))
+    places = {"target": _member(parsed, "target"), "limits.arena": _member(limits, "arena")}
+    for field, listed in (
+        ("limits.keep_out", _member(limits, "keep_out")),
+        ("model.fences", _member(model, "fences")),
+    ):
+        if isinstance(listed, list):
+            _at_most(field, len(listed), ZONES, "zones" if "keep" in field else "fences", 413)
+            places |= {f"{field}.{index}": place for index, place in enumerate(listed)}
+    for field, place in places.items():
+        rings = _member(_member(place, "geometry") or place, "coordinates")
+        corners = [_member(place, "vertices"), *(rings[:1] if isinstance(rings, list) else [])]
+        corners.append(_member(place, "points") if "fences" in field else None)
+        most = max((len(points) for points in corners if isinstance(points, list)), default=0)
+        _at_most(field, most - 1, VERTICES, "vertices", 413)  # A ring may repeat its first.
+
+
+def _member(value: object, name: str) -> object:
+    return value.get(name) if isinstance(value, dict) else None
 
 
 def check_problem(problem: Problem, settings: Settings) -> None:
@@ -35,6 +51,9 @@ def check_problem(problem: Problem, settings: Settings) -> None:
     _at_most("horizon.length", steps, STEPS, "steps of dt")
     faces = [1 if isinstance(zone, Ball) else len(zone.vertices) for zone in zones]
     _at_most("limits.keep_out", max(faces, default=0), VERTICES, "vertices in a polygon", 413)
+    arena = problem.limits.arena
+    faces += [len(arena.vertices)] if arena and arena.vertices is not None else []
+    faces += [2 * len(fence.points) for fence in problem.model.fences or ()]
     _at_most("solver.deadline_ms", settings.deadline_ms, DEADLINE_MS, "ms")
 
     evaders, drivers = settings.planned_evaders(len(state.evaders)), len(state.drivers)
@@ -52,11 +71,13 @@ def check_control(field: str, control: Control | None) -> None:
     _at_most(f"{field}.velocities", control.steps if control else 0, STEPS, "steps", 413)
 
 
-def check_rollout(state: State, control: Control, frames: int) -> None:
+def check_rollout(state: State, control: Control, model: Model, frames: int) -> None:
     _check_state(state)
     check_control("control", control)
     evaders, agents = len(state.evaders), len(state.evaders) + len(state.drivers)
-    work = control.steps * evaders * agents
+    work = (
+        control.steps * evaders * (agents + sum(len(fence.points) for fence in model.fences or ()))
+    )
     _at_most("control", work, ROLLOUT_WORK, "for steps × evaders × (evaders + drivers)")
     _at_most("frames", frames * agents, FRAME_POINTS, "for frames × (evaders + drivers)")
 

@@ -89,7 +89,11 @@ class Dispatcher:
             return reply
         if reply.content["status"] == Status.INFEASIBLE:
             status = Status.INFEASIBLE
-        return Reply(200, reply.content | {"status": status, "fallback_reason": reason})
+            reason = f"{reply.content['fallback_reason']} {reason}"
+        stats = reply.content["stats"] | {"fell_back": True}
+        return Reply(
+            200, reply.content | {"status": status, "fallback_reason": reason, "stats": stats}
+        )
 
     async def rollout(self, body: bytes) -> Reply:
         until = time.monotonic() + _ROLLOUT_WAIT

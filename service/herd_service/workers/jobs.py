@@ -30,7 +30,7 @@ def answer(job: Job, report: Callable[[Reply], None]) -> Reply:
 
 def _control(job: Job, report: Callable[[Reply], None]) -> dict[str, Any]:
     parsed = text.loads(job.body)
-    sizes.check_zones(parsed)
+    sizes.check_places(parsed)
     request = ControlRequest.model_validate(parsed)
     problem, settings = request.problem(), request.solver.build()
     warm_start, committed = request.controls()
@@ -56,16 +56,17 @@ def _control(job: Job, report: Callable[[Reply], None]) -> dict[str, Any]:
 
 
 def _rollout(job: Job) -> dict[str, Any]:
-    request = RolloutRequest.model_validate(text.loads(job.body))
+    sizes.check_places(parsed := text.loads(job.body))
+    request = RolloutRequest.model_validate(parsed)
     state, model = request.state.build(), request.model.build()
     control = request.control.build("control")
     if control is None:
         return {"state": state_object(state)}
-    sizes.check_rollout(state, control, request.frames)
+    sizes.check_rollout(state, control, model, request.frames)
 
     states, seed = [], np.random.default_rng(request.seed)
     for velocities in np.array_split(control.velocities, min(request.frames or 1, control.steps)):
         piece = Control(state.time, control.dt, velocities)
-        state = rollout(state, piece, model, noise=request.noise, seed=seed)
+        state = rollout(state, piece, model, noise=request.noise, seed=seed, frame=request.frame)
         states.append(state_object(state))
     return {"state": states[-1]} | ({"frames": states} if request.frames else {})

@@ -56,7 +56,7 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
 
 
 class _Folder(caching.FunctionCache):  # type: ignore[misc]
-    """One file for each signature, with a checksum, and no index for two processes to fight over."""
+    """One file for each signature, with a checksum, and no index for processes to fight over."""
 
     def __init__(self, function: Any, locator: Any) -> None:
         self._py_func, self._cache_path, self._enabled = function, locator.get_cache_path(), True

@@ -7,10 +7,10 @@ It also passes a tuple as its hundreds of separate numbers, which takes long to 
 
 from typing import Any
 
-from numba.core import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.datamodel import default_manager, models
+from numba.core.types.containers import NamedTuple
 
 
 class _PieceLibrary(JITCodeLibrary):  # type: ignore[misc]
@@ -50,4 +50,4 @@ def _tuple_model(manager: Any, kind: Any) -> Any:
     return (_WholeTuple if ours else models.TupleModel)(manager, kind)
 
 
-default_manager.register(types.NamedTuple, _tuple_model)
+default_manager.register(NamedTuple, _tuple_model)

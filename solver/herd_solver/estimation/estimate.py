@@ -3,6 +3,7 @@
 import math
 import zlib
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,9 @@ from herd_solver.estimation.memory import (
     UnusableMemoryError,
 )
 from herd_solver.estimation.tracking import first_tracks, followed
-from herd_solver.problem.checks import LARGEST
+from herd_solver.problem.checks import LARGEST, Array, ProblemError
 from herd_solver.problem.control import Control
+from herd_solver.problem.globe import Globe
 from herd_solver.problem.model import Laws, Model
 from herd_solver.problem.parameters import Horizon
 from herd_solver.problem.problem import Problem
@@ -40,24 +42,38 @@ class Estimate:
     warnings: list[Notice]
     stats: dict[str, Any]
     _memory: Memory
+    _globe: Globe | None
 
-    def memory(self, orders: Control) -> dict[str, Any]:
+    @property
+    def progress(self) -> Array:
+        """As `memory` was last given it."""
+        return self._memory.progress
+
+    def memory(self, orders: Control, progress: Array) -> dict[str, Any]:
         """For the next step, given all that the drivers are told from the state's time on."""
         timing = self.problem.timing
         span = min(2 * timing.control_steps * timing.dt, orders.end_time - self._memory.time)
         dt = max(timing.dt, span / _MOST_ORDERS)
         told = orders.window(self._memory.time, max(round(span / dt), 1), dt).velocities
-        return replace(self._memory, orders=told.astype(np.float32), orders_dt=dt).to_json()
+        memory = replace(
+            self._memory, orders=told.astype(np.float32), orders_dt=dt, progress=progress
+        )
+        return (memory.moved(self._globe.curved, True) if self._globe else memory).to_json()
 
 
-def estimate(problem: Problem, given: object) -> Estimate:
-    """Velocities that the state has are taken as they are, and so then are its positions."""
-    state, warnings = problem.state, []
+def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Estimate:
+    """Velocities that the state has are taken as they are, and so then are its positions.
+
+    `problem` is in a plane: that of the `globe`, if there is one.
+    """
+    state, warnings, progress = problem.state, [], np.zeros(0)
     try:
         memory = Memory.from_json(given)
+        memory = memory and _on_the_plane(memory, globe)
         if memory is not None and state.time <= memory.time:
             warnings.append(_stopped_clock(state.time, memory.time))
         tracks, ids, lore = _updated(problem, memory)
+        progress = memory.progress if memory else progress
     except UnusableMemoryError as reason:
         advice = "Estimates start afresh. Send {} whenever the herd or its drivers are replaced."
         warnings.append(Notice("memory", f"The memory was dropped, since {reason}. {advice}"))
@@ -65,7 +81,9 @@ def estimate(problem: Problem, given: object) -> Estimate:
 
     timing, model = problem.timing, _model(problem, lore)
     planned = Problem(
-        State(tracks.x, state.drivers, tracks.v, state.time),
+        State(
+            tracks.x, state.drivers, tracks.v, state.time, driver_velocities=state.driver_velocities
+        ),
         problem.target,
         Horizon(timing.tau, timing.length, timing.dt),
         model,
@@ -84,9 +102,18 @@ def estimate(problem: Problem, given: object) -> Estimate:
         tracks, ids, centre = tracks[crowd.sample(len(tracks))], None, state.evaders.mean(axis=0)
     made_for = _fingerprint(problem.model)
     memory = Memory(
-        state.time, state.drivers, ids, tracks, lore, made_for, centre, np.zeros(0), 1.0
+        state.time, state.drivers, ids, tracks, lore, made_for, centre, np.zeros(0), 1.0, progress
     )
-    return Estimate(planned, [*warnings, *mismatch.notices(lore)], stats, memory)
+    return Estimate(planned, [*warnings, *mismatch.notices(lore)], stats, memory, globe)
+
+
+def _on_the_plane(memory: Memory, globe: Globe | None) -> Memory:
+    try:
+        if memory.on_globe == (globe is not None):
+            return memory.moved(partial(globe.flat, "memory"), False) if globe else memory
+    except ProblemError:
+        pass
+    raise UnusableMemoryError("it is of another frame, or of another part of the globe")
 
 
 def _updated(problem: Problem, memory: Memory | None) -> tuple[Tracks, list[str] | None, Lore]:
@@ -137,7 +164,7 @@ def _first_lore(problem: Problem) -> Lore:
 
 
 def _fingerprint(model: Model) -> int:
-    return zlib.crc32(repr(replace(model, laws=Laws())).encode())
+    return zlib.crc32(repr(replace(model, laws=Laws(), fences=None)).encode())
 
 
 def _unlearnt(memory: Memory) -> Memory:

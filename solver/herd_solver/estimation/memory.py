@@ -3,7 +3,8 @@
 import base64
 import binascii
 import zlib
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -79,6 +80,25 @@ class Memory:
     orders: Array
     """What the drivers were told: velocities, each held for `orders_dt` from `time` on."""
     orders_dt: float
+    progress: Array
+    """See `routes/progress.py`."""
+    on_globe: bool = False
+    """Whether its places are longitudes and latitudes."""
+
+    def moved(self, place: Callable[[Array], Array], on_globe: bool) -> "Memory":
+        tracks = replace(self.tracks, x=place(self.tracks.x))
+        centre = place(self.crowd_centre) if len(self.crowd_centre) else self.crowd_centre
+        progress = (
+            np.append(self.progress[:2], place(self.progress[2:]))
+            if len(self.progress)
+            else self.progress
+        )
+        changes: Any = {
+            "drivers": place(self.drivers),
+            "crowd_centre": centre,
+            "progress": progress,
+        }
+        return replace(self, tracks=tracks, on_globe=on_globe, **changes)
 
     def to_json(self) -> dict[str, Any]:
         """Compressed, which also brings a checksum."""
@@ -135,6 +155,8 @@ def _checked(raw: dict[str, Any]) -> Memory:
         array(raw["crowd_centre"], d * bool(raw["crowd_centre"])),
         array(raw["orders"], max(len(raw["orders"]), 1), m, d),
         float(array(raw["orders_dt"])),
+        array(raw["progress"], (2 + d) * bool(raw["progress"])),
+        bool(raw["on_globe"]),
     )
 
 

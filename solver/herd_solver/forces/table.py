@@ -2,19 +2,20 @@
 
     F = mean over evaders [a w + g r] + alarm · [a w + g r of the herd's mean] − Σ over drivers f r
 
-Here r and w are the other's position and velocity, less the evader's own. A new force is a file,
-a field of `Forces`, and its function's name in one of the sums at the end.
+and the push of each fence. Here r and w are the other's position and velocity, less the evader's
+own. A new force is a file, a field of `Forces`, and its function's name in one of the sums below.
 """
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from herd_solver.compiled.jit import inline
-from herd_solver.compiled.packs import Law, Pack, spread
+from herd_solver.compiled.packs import Law, Pack
 from herd_solver.forces.alarm import FlightZone
 from herd_solver.forces.alignment import Alignment, alignment
 from herd_solver.forces.bunching import Bunching, bunching
 from herd_solver.forces.cohesion import Cohesion, cohesion
+from herd_solver.forces.fences import Fences
 from herd_solver.forces.flight import Flight, flight
 from herd_solver.forces.following import Following, following
 from herd_solver.forces.repulsion import Repulsion, repulsion
@@ -33,6 +34,7 @@ class Forces(NamedTuple):
     bunching: Bunching
     repulsion: Repulsion
     flight: Flight
+    fences: Fences
     zone: FlightZone
     response: Response
 
@@ -61,9 +63,8 @@ class Sum(NamedTuple):
     """Some forces, as compiled functions."""
 
     law: Callable[[Forces, Pack], Law]
-    """Of those that are switched on."""
     acts: Test
-    """Whether any is."""
+    """Whether any of them is switched on."""
     names: tuple[str, ...]
 
     def on(self, forces: Forces) -> bool:
@@ -78,9 +79,7 @@ def _sum(*laws: Any) -> Sum:
 
     @inline
     def law(forces: Any, s: Pack) -> Law:
-        if forces[place].on:
-            return first(forces[place], s)  # type: ignore[no-any-return]
-        return spread(0.0, s), spread(0.0, s), spread(0.0, s)
+        return first(forces[place], s)  # type: ignore[no-any-return]
 
     @inline
     def acts(forces: Any) -> bool:
@@ -92,10 +91,11 @@ def _sum(*laws: Any) -> Sum:
 
     @inline
     def total(forces: Forces, s: Pack) -> Law:
-        a = law(forces, s)
         if not rest_acts(forces):
-            return a
-        b = rest(forces, s)
+            return law(forces, s)
+        if not acts(forces):
+            return rest(forces, s)
+        a, b = law(forces, s), rest(forces, s)
         return a[0] + b[0], a[1] + b[1], a[2] + b[2]
 
     return Sum(total, _either(acts, rest_acts), names)

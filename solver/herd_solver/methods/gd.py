@@ -58,15 +58,15 @@ def _descend(
 @inline
 def _try(objective: Objective, path: Points, slope: Points, step: float) -> float:
     """The cost with the velocities of `path` moved by `step` down the `slope`."""
-    lengths, caps = objective.system.grid.length, objective.penalties.speed_caps
+    lengths, caps = objective.system.grid.length, objective.penalties.speed.caps
     for j in range(path.shape[1]):
         here = load(path, (0, j))
-        store(objective.y, (0, j), here)
+        store(objective.sweep.y, (0, j), here)
         for n in range(len(lengths)):
             u = (load(path, (n + 1, j)) - load(path, (n, j))) / lengths[n]
             u -= step * load(slope, (n, j))
             here += lengths[n] * min(1.0, caps[n, j] / norm(u)) * u
-            store(objective.y, (n + 1, j), here)
+            store(objective.sweep.y, (n + 1, j), here)
     return forward(objective)
 
 
@@ -77,6 +77,6 @@ def _accept(objective: Objective, path: Points, slope: Points) -> None:
     for j in range(path.shape[1]):
         later = spread(0.0, load(path, (0, j)))
         for n in range(len(path) - 1, 0, -1):
-            later += load(objective.gradient, (n, j))
+            later += load(objective.sweep.gradient, (n, j))
             store(slope, (n - 1, j), later)
-            store(path, (n, j), load(objective.y, (n, j)))
+            store(path, (n, j), load(objective.sweep.y, (n, j)))

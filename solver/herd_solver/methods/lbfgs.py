@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from herd_solver.compiled.arrays import Points, coordinates, to_points
 from herd_solver.compiled.jit import inline, kernel
 from herd_solver.methods.clock import Clock
 from herd_solver.methods.descent import Descent, Outcome, Progress, run_in_bursts
@@ -26,8 +25,6 @@ class _Memory(NamedTuple):
     point: Array
     gradient: Array
     direction: Array
-    direction_points: Points
-    """The same memory as `direction`."""
     moves: Array
     """The last steps, in a ring."""
     changes: Array
@@ -41,12 +38,11 @@ def lbfgs(
     objective: Objective, start: Array, tolerance: float, evaluations: int, clock: Clock
 ) -> Descent:
     """Descend from `start` until steps promise, or bring, less than `tolerance` of the cost."""
-    path, direction = start.copy(), to_points(start)
+    path = start.copy()
     memory = _Memory(
         path.reshape(-1),
         np.empty(path.size),
-        coordinates(direction).reshape(-1),
-        direction,
+        np.empty(path.size),
         np.empty((_PAIRS, path.size)),
         np.empty((_PAIRS, path.size)),
         np.zeros(_PAIRS),
@@ -108,8 +104,8 @@ def _find_direction(objective: Objective, memory: _Memory, oldest: int, scale: f
         if memory.inverses[k] > 0:
             memory.shares[k] = memory.inverses[k] * _dot(memory.moves[k], direction)
             _add(-memory.shares[k], memory.changes[k], direction)
-    factorise(objective.curvature)
-    precondition(objective.curvature, memory.direction_points)
+    factorise(objective.sweep.curvature)
+    precondition(objective.sweep.curvature, memory.direction)
     _add(scale - 1.0, direction, direction)
     for age in range(pairs):
         k = (oldest + age) % pairs
@@ -168,7 +164,7 @@ def _scale(objective: Objective, memory: _Memory, place: int) -> float:
     """The factor on the curvature's inverse that best explains one pair."""
     change = memory.changes[place]
     _copy(change, memory.direction)
-    precondition(objective.curvature, memory.direction_points)
+    precondition(objective.sweep.curvature, memory.direction)
     return 1.0 / (float(memory.inverses[place]) * _dot(change, memory.direction))
 
 

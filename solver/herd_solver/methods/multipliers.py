@@ -7,7 +7,6 @@ import numpy as np
 
 from herd_solver.methods.descent import Descent, Outcome
 from herd_solver.model.objective import Objective
-from herd_solver.model.penalties import FIRST_MULTIPLIERS, Penalties
 from herd_solver.problem.checks import Array
 
 _ROUNDS = 10
@@ -51,14 +50,15 @@ def within_limits(
         if (settled and gain == goal.gain) or turn == _ROUNDS - 1:
             break
         if not settled:
-            _update(objective.penalties)
+            _update(objective)
     return replace(descent, iterations=iterations, evaluations=evaluations)
 
 
-def _update(penalties: Penalties) -> None:
-    kinds = penalties.multipliers.floats(), penalties.pressures.floats(), FIRST_MULTIPLIERS
-    for multipliers, pressures, first in zip(*kinds, strict=True):
+def _update(objective: Objective) -> None:
+    for limit in objective.penalties:
+        (multipliers, pressures), first = limit.floats()
         if pressures.any():
             lowest = np.maximum(_FADING * multipliers, _RANGE[0] * first)
             np.clip(pressures, lowest, _RANGE[1] * first, out=multipliers)
-    penalties.narrowing[0] = max(_NARROWING * penalties.narrowing[0], _NARROWEST)
+    narrowing = objective.sweep.narrowing
+    narrowing[0] = max(_NARROWING * narrowing[0], _NARROWEST)

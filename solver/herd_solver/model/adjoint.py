@@ -6,6 +6,7 @@ from herd_solver.compiled.arrays import Packs, accumulate, load, store, zero_pac
 from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import Pack, dot, exists, spread, sqrt, total
 from herd_solver.forces.alarm import composure
+from herd_solver.forces.fences import fending, from_fence
 from herd_solver.forces.response import respond
 from herd_solver.forces.table import (
     alarmed,
@@ -53,6 +54,13 @@ def retreat(system: System, costates: Costates, n: int, row: int, now: int, late
         store(costates.q, (now, block), by_v + lead * p)
     if paired(system.forces):
         _retreat_pairs(system, costates, row, now)
+    for fence in range(len(system.forces.fences.first_rail) - 1):
+        for block in range(system.x.shape[1]):
+            r, free = from_fence(system.forces.fences, fence, load(system.x, (row, block)))
+            f, slope, _ = fending(system.forces.fences, fence, dot(r, r))
+            kick = load(costates.kick, (0, block))
+            by_x = f * (kick - dot(kick, free) * free) + 2.0 * slope * dot(kick, r) * r
+            accumulate(costates.p, (now, block), by_x)
     if alarmed(system.forces):
         _retreat_alarmed(system, costates, row, now)
 

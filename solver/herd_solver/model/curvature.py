@@ -1,17 +1,28 @@
 """The part of the cost's Hessian that is local in time, and its inverse: a preconditioner.
 
 In the drivers' positions, the effort and the speed limit couple neighbouring nodes, while the
-herd's repulsion and the other limits act on single nodes. That is block tridiagonal for each
-driver, and holds the stiff part of the problem. What acts through the herd's motion is smooth
-and of low rank, which is what L-BFGS learns quickly.
+herd's repulsion and the other limits act on single nodes. A limit on the acceleration reaches one
+node farther. That is a band for each driver, and holds the stiff part of the problem. What acts
+through the herd's motion is smooth and of low rank, which is what L-BFGS learns quickly.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from herd_solver.compiled.arrays import Points, accumulate, load, store, to_points
-from herd_solver.compiled.jit import inline, kernel
+from herd_solver.compiled.arrays import (
+    Packs,
+    Points,
+    accumulate,
+    blocks_for,
+    load,
+    pick,
+    put,
+    store,
+    to_points,
+    zero_packs,
+)
+from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import Pack, component, dimension, spread, unit
 from herd_solver.problem.checks import Array
 
@@ -23,10 +34,10 @@ class Curvature(NamedTuple):
     """On the position at node n."""
     step: Points
     """On the step into node n."""
-    inverse: Points
-    """Of each diagonal block, once the later nodes are eliminated."""
-    work: Points
-    """One matrix."""
+    turn: Points
+    """On the change of velocity at node n. It has no nodes unless the acceleration is limited."""
+    rates: Array
+    """1 / the length of the step into each node."""
 
     grip: Array
     """A multiple of the identity on each node besides, for the herd's repulsion."""
@@ -34,25 +45,50 @@ class Curvature(NamedTuple):
     """The multiples of the identity that `node` and `step` hold before any limit is added."""
     plain_step: Array
 
+    band: Packs
+    """Their sum, and then its LDLᵀ factors, with a lane for each driver: see `_entry`."""
+    work: Packs
+    """A row for each coordinate of each node."""
+
     @classmethod
-    def of(cls, plain_node: Array, plain_step: Array, drivers: int, d: int) -> "Curvature":
-        identities = np.tile(np.eye(d), (drivers, 1, 1))
-        node, step, inverse = (
-            to_points(plain[:, None, None, None] * identities)
-            for plain in (plain_node, plain_step, plain_step)
+    def of(
+        cls,
+        plain_node: Array,
+        plain_step: Array,
+        drivers: int,
+        d: int,
+        lengths: Array | None = None,
+    ) -> "Curvature":
+        """It has room for turns if it is given the steps' `lengths`."""
+        identities, nodes, blocks = (
+            np.tile(np.eye(d), (drivers, 1, 1)),
+            len(plain_node),
+            blocks_for(drivers),
         )
-        grip = np.zeros((len(plain_node), drivers))
-        return cls(node, step, inverse, to_points(np.eye(d)), grip, plain_node, plain_step)
+        turning = lengths is not None
+        node, step, turn = (
+            to_points(plain[:, None, None, None] * identities)
+            for plain in (plain_node, plain_step, np.zeros(nodes * turning))
+        )
+        rates = np.zeros(0) if lengths is None else np.append(0.0, 1 / lengths)
+        band, work = (
+            zero_packs(nodes * d * (2 + turning) * d, blocks),
+            zero_packs(nodes * d, blocks),
+        )
+        grip = np.zeros((nodes, drivers))
+        return cls(node, step, turn, rates, grip, plain_node, plain_step, band, work)
 
 
 @inline
 def reset(curvature: Curvature) -> None:
     """Take the limits' parts out again."""
-    like = load(curvature.work, 0)
+    like = load(curvature.node, (0, 0, 0))
     for n, j in np.ndindex(curvature.grip.shape):
         for axis in range(dimension(like)):
             store(curvature.node, (n, j, axis), curvature.plain_node[n] * unit(like, axis))
             store(curvature.step, (n, j, axis), curvature.plain_step[n] * unit(like, axis))
+            if len(curvature.turn):
+                store(curvature.turn, (n, j, axis), 0.0)
 
 
 @inline
@@ -63,57 +99,97 @@ def add_outer(matrices: Points, n: int, j: int, plain: float, along: float, vect
         accumulate(matrices, (n, j, axis), row + plain * unit(vector, axis))
 
 
-@kernel
+@inline
 def factorise(curvature: Curvature) -> None:
-    """Eliminate the nodes from the last to the first. With B the matrices on the steps,
-
-    inverse[n] = (node[n] + B[n] + B[n+1] − B[n+1] inverse[n+1] B[n+1])⁻¹.
-    """
-    nodes, drivers = curvature.node.shape[:2]
-    work, inverse, like = curvature.work, curvature.inverse, load(curvature.work, 0)
-    for n in range(nodes - 1, 0, -1):
-        for j in range(drivers):
-            for axis in range(dimension(like)):
-                row = load(curvature.node, (n, j, axis)) + load(curvature.step, (n, j, axis))
-                row += curvature.grip[n, j] * unit(like, axis)
-                if n + 1 < nodes:
-                    link = load(curvature.step, (n + 1, j, axis))
-                    row += link - _times(curvature.step, n + 1, j, _times(inverse, n + 1, j, link))
-                store(work, axis, row)
-                store(inverse, (n, j, axis), unit(like, axis))
-            # Gauss-Jordan. The matrix is positive definite, so it needs no pivoting.
-            for axis in range(dimension(like)):
-                scale = 1.0 / component(load(work, axis), axis)
-                pivot, result = scale * load(work, axis), scale * load(inverse, (n, j, axis))
-                for other in range(dimension(like)):
-                    factor = -component(load(work, other), axis)
-                    accumulate(work, other, factor * pivot)
-                    accumulate(inverse, (n, j, other), factor * result)
-                store(work, axis, pivot)
-                store(inverse, (n, j, axis), result)
-
-
-@kernel
-def precondition(curvature: Curvature, vector: Points) -> None:
-    """Multiply `vector` by the factorised curvature's inverse, in place. Node 0 stays fixed."""
-    nodes, drivers = vector.shape
-    for n in range(nodes - 1, 0, -1):
-        for j in range(drivers):
-            value = load(vector, (n, j))
-            if n + 1 < nodes:
-                value += _times(curvature.step, n + 1, j, load(vector, (n + 1, j)))
-            store(vector, (n, j), _times(curvature.inverse, n, j, value))
-    for j in range(drivers):
-        store(vector, (0, j), 0.0)
-    for n in range(2, nodes):
-        for j in range(drivers):
-            pulled = _times(curvature.step, n, j, load(vector, (n - 1, j)))
-            accumulate(vector, (n, j), _times(curvature.inverse, n, j, pulled))
+    """Without pivoting, since the matrix is positive definite. Node 0 is fixed, and left out."""
+    band, d, width = curvature.band, _axes(curvature), _width(curvature)
+    _assemble(curvature)
+    for block in range(band.shape[1]):
+        for row in range(d, len(curvature.work)):
+            first = max(d, row - width + 1)
+            pivot = load(band, (_entry(row, row, width), block)) + 1e-100  # Idle lanes hold 0.
+            for column in range(first, row):
+                value = load(band, (_entry(row, column, width), block))
+                for k in range(first, column):
+                    value -= load(curvature.work, (k, block)) * load(
+                        band, (_entry(column, k, width), block)
+                    )
+                factor = value * load(band, (_entry(column, column, width), block))
+                store(curvature.work, (column, block), value)
+                store(band, (_entry(row, column, width), block), factor)
+                pivot -= value * factor
+            store(band, (_entry(row, row, width), block), 1.0 / pivot)
 
 
 @inline
-def _times(matrices: Points, n: int, j: int, vector: Pack) -> Pack:
-    result = spread(0.0, vector)
-    for axis in range(dimension(vector)):
-        result += component(vector, axis) * load(matrices, (n, j, axis))
-    return result
+def precondition(curvature: Curvature, vector: Array) -> None:
+    """Multiply a flat path by the factorised curvature's inverse, in place. Node 0 becomes 0."""
+    band, work, d, width = curvature.band, curvature.work, _axes(curvature), _width(curvature)
+    rows, (nodes, drivers) = len(work), curvature.grip.shape
+    for n in range(nodes):
+        for j in range(drivers):
+            for axis in range(d):
+                put(work, n * d + axis, j, vector[(n * drivers + j) * d + axis] if n else 0.0)
+    for block in range(band.shape[1]):
+        for row in range(d, rows):
+            value = load(work, (row, block))
+            for k in range(max(d, row - width + 1), row):
+                value -= load(band, (_entry(row, k, width), block)) * load(work, (k, block))
+            store(work, (row, block), value)
+        for row in range(rows - 1, d - 1, -1):
+            value = load(work, (row, block)) * load(band, (_entry(row, row, width), block))
+            for k in range(min(rows, row + width) - 1, row, -1):
+                value -= load(band, (_entry(k, row, width), block)) * load(work, (k, block))
+            store(work, (row, block), value)
+    for n in range(nodes):
+        for j in range(drivers):
+            for axis in range(d):
+                vector[(n * drivers + j) * d + axis] = pick(work, n * d + axis, j)
+
+
+@inline
+def _assemble(curvature: Curvature) -> None:
+    c, (nodes, drivers), d, width = (
+        curvature,
+        curvature.grip.shape,
+        _axes(curvature),
+        _width(curvature),
+    )
+    for n in range(1, nodes):
+        for j in range(drivers):
+            for axis in range(d):
+                row, before = n * d + axis, -1.0 * load(c.step, (n, j, axis))
+                own = load(c.node, (n, j, axis)) - before + c.grip[n, j] * unit(before, axis)
+                earlier = spread(0.0, own)
+                if n + 1 < nodes:
+                    own += load(c.step, (n + 1, j, axis))
+                if len(c.turn):  # The turn at node n is rate[n+1] · step[n+1] − rate[n] · step[n].
+                    into, last = c.rates[n], load(c.turn, (n - 1, j, axis))
+                    out = c.rates[n + 1] if n + 1 < nodes else 0.0
+                    own += into * into * last + (into + out) ** 2 * load(c.turn, (n, j, axis))
+                    if n + 1 < nodes:
+                        own += out * out * load(c.turn, (n + 1, j, axis))
+                    before -= into * (c.rates[n - 1] + into) * last
+                    before -= into * (into + out) * load(c.turn, (n, j, axis))
+                    earlier = into * c.rates[n - 1] * last
+                for back in range(width):
+                    other = (axis - back + 3 * d) % d
+                    part = own if back <= axis else before if back <= axis + d else earlier
+                    value = component(part, other) if back <= axis + 2 * d else 0.0
+                    put(c.band, _entry(row, row - back, width), j, value)
+
+
+@inline
+def _entry(row: int, column: int, width: int) -> int:
+    """Each row holds its diagonal, and then what is to the left of it."""
+    return row * width + row - column
+
+
+@inline
+def _axes(curvature: Curvature) -> int:
+    return dimension(load(curvature.node, (0, 0, 0)))  # type: ignore[no-any-return]
+
+
+@inline
+def _width(curvature: Curvature) -> int:
+    return (3 if len(curvature.turn) else 2) * _axes(curvature)

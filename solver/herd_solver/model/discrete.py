@@ -63,10 +63,17 @@ class Discrete:
     grid: Grid
     batch_size: int
     seed: int
-    zones: Zones
+    driver_zones: Zones
+    evader_zones: Zones
     max_speed: float
     """Infinite where there is no limit."""
+    max_acceleration: float
+    driver_velocities: Array
+    """In the step before the first."""
+    separation: float
     min_distance: float
+    guard: float
+    """What a driver keeps clear of a limit that is promised, against rounding."""
     margin: float = 0.0
     """What evaders keep clear beyond their limits, against the model's error."""
     leads: Leads | None = None
@@ -82,7 +89,12 @@ class Discrete:
         state, horizon, cost, limits = problem.state, problem.timing, problem.cost, problem.limits
         gain = units.length**2 / units.cost_rate
         times = time + horizon.dt * np.arange(horizon.steps + 1)
-        drivers = units.position(state.drivers)
+        drivers, limits = units.position(state.drivers), limits.after(time - state.time)
+        moving = (
+            np.zeros_like(drivers) if state.driver_velocities is None else state.driver_velocities
+        )
+        # The caller adds the steps up in coordinates that may be in the millions.
+        extent = np.abs(units.origin).max() / units.length + np.abs(drivers).max()
         return cls(
             units=units,
             herd=Herd.of(state, units),
@@ -98,9 +110,14 @@ class Discrete:
             grid=Grid.uniform(horizon.steps, horizon.dt / units.time),
             batch_size=batch_size,
             seed=seed,
-            zones=Zones.of(limits, units),
+            driver_zones=Zones.of(limits.zones_for("drivers"), limits.arena, units),
+            evader_zones=Zones.of(limits.zones_for("evaders"), limits.arena, units),
             max_speed=(limits.max_speed or math.inf) / units.speed,
+            max_acceleration=(limits.max_acceleration or math.inf) / units.acceleration,
+            driver_velocities=moving / units.speed,
+            separation=(limits.separation or 0.0) * (len(drivers) > 1) / units.length,
             min_distance=(limits.min_distance or 0.0) / units.length,
+            guard=1e-9 + horizon.steps * float(np.spacing(extent)),
         )
 
     @property
@@ -114,11 +131,12 @@ class Discrete:
 
     @property
     def limits_evaders(self) -> bool:
-        return bool(self.zones.total or self.min_distance)
+        return bool(self.evader_zones.total or self.min_distance)
 
     @property
-    def has_limits(self) -> bool:
-        return self.limits_evaders or self.max_speed < math.inf
+    def limits_drivers(self) -> bool:
+        capped = min(self.max_speed, self.max_acceleration) < math.inf
+        return bool(capped or self.driver_zones.total or self.separation)
 
     @property
     def driver_margin(self) -> float:
@@ -169,18 +187,17 @@ class Discrete:
         """
         return np.minimum(self.grid.times * self.scales.stir / 2, 1.0)
 
-    @cached_property
-    def speed_caps(self) -> Array:
-        """Each driver's top speed at each step: K × M.
+    @property
+    def margins(self) -> Array:
+        """Nodes × evaders."""
+        return np.outer(self.ramp, self.margin + self.herd.radii)
 
-        A driver stays half a step clear of obstacles at each node, so no step can cross one. Its
-        start is given, though, so there the room that it has limits the step instead.
-        """
-        caps = np.full((self.grid.steps, len(self.drivers)), self.max_speed)
-        room = self.zones.clearances(self.drivers)[:, : self.zones.obstacles]
-        if self.min_distance:
-            gaps = np.linalg.norm(self.drivers[:, None] - self.herd.x, axis=-1)
-            room = np.hstack([room, np.sqrt(np.maximum(gaps**2 - self.min_distance**2, 0.0))])
-        least = np.maximum(np.abs(room).min(axis=1, initial=math.inf), 4 * self.driver_margin)
-        caps[0] = np.minimum(caps[0], 2 * least / self.grid.length[0])
-        return caps
+    def refined(self, path: Array, fine: Grid) -> Array:
+        """A path on this grid, on a finer one: without corners, if acceleration is limited."""
+        if self.max_acceleration == math.inf:
+            return self.grid.resample(path, fine.nodes)
+        times = np.append(-fine.dt / 2, self.grid.times[1:] - self.grid.length / 2)
+        known = np.concatenate([[self.driver_velocities], self.grid.velocities(path)])
+        wanted = fine.times[1:] - fine.length / 2
+        velocities = [np.interp(wanted, times, axis) for axis in known.reshape(len(known), -1).T]
+        return fine.path(self.drivers, np.transpose(velocities).reshape(-1, *self.drivers.shape))

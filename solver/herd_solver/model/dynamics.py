@@ -22,6 +22,7 @@ from herd_solver.compiled.arrays import (
 from herd_solver.compiled.jit import inline, kernel
 from herd_solver.compiled.packs import LANES, Pack, dot, spread, total, where
 from herd_solver.forces.alarm import startle
+from herd_solver.forces.fences import fending, from_fence
 from herd_solver.forces.response import respond
 from herd_solver.forces.table import (
     Forces,
@@ -149,6 +150,11 @@ def advance(system: System, y: Points, first: int, rows: int) -> None:
         if paired(system.forces):
             for block in range(system.x.shape[1]):
                 accumulate(system.v, (row + 1, block), _pair_force(system, row, block))
+        for fence in range(len(system.forces.fences.first_rail) - 1):
+            for block in range(system.x.shape[1]):
+                r = from_fence(system.forces.fences, fence, load(system.x, (row, block)))[0]
+                f = fending(system.forces.fences, fence, dot(r, r))[0]
+                accumulate(system.v, (row + 1, block), f * r)
         if alarmed(system.forces):
             _alarm(system, y, first + row, row)
         _move(system, first + row, row)

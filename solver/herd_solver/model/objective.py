@@ -19,13 +19,14 @@ from herd_solver.compiled.arrays import (
 )
 from herd_solver.compiled.jit import address_of, inline, kernel
 from herd_solver.compiled.packs import call_kernel, dot, spread, total
+from herd_solver.limits.pressure import Sweep
+from herd_solver.limits.table import Penalties, press_drivers, press_evaders
 from herd_solver.model.adjoint import Costates, retreat, retreat_driver
 from herd_solver.model.batches import draw
 from herd_solver.model.curvature import Curvature, reset
 from herd_solver.model.discrete import Discrete
 from herd_solver.model.dynamics import System, advance
 from herd_solver.model.herd_cost import HerdCost, herd_cost, retreat_cost
-from herd_solver.model.penalties import Penalties, press_drivers, press_evaders
 from herd_solver.problem.checks import Array
 
 TAPE_BYTES = 2**26
@@ -44,7 +45,7 @@ class Objective(NamedTuple):
     system: System
     costates: Costates
     penalties: Penalties
-    curvature: Curvature
+    sweep: Sweep
     herd_cost: HerdCost
     on_node: Array
     """The second derivative of the drivers' own cost, in a position at each node."""
@@ -59,13 +60,10 @@ class Objective(NamedTuple):
     checkpoint_v: Packs
     drawn: NDArray[np.int64]
     """One number: the segment whose batches the system holds."""
-    y: Points
-    """The path to evaluate."""
-    gradient: Points
     y_flat: Array
-    """The same memory as `y`."""
+    """The path to evaluate: the same memory as `sweep.y`."""
     gradient_flat: Array
-    sweep: int = 0
+    address: int = 0
     """The address of `_sweep`."""
 
     @classmethod
@@ -95,37 +93,39 @@ class Objective(NamedTuple):
         grid, weights = problem.grid, problem.weights
         on_node = 2 / drivers * np.append(weights.driver * grid.weight, weights.rendezvous)
         per_step = 2 / drivers / np.append(grid.dt, grid.length)
+        lengths = grid.length if problem.max_acceleration < math.inf else None
+        # This has to stay invertible where effort costs nothing.
+        curvature = Curvature.of(on_node, max(weights.effort, 1e-7) * per_step, drivers, d, lengths)
+        by_stride = np.zeros((steps + 1, drivers))
         objective = cls(
             system=system,
             costates=Costates.of(steps + 1 if keep_costates else 2, blocks, d),
             penalties=Penalties.of(problem),
-            # This has to stay invertible where effort costs nothing.
-            curvature=Curvature.of(on_node, max(weights.effort, 1e-7) * per_step, drivers, d),
+            sweep=Sweep(
+                y, gradient, curvature, grid.length, grid.times, by_stride, np.ones(1), np.zeros(2)
+            ),
             herd_cost=HerdCost.of(problem),
             on_node=on_node,
             on_step=weights.effort * per_step,
-            limited=penalised and problem.has_limits,
+            limited=penalised and (problem.limits_evaders or problem.limits_drivers),
             reach=problem.reach,
             targets=to_points(problem.targets[problem.grid.nodes]),
             rendezvous=to_points(problem.rendezvous),
             checkpoint_x=start_x,
             checkpoint_v=start_v,
             drawn=np.full(1, -1, np.int64),
-            y=y,
-            gradient=gradient,
             y_flat=coordinates(y).reshape(-1),
             gradient_flat=coordinates(gradient).reshape(-1),
         )
         if (kind := (d, problem.forces.alignment.own.address is None)) not in _ADDRESSES:
             _ADDRESSES[kind] = address_of(_sweep, objective, _FORWARD)
-        return objective._replace(sweep=_ADDRESSES[kind])
+        return objective._replace(address=_ADDRESSES[kind])
 
     @property
     def work(self) -> int:
         """Pack interactions in one sweep: a measure of its time."""
-        others = (
-            self.system.batches.hops + self.y.shape[1] + self.penalties.multipliers.evaders.shape[1]
-        )
+        zones = len(self.penalties.evader_zones.zones.radius)
+        others = self.system.batches.hops + 2 * self.sweep.y.shape[1] + zones
         return int(self.system.grid.steps * self.system.x.shape[1] * others)
 
     def value(self, path: Array) -> float:
@@ -135,7 +135,7 @@ class Objective(NamedTuple):
 
     def value_and_gradient(self, path: Array) -> tuple[float, Array]:
         self.y_flat[:] = path.reshape(-1)
-        return _sweep(self, _FORWARD | _BACKWARD), coordinates(self.gradient).copy()
+        return _sweep(self, _FORWARD | _BACKWARD), coordinates(self.sweep.gradient).copy()
 
     def survey(self, path: Array) -> tuple[float, float]:
         """Sweep both ways over `path`, and note the pressure of each limit.
@@ -143,21 +143,21 @@ class Objective(NamedTuple):
         The results are the length by which it breaks its limits, and the cost that its distance
         from them is worth. Both are 0 at the optimum.
         """
-        self.y_flat[:], self.penalties.unrest[:] = path.reshape(-1), 0.0
+        self.y_flat[:], self.sweep.unrest[:] = path.reshape(-1), 0.0
         _sweep(self, _FORWARD | _BACKWARD | _SURVEY)
-        return math.sqrt(self.penalties.unrest[0]), float(self.penalties.unrest[1])
+        return math.sqrt(self.sweep.unrest[0]), float(self.sweep.unrest[1])
 
 
 @inline
 def forward(objective: Objective) -> float:
-    """The cost of `objective.y`."""
-    return call_kernel(objective.sweep, objective, _FORWARD)  # type: ignore[no-any-return]
+    """The cost of `objective.sweep.y`."""
+    return call_kernel(objective.address, objective, _FORWARD)  # type: ignore[no-any-return]
 
 
 @inline
 def backward(objective: Objective) -> None:
-    """After `forward`: fill `objective.gradient` and `objective.curvature`."""
-    call_kernel(objective.sweep, objective, _BACKWARD)
+    """After `forward`: fill `objective.sweep.gradient` and `objective.sweep.curvature`."""
+    call_kernel(objective.address, objective, _BACKWARD)
 
 
 @kernel
@@ -172,7 +172,7 @@ def _sweep(objective: Objective, parts: int) -> float:
 @inline
 def _forward(objective: Objective) -> float:
     """This leaves the last segment on the tape."""
-    system, y = objective.system, objective.y
+    system, y = objective.system, objective.sweep.y
     segments = len(objective.checkpoint_x)
     value, of_herd = 0.0, spread(0.0, load(system.weight, 0))
     for segment in range(segments):
@@ -197,19 +197,19 @@ def _forward(objective: Objective) -> float:
         absence = load(y, (len(y) - 1, j)) - load(objective.rendezvous, j)
         value += 0.5 * objective.on_node[len(y) - 1] * dot(absence, absence)
     if objective.limited:
-        value += _press_drivers(objective, False, False)
+        value += press_drivers(objective.penalties, objective.sweep, False, False)
     return float(value)
 
 
 @inline
 def _backward(objective: Objective, survey: bool) -> None:
-    system, costates, y = objective.system, objective.costates, objective.y
+    system, costates, y = objective.system, objective.costates, objective.sweep.y
     (nodes, drivers), blocks = y.shape, system.x.shape[1]
     per_length = _GRIP_CURVATURE / objective.reach
     _start_with_driver_costs(objective)
     if objective.limited:
-        reset(objective.curvature)
-        objective.penalties.by_stride[:] = 0.0
+        reset(objective.sweep.curvature)
+        objective.sweep.by_stride[:] = 0.0
     later = (nodes - 1) % len(costates.p)
     for block in range(blocks):
         store(costates.p, (later, block), 0.0)
@@ -229,21 +229,21 @@ def _backward(objective: Objective, survey: bool) -> None:
             for j in range(drivers):
                 driver = load(y, (n, j))
                 pull, grip = retreat_driver(system, costates, driver, straying, j, row, now)
-                accumulate(objective.gradient, (n, j), pull)
-                objective.curvature.grip[n, j] = per_length * grip
+                accumulate(objective.sweep.gradient, (n, j), pull)
+                objective.sweep.curvature.grip[n, j] = per_length * grip
             retreat_cost(objective.herd_cost, system, costates, n, row, now)
             later = now
     if objective.limited:
-        _press_drivers(objective, True, survey)
+        press_drivers(objective.penalties, objective.sweep, True, survey)
     for j in range(drivers):
-        store(objective.gradient, (0, j), 0.0)
+        store(objective.sweep.gradient, (0, j), 0.0)
 
 
 @inline
 def _span(objective: Objective, segment: int) -> tuple[int, int]:
     """A segment's first node, and its number of steps."""
     rows = len(objective.system.x) - 1
-    return segment * rows, min(rows, len(objective.y) - 1 - segment * rows)
+    return segment * rows, min(rows, len(objective.sweep.y) - 1 - segment * rows)
 
 
 @inline
@@ -257,35 +257,27 @@ def _play(objective: Objective, segment: int) -> tuple[int, int]:
     for block in range(system.x.shape[1]):
         store(system.x, (0, block), load(objective.checkpoint_x, (segment, block)))
         store(system.v, (0, block), load(objective.checkpoint_v, (segment, block)))
-    advance(system, objective.y, first, rows)
+    advance(system, objective.sweep.y, first, rows)
     return first, rows
 
 
 @inline
 def _start_with_driver_costs(objective: Objective) -> None:
     """Set the gradient to that of the terms that involve no evader."""
-    y, on_node, on_step = objective.y, objective.on_node, objective.on_step
+    y, on_node, on_step = objective.sweep.y, objective.on_node, objective.on_step
     for j in range(y.shape[1]):
         into = spread(0.0, load(y, (0, j)))
         for n in range(len(y) - 1):
             here = load(y, (n, j))
             out = on_step[n + 1] * (load(y, (n + 1, j)) - here)
             slope = into - out + on_node[n] * (here - load(objective.targets, n))
-            store(objective.gradient, (n, j), slope)
+            store(objective.sweep.gradient, (n, j), slope)
             into = out
         absence = load(y, (len(y) - 1, j)) - load(objective.rendezvous, j)
-        store(objective.gradient, (len(y) - 1, j), into + on_node[len(y) - 1] * absence)
+        store(objective.sweep.gradient, (len(y) - 1, j), into + on_node[len(y) - 1] * absence)
 
 
 @inline
 def _press_evaders(objective: Objective, n: int, row: int, back: bool, survey: bool) -> float:
     o = objective
-    return press_evaders(
-        o.penalties, o.system, o.costates, o.curvature, o.y, o.gradient, n, row, back, survey
-    )
-
-
-@inline
-def _press_drivers(objective: Objective, back: bool, survey: bool) -> float:
-    o = objective
-    return press_drivers(o.penalties, o.system.grid, o.curvature, o.y, o.gradient, back, survey)
+    return press_evaders(o.penalties, o.sweep, o.system, o.costates, n, row, back, survey)

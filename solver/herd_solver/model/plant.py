@@ -14,6 +14,7 @@ from herd_solver.model.units import Units
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.control import Control
+from herd_solver.problem.globe import Frame, Globe
 from herd_solver.problem.model import Model
 from herd_solver.problem.scales import check_step
 from herd_solver.problem.state import State, Trajectory
@@ -27,15 +28,19 @@ def rollout(
     noise: float = 0.0,
     seed: int | np.random.Generator = 0,
     batch_size: int | None = None,
+    frame: Frame = "plane",
 ) -> State:
     """The state after `control`, on the full model or, given a `batch_size`, on random batches.
 
     `noise` is σ in dv = acc dt + σ v dB, with one Brownian motion for each evader. Pass the same
     generator as `seed` to successive calls, and they follow one path however it is cut up.
     """
-    for piece in _pieces(state, control, model, noise, seed, batch_size):
+    globe = Globe.of(frame, state.evaders)
+    for piece in _pieces(state, control, model, noise, seed, batch_size, globe):
         last = piece
-    return replace(last.state(-1), ids=state.ids)
+    moving = None if state.driver_velocities is None else control.velocities[-1]
+    end = replace(last.state(-1), ids=state.ids, driver_velocities=moving)
+    return globe.curved_state(end) if globe else end
 
 
 def trace(
@@ -46,9 +51,12 @@ def trace(
     noise: float = 0.0,
     seed: int | np.random.Generator = 0,
     batch_size: int | None = None,
+    frame: Frame = "plane",
 ) -> Trajectory:
     """Like `rollout`, but with the state at every step: 16 · d bytes for each evader and step."""
-    pieces = list(_pieces(state, control, model, noise, seed, batch_size))
+    globe = Globe.of(frame, state.evaders)
+    pieces = list(_pieces(state, control, model, noise, seed, batch_size, globe))
+    pieces = [globe.curved_trajectory(piece) for piece in pieces] if globe else pieces
     return Trajectory(
         np.concatenate([[state.time], *(piece.times for piece in pieces)]),
         np.concatenate([[state.evaders], *(piece.evaders for piece in pieces)]),
@@ -64,8 +72,13 @@ def _pieces(
     noise: float,
     seed: int | np.random.Generator,
     batch_size: int | None,
+    globe: Globe | None,
 ) -> Iterator[Trajectory]:
     """The states after each step, a few at a time. The control is applied from the state on."""
+    model = checks.built("model", Model, model)
+    model.check_dimension(state.dimension)
+    if globe:
+        state, model = globe.state(state), globe.model(model)
     control.check_fits(state)
     check_step("control.dt", control.dt, control.duration, model)
     noise = checks.non_negative("noise", noise)

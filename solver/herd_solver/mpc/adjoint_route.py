@@ -96,7 +96,9 @@ def adjoint_route(
     ):
         return attempt, seed
     status = Status.DEADLINE if cut_short else Status.NOT_CONVERGED
-    return replace(attempt, plan=last_resort, status=status), None
+    kept = "standing still" if warm is None or last_resort is not given else "the warm start"
+    remark = f"The descent found nothing better than {kept}, so that is the plan."
+    return replace(attempt, plan=last_resort, status=status, remark=remark), None
 
 
 def _seed(problem: Discrete, path: Array, settings: Settings) -> Seed:
@@ -129,9 +131,7 @@ def _widened(seed: Seed, by: float) -> Seed:
     """The same grid, batches and multipliers, so that the model's error stays the same."""
     problem = replace(seed.problem, margin=seed.problem.margin + by)
     objective = Objective.of(problem)
-    pairs = objective.penalties.multipliers.floats(), seed.objective.penalties.multipliers.floats()
-    for new, old in zip(*pairs, strict=True):
-        new[...] = old
+    objective.penalties.take_over(seed.objective.penalties)
     return Seed(problem, objective, seed.path)
 
 
@@ -159,7 +159,7 @@ def _descend(
     if method == "lbfgs" and descent.outcome == Outcome.BROKE_DOWN:
         method, reason = "gd", "The line search of L-BFGS broke down, so gd carried on."
         descent = run(method, descent.path)
-    plan = judge(problem.grid.resample(descent.path, judge.problem.grid.nodes))
+    plan = judge(problem.refined(descent.path, judge.problem.grid))
     status = _STATUS.get(descent.outcome, Status.NOT_CONVERGED)
     return Attempt(plan, method, status, stats, reason), replace(seed, path=descent.path)
 

@@ -1,6 +1,7 @@
 """From a route's attempt to the caller's `Solution`."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,16 +9,21 @@ from herd_solver.estimation.estimate import Estimate
 from herd_solver.methods.clock import Clock
 from herd_solver.mpc.attempt import Attempt
 from herd_solver.mpc.prediction import Judge
+from herd_solver.mpc.reasons import reason_for
 from herd_solver.mpc.start import Start
 from herd_solver.problem.checks import LARGEST, ProblemError
 from herd_solver.problem.control import Control
+from herd_solver.problem.plausibility import scale_warnings
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.solution import Solution, Status
+from herd_solver.routes.progress import outrunning, progress
 
 
 @dataclass(frozen=True, eq=False)
 class Answering:
+    asked: Problem
     problem: Problem
+    """That, in a plane, and as the estimator has it."""
     committed: Control | None
     estimate: Estimate | None
     begun: Start
@@ -26,28 +32,43 @@ class Answering:
 
     def __call__(self, attempt: Attempt) -> Solution:
         problem, begun, estimate, best = self.problem, self.begun, self.estimate, attempt.plan
-        units, herd, timing = begun.judged.units, begun.planned.herd, problem.timing
+        units, timing, route = begun.judged.units, problem.timing, begun.route
         velocities, cost = best.velocities * units.speed, self.judge.cost(best) * units.cost
         if not (np.isfinite(cost) and np.abs(velocities).max() <= LARGEST):
             reason = "the motion diverges from this state, whatever the drivers do"
             raise ProblemError("model", reason)
-        plan = Control(begun.time, timing.dt, velocities)
-        stats = attempt.stats | {"horizon": dict(vars(timing)), "cost": {"effort": problem.effort}}
-        if len(herd) < herd.population:
-            stats["representatives"] = {"count": len(herd), "evaders": herd.population}
-        memory = None
+        plan, memory = Control(begun.time, timing.dt, velocities), None
+        warnings = [*scale_warnings(self.asked.flat), *route.warnings, *outrunning(begun.judged)]
         if estimate:
-            memory = estimate.memory(plan.after(self.committed, problem.state.time))
-            stats["estimator"] = estimate.stats
+            remaining = route.remaining and route.remaining * units.length
+            record, stalled = progress(problem, remaining, estimate.progress)
+            memory = estimate.memory(plan.after(self.committed, problem.state.time), record)
+            warnings += [*estimate.warnings, *stalled]
         return Solution(
             control=plan.head(timing.control_steps),
             plan=plan,
             status=attempt.status if best.feasible else Status.INFEASIBLE,
             method=attempt.method,
-            fallback_reason=attempt.fallback_reason,
+            fallback_reason=reason_for(attempt, begun.judged),
             predicted_cost=cost + begun.left_out_cost * units.cost,
             max_violation=best.violation * units.length,
-            stats=stats | {"time_ms": 1e3 * self.clock.elapsed},
-            warnings=estimate.warnings if estimate else [],
+            stats=self._stats(attempt),
+            warnings=list({warning.code: warning for warning in reversed(warnings)}.values())[::-1],
             memory=memory,
         )
+
+    def _stats(self, attempt: Attempt) -> dict[str, Any]:
+        problem, herd, globe = self.problem, self.begun.planned.herd, self.asked.globe
+        stats = attempt.stats | {
+            "horizon": dict(vars(problem.timing)),
+            "cost": {"effort": problem.effort},
+        }
+        stats["fell_back"] = attempt.fallback_reason is not None
+        if len(herd) < herd.population:
+            stats["representatives"] = {"count": len(herd), "evaders": herd.population}
+        if route := self.begun.route.stats:
+            points = globe.curved(route["points"]) if globe else route["points"]
+            stats["route"] = route | {"points": points.tolist()}
+        if self.estimate:
+            stats["estimator"] = self.estimate.stats
+        return stats | {"time_ms": 1e3 * self.clock.elapsed}

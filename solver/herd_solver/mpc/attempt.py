@@ -15,8 +15,10 @@ class Attempt:
     status: Status
     stats: dict[str, Any]
     fallback_reason: str | None = None
+    remark: str | None = None
+    """Why it is not converged, where the status alone does not tell."""
 
     def instead(self, reason: str, status: Status | None = None) -> "Attempt":
         """This attempt, standing in for a later one that came to nothing for `reason`."""
-        reasons = " ".join(filter(None, [reason, self.fallback_reason]))
+        reasons = " ".join(filter(None, [reason, self.fallback_reason, self.remark]))
         return replace(self, status=status or self.status, fallback_reason=reasons)

@@ -1,13 +1,15 @@
 """The closed loop, in this process."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from herd_solver.mpc.step import solve
 from herd_solver.problem import checks
+from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
+from herd_solver.problem.globe import Frame
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
 from herd_solver.problem.parameters import Cost, Horizon, Rules
@@ -38,6 +40,8 @@ class Controller:
     """The last plan, or a first guess."""
     memory: dict[str, Any] | None = field(default_factory=dict, repr=False)
     """What the estimator knows. {} starts it afresh, and None turns it off."""
+    frame: Frame = "plane"
+    _last: Problem | None = field(default=None, init=False, repr=False)
     _schedule: Control | None = field(default=None, init=False, repr=False)
     """What the drivers have been told: the last committed control, and then the last plan."""
 
@@ -46,10 +50,17 @@ class Controller:
 
         A state with no velocities has them estimated. Its evaders may come in any order.
         """
-        problem = Problem(state, self.target, self.horizon, self.model, self.cost, self.limits)
+        parts = self.target, self.horizon, self.model, self.cost, self.limits, self.frame
+        problem = Problem(state, *parts)
+        state = problem.state
+        self.settings = checks.built("solver", Settings, self.settings)
         if self.plan is not None and self.plan.velocities.shape[1:] != state.drivers.shape:
             self.plan = self._schedule = None  # A driver has joined or left.
             self.memory = self.memory and {}
+        self._follow_clock(problem)
+        if state.driver_velocities is None and problem.limits.max_acceleration and self._schedule:
+            before = self._schedule.window(state.time - self._schedule.dt, 1).velocities[0]
+            problem = Problem(replace(state, driver_velocities=before), *parts)
         if committed is None and checks.non_negative("delay", self.delay):
             committed = self._scheduled(problem, state.time, problem.timing.steps_in(self.delay))
         solution = self._solve(problem, committed)
@@ -58,12 +69,44 @@ class Controller:
         self.memory = solution.memory or self.memory
         return solution
 
-    def _scheduled(self, problem: Problem, start_time: float, steps: int) -> Control:
-        """What the drivers do with no further answer. Where they have no orders, they stand."""
-        dt = problem.timing.dt
-        if self._schedule is None:
-            return Control(start_time, dt, np.zeros((steps, *problem.state.drivers.shape)))
-        return self._schedule.window(start_time, steps, dt)
+    def _follow_clock(self, problem: Problem) -> None:
+        """If the time has not advanced, move what the drivers were told onto the new clock.
+
+        How much time has really passed is read from how far along those orders they are.
+        """
+        last, self._last = self._last, problem
+        if last is None or self._schedule is None or problem.state.time > last.state.time:
+            return
+        if problem.state.drivers.shape != last.state.drivers.shape or not self.plan:
+            return
+        globe, orders = last.globe, self._schedule.window(last.state.time, self._schedule.steps)
+        now = globe.flat("state.drivers", problem.state.drivers) if globe else problem.state.drivers
+        path = np.cumsum([last.flat.state.drivers, *(orders.dt * orders.velocities)], axis=0)
+        misses = np.linalg.norm(path - now, axis=-1).sum(axis=1)
+        # Where they stood for a while, any time of it fits, and τ is the likeliest.
+        doubt = (
+            1e-9
+            * (1 + np.abs(now).max())
+            * np.abs(np.arange(len(path)) - last.timing.control_steps)
+        )
+        shift = problem.state.time - last.state.time - orders.dt * int(np.argmin(misses + doubt))
+        self.plan, self._schedule = (
+            replace(control, start_time=control.start_time + shift)
+            for control in (self.plan, self._schedule)
+        )
+
+    def _scheduled(
+        self, problem: Problem, start_time: float, steps: int, moving: Array | None = None
+    ) -> Control:
+        """What the drivers do with no further answer. Where they have no orders, they brake."""
+        state, dt = problem.state, problem.timing.dt
+        orders = Control(start_time, dt, np.zeros((steps, *state.drivers.shape)))
+        if self._schedule is not None:
+            orders = self._schedule.window(start_time, steps, dt)
+        moving = state.driver_velocities if moving is None else moving
+        return orders.eased(
+            0 * state.drivers if moving is None else moving, problem.limits.max_acceleration
+        )
 
     def _solve(self, problem: Problem, committed: Control | None) -> Solution:
         return solve(

@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from herd_solver.model.aim import Region
 from herd_solver.model.discrete import Discrete
+from herd_solver.problem.target import Target
 
 _INSET = 0.5
 """Of a region's depth."""
@@ -17,27 +19,26 @@ _STRAYED = 3.0
 """How many times as far as it would wander while it is fetched, a calm evader counts as strayed."""
 
 
-def with_foresight(problem: Discrete, tau: float) -> Discrete:
+def with_foresight(problem: Discrete, target: Target, tau: float) -> Discrete:
     """The same problem, if its target is a point and its herd does not wander."""
     scales = problem.scales
     if problem.region.depth:
-        problem = _aiming_inside(problem)
+        problem = _aiming_inside(problem, target)
     if scales.wander:
         problem = _blurred(problem, tau)
     if scales.wander and scales.stir and problem.forces.bunching.on:
         problem = _gathering(problem)
-    if (problem.region.depth or scales.wander) and not scales.loose:
+    if (target.region or scales.wander) and not scales.loose:
         # The job is done when the last one is in, so a straggler is worth as much as the flock.
         company = max(problem.reach / 2, math.sqrt(problem.forces.cohesion.spacing2))
         problem = replace(problem, weights=problem.weights._replace(company=company))
     return problem
 
 
-def _aiming_inside(problem: Discrete) -> Discrete:
-    region = problem.region
-    knee = max(region.depth, problem.reach)
+def _aiming_inside(problem: Discrete, target: Target) -> Discrete:
+    region = Region.of(target, problem.units, _INSET)
     return replace(
-        problem, region=region._replace(inset=_INSET * region.depth, flattening=knee**-2)
+        problem, region=region._replace(flattening=max(region.depth, problem.reach) ** -2)
     )
 
 
@@ -63,7 +64,7 @@ def _gathering(problem: Discrete) -> Discrete:
     The prediction has calm evaders stay put, so a driver would see no harm in leaving them. That
     lasts until the farthest could be home: from then on, leaving them is the aim.
     """
-    scales, herd, target = problem.scales, problem.herd, problem.targets[0]
+    scales, herd, target = problem.scales, problem.herd, problem.aims(problem.led)[-1].mean(axis=0)
     strayed = _STRAYED * scales.wander * math.sqrt(2 * len(target) / scales.stir)
     centre = herd.weights @ herd.x / herd.weights.sum()
     away = centre - target + 1e-9

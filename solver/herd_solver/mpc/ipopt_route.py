@@ -65,7 +65,7 @@ def _attempt(
     timer = clock.part(1.0)
     descend = partial(lbfgs, seed.objective, evaluations=_POLISH_EVALUATIONS, clock=clock.part(0.3))
     polished = within_limits(descend, seed.objective, seed.path, _POLISH)
-    nlp, layout = transcribe(problem, polished.path, seed.objective.penalties, rules)
+    nlp, layout = transcribe(problem, polished.path, seed.objective, rules)
     stats: dict[str, Any] = {
         "seed_evaluations": polished.evaluations,
         "seed_time_ms": 1e3 * timer.elapsed,
@@ -94,7 +94,7 @@ def _attempt(
         return fallback.instead(f"IPOPT failed: {result.message}", status)
 
     path = layout.extended(result.variables)[layout.y]
-    plan = judge(problem.grid.resample(path, judge.problem.grid.nodes))
+    plan = judge(problem.refined(path, judge.problem.grid))
     if rules is None and fallback.plan.beats(plan, by=0.02):
         return fallback.instead("IPOPT converged to a plan that is worse in the prediction.")
     cut_short = polished.outcome == Outcome.OUT_OF_TIME

@@ -1,15 +1,15 @@
 """The judge of plans: each is made safe, then rolled out on the request's own `dt` and forces."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from herd_solver.limits import acceleration, min_distance, separation
 from herd_solver.model.discrete import Discrete
 from herd_solver.model.dynamics import motion
 from herd_solver.model.objective import Objective
-from herd_solver.model.scores import crowding, depths
-from herd_solver.mpc.safety import safe_velocities
 from herd_solver.problem.checks import Array
+from herd_solver.safety.filter import safe_velocities
 
 ALL_TO_ALL = 128
 """Up to this many evaders, a rollout of the full model is cheap enough to judge every plan by."""
@@ -26,6 +26,8 @@ class Plan:
     """The worst, of any limit at any time."""
     mean_violation: float
     """Over time. Where the start itself breaks a limit, this tells plans apart."""
+    broken: dict[str, float] = field(default_factory=dict)
+    """The worst violation of each kind that there is."""
 
     @property
     def feasible(self) -> bool:
@@ -42,7 +44,11 @@ class Judge:
     """It ranks plans by their cost in `minded`, and holds them to the limits of `problem`."""
 
     def __init__(self, problem: Discrete, minded: Discrete) -> None:
-        self.problem, self._plain = _full(problem), minded is problem
+        self.problem = _full(problem)
+        self._plain = not minded.led and all(
+            getattr(minded, name) is getattr(problem, name)
+            for name in ("weights", "region", "forces")
+        )
         self._objective = Objective.of(_full(minded), penalised=False)
 
     def cost(self, plan: Plan) -> float:
@@ -59,19 +65,41 @@ class Judge:
         cost = self._objective.value(path)
         if not np.isfinite(cost):
             return Plan(velocities, path, np.inf, np.inf, np.inf)
-        violations = self._violations(path) if problem.limits_evaders else np.zeros(1)
-        return Plan(velocities, path, cost, float(violations.max()), float(violations.mean()))
+        # An agent right on a limit is within rounding of it.
+        kinds = {kind: np.where(v > 1e-9, v, 0.0) for kind, v in self._violations(path).items()}
+        worst = np.max(list(kinds.values()), axis=0)
+        broken = {kind: float(values.max()) for kind, values in kinds.items() if values.any()}
+        return Plan(velocities, path, cost, float(worst.max()), float(worst.mean()), broken)
 
-    def _violations(self, path: Array) -> Array:
-        """The worst at each node."""
-        p = self.problem
-        worst = depths(p.zones, path)
-        for nodes, x, _ in motion(p.herd, p.forces, p.grid, path, p.batch_size, p.seed):
-            radii = p.ramp[nodes, None] * p.herd.radii
-            crowded = crowding(p.min_distance, x, path[nodes], radii)
-            worst[nodes] = np.max([worst[nodes], depths(p.zones, x, radii), crowded], axis=0)
-        # The start cannot be helped, and an agent right on a limit is within rounding of it.
-        return np.where(worst[1:] > 1e-9, worst[1:], 0.0)
+    def _violations(self, path: Array) -> dict[str, Array]:
+        """Of each kind, in each step, as lengths. The start itself cannot be helped."""
+        p, times = self.problem, self.problem.grid.times
+        kinds = {"drivers": p.driver_zones.depths(path, times)}
+        if p.separation:
+            kinds["separation"] = separation.violations(p.separation, path)
+        if p.max_acceleration < np.inf:
+            excess = acceleration.violation(
+                p.max_acceleration, path[:2], p.grid.dt, p.driver_velocities
+            )
+            kinds["acceleration"] = np.where(times[1:] == times[1], excess * p.grid.dt**2, 0.0)
+        if p.limits_evaders:
+            kinds["evaders"], kinds["min_distance"] = np.zeros((2, p.grid.steps))
+            last = p.herd.x
+            for nodes, x, _ in motion(p.herd, p.forces, p.grid, path, p.batch_size, p.seed):
+                span, steps = (
+                    slice(nodes.start - 1, nodes.stop),
+                    slice(nodes.start - 1, nodes.stop - 1),
+                )
+                x, last, radii = (
+                    np.concatenate([[last], x]),
+                    x[-1],
+                    p.ramp[span, None] * p.herd.radii,
+                )
+                kinds["evaders"][steps] = p.evader_zones.depths(x, times[span], radii)
+                kinds["min_distance"][steps] = min_distance.violations(
+                    p.min_distance, x, path[span], radii[1:]
+                )
+        return kinds
 
 
 def _full(problem: Discrete) -> Discrete:

@@ -23,7 +23,7 @@ def reduced(problem: Discrete, most: int) -> Discrete:
         walk = np.minimum(walk, np.linalg.norm(herd.x - driver, axis=1))
     out = np.linalg.norm(herd.x - problem.targets[0], axis=1)
     if problem.region.depth:
-        out = problem.region.shape.clearances(herd.x)[:, 0]
+        out = problem.region.distances(herd.x)
     # A quarter are the farthest of all, or a straggler might never be thought of.
     worth = out - walk
     worth[np.argsort(-out)[: max(most // 4, 1)]] = np.inf

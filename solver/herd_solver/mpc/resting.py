@@ -6,20 +6,22 @@ from herd_solver.mpc.prediction import Judge
 from herd_solver.problem.checks import Array
 from herd_solver.problem.settings import Method
 from herd_solver.problem.solution import Status
+from herd_solver.problem.target import Target
 
 
-def resting(method: Method, judge: Judge) -> Attempt | None:
+def resting(target: Target, method: Method, judge: Judge) -> Attempt | None:
     """Standing still, if that keeps everyone in for the whole horizon.
 
     An evader that wanders has to be far enough in not to get out before a driver could be there.
     """
     p = judge.problem
-    if not p.region.depth:
+    if (region := target.region) is None:
         return None
     spare = p.herd.radii + min(p.scales.wander * (p.scales.stir or 1) ** -0.5, 0.3 * p.region.depth)
 
     def inside(x: Array) -> bool:
-        return bool((p.region.shape.clearances(x)[..., 0] + spare <= 0).all())
+        distances = region.distances(p.units.origin + p.units.length * x) / p.units.length
+        return bool((distances + spare <= 0).all())
 
     if not inside(p.herd.x) or not (plan := judge(p.still)).feasible:
         return None

@@ -93,8 +93,10 @@ def scout(problem: Discrete, warm: Array | None, clock: Clock) -> Scouted:
     paths = [runner.path for runner in runners[: heats[-1][0]]]
     if problem.limits_evaders:
         objective.survey(runners[0].path)
-    pressed = bool(objective.penalties.pressures.floats()[2].max(initial=0.0) > _PRESSED)
-    meeting = None if problem.scales.loose else _with_rendezvous(tiny, objective, runners[0])
+    pressed = objective.penalties.on_evaders > _PRESSED
+    meeting = (
+        None if problem.scales.loose else _with_rendezvous(tiny, objective, runners[0], fresh[0])
+    )
     if meeting is not None:
         problem = replace(problem, weights=meeting.weights, rendezvous=meeting.rendezvous)
         paths = [fresh[0]]
@@ -108,7 +110,7 @@ def scout(problem: Discrete, warm: Array | None, clock: Clock) -> Scouted:
     }
     return Scouted(
         problem,
-        [grid.resample(path, problem.grid.nodes) for path in paths],
+        [tiny.refined(path, problem.grid) for path in paths],
         pressed,
         cut_short,
         stats,
@@ -148,14 +150,19 @@ class _Track:
     def _waiting(self) -> float:
         """What those still out at the end of the last path will cost, until a driver gets there."""
         tiny, objective = self.problem, self.objective
-        x, y = from_packs(objective.system.x[-1], len(tiny.herd)), coordinates(objective.y)[-1]
+        x, y = (
+            from_packs(objective.system.x[-1], len(tiny.herd)),
+            coordinates(objective.sweep.y)[-1],
+        )
         walk = np.linalg.norm(x[:, None] - y, axis=-1).min(axis=1)
         speed = min(tiny.max_speed, 3 * tiny.reach * (tiny.scales.rate or 1.0))
-        costs = tiny.herd.weights * tiny.region.costs(x, tiny.targets[-1])
+        costs = tiny.herd.weights * tiny.region.costs(x, tiny.aims(tiny.led)[-1])
         return float(tiny.weights.herd * costs @ walk / speed)
 
 
-def _with_rendezvous(tiny: Discrete, objective: Objective, best: _Runner) -> Discrete | None:
+def _with_rendezvous(
+    tiny: Discrete, objective: Objective, best: _Runner, plainest: Array
+) -> Discrete | None:
     """If even the best plan leaves a distant herd alone, the problem of also getting behind it.
 
     Drivers that cannot get there within one horizon gain nothing by setting out, and so would
@@ -175,10 +182,9 @@ def _with_rendezvous(tiny: Discrete, objective: Objective, best: _Runner) -> Dis
     if not (moved < 0.05 * tiny.reach and distance > tiny.reach and tiny.weights.herd > 0):
         return None
     post = centre + miss / distance * (1.5 * tiny.reach + tiny.min_distance)
-    absence = float(((best.path[-1] - post) ** 2).sum(axis=-1).mean())
+    posts = np.tile(post, (len(tiny.drivers), 1))
+    if tiny.leads or tiny.separation:  # The way there may wind, and each needs a place of its own.
+        posts = plainest[-1]
+    absence = float(((best.path[-1] - posts) ** 2).sum(axis=-1).mean())
     weight = _RENDEZVOUS_SHARE * best.value / max(absence, tiny.reach**2)
-    return replace(
-        tiny,
-        weights=tiny.weights._replace(rendezvous=weight),
-        rendezvous=np.tile(post, (len(tiny.drivers), 1)),
-    )
+    return replace(tiny, weights=tiny.weights._replace(rendezvous=weight), rendezvous=posts)

@@ -11,6 +11,7 @@ from herd_solver.model.discrete import Discrete
 from herd_solver.model.dynamics import motion
 from herd_solver.model.grid import Grid
 from herd_solver.model.units import Units
+from herd_solver.model.zones import Zones
 from herd_solver.mpc.foresight import with_foresight
 from herd_solver.mpc.prediction import ALL_TO_ALL
 from herd_solver.mpc.reduction import reduced
@@ -18,6 +19,13 @@ from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.control import Control
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.settings import Settings
+from herd_solver.routes.route import Route, route
+
+_ROOM = 1.03
+"""A planner's grid is coarse, so it keeps this factor clear of what the filter would enforce."""
+
+_ROUTE_SECONDS = 2e-3
+"""With less left, the way round obstacles is not looked for."""
 
 _LONGEST_COMMITMENT = 10
 """In horizons. Anything longer is surely a mix-up of clocks."""
@@ -40,6 +48,7 @@ class Start:
     """Whether only the deadline is the reason for representatives."""
     left_out_cost: float
     """Of the evaders that even `judged` leaves out, if they stay where they are."""
+    route: Route
 
 
 def start(
@@ -48,12 +57,20 @@ def start(
     warm_start: Control | None,
     committed: Control | None,
     seconds: float,
+    slack: float,
 ) -> Start:
-    """Scale the problem, reduce its herd, and advance it through `committed`."""
-    state, units = problem.state, Units.natural(problem)
+    """Scale the problem, reduce its herd, advance it through `committed`, and find its route.
+
+    `slack` is how far the drivers may end from where their velocities should take them.
+    """
+    state, units, limits = problem.state, Units.natural(problem), problem.limits
     committed = _from_now_on(committed, problem)
     time = committed.end_time if committed else state.time
     judged = Discrete.of(problem, units, settings.batch_size, settings.seed, time)
+    if fences := problem.model.fences:  # A fence is there to be kept to, and not only to repel.
+        shapes = *limits.after(time - state.time).zones_for("evaders"), *fences
+        judged = replace(judged, evader_zones=Zones.of(shapes, limits.arena, units))
+    judged = replace(judged, guard=judged.guard + slack / units.length)
 
     count, usual = len(state.evaders), Settings().planned_evaders(len(state.evaders))
     most = settings.planned_evaders(count)
@@ -71,8 +88,15 @@ def start(
         )
     if committed:
         judged = _advanced(judged, committed)
-    minded = with_foresight(judged, problem.timing.tau / units.time)
-    planned = reduced(minded, most)
+    routed = Route(judged)
+    if settings.method != "gd" and (seconds > _ROUTE_SECONDS or not judged.evader_zones.obstacles):
+        routed = route(problem, judged)
+    minded = with_foresight(routed.problem, problem.target, problem.timing.tau / units.time)
+    planned = replace(
+        reduced(minded, most),
+        separation=minded.separation and _ROOM * minded.separation + 2 * minded.guard,
+        max_acceleration=minded.max_acceleration / _ROOM,
+    )
 
     warm = None
     if warm_start is not None:
@@ -83,7 +107,7 @@ def start(
             and warm_start.start_time < shifted.end_time
         ):
             warm = judged.grid.path(judged.drivers, shifted.velocities / units.speed)
-    return Start(time, judged, minded, planned, warm, cut_short, left_out_cost)
+    return Start(time, judged, minded, planned, warm, cut_short, left_out_cost, routed)
 
 
 def _from_now_on(committed: Control | None, problem: Problem) -> Control | None:
@@ -117,7 +141,9 @@ def _advanced(problem: Discrete, control: Control) -> Discrete:
         herd = replace(herd, x=x[-1], v=v[-1])
     if not np.isfinite(herd.v).all():
         raise ProblemError("committed", "the motion diverged: expected a smaller horizon.dt")
-    return replace(problem, herd=herd, drivers=path[-1])
+    return replace(
+        problem, herd=herd, drivers=path[-1], driver_velocities=control.velocities[-1] / units.speed
+    )
 
 
 def _standing_cost(problem: Discrete) -> float:
@@ -128,6 +154,6 @@ def _standing_cost(problem: Discrete) -> float:
 
 
 def _sweep_seconds(problem: Discrete, evaders: int) -> float:
-    others = min(problem.batch_size, evaders) + len(problem.drivers) + problem.zones.total
+    others = min(problem.batch_size, evaders) + len(problem.drivers) + problem.evader_zones.total
     slowdown = 1 + min(evaders / 10_000, 5)  # Random partners fall out of the cache.
     return SECONDS_PER_WORK * slowdown * problem.grid.steps * blocks_for(evaders) * others

@@ -1,12 +1,16 @@
 """Checks shared by the problem's types, and the error that they raise."""
 
+import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from numbers import Integral, Real
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+T = TypeVar("T")
 Array = NDArray[np.float64]
 
 LARGEST = 1e15
@@ -37,6 +41,38 @@ def settle(instance: object, **values: object) -> None:
 def each(instance: object, group: str, check: Callable[[str, object], object], *names: str) -> None:
     """Check and settle those fields, which a request has under `group`."""
     settle(instance, **{name: check(f"{group}.{name}", getattr(instance, name)) for name in names})
+
+
+@contextmanager
+def renaming(old: str, new: str) -> Iterator[None]:
+    """For a type that does not know where in the request it stands."""
+    try:
+        yield
+    except ProblemError as error:
+        raise ProblemError(error.field.replace(old, new, 1), error.reason) from None
+
+
+def built(field: str, kind: type[T], value: object) -> T:
+    """`value` itself, or that type made of the JSON object that a request has for it."""
+    if isinstance(value, kind):
+        return value
+    if not isinstance(value, Mapping):
+        expected = f"expected a {kind.__name__}, or a dict of its fields"
+        raise ProblemError(field, f"provided a {type(value).__name__}, {expected}")
+    parameters = inspect.signature(kind).parameters
+    for name in value.keys() - parameters.keys():
+        raise ProblemError(f"{field}.{name}", "unknown field: is it misspelt?")
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and name not in value:
+            raise ProblemError(f"{field}.{name}", "is missing")
+    return kind(**value)
+
+
+def listed(field: str, value: object) -> list[Any]:
+    """Its items, and none for None."""
+    if value is not None and (isinstance(value, str | Mapping) or not isinstance(value, Iterable)):
+        raise ProblemError(field, f"provided a {type(value).__name__}, expected a list")
+    return list(value or ()) if not isinstance(value, np.ndarray) else list(value)
 
 
 def number(field: str, value: object, least: float = -LARGEST) -> float:
@@ -73,6 +109,9 @@ def integer(field: str, value: object, least: int) -> int:
 def array(field: str, value: object, *axes: str) -> Array:
     """A finite, read-only copy of `value` with the named axes, none of them empty."""
     expected = f"expected numbers in the shape {' × '.join(axes)}"
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        at = np.argwhere(np.ma.getmaskarray(value))[0].tolist()
+        raise ProblemError(field, f"is masked at {at}: leave out whatever was not seen")
     try:
         result = np.array(value, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):

@@ -72,6 +72,17 @@ class Control:
         velocities = np.concatenate([before.velocities, self.velocities])
         return Control(before.start_time, self.dt, velocities)
 
+    def eased(self, velocities: Array, max_acceleration: float | None) -> "Control":
+        """As drivers can follow it that start at these velocities. Where it stops, they brake."""
+        if max_acceleration is None:
+            return self
+        steps, most = [], (1 - 1e-10) * max_acceleration * self.dt
+        for wanted in self.velocities:
+            change = np.linalg.norm(wanted - velocities, axis=1, keepdims=True)
+            nearer = velocities + (wanted - velocities) * most / np.maximum(change, most)
+            steps.append(velocities := np.where(change <= most, wanted, nearer))
+        return Control(self.start_time, self.dt, steps)
+
     def steps_until(self, time: float) -> float:
         """The steps from `start_time` to `time`: whole, if only rounding says otherwise."""
         steps = (time - self.start_time) / self.dt

@@ -1,33 +1,53 @@
 """What drivers and evaders may not do."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 from herd_solver.problem import checks
 from herd_solver.problem.checks import ProblemError
-from herd_solver.problem.shapes import Arena, Ball, Polygon
+from herd_solver.problem.shapes import Arena, Ball, Shape, shape_of
 
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """A top speed for each driver, a least distance from drivers to evaders, and where both go."""
-
     max_speed: float | None = None
+    """Of each driver."""
     min_distance: float | None = None
+    """From any driver to any evader."""
     arena: Arena | None = None
-    keep_out: Sequence[Ball | Polygon] = ()
+    keep_out: Sequence[Shape] = ()
+    separation: float | None = None
+    """Between any two drivers."""
+    max_acceleration: float | None = None
+    """Of each driver, from one step's velocity to the next."""
 
     def __post_init__(self) -> None:
-        checks.settle(self, keep_out=tuple(self.keep_out))
-        if self.max_speed is not None:
-            checks.settle(self, max_speed=checks.positive("limits.max_speed", self.max_speed))
-        if self.min_distance is not None:
-            distance = checks.non_negative("limits.min_distance", self.min_distance)
-            checks.settle(self, min_distance=distance)
+        for check, names in [
+            (checks.positive, ["max_speed", "max_acceleration"]),
+            (checks.non_negative, ["min_distance", "separation"]),
+        ]:
+            checks.each(self, "limits", check, *(n for n in names if getattr(self, n) is not None))
+        zones = enumerate(checks.listed("limits.keep_out", self.keep_out))
+        checks.settle(
+            self,
+            arena=None if self.arena is None else Arena.of(self.arena),
+            keep_out=tuple(shape_of(f"limits.keep_out.{index}", zone) for index, zone in zones),
+        )
+
+    def zones_for(self, agents: str) -> Iterable[Shape]:
+        return (zone for zone in self.keep_out if zone.applies_to in ("all", agents))
+
+    def after(self, time: float) -> "Limits":
+        """With each zone where it will be so much later."""
+        if not time or all(zone.velocity is None for zone in self.keep_out):
+            return self
+        return replace(self, keep_out=[zone.after(time) for zone in self.keep_out])
 
     def check_dimension(self, dimension: int) -> None:
         if self.arena is not None:
             checks.same_dimension("limits.arena.min", self.arena.min, dimension)
+            if self.arena.min[0] >= self.arena.max[0]:
+                raise ProblemError("limits.arena", "is empty: expected min below max on every axis")
         for index, zone in enumerate(self.keep_out):
             field = f"limits.keep_out.{index}"
             if isinstance(zone, Ball):

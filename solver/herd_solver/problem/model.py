@@ -1,12 +1,13 @@
 """The numbers that say how a herd moves."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from herd_solver.problem import checks
 from herd_solver.problem.checks import ProblemError
+from herd_solver.problem.shapes import Fence
 
 Formula = Callable[[Any], Any]
 """A function of the squared distance, written with arithmetic and `pyomo.environ`'s functions."""
@@ -62,6 +63,7 @@ class Model:
     """A factor on the acceleration. At 0, evaders at once move as fast as friction lets them."""
     wander: float = 0.0
     """A calm evader strays by this · √time on each axis. It is no force: plans allow for it."""
+    fences: Sequence[Fence] | None = None
 
     def __post_init__(self) -> None:
         for check, always, optional in [
@@ -70,6 +72,12 @@ class Model:
         ]:
             given = [name for name in optional if getattr(self, name) is not None]
             checks.each(self, "model", check, *always, *given)
+        fences = []
+        for index, fence in enumerate(checks.listed("model.fences", self.fences)):
+            with checks.renaming("model.fences", f"model.fences.{index}"):
+                fences.append(checks.built("model.fences", Fence, fence))
+        checks.settle(self, fences=tuple(fences) or None)
+        checks.settle(self, laws=checks.built("model.laws", Laws, self.laws))
         for name in "flight", "bunching", "following":
             if getattr(self, name) and not (self.flight_distance or self.flight_edge):
                 raise ProblemError(
@@ -81,6 +89,10 @@ class Model:
     def spacing_for(self, evaders: int) -> float:
         """`spacing`, or the paper's for a herd of this size: spacing² = 1 / (3 √N)."""
         return math.sqrt(1 / (3 * math.sqrt(evaders))) if self.spacing is None else self.spacing
+
+    def check_dimension(self, dimension: int) -> None:
+        if self.fences and dimension != 2:
+            raise ProblemError("model.fences", "fences are 2-D only")
 
     @property
     def edge(self) -> float:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from herd_solver.problem import automatic, checks
+from herd_solver.problem.globe import Frame, Globe
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
 from herd_solver.problem.parameters import Cost, Horizon, Timing
@@ -22,6 +23,8 @@ class Problem:
     model: Model
     cost: Cost
     limits: Limits
+    frame: Frame
+    """With "lonlat", positions are [longitude, latitude(, height)], and all else is in metres."""
 
     def __init__(
         self,
@@ -31,25 +34,58 @@ class Problem:
         model: Model = Model(),
         cost: Cost = Cost(),
         limits: Limits = Limits(),
+        frame: Frame = "plane",
     ) -> None:
-        target = Target.of(target)
-        checks.same_dimension("target", target.points, state.dimension)
-        limits.check_dimension(state.dimension)
         checks.settle(
-            self, state=state, target=target, horizon=horizon, model=model, cost=cost, limits=limits
+            self,
+            state=checks.built("state", State, state),
+            target=Target.of(target),
+            horizon=checks.built("horizon", Horizon, horizon),
+            model=checks.built("model", Model, model),
+            cost=checks.built("cost", Cost, cost),
+            limits=checks.built("limits", Limits, {} if limits is None else limits),
+            frame=frame,
         )
-        check_step("horizon.dt", self.timing.dt, self.timing.length, model)
+        if self.flat is self:
+            checks.same_dimension("target", self.target.points, self.state.dimension)
+            self.limits.check_dimension(self.state.dimension)
+            self.model.check_dimension(self.state.dimension)
+            check_step("horizon.dt", self.timing.dt, self.timing.length, self.model)
+
+    @cached_property
+    def globe(self) -> Globe | None:
+        """The way to and from metres, if the frame is "lonlat"."""
+        return Globe.of(self.frame, self.state.evaders)
+
+    @property
+    def flat(self) -> "Problem":
+        """The same problem in a plane."""
+        return self._projected or self
+
+    @cached_property
+    def _projected(self) -> "Problem | None":
+        if (globe := self.globe) is None:
+            return None
+        state, target = globe.state(self.state), globe.target(self.target)
+        model, limits = globe.model(self.model), globe.limits(self.limits)
+        return Problem(state, target, self.horizon, model, self.cost, limits)
+
+    def limits_after(self, time: float) -> Limits:
+        """With each zone where it will be so much later."""
+        globe = self.globe
+        return globe.limits_after(self.limits, time) if globe else self.limits.after(time)
 
     @cached_property
     def timing(self) -> Timing:
         """`horizon`, with a number for each "auto"."""
-        return automatic.timing(self.horizon, self.state, self.target, self.model, self.limits)
+        p = self.flat
+        return automatic.timing(p.horizon, p.state, p.target, p.model, p.limits)
 
     @cached_property
     def effort(self) -> float:
         """`cost.effort` as a number."""
-        parts = self.horizon, self.state, self.target, self.model, self.limits
-        return automatic.effort(self.cost, *parts)
+        p = self.flat
+        return automatic.effort(p.cost, p.horizon, p.state, p.target, p.model, p.limits)
 
     @cached_property
     def scales(self) -> Scales:

@@ -36,12 +36,15 @@ class Scales:
         drag = math.hypot(model.friction, push / (model.top_speed or math.inf))
         pull = model.cohesion * reach + model.bunching
         loose = model.laws.g is None and pull < 0.05 * push
+        # Evaders feel only a fence's flank, where it is softer than on its line.
+        fence = 0.4 * max((fence.repulsion for fence in model.fences or ()), default=0.0)
         if not model.implicit:
             stir, damping = math.sqrt(model.repulsion), model.alignment + model.friction
-            rate = max(damping, math.sqrt(2 * model.cohesion), stir)
+            rate = max(damping, math.sqrt(max(2 * model.cohesion, fence)), stir)
             return cls(reach, push, drag, stir, rate, loose, model.wander)
         stir = _rate(push / reach, model.inertia, drag)
         rate = max(stir, _rate(2 * model.cohesion, model.inertia, drag + model.alignment))
+        rate = max(rate, _rate(fence, model.inertia, drag))
         return cls(reach, push, drag, stir, rate, loose, model.wander)
 
 

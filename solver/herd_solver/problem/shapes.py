@@ -1,6 +1,8 @@
-"""Places: the arena, the zones to keep out of, and the regions to bring a herd into."""
+"""Places: the arena, the zones to keep out of, the regions to bring a herd into, and fences."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, Literal, get_args
 
 import numpy as np
 import shapely
@@ -8,83 +10,177 @@ from numpy.typing import ArrayLike
 
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array, ProblemError
+from herd_solver.problem.outlines import geojson_ring, outline, signed_distances
+
+AppliesTo = Literal["all", "evaders", "drivers"]
+_ZONE = "limits.keep_out"
 
 
 @dataclass(frozen=True, eq=False, init=False)
 class Arena:
-    """A box that everyone stays inside."""
+    """A box, or in 2-D any simple polygon, that everyone stays inside."""
 
     min: Array
     max: Array
+    vertices: Array | None
+    """None for a box. A polygon has the box around it as `min` and `max`."""
 
-    def __init__(self, min: ArrayLike, max: ArrayLike) -> None:
+    def __init__(
+        self,
+        min: ArrayLike | None = None,
+        max: ArrayLike | None = None,
+        vertices: ArrayLike | None = None,
+    ) -> None:
+        if vertices is not None:
+            corners = outline("limits.arena.vertices", vertices)
+            checks.settle(self, min=corners.min(axis=0), max=corners.max(axis=0), vertices=corners)
+            return
         low = checks.array("limits.arena.min", min, "d")
         high = checks.array("limits.arena.max", max, "d")
         checks.same_dimension("limits.arena.max", high, len(low))
-        if np.any(low >= high):
+        # On the globe, a box across the date line has its western edge as `min`.
+        across = 179 < low[0] <= 180 and -180 <= high[0] < -179
+        if np.any((low >= high)[int(across) :]):
             raise ProblemError("limits.arena", "is empty: expected min below max on every axis")
-        checks.settle(self, min=low, max=high)
+        checks.settle(self, min=low, max=high, vertices=None)
+
+    @classmethod
+    def of(cls, given: object) -> "Arena":
+        """Also from a `Polygon`, or from its JSON or GeoJSON."""
+        if isinstance(given, Mapping) and "type" in given:
+            return cls(vertices=geojson_ring("limits.arena", given))
+        if isinstance(given, Polygon):
+            return cls(vertices=given.vertices)
+        return checks.built("limits.arena", cls, given)
+
+    @property
+    def corners(self) -> Array:
+        """Of its outline in 2-D."""
+        (west, south), (east, north) = self.min, self.max
+        box = np.array([[west, south], [east, south], [east, north], [west, north]])
+        return box if self.vertices is None else self.vertices
 
 
 @dataclass(frozen=True, eq=False, init=False)
 class Ball:
-    """A disc or ball."""
+    """A disc or ball. As a zone, it is here at the state's time, and moves at its `velocity`."""
 
     center: Array
     radius: float
+    velocity: Array | None
+    applies_to: AppliesTo
 
-    def __init__(self, center: ArrayLike, radius: float) -> None:
+    def __init__(
+        self,
+        center: ArrayLike,
+        radius: float,
+        velocity: ArrayLike | None = None,
+        applies_to: AppliesTo = "all",
+    ) -> None:
         checks.settle(
             self,
-            center=checks.array("limits.keep_out.center", center, "d"),
-            radius=checks.positive("limits.keep_out.radius", radius),
+            center=checks.array(f"{_ZONE}.center", center, "d"),
+            radius=checks.positive(f"{_ZONE}.radius", radius),
         )
+        _settle_zone(self, len(self.center), velocity, applies_to)
 
     def distances(self, points: Array) -> Array:
         """From … × d points to the surface: negative inside."""
         result: Array = np.linalg.norm(points - self.center, axis=-1) - self.radius
         return result
 
+    def after(self, time: float) -> "Ball":
+        if self.velocity is None:
+            return self
+        return Ball(self.center + time * self.velocity, self.radius, self.velocity, self.applies_to)
+
 
 @dataclass(frozen=True, eq=False, init=False)
 class Polygon:
-    """A convex polygon.
+    """A simple polygon, which as a zone has the further fields of a `Ball`.
 
     The vertices may run either way round and may repeat the first at the end. They are kept
     anticlockwise, and only where the outline turns.
     """
 
     vertices: Array
+    velocity: Array | None
+    applies_to: AppliesTo
 
-    def __init__(self, vertices: ArrayLike) -> None:
-        field = "limits.keep_out.vertices"
-        points = checks.array(field, vertices, "vertices", "d")
-        checks.same_dimension(field, points, 2)
-        points = points[np.any(points != np.roll(points, -1, axis=0), axis=1)]
-        if len(points) < 3:
-            raise ProblemError(field, "expected at least 3 different vertices")
-        edges = (np.roll(points, -1, axis=0) - points) @ np.array([1, 1j])
-        turns = np.angle(edges / np.roll(edges, 1))
-        if turns.sum() < 0:
-            points, turns = points[::-1], -turns[::-1]
-        # Vertices along a straight edge turn by rounding alone, which grows with the coordinates.
-        rounding = min(1e-3, 1e-12 + 8 * np.spacing(np.abs(points).max()) / np.abs(edges).min())
-        if np.abs(turns).max() > np.pi - rounding:
-            raise ProblemError(field, "the outline doubles back: expected a convex polygon")
-        if turns.min() < -rounding or turns.sum() > 3 * np.pi:
-            raise ProblemError(
-                field, "expected a convex polygon, in order: split any other into convex ones"
-            )
-        checks.settle(self, vertices=checks.array(field, points[turns > rounding], "vertices", "d"))
+    def __init__(
+        self, vertices: ArrayLike, velocity: ArrayLike | None = None, applies_to: AppliesTo = "all"
+    ) -> None:
+        checks.settle(self, vertices=outline(f"{_ZONE}.vertices", vertices))
+        _settle_zone(self, 2, velocity, applies_to)
 
     @property
     def center(self) -> Array:
-        """The point that is deepest inside."""
-        deepest = shapely.maximum_inscribed_circle(shapely.Polygon(self.vertices))
-        return np.array(deepest.coords[0])
+        """Its centroid, or the point that is deepest inside if that is much deeper."""
+        shape = shapely.Polygon(self.vertices)
+        points = np.array(
+            [shape.centroid.coords[0], shapely.maximum_inscribed_circle(shape).coords[0]]
+        )
+        return points[np.argmin(self.distances(points) * [1, 0.9])]  # type: ignore[no-any-return]
 
     def distances(self, points: Array) -> Array:
         """From … × 2 points to the outline: negative inside."""
-        shape = shapely.Polygon(self.vertices)
-        away = shapely.distance(shape.exterior, shapely.points(points))
-        return np.where(shapely.contains_xy(shape, points[..., 0], points[..., 1]), -away, away)  # type: ignore[no-any-return]
+        return signed_distances(self.vertices, points)
+
+    def after(self, time: float) -> "Polygon":
+        if self.velocity is None:
+            return self
+        return Polygon(self.vertices + time * self.velocity, self.velocity, self.applies_to)
+
+
+Shape = Ball | Polygon
+
+
+def shape_of(field: str, given: Any) -> Shape:
+    """A shape itself, or from its JSON or GeoJSON. Errors name it as `field`."""
+    if isinstance(given, Shape):
+        return given
+    with checks.renaming(_ZONE, field):
+        if isinstance(given, Mapping) and "type" in given:
+            properties = given.get("properties")
+            members = {**(properties if isinstance(properties, Mapping) else {}), **given}
+            options = {
+                name: members[name] for name in ("velocity", "applies_to") if name in members
+            }
+            return Polygon(geojson_ring(_ZONE, given), **options)
+        if isinstance(given, Mapping) and "vertices" in given:
+            return checks.built(_ZONE, Polygon, given)
+        return checks.built(_ZONE, Ball, given)
+
+
+def _settle_zone(zone: Shape, d: int, velocity: ArrayLike | None, applies_to: str) -> None:
+    moving = None if velocity is None else checks.array(f"{_ZONE}.velocity", velocity, "d")
+    if moving is not None:
+        checks.same_dimension(f"{_ZONE}.velocity", moving, d)
+    if not isinstance(applies_to, str) or applies_to not in get_args(AppliesTo):
+        raise ProblemError(
+            f"{_ZONE}.applies_to", f"expected one of {', '.join(get_args(AppliesTo))}"
+        )
+    moving = moving if moving is not None and moving.any() else None
+    checks.settle(zone, velocity=moving, applies_to=applies_to)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Fence:
+    """A line through `points` that repels evaders by repulsion · exp(−|r|² / range²) · r."""
+
+    points: Array
+    repulsion: float
+    range: float
+
+    def __init__(self, points: ArrayLike, repulsion: float, range: float) -> None:
+        posts = checks.array("model.fences.points", points, "points", "d")
+        checks.same_dimension("model.fences.points", posts, 2)
+        posts = posts[np.append(True, np.diff(posts, axis=0).any(axis=1))]
+        if len(posts) < 2:
+            raise ProblemError("model.fences.points", "expected at least 2 different points")
+        checks.settle(
+            self,
+            points=posts,
+            repulsion=checks.non_negative("model.fences.repulsion", repulsion),
+            range=checks.positive("model.fences.range", range),
+        )

@@ -32,7 +32,7 @@ class Solution:
     method: Method
     """The method that produced this plan."""
     fallback_reason: str | None
-    """Why that is not the method asked for."""
+    """Why the status is not `converged`, or that is not the method asked for."""
     predicted_cost: float
     max_violation: float
     """Of any limit in the prediction, in units of length."""

@@ -27,6 +27,8 @@ class State:
     ids: tuple[str, ...] | None
     """The evaders' names, where the sensor can tell them apart."""
     has_velocities: bool
+    driver_velocities: Array | None
+    """What `max_acceleration` counts from. None: at rest, or for a `Controller`, as last told."""
 
     def __init__(
         self,
@@ -37,17 +39,16 @@ class State:
         *,
         ids: Iterable[str | int] | None = None,
         has_velocities: bool = True,
+        driver_velocities: ArrayLike | None = None,
     ) -> None:
         x = checks.array("state.evaders", evaders, "N", "d")
         y = checks.array("state.drivers", drivers, "M", "d")
         checks.same_dimension("state.drivers", y, x.shape[1])
         if velocities is None:
             velocities, has_velocities = np.zeros_like(x), False
-        v = checks.array("state.velocities", velocities, "N", "d")
-        if v.shape != x.shape:
-            raise ProblemError(
-                "state.velocities", f"provided the shape {v.shape}, expected {x.shape}"
-            )
+        v = _velocities("state.velocities", velocities, x, "N")
+        if driver_velocities is not None:
+            driver_velocities = _velocities("state.driver_velocities", driver_velocities, y, "M")
         checks.settle(
             self,
             evaders=x,
@@ -56,6 +57,7 @@ class State:
             time=checks.number("state.time", time),
             ids=None if ids is None else _names(ids, len(x)),
             has_velocities=bool(has_velocities or v.any()),
+            driver_velocities=driver_velocities,
         )
 
     @property
@@ -63,12 +65,19 @@ class State:
         return int(self.evaders.shape[1])
 
 
+def _velocities(field: str, value: ArrayLike, positions: Array, count: str) -> Array:
+    velocities = checks.array(field, value, count, "d")
+    if velocities.shape != positions.shape:
+        raise ProblemError(
+            field, f"provided the shape {velocities.shape}, expected {positions.shape}"
+        )
+    return velocities
+
+
 def _names(ids: Iterable[str | int], count: int) -> tuple[str, ...]:
     """As text. JSON has one kind of number, so 2, 2.0 and "2" are one name."""
-    if isinstance(ids, str) or not isinstance(ids, Iterable):
-        raise ProblemError("state.ids", f"provided a {type(ids).__name__}, expected a list")
     names = []
-    for index, name in enumerate(ids):
+    for index, name in enumerate(checks.listed("state.ids", ids)):
         whole = isinstance(name, Real) and not isinstance(name, bool) and name % 1 == 0
         if not (whole or isinstance(name, str)):
             raise ProblemError(f"state.ids.{index}", "expected a string or a whole number")

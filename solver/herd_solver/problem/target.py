@@ -1,13 +1,15 @@
 """Where the herd should be."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array, ProblemError
-from herd_solver.problem.shapes import Ball, Polygon
+from herd_solver.problem.shapes import Shape, shape_of
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -19,11 +21,9 @@ class Target:
 
     times: Array
     points: Array
-    region: Ball | Polygon | None
+    region: Shape | None
 
-    def __init__(
-        self, times: ArrayLike, points: ArrayLike, region: Ball | Polygon | None = None
-    ) -> None:
+    def __init__(self, times: ArrayLike, points: ArrayLike, region: Shape | None = None) -> None:
         when = checks.array("target.times", times, "times")
         where = checks.array("target.points", points, "times", "d")
         if len(where) != len(when):
@@ -39,8 +39,15 @@ class Target:
         """`target` itself, or the target that is that region or that point."""
         if isinstance(target, Target):
             return target
-        if isinstance(target, Ball | Polygon):
-            return cls([0.0], [target.center], target)
+        if isinstance(target, Mapping) and target.keys() & {"times", "points"}:
+            return checks.built("target", cls, target)
+        if isinstance(target, Shape | Mapping):
+            region = shape_of("target", target)
+            if region.velocity is not None:
+                raise ProblemError(
+                    "target.velocity", "a region stands still: move it between steps"
+                )
+            return cls([0.0], [region.center], region)
         return cls([0.0], [checks.array("target", target, "d")])
 
     def at(self, times: ArrayLike) -> Array:
@@ -62,4 +69,4 @@ class Target:
         return result
 
 
-TargetLike = Target | Ball | Polygon | ArrayLike
+TargetLike = Target | Shape | Mapping[str, Any] | ArrayLike

@@ -7,14 +7,13 @@ from pyomo.common.collections import ComponentMap
 
 from herd_solver.compiled.arrays import from_packs
 from herd_solver.model.discrete import Discrete
+from herd_solver.model.layout import Indices, Layout
 from herd_solver.model.objective import Objective
-from herd_solver.model.penalties import Penalties
 from herd_solver.problem.checks import Array
 from herd_solver.problem.parameters import Rules
 from herd_solver.transcription.alarms import Alarms, Means
 from herd_solver.transcription.expressions import Expressions, Slot, bounds
-from herd_solver.transcription.inequalities import Inequalities, inequalities
-from herd_solver.transcription.layout import Indices, Layout
+from herd_solver.transcription.inequalities import Inequalities
 from herd_solver.transcription.nlp import Part, SparseNLP
 from herd_solver.transcription.pyomo_model import variables
 from herd_solver.transcription.steps import Steps
@@ -29,28 +28,26 @@ class Transcription(NamedTuple):
 def transcribe(
     problem: Discrete,
     path: Array,
-    penalties: Penalties | None = None,
+    seed: Objective | None = None,
     rules: Rules | None = None,
 ) -> Transcription:
     """The NLP, with its duals seeded from the costates at `path`.
 
-    `penalties` are those that the adjoint route ended with, at `path`. They seed the limits'
-    duals, and make the NLP local: see `_near`.
+    `seed` is the objective that the adjoint route ended with, at `path`. It seeds the limits'
+    duals, and makes the NLP local: see `Inequalities.near`.
     """
     herd = problem.herd
-    objective, x, v = follow(problem, path, penalties)
+    objective, x, v = follow(problem, path, seed)
     objective.survey(path)
     p, q = (from_packs(packs, len(herd)) for packs in (objective.costates.p, objective.costates.q))
     layout, u = Layout.of(problem), problem.grid.velocities(path)
     start = layout.vector(u, path, objective.system)
 
-    steps, limits = (
-        Steps(problem, layout),
-        inequalities(problem, layout, objective.penalties.pressures),
-    )
-    if penalties is not None:
+    steps = Steps(problem, layout)
+    limits = [Inequalities(rows) for rows in objective.penalties.rows(problem, layout)]
+    if seed is not None:
         within = np.inf if rules else problem.reach
-        limits = [_near(kind, layout.extended(start), within) for kind in limits]
+        limits = [kind.near(layout.extended(start), within) for kind in limits]
     alarms = [Alarms(problem, layout), Means(problem, layout)] if problem.forces.has_alarm else []
     costs: list[Part] = [Tracking(problem, layout)]
     costs += [Misses(problem, layout)] if problem.region.depth else []
@@ -68,7 +65,7 @@ def transcribe(
     duals[steps.x_rows] = -weights * p[1:]
     duals[steps.v_rows] = -weights * (q[1:] + steps.lag * p[1:])
     for kind in limits:
-        duals[nlp.rows_of(kind)] = -kind.pressure
+        duals[nlp.rows_of(kind)] = -kind.rows.pressure
     gradient, jacobian = nlp.evaluate_grad_objective(), nlp.evaluate_jacobian().T
 
     def acting(columns: Indices) -> Array:
@@ -84,11 +81,13 @@ def transcribe(
 
 
 def follow(
-    problem: Discrete, path: Array, penalties: Penalties | None = None
+    problem: Discrete, path: Array, seed: Objective | None = None
 ) -> tuple[Objective, Array, Array]:
     """An objective that has just valued `path`, and the herd's x and v at every node."""
-    objective = Objective.of(problem, keep_costates=True, penalised=penalties is not None)
-    objective = objective._replace(penalties=penalties or objective.penalties)
+    objective = Objective.of(problem, keep_costates=True, penalised=seed is not None)
+    if seed is not None:
+        objective.penalties.take_over(seed.penalties)
+        objective.sweep.narrowing[:] = seed.sweep.narrowing
     objective.value(path)
     x, v = (
         from_packs(tape, len(problem.herd)) for tape in (objective.system.x, objective.system.v)
@@ -110,18 +109,6 @@ def with_model(
             ends = np.full(2, variable.value) if variable.fixed else np.ravel(bounds([variable]))
             nlp.lower[column], nlp.upper[column] = (ends - offset) / scale
     return nlp, own
-
-
-def _near(kind: Inequalities, z: Array, within: float) -> Inequalities:
-    """The rows that are `within` some length of binding at the seed `z`, made feasible there.
-
-    Most rows are far from binding, and would only slow IPOPT down. And a margin that the seed
-    could not gain would make the NLP infeasible, though the limit itself holds. The prediction
-    checks the result against every limit afterwards.
-    """
-    values = kind.constraints(z)
-    kind.lower = np.minimum(kind.lower, values) if kind.has_margin else kind.lower
-    return kind.only(np.flatnonzero(values - kind.lower < within))
 
 
 def _slots(model: Any, problem: Discrete, layout: Layout) -> Any:

@@ -14,6 +14,7 @@ from herd_solver.compiled.arrays import Points, coordinates, load, store, to_poi
 from herd_solver.compiled.jit import kernel
 from herd_solver.compiled.packs import component, dimension, dot, unit
 from herd_solver.forces.alarm import composure
+from herd_solver.forces.fences import Fences, fending, from_fence
 from herd_solver.forces.response import respond
 from herd_solver.forces.table import (
     Forces,
@@ -31,7 +32,8 @@ class Kind(IntEnum):
     ALARMED = 1
     DRIVER = 2
     RESPONSE = 3
-    COMPOSURE = 4
+    FENCE = 4
+    COMPOSURE = 5
     """No force: φ is `alarm.composure`."""
 
 
@@ -50,7 +52,7 @@ class Links(NamedTuple):
 
 
 def laws(forces: Forces, kind: Kind, s: Array, h: Array | float = 0.0) -> Array:
-    """Links × (a, φ) × (value, d/ds, d²/ds²). A response also depends on its step's weight `h`."""
+    """Links × (a, φ) × (value, d/ds, d²/ds²). `h` is a step's weight, or a fence's number."""
     values = np.zeros((len(s), 2, 3))
     _laws(forces, int(kind), np.array(s), np.zeros(len(s)) + h, values)
     return values
@@ -66,6 +68,25 @@ def links(values: Array, r: Array, w: Array, mu: Array) -> Links:
     return Links(coordinates(force), coordinates(by_r), values[:, 0, 0], *matrices)
 
 
+def fence_links(forces: Forces, fence: int, x: Array, mu: Array) -> Links:
+    """With derivatives in x, of which r follows only the part across the fence."""
+    offsets, free = to_points(x), to_points(x)
+    _from_fence(forces.fences, fence, offsets, free)
+    r, along = coordinates(offsets), coordinates(free)
+    link = links(laws(forces, Kind.FENCE, (r * r).sum(axis=1), fence), r, r, mu)
+    across = np.eye(2) - along[:, :, None] * along[:, None]
+    return link._replace(by_r=link.by_r @ across, by_r_r=across @ link.by_r_r @ across)
+
+
+@kernel
+def _from_fence(fences: Fences, fence: int, offsets: Points, free: Points) -> None:
+    """`offsets` holds x on entry."""
+    for i in range(len(offsets)):
+        r, along = from_fence(fences, fence, load(offsets, i))
+        store(offsets, i, r)
+        store(free, i, along)
+
+
 @kernel
 def _laws(forces: Forces, kind: int, squares: Array, weights: Array, values: Array) -> None:
     for link, s in enumerate(squares):
@@ -79,6 +100,8 @@ def _laws(forces: Forces, kind: int, squares: Array, weights: Array, values: Arr
             phi = -f[0], -f[1], -f[2]
         elif kind == Kind.RESPONSE:
             a, phi = respond(forces.response, weights[link], s)
+        elif kind == Kind.FENCE:
+            phi = fending(forces.fences, int(weights[link]), s)
         else:
             phi = composure(forces.zone, s)
         for order in range(3):

@@ -10,10 +10,15 @@ import numpy as np
 import pyomo.environ as pyo
 
 from herd_solver.compiled.arrays import coordinates
+from herd_solver.limits.separation import least_distances
+from herd_solver.limits.speed import caps
 from herd_solver.model.batches import partners
+from herd_solver.model.convex import pieces
 from herd_solver.model.discrete import Discrete
+from herd_solver.model.zones import Zones
 from herd_solver.problem.checks import Array
 from herd_solver.problem.model import Model
+from herd_solver.problem.outlines import signed_distances
 from herd_solver.problem.shapes import Ball, Polygon
 
 
@@ -94,6 +99,9 @@ def _force(m: Any, p: Model, n: int, i: int, batch: list[int]) -> Any:
     for k in batch:
         r, w = _vector(m.x, n, k) - x, _vector(m.v, n, k) - v
         force = force + (w * a(r @ r) + r * g(r @ r + softening2)) / len(batch)
+    for fence in p.fences or ():
+        r = _from_line(m, fence.points, x)
+        force = force + r * (fence.repulsion * pyo.exp(-(r @ r) / fence.range**2))
     if p.bunching or p.following:
         r = _defined(m, sum(_vector(m.x, n, k) for k in m.evaders) / len(m.evaders) - x)
         w = sum(_vector(m.v, n, k) for k in m.evaders) / len(m.evaders) - v
@@ -116,7 +124,11 @@ def add_cost(m: Any, problem: Discrete, region: Ball | Polygon | None) -> None:
         if isinstance(region, Ball):
             m.within.add(_square(point - region.center) <= region.radius**2)
         else:
-            corners = region.vertices
+            # Of a polygon that is not convex, the piece that the guess is nearest to.
+            here = np.array([c.value for c in x])
+            corners = min(
+                pieces(region.vertices), key=lambda piece: float(signed_distances(piece, here))
+            )
             for corner, (east, north) in zip(
                 corners, np.roll(corners, -1, 0) - corners, strict=True
             ):
@@ -135,47 +147,86 @@ def add_cost(m: Any, problem: Discrete, region: Ball | Polygon | None) -> None:
 
 def add_limits(m: Any, problem: Discrete) -> None:
     """At every node after the first. A driver's stride keeps it clear between nodes as well."""
-    zones = problem.zones
-    m.speed, m.clearance, m.distance = (pyo.ConstraintList() for _ in range(3))
+    dt, later = problem.grid.dt, range(1, len(m.nodes))
+    m.speed, m.acceleration, m.clearance, m.distance = (pyo.ConstraintList() for _ in range(4))
     m.bearing = pyo.VarList()
 
-    for n, j in m.steps * m.drivers:
-        if (cap := problem.speed_caps[n, j]) < math.inf:
-            m.speed.add((cap**2 - _square(_vector(m.u, n, j))) / (2 * cap) >= 0)
+    def with_stride(least: float, n: int, j: int, other: int | None = None) -> Any:
+        around = (
+            _vector(m.u, step, j) - (0 if other is None else _vector(m.u, step, other))
+            for step in (n - 1, n)
+            if step in m.steps
+        )
+        return pyo.sqrt(least**2 + dt**2 / 4 * sum(map(_square, around)))
 
-    def with_stride(least: float, n: int, j: int) -> Any:
-        around = (_square(_vector(m.u, step, j)) for step in (n - 1, n) if step in m.steps)
-        return pyo.sqrt(least**2 + problem.grid.dt**2 / 4 * sum(around))
+    for (n, j), cap in np.ndenumerate(caps(problem)):
+        u, change = _vector(m.u, n, j), problem.max_acceleration * dt
+        if cap < math.inf:
+            m.speed.add((cap**2 - _square(u)) / (2 * cap) >= 0)
+        if change < math.inf:
+            before = _vector(m.u, n - 1, j) if n else problem.driver_velocities[j]
+            m.acceleration.add((change**2 - _square(u - before)) / (2 * change) >= 0)
 
-    def clearances(point: Any, zone: int) -> Iterator[Any]:
-        """Expressions that can all reach a length just if the point is that far from the zone."""
-        faces = slice(*zones.first_face[zone : zone + 2])
-        corners = coordinates(zones.corner)[faces]
-        if zones.radius[zone]:
-            yield pyo.sqrt(_square(point - corners[0])) - zones.radius[zone]
-        elif zone >= zones.obstacles:
-            yield (point - corners[0]) @ coordinates(zones.normal)[faces][0]
-        else:  # Clear of a polygon: beyond all of its corners, along some one bearing.
-            _, [away], _ = zones.measure(np.array([[c.value for c in point]]), np.array([zone]))
-            bearing = m.bearing.add()
-            bearing.value = math.atan2(away[1], away[0])
-            for east, north in point - corners:
-                yield east * pyo.cos(bearing) + north * pyo.sin(bearing)
+    zones, margin = problem.driver_zones, problem.driver_margin
+    for n, j, zone in itertools.product(later, m.drivers, range(zones.total)):
+        room = margin + with_stride(margin, n, j) if zone < zones.obstacles else 0
+        for clearance in _clearances(m, zones, zone, _vector(m.y, n, j), n * dt):
+            m.clearance.add(clearance - room >= zones.speeds[zone] * dt / 2)
+    zones = problem.evader_zones
+    for n, i, zone in itertools.product(later, m.evaders, range(zones.total)):
+        for clearance in _clearances(m, zones, zone, _vector(m.x, n, i), n * dt):
+            m.clearance.add(clearance >= zones.speeds[zone] * dt / 2)
 
-    for n, zone in itertools.product(range(1, len(m.nodes)), range(zones.total)):
-        for j in m.drivers:
-            margin = problem.driver_margin
-            room = margin + with_stride(margin, n, j) if zone < zones.obstacles else 0
-            for clearance in clearances(_vector(m.y, n, j), zone):
-                m.clearance.add(clearance - room >= 0)
-        for i in m.evaders:
-            for clearance in clearances(_vector(m.x, n, i), zone):
-                m.clearance.add(clearance >= 0)
+    for n, i, j in itertools.product(later, m.evaders, m.drivers) if problem.min_distance else ():
+        gap = pyo.sqrt(_square(_vector(m.x, n, i) - _vector(m.y, n, j)))
+        m.distance.add(gap - with_stride(problem.min_distance, n, j) >= 0)
+    least = least_distances(problem)
+    for n, (j, k) in itertools.product(later, itertools.combinations(m.drivers, 2)):
+        if problem.separation:
+            gap = pyo.sqrt(_square(_vector(m.y, n, j) - _vector(m.y, n, k)))
+            m.distance.add(gap - with_stride(least[n, j, k], n, j, k) >= 0)
 
-    if problem.min_distance:
-        for n, i, j in itertools.product(range(1, len(m.nodes)), m.evaders, m.drivers):
-            gap = pyo.sqrt(_square(_vector(m.x, n, i) - _vector(m.y, n, j)))
-            m.distance.add(gap - with_stride(problem.min_distance, n, j) >= 0)
+
+def _clearances(m: Any, zones: Zones, zone: int, point: Any, time: float) -> Iterator[Any]:
+    """Expressions that can all reach a length just if the point is that far from the zone."""
+    faces, moved = (
+        slice(*zones.first_face[zone : zone + 2]),
+        time * coordinates(zones.velocity)[zone],
+    )
+    corners = coordinates(zones.corner)[faces] + moved
+    if zones.radius[zone]:
+        yield pyo.sqrt(_square(point - corners[0])) - zones.radius[zone]
+    elif zone >= zones.obstacles:
+        yield (point - corners[0]) @ coordinates(zones.normal)[faces][0]
+    else:  # Clear of a convex polygon: beyond all of its corners, along some one bearing.
+        _, [away], _ = zones.measure(np.array([[c.value for c in point]]) - moved, np.array([zone]))
+        bearing = m.bearing.add()
+        bearing.value = math.atan2(away[1], away[0])
+        for east, north in point - corners:
+            yield east * pyo.cos(bearing) + north * pyo.sin(bearing)
+
+
+def _from_line(m: Any, posts: Array, x: Any) -> Any:
+    """To x from the nearest point of a line. Here |z| is √(z² + 1e-24), which has derivatives."""
+
+    def size(z: Any) -> Any:
+        return pyo.sqrt(z**2 + 1e-24)
+
+    nearest = None
+    for start, end in itertools.pairwise(posts):
+        length = float(np.linalg.norm(end - start))
+        along = (x - start) @ ((end - start) / length)
+        r = _defined(
+            m,
+            x
+            - start
+            - (end - start) * ((size(along) - size(along - length) + length) / (2 * length)),
+        )
+        if nearest is not None:
+            gain = _square(nearest) - _square(r)
+            r = _defined(m, nearest + (r - nearest) * ((1 + gain / size(gain)) / 2))
+        nearest = r
+    return nearest
 
 
 def _defined(m: Any, expressions: Any) -> Any:

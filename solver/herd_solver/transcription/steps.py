@@ -9,9 +9,9 @@ import numpy as np
 from herd_solver.forces import table
 from herd_solver.model.batches import partners
 from herd_solver.model.discrete import Discrete
+from herd_solver.model.layout import Indices, Layout
 from herd_solver.problem.checks import Array
-from herd_solver.transcription.layout import Indices, Layout
-from herd_solver.transcription.links import Kind, Links, laws, links
+from herd_solver.transcription.links import Kind, Links, fence_links, laws, links
 from herd_solver.transcription.nlp import Block, Part
 
 
@@ -124,6 +124,10 @@ class Steps(Part):
             r = np.sum([end.sign * z[end.r] for end in group.ends], axis=0)
             w = np.sum([end.sign * z[end.w] for end in group.ends], axis=0)
             factor = group.factor if group.alarm is None else group.factor * z[group.alarm]
+            if group.kind == Kind.FENCE:
+                mu = factor * duals[group.rows]
+                yield group, factor, fence_links(self._forces, int(group.h), r, mu)
+                continue
             values = laws(self._forces, group.kind, np.einsum("ld,ld->l", r, r), group.h)
             yield group, factor, links(values, r, w, factor * duals[group.rows])
 
@@ -144,8 +148,10 @@ def _forces(problem: Discrete, layout: Layout, rows: Indices, gain: Array) -> It
         factor, matches = -(gain[n] * share * herd.masses[k])[:, None], table.PAIRS[0].on(forces)
         ends = [_End(-1, x[n, i], v[n, i]), _End(1, x[n, k], v[n, k])]
         yield _Group(Kind.PAIR, rows[n, i], factor, ends, matches, fades(Kind.PAIR))
+    n, i = np.indices((steps, len(herd))).reshape(2, -1)
+    for fence in range(len(forces.fences.first_rail) - 1):
+        yield _Group(Kind.FENCE, rows[n, i], -gain[n, None], [_End(1, x[n, i], v[n, i])], h=fence)
     if forces.has_alarm:
-        n, i = np.indices(layout.alarm.shape).reshape(2, -1)
         ends = [_End(-1, x[n, i], v[n, i]), _End(1, layout.mean[n, 0], layout.mean[n, 1])]
         traits = table.ALARMED[0].on(forces), fades(Kind.ALARMED), layout.alarm[n, i, None]
         yield _Group(Kind.ALARMED, rows[n, i], -gain[n, None], ends, *traits)

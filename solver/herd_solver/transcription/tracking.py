@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from herd_solver.model.discrete import Discrete
+from herd_solver.model.layout import Layout
 from herd_solver.problem.checks import Array
-from herd_solver.transcription.layout import Layout
 from herd_solver.transcription.nlp import Block, Part
 
 

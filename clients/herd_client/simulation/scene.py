@@ -1,0 +1,120 @@
+"""A run in its field, on 2-D or 3-D axes of equal aspect."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.patches import Circle
+from matplotlib.patches import Polygon as PolygonPatch
+from numpy.typing import NDArray
+
+from herd_solver import Arena, Ball, Polygon, Problem, Trajectory
+
+EVADER, DRIVER, TARGET, ZONE = "#0f766e", "#c2410c", "#1e293b", "#94a3b8"
+_REGION, _FENCE = "#84cc16", "#78350f"
+_DRIVERS = DRIVER, "#7c3aed", "#2563eb", "#db2777", "#a16207", "#475569"
+
+_MOST_TRAILS = 150
+
+
+def driver_colour(number: int) -> str:
+    return _DRIVERS[number % len(_DRIVERS)]
+
+
+class Scene:
+    def __init__(self, axes: Any, asked: Problem, motion: Trajectory, first_route: Any = None) -> None:
+        """On the globe, `motion` is in metres, and the route is not."""
+        problem, globe = asked.flat, asked.globe
+        self._axes, self._motion, self._targets = axes, motion, problem.target.at(motion.times)
+        self._trails = motion.evaders[:, :: -(-motion.evaders.shape[1] // _MOST_TRAILS)]
+        self._zones = problem.limits.keep_out
+        self._drawn_zones: list[Any] = []
+        self._draw_zones(0.0)
+        if problem.limits.arena:
+            _draw_arena(axes, problem.limits.arena)
+        if problem.target.region:
+            _draw_shape(axes, problem.target.region, color=_REGION, alpha=0.3)
+        for index, fence in enumerate(problem.model.fences or ()):
+            axes.plot(*fence.points.T, color=_FENCE, lw=2.5, label=None if index else "fence")
+        if len(route := np.array(first_route or [])) > 2:
+            route = globe.flat("route", route) if globe else route
+            axes.plot(*route.T, ":", color=TARGET, lw=1.3, label="first route")
+        starts = np.vstack([self._trails[0], motion.drivers[0]])
+        axes.plot(*starts.T, "o", ms=3, mfc="none", mec=ZONE, label="start")
+        if np.ptp(self._targets, axis=0).any():
+            axes.plot(*self._targets.T, "--", color=TARGET, lw=1, label="target's path")
+
+        styles: list[dict[str, Any]] = [
+            {"color": EVADER, "lw": 0.5, "alpha": 0.35},
+            {"color": EVADER, "ls": "", "marker": "o", "ms": 3.5, "label": "evaders"},
+            {"color": TARGET, "ls": "", "marker": "*", "ms": 10, "label": "target"},
+        ]
+        for j in range(motion.drivers.shape[1]):
+            mark = {"ls": "", "marker": "D", "ms": 7, "label": None if j else "drivers"}
+            styles += [
+                style | {"color": driver_colour(j)} for style in ({"lw": 1.1, "alpha": 0.7}, mark)
+            ]
+        layers = zip(self._layers(len(motion.times) - 1), styles, strict=True)
+        self._lines = [axes.plot(*points.T, **style)[0] for points, style in layers]
+
+        names = ["east (m)", "north (m)", "height (m)"] if globe else "xyz"
+        axes.set(**{f"{'xyz'[axis]}label": names[axis] for axis in range(problem.state.dimension)})
+        axes.set_aspect("equal", adjustable="datalim")
+        if problem.state.dimension == 3:
+            axes.set_box_aspect(axes.get_box_aspect(), zoom=0.92)
+            axes.locator_params(nbins=4)
+            axes.view_init(elev=22, azim=-58)
+
+    def show(self, step: int) -> None:
+        """Everyone at `step`, with their trails up to it."""
+        for line, points in zip(self._lines, self._layers(step), strict=True):
+            getattr(line, "set_data_3d", line.set_data)(*points.T)
+        if any(zone.velocity is not None for zone in self._zones):
+            self._draw_zones(self._motion.times[step] - self._motion.times[0])
+
+    def _layers(self, step: int) -> list[NDArray[np.float64]]:
+        motion = self._motion
+        layers = [polyline(self._trails[: step + 1]), motion.evaders[step], self._targets[[step]]]
+        for track in motion.drivers.swapaxes(0, 1):
+            layers += [track[: step + 1], track[[step]]]
+        return layers
+
+    def _draw_zones(self, time: float) -> None:
+        for artist in self._drawn_zones:
+            artist.remove()
+        self._drawn_zones = [
+            _draw_shape(
+                self._axes,
+                zone.after(time),
+                color=ZONE,
+                alpha=0.5,
+                label=None if index else "keep out",
+            )
+            for index, zone in enumerate(self._zones)
+        ]
+
+
+def polyline(paths: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Times × agents × d paths as one line, broken between agents."""
+    broken = np.concatenate([paths, np.full_like(paths[:1], np.nan)])
+    return broken.swapaxes(0, 1).reshape(-1, paths.shape[-1])
+
+
+def _draw_arena(axes: Any, arena: Arena) -> None:
+    if len(arena.min) == 2:
+        axes.add_patch(PolygonPatch(arena.corners, fill=False, ec=TARGET, label="arena"))
+        return
+    corners = np.array(list(np.ndindex(2, 2, 2)))
+    ends = np.argwhere(np.triu(np.abs(corners[:, None] - corners).sum(axis=-1) == 1))
+    edges = np.where(corners[ends.T], arena.max, arena.min)
+    axes.plot(*polyline(edges).T, color=TARGET, lw=0.6, label="arena")
+
+
+def _draw_shape(axes: Any, shape: Ball | Polygon, **style: Any) -> Any:
+    if isinstance(shape, Polygon):
+        return axes.add_patch(PolygonPatch(shape.vertices, **style))
+    if len(shape.center) == 2:
+        return axes.add_patch(Circle(tuple(shape.center), shape.radius, **style))
+    around, down = np.meshgrid(np.linspace(0, 2 * np.pi, 33), np.linspace(0, np.pi, 17))
+    unit = np.cos(around) * np.sin(down), np.sin(around) * np.sin(down), np.cos(down)
+    surface = (c + shape.radius * part for c, part in zip(shape.center, unit, strict=True))
+    return axes.plot_surface(*surface, linewidth=0, **style)

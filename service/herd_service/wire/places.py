@@ -1,0 +1,99 @@
+"""The bodies of places: zones, arenas, targets and fences."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Discriminator, Tag
+
+from herd_service.wire.arrays import Numbers, Point, Points
+from herd_solver.problem.shapes import AppliesTo
+
+
+class Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, use_attribute_docstrings=True)
+
+
+class BoxBody(Body):
+    min: Point
+    max: Point
+
+
+class BallBody(Body):
+    center: Point
+    radius: float
+
+
+class PolygonBody(Body):
+    """Any simple one. 2-D only."""
+
+    vertices: Points
+
+
+class _Zone(Body):
+    velocity: Point | None = None
+    """The zone is where it is at `state.time`, and moves on at this."""
+    applies_to: AppliesTo = "all"
+
+
+class BallZoneBody(_Zone, BallBody):
+    pass
+
+
+class PolygonZoneBody(_Zone, PolygonBody):
+    pass
+
+
+class GeoJsonBody(Body):
+    """A Polygon of one ring, or a Feature that holds one, with any zone fields as properties."""
+
+    model_config = ConfigDict(extra="allow")
+
+    type: Literal["Polygon", "Feature"]
+
+
+class MovingTargetBody(Body):
+    """Linear between the points, and held outside them."""
+
+    times: Numbers
+    points: Points
+
+
+class FenceBody(Body):
+    """It adds repulsion · exp(−|r|² / range²) · r to an evader's acceleration. 2-D only."""
+
+    points: Points
+    repulsion: float
+    range: float
+
+
+def _one_of(otherwise: str, **kinds: Any) -> Any:
+    """A union whose member is told by a key: that of its name, or else `otherwise`."""
+
+    def tag(value: object) -> str:
+        if not isinstance(value, dict):
+            return "as:point" if "point" in kinds else f"as:{otherwise}"
+        keys = {*value, *(["center"] if "radius" in value else [])} - {"point"}
+        return f"as:{next((name for name in kinds if name in keys), otherwise)}"
+
+    first, *rest = (Annotated[kind, Tag(f"as:{name}")] for name, kind in kinds.items())
+    for member in rest:
+        first |= member
+    return Annotated[first, Discriminator(tag)]
+
+
+ZoneBody: Any = _one_of("center", type=GeoJsonBody, vertices=PolygonZoneBody, center=BallZoneBody)
+ArenaBody: Any = _one_of("min", type=GeoJsonBody, vertices=PolygonBody, min=BoxBody)
+TargetBody: Any = _one_of(
+    "times",
+    point=Point,
+    type=GeoJsonBody,
+    vertices=PolygonBody,
+    center=BallBody,
+    times=MovingTargetBody,
+)
+
+
+def plain(value: Any) -> Any:
+    """Bodies as the dicts that the solver's types are made of."""
+    if isinstance(value, list):
+        return [plain(item) for item in value]
+    return {name: plain(item) for name, item in value} if isinstance(value, Body) else value

@@ -1,0 +1,163 @@
+"""Longitudes and latitudes on WGS 84, as metres east and north of a place nearby."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from herd_solver.problem import checks
+from herd_solver.problem.checks import Array, ProblemError
+from herd_solver.problem.limits import Limits
+from herd_solver.problem.model import Model
+from herd_solver.problem.shapes import Arena, Ball, Fence, Polygon, Shape
+from herd_solver.problem.state import State, Trajectory
+from herd_solver.problem.target import Target
+
+Frame = Literal["plane", "lonlat"]
+
+_FARTHEST = 200e3
+"""Metres. Beyond that a field is not flat, and something is surely mixed up."""
+
+_GRID = 0.002
+"""Degrees. An origin that seldom moves lets one step reuse the last one's routes."""
+
+
+@cache
+def _geod() -> Any:
+    from pyproj import Geod  # Slow to import, and only needed here.
+
+    return Geod(ellps="WGS84")
+
+
+@dataclass(frozen=True)
+class Globe:
+    """The azimuthal equidistant projection around a place. Heights pass through."""
+
+    longitude: float
+    latitude: float
+
+    @classmethod
+    def of(cls, frame: Frame, evaders: Array) -> "Globe | None":
+        """Around the first of those evaders, or None for the plane."""
+        if frame not in get_args(Frame):
+            raise ProblemError("frame", f"expected one of {', '.join(get_args(Frame))}")
+        if frame == "plane":
+            return None
+        _check_range("state.evaders", evaders)
+        return cls(*(_GRID * round(value / _GRID) for value in evaders[0, :2].tolist()))
+
+    @property
+    def slack(self) -> float:
+        """About how far a driver may end from its plan, since north turns as it goes east."""
+        return 1e-3 + 0.01 * min(abs(math.tan(math.radians(self.latitude))), 20.0)
+
+    def flat(self, field: str, points: Array) -> Array:
+        """… × d places in metres."""
+        _check_range(field, points)
+        bearing, distance = self._polar(points[..., 0], points[..., 1])
+        if distance.max() > _FARTHEST:
+            swapped = self._polar(points[..., 1], points[..., 0].clip(-90, 90))[1]
+            hint = (
+                "are they swapped?"
+                if swapped.min() < _FARTHEST
+                else f"within {_FARTHEST / 1e3:g} km"
+            )
+            raise ProblemError(
+                field,
+                f"is {distance.max() / 1e3:,.0f} km from the first evader, expected "
+                f"[longitude, latitude] near it: {hint}",
+            )
+        result = points.copy()
+        result[..., 0], result[..., 1] = distance * np.sin(bearing), distance * np.cos(bearing)
+        return result
+
+    def curved(self, points: Array) -> Array:
+        """The inverse of `flat`."""
+        east, north, result = points[..., 0].ravel(), points[..., 1].ravel(), points.copy()
+        bearing, distance = np.degrees(np.arctan2(east, north)), np.hypot(east, north)
+        places = _geod().fwd(*self._origins(len(east)), bearing.tolist(), distance.tolist())
+        result[..., :2] = np.transpose(places[:2]).reshape(*points.shape[:-1], 2)
+        return result
+
+    def state(self, state: State) -> State:
+        x, y = self.flat("state.evaders", state.evaders), self.flat("state.drivers", state.drivers)
+        return replace(state, evaders=x, drivers=y)
+
+    def curved_state(self, state: State) -> State:
+        return replace(
+            state, evaders=self.curved(state.evaders), drivers=self.curved(state.drivers)
+        )
+
+    def trajectory(self, motion: Trajectory) -> Trajectory:
+        x, y = self.flat("evaders", motion.evaders), self.flat("drivers", motion.drivers)
+        return replace(motion, evaders=x, drivers=y)
+
+    def curved_trajectory(self, motion: Trajectory) -> Trajectory:
+        x, y = self.curved(motion.evaders), self.curved(motion.drivers)
+        return replace(motion, evaders=x, drivers=y)
+
+    def target(self, target: Target) -> Target:
+        if target.region:
+            return Target.of(self._shape("target", target.region))
+        return Target(target.times, self.flat("target", target.points))
+
+    def model(self, model: Model) -> Model:
+        fences = [
+            Fence(
+                self.flat(f"model.fences.{index}.points", fence.points),
+                fence.repulsion,
+                fence.range,
+            )
+            for index, fence in enumerate(model.fences or ())
+        ]
+        return replace(model, fences=fences)
+
+    def limits(self, limits: Limits) -> Limits:
+        zones = [self._shape(f"limits.keep_out.{n}", z) for n, z in enumerate(limits.keep_out)]
+        return replace(limits, arena=limits.arena and self._arena(limits.arena), keep_out=zones)
+
+    def limits_after(self, limits: Limits, time: float) -> Limits:
+        zones = list(limits.keep_out)
+        for index, zone in enumerate(zones):
+            if zone.velocity is not None:
+                name = "center" if isinstance(zone, Ball) else "vertices"
+                moved = self.flat("limits.keep_out", getattr(zone, name)) + time * zone.velocity
+                changes: Any = {name: self.curved(moved)}
+                zones[index] = replace(zone, **changes)
+        return replace(limits, keep_out=zones)
+
+    def _arena(self, arena: Arena) -> Arena:
+        if arena.vertices is not None:
+            return Arena(vertices=self.flat("limits.arena.vertices", arena.vertices))
+        # The largest box within the four corners, which are not quite a rectangle.
+        corners = np.array([arena.min, arena.max, arena.min, arena.max])
+        corners[2:, 0] = corners[1::-1, 0]
+        south_west, north_east, south_east, north_west = self.flat("limits.arena", corners)
+        low = np.maximum(south_west, [north_west[0], *south_east[1:]])
+        return Arena(low, np.minimum(north_east, [south_east[0], *north_west[1:]]))
+
+    def _shape(self, field: str, shape: Shape) -> Shape:
+        options: Any = {"velocity": shape.velocity, "applies_to": shape.applies_to}
+        if isinstance(shape, Ball):
+            return Ball(self.flat(f"{field}.center", shape.center), shape.radius, **options)
+        vertices = self.flat(f"{field}.vertices", shape.vertices)
+        with checks.renaming("limits.keep_out", field):
+            return Polygon(vertices, **options)
+
+    def _polar(self, longitudes: Array, latitudes: Array) -> tuple[Array, Array]:
+        places = longitudes.ravel().tolist(), latitudes.ravel().tolist()
+        bearing, _, distance = _geod().inv(*self._origins(longitudes.size), *places)
+        return np.radians(bearing).reshape(longitudes.shape), np.reshape(distance, longitudes.shape)
+
+    def _origins(self, count: int) -> tuple[list[float], list[float]]:
+        return [self.longitude] * count, [self.latitude] * count
+
+
+def _check_range(field: str, points: Array) -> None:
+    for axis, name, most in (1, "latitude", 90), (0, "longitude", 360):
+        if abs(worst := points[..., axis].flat[np.abs(points[..., axis]).argmax()]) > most:
+            expected = f"expected [longitude, latitude] with a {name} from -{most} to {most}"
+            hint = ": are they swapped?" if axis and abs(worst) <= 180 else ""
+            raise ProblemError(field, f"provided the {name} {worst:.9g}, {expected}{hint}")

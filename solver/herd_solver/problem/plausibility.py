@@ -1,0 +1,41 @@
+"""Whether the herd, the model and the target are of one scale."""
+
+import numpy as np
+
+from herd_solver.problem.problem import Problem
+from herd_solver.problem.warnings import Notice
+
+_WIDE, _TINY = 6.0, 0.01
+"""A herd's size, in those that its model would give it."""
+
+
+def scale_warnings(problem: Problem) -> list[Notice]:
+    """The problem is in a plane."""
+    state, model, reach = problem.state, problem.model, problem.scales.reach
+    x = state.evaders[:: max(1, len(state.evaders) // 200)]
+    everyone = np.vstack([x, state.drivers, problem.target.at(state.time)])
+    extent, far_out = np.ptp(everyone, axis=0)[:2].max(), np.abs(everyone[0, :2]).max()
+    in_range = (np.abs(everyone[0, :2]) <= [180, 90]).all() or (
+        np.abs(everyone[0, :2]) <= [90, 180]
+    ).all()
+    if 0 < extent < 0.05 * reach and in_range and extent < 0.1 and far_out > 20 * extent:
+        advice = (
+            'If so, give "frame": "lonlat", with [longitude, latitude], and all else in metres.'
+        )
+        return [Notice("scale", f"The positions look like degrees. {advice}")]
+
+    gaps = np.linalg.norm(x[:, None] - x, axis=-1) + np.diag(np.full(len(x), np.inf))
+    # From the nearest neighbour, so that separate groups and stragglers do not count.
+    gap, spacing = float(np.median(gaps.min(axis=1))), model.spacing_for(len(state.evaders))
+    held = model.cohesion > 0 and model.laws.g is None and not problem.scales.loose
+    fault = None
+    if held and len(x) > 2 and gap > 0.4 * _WIDE * max(spacing, reach):
+        fault = f"Evaders stand {gap:.3g} apart, but the model has them within {spacing:.3g}"
+    elif 0 < np.ptp(everyone, axis=0).max() < _TINY * reach:
+        fault = f"Everything is within {extent:.3g}, but a driver's reach is {reach:.3g}"
+    elif np.abs(everyone - everyone[0]).max() > 1e4 * reach:
+        fault = f"The herd is {extent:.3g} from its target or a driver, whose reach is {reach:.3g}"
+    if fault is None:
+        return []
+    advice = "Give the model in your own units: `herd-mpc fit` makes one from recorded tracks."
+    return [Notice("scale", f"{fault}. {advice}")]

@@ -1,0 +1,64 @@
+"""A way as an elastic band: smooth, and as far from the zones as it is wanted and can be.
+
+That takes it through the middle of a gate, and square on. In 3-D it is what leads round a ball.
+"""
+
+import math
+
+import numpy as np
+
+from herd_solver.compiled.arrays import Points, coordinates, load, store, to_points
+from herd_solver.compiled.jit import kernel
+from herd_solver.compiled.packs import dot, norm
+from herd_solver.limits.speed import capped
+from herd_solver.model.zones import Zones, clearance
+from herd_solver.problem.checks import Array
+
+_MOST_BEADS, _ROUNDS = 200, 30
+
+
+def lengths_along(points: Array) -> Array:
+    return np.append(0.0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+
+
+def points_along(points: Array, distances: Array) -> Array:
+    along = lengths_along(points)
+    return np.stack([np.interp(distances, along, axis) for axis in points.T], axis=-1)
+
+
+def relaxed(corners: Array, zones: Zones, room: float) -> Array:
+    """Evenly spaced beads, from the first corner to the last."""
+    length = float(lengths_along(corners)[-1])
+    count = min(max(math.ceil(2 * length / room), 4), _MOST_BEADS)
+    beads = points_along(corners, np.linspace(0, length, count + 1))
+    if beads.shape[1] == 3:  # A way through the very middle of a ball would find no side to take.
+        beads[1:-1] += 1e-3 * room * np.array([0.3, 0.5, 0.8])
+    band = to_points(beads)
+    _relax(zones, band, room)
+    return points_along(
+        coordinates(band), np.linspace(0, lengths_along(coordinates(band))[-1], count + 1)
+    )
+
+
+@kernel
+def _relax(zones: Zones, band: Points, room: float) -> None:
+    first, last = load(band, 0), load(band, len(band) - 1)
+    for _ in range(_ROUNDS):
+        for i in range(1, len(band) - 1):
+            here, before, after = load(band, i), load(band, i - 1), load(band, i + 1)
+            along = (after - before) / norm(after - before)
+            move, nearest = 0.25 * (before + after) - 0.5 * here, room
+            from_ends = min(norm(here - first), norm(here - last))
+            for zone in range(len(zones.radius)):
+                if dot(load(zones.velocity, zone), load(zones.velocity, zone)) > 0:
+                    continue
+                distance, away, _ = clearance(zones, zone, here)
+                # The ends are given, so near them the band asks for little more than they have.
+                at_end = clearance(zones, zone, first if from_ends == norm(here - first) else last)[
+                    0
+                ]
+                lack = min(room, max(at_end, 0.0) + 0.7 * from_ends) - distance
+                across = away - dot(away, along) * along
+                move += 0.4 * max(lack, 0.0) * (across / norm(across) if distance < 0 else across)
+                nearest = min(nearest, distance) if distance > 0 else nearest
+            store(band, i, here + capped(move, 0.5 * nearest))

@@ -1,0 +1,133 @@
+"""Shortest ways in the plane, on the graph of the corners that can see each other."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from herd_solver.problem.checks import Array
+from herd_solver.problem.shapes import Arena, Ball, Fence, Polygon, Shape
+
+_MOST_CORNERS = 300
+"""Outlines are simplified until they have no more, since the work grows with the square."""
+
+
+@dataclass(frozen=True)
+class Ground:
+    """What stands still in a field. Equal ones share their charts, from one step to the next."""
+
+    obstacles: tuple[bytes, ...]
+    arena: bytes | None
+
+    @classmethod
+    def of(cls, shapes: Iterable[Shape | Fence], arena: Arena | None) -> "Ground":
+        fixed = (s for s in shapes if isinstance(s, Fence) or s.velocity is None)
+        return cls(
+            tuple(_geometry(s).wkb for s in fixed),
+            shapely.Polygon(arena.corners).wkb if arena else None,
+        )
+
+    def chart(self, room: float) -> "Chart":
+        """For something that needs about that much room on either side."""
+        return _chart(self, float(2 ** (np.floor(4 * np.log2(room)) / 4)))
+
+
+def _geometry(shape: Shape | Fence) -> Any:
+    if isinstance(shape, Ball):
+        return shapely.Point(shape.center).buffer(shape.radius, quad_segs=4)
+    return (
+        shapely.Polygon(shape.vertices)
+        if isinstance(shape, Polygon)
+        else shapely.LineString(shape.points)
+    )
+
+
+class Chart:
+    def __init__(self, ground: Ground, room: float) -> None:
+        self._room, parts = room, list(shapely.from_wkb(list(ground.obstacles)))
+        if ground.arena is not None:
+            arena = shapely.from_wkb(ground.arena)
+            parts.append(arena.envelope.buffer(1e3 * arena.length, join_style="mitre") - arena)
+        self._blocked = shapely.union_all(shapely.buffer(parts, room, quad_segs=2))
+        # Slightly smaller, so that a way may touch its corners and run along its edges.
+        self._solid = self._blocked.buffer(-0.02 * room, join_style="mitre")
+        shapely.prepare(self._solid)
+
+    def sees(self, start: Array, ends: Array) -> NDArray[np.bool_]:
+        lines = shapely.linestrings(np.stack(np.broadcast_arrays(start, ends), axis=-2))
+        return ~shapely.intersects(self._solid, lines)  # type: ignore[no-any-return]
+
+    def free(self, point: Array) -> Array:
+        """The point itself, or the nearest that has the room."""
+        if not shapely.contains_xy(self._solid, *point):
+            return point
+        return np.array(
+            shapely.shortest_line(self._blocked.boundary, shapely.Point(point)).coords[0]
+        )
+
+    def way(self, start: Array, goal: Array) -> Array | None:
+        """The corners from one free point to another, both included."""
+        if self.sees(start, goal):
+            return np.array([start, goal])
+        corners, distances, previous = self._graph
+        if not len(corners):
+            return None
+        first, last = (
+            np.where(self.sees(end, corners), np.linalg.norm(corners - end, axis=1), np.inf)
+            for end in (start, goal)
+        )
+        totals = first[:, None] + distances + last
+        if not np.isfinite(totals.min()):
+            return None
+        entry, *path = np.unravel_index(totals.argmin(), totals.shape)
+        while path[-1] != entry:
+            path.append(previous[entry, path[-1]])
+        return np.vstack([start, corners[path[::-1]], goal])
+
+    @cached_property
+    def _graph(self) -> tuple[Array, Array, NDArray[np.int32]]:
+        """The corners, the distance between each two, and the last corner but one on that way."""
+        from scipy.sparse.csgraph import shortest_path  # Slow to import, and not always needed.
+
+        outline, tolerance = self._blocked, 0.1 * self._room
+        while (
+            len((turns := _convex_turns(outline))[0]) > _MOST_CORNERS and tolerance < outline.length
+        ):
+            outline = self._blocked.buffer(tolerance, join_style="mitre").simplify(tolerance)
+            tolerance *= 2
+        corners, before, after = turns
+        one, other = np.triu_indices(len(corners), 1)
+        links, grazing = corners[other] - corners[one], np.ones(len(one), dtype=bool)
+        for end in one, other:  # A shortest way only ever grazes a corner.
+            grazing &= (
+                _cross(links, before[end]) * _cross(links, after[end]) >= -1e-9 * self._room**4
+            )
+        one, other = one[grazing], other[grazing]
+        lengths = np.zeros((len(corners), len(corners)))
+        lengths[one, other] = self.sees(corners[one], corners[other]) * np.linalg.norm(
+            links[grazing], axis=1
+        )
+        distances, previous = shortest_path(lengths, directed=False, return_predecessors=True)
+        return corners, distances, previous
+
+
+_chart = lru_cache(maxsize=32)(Chart)
+
+
+def _convex_turns(blocked: Any) -> tuple[Array, Array, Array]:
+    """Each corner that juts out, and the vectors to its two neighbours."""
+    turns = [np.zeros((3, 0, 2))]
+    for ring in shapely.get_rings(shapely.get_parts(shapely.orient_polygons(blocked))):
+        points = np.array(ring.coords)[:-1]
+        before, after = np.roll(points, 1, axis=0) - points, np.roll(points, -1, axis=0) - points
+        turns.append(np.array([points, before, after])[:, _cross(after, before) > 0])
+    corners, before, after = np.concatenate(turns, axis=1)
+    return corners, before, after
+
+
+def _cross(a: Array, b: Array) -> Array:
+    return a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]

@@ -1,0 +1,115 @@
+"""The ways through one field: for the herd with its width, and for a driver."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from herd_solver.model.discrete import Discrete
+from herd_solver.problem.checks import Array
+from herd_solver.problem.problem import Problem
+from herd_solver.routes.band import lengths_along, relaxed
+from herd_solver.routes.chart import Chart, Ground
+
+_SQUEEZE = 1.0, 1.25, 3.0, 30.0
+"""What a length counts on a way with room to spare, just the herd's width, little, or any."""
+
+_HAIR = 1e-3
+"""In reaches: the room of a way that is there at all."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ways:
+    """Points are in the planner's units. Charts are in the caller's, which stay the same."""
+
+    problem: Discrete
+    for_evaders: Ground | None
+    """None where nothing can be in the way, or in 3-D."""
+    for_drivers: Ground | None
+
+    @classmethod
+    def of(cls, asked: Problem, problem: Discrete) -> "Ways":
+        limits, grounds = asked.limits, []
+        for agents, fences in ("evaders", asked.model.fences or ()), ("drivers", ()):
+            zones = getattr(problem, f"{agents[:-1]}_zones")
+            needed = zones.obstacles and asked.state.dimension == 2
+            ground = (
+                Ground.of([*limits.zones_for(agents), *fences], limits.arena) if needed else None
+            )
+            grounds.append(ground if ground and (ground.obstacles or ground.arena) else None)
+        return cls(problem, *grounds)
+
+    @property
+    def girth(self) -> float:
+        """The herd's radius."""
+        problem = self.problem
+        flock = problem.herd.population > 1 and not problem.scales.loose
+        return max(math.sqrt(problem.forces.cohesion.spacing2) * flock, 0.3 * problem.reach)
+
+    def in_sight(self, start: Array, ends: Array) -> NDArray[np.bool_]:
+        """For evaders."""
+        if self.for_evaders is None:
+            return np.ones(ends.shape[:-1], dtype=bool)
+        return self._chart(self.for_evaders, _HAIR * self.problem.reach).sees(
+            *map(self._real, (start, ends))
+        )
+
+    def for_herd(self, start: Array, goal: Array, lean: Array) -> Array | None:
+        """The corners of the best way, as seen from a start that has moved on by `lean`."""
+        if self.for_evaders is None:
+            return np.array([start, goal])
+        girth, reach = self.girth, self.problem.reach
+        rooms = girth + min(0.5 * reach, girth), 0.8 * girth, 0.2 * girth, _HAIR * reach
+        ahead = start + lean if self.in_sight(start, start + lean) else start
+        best, least = None, math.inf
+        for room, squeeze in zip(rooms, _SQUEEZE, strict=True):
+            if least <= squeeze * np.linalg.norm(goal - start):
+                break
+            way = self._way(self.for_evaders, room, ahead, goal)
+            if way is None:
+                continue
+            if not self._chart(self.for_evaders, room / 2).sees(
+                self._real(start), self._real(way[1])
+            ):
+                way = np.vstack([start, way]) if not self.in_sight(start, way[1]) else way
+            way[0] = start
+            if (length := squeeze * lengths_along(way)[-1]) < least:
+                best, least = way, length
+        return best
+
+    def for_driver(self, start: Array, goal: Array) -> Array:
+        """The corners between the two, if it cannot go straight."""
+        for room in (0.4, 0.08) if self.for_drivers else ():
+            way = self._way(self.for_drivers, room * self.problem.reach, start, goal, exact=False)  # type: ignore[arg-type]
+            if way is not None:
+                return way[1:-1]
+        return np.zeros((0, len(start)))
+
+    def smoothed(self, corners: Array) -> Array:
+        room = self.girth + min(0.6 * self.problem.reach, 2 * self.girth)
+        return relaxed(corners, self.problem.evader_zones, room)
+
+    def _way(
+        self, ground: Ground, room: float, start: Array, goal: Array, exact: bool = True
+    ) -> Array | None:
+        """An end that lacks the room is joined to the nearest place that has it."""
+        chart, hair = (self._chart(ground, width) for width in (room, _HAIR * self.problem.reach))
+        ends = self._real(start), self._real(goal)
+        first, last = map(chart.free, ends)
+        # An evader that is already in a zone is led out of it. A goal in one stays out of reach.
+        if not (hair.sees(hair.free(ends[0]), first) and (not exact or hair.sees(ends[1], last))):
+            return None
+        if (way := chart.way(first, last)) is None:
+            return None
+        if hair.sees(hair.free(ends[0]), way[1]) and len(way) == 2:
+            way = way[1:]
+        way = np.vstack([ends[0], way, ends[1]])
+        moved = np.append(True, np.linalg.norm(np.diff(way, axis=0), axis=1) > 0)
+        return self.problem.units.position(way[moved] if moved.sum() > 1 else way[[0, -1]])
+
+    def _chart(self, ground: Ground, room: float) -> Chart:
+        return ground.chart(room * self.problem.units.length)
+
+    def _real(self, points: Array) -> Array:
+        return self.problem.units.origin + self.problem.units.length * points

@@ -1,0 +1,107 @@
+"""Courses that end at rest, and the first step at which one is not safe."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from herd_solver.compiled.arrays import Points, load, store
+from herd_solver.compiled.jit import inline
+from herd_solver.compiled.packs import Pack, dot, norm
+from herd_solver.limits.acceleration import reachable
+from herd_solver.limits.separation import closest
+from herd_solver.model.zones import Zones, clearance, least_clearance, seen_from
+from herd_solver.problem.checks import Array
+
+SAFE = 2**62
+"""In place of the step of a fault."""
+
+
+class Courses(NamedTuple):
+    """One for each driver, and a last one on trial. Lengths are for one step of `dt`."""
+
+    y: Points
+    """Courses × nodes: the horizon's, and enough more to brake in."""
+    rest: NDArray[np.int64]
+    """The node from which each stays where it is."""
+    fastest: Array
+    """Each one's longest step."""
+    excused: NDArray[np.bool_]
+    """Drivers × zones: those that it started in, until it is out."""
+    apart: Array
+    """Drivers × drivers: the separation, or less for those that have never had it."""
+    zones: Zones
+    steps: int
+    dt: float
+    longest: float
+    change: float
+    """The most by which one step differs from the last."""
+    guard: float
+
+
+@inline
+def at(courses: Courses, course: int, n: int) -> Pack:
+    return load(courses.y, (course, min(n, courses.rest[course])))
+
+
+@inline
+def lay(
+    courses: Courses, course: int, n: int, here: Pack, step: Pack, aim: Pack, hold: int
+) -> None:
+    """From `here` at node n, after that `step`: steer for the step `aim` a while, then brake."""
+    store(courses.y, (course, n), here)
+    for node in range(n + 1, courses.y.shape[1]):
+        wanted = aim if node <= n + hold else 0.0 * aim
+        step = reachable(wanted, step, courses.change, courses.longest)
+        here += step
+        store(courses.y, (course, node), here)
+        courses.rest[course] = node
+        courses.fastest[course] = max(courses.fastest[course], norm(step))
+        if node >= n + hold and dot(step, step) <= courses.change**2:
+            break
+
+
+@inline
+def adopt(courses: Courses, j: int, n: int) -> None:
+    """The trial, from node n on."""
+    trial = len(courses.rest) - 1
+    for node in range(n, courses.rest[trial] + 1):
+        store(courses.y, (j, node), load(courses.y, (trial, node)))
+    courses.rest[j], courses.fastest[j] = courses.rest[trial], courses.fastest[trial]
+
+
+@inline
+def first_fault(courses: Courses, course: int, j: int, start: int) -> int:
+    """The first step from `start` on in which that course would be unsafe for driver j, or `SAFE`.
+
+    With room to spare, it skips as many steps as would be needed to use that up.
+    """
+    zones, fault, rest = courses.zones, SAFE, courses.rest[course]
+    for zone in range(len(zones.radius)):
+        drift = courses.dt * math.sqrt(dot(load(zones.velocity, zone), load(zones.velocity, zone)))
+        n, end = start, max(rest, courses.steps) if drift else rest
+        while n < min(end, fault) and not courses.excused[j, zone]:
+            here = seen_from(zones, zone, at(courses, course, n), n * courses.dt)
+            room = clearance(zones, zone, here)[0]
+            skip = _affordable(room - courses.guard, courses.fastest[course] + drift)
+            if skip == 0:
+                there = seen_from(zones, zone, at(courses, course, n + 1), (n + 1) * courses.dt)
+                if least_clearance(zones, zone, here, there) < max(min(room, courses.guard), 0.0):
+                    fault = n
+            n += max(skip, 1)
+    for k in range(len(courses.apart)):
+        n, least = start, courses.apart[j, k]
+        while least > 0 and n < min(max(rest, courses.rest[k]), fault):
+            r = at(courses, course, n) - at(courses, k, n)
+            skip = _affordable(norm(r) - least, courses.fastest[course] + courses.fastest[k])
+            if skip == 0:
+                nearest = closest(r, at(courses, course, n + 1) - at(courses, k, n + 1))
+                fault = n if nearest < min(least, norm(r)) else fault
+            n += max(skip, 1)
+    return fault
+
+
+@inline
+def _affordable(spare: float, step: float) -> int:
+    return int(min(max(spare, 0.0) / (step + 1e-300), 1e9))

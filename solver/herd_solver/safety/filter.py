@@ -1,0 +1,231 @@
+"""The safety filter.
+
+Every driver always has a safe course that ends at rest. It leaves that course for a step towards
+its plan only if braking after that step is safe as well. So it never gets where it cannot stop.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from herd_solver.compiled.arrays import Points, coordinates, load, store, to_points
+from herd_solver.compiled.jit import inline, kernel
+from herd_solver.compiled.packs import Pack, dot, norm, unit
+from herd_solver.limits.acceleration import reachable
+from herd_solver.limits.speed import capped
+from herd_solver.model.discrete import Discrete
+from herd_solver.model.zones import clearance, seen_from
+from herd_solver.problem.checks import Array
+from herd_solver.safety.courses import SAFE, Courses, adopt, at, first_fault, lay
+from herd_solver.safety.exits import bearings, way_out
+
+_SHARE = 1 - 1e-10
+"""Of a limit: the rest is for rounding on the way back to the caller's units."""
+
+_MOST_BRAKING = 20_000
+_PATIENCE = 8
+"""Steps between two searches for a way to evade."""
+
+
+class _Wishes(NamedTuple):
+    path: Points
+    start: Points
+    """Each driver's step before the first."""
+    exits: Points
+    """Drivers × 2: a corner on the way out, and the free place after it."""
+    leg: NDArray[np.int64]
+    """For which of those each driver heads, and 2 once it is out."""
+    bearings: Points
+    separation: float
+    dash: float
+    """The step of a driver that evades."""
+    doomed: NDArray[np.bool_]
+    """Whether no safe course is known for a driver."""
+
+
+def safe_velocities(problem: Discrete, path: Array) -> Array:
+    """Velocities that follow `path` as closely as the drivers' limits allow.
+
+    They keep the top speed. They keep every other limit of the drivers, in all parts of every step,
+    if the start allows it. A driver that starts in a wrong place leaves it by a short way that
+    enters no other. `problem` and `path` are on the fine grid.
+    """
+    dt, y, zones, (count, d) = (
+        problem.grid.dt,
+        problem.drivers,
+        problem.driver_zones,
+        problem.drivers.shape,
+    )
+    wanted = np.where(np.isfinite(path), path, y)
+    wanted[0] = y
+    if not problem.limits_drivers:
+        return np.diff(wanted, axis=0) / dt
+    longest, change = _SHARE * problem.max_speed * dt, _SHARE * problem.max_acceleration * dt**2
+    dash = min(longest, 2 * dt * float(zones.speeds.max(initial=0.0)) + 0.2 * problem.reach)
+    start, steps = problem.driver_velocities * dt, problem.grid.steps
+    top = min(longest, max(np.abs(start).max() * 2, dash) + steps * change)
+    braking = int(min(top / change, _MOST_BRAKING)) if change < math.inf else 0
+
+    inside = zones.clearances(y) < 0
+    exits = np.repeat(y[:, None], 2, axis=1)
+    for j in np.flatnonzero(inside.any(axis=1)):
+        exits[j] = way_out(zones, y[j], problem.guard + problem.driver_margin / 10)
+    gaps = np.linalg.norm(y[:, None] - y, axis=-1)
+    separation = problem.separation and problem.separation + 2 * problem.guard
+    courses = Courses(
+        y=to_points(np.zeros((count + 1, steps + braking + 3, d))),
+        rest=np.zeros(count + 1, np.int64),
+        fastest=np.zeros(count + 1),
+        excused=inside @ (zones.owner[:, None] == zones.owner),
+        apart=np.minimum(gaps, separation),
+        zones=zones,
+        steps=steps,
+        dt=dt,
+        longest=longest,
+        change=change,
+        guard=problem.guard,
+    )
+    leg = np.where(inside.any(axis=1), 0, 2).astype(np.int64)
+    points = (to_points(values) for values in (wanted, start, exits))
+    wishes = _Wishes(*points, leg, to_points(bearings(d)), separation, dash, np.zeros(count, bool))  # type: ignore[call-arg,arg-type]
+    sound = not inside.any() and (gaps + np.eye(count) * separation).min() >= problem.separation
+    _filter(courses, wishes, bool(sound))
+    nodes = np.minimum(np.arange(steps + 1)[:, None], courses.rest[:-1])
+    velocities = np.diff(coordinates(courses.y)[np.arange(count), nodes], axis=0) / dt
+    speeds = np.linalg.norm(velocities, axis=-1, keepdims=True)  # Differences round.
+    return velocities * np.minimum(1.0, _SHARE * problem.max_speed / (speeds + 1e-300))  # type: ignore[no-any-return]
+
+
+@kernel
+def _filter(courses: Courses, wishes: _Wishes, sound: bool) -> None:
+    """From a `sound` start, a plan that is safe as a whole is taken as it is."""
+    drivers = len(wishes.leg)
+    for whole in True, False:
+        for j in range(drivers):
+            here, step, end = (
+                load(wishes.path, (0, j)),
+                load(wishes.start, j),
+                courses.steps * whole,
+            )
+            courses.fastest[j] = 0.0
+            for n in range(end):
+                store(courses.y, (j, n), here)
+                step = reachable(
+                    _towards_plan(courses, wishes, j, n, here),
+                    step,
+                    courses.change,
+                    courses.longest,
+                )
+                here, courses.fastest[j] = here + step, max(courses.fastest[j], norm(step))
+            lay(courses, j, end, here, step, step, 0)
+        for j in range(drivers):
+            wishes.doomed[j] = first_fault(courses, j, j, 0) != SAFE
+            sound = sound and not wishes.doomed[j]
+        if whole and sound:
+            return
+    for n in range(courses.steps):
+        for j in range(drivers):
+            _advance(courses, wishes, j, n)
+
+
+@inline
+def _advance(courses: Courses, wishes: _Wishes, j: int, n: int) -> None:
+    """Choose driver j's course from node n on.
+
+    It tries the step that it wants, that step along the zones, and ever more timid ones. If even
+    the course that it has is unsafe, it tries to evade, for ever longer in every direction.
+    """
+    trial, here = len(wishes.leg), at(courses, j, n)
+    for node in range(courses.rest[j] + 1, n + 1):
+        store(courses.y, (j, node), here)
+    courses.rest[j] = max(courses.rest[j], n)
+    last = here - at(courses, j, n - 1) if n else load(wishes.start, j)
+    wanted = capped(_wanted(courses, wishes, j, n, here), courses.longest)
+    latest = first_fault(courses, j, j, n) if wishes.doomed[j] else SAFE
+    ways = len(wishes.bearings)
+    for attempt in range(5 + (7 * ways if latest != SAFE and n % _PATIENCE == 0 else 0)):
+        aim, hold = wanted, 1
+        if attempt >= 5:
+            aim = wishes.dash * load(wishes.bearings, (attempt - 5) % ways)
+            hold = max(1, (courses.steps - n) >> (6 - (attempt - 5) // ways))
+        elif attempt >= 1:
+            aim = 0.4 ** (attempt - 1) * _deflected(courses, j, n, here, wanted)
+        courses.fastest[trial] = 0.0
+        lay(courses, trial, n, here, last, aim, hold)
+        fault = first_fault(courses, trial, j, n)
+        if fault == SAFE or fault > latest:
+            adopt(courses, j, n)
+            latest = fault
+        if fault == SAFE:
+            break
+    wishes.doomed[j] = latest != SAFE
+
+
+@inline
+def _towards_plan(courses: Courses, wishes: _Wishes, j: int, n: int, here: Pack) -> Pack:
+    """The plan's own step, and as much of the way back to the plan as can be braked in time."""
+    planned = load(wishes.path, (n, j))
+    return load(wishes.path, (n + 1, j)) - planned + _approach(courses, planned - here)
+
+
+@inline
+def _approach(courses: Courses, way: Pack) -> Pack:
+    return capped(way, math.sqrt(0.5 * courses.change * norm(way)))
+
+
+@inline
+def _wanted(courses: Courses, wishes: _Wishes, j: int, n: int, here: Pack) -> Pack:
+    """First out of any wrong place, then away from any driver too near, and then along the plan."""
+    zones, free = courses.zones, True
+    for zone in range(len(zones.radius) * (wishes.leg[j] < 2)):
+        room = clearance(zones, zone, seen_from(zones, zone, here, n * courses.dt))[0]
+        free = free and not (courses.excused[j, zone] and room < courses.guard)
+    if free and wishes.leg[j] < 2:
+        courses.excused[j], wishes.leg[j], wishes.doomed[j] = False, 2, True
+    if (
+        wishes.leg[j] == 0
+        and norm(load(wishes.exits, (j, 0)) - here) <= courses.guard + 0.1 * wishes.dash
+    ):
+        wishes.leg[j] = 1
+    if wishes.leg[j] < 2:
+        way = load(wishes.exits, (j, wishes.leg[j])) - here
+        return _approach(courses, way)
+    parting = 0.0 * here
+    for k in range(len(wishes.leg)):
+        if k != j and courses.apart[j, k] < wishes.separation:
+            r = here - at(courses, k, n)
+            courses.apart[j, k] = courses.apart[k, j] = min(
+                max(norm(r), courses.apart[j, k]), wishes.separation
+            )
+            r += 1e-9 * (j - k) * (unit(r, 0) + 0.1 * (j + k) * unit(r, 1))
+            parting += max(1.02 * wishes.separation - norm(r), 0.0) * (r / norm(r))
+    if dot(parting, parting) > (0.021 * wishes.separation) ** 2:
+        return _approach(courses, parting)
+    return _towards_plan(courses, wishes, j, n, here)
+
+
+@inline
+def _deflected(courses: Courses, j: int, n: int, here: Pack, step: Pack) -> Pack:
+    """No longer than `step`, and sliding along the tangents of zones and drivers that it nears."""
+    zones = courses.zones
+    for _ in range(3):
+        for other in range(len(zones.radius) + len(courses.apart)):
+            if other < len(zones.radius):
+                point = seen_from(zones, other, here, n * courses.dt)
+                room, away, _ = clearance(zones, other, point)
+                room = math.inf if courses.excused[j, other] else room
+            else:
+                k = other - len(zones.radius)
+                r = here - at(courses, k, n + 1)
+                room, away = (
+                    norm(r) - courses.apart[j, k] if courses.apart[j, k] else math.inf,
+                    r / norm(r),
+                )
+            # Aiming above the guard leaves room for rounding in the test that follows.
+            room = max(room - 2 * courses.guard, 0.0)
+            if room < math.inf:
+                allowed = min(room, math.sqrt(courses.change * room + 1e-300)) if room else 0.0
+                step += max(-dot(away, step) - allowed, 0.0) * away
+    return step
