@@ -26,6 +26,11 @@ export class Controller {
   /** The answer for `state`. It starts where `committed`, if any, ends. */
   async step(state, committed = null) {
     const deadline = this.request.solver?.deadline_ms ?? DEFAULT_DEADLINE_MS;
+    if (this.request.limits?.max_acceleration && this.plan && !state.driver_velocities) {
+      // What the drivers were last told for this moment.
+      const step = Math.round(((state.time ?? 0) - this.plan.start_time) / this.plan.dt) - 1;
+      state = { ...state, driver_velocities: this.plan.velocities[step] };
+    }
     const body = { ...this.request, state, committed, warm_start: this.plan, memory: this.memory };
     const answer = await this.#post("control", body, Math.ceil(1.1 * deadline + 1000));
     this.plan = answer.plan;
@@ -35,7 +40,7 @@ export class Controller {
 
   /** The state after `control` on the full model. `options` may hold `noise` and `seed`. */
   async rollout(state, control, options = {}) {
-    const body = { state, control, model: this.request.model, ...options };
+    const body = { state, control, model: this.request.model, frame: this.request.frame, ...options };
     return (await this.#post("rollout", body, ROLLOUT_MS)).state;
   }
 

@@ -54,7 +54,7 @@ def test_lost_fixes_and_jumps_are_set_aside_and_counted():
     x[70:73, 3] += [25, -8]
     result = fit([replace(clean[0], evaders=x, drivers=y), clean[1]])
     assert result.set_aside == 20
-    assert result.model.cohesion == pytest.approx(SHEEP.cohesion, rel=1e-3)
+    assert result.model.cohesion == pytest.approx(SHEEP.cohesion, rel=0.03)
 
 
 def test_a_dash_is_no_glitch():

@@ -1,5 +1,6 @@
 """The live page, in headless Chromium."""
 
+import json
 import re
 
 import numpy as np
@@ -7,6 +8,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from herd_client.simulation.scenario import Scenario
+from herd_service.scenarios import SCENARIOS
+from tests.support.globe import on_the_globe
 from tests.support.programs import program
 from tests.support.service import running_service
 
@@ -71,7 +74,7 @@ def test_the_herd_is_guided_home_through_the_public_routes_alone(page, service):
     expect(page.locator("#time")).to_have_text("0.0")
 
 
-@pytest.mark.parametrize("scenario", ["moving-target", "split-herd", "birds-3d"])
+@pytest.mark.parametrize("scenario", ["moving-target", "split-herd", "birds-3d", "gate", "lama"])
 def test_each_scenario_plays(page, service, scenario):
     open_paused(page, service, scenario)
     page.get_by_role("button", name="Play").click()
@@ -124,6 +127,26 @@ def test_everything_works_from_the_keyboard(page, service):
     assert (len(problem.state.evaders), len(problem.limits.keep_out)) == (49, 1)
     assert (scenario.simulation.noise, problem.limits.max_speed) == (1, 0.5)
     assert scenario.settings.method == "ipopt"
+
+
+def test_a_scenario_can_be_loaded_even_from_the_globe_and_its_warnings_are_shown(page, service):
+    open_paused(page, service, "paper")
+    zone = {"center": [52, 10], "radius": 9}
+    field = SCENARIOS["gate"] | {"limits": SCENARIOS["gate"]["limits"] | {"keep_out": [zone]}}
+
+    def load(name, text):
+        page.set_input_files(
+            "#file", {"name": name, "mimeType": "", "buffer": text.encode("utf-16")}
+        )
+
+    load("<b>.json", json.dumps(on_the_globe(field, 172.6, -43.5)))
+    expect(page.locator("#warnings")).to_contain_text("unreachable: The target")
+    expect(page.locator("#scenario")).to_have_value("<b>.json")
+    ours, theirs = saved(page).problem, Scenario.of("", field).problem
+    offsets = [p.model.fences[1].points - p.state.evaders[0] for p in (ours, theirs)]
+    np.testing.assert_allclose(*offsets, atol=0.01)
+    load("notes.json", "{}")
+    expect(page.get_by_role("alert")).to_contain_text("notes.json: expected a scenario")
 
 
 def test_an_error_is_shown_as_text_and_a_busy_service_is_tried_again(page, service):

@@ -64,10 +64,15 @@ def test_every_answer_is_safe(seed, method, deadline_ms):
     assert_safe(problem, solution.plan.velocities)
 
     x, _, y = oracle.rollout(problem.state, solution.plan.velocities, 0.02, problem.model)
-    gap = np.linalg.norm(x[1:, :, None] - y[1:, None], axis=-1).min()
-    depth = oracle.depth(problem.limits, np.concatenate([x[1:], y[1:]], axis=1)).max()
-    worst = max(0, depth, problem.limits.min_distance - gap)
-    assert solution.max_violation == pytest.approx(worst, abs=1e-6)
+
+    def worst(x, y):
+        gap = np.linalg.norm(x[1:, :, None] - y[1:, None], axis=-1).min()
+        depth = oracle.depth(problem.limits, np.concatenate([x[1:], y[1:]], axis=1)).max()
+        return max(0, depth, problem.limits.min_distance - gap)
+
+    # It is that at the end of each step, or more where a limit is broken in the middle of one.
+    along = worst(oracle.finer(x, 100), oracle.finer(y, 100))
+    assert worst(x, y) - 1e-6 <= solution.max_violation <= along + 5e-3
     assert (solution.status == "infeasible") == (solution.max_violation > 0)
 
 
@@ -91,7 +96,7 @@ def test_distance_to_a_zone_is_that_to_its_outline(seed):
         outline = (corners + along * (np.roll(corners, -1, axis=0) - corners)).reshape(-1, 2)
         distance = np.linalg.norm(points[:, None] - outline, axis=-1).min(axis=1)
         expected = -np.sign(oracle.depth(limits, points)) * distance
-        got = Zones.of(limits, Units.callers(2)).clearances(points)[:, 0]
+        got = Zones.of([polygon], None, Units.callers(2)).clearances(points)[:, 0]
         np.testing.assert_allclose(got, expected, atol=2e-3)
 
 

@@ -21,7 +21,9 @@ def save_picture(run: Run, path: Path) -> None:
     figure = Figure(figsize=(11, 5.6), layout="constrained")
     cells = figure.add_gridspec(2, 2, width_ratios=(1.35, 1))
     axes = figure.add_subplot(cells[:, 0], projection=_projection(problem))
-    Scene(axes, run.scenario.problem, run.trajectory, run.summary["route"]).show(len(trajectory.times) - 1)
+    Scene(axes, run.scenario.problem, run.trajectory, run.summary["route"]).show(
+        len(trajectory.times) - 1
+    )
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=9)
     figure.suptitle(f"{run.scenario.name}: cost {run.summary['cost']:.5g}", parse_math=False)
 

@@ -21,7 +21,9 @@ def driver_colour(number: int) -> str:
 
 
 class Scene:
-    def __init__(self, axes: Any, asked: Problem, motion: Trajectory, first_route: Any = None) -> None:
+    def __init__(
+        self, axes: Any, asked: Problem, motion: Trajectory, first_route: Any = None
+    ) -> None:
         """On the globe, `motion` is in metres, and the route is not."""
         problem, globe = asked.flat, asked.globe
         self._axes, self._motion, self._targets = axes, motion, problem.target.at(motion.times)

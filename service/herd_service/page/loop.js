@@ -2,13 +2,14 @@
 
 import { between, mean } from "./scene.js";
 
-const FRAMES_PER_UNIT = 20;
+const FRAMES_PER_SECOND = 20;
 const RETRY_MS = 1000;
 
 export class Loop {
   /** The step being played, and perhaps the next. */
   #steps = [];
   #plan = null;
+  #memory = {};
   #edits = 0;
   #busy = false;
   #notBefore = 0;
@@ -22,9 +23,15 @@ export class Loop {
     return this.#steps[0];
   }
 
+  /** Whether all that was planned has been played. */
+  get waiting() {
+    return this.#busy && !(this.scene.state.time < this.#steps.at(-1)?.frames.at(-1).time);
+  }
+
   /** Forget what was planned for the scene as it was. */
   edited({ keepPlan = true } = {}) {
     this.#steps = [];
+    this.#memory = {};
     this.#edits += 1;
     this.#notBefore = 0;
     if (!keepPlan) this.#plan = null;
@@ -34,12 +41,12 @@ export class Loop {
   advance(seconds) {
     if (!this.#busy && this.#steps.length < 2 && performance.now() >= this.#notBefore) this.#fetch();
     if (!this.step || !seconds) return;
-    const time = this.scene.state.time + seconds;
+    const time = this.scene.state.time + seconds * this.scene.tempo;
     if (time >= this.step.frames.at(-1).time && this.#steps.length > 1) {
       this.#steps.shift();
       this.onStep(this.step);
     }
-    this.scene.state = stateAt(this.step.frames, time);
+    this.scene.moveOn(stateAt(this.step.frames, time));
   }
 
   async #fetch() {
@@ -49,6 +56,7 @@ export class Loop {
       const step = await this.#nextStep(structuredClone(this.#steps.at(-1)?.frames.at(-1) ?? this.scene.state));
       if (edits !== this.#edits) return;
       this.#plan = step.answer.plan;
+      this.#memory = step.answer.memory;
       if (this.#steps.push(step) === 1) this.onStep(step);
       this.onError(null);
     } catch (error) {
@@ -62,13 +70,13 @@ export class Loop {
   }
 
   async #nextStep(state) {
-    const { noise } = this.scene.simulation;
-    const answer = await this.api.post("control", { ...this.scene.request(state), warm_start: this.#plan });
+    const { simulation: { noise, plant }, model, tempo } = this.scene;
+    const answer = await this.api.post("control", { ...this.scene.request(state), warm_start: this.#plan, memory: this.#memory });
     const { control, plan } = answer;
-    const frames = Math.ceil(FRAMES_PER_UNIT * control.dt * control.velocities.length);
+    const frames = Math.ceil((FRAMES_PER_SECOND * control.dt * control.velocities.length) / tempo);
     const [played, foreseen] = await Promise.all([
-      this.api.post("rollout", { state, control, frames, noise, seed: this.#seed++ }),
-      this.api.post("rollout", { state, control: plan, frames: 15 }),
+      this.api.post("rollout", { state, control, model: { ...model, ...plant }, frames, noise, seed: this.#seed++ }),
+      this.api.post("rollout", { state, control: plan, model, frames: 15 }),
     ]);
     return {
       answer,
@@ -93,5 +101,5 @@ function stateAt(frames, time) {
   const [a, b] = [frames[next - 1], frames[next]];
   const part = (time - a.time) / (b.time - a.time);
   const blend = (name) => a[name].map((point, i) => between(point, b[name][i], part));
-  return { time, evaders: blend("evaders"), velocities: blend("velocities"), drivers: blend("drivers") };
+  return { ...b, time, evaders: blend("evaders"), velocities: blend("velocities"), drivers: blend("drivers") };
 }

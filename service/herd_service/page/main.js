@@ -48,18 +48,33 @@ function save() {
   setTimeout(() => URL.revokeObjectURL(href), 10_000);
 }
 
+/** A file joins the list under its name, so that Reset comes back to it. */
+async function open(file, scenarios) {
+  try {
+    const bytes = new Uint8Array(await file.arrayBuffer());
+    const encoding = bytes[0] === 0xfe || bytes[0] === 0 ? "utf-16be" : bytes[0] === 0xff || bytes[1] === 0 ? "utf-16le" : "utf-8";
+    const scenario = JSON.parse(new TextDecoder(encoding).decode(bytes));
+    load(scenario);
+    if (!Object.hasOwn(scenarios, file.name)) $("scenario").append(new Option(file.name));
+    scenarios[($("scenario").value = file.name)] = scenario;
+  } catch (error) {
+    setPaused(true); // Or the next step would wipe the message.
+    showError(new Error(`${file.name}: ${error.message}`));
+  }
+}
+
 function showSettings() {
-  const { state, simulation, limits } = loop.scene;
+  const { state, simulation, limits, speedUnit } = loop.scene;
   const show = (id, position, text) => {
     Object.assign($(id), { value: position, ariaValueText: text });
     $(`${id}-value`).value = text;
   };
   show("size", Math.sqrt(state.evaders.length), state.evaders.length);
   show("noise", simulation.noise, simulation.noise.toFixed(2));
-  show("speed", limits.max_speed ?? NO_LIMIT, limits.max_speed?.toFixed(1) ?? "none");
+  show("speed", limits.max_speed ? limits.max_speed / speedUnit : NO_LIMIT, limits.max_speed?.toFixed(1) ?? "none");
 }
 
-function showStep({ answer: { control, method, status, stats, fallback_reason } }) {
+function showStep({ answer: { control, method, status, stats, fallback_reason, warnings } }) {
   const [solveTime, words] = [`${Math.round(stats.time_ms)} ms`, status.replace("_", " ")];
   const row = $("steps").insertRow(0);
   for (const text of [control.start_time.toFixed(2), method, words, solveTime]) row.insertCell().textContent = text;
@@ -68,6 +83,8 @@ function showStep({ answer: { control, method, status, stats, fallback_reason } 
   $("solve-time").textContent = solveTime;
   $("status").textContent = words;
   $("reason").textContent = fallback_reason ?? "";
+  const item = ({ code, message }) => Object.assign(document.createElement("li"), { textContent: `${code}: ${message}` });
+  $("warnings").replaceChildren(...warnings.map(item));
 }
 
 function showError(error) {
@@ -86,6 +103,7 @@ function animate(now) {
   if (!handles.dragging) view.follow(scene);
   view.draw(scene, loop.step);
   handles.show(scene.things);
+  $("waiting").hidden = !loop.waiting;
   $("time").textContent = scene.state.time.toFixed(1);
   $("distance").textContent = scene.distance.toFixed(2);
   requestAnimationFrame(animate);
@@ -93,16 +111,18 @@ function animate(now) {
 
 function start(scenarios) {
   $("scenario").append(...Object.keys(scenarios).map((name) => new Option(name)));
-  $("scenario").value = "obstacles";
+  $("scenario").value = "pen";
   $("scenario").onchange = $("reset").onclick = () => load(scenarios[$("scenario").value]);
   $("pause").onclick = () => setPaused(!paused);
   $("save").onclick = save;
+  $("load").onclick = () => $("file").click();
+  $("file").onchange = () => open($("file").files[0], scenarios).finally(() => ($("file").value = ""));
   $("add").onclick = () => edit((scene) => scene.addObstacle());
   const bind = (id, change) => ($(id).oninput = () => edit((scene) => change(scene, $(id).value)));
   bind("method", (scene, method) => (scene.method = method));
   bind("size", (scene, side) => scene.resize(side ** 2));
   bind("noise", (scene, noise) => (scene.simulation.noise = Number(noise)));
-  bind("speed", (scene, speed) => (scene.limits.max_speed = speed < NO_LIMIT ? Number(speed) : null));
+  bind("speed", (scene, speed) => (scene.limits.max_speed = speed < NO_LIMIT ? speed * scene.speedUnit : null));
   $("key-form").onsubmit = (event) => {
     event.preventDefault();
     edit(() => (api.key = $("key").value.trim()));

@@ -1,6 +1,9 @@
 // What is being simulated: a scenario as the visitor has edited it, and its present state.
 
+import { normalised, pointsOf } from "./scenario.js";
+
 const DEADLINE_MS = 2500;
+const PAPERS_REACH = Math.sqrt(1 / 8);
 const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
 
 export const mean = (points) =>
@@ -8,23 +11,45 @@ export const mean = (points) =>
 
 export const between = (a, b, part) => a.map((value, axis) => value + part * (b[axis] - value));
 
+function drift(zone, time) {
+  for (const point of zone.velocity ? pointsOf(zone) : []) zone.velocity.forEach((speed, axis) => (point[axis] += time * speed));
+}
+
 export class Scene {
   constructor(scenario, method) {
-    const { state, target, horizon, limits, simulation } = structuredClone(scenario);
-    this.state = { time: 0, velocities: state.evaders.map((x) => x.map(() => 0)), ...state };
-    this.target = Array.isArray(target) ? { times: [0], points: [target] } : target;
-    this.horizon = horizon ?? {};
-    this.limits = { max_speed: null, keep_out: [], ...limits };
-    this.simulation = { noise: 0, ...simulation };
-    this.method = method;
+    const { state, target, horizon, model, cost, limits, simulation } = normalised(scenario);
+    this.state = { time: 0, ...state };
+    this.state.velocities ??= state.evaders.map((x) => x.map(() => 0));
+    if (limits.max_acceleration) this.state.driver_velocities ??= state.drivers.map((y) => y.map(() => 0));
+    Object.assign(this, { target, limits, method, horizon: horizon ?? {}, model: model ?? {}, cost: cost ?? {} });
+    // Whatever the herd is said to be, here it obeys the model.
+    const { herd, fresh_start, own_dog, ...world } = simulation ?? {};
+    this.simulation = { noise: 0, ...world };
+    const { repulsion_range = PAPERS_REACH, flight_distance } = this.model;
+    /** How far a driver's push reaches, in those of the paper's. */
+    this.size = (flight_distance ? flight_distance / 1.8 : repulsion_range) / PAPERS_REACH;
+    /** A field in metres is played faster than life. */
+    this.tempo = this.size > 2 ? Math.max(1, (this.horizon.tau ?? 0) / 0.35) : 1;
+    this.speedUnit = limits.max_speed > 6 ? limits.max_speed / 4 : 1;
+  }
+
+  get region() {
+    return this.target.times ? null : this.target;
   }
 
   get targetNow() {
+    if (this.region) return mean(pointsOf(this.region));
     const { times, points } = this.target;
     const next = times.findIndex((time) => time > this.state.time);
     if (next <= 0) return points.at(next);
     const part = (this.state.time - times[next - 1]) / (times[next] - times[next - 1]);
     return between(points[next - 1], points[next], part);
+  }
+
+  /** Go on to a later state. Zones that move go along. */
+  moveOn(state) {
+    this.limits.keep_out.forEach((zone) => drift(zone, state.time - this.state.time));
+    this.state = state;
   }
 
   get distance() {
@@ -35,13 +60,13 @@ export class Scene {
   /** What can be dragged. Moving one moves all of its `points`. */
   get things() {
     const zones = this.limits.keep_out.map((zone, index) => {
-      const points = zone.vertices ?? [zone.center];
+      const points = pointsOf(zone);
       const at = mean(points);
       const radius = zone.radius ?? Math.min(...points.map(([x, y]) => Math.hypot(x - at[0], y - at[1])));
       return { name: `Obstacle ${index + 1}`, at, points, radius, zone };
     });
     const drivers = this.state.drivers.map((at, index) => ({ name: `Driver ${index + 1}`, at, points: [at] }));
-    return [...zones, { name: "Target", at: this.targetNow, points: this.target.points }, ...drivers];
+    return [...zones, { name: "Target", at: this.targetNow, points: pointsOf(this.target) }, ...drivers];
   }
 
   move(thing, [x, y]) {
@@ -56,9 +81,9 @@ export class Scene {
   addObstacle() {
     const center = between(mean(this.state.evaders), this.targetNow, 0.5);
     const angle = -0.8 + GOLDEN_ANGLE * this.limits.keep_out.length;
-    center[0] += 0.7 * Math.cos(angle);
-    center[1] += 0.7 * Math.sin(angle);
-    this.limits.keep_out.push({ center, radius: 0.18 });
+    center[0] += 0.7 * this.size * Math.cos(angle);
+    center[1] += 0.7 * this.size * Math.sin(angle);
+    this.limits.keep_out.push({ center, radius: 0.18 * this.size });
   }
 
   removeObstacle(zone) {
@@ -69,25 +94,26 @@ export class Scene {
   resize(count) {
     const { evaders, velocities } = this.state;
     const sources = Array.from({ length: count }, (_, i) => Math.floor((i * evaders.length) / count));
-    const width = count > evaders.length ? 0.25 / Math.sqrt(evaders.length) : 0;
+    const width = count > evaders.length ? (0.25 * this.size) / Math.sqrt(evaders.length) : 0;
     const scattered = sources.map((source, i) => {
       const [x, y, ...rest] = evaders[source];
       const radius = width * Math.sqrt((i * Math.SQRT2) % 1);
       return [x + radius * Math.cos(i * GOLDEN_ANGLE), y + radius * Math.sin(i * GOLDEN_ANGLE), ...rest];
     });
-    this.state = { ...this.state, evaders: scattered, velocities: sources.map((i) => velocities[i]) };
+    this.state = { ...this.state, ids: null, evaders: scattered, velocities: sources.map((i) => velocities[i]) };
   }
 
   request(state) {
-    const { target, horizon, limits, method } = this;
-    return { state, target, horizon, limits, solver: { method, deadline_ms: DEADLINE_MS } };
+    const { target, horizon, model, cost, method } = this;
+    const limits = structuredClone(this.limits);
+    limits.keep_out.forEach((zone) => drift(zone, state.time - this.state.time));
+    return { state, target, horizon, model, cost, limits, solver: { method, deadline_ms: DEADLINE_MS } };
   }
 
   /** As a file for `herd-mpc simulate`, starting now. */
   get scenario() {
     const { times, points } = this.target;
-    const target = times.length > 1 ? { times: times.map((t) => t - this.state.time), points } : points[0];
-    const request = this.request({ ...this.state, time: 0 });
-    return { ...request, target, solver: { method: this.method }, simulation: this.simulation };
+    const target = this.region ?? (times.length > 1 ? { times: times.map((t) => t - this.state.time), points } : points[0]);
+    return { ...this.request(this.state), state: { ...this.state, time: 0 }, target, solver: { method: this.method }, simulation: this.simulation };
   }
 }

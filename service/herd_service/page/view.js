@@ -1,6 +1,9 @@
 // The canvas, and the way between the field's coordinates and its pixels.
 
+import { pointsOf } from "./scenario.js";
+
 const GRID = 0.5;
+const DRIVER_COLOURS = 6;
 const PADDING = 0.5;
 
 export class View {
@@ -15,13 +18,14 @@ export class View {
   frame(scene) {
     this.#box = { min: [Infinity, Infinity], max: [-Infinity, -Infinity] };
     const { arena } = scene.limits;
-    if (arena) this.#include([arena.min, arena.max], 0.1);
-    else this.#include([...scene.state.evaders, ...scene.things.flatMap((thing) => thing.points)], PADDING);
+    const fences = (scene.model.fences ?? []).flatMap(pointsOf);
+    const everything = [...scene.state.evaders, ...scene.things.flatMap((thing) => thing.points), ...fences];
+    this.#include(arena ? pointsOf(arena) : everything, scene.size * (arena ? 0.1 : PADDING));
   }
 
   /** Widen the view, so that nobody leaves it. */
-  follow({ state }) {
-    this.#include([...state.evaders, ...state.drivers], 0.08);
+  follow({ state, size }) {
+    this.#include([...state.evaders, ...state.drivers], 0.08 * size);
   }
 
   toPixels([x, y]) {
@@ -50,33 +54,37 @@ export class View {
     const { state, limits } = scene;
 
     this.#paint(this.#grid(size), { stroke: colour("line"), alpha: 0.6 });
-    if (limits.arena) {
-      const { min, max } = limits.arena;
-      const corners = [min, [max[0], min[1]], max, [min[0], max[1]], min];
-      this.#paint(this.#line(corners), { stroke: colour("soft"), width: 2 });
-    }
-    for (const zone of limits.keep_out) {
-      const shape = zone.vertices ? this.#line(zone.vertices) : this.#dots([zone.center], zone.radius * this.scale);
-      this.#paint(shape, { fill: colour("zone"), alpha: 0.5 });
-    }
-    this.#paint(this.#line(scene.target.points), { stroke: colour("ink"), alpha: 0.35, dash: [2, 5], width: 2 });
+    if (limits.arena) this.#paint(this.#shape(limits.arena), { stroke: colour("soft"), width: 2 });
+    if (scene.region) this.#paint(this.#shape(scene.region), { fill: colour("region"), alpha: 0.25 });
+    else this.#paint(this.#line(scene.target.points), { stroke: colour("ink"), alpha: 0.35, dash: [2, 5], width: 2 });
+    for (const zone of limits.keep_out) this.#paint(this.#shape(zone), { fill: colour("zone"), alpha: 0.5 });
+    for (const { points } of scene.model.fences ?? []) this.#paint(this.#line(points), { stroke: colour("fence"), width: 4 });
+    const route = step?.answer.stats.route?.points ?? [];
+    if (route.length > 2) this.#paint(this.#line(route), { stroke: colour("ink"), alpha: 0.5, dash: [2, 6], width: 2.5 });
 
     const ahead = (path) => this.#line(path.filter(({ time }) => time >= state.time).map(({ at }) => at));
-    for (const path of step?.driverPaths ?? []) {
-      this.#paint(ahead(path), { stroke: colour("driver"), alpha: 0.7, dash: [6, 5], width: 1.6 });
-    }
+    const own = (driver) => colour(`driver-${driver % DRIVER_COLOURS}`);
+    step?.driverPaths.forEach((path, j) => this.#paint(ahead(path), { stroke: own(j), alpha: 0.7, dash: [6, 5], width: 1.6 }));
     if (step) this.#paint(ahead(step.herdPath), { stroke: colour("evader"), alpha: 0.6, dash: [6, 5], width: 2 });
 
-    const dot = Math.max(1.2, Math.min(5, 0.02 * this.scale, (0.13 * this.scale) / Math.sqrt(state.evaders.length)));
-    this.#paint(this.#dots(state.drivers, 0.35 * this.scale), { fill: colour("driver"), alpha: 0.07 });
-    this.#paint(this.#dots(state.evaders, dot), { fill: colour("evader") });
+    const unit = this.scale * scene.size;
+    const dot = Math.max(1.2, Math.min(5, 0.03 * unit, (0.13 * unit) / Math.sqrt(state.evaders.length)));
+    state.drivers.forEach((at, j) => this.#paint(this.#dots([at], 0.35 * unit), { fill: own(j), alpha: 0.07 }));
+    this.#paint(this.#dots(state.evaders, Math.max(dot, state.evaders.length < 50 ? 3 : 0)), { fill: colour("evader") });
     this.#paint(this.#dots([scene.targetNow], 11), { stroke: colour("ink"), width: 2.5 });
     this.#paint(this.#dots([scene.targetNow], 2.5), { fill: colour("ink") });
     const r = 10 / this.scale;
-    for (const [x, y] of state.drivers) {
+    state.drivers.forEach(([x, y], j) => {
       const diamond = this.#line([[x - r, y], [x, y + r], [x + r, y], [x, y - r], [x - r, y]]);
-      this.#paint(diamond, { fill: colour("driver"), stroke: colour("ground"), width: 1.5 });
-    }
+      this.#paint(diamond, { fill: own(j), stroke: colour("ground"), width: 1.5 });
+    });
+  }
+
+  #shape({ vertices, center, radius, min, max }) {
+    if (center) return this.#dots([center], radius * this.scale);
+    const path = this.#line(vertices ?? [min, [max[0], min[1]], max, [min[0], max[1]]]);
+    path.closePath();
+    return path;
   }
 
   get #mapping() {

@@ -44,6 +44,8 @@ def blocks_for(count: int) -> int:
 def zero_packs(*shape: int, axes: int = 1) -> Packs:
     """Zeros that start on a cache line, so that no register straddles two."""
     size = math.prod(shape) * axes * LANES
+    if not size:
+        return np.zeros(shape, _dtype(axes, LANES))
     spare = np.zeros(size + LANES)
     start = -spare.ctypes.data % (8 * LANES) // 8
     return spare[start : start + size].view(_dtype(axes, LANES)).reshape(shape)

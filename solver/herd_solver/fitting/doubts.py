@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from herd_solver.fitting.estimate import Estimate
-from herd_solver.fitting.selection import settled_size
+from herd_solver.fitting.selection import ENOUGH_EVIDENCE, settled_size
 from herd_solver.fitting.unknowns import DRIVERS, PAPERS, UNKNOWNS, Sizes
 from herd_solver.fitting.windows import Window
 from herd_solver.problem.scales import Scales
@@ -13,7 +13,9 @@ from herd_solver.problem.scales import Scales
 _UNDETERMINED = 0.5
 """A standard error of this share of the value."""
 
-_ENOUGH_EVIDENCE = 1.5
+_EXACT = 1e-8
+"""A misfit this small leaves no doubt of the law, however little of it is seen."""
+
 _LEAST_SHARE = 0.02
 """Of evaders, over all windows, that have to be out of the drivers' reach to show where it ends."""
 
@@ -37,14 +39,17 @@ def warnings(
     estimate: Estimate, evidence: float, windows: Sequence[Window], sizes: Sizes
 ) -> Iterator[str]:
     gaps = np.hstack([window.gaps.min(axis=1) for window in windows])
-    if evidence < _ENOUGH_EVIDENCE:
+    if evidence < ENOUGH_EVIDENCE:
         yield (
             "the drives show too little of the driver's effect to guide a herd by: it came within "
             f"{np.quantile(gaps, 0.01):.3g} of an evader, and the herd moved much as it would have "
             "anyway. Record drives in which a driver walks up to a calm herd until it moves, from "
             "several sides, and then backs off"
         )
-    elif np.mean(gaps > 1.8 * Scales.of(estimate.model).reach) < _LEAST_SHARE:
+    elif (
+        np.mean(gaps > 1.8 * Scales.of(estimate.model).reach) < _LEAST_SHARE
+        and estimate.misfit > _EXACT
+    ):
         yield (
             "the drives do not show where the driver's effect ends, since the herd is always "
             f"within its reach. Record drives that start with it well over {gaps.max():.3g} away"

@@ -26,6 +26,7 @@ Bounds = dict[str, tuple[float, float]]
 class Estimate:
     theta: Theta
     wider: bool
+    ahead: int
     model: Model
     misfit: float
     left_out: Array
@@ -112,6 +113,7 @@ class Estimator:
         return Estimate(
             theta,
             wider,
+            self._predict.windows[0].ahead,
             self.sizes.model(theta, wider),
             2 * found.cost,
             np.bincount(self._stretches, missed**2).astype(np.float64),

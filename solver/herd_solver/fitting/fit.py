@@ -81,14 +81,16 @@ def fit(drives: Sequence[Drive], ahead: float | None = None, lookback: float | N
     back = windows[0].lookback
 
     stages = _Stages(pace, min(back, 6 * pace.near), Sizes.of(windows, dt * max(pace.far, 5)))
-    near, evidence = choose(*(stages.estimator(drives, pace.near, share) for share in (0.7, 3)))
+    looks = (pace.near, 0.7), (pace.near, 3), (max(pace.near, pace.far // 8), 4)
+    near, evidence = choose(*(stages.estimator(drives, *look) for look in looks))
     final = stages.refined(drives, near)
 
     left_out, folds = report.folds(windows)
     comparisons = []
     for kept, out in folds:
         if cut(kept, pace.far, stages.lookback, _LEAST_WINDOWS):
-            again = stages.estimator(kept, pace.near).descend(near.theta, near.wider, _EVALUATIONS)
+            estimator = stages.estimator(kept, near.ahead, 2)
+            again = estimator.descend(near.theta, near.wider, _EVALUATIONS)
             again = stages.refined(kept, again)
             comparisons += [report.compare(w, again.model, gains(again.theta), 1) for w in out]
     if not comparisons:
@@ -111,7 +113,7 @@ def fit(drives: Sequence[Drive], ahead: float | None = None, lookback: float | N
         error=np.sqrt(np.hstack(ours).mean(axis=1)),
         baseline_error=np.sqrt(np.hstack(theirs).mean(axis=1)),
         typical=comparisons[np.argsort(wins)[len(wins) // 2]],
-        ahead=pace.near * dt,
+        ahead=near.ahead * dt,
         set_aside=set_aside,
         warnings=list(doubts.warnings(final, evidence, windows, stages.sizes)),
     )

@@ -16,12 +16,13 @@ _LEAP = 5.0
 _DASH = 100.0
 """A driver that does not come back may have dashed, by up to this many long steps."""
 
+_BRIDGED = 5
 _LONGEST_EXCURSION = 100
 """Samples within which a track may come back from a jump."""
 
 
 def without_glitches(drives: Sequence[Drive]) -> tuple[list[Drive], int]:
-    """The drives with NaN for each such position, and their number."""
+    """The drives without such positions, and their number."""
     cleaned = [replace(d, evaders=d.evaders.copy(), drivers=d.drivers.copy()) for d in drives]
     count = 0
     for kind in "evaders", "drivers":
@@ -35,9 +36,20 @@ def without_glitches(drives: Sequence[Drive]) -> tuple[list[Drive], int]:
         usual, long = np.quantile(moves[moves > 0], [0.5, 0.95])
         for track, samples, own in zip(tracks, seen, steps, strict=True):
             wrong = samples[_wrong(track[samples], own, min(long, 20 * usual), kind == "drivers")]
-            track[wrong] = np.nan
+            _set_aside(track, wrong)
             count += len(wrong)
     return cleaned, count
+
+
+def _set_aside(track: Array, wrong: NDArray[np.intp]) -> None:
+    """A short excursion is bridged, since the others still feel that animal. The rest is unseen."""
+    was = track.copy()
+    track[wrong] = np.nan
+    for run in filter(len, np.split(wrong, np.flatnonzero(np.diff(wrong) > 1) + 1)):
+        if len(run) <= _BRIDGED and run[0] > 0 and run[-1] + 1 < len(track):
+            before, after = was[run[0] - 1], was[run[-1] + 1]
+            if np.linalg.norm(after - before) < np.linalg.norm(was[run[0]] - before) / 2:
+                track[run] = np.linspace(before, after, len(run) + 2)[1:-1]
 
 
 def _steps(track: Array, samples: NDArray[np.intp]) -> Array:

@@ -11,8 +11,12 @@ from herd_solver.fitting.unknowns import DRIVERS, PAPERS, UNKNOWNS, Theta, start
 _GLANCE, _DESCENT, _POLISH = 6, 12, 40
 """Evaluations."""
 
-_SURE, _LIKELY = 2.0, 0.5
+_SURE, _DOUBTFUL, _LIKELY = 2.0, 1.0, 0.5
 """In standard errors: the gain that a term needs. The paper's own have the benefit of the doubt."""
+
+ENOUGH_EVIDENCE = 1.5
+_LOCAL = 0.5, 1.0
+"""Ranges, in the usual distances of a driver from its nearest evader."""
 
 _PLAINLY = 0.2
 """A gain of this share needs no statistics."""
@@ -33,27 +37,41 @@ class Choice(NamedTuple):
     """For any effect of the drivers, in standard errors of the left-out error."""
 
 
-def choose(quick: Estimator, whole: Estimator) -> Choice:
+def choose(quick: Estimator, whole: Estimator, slower: Estimator) -> Choice:
     """The paper's model, unless a wider one is surely better.
 
-    The terms are tried on `quick`, which has part of the data of `whole`.
+    The terms are tried on `quick`, which has part of the data of `whole`. A faint push may
+    show only in `slower`, which looks a little farther ahead.
     """
     papers, wider = _papers(quick), _wider(quick)
     least = _WORTH_IT if "inertia" in wider.theta else 0.0
     best = wider if _beats(wider, papers, _SURE, least) else papers
     # A driver that keeps behind the herd can stand in for its inertia, so both kinds are tried.
-    best, *unmoved = (
-        whole.descend(theta, found.wider, _DESCENT)
-        for theta, found in [
-            (best.theta, best),
-            *((without(found.theta, *DRIVERS), found) for found in dict.fromkeys([best, papers])),
-        ]
+    rivals = (
+        whole.descend(without(found.theta, *DRIVERS), found.wider, _DESCENT)
+        for found in dict.fromkeys([best, papers])
     )
-    rival = min(unmoved, key=lambda found: found.left_out.sum())
-    share, sureness = best.gain_over(rival)
-    if share <= 0 or not best.theta.keys() & DRIVERS:
-        return Choice(rival, 0.0)
-    return Choice(best, np.inf if share > _PLAINLY else sureness)
+    unmoved = min(rivals, key=lambda found: found.left_out.sum())
+    best = whole.descend(best.theta, best.wider, _DESCENT)
+    share, sureness = best.gain_over(unmoved)
+    evidence = np.inf if share > _PLAINLY else sureness * (share > 0)
+    if evidence < _SURE and (local := _local_push(slower, papers)).evidence > ENOUGH_EVIDENCE:
+        return local
+    return Choice(best if evidence > _DOUBTFUL else unmoved, evidence)
+
+
+def _local_push(estimator: Estimator, papers: Estimate) -> Choice:
+    """A repulsion that pushes near evaders harder than far ones, which no following can mimic.
+
+    Its evidence is on the scale of a gain, which is about half of a strength in standard errors.
+    """
+    theta, evidence = papers.theta, 0.0
+    for reach in _LOCAL:
+        start = papers.theta | started("repulsion") | {"repulsion_range": reach}
+        found = estimator.descend(start, False, _DESCENT, {"repulsion_range": (reach, reach)})
+        if (sureness := found.theta["repulsion"] / found.errors["repulsion"] / 2) > evidence:
+            theta, evidence = found.theta, sureness
+    return Choice(estimator.descend(theta, False, _DESCENT, {"repulsion_range": _LOCAL}), evidence)
 
 
 def steadied(estimator: Estimator, found: Estimate, within: Bounds) -> Estimate:

@@ -6,7 +6,17 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from herd_solver.compiled.arrays import accumulate, load
+import numpy as np
+
+from herd_solver.compiled.arrays import (
+    Packs,
+    accumulate,
+    blocks_for,
+    from_packs,
+    load,
+    to_packs,
+    zero_packs,
+)
 from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import Pack, anywhere, dot, minimum, norm, spread, total, where
 from herd_solver.limits.pressure import (
@@ -29,18 +39,30 @@ from herd_solver.problem.checks import Array
 class EvaderZones(NamedTuple):
     zones: Zones
     on: OnEvaders
+    start_depth: Packs
+    """Zones × blocks. An evader that starts in a zone needs time to get out."""
+    grace: Array
+    """The part of that depth which it is still allowed at each node."""
 
     @classmethod
     def of(cls, problem: Discrete) -> "EvaderZones":
-        return cls(problem.evader_zones, OnEvaders.of(problem, problem.evader_zones.total))
+        zones, x = problem.evader_zones, problem.herd.x
+        depths = zero_packs(zones.total, blocks_for(len(x)))
+        # Only a planner, who has a margin, grants that: the problem as it is given does not.
+        for zone, room in enumerate(zones.clearances(x).T if problem.margin else ()):
+            if room.min() < 0:
+                depths[zone] = to_packs(np.where(room < 0, problem.margin - room, 0.0))
+        grace = np.clip(2 - problem.grid.times * problem.scales.stir / 1.5, 0.0, 1.0)
+        return cls(zones, OnEvaders.of(problem, zones.total), depths, grace)
 
     def floats(self) -> tuple[Array, float]:
-        return self.on.duals["values"], 1.0
+        return self.on.floats()
 
     def rows(self, problem: Discrete, layout: Layout) -> Iterator[Rows]:
         grid, zones = problem.grid, self.zones
         n, i, zone = after_the_start(grid.steps, len(problem.herd), zones.total)
         lower = problem.margins[n, i] + zones.speeds[zone] * grid.length[n - 1] / 2
+        lower -= self.grace[n] * from_packs(self.start_depth, len(problem.herd))[zone, i, 0]
         terms = [clear_of(zones, layout.x[n, i], zone, grid.times[n])]
         yield Rows(terms, lower, self.on.seeds(problem, n, zone, i))
 
@@ -71,6 +93,7 @@ def press(
                 )
                 value += weight * _crossings(zones, zone, before, x, room, away)
             slack = room - limit.on.ramp[n] * load(limit.on.margin, block) - drift
+            slack += limit.grace[n] * load(limit.start_depth, (zone, block))
             if survey or anywhere(slack < near):
                 place = n, zone, block
                 energy, pressure, _ = evader_term(limit.on, sweep, place, weight, slack, survey)

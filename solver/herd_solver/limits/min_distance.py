@@ -29,7 +29,7 @@ class MinDistance(NamedTuple):
         return cls(problem.min_distance, OnEvaders.of(problem, drivers))
 
     def floats(self) -> tuple[Array, float]:
-        return self.on.duals["values"], 1.0
+        return self.on.floats()
 
     def rows(self, problem: Discrete, layout: Layout) -> Iterator[Rows]:
         n, i, j = after_the_start(problem.grid.steps, len(problem.herd), self.on.duals.shape[2])

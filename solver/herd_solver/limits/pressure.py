@@ -40,6 +40,12 @@ CROSSING = 1e3
 DRIVER_WIDTH, EVADER_WIDTH = 0.006, 0.01
 """Lengths in natural units."""
 
+FIRST_ON_EVADERS = 20.0
+"""A first multiplier so high that a descent starts from the safe side of the limit.
+
+A driver that once got in among the evaders could not be drawn out again by any multiplier.
+"""
+
 _STEEPEST = 5.0
 """Past this many widths into a limit, its term grows as a parabola."""
 
@@ -102,9 +108,12 @@ class OnEvaders(NamedTuple):
         herd, nodes = problem.herd, problem.grid.steps + 1
         rows = nodes if 8 * nodes * others * len(herd) <= _MULTIPLIER_BYTES else 1
         duals = zero_packs(2, rows, others, blocks_for(len(herd)))
-        duals["values"][MULTIPLIER] = 1.0
+        duals["values"][MULTIPLIER] = FIRST_ON_EVADERS
         emphasis = to_packs(1 / (len(herd) * herd.weights))
         return cls(duals, problem.ramp, to_packs(problem.margin + herd.radii), emphasis)
+
+    def floats(self) -> tuple[Array, float]:
+        return self.duals["values"], 1.0
 
     def seeds(self, problem: Discrete, n: Indices, other: Indices, i: Indices) -> Array:
         """The NLP's multipliers for those rows."""

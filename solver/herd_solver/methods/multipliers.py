@@ -1,5 +1,6 @@
 """The method of multipliers: an adjoint method, run again and again until the limits settle."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -11,7 +12,13 @@ from herd_solver.problem.checks import Array
 
 _ROUNDS = 10
 _NARROWING, _NARROWEST = 0.6, 1 / 64
-_FIRST_TOLERANCE = 1e-6
+_FIRST_TOLERANCE = 1e-5
+
+_STUCK, _SLIGHT = 0.98, 0.05
+"""A round has failed if it leaves that share of the last violation, and more than a little."""
+
+_RUINOUS = 5.0
+"""So has one that multiplies the cost by this, and still breaks the limits."""
 
 _FADING = 0.2
 """A multiplier falls no faster. The node at which a limit binds may shift, and come back."""
@@ -37,17 +44,34 @@ def within_limits(
     if not objective.limited:
         return descend(start, goal.gain)
     path, iterations, evaluations, settled = start, 0, 0, False
+    best, least = None, math.inf
     for turn in range(_ROUNDS):
         # Early multipliers are rough, so early rounds need not be exact.
-        gain = goal.gain if settled else max(goal.gain, _FIRST_TOLERANCE / 10**turn)
+        gain = goal.gain if settled else max(goal.gain, _FIRST_TOLERANCE / 4**turn)
         descent = descend(path, gain)
         path = descent.path
         iterations, evaluations = iterations + descent.iterations, evaluations + descent.evaluations
-        if descent.outcome in (Outcome.OUT_OF_TIME, Outcome.BROKE_DOWN):
+        if descent.outcome == Outcome.OUT_OF_TIME:
+            descent = replace(best or descent, outcome=Outcome.OUT_OF_TIME)
             break
         violation, gap = objective.survey(path)
+        stuck = violation > max(_STUCK * least, 3 * goal.violation, _SLIGHT)
+        stuck |= (
+            best is not None
+            and descent.value > _RUINOUS * best.value
+            and violation > 3 * goal.violation
+        )
+        if best and (stuck or descent.outcome == Outcome.BROKE_DOWN):
+            descent = best if violation > least else descent
+            # Limits that cannot hold only make the cost rougher with each round.
+            break
+        best, least = descent, violation if violation > _SLIGHT else math.inf
         settled = violation <= goal.violation and gap <= goal.gap * descent.value
-        if (settled and gain == goal.gain) or turn == _ROUNDS - 1:
+        if (
+            (settled and gain == goal.gain)
+            or turn == _ROUNDS - 1
+            or descent.outcome == Outcome.BROKE_DOWN
+        ):
             break
         if not settled:
             _update(objective)

@@ -43,15 +43,16 @@ def retreat(system: System, costates: Costates, n: int, row: int, now: int, late
     for block in range(system.x.shape[1]):
         p = load(costates.p, (later, block))
         by_v_next = load(costates.q, (later, block)) + (system.grid.length[n] - lead) * p
-        by_v, kick = keep * by_v_next, gain * by_v_next
-        if response.slowness2:
-            v, force = load(system.v, (row, block)), load(system.force, (row, block))
-            keeps, gains = respond(response, h, dot(force, force))
-            by_urge = dot(by_v_next, keeps[1] * v + gains[1] * force)
-            by_v, kick = keeps[0] * by_v_next, gains[0] * by_v_next + 2.0 * by_urge * force
-        store(costates.kick, (0, block), kick)
+        store(costates.kick, (0, block), gain * by_v_next)
         store(costates.p, (now, block), p)
-        store(costates.q, (now, block), by_v + lead * p)
+        store(costates.q, (now, block), keep * by_v_next + lead * p)
+    for block in range(system.x.shape[1] if response.slowness2 else 0):
+        by_v_next = load(costates.kick, (0, block)) / gain
+        v, force = load(system.v, (row, block)), load(system.force, (row, block))
+        keeps, gains = respond(response, h, dot(force, force))
+        by_urge = dot(by_v_next, keeps[1] * v + gains[1] * force)
+        store(costates.kick, (0, block), gains[0] * by_v_next + 2.0 * by_urge * force)
+        accumulate(costates.q, (now, block), (keeps[0] - keep) * by_v_next)
     if paired(system.forces):
         _retreat_pairs(system, costates, row, now)
     for fence in range(len(system.forces.fences.first_rail) - 1):
@@ -140,13 +141,15 @@ def retreat_driver(
         r, kick = driver - load(system.x, (row, block)), load(costates.kick, (0, block))
         direct = load(system.pushed, (row, 2 * j, block)) * kick
         radial = load(system.pushed, (row, 2 * j + 1, block)) * dot(kick, r)
-        if alarmed(system.forces):
-            calming = composure(system.forces.zone, dot(r, r))[1]
-            calming *= load(system.composure, (row, block))
-            by_alarm = dot(kick, load(system.alarmed_force, (row, block)))
-            radial += calming * (by_alarm - straying[0] * load(straying[1], block))
         push = direct + 2.0 * radial * r
         accumulate(costates.p, (now, block), push)
         pull -= load(system.weight, block) * push
         grip += load(system.weight, block) * dot(direct, direct)
+    for block in range(system.x.shape[1] if alarmed(system.forces) else 0):
+        r, kick = driver - load(system.x, (row, block)), load(costates.kick, (0, block))
+        calming = composure(system.forces.zone, dot(r, r))[1] * load(system.composure, (row, block))
+        by_alarm = dot(kick, load(system.alarmed_force, (row, block)))
+        push = 2.0 * calming * (by_alarm - straying[0] * load(straying[1], block)) * r
+        accumulate(costates.p, (now, block), push)
+        pull -= load(system.weight, block) * push
     return total(pull), sqrt(total(grip))

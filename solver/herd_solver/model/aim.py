@@ -71,10 +71,8 @@ class Region(NamedTuple):
 
 
 @inline
-def miss(region: Region, target: Pack, x: Pack) -> tuple[Pack, Pack]:
-    """The cost of an evader at x, and its gradient."""
-    if region.shape.obstacles == 0:
-        return dot(x - target, x - target), 2.0 * (x - target)
+def miss(region: Region, x: Pack) -> tuple[Pack, Pack]:
+    """The cost of an evader at x outside a region, and its gradient."""
     distance, away, _ = _nearest(region, x)
     value, slope, _ = _outside(region, distance)
     return value, slope * away

@@ -201,13 +201,18 @@ def _move(system: System, n: int, row: int) -> None:
     (keep, _, _), (gain, _, _) = respond(response, h, 0.0)
     lead = lead_of(system)
     lag = system.grid.length[n] - lead
-    for block in range(system.x.shape[1]):
-        v, force = load(system.v, (row, block)), load(system.v, (row + 1, block))
-        v_next = keep * v + gain * force
-        if response.slowness2:
-            store(system.force, (row, block), force)
+    if (
+        response.slowness2
+    ):  # Each evader has its own drag, so leave its next velocity in place of F.
+        for block in range(system.x.shape[1]):
+            v, force = load(system.v, (row, block)), load(system.v, (row + 1, block))
             keeps, gains = respond(response, h, dot(force, force))
-            v_next = keeps[0] * v + gains[0] * force
+            store(system.force, (row, block), force)
+            store(system.v, (row + 1, block), keeps[0] * v + gains[0] * force)
+        keep, gain = 0.0, 1.0
+    for block in range(system.x.shape[1]):
+        v = load(system.v, (row, block))
+        v_next = keep * v + gain * load(system.v, (row + 1, block))
         store(system.v, (row + 1, block), v_next)
         store(system.x, (row + 1, block), load(system.x, (row, block)) + lead * v + lag * v_next)
 

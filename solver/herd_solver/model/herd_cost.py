@@ -39,10 +39,12 @@ class HerdCost(NamedTuple):
 def herd_cost(cost: HerdCost, system: System, n: int, row: int) -> Pack:
     """Each lane's part."""
     value, shared = spread(0.0, load(system.weight, 0)), cost.targets.shape[1] == 1
-    for block in range(system.x.shape[1]):
-        target = load(cost.targets, (n, 0 if shared else block))
-        each = miss(cost.region, target, load(system.x, (row, block)))[0]
-        value += cost.on_miss[n] * _stake(cost, system, block) * each
+    for block in range(0 if cost.region.depth else system.x.shape[1]):
+        r = load(system.x, (row, block)) - load(cost.targets, (n, 0 if shared else block))
+        value += _stake(cost, system, block) * dot(r, r)
+    for block in range(system.x.shape[1] if cost.region.depth else 0):
+        value += _stake(cost, system, block) * miss(cost.region, load(system.x, (row, block)))[0]
+    value *= cost.on_miss[n]
     if cost.on_spread[n]:
         centre = mean_of(system, system.x, row)
         for block in range(system.x.shape[1]):
@@ -59,10 +61,13 @@ def retreat_cost(
 ) -> None:
     """Add its gradient in x to the costates, but for that through the composure."""
     shared = cost.targets.shape[1] == 1
-    for block in range(system.x.shape[1]):
-        target = load(cost.targets, (n, 0 if shared else block))
-        slope = miss(cost.region, target, load(system.x, (row, block)))[1]
-        accumulate(costates.p, (now, block), cost.on_miss[n] * load(cost.emphasis, block) * slope)
+    on_miss = cost.on_miss[n]
+    for block in range(0 if cost.region.depth else system.x.shape[1]):
+        r = load(system.x, (row, block)) - load(cost.targets, (n, 0 if shared else block))
+        accumulate(costates.p, (now, block), 2.0 * on_miss * load(cost.emphasis, block) * r)
+    for block in range(system.x.shape[1] if cost.region.depth else 0):
+        slope = miss(cost.region, load(system.x, (row, block)))[1]
+        accumulate(costates.p, (now, block), on_miss * load(cost.emphasis, block) * slope)
     if cost.on_spread[n]:
         centre = mean_of(system, system.x, row)
         by_centre = spread(0.0, load(system.x, (row, 0)))

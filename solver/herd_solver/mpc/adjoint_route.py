@@ -16,7 +16,7 @@ from herd_solver.model.discrete import Discrete
 from herd_solver.model.objective import Objective
 from herd_solver.mpc.attempt import Attempt
 from herd_solver.mpc.coarsening import planning_grid, softened
-from herd_solver.mpc.prediction import Judge
+from herd_solver.mpc.prediction import Judge, Plan
 from herd_solver.mpc.scouting import scout
 from herd_solver.mpc.start import Start
 from herd_solver.problem.checks import Array
@@ -88,17 +88,27 @@ def adjoint_route(
     attempt, seed = reduce(lambda old, new: new if new[0].plan.beats(old[0].plan) else old, tries)
     if cut_short := cut_short or tries[-1][0].status == Status.DEADLINE:
         attempt = replace(attempt, status=Status.DEADLINE)
-    # A rendezvous is worth a little cost. And a converged plan may lose, by the batches' noise, to
-    # a start that was already optimal. For a wandering herd, a stale plan only looks as good.
-    lenient = problem.weights.rendezvous or attempt.status == Status.CONVERGED
-    if not last_resort.beats(
-        attempt.plan, by=0.3 if problem.scales.wander else 0.02 if lenient else 0.0
-    ):
+    if not _is_better(last_resort, attempt, seed, begun.open_loop):
         return attempt, seed
     status = Status.DEADLINE if cut_short else Status.NOT_CONVERGED
     kept = "standing still" if warm is None or last_resort is not given else "the warm start"
     remark = f"The descent found nothing better than {kept}, so that is the plan."
     return replace(attempt, plan=last_resort, status=status, remark=remark), None
+
+
+def _is_better(rival: Plan, attempt: Attempt, seed: Seed, open_loop: bool) -> bool:
+    """Whether a plan that took no optimising should stand in for the descent's."""
+    problem = seed.problem
+    # A rendezvous is worth a little cost. And a converged plan may lose, by the batches' noise, to
+    # a start that was already optimal.
+    lenient = problem.weights.rendezvous or attempt.status == Status.CONVERGED
+    if not rival.beats(attempt.plan, by=0.02 if lenient else 0.0):
+        return False
+    if open_loop or rival.mean_violation < attempt.plan.mean_violation:
+        return True
+    # Pushing is unstable, so far ahead a good plan can fall apart on the judge's finer grid. Only
+    # its start will be applied, so the planner's own model has to agree.
+    return seed.objective.value(rival.path[problem.grid.nodes]) < seed.objective.value(seed.path)
 
 
 def _seed(problem: Discrete, path: Array, settings: Settings) -> Seed:

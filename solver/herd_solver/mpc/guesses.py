@@ -70,6 +70,8 @@ def _styles(problem: Discrete, ahead: Array, girth: float, count: int) -> Styles
         left /= np.linalg.norm(left, axis=1, keepdims=True)
 
     urgency = np.resize([1.5, 0.9, 2.5, 6.0], count)
+    # A third of them keep the herd slow enough for its drivers to get ahead of it again.
+    pace = problem.max_speed * np.resize([np.inf] * 4 + [0.5, 0.25], count)
     herd_side = np.resize([0.0, 1.0, -1.0], count)
     side, obstacle_side = random.integers(-1, 2, (2, count, drivers)).astype(np.float64)
     side[:4], obstacle_side[:3] = 0.0, herd_side[:3, None]
@@ -103,4 +105,4 @@ def _styles(problem: Discrete, ahead: Array, girth: float, count: int) -> Styles
         led[1::2] = False
     corner = np.where(led[:, None], np.zeros(drivers, np.int64), 2**31)
     sides = herd_side, to_points(left), side, obstacle_side
-    return Styles(urgency, *sides, fan, packs, standoff, errands, led, corner)
+    return Styles(urgency, pace, *sides, fan, packs, standoff, errands, led, corner)

@@ -49,6 +49,8 @@ class Start:
     left_out_cost: float
     """Of the evaders that even `judged` leaves out, if they stay where they are."""
     route: Route
+    open_loop: bool
+    """Whether the whole plan will be applied."""
 
 
 def start(
@@ -107,7 +109,17 @@ def start(
             and warm_start.start_time < shifted.end_time
         ):
             warm = judged.grid.path(judged.drivers, shifted.velocities / units.speed)
-    return Start(time, judged, minded, planned, warm, cut_short, left_out_cost, routed)
+    return Start(
+        time,
+        judged,
+        minded,
+        planned,
+        warm,
+        cut_short,
+        left_out_cost,
+        routed,
+        problem.timing.open_loop,
+    )
 
 
 def _from_now_on(committed: Control | None, problem: Problem) -> Control | None:

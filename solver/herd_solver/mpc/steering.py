@@ -34,6 +34,8 @@ class Styles(NamedTuple):
 
     urgency: Array
     """The speed wanted of the herd, for each unit of its distance from the target."""
+    pace: Array
+    """The most that is wanted."""
     herd_side: Array
     """On which side the herd passes obstacles: ±1, or 0 for the nearer."""
     left: Points
@@ -130,7 +132,7 @@ def _wanted_step(
         target, side = load(field.targets, n + 1), styles.herd_side[guess]
         way = _detour(field.evader_zones, field, left, centre, target, field.girth, side, time)
         drift = target - load(field.targets, n)
-    want = styles.urgency[guess] * way + drift / h - velocity
+    want = capped(styles.urgency[guess] * way, styles.pace[guess]) + drift / h - velocity
     behind = _direction(-1.0 * want - 1e-6 * ahead)
     # A driver keeps to its own flank, so that a pair parts around the herd to brake it.
     flank = _turned(behind, ahead, left)

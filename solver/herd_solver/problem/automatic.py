@@ -17,11 +17,15 @@ _LONGEST = 80.0
 _LONGEST_LOOSE = 10.0
 """Likewise. Pushing a lone evader is like balancing a stick, so far plans mean nothing."""
 
+_PATIENCE = 6.0
+
 _EFFORT = 0.02
 """Running flat out costs this share of what missing the target by the finest length does."""
 
 
-def timing(horizon: Horizon, state: State, target: Target, model: Model, limits: Limits) -> Timing:
+def timing(
+    horizon: Horizon, cost: Cost, state: State, target: Target, model: Model, limits: Limits
+) -> Timing:
     """The length covers getting behind the herd, driving it home and stopping it.
 
     `dt` resolves the forces and divides τ. It does not depend on the state, and so stays the same
@@ -41,6 +45,8 @@ def timing(horizon: Horizon, state: State, target: Target, model: Model, limits:
         dt = tau / math.ceil(tau / step * (1 - 1e-9))
     if length == "auto":
         needed = _time_needed(state, target, model, scales, speed)
+        if cost.effort != "auto" and cost.herd:  # Dear effort makes the best approach a slow one.
+            needed += _PATIENCE * math.sqrt(cost.effort / cost.herd)
         length = dt * math.ceil(min(max(needed, 3 * tau), longest) / dt * (1 - 1e-9))
     return Timing(tau, length, dt)
 

@@ -44,6 +44,10 @@ class Timing:
     def control_steps(self) -> int:
         return self.steps_in(self.tau)
 
+    @property
+    def open_loop(self) -> bool:
+        return self.control_steps == self.steps
+
     def steps_in(self, duration: float) -> int:
         """The fewest steps that cover `duration`, forgiving even single-precision rounding."""
         return max(1, math.ceil(duration / self.dt * (1 - 1e-6)))

@@ -79,7 +79,7 @@ class Problem:
     def timing(self) -> Timing:
         """`horizon`, with a number for each "auto"."""
         p = self.flat
-        return automatic.timing(p.horizon, p.state, p.target, p.model, p.limits)
+        return automatic.timing(p.horizon, p.cost, p.state, p.target, p.model, p.limits)
 
     @cached_property
     def effort(self) -> float:

@@ -49,7 +49,7 @@ class Pace:
         return far or (
             speed > 1.2 * self.cruise
             and distance > 2 * problem.reach
-            and speed / best > horizon / 2
+            and speed / best > 0.8 * horizon
         )
 
     def schedule(

@@ -2,7 +2,8 @@
 
 A horizon that sees the whole job minimises the cost as it is stated, and the route only shapes its
 guesses. Otherwise it follows a lead: a point that runs ahead along the route, no faster than the
-drivers could still turn and stop the herd. That is its cost-to-go.
+drivers could still turn and stop the herd. That is its cost-to-go. An open-loop request has no
+afterwards, so it always gets the cost as it is stated.
 """
 
 import math
@@ -25,7 +26,7 @@ from herd_solver.routes.ways import Ways
 _MOST_GROUPS, _MOST_LOOSE_GROUPS = 4, 12
 _MOST_MEMBERS = 128
 
-_SLIGHT_DETOUR, _SLIGHT_TURN = 1.15, math.cos(math.radians(45))
+_SLIGHT_DETOUR, _SLIGHT_TURN = 1.2, math.cos(math.radians(60))
 """A way within these of the straight one is found by aiming at the target."""
 
 _MOST_URGENCY = 30.0
@@ -84,7 +85,7 @@ def route(asked: Problem, problem: Discrete) -> Route:
     if x.shape[1] == 3 and problem.evader_zones.obstacles:
         groups = [replace(group, corners=ways.smoothed(group.corners)) for group in groups]
     main, units = max(groups, key=lambda group: group.share), problem.units
-    open_loop = asked.timing.control_steps == asked.timing.steps
+    open_loop = asked.timing.open_loop
     far = not open_loop and pace.may_overrun(
         problem, main.length, float(np.linalg.norm(main.velocity))
     )
@@ -96,7 +97,7 @@ def route(asked: Problem, problem: Discrete) -> Route:
         beads = [ways.smoothed(group.corners) for group in groups]
         paths, duration = _leads(problem, pace, groups, beads, approaches)
         problem = replace(problem, leads=Leads(paths, x, labels, approaches))
-        if far or winding:
+        if far or (winding and not open_loop):
             problem = _following(problem, main, duration if not far else math.inf)
     shown = beads[groups.index(main)] if len(beads) == len(groups) else main.corners
     remaining = sum(group.share * group.length for group in groups) / weights.sum()

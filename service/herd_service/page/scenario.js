@@ -1,0 +1,40 @@
+// A scenario file, in the one form that the page works on: metres in a plane, and plain vertices.
+
+const EARTH = { equator: 6378137, squash: 6.69437999014e-3 };
+
+export function normalised(scenario) {
+  const { frame, warm_start, committed, memory, ...rest } = structuredClone(scenario);
+  const { state } = rest;
+  if (!state?.evaders?.length || !state.drivers?.length || !rest.target) {
+    throw new Error("expected a scenario, with state.evaders, state.drivers and target");
+  }
+  const limits = { max_speed: null, ...rest.limits };
+  limits.keep_out = (limits.keep_out ?? []).map(withVertices);
+  limits.arena &&= withVertices(limits.arena);
+  const target = Array.isArray(rest.target) ? { times: [0], points: [rest.target] } : withVertices(rest.target);
+  const result = { ...rest, limits, target };
+  if (frame === "lonlat") flatten(result);
+  return result;
+}
+
+/** Every point of a zone, a target, a fence or an arena. */
+export const pointsOf = ({ vertices, points, center, min, max }) => vertices ?? points ?? (center ? [center] : [min, max]);
+
+function withVertices(shape) {
+  if (!shape.type) return shape;
+  const { velocity, applies_to } = { ...shape.properties, ...shape };
+  return { vertices: (shape.geometry ?? shape).coordinates[0].map(([x, y]) => [x, y]), velocity, applies_to };
+}
+
+/** On the tangent plane at the first evader, which is near enough for a field. */
+function flatten({ state, target, limits, model }) {
+  const [west, south] = state.evaders[0];
+  const latitude = (south * Math.PI) / 180;
+  const shrink = 1 - EARTH.squash * Math.sin(latitude) ** 2;
+  const degree = (EARTH.equator * Math.PI) / 180 / Math.sqrt(shrink);
+  const shapes = [target, ...limits.keep_out, ...(model?.fences ?? []), ...(limits.arena ? [limits.arena] : [])];
+  for (const point of [...state.evaders, ...state.drivers, ...shapes.flatMap(pointsOf)]) {
+    point[0] = (((point[0] - west + 540) % 360) - 180) * degree * Math.cos(latitude);
+    point[1] = ((point[1] - south) * degree * (1 - EARTH.squash)) / shrink;
+  }
+}
