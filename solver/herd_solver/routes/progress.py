@@ -20,10 +20,9 @@ def progress(asked: Problem, remaining: float | None, record: Array) -> tuple[Ar
         return np.zeros(0), []
     state, timing, reach = asked.state, asked.timing, asked.scales.reach
     target = asked.target.at(state.time)
-    arrived = remaining < max(reach, 2 * asked.target.depth) and (
-        asked.target.region is None
-        or asked.target.distances(state.evaders[None], np.array([state.time])).max() < reach
-    )
+    # A herd at a point is still as wide as it is.
+    size = 0.0 if asked.scales.loose else asked.model.spacing_for(len(state.evaders))
+    arrived = remaining < (reach / 2 if asked.target.region else reach + size)
     if (
         arrived
         or len(record) != 2 + len(target)

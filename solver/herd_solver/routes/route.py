@@ -37,7 +37,7 @@ class Route:
     problem: Discrete
     """With its leads, if it needs any."""
     remaining: float | None = None
-    """The mean length of the evaders' ways, if all have one."""
+    """The RMS length of the evaders' ways, if all have one."""
     stats: dict[str, Any] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
 
@@ -100,7 +100,9 @@ def route(asked: Problem, problem: Discrete) -> Route:
         if far or (winding and not open_loop):
             problem = _following(problem, main, duration if not far else math.inf)
     shown = beads[groups.index(main)] if len(beads) == len(groups) else main.corners
-    remaining = sum(group.share * group.length for group in groups) / weights.sum()
+    detours = np.array([group.length - group.straight for group in groups])[labels]
+    misses = np.sqrt(problem.region.costs(x, goal)) + detours
+    remaining = math.sqrt(np.average(misses**2, weights=weights))
     stats = {"points": units.origin + units.length * shown, "length": units.length * main.length}
     stats |= {"groups": len(groups), "led": problem.led}
     return Route(problem, None if lost else float(remaining), stats, warnings)
