@@ -22,6 +22,6 @@ RUN mkdir out && python -c "import herd_solver; herd_solver.warm_up()"
 
 EXPOSE 8000
 HEALTHCHECK --interval=5s --timeout=3s --start-period=180s \
-    CMD ["python", "-c", "import os, urllib.request as web; web.urlopen('http://127.0.0.1:%s/readyz' % os.environ.get('HERD_MPC_PORT', 8000))"]
+    CMD ["python", "-m", "herd_service.health"]
 ENTRYPOINT ["herd-mpc"]
 CMD ["serve"]

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-slow lint bench load lock
+.PHONY: install demo test test-slow test-containers lint fields bench load lock
 
 install: .venv/.base
 
@@ -14,6 +14,9 @@ test: .venv/.dev
 test-slow: .venv/.dev
 	$(BIN)/pytest -m slow
 
+test-containers: .venv/.dev
+	tests/containers/run
+
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -21,6 +24,9 @@ lint: .venv/.dev
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.speed
+
+fields: .venv/.dev
+	$(BIN)/python -m benchmarks.fields
 
 load: .venv/.bench
 	$(BIN)/python -m benchmarks.load

@@ -7,7 +7,7 @@ services:
     build: .
     init: true
     restart: unless-stopped
-    stop_grace_period: 30s
+    stop_grace_period: 11m  # The longest deadline. It stops as soon as its requests are answered.
     environment:
       HERD_MPC_API_KEY: ${HERD_MPC_API_KEY:-}
     deploy:
@@ -25,6 +25,7 @@ services:
       HERD_REPLICAS: server service:8000 max_fails=1 fail_timeout=2s;
     volumes:
       - ./deploy/proxy.conf.template:/etc/nginx/templates/default.conf.template:ro
+      - ./deploy/follow-replicas.sh:/docker-entrypoint.d/90-follow-replicas.sh:ro
     ports:
       - ${HERD_MPC_PUBLISH:-127.0.0.1:8000}:8000
     depends_on:
@@ -33,7 +34,7 @@ services:
 
   simulator:
     build: .
-    command: [simulate, paper, --url, "http://proxy:8000", --out, /home/herd/out]
+    command: [simulate, paper, --url, "http://proxy:8000", --wait, "60", --out, /home/herd/out]
     environment:
       HERD_MPC_API_KEY: ${HERD_MPC_API_KEY:-}
     healthcheck:

@@ -14,6 +14,7 @@ app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # Help texts have brackets of their own.
 )
 for command in serve, simulate, solve, fit, reproduce, contest:
     app.command()(command)

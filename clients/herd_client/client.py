@@ -69,6 +69,7 @@ class Client:
         memory: dict[str, Any] | None = None,
     ) -> Solution:
         """`herd_solver.solve`, by the service."""
+        settings = checks.built("solver", Settings, settings)
         request = encoding.control_request(problem, settings, warm_start, committed, memory)
 
         def body(spent: float) -> bytes:  # A second try has only what is left of the deadline.
@@ -108,7 +109,7 @@ class Client:
         while True:
             try:
                 status = self._http.get("/readyz", timeout=5.0).status_code
-            except httpx.TransportError as error:
+            except httpx.RequestError as error:
                 if not starting:
                     raise ServiceUnavailableError(
                         f"{self.url} cannot be reached: {error}"
@@ -137,7 +138,7 @@ class Client:
             pause, timeout = _FIRST_PAUSE * 2**attempt, 1.1 * seconds + self.grace - spent
             try:
                 response = self._http.post(route, content=body(spent), timeout=timeout)
-            except httpx.TransportError as error:
+            except httpx.RequestError as error:
                 status, cause = None, f"{type(error).__name__}: {error}"
             else:
                 status = response.status_code

@@ -6,8 +6,10 @@ import os
 from pathlib import Path
 from typing import Literal
 
-from pydantic import Field, SecretStr
+from pydantic import Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
+
+_MOST_WORKERS = 256
 
 
 def usable_cpus(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
@@ -30,11 +32,20 @@ class Config(BaseSettings):
 
     host: str = "127.0.0.1"
     port: int = Field(default=8000, ge=0, le=65535)
-    workers: int = Field(default_factory=usable_cpus, ge=1, le=256)
+    workers: int = Field(
+        default_factory=lambda: min(usable_cpus(), _MOST_WORKERS), ge=1, le=_MOST_WORKERS
+    )
     queue: int = Field(default=16, ge=0)
     """Requests that may wait for a worker. Any more get a 503."""
     api_key: SecretStr | None = Field(default=None, min_length=1)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _not_a_link(cls, port: object) -> object:
+        """Beside a Service of our name, Kubernetes sets HERD_MPC_PORT=tcp://… in every pod."""
+        is_link = isinstance(port, str) and port.startswith(("tcp://", "udp://"))
+        return cls.model_fields["port"].default if is_link else port
 
     @property
     def on_loopback(self) -> bool:

@@ -4,10 +4,12 @@ Both forms state the problem exactly as it is given: the caller's units, every e
 of `horizon.dt`, no added softening and no margin for the evaders.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
+from pyomo.core import Objective, maximize
 
 from herd_solver.methods.clock import Clock
 from herd_solver.methods.ipopt import IpoptResult, ipopt
@@ -20,6 +22,7 @@ from herd_solver.problem.settings import Settings
 from herd_solver.transcription import pyomo_model as statement
 from herd_solver.transcription.assembly import follow, transcribe, with_model
 from herd_solver.transcription.nlp import SparseNLP
+from herd_solver.transcription.screening import screen
 
 __all__ = ["IpoptResult", "SparseNLP", "pyomo_model", "solve_model", "solve_nlp", "sparse_nlp"]
 
@@ -57,12 +60,15 @@ def solve_nlp(nlp: SparseNLP, **options: Any) -> IpoptResult:
 def solve_model(model: Any, **options: Any) -> IpoptResult:
     """Run IPOPT on a small `ConcreteModel`, and leave the result in its variables.
 
-    This needs no solver executable and no ASL library. Several active objectives are added up.
+    This needs no solver executable and no ASL library. Several active objectives are added up,
+    and where some are to be minimised, the others are subtracted.
     """
+    screen(model, "model")
     nlp, part = with_model(model, [], ComponentMap(), np.zeros(0), np.zeros(0), 1.0)
     result = solve_nlp(nlp, **options)
     part.load(result.variables)
-    return result
+    senses = {term.sense for term in model.component_data_objects(Objective, active=True)}
+    return replace(result, objective=-result.objective) if senses == {maximize} else result
 
 
 def _as_given(

@@ -4,6 +4,7 @@ import csv
 import json
 import socket
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -86,3 +87,21 @@ def test_a_port_in_use_and_a_service_that_is_away_are_plain_errors(tmp_path):
     assert "cannot be reached" in away.stderr
     assert "in use" in busy.stderr
     assert "Traceback" not in busy.stderr
+
+
+def test_help_keeps_its_brackets():
+    assert "[drive,]" in run("fit", "--help").stdout
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_a_name_that_the_font_lacks_draws_no_warning(service, tmp_path):
+    scenario = tmp_path / "羊群.json"
+    scenario.write_text(json.dumps(QUICK | {"simulation": {"duration": 0.05}}))
+    result = run("simulate", scenario, "--url", service.url, "--out", tmp_path, "--animation")
+    assert result.exit_code == 0, result.exception
+
+
+def test_simulate_shows_warnings(service, tmp_path):
+    scenario = Path(__file__).parents[1] / "solver/faults/metres_default_model.json"
+    result = run("simulate", scenario, "--url", service.url, "--out", tmp_path, "--method", "lbfgs")
+    assert "warning  scale in 3 steps, from t = 0." in result.stdout

@@ -13,7 +13,17 @@ import pytest
 from herd_client import Client, RemoteController, ServiceError, ServiceUnavailableError
 from herd_client.simulation.scenario import Scenario
 from herd_service.wire import encoding, text
-from herd_solver import Controller, Laws, Limits, Model, ProblemError, Settings, rollout, solve
+from herd_solver import (
+    Controller,
+    Horizon,
+    Laws,
+    Limits,
+    Model,
+    ProblemError,
+    Settings,
+    rollout,
+    solve,
+)
 from tests.support.problems import PAPER_GUESS, paper, random_problem
 
 LBFGS = Settings("lbfgs")
@@ -109,6 +119,7 @@ def test_retries_wait_as_told_and_shorten_the_deadline():
         pytest.param([], 3, id="always failing"),
         pytest.param([None], 1, id="hanging"),
         pytest.param([(503, {"Retry-After": "1"}, b"")], 1, id="full until past the deadline"),
+        pytest.param([(302, {"Location": "/login"}, b"")] * 3, 3, id="a captive portal"),
         pytest.param([(200, {}, b"<html>")], 1, id="something else"),
     ],
 )
@@ -141,6 +152,24 @@ def test_nor_is_the_last_plan_followed_under_other_limits():
         controller.step(paper().state)
         controller.limits = Limits(max_speed=1)
         assert not controller.step(paper().state).control.velocities.any()
+
+
+@pytest.mark.parametrize("max_speed", [2, 1.9], ids=["the plan runs out", "the limits change"])
+def test_without_the_service_vehicles_brake_instead_of_stopping_dead(max_speed):
+    limits = Limits(2, max_acceleration=1)
+    problem = paper(target=[9, 9], horizon=Horizon(1, 1.5), limits=limits)
+    state, applied = problem.state, []
+    with scripted(answer_to(problem)) as (url, _):
+        controller = RemoteController(
+            Client(url, retries=0), [9, 9], problem.horizon, limits=limits
+        )
+        for _ in range(5):
+            applied.append((control := controller.step(state).control).velocities)
+            state, controller.limits = rollout(state, control), replace(limits, max_speed=max_speed)
+    applied = np.concatenate(applied)
+    assert np.abs(applied[99]).max() > 0.1
+    assert np.linalg.norm(np.diff(applied, axis=0), axis=-1).max() <= 0.01
+    assert not applied[-1].any()
 
 
 def test_a_guess_is_never_applied_as_if_it_were_a_plan():

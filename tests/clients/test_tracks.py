@@ -164,3 +164,15 @@ def test_what_the_simulator_writes_is_read_back_exactly(tmp_path_factory, seed):
     assert drive.dt == 0.05
     np.testing.assert_array_equal(drive.evaders, motion.evaders)
     np.testing.assert_array_equal(drive.drivers, motion.drivers)
+
+
+def test_a_path_may_be_a_string_and_2_point_0_is_2(tmp_path):
+    rows = [
+        [*row[:3], row[3] + ".0" * (n % 3 == 0 and row[3] == "2"), *row[4:]]
+        for n, row in enumerate(ROWS)
+    ]
+    (tmp_path / "tracks.csv").write_text(text_of(rows), encoding="utf-8")
+    assert read_tracks(f"{tmp_path}/tracks.csv")[0].evaders.shape == (20, 3, 2)
+    problem, _ = random_problem(0)
+    write_tracks(trace(problem.state, random_control(problem, 0)), f"{tmp_path}/again.csv")
+    assert len(read_tracks(tmp_path / "again.csv")[0].evaders) == 7

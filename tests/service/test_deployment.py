@@ -11,11 +11,11 @@ from pathlib import Path
 import pytest
 import yaml
 
-from herd_client import Client
+from herd_client import Client, ServiceUnavailableError
 from herd_client.simulation.loop import simulate
 from herd_client.simulation.scenario import Scenario
 from tests.support.programs import program
-from tests.support.service import eventually, running_service
+from tests.support.service import QUICK, eventually, running_service, within
 
 ROOT = Path(__file__).parents[2]
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
@@ -61,6 +61,24 @@ def test_no_step_is_lost_when_a_replica_dies_mid_solve(service, tmp_path):
         steps = running.result().summary["steps"]
     assert [(step["status"], step["method"]) for step in steps] == [("converged", "ipopt")] * 4
     assert "upstream" in (tmp_path / "error.log").read_text()
+
+
+def test_a_replica_that_is_still_compiling_holds_no_request(service, tmp_path):
+    program("nginx")
+    cold = {"NUMBA_CACHE_DIR": str(tmp_path / "empty")}
+    with running_service(tmp_path, "--workers", "1", environment=cold, ready=False) as starting:
+        patient = within(QUICK, 600_000)
+        assert starting.post(patient).status_code == 503
+        with proxy(tmp_path, [starting, service]) as url, Client(url, retries=0) as client:
+            client.wait_until_ready(10)
+            assert [
+                starting.http.post(f"{url}/v1/control", json=patient).status_code for _ in range(4)
+            ] == [200] * 4
+        with proxy(tmp_path, [starting]) as url:
+            with pytest.raises(ServiceUnavailableError, match="not ready"):
+                Client(url).wait_until_ready(0.5)
+            refused = starting.http.post(f"{url}/v1/control", json=patient)
+            assert (refused.status_code, refused.headers["retry-after"]) == (503, "1")
 
 
 def test_the_compose_file_fits_the_compose_schema():

@@ -141,7 +141,8 @@ def test_overload_is_refused_at_once(lone, threads):
         assert_usable(future.result(), "deadline")
 
 
-def test_sigterm_drains_and_leaves_no_process(tmp_path, threads):
+@pytest.mark.parametrize("to_everyone", [False, True])
+def test_sigterm_drains_and_leaves_no_process(tmp_path, threads, to_everyone):
     with running_service(tmp_path, "--workers", "1") as service:
         futures = [
             occupy(service, threads, within(SLOW, 1200)),
@@ -149,7 +150,8 @@ def test_sigterm_drains_and_leaves_no_process(tmp_path, threads):
         ]
         eventually(lambda: service.metric("queue_length") == 1)
         family = service.descendants()
-        service.process.terminate()
+        for process in [service.process, *family * to_everyone]:
+            process.terminate()
         assert_usable(futures[0].result(), "deadline")
         assert_usable(futures[1].result(), "converged")
         assert service.process.wait(10) == 0

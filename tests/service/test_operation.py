@@ -1,6 +1,10 @@
 """Settings, metrics and logs."""
 
 import logging
+import os
+import socket
+import subprocess
+import sys
 
 import pytest
 
@@ -83,3 +87,24 @@ def test_listening_beyond_loopback_without_a_key_is_warned_of(host, key, warned,
     with caplog.at_level(logging.WARNING):
         server.warn_if_exposed(Config(host=host, api_key=key))
     assert ("no API key" in caplog.text) == warned
+
+
+def test_kubernetes_links_and_very_many_cpus_do_not_stop_it(monkeypatch):
+    monkeypatch.setenv("HERD_MPC_PORT", "tcp://10.96.0.7:80")
+    monkeypatch.setattr("herd_service.config.usable_cpus", lambda: 384)
+    assert (Config().port, Config().workers) == (8000, 256)
+
+
+def test_the_health_check_ignores_a_proxy(service):
+    def check(port):
+        variables = os.environ | {"http_proxy": "http://127.0.0.1:9", "HERD_MPC_PORT": port}
+        return subprocess.run(
+            [sys.executable, "-m", "herd_service.health"], env=variables
+        ).returncode
+
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        assert (check(service.url.rpartition(":")[2]), check(str(unused.getsockname()[1]))) == (
+            0,
+            1,
+        )

@@ -169,6 +169,26 @@ def test_it_asks_for_the_key(page, tmp_path):
         expect(page.get_by_role("alert")).to_be_hidden()
 
 
+def test_the_reference_works_offline_and_under_a_prefix(page, service):
+    prefix, strays = f"{service.url}/some/prefix", []
+
+    def through_a_proxy(route):
+        if not route.request.url.startswith(prefix):
+            strays.append(route.request.url)
+            return route.abort()
+        return route.fulfill(
+            response=route.fetch(url=route.request.url.replace(prefix, service.url))
+        )
+
+    page.route("**/*", through_a_proxy)
+    page.goto(f"{prefix}/docs")
+    page.get_by_text("/healthz").click()
+    page.get_by_role("button", name="Try it out").click()
+    page.get_by_role("button", name="Execute").click()
+    expect(page.locator(".live-responses-table")).to_contain_text("alive")
+    assert not strays
+
+
 def test_it_fits_a_phone(page, service):
     page.set_viewport_size({"width": 340, "height": 700})
     open_paused(page, service, "obstacles")

@@ -167,3 +167,17 @@ def test_schemathesis_finds_no_fault(service, tmp_path):
     ]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout[-6000:]
+
+
+def test_a_null_coordinate_is_refused_with_its_index(service):
+    state = {"evaders": [[0, 0], [1, 1], [2, None]], "drivers": [[0, 1]]}
+    [fault] = service.post({"state": state, "target": [0, 0]}).json()["detail"]
+    assert "null at [2, 1]" in fault["msg"]
+
+
+def test_a_damaged_memory_is_refused_and_an_answer_has_one_only_if_asked(service):
+    request = {"state": {"evaders": [[0, 0]], "drivers": [[0, 1]]}, "target": [0, 0]}
+    assert "memory" not in service.post(request).json()
+    memory = service.post(request | {"memory": {}}).json()["memory"]
+    refused = service.post(request | {"memory": memory | {"data": memory["data"][:-8]}})
+    assert (refused.status_code, refused.json()["detail"][0]["loc"]) == (422, ["body", "memory"])

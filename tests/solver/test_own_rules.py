@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.gdp import Disjunction
 
 from herd_solver import Horizon, Laws, Limits, Model, ProblemError, Settings, State, solve, trace
 from herd_solver.methods import ipopt
-from herd_solver.nlp import pyomo_model, solve_nlp, sparse_nlp
+from herd_solver.nlp import pyomo_model, solve_model, solve_nlp, sparse_nlp
 from tests.support import oracle
 from tests.support.problems import paper, random_control
 
@@ -115,3 +116,57 @@ def test_a_law_that_cannot_be_differentiated_is_named():
     model = Model(laws=Laws(f=lambda s: 1.0 if s < 1 else 0.0))
     with pytest.raises(ProblemError, match=r"model\.laws\.f"):
         trace(SMALL.state, random_control(SMALL, 0), model)
+
+
+def end(m):
+    return m.y[m.nodes.last(), 0, 0]
+
+
+def binary(m):
+    m.b = pyo.Var(domain=pyo.Binary, initialize=0)
+    m.c = pyo.Constraint(expr=end(m) >= 2 - 10 * m.b)
+
+
+def fixed(m):
+    end(m).fix(0.5)
+    m.c = pyo.Constraint(expr=end(m) <= 0)
+
+
+def adding(component):
+    return lambda m: m.add_component("c", component(m))
+
+
+@pytest.mark.parametrize(
+    ("rules", "message"),
+    [
+        (binary, "b in c takes whole values"),
+        (fixed, "c can never hold"),
+        (adding(lambda m: Disjunction(expr=[[end(m) >= 2], [end(m) <= -2]])), "is a Disjunct"),
+        (adding(lambda m: pyo.SOSConstraint(rule=lambda m: [m.u[0, 0, 0]], sos=1)), "c is a SOS"),
+        (adding(lambda m: pyo.LogicalConstraint(expr=pyo.BooleanVar())), "c is a Logical"),
+        (adding(lambda m: pyo.Constraint(rule=lambda m: pyo.Constraint.Infeasible)), "never hold"),
+        (adding(lambda m: pyo.Objective(expr=pyo.tanh(end(m)))), "c uses tanh"),
+        (adding(lambda m: pyo.Objective(expr=pyo.Expr_if(end(m) >= 0, end(m), 0))), "Expr_if"),
+        (lambda m: setattr(m.u[3, 0, 0], "domain", pyo.Integers), r"u\[3,0,0\] takes whole"),
+        (lambda m: m.y[0, 0, 0].unfix(), "is the start"),
+        (lambda m: m.y[0, 0, 0].setlb(5), "fixed outside"),
+    ],
+)
+def test_what_cannot_be_honoured_is_refused_by_name(rules, message):
+    with pytest.raises(ProblemError, match=f"rules: .*{message}"):
+        solve(SMALL, PATIENT, rules=rules)
+
+
+def test_a_rule_that_the_start_breaks_is_kept_afterwards_and_reported():
+    north = adding(lambda m: pyo.Constraint(m.nodes, rule=lambda m, n: m.y[n, 0, 1] >= 0.05))
+    solution = solve(SMALL, PATIENT, rules=north)
+    assert (solution.status, solution.method) == ("infeasible", "ipopt")
+    assert "c[0]" in solution.fallback_reason
+    assert trace(SMALL.state, solution.plan).drivers[1:, 0, 1].min() > 0.0499
+
+
+def test_a_maximum_has_its_own_sign():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=0)
+    m.most = pyo.Objective(expr=3 - (m.x - 1) ** 2, sense=pyo.maximize)
+    assert solve_model(m).objective == pytest.approx(3)

@@ -96,7 +96,7 @@ def test_derivatives_match_finite_differences(seed, wider):
 def test_costates_are_the_multipliers_of_the_steps(seed, wider):
     """Seeded with them, the Lagrangian is flat in every state, and the cost is the sweep's."""
     discrete, path = reduced_problem(seed, wider)
-    nlp, layout = transcribe(discrete, path)
+    nlp, layout, _ = transcribe(discrete, path)
     steps = nlp.constraints_ub() == 0
     assert np.abs(nlp.evaluate_constraints()[steps]).max() < 1e-12
     assert nlp.evaluate_objective() == pytest.approx(

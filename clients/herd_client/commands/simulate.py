@@ -1,7 +1,7 @@
 """`herd-mpc simulate`."""
 
 from collections import Counter
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from herd_client.client import Client
+from herd_client.client import Client, ServiceUnavailableError
 from herd_client.commands.console import COMPILING, console, given, plain_errors, progress_bar
 from herd_client.simulation import loop
 from herd_client.simulation.scenario import Scenario
@@ -29,6 +29,7 @@ def simulate(
     compensate: Annotated[bool | None, Option(help="Tell the controller of the delay.")] = None,
     measurement_noise: Annotated[float | None, Option(help="On evaders' positions.")] = None,
     positions_only: Annotated[bool | None, Option(help="Measure no velocities.")] = None,
+    wait: Annotated[float, Option(min=0, help="Seconds for the service to start listening.")] = 0,
     own_dog: Annotated[bool | None, Option(help="Let a published herd's own rule drive.")] = None,
 ) -> None:
     """Close the loop over HTTP on a simulated herd. Options override the scenario's values."""
@@ -47,6 +48,8 @@ def simulate(
         if not case.simulation.own_dog:
             client = stack.enter_context(Client(url or stack.enter_context(local_service())))
             with console.status(COMPILING):
+                with suppress(ServiceUnavailableError):
+                    client.wait_until_ready(wait)
                 client.wait_until_ready(starting=False)
         with progress_bar() as bar:
             task = bar.add_task("Guiding the herd", total=1)

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.animation import FuncAnimation, PillowWriter
 from matplotlib.figure import Figure
 
+from herd_client.lettering import legible
 from herd_client.simulation.loop import Run
 from herd_client.simulation.scene import EVADER, TARGET, Scene, driver_colour
 from herd_solver import Problem
@@ -25,7 +26,9 @@ def save_picture(run: Run, path: Path) -> None:
         len(trajectory.times) - 1
     )
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=9)
-    figure.suptitle(f"{run.scenario.name}: cost {run.summary['cost']:.5g}", parse_math=False)
+    figure.suptitle(
+        f"{legible(run.scenario.name)}: cost {run.summary['cost']:.5g}", parse_math=False
+    )
 
     times = trajectory.times - trajectory.times[0]
     centre = problem.target.distances(trajectory.evaders.mean(1)[:, None], trajectory.times)
@@ -70,7 +73,7 @@ def save_race(runs: dict[str, Run], path: Path) -> None:
         for axes, scene, (name, run) in zip(panels, scenes, runs.items(), strict=True):
             times = run.trajectory.times
             scene.show(step := min(frame, len(times) - 1))
-            axes.set_title(f"{name}: t = {times[step] - times[0]:.4g}", parse_math=False)
+            axes.set_title(f"{legible(name)}: t = {times[step] - times[0]:.4g}", parse_math=False)
         return []
 
     show(0)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from herd_client.lettering import legible
 from herd_client.simulation.scene import DRIVER, EVADER, TARGET, ZONE, polyline
 from herd_solver.fitting import Fit
 
@@ -21,7 +22,9 @@ def save_comparison(fit: Fit, path: Path) -> None:
     ]:
         paths.plot(*polyline(positions[..., :2]).T, style, color=colour, lw=0.9, label=label)
         paths.plot(*positions[-1, :, :2].T, "o", color=colour, ms=4)
-    title = f"A left-out window of median gain: drive {one.drive[:30]}, from t = {one.time:g}"
+    title = (
+        f"A left-out window of median gain: drive {legible(one.drive[:30])}, from t = {one.time:g}"
+    )
     paths.set_title(title, parse_math=False)
     paths.set(xlabel="x", ylabel="y")
     paths.set_aspect("equal", adjustable="datalim")

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -18,13 +19,15 @@ Track = NDArray[np.float64]
 Agent = tuple[str, str]
 """A kind and an id."""
 
+_WHOLE = re.compile(r"^(\d+)[.,]0+$")
+
 SHORT_GAP = 5
 """Up to this many missing samples in a row are bridged by a straight line."""
 
 
-def read_tracks(path: Path) -> list[Drive]:
+def read_tracks(path: str | PathLike[str]) -> list[Drive]:
     """The drives in order of their names. One with a long pause comes as several of one name."""
-    text = read_text(path)
+    text = read_text(Path(path))
     try:
         tracks = _tracks(read_table(text, ("time", "kind", "id", "x", "y"), ("drive", "z")))
         steps = [np.diff(track[:, 0]) for drive in tracks.values() for track in drive.values()]
@@ -52,6 +55,8 @@ def _tracks(table: Table) -> dict[str, dict[Agent, Track]]:
             raise RowError(row, f"kind is {given[:40]!r}, expected evader or driver")
         if not (drive and name):
             raise RowError(row, f"{'id' if drive else 'drive'} is empty")
+        # A spreadsheet makes 2.0 of 2. A drive may be named 2.10, though, which is not 2.1.
+        drive, name = (_WHOLE.sub(r"\1", label) for label in (drive, name))
         if not np.isnan(sum(point)):
             earlier, there = seen[drive, (kind, name)].setdefault(time, (row, point))
             if there != point:

@@ -17,7 +17,7 @@ from herd_service.web.page import add_page
 from herd_service.wire import examples, text
 from herd_service.wire.errors import RefusalError
 from herd_service.wire.schema import ControlAnswer, ControlRequest, RolloutAnswer, RolloutRequest
-from herd_service.workers.dispatch import Dispatcher, UnavailableError
+from herd_service.workers.dispatch import Dispatcher, StartingError, UnavailableError
 from herd_service.workers.messages import Reply
 
 _CLIENT_LEFT = 499
@@ -35,7 +35,9 @@ def create_app(config: Config | None = None) -> FastAPI:
         summary="The next driver velocities that guide a herd to a target.",
         version=version("herd-mpc"),
         lifespan=lambda app: dispatcher.running(),
+        docs_url=None,
         redoc_url=None,
+        servers=[{"url": "."}],  # Relative to this document, and so right under any prefix.
     )
     app.add_middleware(Observer, metrics=metrics)
 
@@ -49,7 +51,9 @@ def create_app(config: Config | None = None) -> FastAPI:
         except RefusalError as refusal:
             return Reply(refusal.status, {"detail": refusal.detail})
         except UnavailableError as error:
-            return Reply(503, {"detail": str(error)})
+            # nginx cannot be told to try the next replica on some 503s, but not on all.
+            elsewhere = isinstance(error, StartingError) and "x-has-replicas" in request.headers
+            return Reply(502 if elsewhere else 503, {"detail": str(error)})
         except ClientDisconnect:
             return Reply(_CLIENT_LEFT, {})
 
@@ -87,6 +91,7 @@ def create_app(config: Config | None = None) -> FastAPI:
         return Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
     add_page(app)
+    reference.add_reference_page(app)
     reference.complete(app)
     return app
 

@@ -1,11 +1,15 @@
-"""The OpenAPI document.
+"""The OpenAPI document, and its page.
 
 Bodies are parsed in the workers, not by FastAPI, so their schemas are added here by hand.
 """
 
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Response
+from fastapi.openapi.docs import get_swagger_ui_html
+from fastapi.staticfiles import StaticFiles
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
@@ -55,3 +59,22 @@ def complete(app: FastAPI) -> None:
     components = app.openapi()["components"]
     components["schemas"] |= definitions["$defs"]
     components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+
+
+def add_reference_page(app: FastAPI) -> None:
+    """Swagger UI, from a package and by relative paths: it works offline, and under a prefix."""
+    package = find_spec("fastapi_offline")
+    if package is None or package.origin is None:
+        raise ModuleNotFoundError("fastapi-offline is not installed")
+
+    @app.get("/docs", include_in_schema=False)
+    async def page() -> Response:
+        return get_swagger_ui_html(
+            openapi_url="openapi.json",
+            title="herd-mpc: API reference",
+            swagger_js_url="swagger/swagger-ui-bundle.js",
+            swagger_css_url="swagger/swagger-ui.css",
+            swagger_favicon_url="page/icon.svg",
+        )
+
+    app.mount("/swagger", StaticFiles(directory=Path(package.origin).with_name("static")))

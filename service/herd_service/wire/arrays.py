@@ -16,21 +16,37 @@ from pydantic import PlainValidator, WithJsonSchema
 def _to_array(axes: tuple[str, ...], value: object) -> NDArray[np.float64]:
     expected = f"expected numbers in the shape {' × '.join(axes)}"
     items: list[Any] = [value]
-    shape = []
+    shape: list[int] = []
     for _ in axes:
         if not set(map(type, items)) <= {list}:
-            raise ValueError(f"provided something else where a list belongs, {expected}")
+            raise ValueError(
+                f"provided {_misfit(items, (list,), shape)} where a list belongs, {expected}"
+            )
         lengths = set(map(len, items))
         if len(lengths) > 1:
-            raise ValueError(f"provided rows of {min(lengths)} and of {max(lengths)}, {expected}")
+            odd = next(n for n, item in enumerate(items) if len(item) != len(items[0]))
+            rows = f"rows of {min(lengths)} and of {max(lengths)} (see {_index(odd, shape)})"
+            raise ValueError(f"provided {rows}, {expected}")
         shape.append(max(lengths, default=0))
         items = list(chain.from_iterable(items))
     if not set(map(type, items)) <= {float, int}:
-        raise ValueError(f"provided something else where a number belongs, {expected}")
+        raise ValueError(
+            f"provided {_misfit(items, (float, int), shape)} where a number belongs, {expected}"
+        )
     try:
         return np.fromiter(items, np.float64, len(items)).reshape(shape)
     except OverflowError:
         raise ValueError("provided a number too large for a float") from None
+
+
+def _misfit(items: list[Any], kinds: tuple[type, ...], shape: list[int]) -> str:
+    place = next(n for n, item in enumerate(items) if type(item) not in kinds)
+    what = "null" if items[place] is None else "something else"
+    return f"{what} at {_index(place, shape)}" if shape else what
+
+
+def _index(place: int, shape: list[int]) -> list[int]:
+    return [int(n) for n in np.unravel_index(place, shape)]
 
 
 def _shaped(*axes: str) -> tuple[Any, Any]:

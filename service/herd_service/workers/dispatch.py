@@ -27,6 +27,10 @@ class UnavailableError(Exception):
     """No answer can be given now. The message says why."""
 
 
+class StartingError(UnavailableError):
+    """Nothing has been compiled yet. Another replica may well be ready."""
+
+
 class Dispatcher:
     """The solvers, and one reserve worker that only makes hurried answers.
 
@@ -55,6 +59,8 @@ class Dispatcher:
     @contextlib.contextmanager
     def admission(self) -> Iterator[None]:
         """A place for one request, from before its body is read until it is answered."""
+        if not self._nursery.warm:
+            raise StartingError("The solvers are not ready: they are still being compiled.")
         if self.admitted >= self.capacity:
             raise UnavailableError("The service is full.")
         self.admitted += 1

@@ -22,6 +22,9 @@ from herd_solver import warm_up
 
 def main() -> None:
     service = socket.socket(fileno=sys.stdin.fileno())
+    # systemd signals every process at once. These have to outlast the requests in flight.
+    for stop in signal.SIGTERM, signal.SIGINT:
+        signal.signal(stop, signal.SIG_IGN)
     warm_up()
     _rehearse()
     gc.freeze()  # So that the collector does not copy the shared pages into every worker.

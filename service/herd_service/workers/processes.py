@@ -67,7 +67,8 @@ class Nursery:
 
     def __init__(self) -> None:
         self._running: tuple[subprocess.Popen[bytes], socket.socket] | None = None
-        self._warm = False
+        self.warm = False
+        """Whether it has its kernels, and so can fork a worker in moments."""
 
     async def fork(self, niceness: int) -> Worker:
         """A new, warm worker. The first takes as long as the kernels take to load or compile."""
@@ -80,13 +81,13 @@ class Nursery:
                 raise WorkerLostError from error
         reader, writer = await asyncio.open_unix_connection(sock=ours)
         try:
-            pid = await asyncio.wait_for(_read(reader), _FORK_WITHIN if self._warm else None)
+            pid = await asyncio.wait_for(_read(reader), _FORK_WITHIN if self.warm else None)
         except BaseException as error:
             writer.close()
-            if isinstance(error, TimeoutError) and self._warm:
+            if isinstance(error, TimeoutError) and self.warm:
                 self.close()  # It hangs, so start afresh.
             raise
-        self._warm = True
+        self.warm = True
         return Worker(pid, reader, writer)
 
     def close(self) -> None:
@@ -96,7 +97,7 @@ class Nursery:
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()
             connection.close()
-            self._running, self._warm = None, False
+            self._running, self.warm = None, False
 
     def _socket(self) -> socket.socket:
         if self._running is None or self._running[0].poll() is not None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from herd_solver.problem.checks import Array
+from herd_solver.problem.checks import Array, ProblemError, settle
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +17,15 @@ class Drive:
     dt: float
     evaders: Array
     drivers: Array
+
+    def __post_init__(self) -> None:
+        """A masked position was not seen either."""
+        for kind in "evaders", "drivers":
+            tracks = np.ma.filled(np.ma.asarray(getattr(self, kind), dtype=np.float64), np.nan)
+            if tracks.ndim != 3 or tracks.shape[2] not in (2, 3):
+                reason = f"provided the shape {tracks.shape}, expected samples × agents × d"
+                raise ProblemError(f"drives.{kind}", reason)
+            settle(self, **{kind: tracks})
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,9 @@
 """IPOPT on a PyNumero NLP, through cyipopt."""
 
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +22,7 @@ OPTIONS: dict[str, Any] = {
     "print_level": 0,
     "option_file_name": "",  # An ipopt.opt in the working folder must not change an answer.
     "tol": 1e-8,
+    "check_derivatives_for_naninf": "yes",  # Or MUMPS is handed the NaN, and crashes the process.
     "max_iter": 300,
     "mumps_pivot_order": 0,  # AMD: a third faster here than the automatic choice.
     "mu_strategy": "adaptive",
@@ -72,7 +77,8 @@ def ipopt(nlp: SparseNLP, clock: Clock, *, warm: bool, **options: Any) -> IpoptR
         for name, value in (OPTIONS | (WARM_OPTIONS if warm else {}) | options).items():
             solver.add_option(name, value)
         zeros = np.zeros(nlp.n_primals())
-        variables, info = solver.solve(nlp.init_primals(), nlp.init_duals(), zeros, zeros)
+        with _interrupts_deferred(watch):
+            variables, info = solver.solve(nlp.init_primals(), nlp.init_duals(), zeros, zeros)
     finally:
         solver.close()
     message = info["status_msg"].decode() if info["status_msg"] else f"Status {info['status']}."
@@ -88,16 +94,37 @@ class _Watch:
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self._last, self._slowest = clock.elapsed, 0.0
-        self.iterations = 0
+        self.iterations, self.interrupted = 0, False
 
     def __call__(self, nlp: SparseNLP, mode: int, iteration: int, *figures: float) -> bool:
         now, (_, primal_error, dual_error, *_) = self._clock.elapsed, figures
         self._last, self._slowest = now, max(self._slowest, now - self._last)
         self.iterations = iteration
+        if self.interrupted:
+            return False
         # IPOPT tests for convergence only after this call, and stopping would hide it.
         return self._clock.remaining > 1.2 * self._slowest or (
             max(primal_error, dual_error) < OPTIONS["tol"] and self._clock.remaining > 0
         )
+
+
+@contextmanager
+def _interrupts_deferred(watch: _Watch) -> Iterator[None]:
+    """Ctrl-C stops IPOPT after its iteration, and is raised only then.
+
+    An exception from a callback would leave IPOPT working on values that were never filled in.
+    """
+    previous = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(previous):
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: setattr(watch, "interrupted", True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+        if watch.interrupted:
+            previous(signal.SIGINT, None)
 
 
 def _kkt_residual(nlp: SparseNLP, variables: Array, info: dict[str, Any]) -> float:

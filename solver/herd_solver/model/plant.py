@@ -35,6 +35,7 @@ def rollout(
     `noise` is σ in dv = acc dt + σ v dB, with one Brownian motion for each evader. Pass the same
     generator as `seed` to successive calls, and they follow one path however it is cut up.
     """
+    state, control = checks.built("state", State, state), checks.built("control", Control, control)
     globe = Globe.of(frame, state.evaders)
     for piece in _pieces(state, control, model, noise, seed, batch_size, globe):
         last = piece
@@ -54,6 +55,7 @@ def trace(
     frame: Frame = "plane",
 ) -> Trajectory:
     """Like `rollout`, but with the state at every step: 16 · d bytes for each evader and step."""
+    state, control = checks.built("state", State, state), checks.built("control", Control, control)
     globe = Globe.of(frame, state.evaders)
     pieces = list(_pieces(state, control, model, noise, seed, batch_size, globe))
     pieces = [globe.curved_trajectory(piece) for piece in pieces] if globe else pieces

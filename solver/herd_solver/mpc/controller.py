@@ -54,6 +54,10 @@ class Controller:
         problem = Problem(state, *parts)
         state = problem.state
         self.settings = checks.built("solver", Settings, self.settings)
+        self.plan, committed = (
+            None if given is None else checks.built(name, Control, given)
+            for name, given in (("warm_start", self.plan), ("committed", committed))
+        )
         if self.plan is not None and self.plan.velocities.shape[1:] != state.drivers.shape:
             self.plan = self._schedule = None  # A driver has joined or left.
             self.memory = self.memory and {}

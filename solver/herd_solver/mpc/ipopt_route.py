@@ -65,7 +65,7 @@ def _attempt(
     timer = clock.part(1.0)
     descend = partial(lbfgs, seed.objective, evaluations=_POLISH_EVALUATIONS, clock=clock.part(0.3))
     polished = within_limits(descend, seed.objective, seed.path, _POLISH)
-    nlp, layout = transcribe(problem, polished.path, seed.objective, rules)
+    nlp, layout, broken = transcribe(problem, polished.path, seed.objective, rules)
     stats: dict[str, Any] = {
         "seed_evaluations": polished.evaluations,
         "seed_time_ms": 1e3 * timer.elapsed,
@@ -97,6 +97,9 @@ def _attempt(
     plan = judge(problem.refined(path, judge.problem.grid))
     if rules is None and fallback.plan.beats(plan, by=0.02):
         return fallback.instead("IPOPT converged to a plan that is worse in the prediction.")
+    if broken:
+        remark = f"The start itself breaks the rule {broken[0]}. It holds at every later node."
+        return Attempt(plan, "ipopt", Status.INFEASIBLE, fallback.stats, remark=remark)
     cut_short = polished.outcome == Outcome.OUT_OF_TIME
     return Attempt(
         plan, "ipopt", Status.DEADLINE if cut_short else Status.CONVERGED, fallback.stats

@@ -109,8 +109,7 @@ def integer(field: str, value: object, least: int) -> int:
 def array(field: str, value: object, *axes: str) -> Array:
     """A finite, read-only copy of `value` with the named axes, none of them empty."""
     expected = f"expected numbers in the shape {' × '.join(axes)}"
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        at = np.argwhere(np.ma.getmaskarray(value))[0].tolist()
+    if (at := _first_masked(value)) is not None:
         raise ProblemError(field, f"is masked at {at}: leave out whatever was not seen")
     try:
         result = np.array(value, dtype=np.float64, order="C")
@@ -129,6 +128,21 @@ def array(field: str, value: object, *axes: str) -> Array:
         )
     result.flags.writeable = False
     return result
+
+
+def _first_masked(value: object) -> list[int] | None:
+    """In a masked array, or in a list of them."""
+    if isinstance(value, np.ma.MaskedArray):
+        return (
+            np.argwhere(np.ma.getmaskarray(value))[0].tolist() if np.ma.is_masked(value) else None
+        )
+    rows = value if isinstance(value, list | tuple) else ()
+    masked = (
+        n
+        for n, row in enumerate(rows)
+        if isinstance(row, np.ma.MaskedArray) and np.ma.is_masked(row)
+    )
+    return next(([n] for n in masked), None)
 
 
 def same_dimension(field: str, points: Array, dimension: int) -> None:

@@ -30,7 +30,7 @@ class Cost:
 
 @dataclass(frozen=True)
 class Timing:
-    """A `Horizon` in numbers."""
+    """A `Horizon` in numbers, with whatever was automatic worked out."""
 
     tau: float
     length: float

@@ -9,13 +9,14 @@ from herd_solver.compiled.arrays import from_packs
 from herd_solver.model.discrete import Discrete
 from herd_solver.model.layout import Indices, Layout
 from herd_solver.model.objective import Objective
-from herd_solver.problem.checks import Array
+from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.parameters import Rules
 from herd_solver.transcription.alarms import Alarms, Means
 from herd_solver.transcription.expressions import Expressions, Slot, bounds
 from herd_solver.transcription.inequalities import Inequalities
 from herd_solver.transcription.nlp import Part, SparseNLP
 from herd_solver.transcription.pyomo_model import variables
+from herd_solver.transcription.screening import screen
 from herd_solver.transcription.steps import Steps
 from herd_solver.transcription.tracking import Misses, Scatter, Tracking
 
@@ -23,6 +24,8 @@ from herd_solver.transcription.tracking import Misses, Scatter, Tracking
 class Transcription(NamedTuple):
     nlp: SparseNLP
     layout: Layout
+    broken_at_the_start: list[str]
+    """The rules that no control can mend."""
 
 
 def transcribe(
@@ -53,11 +56,12 @@ def transcribe(
     costs += [Misses(problem, layout)] if problem.region.depth else []
     costs += [Scatter(problem, layout)] if problem.weights.spread else []
     parts: list[Part] = [steps, *alarms, *costs, *limits]
+    broken: list[str] = []
     if rules is None:
         nlp = SparseNLP(parts, start, layout.constants)
     else:
         model = variables(problem, u, path, x, v)
-        rules(model)
+        broken = _add_rules(model, rules)
         slots = _slots(model, problem, layout)
         nlp, _ = with_model(model, parts, slots, start, layout.constants, problem.units.cost)
 
@@ -77,7 +81,7 @@ def transcribe(
     for part, columns in zip(alarms, (layout.alarm, layout.mean), strict=False):
         duals[nlp.rows_of(part)] = -acting(columns).reshape(-1)
     duals[steps.y_rows] = -np.cumsum(acting(layout.y[:0:-1]), axis=0)[::-1]
-    return Transcription(nlp, layout)
+    return Transcription(nlp, layout, broken)
 
 
 def follow(
@@ -109,6 +113,19 @@ def with_model(
             ends = np.full(2, variable.value) if variable.fixed else np.ravel(bounds([variable]))
             nlp.lower[column], nlp.upper[column] = (ends - offset) / scale
     return nlp, own
+
+
+def _add_rules(model: Any, rules: Rules) -> list[str]:
+    states = model.y, model.x, model.v
+    start = ComponentMap((v, v.value) for state in states for v in state[0, :, :])
+    rules(model)
+    for variable, value in start.items():
+        if not variable.fixed or variable.value != value:
+            raise ProblemError("rules", f"{variable.name} is the start, which is given")
+    for variable in (v for kind in (model.u, *states) for v in kind.values()):
+        if not (variable.fixed or variable.is_continuous()):
+            raise ProblemError("rules", f"{variable.name} takes whole values, and IPOPT has none")
+    return screen(model, "rules", start)
 
 
 def _slots(model: Any, problem: Discrete, layout: Layout) -> Any:
