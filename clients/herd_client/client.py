@@ -103,21 +103,27 @@ class Client:
         answer = self._post("/v1/rollout", lambda spent: body, _ROLLOUT_SECONDS, RolloutAnswer)
         return answer.state.build()  # type: ignore[no-any-return]
 
-    def wait_until_ready(self, timeout: float = 600.0, *, starting: bool = True) -> None:
-        """Wait for the solvers. Unless the service may be `starting`, it must at least be there."""
+    def wait_until_ready(
+        self, timeout: float = 600.0, *, starting: bool = True, fully: bool = True
+    ) -> None:
+        """Wait for the solvers. Unless the service may be `starting`, it must at least be there.
+
+        `ipopt` and `lbfgs` in 2-D are compiled first, and need not wait until it is `fully` ready.
+        """
         end = time.monotonic() + timeout
         while True:
             try:
-                status = self._http.get("/readyz", timeout=5.0).status_code
+                response = self._http.get("/readyz", timeout=5.0)
             except httpx.RequestError as error:
                 if not starting:
                     raise ServiceUnavailableError(
                         f"{self.url} cannot be reached: {error}"
                     ) from None
             else:
-                if status == 200:
-                    return
-                if status < 500:
+                if (status := response.status_code) == 200:
+                    if not (fully and b'"progress"' in response.content):
+                        return
+                elif status < 500:
                     raise ServiceError(f"{self.url} is not this service: HTTP {status}", status)
             if time.monotonic() > end:
                 raise ServiceUnavailableError(f"{self.url} was not ready within {timeout:g} s")

@@ -1,8 +1,9 @@
 """Guide a herd with a few repelling drivers, by random-batch model predictive control."""
 
-from herd_solver.model.plant import rollout, trace
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from herd_solver.mpc.controller import Controller
-from herd_solver.mpc.step import solve, warm_up
 from herd_solver.problem.checks import ProblemError
 from herd_solver.problem.control import Control
 from herd_solver.problem.globe import Frame
@@ -16,7 +17,23 @@ from herd_solver.problem.solution import Solution, Status
 from herd_solver.problem.state import State, Trajectory
 from herd_solver.problem.target import Target
 from herd_solver.problem.warnings import Notice
-from herd_solver.scores import Violations, cost_of, violations_of
+
+if TYPE_CHECKING:
+    from herd_solver.model.plant import rollout, trace
+    from herd_solver.mpc.solving import solve
+    from herd_solver.mpc.warming import warm_up
+    from herd_solver.scores import Violations, cost_of, violations_of
+
+_COMPILED = {
+    "rollout": "model.plant",
+    "trace": "model.plant",
+    "solve": "mpc.solving",
+    "warm_up": "mpc.warming",
+    "Violations": "scores",
+    "cost_of": "scores",
+    "violations_of": "scores",
+}
+"""Imported when first used, so that a client of the service never loads Numba."""
 
 __all__ = [
     "Arena",
@@ -49,3 +66,13 @@ __all__ = [
     "violations_of",
     "warm_up",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _COMPILED:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_COMPILED[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

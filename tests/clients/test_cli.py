@@ -104,4 +104,4 @@ def test_a_name_that_the_font_lacks_draws_no_warning(service, tmp_path):
 def test_simulate_shows_warnings(service, tmp_path):
     scenario = Path(__file__).parents[1] / "solver/faults/metres_default_model.json"
     result = run("simulate", scenario, "--url", service.url, "--out", tmp_path, "--method", "lbfgs")
-    assert "warning  scale in 3 steps, from t = 0." in result.stdout
+    assert "warning  scale in 1 step, from t = 0." in result.stdout

@@ -61,7 +61,7 @@ BALL = {"center": [5, 5], "radius": 1}
             zones({"vertices": [[0, 0], [1, 1], [1, 0], [0, 1]]}),
             422,
             "limits.keep_out.0.vertices",
-            "convex",
+            "crosses itself at (0.5, 0.5)",
         ),
         ({"limits": {"arena": {"min": [1, 1], "max": [0, 2]}}}, 422, "limits.arena", "empty"),
         ({"warm_start": control([[[0, 0]]])}, 422, "warm_start.velocities", "provided 1 drivers"),

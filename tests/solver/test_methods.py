@@ -32,7 +32,7 @@ from herd_solver.methods.gd import gd
 from herd_solver.model.discrete import Discrete
 from herd_solver.model.objective import Objective
 from herd_solver.model.units import Units
-from herd_solver.mpc import adjoint_route
+from herd_solver.mpc import descents
 from herd_solver.nlp import sparse_nlp
 from tests.support import oracle
 from tests.support.problems import PAPER_GUESS, full_cost, paper, random_problem, seeds
@@ -191,7 +191,7 @@ def test_an_nlp_too_large_is_not_attempted():
 def test_gd_carries_on_when_the_line_search_breaks_down(monkeypatch):
     warm_up("lbfgs", dimensions=[2])
     monkeypatch.setattr(
-        adjoint_route, "lbfgs", lambda objective, path, *_: Descent(path, 1.0, Outcome.BROKE_DOWN)
+        descents, "lbfgs", lambda objective, path, *_: Descent(path, 1.0, Outcome.BROKE_DOWN)
     )
     solution = solve(paper(), Settings("lbfgs"))
     assert solution.method == "gd"
@@ -202,7 +202,7 @@ def test_gd_carries_on_when_the_line_search_breaks_down(monkeypatch):
 def test_a_cost_that_is_not_a_number_breaks_the_line_search_down():
     discrete = Discrete.of(paper(), Units.natural(paper()), 2, 0, 0.0)
     path = np.full((401, 2, 2), np.nan)
-    result = adjoint_route.lbfgs(Objective.of(discrete), path, 1e-7, 100, Clock())
+    result = descents.lbfgs(Objective.of(discrete), path, 1e-7, 100, Clock())
     assert result.outcome == Outcome.BROKE_DOWN
 
 

@@ -82,8 +82,11 @@ def create_app(config: Config | None = None) -> FastAPI:
     async def readiness() -> Response:
         """At least one solver is compiled and running."""
         if not dispatcher.ready:
-            return _response(Reply(503, {"detail": "No solver is running yet."}))
-        return _response(Reply(200, {"status": "ready", "workers": len(dispatcher.solvers.pids)}))
+            cause = "none is running" if dispatcher.warm else dispatcher.progress
+            return _response(Reply(503, {"detail": f"The solvers are not ready: {cause}."}))
+        ready = {"status": "ready", "workers": len(dispatcher.solvers.pids)}
+        progress = dispatcher.progress
+        return _response(Reply(200, ready | ({"progress": progress} if progress else {})))
 
     @app.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
     async def prometheus() -> Response:

@@ -56,3 +56,11 @@ def deadline_in(body: bytes) -> float:
         body = body.replace(b"\0", b"")
     found = _DEADLINE.match(body, max(body.rfind(b'"deadline_ms"'), 0))
     return min(float(found[1]) if found else Settings.deadline_ms, sizes.DEADLINE_MS) / 1e3
+
+
+def readable(value: Any) -> str:
+    """Indented for a person to edit, with each list of numbers on one line."""
+    indented = dumps(value, indent=True).decode()
+    # A line break cannot be inside a string, so this never touches one.
+    rows = re.compile(r"\[\n[-+.,\deE\s]*\n *\]")
+    return rows.sub(lambda row: f"[{' '.join(row[0][1:-1].split())}]", indented) + "\n"

@@ -50,6 +50,16 @@ class Dispatcher:
     def ready(self) -> bool:
         return bool(self.solvers.pids)
 
+    @property
+    def warm(self) -> bool:
+        return self._nursery.warm
+
+    @property
+    def progress(self) -> str | None:
+        """What is still being loaded or compiled."""
+        complete = self.warm and self.solvers.complete and self.reserve.complete
+        return None if complete else self._nursery.progress
+
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         with contextlib.closing(self._nursery):
@@ -59,8 +69,8 @@ class Dispatcher:
     @contextlib.contextmanager
     def admission(self) -> Iterator[None]:
         """A place for one request, from before its body is read until it is answered."""
-        if not self._nursery.warm:
-            raise StartingError("The solvers are not ready: they are still being compiled.")
+        if not self.warm:
+            raise StartingError(f"The solvers are not ready: {self._nursery.progress}.")
         if self.admitted >= self.capacity:
             raise UnavailableError("The service is full.")
         self.admitted += 1

@@ -12,7 +12,8 @@ from herd_service.wire.encoding import control_answer, state_object
 from herd_service.wire.errors import RefusalError, refusing
 from herd_service.wire.schema import ControlRequest, RolloutRequest
 from herd_service.workers.messages import Job, Reply
-from herd_solver import Control, Solution, rollout, solve
+from herd_solver import Control, Method, Solution, rollout, solve
+from herd_solver.mpc.warming import is_warm
 
 _NO_TIME_MS = 1e-6
 
@@ -26,6 +27,18 @@ def answer(job: Job, report: Callable[[Reply], None]) -> Reply:
             return Reply(200, _control(job, report) if job.kind == "control" else _rollout(job))
     except RefusalError as refusal:
         return Reply(refusal.status, {"detail": refusal.detail})
+    except _CompilingError as error:
+        return Reply(503, {"detail": str(error)})
+
+
+class _CompilingError(Exception):
+    """Compiling inside a request would overrun its deadline, and get this worker killed."""
+
+
+def _check_compiled(method: Method, dimension: int) -> None:
+    if not is_warm(method, dimension):
+        what = "3-D" if dimension == 3 else method
+        raise _CompilingError(f"The solver for {what} is still being compiled. Try again shortly.")
 
 
 def _control(job: Job, report: Callable[[Reply], None]) -> dict[str, Any]:
@@ -37,6 +50,7 @@ def _control(job: Job, report: Callable[[Reply], None]) -> dict[str, Any]:
     sizes.check_problem(problem, settings)
     sizes.check_control("warm_start", warm_start)
     sizes.check_control("committed", committed)
+    _check_compiled(settings.method, problem.state.dimension)
 
     waited_ms = 1e3 * (time.monotonic() - job.arrival)
     left_ms = _NO_TIME_MS if job.hurry else max(settings.deadline_ms - waited_ms, _NO_TIME_MS)
@@ -63,6 +77,7 @@ def _rollout(job: Job) -> dict[str, Any]:
     if control is None:
         return {"state": state_object(state)}
     sizes.check_rollout(state, control, model, request.frames)
+    _check_compiled("lbfgs", state.dimension)
 
     states, seed = [], np.random.default_rng(request.seed)
     for velocities in np.array_split(control.velocities, min(request.frames or 1, control.steps)):

@@ -3,9 +3,19 @@
 import pickle
 import struct
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any, Literal
 
 HEADER = struct.Struct("!Q")
+
+
+class Stage(bytes, Enum):
+    """How far the nursery is with the kernels. It sends each as one byte."""
+
+    LOADING = b"l"
+    COMPILING = b"c"
+    PARTLY = b"p"
+    COMPLETE = b"!"
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The process that warms the solver up once, and then forks each worker from itself.
 
 A worker that is killed is thus replaced in milliseconds, where a new process would take seconds.
+With nothing cached, it first compiles what most requests need, and leaves the rest to a helper.
 The nursery runs as `python -m`, in a process group of its own, with the service's socket as its
 standard input. When that socket closes, however the service ended, it ends the whole group.
 """
@@ -9,15 +10,20 @@ import contextlib
 import gc
 import os
 import pickle
+import select
 import signal
 import socket
+import subprocess
 import sys
 import traceback
+from itertools import product
+from typing import IO, get_args
 
 from herd_service.wire import examples, text
 from herd_service.workers.jobs import answer
-from herd_service.workers.messages import HEADER, Job, frame
-from herd_solver import warm_up
+from herd_service.workers.messages import HEADER, Job, Stage, frame
+from herd_solver import Method
+from herd_solver.mpc import warming
 
 
 def main() -> None:
@@ -25,19 +31,41 @@ def main() -> None:
     # systemd signals every process at once. These have to outlast the requests in flight.
     for stop in signal.SIGTERM, signal.SIGINT:
         signal.signal(stop, signal.SIG_IGN)
-    warm_up()
-    _rehearse()
-    gc.freeze()  # So that the collector does not copy the shared pages into every worker.
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     with contextlib.suppress(ConnectionError):
-        while (order := socket.recv_fds(service, 1, 1))[0]:
+        rest = _start_up(service)
+        signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+        while True:
+            if rest and select.select([service.fileno(), rest.fileno()], [], [])[0] == [
+                rest.fileno()
+            ]:
+                rest = _start_up(service, at_once=True)
+                continue
+            if not (order := socket.recv_fds(service, 1, 1))[0]:
+                break
             [niceness], [descriptor], _, _ = order
             with contextlib.suppress(OSError):  # Short of memory, say. The pool will ask again.
                 if os.fork() == 0:
                     service.close()
-                    _be_a_worker(socket.socket(fileno=descriptor), niceness)
+                    _be_a_worker(socket.socket(fileno=descriptor), niceness, rest is None)
             os.close(descriptor)
     os.killpg(0, signal.SIGKILL)
+
+
+def _start_up(service: socket.socket, *, at_once: bool = False) -> IO[bytes] | None:
+    """Get ready for most requests. If some have to wait, the result closes when they need not."""
+    rest = None
+    if at_once or all(warming.load(*kind) for kind in product(get_args(Method), (2, 3))):
+        warming.warm_up()
+    else:
+        service.sendall(Stage.COMPILING)
+        warming.warm_up("ipopt", "lbfgs", dimensions=[2])
+        program = "import os, herd_solver; os.nice(19); herd_solver.warm_up()"
+        command = [sys.executable, "-P", "-c", program]
+        rest = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE).stdout
+    _rehearse()
+    gc.freeze()  # So that the collector does not copy the shared pages into every worker.
+    service.sendall(Stage.PARTLY if rest else Stage.COMPLETE)
+    return rest
 
 
 def _rehearse() -> None:
@@ -45,13 +73,13 @@ def _rehearse() -> None:
     answer(Job("control", text.dumps(examples.CONTROL), hurry=True), lambda reply: None)
 
 
-def _be_a_worker(connection: socket.socket, niceness: int) -> None:
+def _be_a_worker(connection: socket.socket, niceness: int, complete: bool) -> None:
     """Say who we are, then answer jobs. Any surprise ends this worker, and a clean one follows."""
     try:
         os.nice(niceness)
         gc.disable()  # A large herd is many small lists, which it would scan again and again.
         _rehearse()
-        connection.sendall(frame(os.getpid()))
+        connection.sendall(frame((os.getpid(), complete)))
         incoming = connection.makefile("rb")
         while header := incoming.read(HEADER.size):
             job = pickle.loads(incoming.read(*HEADER.unpack(header)))

@@ -6,7 +6,7 @@ import logging
 import time
 from collections.abc import AsyncIterator, Callable
 
-from herd_service.workers.messages import Job, Reply
+from herd_service.workers.messages import Job, Reply, Stage
 from herd_service.workers.processes import Nursery, Worker, WorkerLostError
 
 log = logging.getLogger("herd_service")
@@ -29,6 +29,11 @@ class Pool:
     def pids(self) -> list[int]:
         """Of the workers that are alive."""
         return sorted(worker.pid for worker in self._workers if worker.alive)
+
+    @property
+    def complete(self) -> bool:
+        """Whether every worker has every kernel."""
+        return all(worker.complete for worker in self._workers)
 
     @property
     def idle(self) -> int:
@@ -85,6 +90,8 @@ class Pool:
         return reply
 
     def _release(self, worker: Worker) -> None:
+        if self._is_outdated(worker):
+            worker.kill()
         if not worker.alive:
             return
         if self._waiters:
@@ -109,8 +116,13 @@ class Pool:
                 self._workers.remove(worker)
                 with contextlib.suppress(ValueError):
                     self._idle.remove(worker)
-            log.warning("a worker ended, and is being replaced", extra={"pid": worker.pid})
-            self._on_restart()
+            if not self._is_outdated(worker):
+                log.warning("a worker ended, and is being replaced", extra={"pid": worker.pid})
+                self._on_restart()
+
+    def _is_outdated(self, worker: Worker) -> bool:
+        """Whether a new one would have more kernels. It is replaced after its next job or ping."""
+        return not worker.complete and self._nursery.stage == Stage.COMPLETE
 
     async def _watch(self, worker: Worker) -> None:
         """Return when the worker has ended. One that hangs while idle is found and ended here."""

@@ -2,15 +2,25 @@
 
 import asyncio
 import contextlib
+import logging
 import os
 import pickle
 import signal
 import socket
 import subprocess
 import sys
+import time
 from typing import Any
 
-from herd_service.workers.messages import HEADER, Job, Reply, frame
+from herd_service.workers.messages import HEADER, Job, Reply, Stage, frame
+
+log = logging.getLogger("herd_service")
+
+_NEWS = {
+    Stage.COMPILING: "compiling the solver for 2-D, which takes about half a minute",
+    Stage.PARTLY: "ready for 2-D, and compiling 3-D and gd in the background",
+    Stage.COMPLETE: "ready for every request",
+}
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -28,9 +38,10 @@ class WorkerLostError(Exception):
 
 class Worker:
     def __init__(
-        self, pid: int, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+        self, pid: int, complete: bool, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
-        self.pid = pid
+        self.pid, self.complete = pid, complete
+        """Whether it has every kernel."""
         self._writer = writer
         self._replies: asyncio.Queue[Reply | None] = asyncio.Queue()
         self.ended = asyncio.create_task(self._listen(reader))
@@ -69,6 +80,12 @@ class Nursery:
         self._running: tuple[subprocess.Popen[bytes], socket.socket] | None = None
         self.warm = False
         """Whether it has its kernels, and so can fork a worker in moments."""
+        self.stage, self._started = Stage.LOADING, time.monotonic()
+
+    @property
+    def progress(self) -> str:
+        doing = _NEWS.get(self.stage, "loading the solver")
+        return f"{doing} ({time.monotonic() - self._started:.0f} s so far)"
 
     async def fork(self, niceness: int) -> Worker:
         """A new, warm worker. The first takes as long as the kernels take to load or compile."""
@@ -81,14 +98,16 @@ class Nursery:
                 raise WorkerLostError from error
         reader, writer = await asyncio.open_unix_connection(sock=ours)
         try:
-            pid = await asyncio.wait_for(_read(reader), _FORK_WITHIN if self.warm else None)
+            pid, complete = await asyncio.wait_for(
+                _read(reader), _FORK_WITHIN if self.warm else None
+            )
         except BaseException as error:
             writer.close()
             if isinstance(error, TimeoutError) and self.warm:
                 self.close()  # It hangs, so start afresh.
             raise
         self.warm = True
-        return Worker(pid, reader, writer)
+        return Worker(pid, complete, reader, writer)
 
     def close(self) -> None:
         if self._running is not None:
@@ -96,6 +115,7 @@ class Nursery:
             if process.poll() is None:
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()
+            asyncio.get_running_loop().remove_reader(connection)
             connection.close()
             self._running, self.warm = None, False
 
@@ -113,7 +133,18 @@ class Nursery:
                     start_new_session=True,  # Ctrl-C must reach the service alone, which drains.
                 )
             self._running = process, ours
+            self.stage, self._started = Stage.LOADING, time.monotonic()
+            asyncio.get_running_loop().add_reader(ours, self._hear, ours)
         return self._running[1]
+
+    def _hear(self, connection: socket.socket) -> None:
+        with contextlib.suppress(ConnectionError):
+            if news := connection.recv(1):
+                self.stage = Stage(news)
+                seconds = round(time.monotonic() - self._started, 1)
+                log.info(_NEWS[self.stage], extra={"seconds": seconds})
+                return
+        asyncio.get_running_loop().remove_reader(connection)
 
 
 async def _read(reader: asyncio.StreamReader) -> Any:

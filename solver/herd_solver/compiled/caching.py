@@ -10,6 +10,8 @@ import os
 import pickle
 import re
 import sys
+from collections.abc import Iterator
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,23 @@ _COMPILED = re.compile(rb"@kernel|@inline|@primitive|NamedTuple\)|IntEnum")
 """In a file that defines a kernel, or a type or a constant that one reads."""
 
 _IMPORT = re.compile(rb"^from (herd_solver[.\w]*) import (\w*)", re.MULTILINE)
+
+
+_only_from_disk = ContextVar("only_from_disk", default=False)
+
+
+class NotCompiledError(Exception):
+    """A kernel is not on the disk."""
+
+
+@contextlib.contextmanager
+def only_from_disk() -> Iterator[None]:
+    """Within this, a kernel that would have to be compiled raises `NotCompiledError`."""
+    token = _only_from_disk.set(True)
+    try:
+        yield
+    finally:
+        _only_from_disk.reset(token)
 
 
 def keep_on_disk(dispatcher: Any) -> None:
@@ -39,6 +58,8 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
             with contextlib.suppress(Exception):  # Unpickling a damaged file can raise anything.
                 if (found := folder.load_overload(signature, context)) is not None:
                     return found
+        if _only_from_disk.get():
+            raise NotCompiledError(self._function.__name__)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:

@@ -1,7 +1,7 @@
 """The two ways in which a function is compiled."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 
@@ -35,9 +35,18 @@ def kernel(function: F) -> F:
     return cast(F, dispatcher)
 
 
-def address_of(function: Any, *arguments: Any) -> int:
-    """Of a kernel's machine code for such arguments, which `packs.call_kernel` takes."""
+class Compiled(NamedTuple):
+    """A kernel's machine code for one signature."""
+
+    call: Callable[..., Any]
+    """It trusts its arguments' types. Numba would take longer over them than a sweep takes."""
+    address: int
+    """For `packs.call_kernel`."""
+
+
+def compiled_for(function: Any, *arguments: Any) -> Compiled:
     signature = tuple(map(numba.typeof, arguments))
     function.compile(signature)
     result = function.overloads[signature]
-    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+    address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+    return Compiled(result.entry_point, int(address))

@@ -40,7 +40,7 @@ CROSSING = 1e3
 DRIVER_WIDTH, EVADER_WIDTH = 0.006, 0.01
 """Lengths in natural units."""
 
-FIRST_ON_EVADERS = 20.0
+FIRST_ON_EVADERS = 100.0
 """A first multiplier so high that a descent starts from the safe side of the limit.
 
 A driver that once got in among the evaders could not be drawn out again by any multiplier.

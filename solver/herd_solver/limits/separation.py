@@ -25,7 +25,8 @@ from herd_solver.model.discrete import Discrete
 from herd_solver.model.layout import Layout
 from herd_solver.problem.checks import Array
 
-_FIRST = 0.1
+_FIRST = 5.0
+"""Drivers push best from one spot, so this limit binds as hard as the cost pulls."""
 
 
 class Separation(NamedTuple):

@@ -16,7 +16,7 @@ from herd_solver.model.discrete import Discrete
 from herd_solver.model.layout import Layout
 from herd_solver.problem.checks import Array
 
-_FIRST, _WIDTH = 3e-3, 0.03
+_FIRST, _WIDTH = 0.02, 0.03
 """The width is a share of the top speed."""
 
 

@@ -45,6 +45,11 @@ class Penalties(NamedTuple):
         for name in self._fields:
             getattr(self, name).floats()[0][...] = getattr(other, name).floats()[0]
 
+    def take_over_drivers(self, other: "Penalties") -> None:
+        """Likewise from another herd, whose pressures on evaders say nothing about this one's."""
+        for limit, others in zip(self, other, strict=True):
+            limit.floats()[0][...] = 0.0 if hasattr(limit, "on") else others.floats()[0]
+
     @property
     def on_evaders(self) -> float:
         """The highest pressure on any, at the last survey."""

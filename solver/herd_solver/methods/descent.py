@@ -53,6 +53,12 @@ class Descent:
     evaluations: int = 0
 
 
+def no_progress() -> Progress:
+    progress = np.zeros(1, _PROGRESS)
+    progress["value"] = progress["earlier_value"] = np.inf
+    return progress
+
+
 def run_in_bursts(
     burst: Callable[[Progress, int], None],
     objective: Objective,
@@ -64,8 +70,7 @@ def run_in_bursts(
 
     It improves `path` in place, until the count of evaluations reaches `until`.
     """
-    progress = np.zeros(1, _PROGRESS)
-    progress["value"] = progress["earlier_value"] = np.inf
+    progress = no_progress()
     record = progress[0]
     each, done = SECONDS_PER_WORK * objective.work, 0
     while record["outcome"] == Outcome.UNFINISHED and done < evaluations:

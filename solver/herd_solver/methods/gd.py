@@ -11,7 +11,7 @@ from herd_solver.compiled.arrays import Points, coordinates, load, store, to_poi
 from herd_solver.compiled.jit import inline, kernel
 from herd_solver.compiled.packs import norm, spread
 from herd_solver.methods.clock import Clock
-from herd_solver.methods.descent import Descent, Outcome, Progress, run_in_bursts
+from herd_solver.methods.descent import Descent, Outcome, Progress, no_progress, run_in_bursts
 from herd_solver.model.objective import Objective, backward, forward
 from herd_solver.problem.checks import Array
 
@@ -25,9 +25,13 @@ def gd(objective: Objective, start: Array, evaluations: int, clock: Clock) -> De
     path, slope = to_points(start), to_points(np.zeros_like(start))
 
     def burst(progress: Progress, until: int) -> None:
-        _descend(objective, path, slope, progress, until)
+        objective.run(_descend, path, slope, progress, until)
 
     return run_in_bursts(burst, objective, coordinates(path), evaluations, clock)
+
+
+def compile_for(objective: Objective) -> None:
+    objective.compiled(_descend, objective.sweep.y, objective.sweep.y, no_progress(), 0)
 
 
 @kernel

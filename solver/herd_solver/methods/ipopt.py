@@ -36,7 +36,20 @@ WARM_OPTIONS: dict[str, Any] = {
     "warm_start_mult_bound_push": 1e-9,
     "mu_strategy": "monotone",
     "mu_init": 1e-9,
-    "max_iter": 60,
+    "max_iter": 20,
+    # The problem is in natural units already.
+    "nlp_scaling_method": "none",
+    "mumps_scaling": 0,
+    "mumps_mem_percent": 100,
+}
+
+
+ANCHORED_OPTIONS: dict[str, Any] = {
+    # The seed is rough, and its multipliers rougher. But the problem is convex around it.
+    "tol": 1e-6,
+    "mu_init": 1e-6,
+    "warm_start_slack_bound_push": 1e-3,
+    "warm_start_mult_bound_push": 1e-5,
 }
 
 

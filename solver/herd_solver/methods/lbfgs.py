@@ -7,7 +7,7 @@ import numpy as np
 
 from herd_solver.compiled.jit import inline, kernel
 from herd_solver.methods.clock import Clock
-from herd_solver.methods.descent import Descent, Outcome, Progress, run_in_bursts
+from herd_solver.methods.descent import Descent, Outcome, Progress, no_progress, run_in_bursts
 from herd_solver.model.curvature import factorise, precondition
 from herd_solver.model.objective import Objective, backward, forward
 from herd_solver.problem.checks import Array
@@ -33,26 +33,28 @@ class _Memory(NamedTuple):
     """1 / (move · change), and 0 for a place that holds no pair."""
     shares: Array
 
+    @classmethod
+    def of(cls, path: Array) -> "_Memory":
+        """Its `point` is the same memory as `path`."""
+        vectors, ring = np.empty((2, path.size)), np.empty((2, _PAIRS, path.size))
+        return cls(path.reshape(-1), *vectors, *ring, *np.zeros((2, _PAIRS)))
+
 
 def lbfgs(
     objective: Objective, start: Array, tolerance: float, evaluations: int, clock: Clock
 ) -> Descent:
     """Descend from `start` until steps promise, or bring, less than `tolerance` of the cost."""
     path = start.copy()
-    memory = _Memory(
-        path.reshape(-1),
-        np.empty(path.size),
-        np.empty(path.size),
-        np.empty((_PAIRS, path.size)),
-        np.empty((_PAIRS, path.size)),
-        np.zeros(_PAIRS),
-        np.empty(_PAIRS),
-    )
+    memory = _Memory.of(path)
 
     def burst(progress: Progress, until: int) -> None:
-        _iterate(objective, memory, progress, until, tolerance)
+        objective.run(_iterate, memory, progress, until, float(tolerance))
 
     return run_in_bursts(burst, objective, path, evaluations, clock)
+
+
+def compile_for(objective: Objective) -> None:
+    objective.compiled(_iterate, _Memory.of(objective.y_flat), no_progress(), 0, 0.0)
 
 
 @kernel
@@ -88,8 +90,8 @@ def _iterate(
         elif _dot(memory.inverses, memory.inverses) > 0:
             memory.inverses[:] = 0.0  # The pairs may mislead: try once more without them.
             state["step"] = 1.0
-        else:
-            state["outcome"] = Outcome.BROKE_DOWN
+        else:  # After some progress, that is a kink in the cost, and so as low as it goes.
+            state["outcome"] = Outcome.CONVERGED if state["iterations"] else Outcome.BROKE_DOWN
             return
 
 

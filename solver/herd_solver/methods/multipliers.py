@@ -23,7 +23,7 @@ _RUINOUS = 5.0
 _FADING = 0.2
 """A multiplier falls no faster. The node at which a limit binds may shift, and come back."""
 
-_RANGE = 0.02, 1e5
+_RANGE = 2e-3, 1e5
 """Of multipliers, relative to the first. The upper end leaves a plan where limits cannot hold."""
 
 

@@ -78,6 +78,8 @@ class Discrete:
     """What evaders keep clear beyond their limits, against the model's error."""
     leads: Leads | None = None
     """Points that run ahead of the herd along its route."""
+    replanned: bool = False
+    """Whether less than a third of the plan will be applied."""
     led: bool = False
     """Whether the cost follows those, and not only the guesses."""
 
@@ -118,6 +120,7 @@ class Discrete:
             separation=(limits.separation or 0.0) * (len(drivers) > 1) / units.length,
             min_distance=(limits.min_distance or 0.0) / units.length,
             guard=1e-9 + horizon.steps * float(np.spacing(extent)),
+            replanned=3 * horizon.control_steps < horizon.steps,
         )
 
     @property

@@ -1,7 +1,7 @@
 """The cost of a path of the drivers, and its exact gradient by one backward sweep."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ from herd_solver.compiled.arrays import (
     to_points,
     zero_packs,
 )
-from herd_solver.compiled.jit import address_of, inline, kernel
+from herd_solver.compiled.jit import Compiled, compiled_for, inline, kernel
 from herd_solver.compiled.packs import call_kernel, dot, spread, total
 from herd_solver.limits.pressure import Sweep
 from herd_solver.limits.table import Penalties, press_drivers, press_evaders
@@ -33,7 +33,7 @@ TAPE_BYTES = 2**26
 """A longer tape is cut into segments, which the backward sweep runs again from checkpoints."""
 
 _FORWARD, _BACKWARD, _SURVEY = 1, 2, 4
-_ADDRESSES: dict[tuple[int, bool], int] = {}
+_COMPILED: dict[tuple[Any, int, bool], Compiled] = {}
 
 _GRIP_CURVATURE = 1.5
 """The repulsion's second derivative, in units of f / range, where a driver pushes best."""
@@ -63,8 +63,8 @@ class Objective(NamedTuple):
     y_flat: Array
     """The path to evaluate: the same memory as `sweep.y`."""
     gradient_flat: Array
-    address: int = 0
-    """The address of `_sweep`."""
+    address: NDArray[np.int64]
+    """One number: the address of `_sweep`."""
 
     @classmethod
     def of(
@@ -97,7 +97,7 @@ class Objective(NamedTuple):
         # This has to stay invertible where effort costs nothing.
         curvature = Curvature.of(on_node, max(weights.effort, 1e-7) * per_step, drivers, d, lengths)
         by_stride = np.zeros((steps + 1, drivers))
-        objective = cls(
+        return cls(
             system=system,
             costates=Costates.of(steps + 1 if keep_costates else 2, blocks, d),
             penalties=Penalties.of(problem),
@@ -116,10 +116,20 @@ class Objective(NamedTuple):
             drawn=np.full(1, -1, np.int64),
             y_flat=coordinates(y).reshape(-1),
             gradient_flat=coordinates(gradient).reshape(-1),
+            address=np.zeros(1, np.int64),
         )
-        if (kind := (d, problem.forces.alignment.own.address is None)) not in _ADDRESSES:
-            _ADDRESSES[kind] = address_of(_sweep, objective, _FORWARD)
-        return objective._replace(address=_ADDRESSES[kind])
+
+    def run(self, function: Any, *arguments: Any) -> Any:
+        """Call a kernel that takes an objective first, and then always the same types."""
+        self.address[0] = self.compiled(_sweep, _FORWARD).address
+        return self.compiled(function, *arguments).call(self, *arguments)
+
+    def compiled(self, function: Any, *arguments: Any) -> Compiled:
+        own_laws = self.system.forces.alignment.own.address is not None
+        key = function, len(self.y_flat) // self.sweep.y.size, own_laws
+        if key not in _COMPILED:
+            _COMPILED[key] = compiled_for(function, self, *arguments)
+        return _COMPILED[key]
 
     @property
     def work(self) -> int:
@@ -131,11 +141,11 @@ class Objective(NamedTuple):
     def value(self, path: Array) -> float:
         """The cost of `path`, penalties included."""
         self.y_flat[:] = path.reshape(-1)
-        return _sweep(self, _FORWARD)
+        return float(self.run(_sweep, _FORWARD))
 
     def value_and_gradient(self, path: Array) -> tuple[float, Array]:
         self.y_flat[:] = path.reshape(-1)
-        return _sweep(self, _FORWARD | _BACKWARD), coordinates(self.sweep.gradient).copy()
+        return self.run(_sweep, _FORWARD | _BACKWARD), coordinates(self.sweep.gradient).copy()
 
     def survey(self, path: Array) -> tuple[float, float]:
         """Sweep both ways over `path`, and note the pressure of each limit.
@@ -144,25 +154,25 @@ class Objective(NamedTuple):
         from them is worth. Both are 0 at the optimum.
         """
         self.y_flat[:], self.sweep.unrest[:] = path.reshape(-1), 0.0
-        _sweep(self, _FORWARD | _BACKWARD | _SURVEY)
+        self.run(_sweep, _FORWARD | _BACKWARD | _SURVEY)
         return math.sqrt(self.sweep.unrest[0]), float(self.sweep.unrest[1])
 
 
 @inline
 def forward(objective: Objective) -> float:
     """The cost of `objective.sweep.y`."""
-    return call_kernel(objective.address, objective, _FORWARD)  # type: ignore[no-any-return]
+    return call_kernel(objective.address[0], objective, _FORWARD)  # type: ignore[no-any-return]
 
 
 @inline
 def backward(objective: Objective) -> None:
     """After `forward`: fill `objective.sweep.gradient` and `objective.sweep.curvature`."""
-    call_kernel(objective.address, objective, _BACKWARD)
+    call_kernel(objective.address[0], objective, _BACKWARD)
 
 
 @kernel
 def _sweep(objective: Objective, parts: int) -> float:
-    """Both ways can be one call from Python, since each costs a sixth of the paper's sweep."""
+    """Other kernels call it by its address, so it is compiled only once."""
     value = _forward(objective) if parts & _FORWARD else 0.0
     if parts & _BACKWARD:
         _backward(objective, parts & _SURVEY > 0)

@@ -14,7 +14,7 @@ from herd_solver.problem.scales import Scales
 _SOFT_CORE = 0.15
 """The least softening², as a share of spacing², for a model beyond the paper's."""
 
-_NODES = 80
+_NODES, _NODES_IN_A_LOOP = 80, 48
 """Steps of the planning grid. Fewer start to show in the cost, and more only slow IPOPT."""
 
 _LONGEST_STEP = 0.25
@@ -29,7 +29,8 @@ def planning_grid(problem: Discrete, path: Array | None = None) -> Grid:
     """
     if problem.scales.loose:
         return coarse_grid(problem, _NODES)
-    return coarse_grid(problem, _NODES // 2 if problem.scales.wander else _NODES, path)
+    nodes = _NODES_IN_A_LOOP if problem.replanned else _NODES
+    return coarse_grid(problem, _NODES // 2 if problem.scales.wander else nodes, path)
 
 
 def coarse_grid(problem: Discrete, nodes: int, path: Array | None = None) -> Grid:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from herd_solver.mpc.step import solve
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
@@ -113,6 +112,8 @@ class Controller:
         )
 
     def _solve(self, problem: Problem, committed: Control | None) -> Solution:
+        from herd_solver.mpc.solving import solve  # A remote controller needs no compiler.
+
         return solve(
             problem,
             self.settings,

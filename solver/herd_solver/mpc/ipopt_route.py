@@ -1,34 +1,39 @@
-"""From the adjoint route's plan to IPOPT's, or to the reason why the former stands."""
+"""From the adjoint route's plan to IPOPT's: the `ipopt` method."""
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from herd_solver.methods.clock import Clock
 from herd_solver.methods.descent import Outcome
-from herd_solver.methods.lbfgs import lbfgs
-from herd_solver.methods.multipliers import Accuracy, within_limits
 from herd_solver.model.discrete import Discrete
-from herd_solver.mpc.adjoint_route import Seed
 from herd_solver.mpc.attempt import Attempt
+from herd_solver.mpc.descents import Seed
+from herd_solver.mpc.ipopt_seed import carried_over, for_ipopt, needs_anchor, polished
 from herd_solver.mpc.prediction import Judge
 from herd_solver.problem.parameters import Rules
+from herd_solver.problem.settings import Settings
 from herd_solver.problem.solution import Status
 
-_POLISH = Accuracy(gain=1e-11, violation=1e-4, gap=1e-6)
-"""An adjoint iteration costs a thousandth of one of IPOPT's, so the seed is polished first."""
+_STIFFNESS = 30.0
+"""Of an `Anchor`, as a multiple of the cost."""
 
-_POLISH_EVALUATIONS = 1500
+_WORSE, _WORSE_IN_A_LOOP = 0.02, 0.2
+"""By how much the seed may beat IPOPT's plan. In a loop, most of that is never applied."""
 
 _LARGEST_FACTOR = 2**29
 """Bytes. An NLP whose KKT factors would need more is not attempted."""
 
 
 def ipopt_route(
-    fallback: Attempt, seed: Seed | None, judge: Judge, rules: Rules | None, clock: Clock
+    fallback: Attempt,
+    seed: Seed | None,
+    settings: Settings,
+    judge: Judge,
+    rules: Rules | None,
+    clock: Clock,
 ) -> Attempt:
-    attempt = _attempt(fallback, seed, judge, rules, clock)
+    attempt = _attempt(fallback, seed, settings, judge, rules, clock)
     if rules is None or attempt.method == "ipopt":
         return attempt
     status = Status.NOT_CONVERGED if attempt.status == Status.CONVERGED else attempt.status
@@ -37,7 +42,12 @@ def ipopt_route(
 
 
 def _attempt(
-    fallback: Attempt, seed: Seed | None, judge: Judge, rules: Rules | None, clock: Clock
+    fallback: Attempt,
+    seed: Seed | None,
+    settings: Settings,
+    judge: Judge,
+    rules: Rules | None,
+    clock: Clock,
 ) -> Attempt:
     if fallback.status == Status.DEADLINE:
         return fallback.instead("No time was left for IPOPT.")
@@ -47,7 +57,8 @@ def _attempt(
         return fallback.instead(
             "IPOPT was not started: the descent found nothing better to seed it."
         )
-    problem = seed.problem
+    # Rules speak of the evaders that the caller knows.
+    problem = seed.problem if rules else for_ipopt(seed.problem, settings)
     if _factor_bytes(problem) > _LARGEST_FACTOR:
         return fallback.instead("The NLP is too large for IPOPT: plan on fewer representatives.")
     if clock.remaining < _least_seconds(problem):
@@ -63,11 +74,17 @@ def _attempt(
         return fallback.instead(str(missing))
 
     timer = clock.part(1.0)
-    descend = partial(lbfgs, seed.objective, evaluations=_POLISH_EVALUATIONS, clock=clock.part(0.3))
-    polished = within_limits(descend, seed.objective, seed.path, _POLISH)
-    nlp, layout, broken = transcribe(problem, polished.path, seed.objective, rules)
+    seed, stiffness, polish = carried_over(seed, problem), 0.0, None
+    if rules is None and needs_anchor(problem):
+        stiffness = _STIFFNESS * seed.objective.value(seed.path)
+    else:
+        polish = polished(seed, clock.part(0.3))
+    path = polish.path if polish else seed.path
+    nlp, layout, broken = transcribe(problem, path, seed.objective, rules, stiffness)
     stats: dict[str, Any] = {
-        "seed_evaluations": polished.evaluations,
+        "evaders": len(problem.herd),
+        "anchored": bool(stiffness),
+        "seed_evaluations": polish.evaluations if polish else 0,
         "seed_time_ms": 1e3 * timer.elapsed,
         "variables": nlp.n_primals(),
         "constraints": nlp.n_constraints(),
@@ -75,8 +92,9 @@ def _attempt(
         "hessian_nonzeros": nlp.nnz_hessian_lag(),
     }
     fallback = replace(fallback, stats={**fallback.stats, "ipopt": stats})
+    options = method.ANCHORED_OPTIONS if stiffness else {}
     try:
-        result = method.ipopt(nlp, clock, warm=rules is None)
+        result = method.ipopt(nlp, clock, warm=rules is None, **options)
     except Exception as error:  # Whatever goes wrong in there, a good plan is in hand.
         return fallback.instead(f"IPOPT failed: {type(error).__name__}: {error}.")
     stats |= {
@@ -95,12 +113,14 @@ def _attempt(
 
     path = layout.extended(result.variables)[layout.y]
     plan = judge(problem.refined(path, judge.problem.grid))
-    if rules is None and fallback.plan.beats(plan, by=0.02):
+    if rules is None and fallback.plan.beats(
+        plan, by=_WORSE_IN_A_LOOP if problem.replanned else _WORSE
+    ):
         return fallback.instead("IPOPT converged to a plan that is worse in the prediction.")
     if broken:
         remark = f"The start itself breaks the rule {broken[0]}. It holds at every later node."
         return Attempt(plan, "ipopt", Status.INFEASIBLE, fallback.stats, remark=remark)
-    cut_short = polished.outcome == Outcome.OUT_OF_TIME
+    cut_short = polish is not None and polish.outcome == Outcome.OUT_OF_TIME
     return Attempt(
         plan, "ipopt", Status.DEADLINE if cut_short else Status.CONVERGED, fallback.stats
     )
@@ -118,4 +138,4 @@ def _factor_bytes(problem: Discrete) -> float:
 def _least_seconds(problem: Discrete) -> float:
     """Set-up and one iteration, from timings on one recent core. Large batches fill in more."""
     partners = min(problem.batch_size, len(problem.herd), 10) - 1
-    return 0.02 + problem.grid.steps * _states(problem) ** 2 * (1.2e-7 + 0.4e-7 * partners)
+    return 0.015 + problem.grid.steps * _states(problem) ** 2 * (1.2e-7 + 0.4e-7 * partners)

@@ -1,6 +1,8 @@
 """The judge of plans: each is made safe, then rolled out on the request's own `dt` and forces."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,22 +24,44 @@ class Plan:
     velocities: Array
     path: Array
     cost: float
-    violation: float
-    """The worst, of any limit at any time."""
-    mean_violation: float
-    """Over time. Where the start itself breaks a limit, this tells plans apart."""
-    broken: dict[str, float] = field(default_factory=dict)
-    """The worst violation of each kind that there is."""
+    _inspect: Callable[[Array], dict[str, Array]]
+    """Most plans lose on their cost, and their limits need never be looked at."""
+
+    @cached_property
+    def broken(self) -> dict[str, Array]:
+        """The violation in each step, of each kind that there is."""
+        if self.cost == np.inf:
+            return {"motion": np.full(len(self.velocities), np.inf)}
+        # An agent right on a limit is within rounding of it.
+        kinds = {kind: np.where(v > 1e-9, v, 0.0) for kind, v in self._inspect(self.path).items()}
+        return {kind: values for kind, values in kinds.items() if values.any()}
+
+    @property
+    def violation(self) -> float:
+        """The worst, of any limit at any time."""
+        return max((float(values.max()) for values in self.broken.values()), default=0.0)
+
+    @property
+    def mean_violation(self) -> float:
+        """Over time. Where the start itself breaks a limit, this tells plans apart."""
+        return float(np.max(list(self.broken.values()), axis=0).mean()) if self.broken else 0.0
 
     @property
     def feasible(self) -> bool:
-        return self.violation == 0
+        return not self.broken
+
+    @property
+    def doomed(self) -> bool:
+        """Whether its worst is in the first step already, where no other plan would differ much."""
+        return bool(max(values[0] for values in self.broken.values()) > 0.8 * self.violation)
 
     def beats(self, other: "Plan", by: float = 0.0) -> bool:
         """Limits come first. Then the cost must be lower `by` that ratio."""
-        if self.mean_violation != other.mean_violation:
-            return self.mean_violation < other.mean_violation
-        return self.cost < (1 - by) * other.cost
+        cheaper = self.cost < (1 - by) * other.cost
+        if other.feasible:
+            return cheaper and self.feasible
+        ours, theirs = self.mean_violation, other.mean_violation
+        return cheaper if ours == theirs else ours < theirs
 
 
 class Judge:
@@ -63,13 +87,7 @@ class Judge:
         velocities = safe_velocities(problem, path)
         path = problem.grid.path(problem.drivers, velocities)
         cost = self._objective.value(path)
-        if not np.isfinite(cost):
-            return Plan(velocities, path, np.inf, np.inf, np.inf)
-        # An agent right on a limit is within rounding of it.
-        kinds = {kind: np.where(v > 1e-9, v, 0.0) for kind, v in self._violations(path).items()}
-        worst = np.max(list(kinds.values()), axis=0)
-        broken = {kind: float(values.max()) for kind, values in kinds.items() if values.any()}
-        return Plan(velocities, path, cost, float(worst.max()), float(worst.mean()), broken)
+        return Plan(velocities, path, cost if np.isfinite(cost) else np.inf, self._violations)
 
     def _violations(self, path: Array) -> dict[str, Array]:
         """Of each kind, in each step, as lengths. The start itself cannot be helped."""

@@ -13,7 +13,7 @@ _STOPPED = {
 
 
 def reason_for(attempt: Attempt, problem: Discrete) -> str | None:
-    broken = (_broken(kind, size, problem) for kind, size in attempt.plan.broken.items())
+    broken = (_broken(kind, sizes.max(), problem) for kind, sizes in attempt.plan.broken.items())
     stopped = attempt.fallback_reason or attempt.remark or _STOPPED.get(attempt.status)
     return " ".join(filter(None, [*broken, stopped])) or None
 

@@ -17,10 +17,17 @@ from herd_solver.mpc.guesses import guesses
 from herd_solver.mpc.reduction import reduced
 from herd_solver.problem.checks import Array
 
+_Heats = tuple[tuple[int, int], ...]
+
 _NODES = 28
-_GUESSES = 24
+_GUESSES, _FEW_GUESSES = 24, 6
 _HEATS = ((24, 12), (8, 30), (3, 80))
 """How many of the best go on, and for how many more evaluations."""
+
+_TRIAL_HEATS = ((3, 24),)
+"""For a few guesses, before all that: see `_is_decided`."""
+
+_HOLDING, _AGREEING, _WORTHWHILE = 1.2, 1.01, 0.9
 
 _ROUGH_HEATS = ((8, 10), (3, 30))
 """For a herd that wanders."""
@@ -29,7 +36,7 @@ _MOST_LONERS = 128
 _RESOLVE = 20.0
 """How many times its effort a driver is charged for not ending where its guess does."""
 
-_HURRIED_SECONDS, _HURRIED_GUESSES = 0.003, 6
+_HURRIED_SECONDS = 0.003
 """With less time than that, it is better spent on refining a few guesses than on making many."""
 
 _LOYALTY = 0.998
@@ -69,52 +76,61 @@ def scout(problem: Discrete, warm: Array | None, clock: Clock) -> Scouted:
     """The most promising paths. `problem` and `warm` are on the fine grid."""
     track, cut_short = _Track(problem), clock.remaining < _HURRIED_SECONDS
     tiny, objective, grid = track.problem, track.objective, track.problem.grid
-    fresh = guesses(tiny, _HURRIED_GUESSES if cut_short else _GUESSES)
-    runners = [track.runner(path) for path in (*fresh, tiny.still)]
+    given = [still := track.runner(tiny.still)]
     if warm is not None:
-        runners.append(track.runner(warm[grid.nodes], warm=True))
-    stats: dict[str, Any] = {
-        "guesses": len(runners),
-        "evaders": len(tiny.herd),
-        "steps": grid.steps,
-    }
+        given.append(track.runner(warm[grid.nodes], warm=True))
 
+    def race(count: int, heats: _Heats, clock: Clock) -> tuple[Array, list[_Runner]]:
+        fresh = guesses(tiny, count)
+        return fresh[0], track.race([*map(track.runner, fresh), *given], heats, clock)
+
+    runners: list[_Runner] = []
     heats = _ROUGH_HEATS if problem.scales.wander else _HEATS
-    for heat, (places, allowance) in enumerate(heats):
-        runners.sort(key=lambda runner: runner.rank)
-        runners = runners[:places] + [runner for runner in runners[places:] if runner.warm]
-        heat_clock = clock.part(1 / (len(heats) - heat))
-        for place, runner in enumerate(runners):
-            if heat_clock.remaining > 0:
-                runners[place] = track.improved(runner, allowance, heat_clock)
-        cut_short |= heat_clock.remaining <= 0 or track.out_of_time
-    runners.sort(key=lambda runner: runner.rank)
+    if not (erratic := problem.scales.wander or problem.scales.loose):
+        plainest, runners = race(count := _FEW_GUESSES, _TRIAL_HEATS, clock)
+        given = [runner for place, runner in enumerate(runners) if runner.warm or not place]
+    if not runners or not (cut_short or _is_decided(runners, still.value, tiny)):
+        count = _FEW_GUESSES if cut_short else _GUESSES
+        plainest, runners = race(count, heats, clock)
 
     paths = [runner.path for runner in runners[: heats[-1][0]]]
     if problem.limits_evaders:
         objective.survey(runners[0].path)
     pressed = objective.penalties.on_evaders > _PRESSED
     meeting = (
-        None if problem.scales.loose else _with_rendezvous(tiny, objective, runners[0], fresh[0])
+        None if problem.scales.loose else _with_rendezvous(tiny, objective, runners[0], plainest)
     )
     if meeting is not None:
         problem = replace(problem, weights=meeting.weights, rendezvous=meeting.rendezvous)
-        paths = [fresh[0]]
+        paths = [plainest]
     elif problem.scales.loose:
         problem = replace(problem, weights=tiny.weights, rendezvous=paths[0][-1])
-    stats |= {
+    stats = {
+        "guesses": count + 1 + (warm is not None),
+        "evaders": len(tiny.herd),
+        "steps": grid.steps,
         "evaluations": track.evaluations,
         "start": "warm_start" if runners[0].warm and meeting is None else "guess",
         "out_of_reach": meeting is not None,
         "time_ms": 1e3 * clock.elapsed,
     }
-    return Scouted(
-        problem,
-        [tiny.refined(path, problem.grid) for path in paths],
-        pressed,
-        cut_short,
-        stats,
-    )
+    paths = [tiny.refined(path, problem.grid) for path in paths]
+    if warm is not None and stats["start"] == "warm_start" and not erratic:
+        paths[0] = warm  # It was made on a better model than this one.
+    return Scouted(problem, paths, pressed, cut_short or track.out_of_time, stats)
+
+
+def _is_decided(runners: list[_Runner], idle: float, problem: Discrete) -> bool:
+    """Whether a trial race leaves no reason for a full one.
+
+    A warm start that holds its own means that its prediction came true. And in the open, guesses
+    of different styles that agree have found the one basin that there is.
+    """
+    warm = [runner for runner in runners if runner.warm]
+    if problem.replanned and warm and warm[0].value <= _HOLDING * runners[0].value:
+        return True
+    in_the_open = not (problem.limits_evaders or problem.driver_zones.total)
+    return in_the_open and runners[2].value <= min(_AGREEING * runners[0].value, _WORTHWHILE * idle)
 
 
 class _Track:
@@ -138,7 +154,19 @@ class _Track:
         value = self.objective.value(path)
         return _Runner(path, value + self._waiting() if self._loose else value, warm)
 
-    def improved(self, runner: _Runner, allowance: int, clock: Clock) -> _Runner:
+    def race(self, runners: list[_Runner], heats: _Heats, clock: Clock) -> list[_Runner]:
+        """Those that got to the last heat, best first. The warm start is never dropped."""
+        for heat, (places, allowance) in enumerate(heats):
+            runners = sorted(runners, key=lambda runner: runner.rank)
+            runners = runners[:places] + [runner for runner in runners[places:] if runner.warm]
+            heat_clock = clock.part(1 / (len(heats) - heat))
+            for place, runner in enumerate(runners):
+                if heat_clock.remaining > 0:
+                    runners[place] = self._improved(runner, allowance, heat_clock)
+            self.out_of_time |= heat_clock.remaining <= 0
+        return sorted(runners, key=lambda runner: runner.rank)
+
+    def _improved(self, runner: _Runner, allowance: int, clock: Clock) -> _Runner:
         coordinates(self.objective.rendezvous)[:] = runner.path[-1]
         descent = lbfgs(self.objective, runner.path, 1e-5, allowance, clock)
         self.evaluations += descent.evaluations

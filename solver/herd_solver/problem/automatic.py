@@ -17,6 +17,9 @@ _LONGEST = 80.0
 _LONGEST_LOOSE = 10.0
 """Likewise. Pushing a lone evader is like balancing a stick, so far plans mean nothing."""
 
+_LONGEST_ROUTED = 20.0
+"""Among obstacles the route sees past the horizon, and a longer plan would only be more fragile."""
+
 _PATIENCE = 6.0
 
 _EFFORT = 0.02
@@ -45,6 +48,8 @@ def timing(
         dt = tau / math.ceil(tau / step * (1 - 1e-9))
     if length == "auto":
         needed = _time_needed(state, target, model, scales, speed)
+        if (model.fences or limits.keep_out) and cost.effort == "auto":
+            needed = min(needed, _LONGEST_ROUTED / rate)
         if cost.effort != "auto" and cost.herd:  # Dear effort makes the best approach a slow one.
             needed += _PATIENCE * math.sqrt(cost.effort / cost.herd)
         length = dt * math.ceil(min(max(needed, 3 * tau), longest) / dt * (1 - 1e-9))

@@ -69,9 +69,11 @@ class Globe:
                 f"is {distance.max() / 1e3:,.0f} km from the first evader, expected "
                 f"[longitude, latitude] near it: {hint}",
             )
-        result = points.copy()
-        result[..., 0], result[..., 1] = distance * np.sin(bearing), distance * np.cos(bearing)
-        return result
+        return _cartesian(points, bearing, distance)
+
+    def projected(self, points: Array) -> Array:
+        """`flat`, however far away they are."""
+        return _cartesian(points, *self._polar(points[..., 0], points[..., 1]))
 
     def curved(self, points: Array) -> Array:
         """The inverse of `flat`."""
@@ -153,6 +155,12 @@ class Globe:
 
     def _origins(self, count: int) -> tuple[list[float], list[float]]:
         return [self.longitude] * count, [self.latitude] * count
+
+
+def _cartesian(points: Array, bearing: Array, distance: Array) -> Array:
+    result = points.copy()
+    result[..., 0], result[..., 1] = distance * np.sin(bearing), distance * np.cos(bearing)
+    return result
 
 
 def _check_range(field: str, points: Array) -> None:

@@ -22,7 +22,7 @@ class Status(StrEnum):
     """The prediction breaks a limit, by `max_violation`. This is the least bad plan found."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """`control` is the next τ, and `plan` the whole horizon: the next step's warm start."""
 
@@ -42,3 +42,17 @@ class Solution:
     """Empty when all is well. `status` speaks of the solver alone."""
     memory: dict[str, Any] | None = None
     """For the next request, if this one had a memory."""
+
+    def __repr__(self) -> str:
+        control, (drivers, d) = self.control, self.control.velocities.shape[1:]
+        spent = f" in {self.stats['time_ms']:.0f} ms" if "time_ms" in self.stats else ""
+        lines = [
+            f"{self.status} by {self.method}{spent}",
+            *filter(None, [self.fallback_reason]),
+            f"control: {control.steps} steps of {control.dt:.4g} from t = "
+            f"{control.start_time:.10g}, for {drivers} driver{'s' * (drivers > 1)} in {d}-D",
+            f"plan: {self.plan.duration:.4g} ahead, predicted cost {self.predicted_cost:.6g}, "
+            f"max violation {self.max_violation:.3g}",
+            *(f"warning {warning.code}: {warning.message}" for warning in self.warnings),
+        ]
+        return "\n  ".join(lines)

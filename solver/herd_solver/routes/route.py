@@ -26,8 +26,11 @@ from herd_solver.routes.ways import Ways
 _MOST_GROUPS, _MOST_LOOSE_GROUPS = 4, 12
 _MOST_MEMBERS = 128
 
-_SLIGHT_DETOUR, _SLIGHT_TURN = 1.2, math.cos(math.radians(60))
-"""A way within these of the straight one is found by aiming at the target."""
+_SLIGHT = 1.2, math.cos(math.radians(60))
+"""A way within this detour and turn of the straight one is found by aiming at the target."""
+
+_UNDER_WAY = 1.35, math.cos(math.radians(100))
+"""Likewise for a herd that is already running along it, and that a lead would only hold back."""
 
 _MOST_URGENCY = 30.0
 
@@ -89,7 +92,7 @@ def route(asked: Problem, problem: Discrete) -> Route:
     far = not open_loop and pace.may_overrun(
         problem, main.length, float(np.linalg.norm(main.velocity))
     )
-    winding = not all(map(_is_direct, groups))
+    winding = not all(_is_direct(group, float(problem.grid.times[-1])) for group in groups)
     approaches = [ways.for_driver(y, _post(problem, main.corners)) for y in problem.drivers]
     bent = any(group.length > 1.001 * group.straight for group in groups)
     beads = [main.corners]
@@ -159,15 +162,18 @@ def _lean(problem: Discrete, pace: Pace, start: Array, velocity: Array) -> Array
     return 0.7 * problem.reach * lean / max(1.0, float(np.linalg.norm(lean)))  # type: ignore[no-any-return]
 
 
-def _is_direct(group: _Group) -> bool:
+def _is_direct(group: _Group, horizon: float) -> bool:
     if group.length <= 1.001 * group.straight:
         return True
     points = points_along(group.corners, np.linspace(0, group.length, 9))
+    onward = (points[4] - points[0]) / np.linalg.norm(points[4] - points[0])
+    under_way = horizon * group.velocity @ onward > 0.6 * group.length
+    detour, turn = _UNDER_WAY if under_way else _SLIGHT
     headings, bearings = np.diff(points, axis=0), points[-1] - points[:-1]
     cosines = (headings * bearings).sum(axis=1) / np.prod(
         np.linalg.norm([headings, bearings], axis=-1), axis=0
     )
-    return bool(group.length <= _SLIGHT_DETOUR * group.straight and cosines.min() >= _SLIGHT_TURN)
+    return bool(group.length <= detour * group.straight and cosines.min() >= turn)
 
 
 def _post(problem: Discrete, way: Array) -> Array:

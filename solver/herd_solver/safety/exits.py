@@ -1,6 +1,7 @@
 """The way out for a driver that starts in a zone, or outside the arena."""
 
 from functools import cache
+from itertools import accumulate
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from herd_solver.compiled.jit import kernel
 from herd_solver.model.zones import Zones, least_clearance
 from herd_solver.problem.checks import Array
 
-_DETOURS = 0.1, 0.3, 0.6, 1.0, 2.0, 4.0
+LEGS = 4
+_MOST_TIPS, _BERTH = 16, 40.0
+_DETOURS = 0.3, 0.6, 1.0, 2.0, 4.0
 """How far from the start a corner may be, in lengths of the shortest way out."""
 
 
@@ -24,27 +27,40 @@ def bearings(d: int, count: int = 24) -> Array:
 
 
 def way_out(zones: Zones, start: Array, room: float) -> Array:
-    """A corner and a free place: the shortest such way that enters no further zone."""
+    """`LEGS` corners, of which the last is free: the shortest way that enters no further zone."""
     free = _free_places(zones, start, room)
     if not len(free):
-        return np.array([start, start])  # The zones leave no room anywhere.
-    entered = np.isin(zones.owner, zones.owner[zones.clearances(start) < 0])
-    minded = np.flatnonzero(~entered)
-    lengths = np.linalg.norm(free - start, axis=1)
+        return np.tile(start, (LEGS, 1))  # The zones leave no room anywhere.
+    minded = np.flatnonzero(~np.isin(zones.owner, zones.owner[zones.clearances(start) < 0]))
+    straight = np.tile(free[0], (LEGS, 1))
     if _clear(zones, minded, start, free[:1], room / 4)[0]:
-        return free[[0, 0]]
-    spots = free[:: max(1, len(free) // 48)]
-    around = np.multiply.outer(_DETOURS, bearings(len(start))).reshape(-1, len(start))
-    corners = np.vstack([spots, start + lengths[0] * around, start + lengths.mean() * around])
-    corners = corners[_clear(zones, minded, start, corners, room)]
-    first, second = (
-        values.reshape(-1, len(start)) for values in np.broadcast_arrays(corners[:, None], spots)
-    )
-    total = np.linalg.norm(first - start, axis=1) + np.linalg.norm(second - first, axis=1)
-    total[~_clear(zones, minded, first, second, room / 4)] = np.inf
-    if not np.isfinite(total).any():
-        return free[[0, 0]]  # The filter will take it as far as it can.
-    return np.array([first[total.argmin()], second[total.argmin()]])
+        return straight
+    spots = free[:: max(1, len(free) // 24)]
+    corners = _corners(zones, minded, start, float(np.linalg.norm(free[0] - start)), room)
+    places = np.vstack([spots, corners, start])
+    ends = [ends.reshape(-1, len(start)) for ends in np.broadcast_arrays(places[:, None], places)]
+    lengths = np.linalg.norm(ends[1] - ends[0], axis=1)
+    lengths[~_clear(zones, minded, ends[0], ends[1], room / 4)] = np.inf
+    lengths = lengths.reshape(len(places), -1)
+    # By Bellman's recursion: what is left from each place with so many legs, and where to go next.
+    left, onward = np.where(np.arange(len(places)) < len(spots), 0.0, np.inf), []
+    for _ in range(LEGS):
+        onward.append((lengths + left).argmin(axis=1))
+        left = (lengths + left).min(axis=1)
+    if left[-1] == np.inf:
+        return straight  # The filter will take it as far as it can.
+    return places[list(accumulate(onward[::-1], lambda at, to: to[at], initial=-1))[1:]]
+
+
+def _corners(zones: Zones, minded: np.ndarray, start: Array, length: float, room: float) -> Array:
+    """Where a way may turn: all around the start, and just off the zones' nearest corners."""
+    d = len(start)
+    around = start + length * np.multiply.outer(_DETOURS, bearings(d)).reshape(-1, d)
+    tips = coordinates(zones.corner)[: zones.first_face[zones.obstacles]]
+    tips = tips[np.argsort(np.linalg.norm(tips - start, axis=1))[:_MOST_TIPS]]
+    beside = (tips[:, None] + _BERTH * room * bearings(d, 8)).reshape(-1, d)
+    places = np.vstack([around, beside])
+    return places[zones.clearances(places)[:, minded].min(axis=1) > room]  # type: ignore[no-any-return]
 
 
 def _free_places(zones: Zones, start: Array, room: float) -> Array:

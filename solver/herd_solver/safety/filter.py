@@ -19,7 +19,7 @@ from herd_solver.model.discrete import Discrete
 from herd_solver.model.zones import clearance, seen_from
 from herd_solver.problem.checks import Array
 from herd_solver.safety.courses import SAFE, Courses, adopt, at, first_fault, lay
-from herd_solver.safety.exits import bearings, way_out
+from herd_solver.safety.exits import LEGS, bearings, way_out
 
 _SHARE = 1 - 1e-10
 """Of a limit: the rest is for rounding on the way back to the caller's units."""
@@ -34,9 +34,9 @@ class _Wishes(NamedTuple):
     start: Points
     """Each driver's step before the first."""
     exits: Points
-    """Drivers × 2: a corner on the way out, and the free place after it."""
+    """Drivers × `LEGS`: the corners of the way out."""
     leg: NDArray[np.int64]
-    """For which of those each driver heads, and 2 once it is out."""
+    """For which of those each driver heads, and `LEGS` once it is out."""
     bearings: Points
     separation: float
     dash: float
@@ -69,7 +69,7 @@ def safe_velocities(problem: Discrete, path: Array) -> Array:
     braking = int(min(top / change, _MOST_BRAKING)) if change < math.inf else 0
 
     inside = zones.clearances(y) < 0
-    exits = np.repeat(y[:, None], 2, axis=1)
+    exits = np.repeat(y[:, None], LEGS, axis=1)
     for j in np.flatnonzero(inside.any(axis=1)):
         exits[j] = way_out(zones, y[j], problem.guard + problem.driver_margin / 10)
     gaps = np.linalg.norm(y[:, None] - y, axis=-1)
@@ -87,7 +87,7 @@ def safe_velocities(problem: Discrete, path: Array) -> Array:
         change=change,
         guard=problem.guard,
     )
-    leg = np.where(inside.any(axis=1), 0, 2).astype(np.int64)
+    leg = np.where(inside.any(axis=1), 0, LEGS).astype(np.int64)
     points = (to_points(values) for values in (wanted, start, exits))
     wishes = _Wishes(*points, leg, to_points(bearings(d)), separation, dash, np.zeros(count, bool))  # type: ignore[call-arg,arg-type]
     sound = not inside.any() and (gaps + np.eye(count) * separation).min() >= problem.separation
@@ -179,17 +179,15 @@ def _approach(courses: Courses, way: Pack) -> Pack:
 def _wanted(courses: Courses, wishes: _Wishes, j: int, n: int, here: Pack) -> Pack:
     """First out of any wrong place, then away from any driver too near, and then along the plan."""
     zones, free = courses.zones, True
-    for zone in range(len(zones.radius) * (wishes.leg[j] < 2)):
+    for zone in range(len(zones.radius) * (wishes.leg[j] < LEGS)):
         room = clearance(zones, zone, seen_from(zones, zone, here, n * courses.dt))[0]
         free = free and not (courses.excused[j, zone] and room < courses.guard)
-    if free and wishes.leg[j] < 2:
-        courses.excused[j], wishes.leg[j], wishes.doomed[j] = False, 2, True
-    if (
-        wishes.leg[j] == 0
-        and norm(load(wishes.exits, (j, 0)) - here) <= courses.guard + 0.1 * wishes.dash
-    ):
-        wishes.leg[j] = 1
-    if wishes.leg[j] < 2:
+    if free and wishes.leg[j] < LEGS:
+        courses.excused[j], wishes.leg[j], wishes.doomed[j] = False, LEGS, True
+    near = courses.guard + 0.1 * wishes.dash
+    while wishes.leg[j] < LEGS - 1 and norm(load(wishes.exits, (j, wishes.leg[j])) - here) <= near:
+        wishes.leg[j] += 1
+    if wishes.leg[j] < LEGS:
         way = load(wishes.exits, (j, wishes.leg[j])) - here
         return _approach(courses, way)
     parting = 0.0 * here

@@ -12,6 +12,7 @@ from herd_solver.model.objective import Objective
 from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.parameters import Rules
 from herd_solver.transcription.alarms import Alarms, Means
+from herd_solver.transcription.anchor import Anchor
 from herd_solver.transcription.expressions import Expressions, Slot, bounds
 from herd_solver.transcription.inequalities import Inequalities
 from herd_solver.transcription.nlp import Part, SparseNLP
@@ -19,6 +20,8 @@ from herd_solver.transcription.pyomo_model import variables
 from herd_solver.transcription.screening import screen
 from herd_solver.transcription.steps import Steps
 from herd_solver.transcription.tracking import Misses, Scatter, Tracking
+
+_ANCHORED_REACH = 0.1
 
 
 class Transcription(NamedTuple):
@@ -33,11 +36,12 @@ def transcribe(
     path: Array,
     seed: Objective | None = None,
     rules: Rules | None = None,
+    stiffness: float = 0.0,
 ) -> Transcription:
     """The NLP, with its duals seeded from the costates at `path`.
 
     `seed` is the objective that the adjoint route ended with, at `path`. It seeds the limits'
-    duals, and makes the NLP local: see `Inequalities.near`.
+    duals, and makes the NLP local: see `Inequalities.near`. For `stiffness`, see `Anchor`.
     """
     herd = problem.herd
     objective, x, v = follow(problem, path, seed)
@@ -49,12 +53,13 @@ def transcribe(
     steps = Steps(problem, layout)
     limits = [Inequalities(rows) for rows in objective.penalties.rows(problem, layout)]
     if seed is not None:
-        within = np.inf if rules else problem.reach
+        within = np.inf if rules else problem.reach * (_ANCHORED_REACH if stiffness else 1.0)
         limits = [kind.near(layout.extended(start), within) for kind in limits]
     alarms = [Alarms(problem, layout), Means(problem, layout)] if problem.forces.has_alarm else []
     costs: list[Part] = [Tracking(problem, layout)]
     costs += [Misses(problem, layout)] if problem.region.depth else []
     costs += [Scatter(problem, layout)] if problem.weights.spread else []
+    costs += [Anchor(layout, path, stiffness)] if stiffness else []
     parts: list[Part] = [steps, *alarms, *costs, *limits]
     broken: list[str] = []
     if rules is None:

@@ -1,0 +1,69 @@
+"""The problem that IPOPT gets, and where it starts.
+
+Its time grows faster than the square of the evaders, and one of its iterations costs as much as
+hundreds of gradients. So it gets few representatives, and a start from which little is left to do.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+from herd_solver.methods.clock import Clock
+from herd_solver.methods.descent import Descent
+from herd_solver.methods.lbfgs import lbfgs
+from herd_solver.methods.multipliers import Accuracy, within_limits
+from herd_solver.model.discrete import Discrete
+from herd_solver.model.objective import Objective
+from herd_solver.mpc.descents import Seed
+from herd_solver.mpc.reduction import reduced
+from herd_solver.problem.settings import Settings
+
+_POLISH, _POLISH_EVALUATIONS = Accuracy(gain=1e-11, violation=1e-4, gap=1e-6), 600
+
+_USUAL, _SHARE, _SHARE_WHOLE = 40, 0.3, 0.2
+"""Of `Settings.representatives`: 12 in batches, or 8 all-to-all, unless more are asked for."""
+
+_LEAST_BATCH = 4
+"""The noise of pairs would cost so few evaders 0.3 %."""
+
+_FRAGILE_STEPS = 100
+"""A longer grid has an end at which hardly anything matters."""
+
+
+def for_ipopt(problem: Discrete, settings: Settings) -> Discrete:
+    if settings.representatives is None or settings.batch_size >= problem.herd.population:
+        return problem
+    # All-to-all links fill the factors in, as a few more evaders in batches would.
+    whole = problem.batch_size >= len(problem.herd)
+    most = round(max(settings.representatives, _USUAL) * (_SHARE_WHOLE if whole else _SHARE))
+    if len(problem.herd) <= most:
+        return problem
+    herd = reduced(problem, most).herd
+    herd = replace(herd, radii=0 * herd.radii)  # The seed keeps the real herd clear already.
+    return replace(
+        problem, herd=herd, batch_size=len(herd) if whole else max(problem.batch_size, _LEAST_BATCH)
+    )
+
+
+def needs_anchor(problem: Discrete) -> bool:
+    """Whether IPOPT should stay near its seed: see `Anchor`.
+
+    Few representatives cannot tell where the herd's edge touches a limit, and a herd that wanders
+    is planned only roughly.
+    """
+    hemmed_in = problem.limits_evaders and (problem.replanned or problem.herd.clustered)
+    return bool(hemmed_in or problem.scales.wander or problem.grid.steps > _FRAGILE_STEPS)
+
+
+def carried_over(seed: Seed, problem: Discrete) -> Seed:
+    """To a problem that differs at most in its herd."""
+    if problem is seed.problem:
+        return seed
+    objective = Objective.of(problem)
+    objective.penalties.take_over_drivers(seed.objective.penalties)
+    objective.sweep.narrowing[:] = seed.objective.sweep.narrowing
+    return Seed(problem, objective, seed.path)
+
+
+def polished(seed: Seed, clock: Clock) -> Descent:
+    descend = partial(lbfgs, seed.objective, evaluations=_POLISH_EVALUATIONS, clock=clock)
+    return within_limits(descend, seed.objective, seed.path, _POLISH)

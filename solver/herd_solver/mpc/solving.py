@@ -1,0 +1,45 @@
+"""`solve`: the way in for one request."""
+
+from collections.abc import Callable
+from typing import Any
+
+from herd_solver.mpc.step import step
+from herd_solver.mpc.warming import prepare
+from herd_solver.problem import checks
+from herd_solver.problem.checks import ProblemError
+from herd_solver.problem.control import Control
+from herd_solver.problem.model import Laws
+from herd_solver.problem.parameters import Rules
+from herd_solver.problem.problem import Problem
+from herd_solver.problem.settings import Settings
+from herd_solver.problem.solution import Solution
+
+
+def solve(
+    problem: Problem,
+    settings: Settings = Settings(),
+    *,
+    warm_start: Control | None = None,
+    committed: Control | None = None,
+    memory: dict[str, Any] | None = None,
+    rules: Rules | None = None,
+    on_fallback: Callable[[Solution], None] | None = None,
+) -> Solution:
+    """The drivers' next velocities, within `settings.deadline_ms`.
+
+    `warm_start` is the last answer's plan, or any guess. `committed` is what the drivers will do
+    until this answer reaches them: it starts where that ends. `memory` is {} or the last answer's,
+    and turns the estimator on. `rules` adds Pyomo constraints and objectives for IPOPT.
+
+    IPOPT cannot be interrupted, so a single slow iteration can overrun the deadline. Before it
+    starts, `on_fallback` is given the answer that stands if the caller stops waiting.
+    """
+    settings = checks.built("solver", Settings, settings)
+    warm_start, committed = (
+        None if given is None else checks.built(name, Control, given)
+        for name, given in (("warm_start", warm_start), ("committed", committed))
+    )
+    if rules is not None and settings.method != "ipopt":
+        raise ProblemError("solver.method", "expected ipopt: no other method can follow rules")
+    prepare(settings.method, problem.state.dimension, problem.model.laws != Laws())
+    return step(problem, settings, warm_start, committed, memory, rules, on_fallback)

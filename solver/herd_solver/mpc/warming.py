@@ -1,0 +1,144 @@
+"""Getting the kernels ready before any deadline counts: from the disk, or compiled on every core.
+
+As a program, this is a helper that fills the cache with its share.
+"""
+
+import contextlib
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import get_args
+
+import numpy as np
+
+from herd_solver.compiled.caching import NotCompiledError, only_from_disk
+from herd_solver.forces.table import Forces
+from herd_solver.methods import gd, lbfgs
+from herd_solver.model.aim import Region
+from herd_solver.model.discrete import Discrete
+from herd_solver.model.objective import Objective
+from herd_solver.model.units import Units
+from herd_solver.model.zones import Zones
+from herd_solver.mpc.guesses import guesses
+from herd_solver.mpc.step import step
+from herd_solver.problem.checks import LARGEST
+from herd_solver.problem.limits import Limits
+from herd_solver.problem.model import Laws, Model
+from herd_solver.problem.parameters import Horizon
+from herd_solver.problem.problem import Problem
+from herd_solver.problem.settings import Method, Settings
+from herd_solver.problem.shapes import Ball, Fence
+from herd_solver.problem.state import State
+from herd_solver.routes.band import relaxed
+from herd_solver.safety.exits import way_out
+from herd_solver.safety.filter import safe_velocities
+from herd_solver.transcription.links import fence_links
+
+_LARGE_KERNELS: dict[str, tuple[int, Callable[[Discrete], object]]] = {
+    "sweep": (22, lambda problem: Objective.of(problem).value(problem.still)),
+    "lbfgs": (9, lambda problem: lbfgs.compile_for(Objective.of(problem))),
+    "filter": (5, lambda problem: safe_velocities(problem, problem.still)),
+    "guesses": (4, lambda problem: guesses(problem, 1)),
+    "gd": (2, lambda problem: gd.compile_for(Objective.of(problem))),
+}
+"""With their relative times. The first is compiled here, and its time includes the small ones."""
+
+_warm: set[tuple[Method, int, bool]] = set()
+
+
+def warm_up(*methods: Method, dimensions: Sequence[int] = (2, 3)) -> None:
+    """Compile or load all that `methods` (by default, every one) need.
+
+    The first call on a machine compiles, for some twenty seconds a dimension. Later processes
+    load the cached code in a second or two. Otherwise the first `solve` of each kind does this,
+    before its deadline starts to count.
+    """
+    for method, dimension in product(methods or get_args(Method), dimensions):
+        prepare(method, dimension, False)
+
+
+def is_warm(method: Method, dimension: int) -> bool:
+    return (method, dimension, False) in _warm
+
+
+def load(method: Method, dimension: int, own_laws: bool = False) -> bool:
+    """Warm up if that takes no compiling, and say whether it did."""
+    with contextlib.suppress(NotCompiledError), only_from_disk():
+        _rehearse(method, dimension, own_laws)
+        return True
+    return False
+
+
+def prepare(method: Method, dimension: int, own_laws: bool) -> None:
+    if (method, dimension, own_laws) in _warm or load(method, dimension, own_laws):
+        return
+    ours, *shares = _shares(method)
+    command = [sys.executable, "-P", "-m", __spec__.name, str(dimension), str(int(own_laws))]
+    with contextlib.ExitStack() as helpers:
+        for share in shares:
+            with contextlib.suppress(OSError):  # Whatever a helper leaves undone is compiled here.
+                quiet = subprocess.DEVNULL
+                helper = subprocess.Popen(command + share, stdin=quiet, stdout=quiet, stderr=quiet)
+                helpers.enter_context(helper)
+        _compile(ours, dimension, own_laws)
+        _reach_the_rare_kernels(method, dimension, own_laws)
+    _rehearse(method, dimension, own_laws)
+
+
+def _shares(method: Method) -> list[list[str]]:
+    """One for each core, and about even."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    shares: list[list[str]] = [[] for _ in range(min(cores or 1, 3))]
+    for name in _LARGE_KERNELS:
+        if name != "gd" or method == "gd":
+            min(shares, key=lambda share: sum(_LARGE_KERNELS[n][0] for n in share)).append(name)
+    return shares
+
+
+def _compile(names: Sequence[str], dimension: int, own_laws: bool) -> None:
+    for name in names:
+        _LARGE_KERNELS[name][1](_discrete(dimension, own_laws))
+
+
+def _problem(d: int, own_laws: bool) -> Problem:
+    """A small one that reaches nearly every kernel."""
+    state = State(np.random.default_rng(0).uniform(-0.2, 0.2, (12, d)), -0.5 * np.eye(d)[:1])
+    model = Model(laws=Laws(a=lambda s: 1.0) if own_laws else Laws())
+    limits = Limits(max_speed=2.0, keep_out=[Ball(np.full(d, -0.6), 0.2)])
+    return Problem(state, Ball(np.full(d, 0.5), 0.1), Horizon(0.1, 0.1, 0.05), model, limits=limits)
+
+
+def _discrete(d: int, own_laws: bool) -> Discrete:
+    problem = _problem(d, own_laws)
+    return Discrete.of(problem, Units.natural(problem), 2, 0, 0.0)
+
+
+def _rehearse(method: Method, d: int, own_laws: bool) -> None:
+    settings = Settings(method, deadline_ms=LARGEST)
+    step(_problem(d, own_laws), settings, None, None, {}, None, None)
+    _reach_the_rare_kernels(method, d, own_laws)
+    _warm.add((method, d, own_laws))
+
+
+def _reach_the_rare_kernels(method: Method, d: int, own_laws: bool) -> None:
+    """And the slow imports that only some requests come to need."""
+    import scipy.optimize
+    import scipy.sparse.csgraph  # noqa: F401
+
+    problem, units = _problem(d, own_laws), Units.callers(d)
+    state, zones = problem.state, Zones.of(problem.limits.keep_out, None, units)
+    Region.of(problem.target, units).derivatives(state.drivers)
+    way_out(zones, problem.limits.keep_out[0].center, 0.01)
+    relaxed(state.evaders[:2], zones, 0.1)
+    if method == "ipopt":
+        import herd_solver.methods.ipopt  # noqa: F401
+
+        if d == 2 and not own_laws:
+            fenced = Model(fences=[Fence([[0, 0], [1, 0]], 1, 1)])
+            fence_links(Forces.of(fenced, 1, 1, units), 0, state.drivers, state.drivers)
+
+
+if __name__ == "__main__":
+    _compile(sys.argv[3:], int(sys.argv[1]), sys.argv[2] == "1")
