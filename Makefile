@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Once, on every core. Otherwise each test process would compile for itself.
+WARM_UP := $(BIN)/python -c "import herd_solver; herd_solver.warm_up()"
 
-.PHONY: install demo test test-slow test-containers lint fields bench load lock
+.PHONY: install demo test test-slow test-containers test-ros lint fields bench load lock
 
 install: .venv/.base
 
@@ -9,13 +11,18 @@ demo: .venv/.base
 	$(BIN)/herd-mpc simulate paper --out out/demo
 
 test: .venv/.dev
-	$(BIN)/pytest -m "not slow"
+	$(WARM_UP)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
 
 test-slow: .venv/.dev
+	$(WARM_UP)
 	$(BIN)/pytest -m slow
 
 test-containers: .venv/.dev
 	tests/containers/run
+
+test-ros: .venv/.dev
+	tests/ros/run
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -5,6 +5,15 @@ import math
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
+
+
+class Result(NamedTuple):
+    seconds: float
+    """Until the control was good enough, or infinite."""
+    cost: float
+    """The lowest on the full model."""
+    spent: float
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

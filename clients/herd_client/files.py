@@ -1,6 +1,7 @@
 """Reading text however it was saved."""
 
 import codecs
+import sys
 from pathlib import Path
 
 _MARKS = [  # The longer marks first: UTF-32's begins with UTF-16's.
@@ -18,13 +19,13 @@ class FileError(ValueError):
 
 
 def read_text(path: Path) -> str:
-    """A file's text, from UTF-8, UTF-16, UTF-32 or a legacy code page, with or without a BOM.
+    """A file's text, or for "-" that of standard input, in any encoding and with or without a BOM.
 
     Every keyword and number of our formats is ASCII. So a code page can only change how a name
     looks, and taking each as Windows-1252 keeps different names different.
     """
     try:
-        data = path.read_bytes()
+        data = sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
     except OSError as error:
         raise FileError(f"{path}: {error.strerror}") from None
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):

@@ -4,6 +4,8 @@ import csv
 import json
 import socket
 import subprocess
+import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -105,3 +107,39 @@ def test_simulate_shows_warnings(service, tmp_path):
     scenario = Path(__file__).parents[1] / "solver/faults/metres_default_model.json"
     result = run("simulate", scenario, "--url", service.url, "--out", tmp_path, "--method", "lbfgs")
     assert "warning  scale in 1 step, from t = 0." in result.stdout
+
+
+def test_version():
+    assert run("--version").stdout == f"herd-mpc {version('herd-mpc')}\n"
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_a_built_in_scenario_is_written_whole_and_never_over_a_file(name, tmp_path):
+    assert json.loads(run("scenario", name).stdout) == json.loads(json.dumps(SCENARIOS[name]))
+    assert run("scenario", name, "--out", tmp_path / "mine.json").exit_code == 0
+    (tmp_path / "mine.json").write_text("edited")
+    assert run("scenario", name, "--out", tmp_path / "mine.json").exit_code == 1
+    assert (tmp_path / "mine.json").read_text() == "edited"
+
+
+def test_solve_reads_standard_input():
+    result = CliRunner().invoke(app, ["solve", "-"], input=json.dumps(QUICK).encode("utf-16"))
+    assert json.loads(result.stdout)["status"] == "converged"
+
+
+def test_simulate_sets_its_answer_times_against_tau(service, tmp_path):
+    printed = run("simulate", "--url", service.url, "--out", tmp_path, "--method", "lbfgs").stdout
+    worst = max(
+        s["answer_ms"] for s in json.loads((tmp_path / "summary.json").read_text())["steps"]
+    )
+    assert f"worst {worst:.0f} ms: {worst / 1500:.0%} of τ" in printed
+
+
+def test_ros_says_what_it_lacks():
+    result = run("ros", "pen", "--ros-args", "-r", "__ns:=/farm")
+    assert (result.exit_code, "source the setup file" in result.stderr) == (1, True)
+
+
+def test_a_client_does_not_load_the_compiler():
+    program = "import sys, herd_client.cli; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0

@@ -114,7 +114,10 @@ def test_a_long_pause_splits_a_drive(read):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (CLEAN.replace("kind", "sort"), "row 1: expected a header, with the columns kind too"),
+        (
+            CLEAN.replace(",y", ",why"),
+            "row 1: expected a header with positions: the columns x and y",
+        ),
         (CLEAN.replace("drive,", "x,", 1), "row 1: two columns are named x"),
         (CLEAN.replace("driver,", "dog,"), "row 5: kind is 'dog', expected evader or driver"),
         (

@@ -9,9 +9,19 @@ from typer import Argument, Option
 from herd_client.commands.console import console, plain_errors
 from herd_service.wire import encoding, text
 
+_FORMATS = (
+    "CSV of [drive,] time, kind, id, x, y[, z] or of lon and lat; Movebank CSV; GPX; wide tables; "
+    "or MOT text."
+)
+
 
 def fit(
-    tracks: Annotated[Path, Argument(help="A CSV of [drive,] time, kind, id, x, y[, z].")],
+    tracks: Annotated[list[Path], Argument(help=_FORMATS)],
+    driver: Annotated[
+        list[str] | None,
+        Option(help="A driver's id, column prefix, kind or file stem. Repeatable."),
+    ] = None,
+    rate: Annotated[float | None, Option(help="Frames a second, of files with no times.")] = None,
     ahead: Annotated[float | None, Option(help="How far to predict. Default: by the data.")] = None,
     lookback: Annotated[
         float | None, Option(help="For velocities. Default: the best for constant velocity.")
@@ -27,7 +37,7 @@ def fit(
 
     with plain_errors():
         with console.status("Fitting"):
-            drives = read_tracks(tracks)
+            drives = read_tracks(tracks, drivers=driver or (), rate=rate)
             result = fitting.fit(drives, ahead, lookback)
         # Six digits are more than any fit knows.
         model = encoding.model_object(result.model)
@@ -55,7 +65,7 @@ def fit(
         if scenario:
             body = scenario_like(drives, result.model) | {"model": rounded}
             scenario.parent.mkdir(parents=True, exist_ok=True)
-            scenario.write_bytes(text.dumps(body, indent=True) + b"\n")
+            scenario.write_text(text.readable(body), encoding="utf-8")
             console.print(f"Saved {scenario}")
         save_comparison(result, plot)
         console.print(f"Saved {plot}")

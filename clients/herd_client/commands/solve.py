@@ -12,7 +12,7 @@ from herd_client.simulation.scenario import Scenario
 from herd_service.wire import encoding, text
 
 
-def solve(request: Annotated[Path, Argument(help="A request or a scenario, as JSON.")]) -> None:
+def solve(request: Annotated[Path, Argument(help="A request as JSON, or - for stdin.")]) -> None:
     """Answer one request in this process, as JSON on stdout."""
     with plain_errors():
         case = Scenario.load(request)

@@ -3,24 +3,36 @@
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from herd_client.client import Client
-from herd_client.remote import RemoteController
 from herd_client.simulation.plant import Plant, PublishedPlant
+from herd_client.simulation.report import report
 from herd_client.simulation.scenario import Scenario
-from herd_solver import Controller, Trajectory
+from herd_solver import Trajectory
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Run:
     scenario: Scenario
     trajectory: Trajectory
     """In metres from the herd's start, if the scenario is on the globe."""
     summary: dict[str, Any]
     """What `summary.json` holds."""
+
+    def plot(self) -> "Figure":
+        """The paths, the distance and the speeds. It shows in a notebook, or has `savefig`."""
+        from herd_client.simulation.plots import picture
+
+        return picture(self)
+
+    def __repr__(self) -> str:
+        return report(self.summary)
 
 
 def simulate(
@@ -49,11 +61,8 @@ def _guide(scenario: Scenario, plant: Plant, client: Client | None) -> Iterator[
     state, total, lag = problem.state, scenario.steps("duration"), scenario.steps("delay")
     tau = max(round(problem.timing.control_steps * problem.timing.dt / dt), 1)
 
-    parts = problem.target, problem.horizon, problem.model, problem.cost, problem.limits
-    controller = RemoteController(client, *parts) if client else Controller(*parts)
-    controller.settings, controller.delay = scenario.settings, world.delay * world.compensate
-    controller.plan, controller.memory = scenario.warm_start, scenario.memory or {}
-    controller.frame = problem.frame
+    controller = scenario.controller(client)
+    controller.delay = world.delay * world.compensate
 
     schedule = np.zeros((total + lag + tau, *state.drivers.shape))
     if (committed := scenario.committed) and committed.end_time > state.time:
@@ -92,6 +101,7 @@ def _summary(scenario: Scenario, plant: Plant) -> dict[str, Any]:
         "finish_time": plant.finish_time,
         "violations": plant.violations,
         "duration": plant.steps * scenario.dt,
+        "tau": scenario.problem.horizon.tau,
         "evaders": len(end.evaders),
         "drivers": len(end.drivers),
         "recorded_evaders": len(plant.recorded),

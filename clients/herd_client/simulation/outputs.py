@@ -4,7 +4,7 @@ from pathlib import Path
 
 from herd_client.simulation.geojson import features
 from herd_client.simulation.loop import Run
-from herd_client.simulation.plots import save_animation, save_picture
+from herd_client.simulation.plots import save_animation
 from herd_client.tracks import write_tracks
 from herd_service.wire import text
 
@@ -15,7 +15,7 @@ def save(run: Run, folder: Path, *, animation: bool = False) -> list[Path]:
     paths = [folder / name for name in ("summary.json", "tracks.csv", "trajectory.png")]
     paths[0].write_bytes(text.dumps(run.summary, indent=True) + b"\n")
     write_tracks(run.trajectory, paths[1])
-    save_picture(run, paths[2])
+    run.plot().savefig(paths[2])
     if run.scenario.problem.globe:
         paths.append(folder / "run.geojson")
         paths[-1].write_bytes(text.dumps(features(run)) + b"\n")

@@ -1,5 +1,6 @@
 """Pictures of a run. Figures are made without pyplot, so they need no screen."""
 
+from io import BytesIO
 from itertools import permutations
 from pathlib import Path
 from typing import Any
@@ -16,10 +17,17 @@ from herd_solver import Problem
 _FRAMES = 80
 
 
-def save_picture(run: Run, path: Path) -> None:
+class _Picture(Figure):
+    def _repr_png_(self) -> bytes:
+        """For a notebook, which knows only pyplot's figures."""
+        self.savefig(content := BytesIO(), format="png")
+        return content.getvalue()
+
+
+def picture(run: Run) -> Figure:
     """The paths, and beside them the distance to the target and the drivers' speeds."""
     problem, trajectory = run.scenario.problem.flat, run.trajectory
-    figure = Figure(figsize=(11, 5.6), layout="constrained")
+    figure = _Picture(figsize=(11, 5.6), dpi=120, layout="constrained")
     cells = figure.add_gridspec(2, 2, width_ratios=(1.35, 1))
     axes = figure.add_subplot(cells[:, 0], projection=_projection(problem))
     Scene(axes, run.scenario.problem, run.trajectory, run.summary["route"]).show(
@@ -48,7 +56,7 @@ def save_picture(run: Run, path: Path) -> None:
         chart.set_ylim(0, 1.2 * chart.get_ylim()[1])  # Room for the legend.
         chart.grid(alpha=0.25)
         chart.legend(loc="upper right", ncols=2, fontsize="small")
-    figure.savefig(path, dpi=120)
+    return figure
 
 
 def save_animation(run: Run, path: Path) -> None:

@@ -7,14 +7,16 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from herd_client.client import Client
 from herd_client.files import FileError, read_text
 from herd_client.published import HERDS
+from herd_client.remote import RemoteController
 from herd_service.scenarios import SCENARIOS
 from herd_service.wire import text
 from herd_service.wire.errors import RefusalError, refusing
 from herd_service.wire.places import Body, plain
 from herd_service.wire.schema import ControlRequest, Integer, ModelBody
-from herd_solver import Control, Model, Problem, ProblemError, Settings, State
+from herd_solver import Control, Controller, Model, Problem, ProblemError, Settings, State
 from herd_solver.problem.checks import renaming
 
 _MOST_STEPS = 1_000_000
@@ -91,6 +93,23 @@ class Scenario:
                 plant = replace(problem.model, **changes)
             settings = parsed.solver.build()
             return cls(name, problem, settings, world, plant, *parsed.controls(), parsed.memory)
+
+    def with_model(self, path: Path) -> "Scenario":
+        """Planned on the `model` object in a file, as `fit` prints it. The herd stays as it is."""
+        try:
+            with refusing():
+                model = ModelBody.model_validate(text.loads(read_text(path).encode())).build()
+                model = replace(model, fences=model.fences or self.problem.model.fences)
+                return replace(self, problem=replace(self.problem, model=model))
+        except RefusalError as refusal:
+            raise FileError(f"{path}: {refusal}") from None
+
+    def controller(self, client: Client | None = None) -> Controller:
+        """For its task. It plans by the service of `client`, or with none in this process."""
+        p = self.problem
+        parts = p.target, p.horizon, p.model, p.cost, p.limits, self.settings
+        start: Any = {"plan": self.warm_start, "memory": self.memory or {}, "frame": p.frame}
+        return RemoteController(client, *parts, **start) if client else Controller(*parts, **start)
 
     @property
     def dt(self) -> float:

@@ -1,4 +1,4 @@
-"""Numbers and times, in the ways that people and spreadsheets write them."""
+"""Numbers, times and names, in the ways that people and spreadsheets write them."""
 
 import math
 import re
@@ -6,7 +6,20 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
 
-from herd_client.tracks.table import RowError
+SECONDS_IN = {
+    name: Decimal(seconds)
+    for seconds, names in {
+        "1e-9": "ns nsec nanoseconds",
+        "1e-6": "us μs usec microseconds",
+        "1e-3": "ms msec millis milliseconds",
+        "1": "s sec secs seconds",
+        "60": "min mins minutes",
+        "3600": "h hr hrs hours",
+        "86400": "d days",
+    }.items()
+    for name in names.split()
+}
+FRAMES = "frame", "frames"
 
 _MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
@@ -14,6 +27,13 @@ _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 """1,234 or 1.234: a fraction or a thousand, by where one lives."""
 
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
+_WHOLE = re.compile(r"^(-?\d+)[.,]0+$")
+
+
+class RowError(ValueError):
+    def __init__(self, row: int, cause: str) -> None:
+        super().__init__(f"row {row}: {cause}")
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
@@ -59,20 +79,57 @@ def coordinates(cells: Sequence[str], rows: Sequence[int], mark: str, column: st
     return values
 
 
-def times(cells: Sequence[str], rows: Sequence[int], mark: str) -> list[float]:
-    """From the earliest, in the file's own unit. Timestamps and clock times give seconds."""
-    read: dict[str, Decimal] = {}
-    first_form = None
+def label(cell: str) -> str:
+    """A spreadsheet makes 2.0 of 2. A drive may be named 2.10, though, which is not 2.1."""
+    return _WHOLE.sub(r"\1", cell)
+
+
+def natural(name: str) -> tuple[list[str], str]:
+    """Sorts 2 before 10."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)], name
+
+
+def frame_time(rate: float | None) -> Decimal:
+    """Without a rate, time is counted in frames."""
+    return 1 / Decimal(repr(rate or 1))
+
+
+def are_dates(cells: Iterable[str]) -> bool:
+    return all(_DATE.fullmatch(cell) or cell.casefold() in _MISSING for cell in set(cells))
+
+
+def on_date(date: str, time: str) -> str:
+    """One cell from two, unless the time needs no date."""
+    if not re.match(r"\d\d?:", time):
+        return time
+    return "" if date.casefold() in _MISSING else f"{date} {time}"
+
+
+def times(
+    cells: Sequence[str], rows: Sequence[int], mark: str, unit: Decimal, *, may_lack: bool = False
+) -> list[Decimal | None]:
+    """Numbers are multiplied by `unit`. Timestamps and clock times give seconds."""
+    read: dict[str, Decimal | None] = {}
+    first = None
     for cell, row in zip(cells, rows, strict=True):
-        if cell not in read:
-            form, read[cell] = _time(cell, mark, row)
-            first_form = first_form or form
-            if form != first_form:
-                raise RowError(row, f"time is {form}, where row {rows[0]} has {first_form}")
-    # Exactly, since a float cannot hold tenths of a second of Unix time.
-    earliest = min(read.values())
-    since = {cell: float(value - earliest) for cell, value in read.items()}
-    return [since[cell] for cell in cells]
+        if cell in read:
+            continue
+        if cell.casefold() in _MISSING:
+            if not may_lack:
+                raise RowError(row, "time is missing")
+            read[cell] = None
+            continue
+        form, value = _time(cell, mark, row)
+        read[cell], first = value * (unit if form == "a number" else 1), first or (row, form)
+        if form != first[1]:
+            raise RowError(row, f"time is {form}, where row {first[0]} has {first[1]}")
+    return [read[cell] for cell in cells]
+
+
+def since_1970(stamp: datetime) -> Decimal:
+    """In seconds. One with no time zone counts as UTC."""
+    since = stamp - datetime.fromisoformat("1970-01-01T00:00" + "Z" * bool(stamp.tzinfo))
+    return Decimal(since // timedelta(microseconds=1)) / 10**6
 
 
 def _time(cell: str, mark: str, row: int) -> tuple[str, Decimal]:
@@ -82,10 +139,11 @@ def _time(cell: str, mark: str, row: int) -> tuple[str, Decimal]:
     if not re.search(r"[:/]|\d-\d", cell):
         value = Decimal(number(cell, mark, row, "time"))
         if not math.isfinite(value):
-            raise RowError(row, "time is missing")
+            raise RowError(row, f"time is {cell[:40]!r}, expected a finite number")
         return "a number", value
     try:
         iso = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", cell)
+        iso = re.sub(r"(?<=\d[ Tt])(?=\d:)", "0", iso)
         stamp = datetime.fromisoformat(re.sub(r"(?i)\s*(utc|z)$", "Z", iso))
     except ValueError:
         raise RowError(
@@ -93,6 +151,4 @@ def _time(cell: str, mark: str, row: int) -> tuple[str, Decimal]:
             f"time is {cell[:40]!r}, expected a number or ISO 8601 like 2024-05-31T14:02:07.5: "
             "other forms can leave the order of day and month in doubt",
         ) from None
-    since = stamp - datetime.fromisoformat("1970-01-01T00:00" + "Z" * bool(stamp.tzinfo))
-    form = f"a timestamp {'with' if stamp.tzinfo else 'without'} a time zone"
-    return form, Decimal(since // timedelta(microseconds=1)) / 10**6
+    return f"a timestamp {'with' if stamp.tzinfo else 'without'} a time zone", since_1970(stamp)

@@ -1,125 +1,93 @@
-"""A tracks file as drives on one even grid of times."""
+"""Tracks files as drives."""
 
-import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import count
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from herd_client.files import FileError, read_text
 from herd_client.tracks import cells
-from herd_client.tracks.table import RowError, Table, read_table
+from herd_client.tracks.formats import read_source
+from herd_client.tracks.recordings import Files, flattening, recordings, shared_names
+from herd_client.tracks.resampling import Tracks, resampled, usual_step
+from herd_client.tracks.roles import drivers_among, lacking, named
+from herd_client.tracks.source import Source, Track
 from herd_solver.fitting import Drive
+from herd_solver.problem import checks
 
-Track = NDArray[np.float64]
-"""One agent's rows of (time, coordinates…), in order of time."""
-
-Agent = tuple[str, str]
-"""A kind and an id."""
-
-_WHOLE = re.compile(r"^(\d+)[.,]0+$")
-
-SHORT_GAP = 5
-"""Up to this many missing samples in a row are bridged by a straight line."""
+AnyPath = str | PathLike[str]
 
 
-def read_tracks(path: str | PathLike[str]) -> list[Drive]:
-    """The drives in order of their names. One with a long pause comes as several of one name."""
-    text = read_text(Path(path))
+def read_tracks(
+    path: AnyPath | Iterable[AnyPath],
+    *more: AnyPath,
+    drivers: str | Iterable[str | int] = (),
+    rate: float | None = None,
+) -> list[Drive]:
+    """The drives in some files, with degrees turned into metres.
+
+    `drivers` names them by id, column prefix or kind or, with one animal a file, by its stem.
+    `rate` is the frames a second of files with no times. A long pause starts a new drive, which
+    keeps its name if the file gave it one.
+    """
+    paths = [*map(Path, [path] if isinstance(path, str | PathLike) else path), *map(Path, more)]
+    if not paths:
+        raise FileError("expected at least one tracks file")
+    rate = None if rate is None else checks.positive("rate", rate)
+    files = {one: _read(one, rate) for one in paths}
+    everyone = [one for file in files.items() for one in named(*file)]
+    for one, source in files.items():
+        if not (source.timed or rate):
+            raise lacking(named(one, source), "has no times: give its frames a second with --rate")
+    names = [drivers] if isinstance(drivers, str | int) else drivers
+    driving = drivers_among(everyone, list(map(str, names)))
+    groups = [group for some in recordings(files) for group in _by_drive(some, driving).items()]
+    if not any(len({role for role, _ in tracks}) == 2 for _, tracks in groups):
+        raise FileError(
+            f"{paths[0]}: no driver is recorded together with an evader: are all on one clock, "
+            "and in one time zone?"
+        )
     try:
-        tracks = _tracks(read_table(text, ("time", "kind", "id", "x", "y"), ("drive", "z")))
-        steps = [np.diff(track[:, 0]) for drive in tracks.values() for track in drive.values()]
-        dt = _usual(np.concatenate([[], *steps]))
-        names = sorted(tracks, key=_natural)
-        return [drive for name in names for drive in _resampled(name, tracks[name], dt)]
+        return _drives(groups)
+    except ValueError as error:
+        raise FileError(f"{paths[0]}: {error}") from None
+
+
+def _read(path: Path, rate: float | None) -> Source:
+    text = read_text(path)
+    try:
+        return read_source(text, rate)
     except ValueError as error:
         raise FileError(f"{path}: {error}") from None
 
 
-def _tracks(table: Table) -> dict[str, dict[Agent, Track]]:
-    columns, rows = table.columns, table.rows
-    axes = [axis for axis in "xyz" if axis != "z" or any(columns.get(axis, ()))]
-    mark = cells.decimal_mark(
-        (c for name in (*axes, "time") for c in columns[name]), table.delimiter
-    )
-    times = cells.times(columns["time"], rows, mark)
-    points = zip(*(cells.coordinates(columns[a], rows, mark, a) for a in axes), strict=True)
-    drives = columns["drive"] if any(columns.get("drive", ())) else ["1"] * len(rows)
-
-    seen: dict[tuple[str, Agent], dict[float, tuple[int, tuple[float, ...]]]] = defaultdict(dict)
-    records = zip(rows, drives, columns["kind"], columns["id"], times, points, strict=True)
-    for row, drive, given, name, time, point in records:
-        if (kind := given.casefold().removesuffix("s")) not in ("evader", "driver"):
-            raise RowError(row, f"kind is {given[:40]!r}, expected evader or driver")
-        if not (drive and name):
-            raise RowError(row, f"{'id' if drive else 'drive'} is empty")
-        # A spreadsheet makes 2.0 of 2. A drive may be named 2.10, though, which is not 2.1.
-        drive, name = (_WHOLE.sub(r"\1", label) for label in (drive, name))
-        if not np.isnan(sum(point)):
-            earlier, there = seen[drive, (kind, name)].setdefault(time, (row, point))
-            if there != point:
-                raise RowError(
-                    row,
-                    f"{kind} {name[:40]!r} is elsewhere at the same time in row {earlier}: are "
-                    "times rounded, or is a drive column missing?",
-                )
-
-    for kind in "evader", "driver":
-        if not any(agent[0] == kind for _, agent in seen):
-            raise ValueError(f"no row gives the position of any {kind}")
-    tracks: dict[str, dict[Agent, Track]] = defaultdict(dict)
-    for (drive, agent), samples in seen.items():
-        tracks[drive][agent] = np.array([(time, *samples[time][1]) for time in sorted(samples)])
-    return tracks
+def _by_drive(files: Files, driving: set[Track]) -> dict[str, Tracks]:
+    """One recording's tracks, in order of their drives' names."""
+    flat, shared = flattening(files), shared_names(files)
+    start = min(source.start for source in files.values())
+    drives: dict[str, Tracks] = defaultdict(dict)
+    for path, source in files.items():
+        for track in source.tracks:
+            drive, kind, name = track.agent
+            name = path.stem if not name or name in shared else name
+            role = "driver" if track in driving else "evader"
+            key = role, name if kind in ("", role) else f"{kind} {name}"
+            rows = np.column_stack([track.times + float(source.start - start), flat(track.points)])
+            rows = np.concatenate([drives[drive].get(key, rows[:0]), rows])
+            drives[drive][key] = rows[np.argsort(rows[:, 0])]
+    return {name: drives[name] for name in sorted(drives, key=cells.natural)}
 
 
-def _usual(steps: NDArray[np.float64]) -> float:
-    """The sampling interval: the mean of the steps near the median, which evens out jitter."""
-    if not len(steps):
-        raise ValueError("nobody is seen at two different times")
-    steps = np.sort(steps)
-    median = steps[len(steps) // 2]
-    return float(f"{steps[np.abs(steps - median) < median / 2].mean():.6g}")
-
-
-def _resampled(name: str, tracks: dict[Agent, Track], dt: float) -> list[Drive]:
-    longest = (SHORT_GAP + 1.5) * dt
-    agents = sorted(tracks, key=lambda agent: _natural(agent[1]))
-    for (kind, label), track in tracks.items():
-        if len(track) > SHORT_GAP and (step := np.median(np.diff(track[:, 0]))) > longest:
-            raise ValueError(
-                f"{kind} {label[:40]!r} of drive {name[:40]!r} is sampled every {step:g}, and most "
-                f"others every {dt:g}: expected about one rate, so resample or remove it"
-            )
-    kinds = np.array([kind for kind, _ in agents])
-    times = np.unique(np.concatenate([track[:, 0] for track in tracks.values()]))
-    drives = []
-    for spell in np.split(times, np.flatnonzero(np.diff(times) > longest) + 1):
-        grid = spell[0] + dt * np.arange(int((spell[-1] - spell[0]) / dt + 1.01))
-        positions = np.stack([_at(grid, tracks[agent], longest) for agent in agents], axis=1)
-        drives.append(
-            Drive(name, dt, *(positions[:, kinds == kind] for kind in ("evader", "driver")))
-        )
+def _drives(groups: list[tuple[str, Tracks]]) -> list[Drive]:
+    """Those that have no name, or one that several recordings use, are numbered."""
+    dt = usual_step(track for _, tracks in groups for track in tracks.values())
+    uses, drives = Counter(name for name, _ in groups), []
+    numbers = (str(number) for number in count(1) if str(number) not in uses)
+    for name, tracks in groups:
+        for drive in resampled(name, tracks, dt):
+            drives.append(drive if name and uses[name] == 1 else replace(drive, name=next(numbers)))
     return drives
-
-
-def _at(grid: NDArray[np.float64], track: Track, longest: float) -> NDArray[np.float64]:
-    """Linear between samples that are at most `longest` apart, and NaN elsewhere."""
-    times, last = track[:, 0], len(track) - 1
-    place = np.interp(grid, times, np.arange(len(track)))
-    nearest = np.rint(place).astype(int)
-    on_sample = np.abs(times[nearest] - grid) < 1e-3 * longest
-    before = np.minimum(place.astype(int), last)
-    gap = times[np.minimum(before + 1, last)] - times[before]
-    bridged = (grid >= times[0]) & (grid <= times[-1]) & (gap <= longest)
-    between = np.transpose([np.interp(grid, times, axis) for axis in track[:, 1:].T])
-    return np.where(
-        on_sample[:, None], track[nearest, 1:], np.where(bridged[:, None], between, np.nan)
-    )
-
-
-def _natural(name: str) -> tuple[list[str], str]:
-    """Sorts 2 before 10."""
-    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)], name

@@ -4,82 +4,41 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
-_DELIMITERS = ",;\t| "
-_HEADER_WITHIN = 100
+from herd_client.tracks.cells import RowError
+from herd_client.tracks.header import Header, name_of
 
-
-class RowError(ValueError):
-    def __init__(self, row: int, cause: str) -> None:
-        super().__init__(f"row {row}: {cause}")
+DELIMITERS = ",;\t| "
+HEADER_WITHIN = 100
 
 
 @dataclass(frozen=True)
 class Table:
     delimiter: str
-    rows: list[int]
+    header: Header
+    columns: dict[int, list[str]]
+    """The cells of the columns that are read, trimmed, by their place."""
+    rows: list[int] = field(default_factory=list)
     """Each record's line in the file, counted from 1."""
-    columns: dict[str, list[str]]
-    """The cells of the wanted columns that the file has, trimmed."""
+    counts: list[int] = field(default_factory=list)
+    """How many records come before each, those with only empty cells included."""
+
+    def about(self, meaning: str) -> list[str] | None:
+        """That column, unless it is missing or empty."""
+        cells = self.columns.get(self.header.about.get(meaning, -1))
+        return cells if cells and any(cells) else None
 
 
-def read_table(text: str, required: Sequence[str], optional: Sequence[str]) -> Table:
-    """Titles, units, blank rows, comments, repeated headers and other columns are skipped."""
+def lines_of(text: str) -> list[str]:
     text = unicodedata.normalize("NFKC", text).translate(dict.fromkeys(map(ord, "\0\u200b\ufeff")))
-    lines = io.StringIO(text, newline=None).readlines()
-    above, delimiter, names = _find_header(lines, required)
-    places = {name: names.index(name) for name in (*required, *optional) if name in names}
-    if twice := [name for name in places if names.count(name) > 1]:
-        raise RowError(above, f"two columns are named {twice[0]}")
-
-    table = Table(delimiter, [], {name: [] for name in places})
-    for row, cells in _records(lines[above:], delimiter, above):
-        if not any(cells) or (cells[0].startswith("#") and not any(cells[len(required) - 1 :])):
-            continue
-        if len(cells) <= max(places[name] for name in required) - 2 or any(cells[len(names) :]):
-            hint = (
-                ": are decimal commas unquoted?"
-                if len(cells) > len(names) and delimiter == ","
-                else ""
-            )
-            raise RowError(row, f"{len(cells)} cells under {len(names)} columns{hint}")
-        cells += [""] * (len(names) - len(cells))
-        if any("\n" in cell and cell.count(delimiter) >= len(required) - 1 for cell in cells):
-            raise RowError(row, "a cell holds further rows: is a quote left open?")
-        again = _name(cells[places[required[0]]]) in places
-        if again and any(_name(cells[place]) != name for name, place in places.items()):
-            raise RowError(row, f"a second header, with other columns than that in row {above}")
-        units = not table.rows and not re.search(r"\d", "".join(cells))
-        if not (units or again):
-            table.rows.append(row)
-            for name, place in places.items():
-                table.columns[name].append(cells[place])
-    if not table.rows:
-        raise RowError(above, "no rows follow the header")
-    return table
+    return io.StringIO(text, newline=None).readlines()
 
 
-def _find_header(lines: list[str], required: Sequence[str]) -> tuple[int, str, list[str]]:
-    """Its line's number, its delimiter and its names."""
-    nearest: tuple[int, list[str]] = 1, list(required)
-    for row, line in enumerate(islice(lines, _HEADER_WITHIN), start=1):
-        for delimiter in _DELIMITERS:
-            names = [
-                _name(cell) for _, cells in _records([line], delimiter, row - 1) for cell in cells
-            ]
-            names = [name for name in names if name or delimiter != " "]  # A unit is no column.
-            missing = [name for name in required if name not in names]
-            if not missing:
-                return row, delimiter, names
-            if len(missing) < len(nearest[1]):
-                nearest = row, missing
-    raise RowError(nearest[0], f"expected a header, with the columns {', '.join(nearest[1])} too")
-
-
-def _records(lines: list[str], delimiter: str, above: int) -> Iterator[tuple[int, list[str]]]:
+def records(lines: list[str], delimiter: str, above: int = 0) -> Iterator[tuple[int, list[str]]]:
+    """Each with the number of its first line."""
     reader, row = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), above + 1
     try:
         for cells in reader:
@@ -89,6 +48,64 @@ def _records(lines: list[str], delimiter: str, above: int) -> Iterator[tuple[int
         raise RowError(row, f"{error}: is a quote left open?") from None
 
 
-def _name(cell: str) -> str:
-    """In lower case, and without a unit in brackets."""
-    return re.sub(r"\s*[(\[].*", "", cell).lstrip("# ").casefold()
+def read_table(lines: list[str]) -> Table:
+    """Titles, units, blank rows, comments, repeated headers and other columns are skipped."""
+    above, delimiter, header = _find_header(lines)
+    table, count = Table(delimiter, header, {place: [] for place in header.places}), 0
+    first = min(header.places)
+    for row, cells in records(lines[above:], delimiter, above):
+        if not any(cells) or _is_comment(cells, header):
+            count += len(cells) >= max(header.places) and not any(cells)
+            continue
+        cells = _whole(cells, row, delimiter, header)
+        if not cells[first][:1].isdigit() and name_of(cells[first]) in header.names:
+            if all(header.repeats(cells)):
+                continue
+            if not re.search(r"\d", "".join(cells)) and table.rows:
+                raise RowError(row, f"a second header, with other columns than that in row {above}")
+        if table.rows or re.search(r"\d", "".join(cells)):
+            table.rows.append(row)
+            table.counts.append(count := count + 1)
+            for place, column in table.columns.items():
+                column.append(cells[place])
+        elif "time" in header.about and (unit := cells[header.about["time"]].strip("()[]")):
+            table = replace(table, header=replace(header, time_unit=unit.casefold()))
+    if not table.rows:
+        raise RowError(above, "no rows follow the header")
+    return table
+
+
+def _is_comment(cells: list[str], header: Header) -> bool:
+    marked = cells[0].startswith("#") and cells[0].casefold() != "#n/a"
+    return marked and not any(cells[min(4, len(header.names) - 1) :])
+
+
+def _whole(cells: list[str], row: int, delimiter: str, header: Header) -> list[str]:
+    """With an empty cell for each that is left off the end."""
+    width, least = len(header.names), min(map(min, header.positions.values()))
+    if len(cells) < least or any(cells[width:]):
+        unquoted = len(cells) > width and delimiter == ","
+        hint = ": are decimal commas unquoted?" if unquoted else ""
+        raise RowError(row, f"{len(cells)} cells under {width} columns{hint}")
+    if any("\n" in cell and cell.count(delimiter) >= min(4, width - 1) for cell in cells):
+        raise RowError(row, "a cell holds further rows: is a quote left open?")
+    return cells + [""] * (width - len(cells))
+
+
+def _find_header(lines: list[str]) -> tuple[int, str, Header]:
+    """Its line's number, its delimiter and its meaning. A title may speak of x and y too."""
+    found = []
+    for row, line in enumerate(islice(lines, HEADER_WITHIN), start=1):
+        for delimiter in DELIMITERS if re.search("(?i)[xy]|lat", line) else "":
+            if delimiter == " ":  # A unit is no column.
+                line = re.sub(r" +([(\[])", r"\1", line)
+            cells = next(records([line], delimiter, row - 1))[1]
+            if cells and (header := Header.of(cells, row)).positions:
+                found.append((row, delimiter, header))
+    if not found:
+        raise RowError(
+            1,
+            "expected a header with positions: the columns x and y, lon and lat, or a pair for "
+            "each animal like X1 Y1 or dog_x dog_y",
+        )
+    return max(found, key=lambda one: len(one[2].places))

@@ -16,8 +16,11 @@ from herd_solver.model.discrete import Discrete
 from herd_solver.model.layout import Layout
 from herd_solver.problem.checks import Array
 
-_FIRST, _WIDTH = 0.02, 0.03
-"""The width is a share of the top speed."""
+_FIRST, _FIRST_IF_ROUGH = 0.02, 3e-3
+"""A herd that wanders gets a single round, and its drivers must not hold back in that."""
+
+_WIDTH = 0.03
+"""A share of the top speed."""
 
 
 class Speed(NamedTuple):
@@ -27,7 +30,8 @@ class Speed(NamedTuple):
 
     @classmethod
     def of(cls, problem: Discrete) -> "Speed":
-        return cls(caps(problem), driver_duals(_FIRST, problem.grid.steps, len(problem.drivers)))
+        first = _FIRST_IF_ROUGH if problem.scales.wander else _FIRST
+        return cls(caps(problem), driver_duals(first, problem.grid.steps, len(problem.drivers)))
 
     def floats(self) -> tuple[Array, float]:
         return self.duals, _FIRST

@@ -24,6 +24,8 @@ from herd_solver.model.discrete import Discrete
 from herd_solver.model.dynamics import System
 from herd_solver.model.layout import Layout
 
+_ON_EVADERS = "evader_zones", "min_distance"
+
 
 class Penalties(NamedTuple):
     speed: Speed
@@ -47,13 +49,14 @@ class Penalties(NamedTuple):
 
     def take_over_drivers(self, other: "Penalties") -> None:
         """Likewise from another herd, whose pressures on evaders say nothing about this one's."""
-        for limit, others in zip(self, other, strict=True):
-            limit.floats()[0][...] = 0.0 if hasattr(limit, "on") else others.floats()[0]
+        for name in self._fields:
+            ours, theirs = (getattr(one, name).floats()[0] for one in (self, other))
+            ours[...] = 0.0 if name in _ON_EVADERS else theirs
 
     @property
     def on_evaders(self) -> float:
         """The highest pressure on any, at the last survey."""
-        limits = self.evader_zones, self.min_distance
+        limits = (getattr(self, name) for name in _ON_EVADERS)
         return float(max(limit.floats()[0][PRESSURE].max(initial=0.0) for limit in limits))
 
 

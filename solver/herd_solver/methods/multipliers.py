@@ -38,9 +38,16 @@ class Accuracy:
 
 
 def within_limits(
-    descend: Callable[[Array, float], Descent], objective: Objective, start: Array, goal: Accuracy
+    descend: Callable[[Array, float], Descent],
+    objective: Objective,
+    start: Array,
+    goal: Accuracy,
+    patience: float = math.inf,
 ) -> Descent:
-    """Minimise by `descend(path, gain)`, from the multipliers that `objective` holds."""
+    """Minimise by `descend(path, gain)`, from the multipliers that `objective` holds.
+
+    No round starts after `patience` evaluations.
+    """
     if not objective.limited:
         return descend(start, goal.gain)
     path, iterations, evaluations, settled = start, 0, 0, False
@@ -72,6 +79,9 @@ def within_limits(
             or turn == _ROUNDS - 1
             or descent.outcome == Outcome.BROKE_DOWN
         ):
+            break
+        if evaluations >= patience:
+            descent = replace(descent, outcome=Outcome.UNFINISHED)
             break
         if not settled:
             _update(objective)

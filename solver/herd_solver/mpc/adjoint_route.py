@@ -40,6 +40,12 @@ cancel under a top speed, which it uses up, or before a lone driver, who balance
 stick. A herd that fits in one pack is always planned all-to-all, since batches would save nothing.
 """
 
+_PATIENCE = 600
+"""Evaluations for a warm step, ten times the usual. What is left undone, the next step takes up."""
+
+_IDLE = 0.97
+"""A plan that costs this share of standing still does next to nothing."""
+
 _WILD = 1e3
 """A warm start that costs this many times more than standing still is ignored."""
 
@@ -75,6 +81,8 @@ def adjoint_route(
 
     seeds = (_seed(problem, path, settings) for path in starts)
     descents = Descents(method, accuracy_for(problem), judge, clock.part(1.0, reserve), stats)
+    if method == "lbfgs" and warm is not None and problem.replanned:
+        descents = replace(descents, patience=_PATIENCE)
     attempt, seed = descents.best(seeds)
     if cut_short := cut_short or attempt.status == Status.DEADLINE:
         attempt = replace(attempt, status=Status.DEADLINE)
@@ -82,6 +90,15 @@ def adjoint_route(
         return attempt, seed
     last_resort = rivals[0] if rivals[0].beats(rivals[-1]) else rivals[-1]
     status = Status.DEADLINE if cut_short else Status.NOT_CONVERGED
+    # Or a herd could stay put for good, with every step failing in the same way.
+    promising = not attempt.plan.feasible and attempt.plan.cost < last_resort.cost
+    if (
+        promising
+        and last_resort.cost > _IDLE * still.cost
+        and (short := judge.salvaged(attempt.plan))
+    ):
+        remark = "The best plan found breaks a limit later on, so only its start is kept."
+        return replace(attempt, plan=short, status=status, remark=remark), None
     kept = "standing still" if last_resort is still else "the warm start"
     remark = f"The descent found nothing better than {kept}, so that is the plan."
     return replace(attempt, plan=last_resort, status=status, remark=remark), None

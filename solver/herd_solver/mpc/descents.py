@@ -1,5 +1,6 @@
 """Descents from a start, with a wider margin each time, until the prediction keeps the limits."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -51,6 +52,8 @@ class Descents:
     clock: Clock
     stats: dict[str, Any]
     """Each method adds its figures here."""
+    patience: float = math.inf
+    """Evaluations, after which nothing new is begun."""
 
     def best(self, seeds: Iterable[Seed]) -> tuple[Attempt, Seed]:
         """The best of a few tries, and where it ended."""
@@ -58,6 +61,10 @@ class Descents:
         best, seed = reduce(lambda old, new: new if new[0].plan.beats(old[0].plan) else old, tries)
         cut_short = tries[-1][0].status == Status.DEADLINE
         return replace(best, status=Status.DEADLINE) if cut_short else best, seed
+
+    @property
+    def _spent(self) -> int:
+        return int(self.stats.get(self.method, {}).get("evaluations", 0))
 
     def _tries(self, seeds: Iterable[Seed]) -> Iterator[tuple[Attempt, Seed]]:
         for seed in seeds:
@@ -67,7 +74,7 @@ class Descents:
                 yield attempt, seed
                 if attempt.plan.feasible or attempt.status == Status.DEADLINE:
                     return
-                if attempt.plan.doomed:
+                if attempt.plan.doomed or self._spent >= self.patience:
                     return
                 # A small violation is the planner's model error, and a wider margin mends it. A
                 # large one means a wrong basin.
@@ -77,7 +84,7 @@ class Descents:
 
     def _descend(self, seed: Seed) -> tuple[Attempt, Seed]:
         method, reason = self.method, None
-        descent = self._run(method, seed, _EVALUATIONS[method])
+        descent = self._run(method, seed, int(min(_EVALUATIONS[method], self.patience / 2)))
         if method == "lbfgs" and descent.outcome == Outcome.BROKE_DOWN:
             method, reason = "gd", "The line search of L-BFGS broke down, so gd carried on."
             descent = self._run(method, replace(seed, path=descent.path), _RESCUE_EVALUATIONS)
@@ -94,7 +101,9 @@ class Descents:
                 return gd(objective, path, evaluations, self.clock)
             return lbfgs(objective, path, tolerance, evaluations, self.clock)
 
-        descent = within_limits(descend, objective, seed.path, self.accuracy)
+        descent = within_limits(
+            descend, objective, seed.path, self.accuracy, self.patience - self._spent
+        )
         earlier, length = self.stats.get(method, {}), problem.units.length
         spent = {
             "runs": 1,

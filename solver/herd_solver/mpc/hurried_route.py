@@ -1,5 +1,7 @@
 """The answer when there is no time to optimise at all."""
 
+import numpy as np
+
 from herd_solver.methods.clock import Clock
 from herd_solver.mpc.attempt import Attempt
 from herd_solver.mpc.prediction import Judge
@@ -15,11 +17,12 @@ HURRIED_SECONDS = 1e-3
 def hurried_route(begun: Start, method: Method, judge: Judge) -> Attempt:
     """The warm start, or else the best of a few guesses, unless standing still is better."""
     problem, path, stats = begun.planned, begun.warm, {}
-    if path is None:
+    if path is None or np.allclose(path, path[-1]):  # One that has come to rest is spent.
         scouted = scout(problem, None, Clock(0.0))
         path, stats["scouting"] = scouted.paths[0], scouted.stats
     plan = judge(path)
-    if begun.warm is not None or not plan.feasible:  # Scouting has already tried its cost.
+    if not stats or not plan.feasible:  # Scouting has already tried its cost.
         still = judge(problem.still)
-        plan = still if still.beats(plan) else plan
+        if still.beats(plan):
+            plan = (plan.cost < still.cost and judge.salvaged(plan)) or still
     return Attempt(plan, "gd" if method == "gd" else "lbfgs", Status.DEADLINE, stats)

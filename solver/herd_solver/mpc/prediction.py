@@ -89,6 +89,14 @@ class Judge:
         cost = self._objective.value(path)
         return Plan(velocities, path, cost if np.isfinite(cost) else np.inf, self._violations)
 
+    def salvaged(self, plan: Plan) -> Plan | None:
+        """The start of a plan that goes wrong later, after which the drivers stop."""
+        first = min(int(np.argmax(values > 0)) for values in plan.broken.values())
+        for kept in filter(None, (first // 2, first // 6)):
+            if (short := self(plan.path[np.minimum(np.arange(len(plan.path)), kept)])).feasible:
+                return short
+        return None
+
     def _violations(self, path: Array) -> dict[str, Array]:
         """Of each kind, in each step, as lengths. The start itself cannot be helped."""
         p, times = self.problem, self.problem.grid.times

@@ -1,0 +1,29 @@
+"""`herd-mpc scenario`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from herd_client.commands.console import console, plain_errors
+from herd_service.scenarios import SCENARIOS
+from herd_service.wire import text
+
+
+def scenario(
+    name: Annotated[str, Argument(help=f"{', '.join(SCENARIOS)}.")],
+    out: Annotated[Path | None, Option(help="A new file. Default: stdout.")] = None,
+) -> None:
+    """Write a built-in scenario as JSON, to start one of your own from."""
+    with plain_errors():
+        if name not in SCENARIOS:
+            raise ValueError(f"provided the scenario {name!r}, expected {', '.join(SCENARIOS)}")
+        content = text.readable(SCENARIOS[name])
+        if out is None:
+            sys.stdout.write(content)
+            return
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with out.open("x", encoding="utf-8") as file:  # Never over someone's edits.
+            file.write(content)
+        console.print(f"Saved {out}")

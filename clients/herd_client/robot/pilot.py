@@ -1,0 +1,193 @@
+"""The closed loop for a robot that ticks many times a second, and cannot wait for a plan."""
+
+import logging
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+from numpy.typing import ArrayLike
+
+import herd_solver
+from herd_client.remote import RemoteController
+from herd_client.robot.orders import STEP, Orders
+from herd_solver import Controller, Problem, ProblemError, Solution, State
+from herd_solver.problem import checks
+from herd_solver.problem.checks import Array
+
+log = logging.getLogger("herd_client")
+
+_PATIENCE, _PLAN_LIFE = 1.5, 3.0
+"""In τ: how old the newest measurement may get by default, and how long a plan is followed."""
+
+_REMEMBERED, _SPARE = 8, 1.25
+"""The next answer is expected within the longest time of that many, times this."""
+
+
+class Command(NamedTuple):
+    velocities: Array
+    """Drivers × d."""
+    braking: str | None
+    """Why the drivers are braking or standing, or None while they follow a plan."""
+
+
+class Pilot:
+    """Plans with `controller` in the background, once every τ. No method waits for it.
+
+    Times are seconds on `clock`, which by default starts at 0 now. The drivers brake when the
+    newest measurement is older than `patience`, 1.5 τ by default, or when plans stop coming.
+    The controller's fields may be changed at any time. Its moving zones move on from then.
+    """
+
+    def __init__(
+        self,
+        controller: Controller,
+        drivers: int,
+        *,
+        dimension: int = 2,
+        patience: float | None = None,
+        clock: Callable[[], float] | None = None,
+    ) -> None:
+        start = time.monotonic()
+        self.controller, self.clock = controller, clock or (lambda: time.monotonic() - start)
+        self.solution: Solution | None = None
+        """The answer that the drivers last took up, with its plan, status and warnings."""
+        self._shape = checks.integer("drivers", drivers, 1), dimension
+        self._patience = None if patience is None else checks.positive("patience", patience)
+        self._orders = Orders(*self._shape)
+        self._newest: Problem | None = None
+        self._asked = self._due = -math.inf
+        """The times of the last measurement that was planned from, and of the next to be."""
+        self._braked: float | None = -math.inf
+        self._trouble = "the first is on its way"
+        self._waits: deque[float] = deque(maxlen=_REMEMBERED)
+        self._limits = controller.limits, controller.limits, self.clock()
+        self._closed, self._news = False, threading.Condition()
+        self._thread = threading.Thread(target=self._keep_planning, name="herd-mpc", daemon=True)
+        self._thread.start()
+
+    def measure(
+        self,
+        evaders: ArrayLike,
+        drivers: ArrayLike,
+        velocities: ArrayLike | None = None,
+        *,
+        time: float | None = None,
+        ids: Iterable[str | int] | None = None,
+    ) -> None:
+        """Where everyone was at `time`, or is now. One older than the newest is ignored."""
+        now, c = self.clock(), self.controller
+        state = State(evaders, drivers, velocities, now if time is None else time, ids=ids)
+        if state.drivers.shape != self._shape:
+            reason = f"provided the shape {state.drivers.shape}, expected {self._shape}"
+            raise ProblemError("state.drivers", reason)
+        problem = Problem(state, c.target, c.horizon, c.model, c.cost, c.limits, c.frame)
+        if state.time > now + problem.horizon.tau:
+            reason = f"is {state.time - now:.3g} s ahead of the pilot's clock: are they the same?"
+            raise ProblemError("state.time", reason)
+        with self._news:
+            if self._newest is None or state.time > self._newest.state.time:
+                self._newest = problem
+                self._news.notify()
+
+    def command(self) -> Command:
+        """The drivers' velocities for now."""
+        with self._news:
+            now = self.clock()
+            most = self._newest.limits.max_acceleration if self._newest else None
+            if (reason := self._reason_to_brake(now)) and self._braked is None:
+                self._braked = now
+                self._orders.brake(now, most)
+            if self._braked is not None:
+                reason = reason or f"There is no plan: {self._trouble}."
+            return Command(self._orders.give(now, most), reason)
+
+    @property
+    def delay(self) -> float | None:
+        """How long the next answer is expected to take, once any has been timed."""
+        with self._news:
+            return _SPARE * max(self._waits) + STEP if self._waits else None
+
+    def close(self) -> None:
+        """Stop planning. `command` brakes from now on."""
+        with self._news:
+            self._closed = True
+            self._news.notify()
+        self._thread.join()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def _reason_to_brake(self, now: float) -> str | None:
+        if self._closed:
+            return "The pilot is closed."
+        if self._newest is None:
+            return "Nothing has been measured yet."
+        tau, age = self._newest.horizon.tau, now - self._newest.state.time
+        if age > (self._patience or _PATIENCE * tau):
+            return f"The newest measurement is {age:.2f} s old."
+        plan = self.solution.plan if self.solution else None
+        if plan and now - plan.start_time > min(_PLAN_LIFE * tau, plan.duration):
+            return f"The last plan is {now - plan.start_time:.2f} s old: {self._trouble}."
+        return None
+
+    def _keep_planning(self) -> None:
+        if not isinstance(self.controller, RemoteController):
+            settings = checks.built("solver", herd_solver.Settings, self.controller.settings)
+            herd_solver.warm_up(settings.method, dimensions=self._shape[1:])
+        while problem := self._next_problem():
+            try:
+                self._plan(problem)
+            except Exception as error:  # The thread has to live on, and the robot to hear why.
+                log.exception("planning failed")
+                self._trouble = f"{type(error).__name__}: {error}"
+
+    def _next_problem(self) -> Problem | None:
+        def is_due() -> bool:
+            time = self._newest.state.time if self._newest else -math.inf
+            return self._closed or (time > self._asked and time >= self._due)
+
+        with self._news:
+            self._news.wait_for(is_due)
+            if self._closed or self._newest is None:
+                return None
+            self._asked = self._newest.state.time
+            self._due = self._asked + 0.95 * self._newest.horizon.tau
+            return self._newest
+
+    def _plan(self, problem: Problem) -> None:
+        """The answer starts when it is expected. Until then the drivers keep to their orders."""
+        controller, state, tau = self.controller, problem.state, problem.horizon.tau
+        settings = checks.built("solver", herd_solver.Settings, controller.settings)
+        controller.settings = replace(settings, deadline_ms=min(settings.deadline_ms, 600 * tau))
+        self._move_zones(problem)
+        with self._news:
+            asked = self.clock()
+            committed = self._orders.between(state.time, asked + (self.delay or tau))
+        solution = controller.step(state, committed)
+        with self._news:
+            now = self.clock()
+            if "offline" in solution.stats:
+                self._trouble = str(solution.fallback_reason).partition(": ")[2].rstrip(".")
+                return
+            self._waits.append(min(now - asked, 2 * tau))
+            # A plan is safe only from the start that it was made for.
+            if now > committed.end_time + STEP or (self._braked or -math.inf) > asked:
+                self._trouble, self._due = f"an answer came late, after {now - asked:.2f} s", asked
+                return
+            self._orders.follow(solution.plan, committed)
+            self.solution, self._braked, self._trouble = solution, None, "the next is on its way"
+
+    def _move_zones(self, problem: Problem) -> None:
+        given, moved, since = self._limits
+        if self.controller.limits is not moved:
+            given, since = self.controller.limits, self.clock()
+        parts = problem.state, problem.target, problem.horizon, problem.model, problem.cost
+        moved = Problem(*parts, given, problem.frame).limits_after(problem.state.time - since)
+        self.controller.limits, self._limits = moved, (given, moved, since)

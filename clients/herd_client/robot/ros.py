@@ -1,0 +1,168 @@
+"""A ROS 2 node around a `Pilot`, in standard messages. rclpy comes from the user's own ROS 2."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import Point, PointStamped, PoseArray, PoseStamped, TwistStamped, Vector3
+from nav_msgs.msg import Path
+from rclpy.executors import ExternalShutdownException
+from rclpy.node import Node
+from rclpy.qos import qos_profile_sensor_data
+from rclpy.time import Time
+from std_msgs.msg import Header
+
+from herd_client.client import Client
+from herd_client.robot.pilot import Command, Pilot
+from herd_client.simulation.scenario import Scenario
+from herd_solver import Ball, Polygon, ProblemError, Solution, Status, Target
+from herd_solver.problem.checks import Array
+
+_PATH_POSES = 100
+_REPORTS_A_SECOND = 4.0
+
+
+class HerdNode(Node):  # type: ignore[misc]
+    """Positions and velocities are in one fixed frame, whose name is the parameter `frame_id`."""
+
+    def __init__(self, scenario: Scenario, client: Client | None = None) -> None:
+        if scenario.problem.frame != "plane":
+            raise ProblemError("frame", "expected plane: the poses of ROS are in metres")
+        super().__init__("herd_mpc")
+        self._frame = self.declare_parameter("frame_id", "map").value
+        rate = self.declare_parameter("rate", 30.0).value
+        count, self._axes = scenario.problem.state.drivers.shape
+        self._start: float | None = None
+        self._drivers: dict[int, tuple[float, Array]] = {}
+        self._refusal: str | None = None
+        self._first_time, self._tau = scenario.problem.state.time, scenario.problem.horizon.tau
+        self._last = Command(np.zeros((count, self._axes)), "Starting.")
+        self.pilot = Pilot(
+            scenario.controller(client), count, dimension=self._axes, clock=self._now
+        )
+
+        names, sensor = [f"driver_{n + 1}" for n in range(count)], qos_profile_sensor_data
+        self.create_subscription(PoseArray, "evaders", self._on_evaders, sensor)
+        self.create_subscription(PoseStamped, "goal_pose", self._on_goal, 1)
+        for n, name in enumerate(names):
+            self.create_subscription(
+                PoseStamped, f"{name}/pose", lambda pose, n=n: self._on_driver(n, pose), sensor
+            )
+        self._velocities = [self.create_publisher(TwistStamped, f"{n}/cmd_vel", 1) for n in names]
+        self._paths = [self.create_publisher(Path, f"{name}/path", 1) for name in names]
+        self._target = self.create_publisher(PointStamped, "target", 1)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.create_timer(1 / rate, self._tick)
+        self.create_timer(1 / _REPORTS_A_SECOND, self._report)
+
+    def _now(self) -> float:
+        return self._on_our_clock(self.get_clock().now())
+
+    def _on_our_clock(self, time: Any) -> float:
+        """The scenario's time starts with the node. A simulated clock reads 0 until it runs."""
+        self._start = self._start or self.get_clock().now().nanoseconds / 1e9
+        return float(self._first_time + time.nanoseconds / 1e9 - self._start)
+
+    def _taken(self, message: Any) -> float:
+        if message.header.frame_id not in ("", self._frame):
+            reason = f"provided {message.header.frame_id!r}, expected {self._frame!r}"
+            raise ProblemError("frame_id", reason)
+        stamp = Time.from_msg(message.header.stamp)
+        return self._on_our_clock(stamp) if stamp.nanoseconds else self._now()
+
+    def _position(self, pose: Any) -> Array:
+        return np.array([pose.position.x, pose.position.y, pose.position.z][: self._axes])
+
+    def _on_driver(self, n: int, message: Any) -> None:
+        with self._noting_refusals():
+            self._drivers[n] = self._taken(message), self._position(message.pose)
+
+    def _on_evaders(self, message: Any) -> None:
+        with self._noting_refusals():
+            time, drivers = self._taken(message), []
+            for n, velocity in enumerate(self._last.velocities):
+                then, position = self._drivers.get(n, (-np.inf, velocity))
+                if time - then > self._tau / 2:
+                    raise ProblemError(f"driver_{n + 1}/pose", "has not been heard lately")
+                drivers.append(position + (time - then) * velocity)
+            self.pilot.measure([self._position(pose) for pose in message.poses], drivers, time=time)
+            self._refusal = None
+
+    def _on_goal(self, message: Any) -> None:
+        """A region moves there as a whole."""
+        with self._noting_refusals():
+            time, place = self._taken(message), self._position(message.pose)
+            old = Target.of(self.pilot.controller.target)
+            if isinstance(old.region, Polygon):
+                self.pilot.controller.target = Polygon(old.region.vertices + place - old.at(time))
+            else:
+                new = Ball(place, old.region.radius) if old.region else place
+                self.pilot.controller.target = Target.of(new)
+
+    @contextlib.contextmanager
+    def _noting_refusals(self) -> Any:
+        try:
+            yield
+        except ProblemError as error:
+            self._refusal = f"A message was refused: {error}."
+
+    def _tick(self) -> None:
+        self._last, header = self.pilot.command(), self._header()
+        for publisher, velocity in zip(self._velocities, self._last.velocities, strict=True):
+            message = TwistStamped(header=header)
+            message.twist.linear = _xyz(Vector3, velocity)
+            publisher.publish(message)
+
+    def _report(self) -> None:
+        header, solution = self._header(), self.pilot.solution
+        target = Target.of(self.pilot.controller.target).at(self._now())
+        self._target.publish(PointStamped(header=header, point=_xyz(Point, target)))
+        self._diagnostics.publish(DiagnosticArray(header=header, status=[self._status(solution)]))
+        for n, publisher in enumerate(self._paths):
+            poses = [PoseStamped(header=header) for _ in range(_PATH_POSES)]
+            points: Any = [] if self._last.braking or not solution else self._path(solution, n)
+            for pose, point in zip(poses, points, strict=False):
+                pose.pose.position = _xyz(Point, point)
+            publisher.publish(Path(header=header, poses=poses[: len(points)]))
+
+    def _path(self, solution: Solution, n: int) -> Array:
+        """What is left of the plan, from where the driver was last seen."""
+        plan, (time, position) = solution.plan, self._drivers[n]
+        left = plan.window(time, _PATH_POSES - 1, max(plan.end_time - time, plan.dt) / _PATH_POSES)
+        return np.cumsum([position, *(left.dt * left.velocities[:, n])], axis=0)
+
+    def _status(self, solution: Solution | None) -> Any:
+        level, text = DiagnosticStatus.OK, "Following the plan."
+        values: dict[str, str] = {}
+        if solution:
+            values = {"status": solution.status, "method": solution.method}
+            values |= {"delay": f"{self.pilot.delay:.3f}"}
+            values |= {warning.code: warning.message for warning in solution.warnings}
+            if solution.status != Status.CONVERGED or solution.warnings:
+                level = DiagnosticStatus.WARN
+                text = solution.fallback_reason or solution.warnings[0].message
+        if self._last.braking:
+            level, text = DiagnosticStatus.ERROR, f"Braking. {self._last.braking}"
+        return DiagnosticStatus(
+            level=level,
+            name=self.get_name(),
+            message=" ".join(filter(None, [text, self._refusal])),
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+
+    def _header(self) -> Any:
+        return Header(stamp=self.get_clock().now().to_msg(), frame_id=self._frame)
+
+
+def _xyz(kind: Any, vector: Array) -> Any:
+    return kind(**dict(zip("xyz", vector.tolist(), strict=False)))
+
+
+def spin(scenario: Scenario, client: Client | None, arguments: list[str]) -> None:
+    """Until Ctrl-C, or until ROS shuts down. `arguments` are those of ROS's own."""
+    rclpy.init(args=arguments)
+    node = HerdNode(scenario, client)
+    with node.pilot, contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
+        rclpy.spin(node)

@@ -1,0 +1,16 @@
+"""One reader for each family of formats. A file is known by its content, and not by its name."""
+
+from herd_client.tracks.formats.gpx import read_gpx
+from herd_client.tracks.formats.mot import mot_delimiter, read_mot
+from herd_client.tracks.formats.tabular import read_tabular
+from herd_client.tracks.source import Source
+from herd_client.tracks.table import lines_of, read_table
+
+
+def read_source(text: str, rate: float | None) -> Source:
+    if text.lstrip().startswith("<"):
+        return read_gpx(text)
+    lines = lines_of(text)
+    if delimiter := mot_delimiter(lines):
+        return read_mot(lines, delimiter, rate)
+    return read_tabular(read_table(lines), rate)

@@ -1,0 +1,74 @@
+"""The MOTChallenge's text: frame, id, a box's left, top, width and height, and then perhaps more.
+
+With ten columns, the last three are a position on the ground, or −1. With nine, the eighth is a
+class. In both, a seventh of 0 marks a box that is to be ignored.
+"""
+
+import re
+from itertools import islice
+
+import numpy as np
+
+from herd_client.tracks import cells
+from herd_client.tracks.cells import RowError
+from herd_client.tracks.source import Agent, Fix, Source
+from herd_client.tracks.table import DELIMITERS, HEADER_WITHIN, records
+
+_COLUMNS = "frame", "id", "left", "top", "width", "height", "confidence", "x", "y", "z"
+_LEAST = 6
+_NUMBER = re.compile(r"[-+−]?[\d.,]+([eE][-+]?\d+)?")
+
+
+def mot_delimiter(lines: list[str]) -> str | None:
+    """If the first row of numbers is such a box, with no header above it, or with its own."""
+    for line in islice(lines, HEADER_WITHIN):
+        if re.search(r"(?i)(?<![a-z])(x|lon|long|lng|longitude)(?![a-z])", line):
+            if not re.search("(?i)bb.left", line):
+                return None
+        elif delimiter := next((d for d in DELIMITERS[::-1] if _is_box(line, d)), None):
+            return delimiter
+    return None
+
+
+def _is_box(line: str, delimiter: str) -> bool:
+    row = [cell for cell in next(records([line], delimiter))[1] if cell]
+    if not (_LEAST <= len(row) <= len(_COLUMNS) and all(map(_NUMBER.fullmatch, row))):
+        return False
+    return all(cells.label(cell).lstrip("-").isdigit() for cell in row[:2])
+
+
+def read_mot(lines: list[str], delimiter: str, rate: float | None) -> Source:
+    """An agent is at its place on the ground if the file has those, else at its box's centre."""
+    above = next(n for n, line in enumerate(lines) if _is_box(line, delimiter))
+    found = [
+        (row, record)
+        for row, record in records(lines[above:], delimiter, above)
+        if any(record) and not record[0].startswith("#")
+    ]
+    rows, width = [row for row, _ in found], len(list(filter(None, found[0][1])))
+    for row, record in found:
+        if len(record) < width or any(record[width:]):
+            raise RowError(row, f"{len(record)} cells, where row {rows[0]} has {width}")
+    columns = list(zip(*(record[:width] for _, record in found), strict=True))
+    mark = cells.decimal_mark((cell for column in columns for cell in column), delimiter)
+    named = zip(columns[2:], _COLUMNS[2:], strict=False)
+    numbers = np.transpose([cells.coordinates(column, rows, mark, name) for column, name in named])
+
+    points = numbers[:, :2] + numbers[:, 2:4] / 2
+    if width == len(_COLUMNS) and (placed := (numbers[:, 5:7] != -1).any(axis=1)).any():
+        points = np.where(placed[:, None], numbers[:, 5:7], np.nan)
+    if width > _LEAST and numbers[:, 4].any():
+        points[numbers[:, 4] == 0] = np.nan
+    names = [cells.label(cell) for cell in columns[1]]
+    if set(names) == {"-1"}:
+        raise ValueError("every id is -1: these are detections, expected a tracker's output")
+    kinds = (
+        [f"class {cells.label(cell)}" for cell in columns[7]] if width == 9 else [""] * len(rows)
+    )
+    times = cells.times(columns[0], rows, mark, cells.frame_time(rate))
+    fixes = (
+        Fix(Agent("", kind, name), time, tuple(point), row)
+        for kind, name, time, point, row in zip(kinds, names, times, points, rows, strict=True)
+        if name != "-1" and time is not None
+    )
+    return Source.of(fixes, timed=False)

@@ -1,0 +1,110 @@
+"""What the names in a header mean."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from herd_client.tracks.cells import FRAMES, SECONDS_IN, RowError
+
+_MEANINGS = {
+    "time": "time, timestamp, time stamp, datetime, date time, t",
+    "date": "date",
+    "frame": "frame, frames, frame id, frame number, frame index",
+    "drive": "drive",
+    "kind": "kind, individual taxon canonical name, species, role",
+    "id": "id, individual local identifier, tag local identifier, animal id, track id, "
+    "individual, animal, agent, name",
+    "visible": "visible",
+    "outlier": "manually marked outlier",
+}
+"""Where a file has several names for one thing, the first here is taken."""
+
+_AXES = {"x": "x", "y": "y", "z": "z", "lat": "lat", "latitude": "lat"}
+_AXES |= dict.fromkeys(("lon", "long", "lng", "longitude"), "lon")
+_AXIS, _GAP = "|".join(_AXES), r"[-_. /:]"
+_OF_AN_AGENT = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        rf"(?P<axis>{_AXIS})(?P<agent>\d*)",
+        rf"(?P<agent>.*?){_GAP}+(?P<axis>{_AXIS})",
+        rf"(?P<axis>{_AXIS}){_GAP}+(?P<agent>.+)",
+        rf"(?P<agent>.*\d)(?P<axis>{_AXIS})",
+    )
+]
+_BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*([^)\]]*).*", re.DOTALL)
+_SUFFIXED = re.compile(
+    rf"(time|timestamp|t){_GAP}+(?:in )?({'|'.join([*SECONDS_IN, *FRAMES])})"
+    rf"|(.*(?:{_AXIS})\d*){_GAP}(m|cm|mm|px|deg)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Header:
+    names: list[str]
+    """In lower case, and without units."""
+    about: dict[str, int]
+    """The place of each column that says when or who, by its meaning."""
+    positions: dict[str, list[int]]
+    """The places of each agent's coordinates. A table with a row for each agent has only ""."""
+    geographic: bool
+    time_unit: str
+
+    @classmethod
+    def of(cls, cells: Sequence[str], row: int) -> "Header":
+        """It has no `positions` if these cells are no header."""
+        labels, units = zip(*map(_without_unit, cells), strict=True)
+        names = [_plain(label) for label in labels]
+        about = {}
+        for meaning, spellings in _MEANINGS.items():
+            if found := [name for name in spellings.split(", ") if name in names]:
+                about[meaning] = names.index(found[0])
+        positions, geographic = _positions(labels)
+        if "location long" not in names:  # Only Movebank's flags are known to mean that.
+            about = {k: place for k, place in about.items() if k not in ("visible", "outlier")}
+        unit = units[about["time"]].casefold() if "time" in about else ""
+        header = cls(names, about, positions, geographic, unit)
+        if positions and (twice := [n for n in header.places if names.count(names[n]) > 1]):
+            raise RowError(row, f"two columns are named {names[twice[0]]}")
+        return header
+
+    @property
+    def places(self) -> list[int]:
+        """Of all the columns that are read."""
+        return [*self.about.values(), *(n for places in self.positions.values() for n in places)]
+
+    def repeats(self, cells: Sequence[str]) -> list[bool]:
+        """For each column that is read, whether the row has its name there."""
+        return [name_of(cells[place]) == self.names[place] for place in self.places]
+
+
+def name_of(cell: str) -> str:
+    return _plain(_without_unit(cell)[0])
+
+
+def _plain(label: str) -> str:
+    return re.sub(f"{_GAP}+", " ", label).strip().casefold()
+
+
+def _without_unit(cell: str) -> tuple[str, str]:
+    cell = cell.lstrip("# ")
+    match = _BRACKETED.fullmatch(cell) or _SUFFIXED.fullmatch(cell)
+    label, unit = [part for part in match.groups() if part is not None] if match else (cell, "")
+    return label, unit.strip()
+
+
+def _positions(labels: Sequence[str]) -> tuple[dict[str, list[int]], bool]:
+    """Plain x and y come first, then plain degrees, and then the columns of named agents."""
+    agents: dict[str, dict[str, int]] = defaultdict(dict)
+    for place, label in enumerate(labels):
+        if match := next(filter(None, (form.fullmatch(label) for form in _OF_AN_AGENT)), None):
+            agents[match["agent"].casefold()].setdefault(_AXES[match["axis"].casefold()], place)
+    for names in [""], ["location"], list(agents):
+        for pair, geographic in (["x", "y"], False), (["lon", "lat"], True):
+            whole = [name for name in names if set(pair) <= agents.get(name, {}).keys()]
+            axes = [*pair, *(["z"] if all("z" in agents[name] for name in whole) else [])]
+            if whole:
+                found = {name: [agents[name][axis] for axis in axes] for name in whole}
+                return found if len(whole) > 1 else {"": found[whole[0]]}, geographic
+    return {}, False

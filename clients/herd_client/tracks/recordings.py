@@ -1,0 +1,91 @@
+"""Which files belong together, and their tracks on one clock and in one plane."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from itertools import groupby
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from herd_client.files import FileError
+from herd_client.tracks.source import Agent, Source
+from herd_solver import ProblemError
+from herd_solver.problem.globe import Globe
+
+Key = TypeVar("Key")
+Files = dict[Path, Source]
+Points = NDArray[np.float64]
+
+
+def recordings(files: Files) -> Iterator[Files]:
+    """Files whose times overlap are one recording, unless an animal would be in it twice.
+
+    Such files count their times from starts of their own. Each folder is then a recording, or
+    failing that each file.
+    """
+    for group in _overlapping(files):
+        if not _doubled(group):
+            yield group
+            continue
+        for _, paths in groupby(sorted(group, key=_folder), _folder):
+            folder = {path: files[path] for path in paths}
+            yield from ({p: s} for p, s in folder.items()) if _doubled(folder) else [folder]
+
+
+def flattening(files: Files) -> Callable[[Points], Points]:
+    """From degrees to metres east and north of where the animals mostly are."""
+    first, like = next(iter(files.items()))
+    for path, source in files.items():
+        if (source.geographic, _axes(source)) != (like.geographic, _axes(like)):
+            raise FileError(f"{path}: its coordinates are of another kind than those of {first}")
+    if not like.geographic:
+        return lambda points: points
+    places = {path: np.concatenate([t.points for t in s.tracks]) for path, s in files.items()}
+    for path, points in places.items():
+        try:
+            Globe.of("lonlat", points)
+        except ProblemError as error:
+            raise FileError(f"{path}: {error.reason}") from None
+    everyone = np.concatenate(list(places.values()))[:, :2]
+    fixed = everyone[everyone.any(axis=1)] if everyone.any() else everyone  # 0, 0 is no fix.
+    # One of the fixes: a median of longitudes could lie on the far side of the date line.
+    return Globe(*fixed[np.argsort(fixed[:, 1])[len(fixed) // 2]]).projected
+
+
+def _overlapping(files: Files) -> list[Files]:
+    groups: list[Files] = []
+    for path, source in sorted(files.items(), key=lambda file: file[1].start):
+        if not groups or source.start > max(other.end for other in groups[-1].values()):
+            groups.append({})
+        groups[-1][path] = source
+    return groups
+
+
+def _doubled(files: Files) -> bool:
+    """Whether two files have one animal at one time. A lone animal is known by its file's stem."""
+    return bool(_at_once(files, lambda path, s, agent: path.stem if len(s.tracks) == 1 else agent))
+
+
+def shared_names(files: Files) -> set[str]:
+    """Those that the lone animals of several files have at once, as a receiver's default."""
+    lone = {path: source for path, source in files.items() if len(source.tracks) == 1}
+    return set(_at_once(lone, lambda path, source, agent: agent.name))
+
+
+def _at_once(files: Files, key: Callable[[Path, Source, Agent], Key]) -> list[Key]:
+    """The keys of animals that two files have at one time."""
+    holding: dict[Key, Files] = defaultdict(dict)
+    for path, source in files.items():
+        for track in source.tracks:
+            holding[key(path, source, track.agent)][path] = source
+    return [one for one, some in holding.items() if len(_overlapping(some)) < len(some)]
+
+
+def _axes(source: Source) -> int:
+    return int(source.tracks[0].points.shape[1])
+
+
+def _folder(path: Path) -> Path:
+    return path.parent

@@ -1,0 +1,67 @@
+"""Tracks that tick at moments of their own, on one even grid of times."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from herd_client.tracks.cells import natural
+from herd_solver.fitting import Drive
+
+Samples = NDArray[np.float64]
+"""One agent's rows of (time, coordinates…), in order of time."""
+
+Tracks = dict[tuple[str, str], Samples]
+"""By role and name."""
+
+SHORT_GAP = 5
+"""Up to this many missing samples in a row are bridged by a straight line."""
+
+
+def usual_step(tracks: Iterable[Samples]) -> float:
+    """Most agents' sampling interval. The mean of the steps near it evens out jitter."""
+    each = [np.sort(np.diff(track[:, 0])) for track in tracks if len(track) > 1]
+    if not each:
+        raise ValueError("nobody is seen at two different times")
+    # An agent that is seen only a few times says little.
+    medians = [[steps[len(steps) // 2]] * min(len(steps), 4 * SHORT_GAP) for steps in each]
+    ordered, steps = np.sort(np.concatenate(medians)), np.concatenate(each)
+    median = ordered[len(ordered) // 2]
+    return float(f"{steps[np.abs(steps - median) < median / 2].mean():.6g}")
+
+
+def resampled(name: str, tracks: Tracks, dt: float) -> Iterator[Drive]:
+    """A drive for each spell between long pauses."""
+    longest = (SHORT_GAP + 1.5) * dt
+    for (role, label), track in tracks.items():
+        if len(track) > SHORT_GAP and (step := np.median(np.diff(track[:, 0]))) > longest:
+            raise ValueError(
+                f"{role} {label[:40]!r}{f' of drive {name[:40]!r}' * bool(name)} is sampled every "
+                f"{step:g}, and most others every {dt:g}: expected about one rate, so resample or "
+                "remove it"
+            )
+    agents = sorted(tracks, key=lambda agent: natural(agent[1]))
+    roles = np.array([role for role, _ in agents])
+    times = np.unique(np.concatenate([track[:, 0] for track in tracks.values()]))
+    for spell in np.split(times, np.flatnonzero(np.diff(times) > longest) + 1):
+        grid = spell[0] + dt * np.arange(int((spell[-1] - spell[0]) / dt + 1.01))
+        positions = np.stack([_at(grid, tracks[agent], longest) for agent in agents], axis=1)
+        # In a drive with no name, those who are never seen took part in another.
+        there = np.isfinite(positions).any(axis=(0, 2)) | bool(name)
+        parts = (there & (roles == role) for role in ("evader", "driver"))
+        yield Drive(name, dt, *(positions[:, part] for part in parts))
+
+
+def _at(grid: NDArray[np.float64], track: Samples, longest: float) -> NDArray[np.float64]:
+    """Linear between samples that are at most `longest` apart, and NaN elsewhere."""
+    times, last = track[:, 0], len(track) - 1
+    place = np.interp(grid, times, np.arange(len(track)))
+    nearest = np.rint(place).astype(int)
+    on_sample = np.abs(times[nearest] - grid) < 1e-3 * longest
+    before = np.minimum(place.astype(int), last)
+    gap = times[np.minimum(before + 1, last)] - times[before]
+    bridged = (grid >= times[0]) & (grid <= times[-1]) & (gap <= longest)
+    between = np.transpose([np.interp(grid, times, axis) for axis in track[:, 1:].T])
+    return np.where(
+        on_sample[:, None], track[nearest, 1:], np.where(bridged[:, None], between, np.nan)
+    )

@@ -1,0 +1,80 @@
+"""Who in a recording is a driver."""
+
+import re
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from herd_client.files import FileError
+from herd_client.tracks import cells
+from herd_client.tracks.source import Source, Track
+
+_ROLES = "evader", "driver"
+_LISTED = 24
+
+
+class Named(NamedTuple):
+    """A track, and all that `--driver` may call it."""
+
+    path: Path
+    track: Track
+    name: str
+    aliases: set[str]
+
+
+def named(path: Path, source: Source) -> list[Named]:
+    """With one animal in the file, its stem is a name too. "dog2" is also of the kind "dog"."""
+    alone = len({track.agent[1:] for track in source.tracks}) == 1
+    result = []
+    for track in source.tracks:
+        _, kind, name = track.agent
+        names = [_key(one) for one in (name, path.stem * alone) if one]
+        kinds = [kind] if kind else [re.sub(r"\W*\d+$", "", one) for one in names]
+        aliases = {*names, *map(_key, kinds)} - {""}
+        result.append(Named(path, track, name or path.stem, aliases))
+    return result
+
+
+def drivers_among(tracks: list[Named], drivers: Collection[str]) -> set[Track]:
+    """Those that are named, and those whose kind says so."""
+    wanted = {_key(name) for name in drivers}
+    for name in drivers:
+        if not any(_key(name) in one.aliases for one in tracks):
+            raise lacking(tracks, f"--driver {name[:40]!r} names nobody")
+    kinds = {one.track.agent.kind: one for one in reversed(tracks)}
+    if not drivers and kinds.keys() & _ROLES:
+        for kind, one in reversed(kinds.items()):
+            if kind and kind not in _ROLES:
+                cause = f"row {one.track.row}: kind is {kind[:40]!r}, expected evader or driver"
+                raise lacking([one, *tracks], cause)
+    found = {
+        one.track
+        for one in tracks
+        if one.aliases & wanted
+        or one.track.agent.kind == "driver"
+        or ("driver" in one.aliases and one.track.agent.kind != "evader")
+    }
+    if len(found) in (0, len(tracks)):
+        raise lacking(tracks, f"nothing gives the position of any {_ROLES[not found]}")
+    return found
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[-_\s]+", " ", cells.label(name.strip())).casefold()
+
+
+def lacking(tracks: list[Named], cause: str) -> FileError:
+    others = len({one.path for one in tracks}) - 1
+    where = f"{tracks[0].path}{f' and {others} more' * bool(others)}"
+    found = f"Found the ids {_listed(one.name for one in tracks)}"
+    if kinds := _listed(filter(None, (one.track.agent.kind for one in tracks))):
+        found += f", of the kinds {kinds}"
+    if others and (stems := _listed(one.path.stem for one in tracks)) not in found:
+        found += f", in the files {stems}"
+    return FileError(f"{where}: {cause}. {found}. Name each driver with --driver.")
+
+
+def _listed(names: Iterable[str]) -> str:
+    distinct = sorted(set(names), key=cells.natural)
+    rest = f" and {len(distinct) - _LISTED} more" * (len(distinct) > _LISTED)
+    return ", ".join(repr(name[:40]) for name in distinct[:_LISTED]) + rest

@@ -1,0 +1,84 @@
+"""What one file holds, whatever its format."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from herd_client.tracks.cells import RowError
+
+_RARE = 0.05
+"""A receiver may stamp that share of its fixes with the time of the one before."""
+
+
+class Agent(NamedTuple):
+    """Each part is empty where the file does not say."""
+
+    drive: str
+    kind: str
+    name: str
+
+
+class Fix(NamedTuple):
+    agent: Agent
+    time: Decimal
+    """Exact, since a float cannot hold tenths of a second of Unix time."""
+    point: tuple[float, ...]
+    row: int
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    agent: Agent
+    times: NDArray[np.float64]
+    """In order, from the `start` of its source."""
+    points: NDArray[np.float64]
+    row: int
+    """Where it first appears."""
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    tracks: list[Track]
+    start: Decimal
+    end: Decimal
+    geographic: bool
+    """Whether points are longitudes and latitudes."""
+    timed: bool
+    """Whether it has times of its own, and not only frames."""
+
+    @classmethod
+    def of(cls, fixes: Iterable[Fix], *, geographic: bool = False, timed: bool = True) -> "Source":
+        """Fixes may come in any order, more than once, or with no position."""
+        seen: dict[Agent, dict[Decimal, Fix]] = defaultdict(dict)
+        clashes = []
+        for fix in fixes:
+            if not np.isnan(sum(fix.point)):
+                earlier = seen[fix.agent].setdefault(fix.time, fix)
+                if earlier.point != fix.point:
+                    clashes.append((fix, earlier))
+        if not seen:
+            raise ValueError("no row gives a position")
+        if len(clashes) > geographic * _RARE * sum(map(len, seen.values())):
+            raise _in_two_places(*clashes[0])
+        start, tracks = min(map(min, seen.values())), []
+        for agent, by_time in seen.items():
+            ordered = [by_time[time] for time in sorted(by_time)]
+            times = np.array([float(fix.time - start) for fix in ordered])
+            points = np.array([fix.point for fix in ordered])
+            tracks.append(Track(agent, times, points, min(fix.row for fix in ordered)))
+        return cls(tracks, start, max(map(max, seen.values())), geographic, timed)
+
+
+def _in_two_places(fix: Fix, earlier: Fix) -> RowError:
+    _, kind, name = fix.agent
+    who = f"{kind[:40]} {name[:40]!r}".strip() if name else "the animal"
+    return RowError(
+        fix.row,
+        f"{who} is elsewhere at the same time in row {earlier.row}: are times rounded, or is "
+        f"{'a drive' if name else 'an id'} column missing?",
+    )

@@ -1,0 +1,174 @@
+"""The robot's loop: it never waits, compensates its delay, and brakes when anything goes stale."""
+
+import queue
+import runpy
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from herd_client import Client, Pilot, RemoteController
+from herd_solver import Ball, Controller, Horizon, Limits, ProblemError, Settings, State
+from tests.support import oracle
+from tests.support.problems import square
+from tests.support.service import eventually
+
+TICK, TAU = 0.02, 0.5
+LIMITS = Limits(2, max_acceleration=8, separation=0.2, keep_out=[Ball([-0.6, -0.3], 0.15)])
+TASK = {
+    "target": [0.8, 0.5],
+    "horizon": Horizon(TAU, 3, TICK),
+    "limits": LIMITS,
+    "settings": Settings("lbfgs"),
+}
+
+
+class Held(Controller):
+    """Each answer is held back until the test lets it go, so that time is the test's own."""
+
+    def __init__(self, **task):
+        super().__init__(**task)
+        self.asked, self.release, self.fault = queue.Queue(), queue.Queue(), None
+
+    def step(self, state, committed=None):
+        self.asked.put(committed)
+        self.release.get(timeout=60)
+        if self.fault:
+            raise self.fault
+        solution = super().step(state, committed)
+        self.settings = replace(self.settings, deadline_ms=1e4)
+        return solution
+
+
+class World:
+    def __init__(self, **task):
+        self.now, self.state = 0.0, State(square(3), [[-1, 0], [0, -1]])
+        self.controller = Held(**TASK | task)
+        self.pilot = Pilot(self.controller, 2, clock=lambda: self.now)
+        self.y, self.reasons, self.due = [self.state.drivers], [], None
+
+    def run(self, seconds, *, answer_after=0.1, sensor=True):
+        for _ in range(round(seconds / TICK)):
+            if sensor:
+                self.pilot.measure(self.state.evaders, self.state.drivers, self.state.velocities)
+            self._serve(answer_after)
+            u, reason = self.pilot.command()
+            x, v, y = (
+                a[-1] for a in oracle.rollout(self.state, u[None], TICK, self.controller.model)
+            )
+            self.now, self.state = self.now + TICK, State(x, y, v)
+            self.y.append(y)
+            self.reasons.append(reason)
+        return reason
+
+    def _serve(self, answer_after):
+        eventually(lambda: self.due or not self.controller.asked.empty() or self._is_idle())
+        if not self.controller.asked.empty():
+            self.committed, self.due = self.controller.asked.get(), self.now + 1e-9
+        if self.due and self.now >= self.due + answer_after:
+            self.due = None
+            self.controller.release.put(None)
+            eventually(lambda: not self.controller.asked.empty() or self._is_idle())
+
+    def _is_idle(self):
+        return bool(self.pilot._news._waiters)
+
+    def close(self):
+        self.controller.release.put(None)
+        self.pilot.close()
+
+
+@pytest.fixture
+def world():
+    world = World()
+    yield world
+    world.close()
+
+
+def test_it_guides_the_herd_within_every_limit_and_learns_its_delay(world):
+    assert world.pilot.command().braking == "Nothing has been measured yet."
+    assert world.run(7, answer_after=0.2) is None
+    assert np.linalg.norm(world.state.evaders.mean(axis=0) - TASK["target"]) < 0.1
+    assert not oracle.broken_by_drivers(replace(LIMITS, separation=0.19), np.array(world.y), TICK)
+    assert 0.2 < world.pilot.delay < 0.35
+    assert world.committed.duration == pytest.approx(world.pilot.delay, abs=2 * TICK)
+
+
+@pytest.mark.parametrize(
+    ("trouble", "says"),
+    [
+        ({"sensor": False}, "The newest measurement is"),
+        ({"answer_after": 100}, "The last plan is"),
+    ],
+)
+def test_it_brakes_and_says_why_and_then_goes_on(world, trouble, says):
+    world.run(0.9)
+    assert np.abs(world.y[-1] - world.y[-2]).max() > 0.2 * TICK
+    assert world.run(2.2, **trouble).startswith(says)
+    np.testing.assert_array_equal(world.y[-1], world.y[-2])
+    assert world.run(3) is None
+    assert not oracle.broken_by_drivers(replace(LIMITS, separation=0.19), np.array(world.y), TICK)
+
+
+def test_an_answer_that_comes_after_its_start_is_not_followed(world):
+    world.run(1)
+    world.run(0.4, answer_after=100)
+    before = world.pilot.solution
+    world.run(0.3, answer_after=100)
+    world.run(TICK, answer_after=0)
+    assert world.pilot.solution is before
+
+
+def test_an_error_in_the_background_is_told_and_survived(world):
+    world.controller.fault = RuntimeError("out of luck")
+    assert world.run(0.4) == "There is no plan: RuntimeError: out of luck."
+    world.controller.fault = None
+    assert world.run(1) is None
+
+
+def test_a_moving_zone_moves_on():
+    world = World(limits=Limits(2, keep_out=[Ball([5, 5], 0.1, velocity=[1, 0])]))
+    world.run(2.2)
+    world.close()
+    asked = world.committed.start_time
+    np.testing.assert_allclose(world.controller.limits.keep_out[0].center, [5 + asked, 5])
+
+
+def test_a_wrong_measurement_is_refused_at_once(world):
+    with pytest.raises(ProblemError, match=r"state.drivers: provided the shape \(1, 2\)"):
+        world.pilot.measure(square(2), [[0, 1]])
+    with pytest.raises(ProblemError, match="ahead of the pilot's clock"):
+        world.pilot.measure(square(2), np.eye(2), time=time.time())
+
+
+def test_it_plans_through_the_service_and_brakes_without_it(service):
+    controller = RemoteController(Client(service.url, retries=0), **TASK)
+    with Pilot(controller, 2) as pilot:
+
+        def tick():
+            pilot.measure(square(3), [[-1, 0], [0, -1]])
+            return pilot.command()
+
+        eventually(lambda: tick().velocities.any())
+        controller.client = Client(f"{service.url}/elsewhere")
+        assert "HTTP 404" in eventually(lambda: tick().braking)
+    assert pilot.command().braking == "The pilot is closed."
+
+
+@pytest.mark.slow
+def test_quadrotors_bring_the_sheep_home_on_the_wall_clock(tmp_path):
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples/quadrotors.py"))
+    log, herd = example["fly"]()
+    times, _, y, u, reasons = map(np.array, zip(*log, strict=True))
+    assert herd.finished
+    gaps = np.linalg.norm(y - np.roll(y, 1, axis=1), axis=-1)
+    assert gaps.min() >= 0.9 * example["LIMITS"].separation
+    speeds, (dark, light) = np.linalg.norm(u, axis=-1).max(axis=1), example["DARK"]
+    assert speeds[(times > dark - 1) & (times < dark)].max() > 1
+    late = (times > light - 0.8) & (times < light - 0.3)
+    assert speeds[late].max() < 0.1
+    assert all("measurement" in reason for reason in reasons[late])
+    example["draw"](log, tmp_path / "quadrotors.png")
+    assert (tmp_path / "quadrotors.png").stat().st_size > 10_000

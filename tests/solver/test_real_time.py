@@ -1,0 +1,86 @@
+"""A step does no more work than pays, and a short deadline does not stop the herd. No test here
+measures time: the work is counted."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from herd_client import Scenario, simulate
+from herd_solver import Settings, solve
+from tests.support.loops import closed_loop
+from tests.support.problems import full_cost, paper
+
+ROOT = Path(__file__).parents[2]
+
+
+def loop(name, steps, settings):
+    scenario = replace(Scenario.load(name), settings=settings)
+    return closed_loop(scenario.controller(), scenario.problem.state, steps)
+
+
+def test_warm_steps_among_obstacles_race_few_guesses_and_have_no_tail():
+    run = loop("obstacles", 16, Settings("lbfgs", deadline_ms=1e6))
+    warm = [answer.stats for answer in run.answers[1:]]
+    assert {(answer.status, answer.method) for answer in run.answers} == {("converged", "lbfgs")}
+    assert np.median([stats["scouting"]["guesses"] for stats in warm]) <= 8
+    assert max(stats["lbfgs"]["evaluations"] for stats in warm) < 1000
+    assert run.cost < 14.9
+
+
+def test_a_new_target_gets_the_full_race():
+    scenario = replace(Scenario.load("obstacles"), settings=Settings("lbfgs"))
+    controller = scenario.controller()
+    run = closed_loop(controller, scenario.problem.state, 3)
+    controller.target = [-1.8, -1.0]
+    state = replace(scenario.problem.state, evaders=run.x[-1], drivers=run.y[-1], time=1.5)
+    assert controller.step(state).stats["scouting"]["start"] == "guess"
+
+
+def test_infeasible_steps_end_like_others():
+    scenario = Scenario.load(Path(__file__).parent / "faults/slow_when_infeasible.json")
+    controller = replace(scenario, settings=Settings("lbfgs", deadline_ms=1e6)).controller()
+    controller.limits = replace(controller.limits, min_distance=0.9)
+    run = closed_loop(controller, scenario.problem.state, 4)
+    assert "infeasible" in {answer.status for answer in run.answers}
+    assert max(answer.stats["lbfgs"]["evaluations"] for answer in run.answers[1:]) < 1000
+
+
+@pytest.mark.parametrize(
+    "name", [ROOT / "examples/sheep.json", "obstacles"], ids=["sheep", "paper"]
+)
+def test_with_no_time_at_all_the_herd_still_gets_on(name):
+    scenario = replace(Scenario.load(name), settings=Settings("lbfgs", deadline_ms=1e-3))
+    start, target = scenario.problem.state.evaders.mean(axis=0), scenario.problem.target.points[0]
+    assert simulate(scenario).summary["final_distance"] < 0.6 * np.linalg.norm(start - target)
+
+
+def test_ipopt_solves_a_small_nlp_on_batches_and_loses_next_to_nothing():
+    solution = solve(paper(), Settings(deadline_ms=1e6))
+    assert (solution.stats["ipopt"]["evaders"], solution.stats["ipopt"]["anchored"]) == (12, False)
+    assert full_cost(paper(), solution.plan) < 0.657
+    everyone = solve(paper(side=4), Settings(representatives=None, deadline_ms=1e6))
+    assert everyone.stats["ipopt"]["evaders"] == 16
+
+
+def test_ipopt_answers_at_ten_times_the_horizon():
+    problem = paper()
+    problem = replace(problem, horizon=replace(problem.horizon, tau=40, length=40))
+    solution = solve(problem, Settings(deadline_ms=1e6))
+    assert (solution.status, solution.method) == ("converged", "ipopt")
+    assert solution.stats["ipopt"]["iterations"] <= 10
+
+
+def test_ipopt_answers_among_obstacles():
+    run = loop("obstacles", 16, Settings(deadline_ms=1e6))
+    assert sum((a.status, a.method) == ("converged", "ipopt") for a in run.answers) >= 15
+    assert max(a.stats["ipopt"]["kkt_residual"] for a in run.answers if a.method == "ipopt") < 1e-4
+    assert run.cost < 14.9
+
+
+def test_a_solution_prints_in_a_few_lines_with_its_status_first():
+    lines = repr(solve(paper(), Settings(deadline_ms=1e-3))).splitlines()
+    assert lines[0].startswith("deadline by lbfgs")
+    assert "No time was left" in lines[1]
+    assert len(lines) == 4
