@@ -1,4 +1,4 @@
-"""A bounded load and fault run against a service on loopback. It takes about ten minutes."""
+"""A bounded load and fault run against a service on loopback. It takes about five minutes."""
 
 import gc
 import os
@@ -27,7 +27,7 @@ from herd_solver import Horizon, Limits, Settings, rollout
 Rows = Iterator[Sequence[object]]
 
 _HARD = CONTROL | {"limits": {"max_speed": 2, "keep_out": [{"center": [0.6, 0], "radius": 0.2}]}}
-"""IPOPT needs seconds for this, so most deadlines cut it short."""
+"""Short deadlines cut this short."""
 
 
 class Outcome(NamedTuple):
@@ -104,7 +104,7 @@ def _deadlines(service: Served) -> Rows:
 
 def _close_calls(service: Served) -> Rows:
     """The paper's request, with deadlines around the time that IPOPT needs for it."""
-    for clients, deadline_ms in (2, 350), (2, 400), (2, 500), (4, 800):
+    for clients, deadline_ms in (2, 80), (2, 110), (2, 150), (4, 250):
         yield _deadline_row(service, CONTROL, "ipopt", clients, deadline_ms, 100 // clients)
 
 

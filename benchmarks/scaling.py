@@ -1,4 +1,4 @@
-"""Time and peak memory against the numbers of evaders and drivers, and the horizon."""
+"""Time and peak memory against the numbers of evaders and drivers."""
 
 import multiprocessing
 from collections.abc import Callable
@@ -19,13 +19,11 @@ from herd_solver.model.units import Units
 class Size(NamedTuple):
     evaders: int = 36
     drivers: int = 2
-    length: float = 4.0
 
 
 SIZES = [
     *(Size(evaders=n) for n in (36, 256, 1024, 10_000, 100_000)),
     *(Size(drivers=m) for m in (4, 16)),
-    *(Size(length=t) for t in (8.0, 32.0)),
 ]
 CONTENDERS = ("gradient", "JAX gradient", "lbfgs", "ipopt")
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import subprocess
 import sys
 import threading
@@ -34,15 +35,17 @@ class Served:
 
 
 @contextlib.contextmanager
-def served(workers: int) -> Iterator[Served]:
+def served(workers: int, cache: str | None = None) -> Iterator[Served]:
+    """With a `cache` of its own, it is handed over as soon as it can answer anything."""
+    variables = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
     command = [sys.executable, "-m", "herd_client", "serve", "--port=0", f"--workers={workers}"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(command, stderr=subprocess.PIPE, env=variables) as process:
         try:
             url = json.loads(process.stderr.readline())["url"]
             drain = threading.Thread(target=lambda: all(process.stderr), daemon=True)
             drain.start()
             with Client(url) as client:
-                client.wait_until_ready()
+                client.wait_until_ready(fully=cache is None)
             yield Served(url, psutil.Process(process.pid))
         finally:
             process.terminate()

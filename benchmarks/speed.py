@@ -1,7 +1,8 @@
-"""`make bench`: herd-mpc beside its peers, in one run. Compiling is not timed."""
+"""`make bench`: herd-mpc beside its peers, in one run. Compiling is timed apart."""
 
 import argparse
 import math
+import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -10,12 +11,13 @@ from importlib.metadata import version
 from itertools import product
 from pathlib import Path
 from statistics import median
+from tempfile import TemporaryDirectory
 
 from matplotlib.figure import Figure
 
-from benchmarks import scaling
+from benchmarks import scaling, steps
 from benchmarks.case import GOOD_ENOUGH, GUESS, paper
-from benchmarks.peers import SOFTENING2, in_casadi, in_jax
+from benchmarks.peers import in_jax
 from benchmarks.race import Entry, best_unroll, race
 from benchmarks.report import duration, table, typical_seconds
 from benchmarks.served import Served, served
@@ -29,23 +31,28 @@ Sizes = dict[scaling.Size, list[tuple[float, float]]]
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cap", type=float, default=100, help="seconds for one run of a peer")
     parser.add_argument("--plot", type=Path, default=Path("out/performance.png"))
+    parser.add_argument("--quick", action="store_true", help="only the race and the closed loops")
     options = parser.parse_args()
-    packages = ", ".join(f"{name} {version(name)}" for name in ("numba", "jax", "casadi", "scipy"))
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numba", "jax", "optax"))
     unroll = best_unroll()
     print(f"{describe_machine()}; {packages}; JAX unrolls {unroll}")
 
-    table("One cost and gradient", ["", "time", "against JAX"], _gradients(unroll))
-    entries: list[Entry] = []
     with served(workers=1) as service, Client(service.url) as client:
-        header = ["", "time", "against JAX", "seeds that got there", "median cost", "ran for"]
-        rows = _standings(race(client, unroll, options.cap), entries)
-        table(f"Until the cost is {GOOD_ENOUGH} or less", header, rows)
+        entries = race(client, unroll)
+        peer = min(entry.seconds for entry in entries if not entry.name.startswith("herd-mpc"))
+        header = ["", "time", "against the peer", "seeds that got there", "median cost"]
+        table(f"Until the cost is {GOOD_ENOUGH} or less", header, _standings(entries, peer))
+        table("Warm steps, in peer times", steps.HEADER, steps.rows(client, peer))
+        if options.quick:
+            return
+        table("Ten times the horizon", ["method", "4", "40", "ratio", "by it"], _long(client))
         header = ["method", "herd", "N = 36", "N = 100,000", "ratio", "peak memory of the service"]
         table("A large herd over HTTP", header, _large_herd(service, client))
+    table("From an empty cache", ["until", "time", "peer times"], _first_start(peer))
+    table("One cost and gradient", ["", "time", "against JAX"], _gradients(unroll))
     sizes: Sizes = {}
-    table("Sizes", ["N", "M", "horizon", *scaling.CONTENDERS], _sizes(unroll, sizes))
+    table("Sizes", ["N", "M", *scaling.CONTENDERS], _sizes(unroll, sizes))
     _plot(entries, sizes, options.plot)
 
 
@@ -53,7 +60,6 @@ def _gradients(unroll: int) -> Rows:
     calls = {
         "JAX": partial(in_jax.cost_and_gradient(paper(), 0, unroll), GUESS),
         "herd-mpc": scaling.gradient(paper()),
-        "CasADi": partial(in_casadi.graph(0, SOFTENING2)[1], GUESS.reshape(-1)),
     }
     # In turns, so that a busy spell on the machine slows all alike.
     turns = [{name: typical_seconds(call, 0.2) for name, call in calls.items()} for _ in range(9)]
@@ -62,18 +68,39 @@ def _gradients(unroll: int) -> Rows:
         yield name, duration(seconds), f"{times['JAX'] / seconds:.3g}×"
 
 
-def _standings(contenders: Iterator[Entry], entries: list[Entry]) -> Rows:
-    for entry in contenders:
-        entries.append(entry)
-        seconds, costs, spent = zip(*entry.results, strict=True)
+def _standings(entries: list[Entry], peer: float) -> Rows:
+    for entry in entries:
+        seconds, costs, _ = zip(*entry.results, strict=True)
         yield (
             entry.name,
             duration(entry.seconds),
-            f"{entries[0].seconds / entry.seconds:.3g}×" if entry.seconds < math.inf else "",
+            f"{peer / entry.seconds:.2g}×" if entry.seconds < math.inf else "",
             f"{sum(map(math.isfinite, seconds))} of {len(seconds)}",
             f"{median(costs):.4f}",
-            duration(median(spent)),
         )
+
+
+def _long(client: Client) -> Rows:
+    for method in "lbfgs", "ipopt":
+        short, long = (
+            [client.solve(paper(length=length), Settings(method, seed=seed)) for seed in range(9)]
+            for length in (4, 40)
+        )
+        times = [median(one.stats["time_ms"] for one in some) / 1e3 for some in (short, long)]
+        kept = sum((one.method, one.status) == (method, "converged") for one in long)
+        yield method, *map(duration, times), f"{times[1] / times[0]:.2g}", f"{kept} of 9"
+
+
+def _first_start(peer: float) -> Rows:
+    with TemporaryDirectory() as empty:
+        start = time.perf_counter()
+        with served(1, empty) as service, Client(service.url) as client:
+            client.solve(paper())
+            first = time.perf_counter() - start
+            client.wait_until_ready()
+            last = time.perf_counter() - start
+    for what, seconds in ("the first answer", first), ("everything is compiled", last):
+        yield what, duration(seconds), f"{seconds / peer:.0f}"
 
 
 def _large_herd(service: Served, client: Client) -> Rows:
@@ -96,7 +123,7 @@ def _sizes(unroll: int, sizes: Sizes) -> Rows:
     for size in scaling.SIZES:
         sizes[size] = [scaling.measure(name, size, unroll) for name in scaling.CONTENDERS]
         cells = (f"{duration(seconds)}, {peak:.0f} MB" for seconds, peak in sizes[size])
-        yield f"{size.evaders:,}", size.drivers, f"{size.length:g}", *cells
+        yield f"{size.evaders:,}", size.drivers, *cells
 
 
 def _plot(entries: list[Entry], sizes: Sizes, path: Path) -> None:
@@ -110,7 +137,7 @@ def _plot(entries: list[Entry], sizes: Sizes, path: Path) -> None:
             entry.name.replace("`", ""), seconds, color=colour, alpha=1 if reached else 0.3
         )
         bars.bar_label(bar, [duration(seconds) + ("" if reached else ", not reached")], padding=3)
-    bars.set(xscale="log", xlim=(1e-3, 3e5), xlabel=f"seconds until the cost is ≤ {GOOD_ENOUGH}")
+    bars.set(xscale="log", xlim=(3e-3, 60), xlabel=f"seconds until the cost is ≤ {GOOD_ENOUGH}")
 
     by_herd = {
         size.evaders: row for size, row in sizes.items() if size == scaling.Size(size.evaders)

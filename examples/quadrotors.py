@@ -10,15 +10,17 @@ from matplotlib.figure import Figure
 from rotorpy.vehicles.hummingbird_params import quad_params
 from rotorpy.vehicles.multirotor import Multirotor
 
-from herd_client import Pilot
+from herd_client import Client, Pilot, RemoteController
 from herd_client.published import HERDS
-from herd_solver import Ball, Controller, Cost, Horizon, Limits, Model, Settings, warm_up
+from herd_service.server import local_service
+from herd_solver import Ball, Cost, Horizon, Limits, Model, Settings
 
 METRES, SECONDS = 0.25, 0.125  # Of the herd's own units, so that a sheep runs at 2 m/s.
-TICK, PHYSICS_STEPS = 0.025, 2
+TICK = 0.025
+INTEGRATOR = {"method": "RK23", "rtol": 1e-2, "atol": 1e-3, "first_step": TICK / 4}
 DARK = 12.0, 16.0
 LIMITS = Limits(max_speed=4, separation=3, max_acceleration=3)
-SHEEP = Model(  # The `strombom` scenario's, in metres and seconds, and for three drivers.
+SHEEP = Model(  # The `strombom` scenario's, in metres and seconds.
     alignment=0,
     cohesion=0,
     repulsion=0,
@@ -33,7 +35,7 @@ SHEEP = Model(  # The `strombom` scenario's, in metres and seconds, and for thre
 )
 
 
-def fly(seed=1, longest=120.0):
+def fly(url, seed=1, longest=150.0):
     """Rows of (time, sheep, drones, the drones' velocities, why they brake), and the herd."""
     random = np.random.default_rng(seed)
     herd = HERDS["strombom"].start(25, 1, random)
@@ -41,13 +43,13 @@ def fly(seed=1, longest=120.0):
     rotors = np.full(4, np.sqrt(quad_params["mass"] * 9.81 / 4 / quad_params["k_eta"]))
     at_rest = dict.fromkeys(["v", "w", "wind"], np.zeros(3)) | {"q": np.array([0, 0, 0, 1.0])}
     drones = [at_rest | {"x": np.append(METRES * y, 5), "rotor_speeds": rotors} for y in herd.y]
-    physics = Multirotor(quad_params, drones[0], control_abstraction="cmd_vel")
+    physics = Multirotor(
+        quad_params, drones[0], control_abstraction="cmd_vel", integrator_kwargs=INTEGRATOR
+    )
 
     horizon, goal = Horizon(5 * SECONDS, "auto", "auto"), Ball([0, 0], 5 * METRES)
-    controller = Controller(goal, horizon, SHEEP, Cost(effort="auto"), LIMITS, Settings("lbfgs"))
-    warm_up("lbfgs", dimensions=[2])
-    log = []
-    with Pilot(controller, drivers=3) as pilot:
+    task, log = (goal, horizon, SHEEP, Cost(effort="auto"), LIMITS, Settings("lbfgs")), []
+    with RemoteController(url, *task) as controller, Pilot(controller, drivers=3) as pilot:
         while not herd.finished and (now := TICK * len(log)) < longest:
             time.sleep(max(now - pilot.clock(), 0))
             y, u = (np.array([drone[part][:2] for drone in drones]) for part in "xv")
@@ -59,9 +61,8 @@ def fly(seed=1, longest=120.0):
                     pilot.measure(random.normal(seen, 0.08), random.normal(y, 0.02), time=now)
 
             velocities, braking = pilot.command()
-            for _ in range(PHYSICS_STEPS):
-                orders = ({"cmd_v": np.append(velocity, 0)} for velocity in velocities)
-                drones = [*map(physics.step, drones, orders, [TICK / PHYSICS_STEPS] * 3)]
+            orders = ({"cmd_v": np.append(velocity, 0)} for velocity in velocities)
+            drones = [*map(physics.step, drones, orders, [TICK] * 3)]
             log.append((now, METRES * herd.x, y, u, braking))
     return log, herd
 
@@ -86,11 +87,13 @@ def draw(log, path):
     gaps.set(xlabel="time (s)", ylabel="nearest drones (m)", ylim=0)
     for panel in speeds, gaps:
         panel.axvspan(*DARK, color="0.88", label="camera dark")
-    gaps.legend(loc="lower right", ncols=2)
+    gaps.legend(loc="best", ncols=2)
     figure.savefig(path, dpi=110)
 
 
 if __name__ == "__main__":
-    log, herd = fly()
+    with local_service() as url, Client(url) as client:
+        client.wait_until_ready()
+        log, herd = fly(url)
     draw(log, "quadrotors.png")
     print(f"{'Finished' if herd.finished else 'Gave up'} after {log[-1][0]:.0f} s: quadrotors.png")

@@ -1,7 +1,6 @@
-"""The paper's case in other toolchains.
+"""The paper's case in JAX.
 
-Quasi-Newton and NLP peers plan with softening² = 1e-3, without which they end higher on the true
-model, or not at all. The paper's descent runs unsoftened, as in the paper.
+It plans with softening² = 1e-3, without which L-BFGS ends higher on the true model.
 """
 
 SOFTENING2 = 1e-3

@@ -207,6 +207,16 @@ def test_collars_that_tick_at_different_moments_are_put_on_one_clock(tmp_path):
     np.testing.assert_allclose(found[1:] - found[0, 0], expected[1:] - expected[0, 0], atol=1e-3)
 
 
+def test_a_receivers_few_garbled_times_are_left_out_and_told(tmp_path, caplog):
+    files = collars(list(fixes(drives=1)))
+    clean = read(tmp_path, files, drivers=["dog"])[0]
+    files["dog.csv"] = files["dog.csv"].replace("23:59:58.5", "25:59:58.5")
+    np.testing.assert_allclose(
+        read(tmp_path, files, drivers=["dog"])[0].drivers, clean.drivers, atol=1e-3
+    )
+    assert "1, as row 7: time is '2024-05-31 25:59:58.500'" in caplog.text
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "form", ["Movebank, by id", "GPX, a file an animal", "collars", "MOT boxes"]

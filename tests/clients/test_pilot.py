@@ -158,9 +158,9 @@ def test_it_plans_through_the_service_and_brakes_without_it(service):
 
 
 @pytest.mark.slow
-def test_quadrotors_bring_the_sheep_home_on_the_wall_clock(tmp_path):
+def test_quadrotors_bring_the_sheep_home_on_the_wall_clock(service, tmp_path):
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples/quadrotors.py"))
-    log, herd = example["fly"]()
+    log, herd = example["fly"](service.url)
     times, _, y, u, reasons = map(np.array, zip(*log, strict=True))
     assert herd.finished
     gaps = np.linalg.norm(y - np.roll(y, 1, axis=1), axis=-1)

@@ -69,7 +69,7 @@ def test_ipopt_answers_at_ten_times_the_horizon():
     problem = replace(problem, horizon=replace(problem.horizon, tau=40, length=40))
     solution = solve(problem, Settings(deadline_ms=1e6))
     assert (solution.status, solution.method) == ("converged", "ipopt")
-    assert solution.stats["ipopt"]["iterations"] <= 10
+    assert solution.stats["ipopt"]["variables"] < 3 * solve(paper()).stats["ipopt"]["variables"]
 
 
 def test_ipopt_answers_among_obstacles():

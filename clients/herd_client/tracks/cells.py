@@ -1,10 +1,16 @@
 """Numbers, times and names, in the ways that people and spreadsheets write them."""
 
+import logging
 import math
 import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
+
+log = logging.getLogger("herd_client")
+
+RARE = 0.05
+"""A receiver may get the times of that share of its fixes wrong."""
 
 SECONDS_IN = {
     name: Decimal(seconds)
@@ -108,21 +114,30 @@ def on_date(date: str, time: str) -> str:
 def times(
     cells: Sequence[str], rows: Sequence[int], mark: str, unit: Decimal, *, may_lack: bool = False
 ) -> list[Decimal | None]:
-    """Numbers are multiplied by `unit`. Timestamps and clock times give seconds."""
+    """Numbers are multiplied by `unit`. Timestamps and clock times give seconds.
+
+    Where times `may_lack`, a few that are garbled are logged, and count as missing.
+    """
     read: dict[str, Decimal | None] = {}
-    first = None
+    first, garbled = None, []
     for cell, row in zip(cells, rows, strict=True):
         if cell in read:
             continue
-        if cell.casefold() in _MISSING:
+        read[cell] = None
+        try:
+            form, value = _time(cell, mark, row)
+        except RowError as error:
             if not may_lack:
-                raise RowError(row, "time is missing")
-            read[cell] = None
+                raise
+            garbled += [error] * (cell.casefold() not in _MISSING)
             continue
-        form, value = _time(cell, mark, row)
         read[cell], first = value * (unit if form == "a number" else 1), first or (row, form)
         if form != first[1]:
             raise RowError(row, f"time is {form}, where row {first[0]} has {first[1]}")
+    if len(garbled) > RARE * len(read):
+        raise garbled[0]
+    if garbled:
+        log.warning("warning: fixes left out for their times: %d, as %s", len(garbled), garbled[0])
     return [read[cell] for cell in cells]
 
 
@@ -133,6 +148,8 @@ def since_1970(stamp: datetime) -> Decimal:
 
 
 def _time(cell: str, mark: str, row: int) -> tuple[str, Decimal]:
+    if cell.casefold() in _MISSING:
+        raise RowError(row, "time is missing")
     if clock := _CLOCK.fullmatch(cell):
         seconds = Decimal(clock[3].replace(",", "."))
         return "a clock time", 3600 * int(clock[1]) + 60 * int(clock[2]) + seconds

@@ -9,10 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from herd_client.tracks.cells import RowError
-
-_RARE = 0.05
-"""A receiver may stamp that share of its fixes with the time of the one before."""
+from herd_client.tracks.cells import RARE, RowError
 
 
 class Agent(NamedTuple):
@@ -63,7 +60,7 @@ class Source:
                     clashes.append((fix, earlier))
         if not seen:
             raise ValueError("no row gives a position")
-        if len(clashes) > geographic * _RARE * sum(map(len, seen.values())):
+        if len(clashes) > geographic * RARE * sum(map(len, seen.values())):
             raise _in_two_places(*clashes[0])
         start, tracks = min(map(min, seen.values())), []
         for agent, by_time in seen.items():
