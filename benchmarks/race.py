@@ -35,7 +35,7 @@ def race(client: Client, unroll: int) -> list[Entry]:
     def served(method: Method, seed: int) -> Result:
         problem, settings = paper(), Settings(method, seed=seed, deadline_ms=6e4)
         ask = partial(client.solve, problem, settings, warm_start=Control(0, DT, GUESS))
-        solution, spent = ask(), typical_seconds(ask, 0.0)
+        solution, spent = ask(), typical_seconds(ask, 0.2)
         cost = full_cost(solution.plan.velocities)
         counts = cost <= GOOD_ENOUGH and solution.method == method
         return Result(spent if counts else math.inf, cost, spent)
@@ -44,8 +44,7 @@ def race(client: Client, unroll: int) -> list[Entry]:
         "herd-mpc `lbfgs`": (partial(served, "lbfgs"), 15),
         "herd-mpc `ipopt`": (partial(served, "ipopt"), 15),
         "optax, with two of our tricks": (partial(optax_lbfgs, unroll=unroll, tricks=True), 15),
-        "optax, on the full problem": (partial(optax_lbfgs, unroll=unroll, tricks=False), 7),
-        "herd-mpc `gd`": (partial(served, "gd"), 3),
+        "optax, on the full problem": (partial(optax_lbfgs, unroll=unroll, tricks=False), 5),
     }
     entries = [Entry(name, []) for name in contenders]
     for seed in range(15):

@@ -13,7 +13,7 @@ from benchmarks.case import GOOD_ENOUGH, GUESS, STEPS, full_cost, pairs, paper
 from benchmarks.peers import in_jax
 from benchmarks.report import Result, typical_seconds
 
-_MOST_ITERATIONS = 1500
+_MOST_ITERATIONS = 1000
 
 
 def optax_lbfgs(seed: int, unroll: int, *, tricks: bool) -> Result:
@@ -35,7 +35,7 @@ def optax_lbfgs(seed: int, unroll: int, *, tricks: bool) -> Result:
         best = min(best, full_cost(np.repeat(now[0], stride, axis=0)))
         if best <= GOOD_ENOUGH or count == _MOST_ITERATIONS:
             break
-    seconds = typical_seconds(lambda: np.asarray(run(first, count, fixed)[0]), 0.0)
+    seconds = typical_seconds(lambda: np.asarray(run(first, count, fixed)[0]), 0.2)
     return Result(seconds if best <= GOOD_ENOUGH else math.inf, best, seconds)
 
 

@@ -46,10 +46,12 @@ WARM_OPTIONS: dict[str, Any] = {
 
 ANCHORED_OPTIONS: dict[str, Any] = {
     # The seed is rough, and its multipliers rougher. But the problem is convex around it.
-    "tol": 1e-6,
+    "tol": 1e-5,
     "mu_init": 1e-6,
     "warm_start_slack_bound_push": 1e-3,
-    "warm_start_mult_bound_push": 1e-5,
+    "warm_start_mult_bound_push": 1e-3,
+    "fast_step_computation": "yes",
+    "min_refinement_steps": 0,
 }
 
 

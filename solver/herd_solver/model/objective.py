@@ -1,6 +1,7 @@
 """The cost of a path of the drivers, and its exact gradient by one backward sweep."""
 
 import math
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +28,11 @@ from herd_solver.model.curvature import Curvature, reset
 from herd_solver.model.discrete import Discrete
 from herd_solver.model.dynamics import System, advance
 from herd_solver.model.herd_cost import HerdCost, herd_cost, retreat_cost
+from herd_solver.model.units import Units
 from herd_solver.problem.checks import Array
+from herd_solver.problem.parameters import Horizon
+from herd_solver.problem.problem import Problem
+from herd_solver.problem.state import State
 
 TAPE_BYTES = 2**26
 """A longer tape is cut into segments, which the backward sweep runs again from checkpoints."""
@@ -96,18 +101,19 @@ class Objective(NamedTuple):
         lengths = grid.length if problem.max_acceleration < math.inf else None
         # This has to stay invertible where effort costs nothing.
         curvature = Curvature.of(on_node, max(weights.effort, 1e-7) * per_step, drivers, d, lengths)
+        limited = penalised and (problem.limits_evaders or problem.limits_drivers)
         by_stride = np.zeros((steps + 1, drivers))
         return cls(
             system=system,
             costates=Costates.of(steps + 1 if keep_costates else 2, blocks, d),
-            penalties=Penalties.of(problem),
+            penalties=Penalties.of(problem) if limited or keep_costates else _idle_penalties(d),
             sweep=Sweep(
                 y, gradient, curvature, grid.length, grid.times, by_stride, np.ones(1), np.zeros(2)
             ),
             herd_cost=HerdCost.of(problem),
             on_node=on_node,
             on_step=weights.effort * per_step,
-            limited=penalised and (problem.limits_evaders or problem.limits_drivers),
+            limited=limited,
             reach=problem.reach,
             targets=to_points(problem.targets[problem.grid.nodes]),
             rendezvous=to_points(problem.rendezvous),
@@ -156,6 +162,13 @@ class Objective(NamedTuple):
         self.y_flat[:], self.sweep.unrest[:] = path.reshape(-1), 0.0
         self.run(_sweep, _FORWARD | _BACKWARD | _SURVEY)
         return math.sqrt(self.sweep.unrest[0]), float(self.sweep.unrest[1])
+
+
+@cache
+def _idle_penalties(d: int) -> Penalties:
+    """Of the right types, for an objective that never looks at them."""
+    problem = Problem(State(np.zeros((1, d)), np.ones((1, d))), np.zeros(d), Horizon(0.01, 0.01))
+    return Penalties.of(Discrete.of(problem, Units.callers(d), 2, 0, 0.0))
 
 
 @inline

@@ -22,7 +22,7 @@ _ACCURACY = Accuracy(gain=1e-7, violation=1e-2, gap=3e-4)
 _IN_A_LOOP = Accuracy(gain=1e-5, violation=3e-2, gap=1e-3)
 """The next step goes on from this plan, long before most of it is applied."""
 
-_HEMMED_IN = Accuracy(gain=1e-4, violation=3e-2, gap=5e-3)
+_HEMMED_IN = Accuracy(gain=1e-4, violation=3e-2, gap=1e-2)
 """Likewise among limits on evaders, whose margins cost far more than the last digits bring."""
 
 _ROUGH = Accuracy(gain=3e-4, violation=1e-2, gap=3e-3)

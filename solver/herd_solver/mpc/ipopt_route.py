@@ -9,7 +9,7 @@ from herd_solver.methods.descent import Outcome
 from herd_solver.model.discrete import Discrete
 from herd_solver.mpc.attempt import Attempt
 from herd_solver.mpc.descents import Seed
-from herd_solver.mpc.ipopt_seed import carried_over, for_ipopt, needs_anchor, polished
+from herd_solver.mpc.ipopt_seed import carried_over, for_ipopt, polished
 from herd_solver.mpc.prediction import Judge
 from herd_solver.problem.parameters import Rules
 from herd_solver.problem.settings import Settings
@@ -58,7 +58,7 @@ def _attempt(
             "IPOPT was not started: the descent found nothing better to seed it."
         )
     # Rules speak of the evaders that the caller knows.
-    problem = seed.problem if rules else for_ipopt(seed.problem, settings)
+    problem, anchored = (seed.problem, False) if rules else for_ipopt(seed.problem, settings)
     if _factor_bytes(problem) > _LARGEST_FACTOR:
         return fallback.instead("The NLP is too large for IPOPT: plan on fewer representatives.")
     if clock.remaining < _least_seconds(problem):
@@ -75,7 +75,7 @@ def _attempt(
 
     timer = clock.part(1.0)
     seed, stiffness, polish = carried_over(seed, problem), 0.0, None
-    if rules is None and needs_anchor(problem):
+    if anchored:
         stiffness = _STIFFNESS * seed.objective.value(seed.path)
     else:
         polish = polished(seed, clock.part(0.3))
@@ -83,7 +83,7 @@ def _attempt(
     nlp, layout, broken = transcribe(problem, path, seed.objective, rules, stiffness)
     stats: dict[str, Any] = {
         "evaders": len(problem.herd),
-        "anchored": bool(stiffness),
+        "anchored": anchored,
         "seed_evaluations": polish.evaluations if polish else 0,
         "seed_time_ms": 1e3 * timer.elapsed,
         "variables": nlp.n_primals(),
@@ -92,7 +92,7 @@ def _attempt(
         "hessian_nonzeros": nlp.nnz_hessian_lag(),
     }
     fallback = replace(fallback, stats={**fallback.stats, "ipopt": stats})
-    options = method.ANCHORED_OPTIONS if stiffness else {}
+    options = method.ANCHORED_OPTIONS if anchored else {}
     try:
         result = method.ipopt(nlp, clock, warm=rules is None, **options)
     except Exception as error:  # Whatever goes wrong in there, a good plan is in hand.

@@ -4,6 +4,7 @@ Its time grows faster than the square of the evaders, and one of its iterations 
 hundreds of gradients. So it gets few representatives, and a start from which little is left to do.
 """
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -19,39 +20,36 @@ from herd_solver.problem.settings import Settings
 
 _POLISH, _POLISH_EVALUATIONS = Accuracy(gain=1e-11, violation=1e-4, gap=1e-6), 600
 
-_USUAL, _SHARE, _SHARE_WHOLE = 40, 0.3, 0.2
-"""Of `Settings.representatives`: 12 in batches, or 8 all-to-all, unless more are asked for."""
+_IN_BATCHES, _ALL_TO_ALL, _ANCHORED = 12, 8, 6
+"""Representatives. They grow in proportion, if more are asked for than by default."""
 
 _LEAST_BATCH = 4
 """The noise of pairs would cost so few evaders 0.3 %."""
 
-_FRAGILE_STEPS = 100
+_FRAGILE_STEPS = 95
 """A longer grid has an end at which hardly anything matters."""
 
 
-def for_ipopt(problem: Discrete, settings: Settings) -> Discrete:
-    if settings.representatives is None or settings.batch_size >= problem.herd.population:
-        return problem
-    # All-to-all links fill the factors in, as a few more evaders in batches would.
-    whole = problem.batch_size >= len(problem.herd)
-    most = round(max(settings.representatives, _USUAL) * (_SHARE_WHOLE if whole else _SHARE))
-    if len(problem.herd) <= most:
-        return problem
-    herd = reduced(problem, most).herd
-    herd = replace(herd, radii=0 * herd.radii)  # The seed keeps the real herd clear already.
-    return replace(
-        problem, herd=herd, batch_size=len(herd) if whole else max(problem.batch_size, _LEAST_BATCH)
-    )
-
-
-def needs_anchor(problem: Discrete) -> bool:
-    """Whether IPOPT should stay near its seed: see `Anchor`.
+def for_ipopt(problem: Discrete, settings: Settings) -> tuple[Discrete, bool]:
+    """Its problem, and whether it should stay near its seed: see `Anchor`.
 
     Few representatives cannot tell where the herd's edge touches a limit, and a herd that wanders
     is planned only roughly.
     """
-    hemmed_in = problem.limits_evaders and (problem.replanned or problem.herd.clustered)
-    return bool(hemmed_in or problem.scales.wander or problem.grid.steps > _FRAGILE_STEPS)
+    count, scale = len(problem.herd), math.inf
+    if settings.representatives and settings.batch_size < problem.herd.population:
+        scale = max(settings.representatives / (Settings.representatives or 1), 1.0)
+    whole = problem.batch_size >= count
+    most = scale * (_ALL_TO_ALL if whole else _IN_BATCHES)
+    hemmed_in = problem.limits_evaders and (problem.replanned or count > most)
+    if anchored := bool(hemmed_in or problem.scales.wander or problem.grid.steps > _FRAGILE_STEPS):
+        most, whole = scale * _ANCHORED, True
+    if count > most:
+        herd = reduced(problem, round(most)).herd
+        herd = replace(herd, radii=0 * herd.radii)  # The seed keeps the real herd clear already.
+        size = len(herd) if whole else max(problem.batch_size, _LEAST_BATCH)
+        problem = replace(problem, herd=herd, batch_size=size)
+    return problem, anchored
 
 
 def carried_over(seed: Seed, problem: Discrete) -> Seed:
@@ -59,7 +57,8 @@ def carried_over(seed: Seed, problem: Discrete) -> Seed:
     if problem is seed.problem:
         return seed
     objective = Objective.of(problem)
-    objective.penalties.take_over_drivers(seed.objective.penalties)
+    if objective.limited:
+        objective.penalties.take_over_drivers(seed.objective.penalties)
     objective.sweep.narrowing[:] = seed.objective.sweep.narrowing
     return Seed(problem, objective, seed.path)
 

@@ -94,7 +94,7 @@ def follow(
 ) -> tuple[Objective, Array, Array]:
     """An objective that has just valued `path`, and the herd's x and v at every node."""
     objective = Objective.of(problem, keep_costates=True, penalised=seed is not None)
-    if seed is not None:
+    if seed is not None and seed.limited:
         objective.penalties.take_over(seed.penalties)
         objective.sweep.narrowing[:] = seed.sweep.narrowing
     objective.value(path)

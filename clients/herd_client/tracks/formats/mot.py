@@ -32,7 +32,7 @@ def mot_delimiter(lines: list[str]) -> str | None:
 
 def _is_box(line: str, delimiter: str) -> bool:
     row = [cell for cell in next(records([line], delimiter))[1] if cell]
-    if not (_LEAST <= len(row) <= len(_COLUMNS) and all(map(_NUMBER.fullmatch, row))):
+    if not (_LEAST <= len(row) <= len(_COLUMNS) and all(map(_NUMBER.fullmatch, row[:_LEAST]))):
         return False
     return all(cells.label(cell).lstrip("-").isdigit() for cell in row[:2])
 
