@@ -7,7 +7,7 @@ from herd_solver import Limits, Problem, State, solve, trace
 
 
 def rules(m):
-    # The two drones stay at least 0.3 apart.
+    # The two drones stay at least 0.3 apart. `Limits(separation=0.3)` would do the same.
     @m.Constraint(m.nodes)
     def apart(m, n):
         return sum((m.y[n, 0, c] - m.y[n, 1, c]) ** 2 for c in m.axes) >= 0.3**2

@@ -4,12 +4,14 @@ import json
 import re
 import runpy
 import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import herd_client
 from herd_client.simulation.loop import simulate
 from herd_client.simulation.scenario import Scenario
 from herd_solver import Settings
@@ -20,8 +22,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 DEFAULT_URL = "http://127.0.0.1:8000"
 
 
-def blocks(language):
-    return re.findall(rf"```{language}\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.DOTALL)
+def blocks(language, page=PAGES[0]):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
 def example(name):
@@ -81,5 +83,43 @@ def test_a_dog_brings_fitted_sheep_around_a_pond():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    links = re.findall(
+        r'(?:\]\(|src=")(?!http)([^)#"]*)#?([^)"]*)', page.read_text(encoding="utf-8")
+    )
+    for link, anchor in links:
+        there = page.parent / (link or page.name)
+        assert there.exists(), link
+        titles = re.findall("(?m)^#+ (.*)", there.read_text(encoding="utf-8")) if anchor else [""]
+        assert anchor in [
+            re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles
+        ]
+
+
+@pytest.mark.slow
+def test_the_guide_leads_from_recordings_to_a_guided_herd(tmp_path, monkeypatch):
+    guide = ROOT / "docs/guide.md"
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
+    subprocess.run(["bash", "-euc", "".join(blocks("sh", guide))], check=True)
+    rehearsed, ours, theirs = (
+        json.loads((tmp_path / name / "summary.json").read_text())["finish_time"]
+        for name in ("rehearsal", "guided", "theirs")
+    )
+    assert rehearsed
+    assert ours < theirs
+    exec(*blocks("python", guide), names := {})
+    assert names["run"].summary["finish_time"] == rehearsed
+
+
+def test_a_run_shows_in_a_notebook():
+    run = herd_client.simulate(herd_client.Scenario.load("paper", duration=1))
+    assert run.plot()._repr_png_().startswith(b"\x89PNG")
+    assert repr(run).startswith(f"cost     {run.summary['cost']:.6g}")
+
+
+def test_the_pilots_lines():
+    state = Scenario.load("pen").problem.state
+    names = {"evaders": state.evaders, "drivers": state.drivers}
+    exec(*blocks("python", ROOT / "docs/robots.md"), names)
+    assert names["velocities"].shape == (3, 2)
+    assert names["braking"].startswith("There is no plan")

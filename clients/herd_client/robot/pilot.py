@@ -14,14 +14,14 @@ from numpy.typing import ArrayLike
 import herd_solver
 from herd_client.remote import RemoteController
 from herd_client.robot.orders import STEP, Orders
-from herd_solver import Controller, Problem, ProblemError, Solution, State
+from herd_solver import Controller, Problem, ProblemError, Settings, Solution, State
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array
 
 log = logging.getLogger("herd_client")
 
-_PATIENCE, _PLAN_LIFE = 1.5, 3.0
-"""In τ: how old the newest measurement may get by default, and how long a plan is followed."""
+_DEADLINE, _PATIENCE, _PLAN_LIFE = 0.6, 1.5, 3.0
+"""In τ: the longest solve, the oldest measurement by default, and the oldest plan."""
 
 _REMEMBERED, _SPARE = 8, 1.25
 """The next answer is expected within the longest time of that many, times this."""
@@ -52,9 +52,12 @@ class Pilot:
         clock: Callable[[], float] | None = None,
     ) -> None:
         start = time.monotonic()
+        controller.settings = checks.built("solver", Settings, controller.settings)
         self.controller, self.clock = controller, clock or (lambda: time.monotonic() - start)
         self.solution: Solution | None = None
         """The answer that the drivers last took up, with its plan, status and warnings."""
+        if dimension not in (2, 3):
+            raise ProblemError("dimension", f"provided {dimension}, expected 2 or 3")
         self._shape = checks.integer("drivers", drivers, 1), dimension
         self._patience = None if patience is None else checks.positive("patience", patience)
         self._orders = Orders(*self._shape)
@@ -139,8 +142,7 @@ class Pilot:
 
     def _keep_planning(self) -> None:
         if not isinstance(self.controller, RemoteController):
-            settings = checks.built("solver", herd_solver.Settings, self.controller.settings)
-            herd_solver.warm_up(settings.method, dimensions=self._shape[1:])
+            herd_solver.warm_up(self.controller.settings.method, dimensions=self._shape[1:])
         while problem := self._next_problem():
             try:
                 self._plan(problem)
@@ -164,8 +166,9 @@ class Pilot:
     def _plan(self, problem: Problem) -> None:
         """The answer starts when it is expected. Until then the drivers keep to their orders."""
         controller, state, tau = self.controller, problem.state, problem.horizon.tau
-        settings = checks.built("solver", herd_solver.Settings, controller.settings)
-        controller.settings = replace(settings, deadline_ms=min(settings.deadline_ms, 600 * tau))
+        settings = checks.built("solver", Settings, controller.settings)
+        deadline_ms = min(settings.deadline_ms, 1e3 * _DEADLINE * tau)
+        controller.settings = replace(settings, deadline_ms=deadline_ms)
         self._move_zones(problem)
         with self._news:
             asked = self.clock()
@@ -185,9 +188,10 @@ class Pilot:
             self.solution, self._braked, self._trouble = solution, None, "the next is on its way"
 
     def _move_zones(self, problem: Problem) -> None:
-        given, moved, since = self._limits
-        if self.controller.limits is not moved:
-            given, since = self.controller.limits, self.clock()
+        (given, moved, since), found = self._limits, self.controller.limits
+        if found is not moved:
+            given, since = found, self.clock()
         parts = problem.state, problem.target, problem.horizon, problem.model, problem.cost
         moved = Problem(*parts, given, problem.frame).limits_after(problem.state.time - since)
-        self.controller.limits, self._limits = moved, (given, moved, since)
+        if self.controller.limits is found:  # Unless the caller has just set others.
+            self.controller.limits, self._limits = moved, (given, moved, since)

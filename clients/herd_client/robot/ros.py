@@ -1,6 +1,7 @@
 """A ROS 2 node around a `Pilot`, in standard messages. rclpy comes from the user's own ROS 2."""
 
 import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -102,7 +103,7 @@ class HerdNode(Node):  # type: ignore[misc]
                 self.pilot.controller.target = Target.of(new)
 
     @contextlib.contextmanager
-    def _noting_refusals(self) -> Any:
+    def _noting_refusals(self) -> Iterator[None]:
         try:
             yield
         except ProblemError as error:
