@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from herd_service.wire import text
 from herd_service.workers.jobs import answer
 from herd_service.workers.messages import Job
+from herd_solver import warm_up
 from tests.support.service import EVERYTHING
 
 
@@ -30,6 +31,7 @@ CHANGE = st.tuples(st.sampled_from(list(places(EVERYTHING))), st.sampled_from(SI
 @settings(max_examples=400)
 @given(st.lists(CHANGE, min_size=1, max_size=3), st.sampled_from(["ipopt", "lbfgs", "gd"]))
 def test_any_numbers_get_a_finite_answer_or_a_refusal(changes, method):
+    warm_up(method, dimensions=[2])
     request = copy.deepcopy(EVERYTHING)
     request["solver"] |= {"method": method, "deadline_ms": 40}
     for (*path, last), size, negative in changes:

@@ -69,7 +69,8 @@ def _try(objective: Objective, path: Points, slope: Points, step: float) -> floa
         for n in range(len(lengths)):
             u = (load(path, (n + 1, j)) - load(path, (n, j))) / lengths[n]
             u -= step * load(slope, (n, j))
-            here += lengths[n] * min(1.0, caps[n, j] / norm(u)) * u
+            cap = caps[n, j] if objective.limited else np.inf
+            here += lengths[n] * min(1.0, cap / norm(u)) * u
             store(objective.sweep.y, (n + 1, j), here)
     return forward(objective)
 

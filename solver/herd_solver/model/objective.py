@@ -50,6 +50,7 @@ class Objective(NamedTuple):
     system: System
     costates: Costates
     penalties: Penalties
+    """Placeholders of no useful size, unless it is `limited`."""
     sweep: Sweep
     herd_cost: HerdCost
     on_node: Array

@@ -80,31 +80,32 @@ def adjoint_route(
             problem = replace(problem, batch_size=len(problem.herd))
 
     seeds = (_seed(problem, path, settings) for path in starts)
-    descents = Descents(method, accuracy_for(problem), judge, clock.part(1.0, reserve), stats)
+    descents = Descents(method, _accuracy(problem), judge, clock.part(1.0, reserve), stats)
     if method == "lbfgs" and warm is not None and problem.replanned:
         descents = replace(descents, patience=_PATIENCE)
     attempt, seed = descents.best(seeds)
-    if cut_short := cut_short or attempt.status == Status.DEADLINE:
+    if cut_short:
         attempt = replace(attempt, status=Status.DEADLINE)
-    if not (rivals := [one for one in rivals if _is_better(one, attempt, seed, begun.open_loop)]):
-        return attempt, seed
-    last_resort = rivals[0] if rivals[0].beats(rivals[-1]) else rivals[-1]
-    status = Status.DEADLINE if cut_short else Status.NOT_CONVERGED
+    if better := [one for one in rivals if _is_better(one, attempt, seed, begun.open_loop)]:
+        rival = better[0] if better[0].beats(better[-1]) else better[-1]
+        return _outdone(attempt, rival, still, judge), None
+    return attempt, seed
+
+
+def _outdone(attempt: Attempt, rival: Plan, still: Plan, judge: Judge) -> Attempt:
+    """With the plan that stands in for the descent's."""
+    status = Status.DEADLINE if attempt.status == Status.DEADLINE else Status.NOT_CONVERGED
     # Or a herd could stay put for good, with every step failing in the same way.
-    promising = not attempt.plan.feasible and attempt.plan.cost < last_resort.cost
-    if (
-        promising
-        and last_resort.cost > _IDLE * still.cost
-        and (short := judge.salvaged(attempt.plan))
-    ):
+    idle = rival.cost > max(_IDLE * still.cost, attempt.plan.cost)
+    if idle and not attempt.plan.feasible and (short := judge.salvaged(attempt.plan)):
         remark = "The best plan found breaks a limit later on, so only its start is kept."
-        return replace(attempt, plan=short, status=status, remark=remark), None
-    kept = "standing still" if last_resort is still else "the warm start"
+        return replace(attempt, plan=short, status=status, remark=remark)
+    kept = "standing still" if rival is still else "the warm start"
     remark = f"The descent found nothing better than {kept}, so that is the plan."
-    return replace(attempt, plan=last_resort, status=status, remark=remark), None
+    return replace(attempt, plan=rival, status=status, remark=remark)
 
 
-def accuracy_for(problem: Discrete) -> Accuracy:
+def _accuracy(problem: Discrete) -> Accuracy:
     if problem.scales.wander:
         return _ROUGH
     if not problem.replanned:
