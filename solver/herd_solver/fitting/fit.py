@@ -22,6 +22,9 @@ _REPORTED = 30
 """Samples ahead, at least, at which the error is reported."""
 
 _LOOKBACKS = (1, 2, 3, 5, 8, 12)
+_NO_CHANCE = 1e-8
+"""A herd with less misfit than this does nothing by chance, for a driver's track to give away."""
+
 _EVALUATIONS = 20
 _MOST_MISSES, _MOST_PAIR_STEPS, _LEAST_WINDOWS = 12_000, 6e6, 12
 """In one evaluation of the misfit. These bound the time of a fit, for herds of up to a hundred."""
@@ -137,7 +140,8 @@ class _Stages:
     def refined(self, drives: Sequence[Drive], near: Estimate) -> Estimate:
         """For the far look-ahead, among the models that the near one does not rule out."""
         estimator, theta = self.estimator(drives, self.pace.far), near.theta
-        within = {name: near.plausible(name) for name in theta}
+        by_chance = near.misfit > _NO_CHANCE
+        within = {name: near.plausible(name) for name in theta} if by_chance else {}
         within |= {name: (theta[name], theta[name]) for name in GAINS}
         return steadied(
             estimator, estimator.descend(theta, near.wider, _EVALUATIONS, within), within
