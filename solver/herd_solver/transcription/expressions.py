@@ -1,6 +1,6 @@
 """Pyomo constraints and objectives as a part of an NLP, through Pyomo's own differentiation.
 
-This is hundreds of times slower than the compiled parts: it is for small models, and for a few
+This is far slower than the compiled parts: it is for small models, and for a few
 additions to a large one.
 """
 
@@ -16,6 +16,7 @@ from pyomo.core.expr.visitor import identify_variables
 
 from herd_solver.problem.checks import Array
 from herd_solver.transcription.nlp import Block, Part
+from herd_solver.transcription.tape import Tape
 
 
 class Slot(NamedTuple):
@@ -35,6 +36,19 @@ class _Entry(NamedTuple):
     expression: Any
 
 
+class _Entries:
+    """Derivatives of one order."""
+
+    def __init__(self, entries: list[_Entry], order: int) -> None:
+        places = [(entry.row, *entry.columns) for entry in entries]
+        self.all, self.places = entries, np.array(places, np.int64).reshape(-1, order + 1).T
+        self._scales = np.array([entry.scale for entry in entries])
+        self._tape = Tape([entry.expression for entry in entries])
+
+    def values(self) -> Array:
+        return self._scales * self._tape()
+
+
 class Expressions(Part):
     """The active constraints and objectives of `model`.
 
@@ -45,19 +59,21 @@ class Expressions(Part):
     def __init__(self, model: Any, slots: Any, first_extra: int, cost_unit: float = 1.0) -> None:
         constraints = model.component_data_objects(pyo.Constraint, active=True)
         rows = [row for row in constraints if _variables(row.body)]
-        self._bodies = [row.body for row in rows]
+        bodies = [row.body for row in rows]
         self.lower, self.upper = bounds(rows)
         objectives = model.component_data_objects(pyo.Objective, active=True)
-        self._cost = sum(int(term.sense) * term.expr for term in objectives) / cost_unit
+        cost = sum(int(term.sense) * term.expr for term in objectives) / cost_unit
 
-        used = ComponentSet(v for body in (*self._bodies, self._cost) for v in _variables(body))
+        used = ComponentSet(v for body in (*bodies, cost) for v in _variables(body))
         self.extra = [variable for variable in used if variable not in slots]
         self._slots = ComponentMap((v, slots[v]) for v in used if v in slots)
         self._slots.update((v, Slot(first_extra + place)) for place, v in enumerate(self.extra))
 
-        self._gradient = self._derive([_Entry(-1, (), 1.0, self._cost)])
-        self._jacobian = self._derive([_Entry(n, (), 1.0, b) for n, b in enumerate(self._bodies)])
-        self._hessian = self._derive(self._gradient + self._jacobian)
+        self._cost = _Entries([_Entry(-1, (), 1.0, cost)], 0)
+        self._bodies = _Entries([_Entry(n, (), 1.0, body) for n, body in enumerate(bodies)], 0)
+        self._gradient = _Entries(self._derive(self._cost.all), 1)
+        self._jacobian = _Entries(self._derive(self._bodies.all), 1)
+        self._hessian = _Entries(self._derive(self._gradient.all + self._jacobian.all), 2)
 
     def load(self, z: Array) -> None:
         """Give the model's variables their values."""
@@ -65,23 +81,20 @@ class Expressions(Part):
             variable.set_value(offset + scale * float(z[column]), skip_validation=True)
 
     def objective(self, z: Array) -> float:
-        self.load(z)
-        return _value(self._cost)
+        return float(self._values(z, self._cost)[0])
 
     def add_gradient(self, z: Array, gradient: Array) -> None:
-        columns = [entry.columns[0] for entry in self._gradient]
-        gradient[columns] += self._values(z, self._gradient)
+        gradient[self._gradient.places[1]] += self._values(z, self._gradient)
 
     def constraints(self, z: Array) -> Array:
-        self.load(z)
-        return np.array([_value(body) for body in self._bodies], dtype=np.float64)
+        return self._values(z, self._bodies)
 
     def jacobian(self, z: Array) -> Iterator[Block]:
-        rows, columns = _places(self._jacobian, 1)
+        rows, columns = self._jacobian.places
         yield Block(rows, columns, self._values(z, self._jacobian))
 
     def hessian(self, z: Array, duals: Array, factor: float) -> Iterator[Block]:
-        rows, first, second = _places(self._hessian, 2)
+        rows, first, second = self._hessian.places
         yield Block(first, second, np.append(duals, factor)[rows] * self._values(z, self._hessian))
 
     def _derive(self, entries: Sequence[_Entry]) -> list[_Entry]:
@@ -94,9 +107,9 @@ class Expressions(Part):
                     derived.append(_Entry(row, (*columns, slot.column), scale * slot.scale, slope))
         return derived
 
-    def _values(self, z: Array, entries: Sequence[_Entry]) -> Array:
+    def _values(self, z: Array, entries: _Entries) -> Array:
         self.load(z)
-        return np.array([entry.scale * _value(entry.expression) for entry in entries])
+        return entries.values()
 
 
 def bounds(components: Sequence[Any]) -> tuple[Array, Array]:
@@ -108,16 +121,3 @@ def bounds(components: Sequence[Any]) -> tuple[Array, Array]:
 
 def _variables(expression: Any) -> list[Any]:
     return list(identify_variables(expression, include_fixed=False))
-
-
-def _places(entries: Sequence[_Entry], order: int) -> Any:
-    places = [(entry.row, *entry.columns) for entry in entries]
-    return np.array(places, dtype=np.int64).reshape(-1, order + 1).T
-
-
-def _value(expression: Any) -> float:
-    """NaN outside a function's domain, from which IPOPT backs away."""
-    try:
-        return float(expression() if callable(expression) else expression)
-    except (ArithmeticError, TypeError, ValueError):
-        return math.nan
