@@ -13,7 +13,12 @@ from herd_service.wire.examples import CONTROL
 from tests.support.problems import square
 from tests.support.service import QUICK, SLOW, eventually, is_gone, running_service, within
 
-LONG_IPOPT = within(CONTROL | {"horizon": {"length": 6}}, 600_000, coarse_grid=False)
+LONG_IPOPT = within(
+    CONTROL | {"state": CONTROL["state"] | {"evaders": square(6).tolist()}},
+    600_000,
+    coarse_grid=False,
+    representatives=None,
+)
 
 
 @pytest.fixture(scope="module")

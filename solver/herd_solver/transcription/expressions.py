@@ -42,7 +42,7 @@ class _Entries:
     def __init__(self, entries: list[_Entry], order: int) -> None:
         places = [(entry.row, *entry.columns) for entry in entries]
         self.all, self.places = entries, np.array(places, np.int64).reshape(-1, order + 1).T
-        self._scales = np.array([entry.scale for entry in entries])
+        self._scales: Array = np.array([entry.scale for entry in entries])
         self._tape = Tape([entry.expression for entry in entries])
 
     def values(self) -> Array:
