@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # Once, on every core. Otherwise each test process would compile for itself.
-WARM_UP := $(BIN)/python -c "import herd_solver; herd_solver.warm_up()"
+WARM_UP := $(BIN)/python -m compileall -q solver service clients \
+	&& $(BIN)/python -c "import herd_solver; herd_solver.warm_up()"
 
 .PHONY: install demo test test-slow test-containers test-ros lint fields bench load lock
 

@@ -33,6 +33,7 @@ def followed(seed, model):
     return Drive(str(seed), 0.1, *map(np.array, zip(*samples, strict=True)))
 
 
+@pytest.mark.slow
 def test_a_dog_that_only_follows_gets_no_credit():
     result = fit([followed(seed, replace(SHEEP, repulsion=0)) for seed in range(4)])
     assert result.model.friction == pytest.approx(SHEEP.friction, abs=0.12)
@@ -40,6 +41,7 @@ def test_a_dog_that_only_follows_gets_no_credit():
     assert "Record" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_the_unit_of_time_changes_nothing_but_the_units():
     drives = [drive(str(n), n, noise=0.1) for n in range(2)]
     seconds, ms = (fit([replace(d, dt=dt) for d in drives]).model for dt in (0.1, 100))
@@ -79,6 +81,7 @@ def test_a_herd_that_would_collapse_is_warned_of():
     assert any("collapses" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_lamas_evaders_have_no_inertia_no_company_and_a_short_range():
     model = Model(**fitted(0, Case("lama", 5, 2)))
     assert model.inertia == model.cohesion == model.alignment == model.bunching == 0
@@ -97,6 +100,7 @@ def test_stromboms_sheep_bunch_within_70():
     assert 0.6 < model.top_speed < 1.1
 
 
+@pytest.mark.slow
 def test_the_scenario_of_a_fit_runs_as_it_stands(tmp_path):
     write_tracks(simulate(Scenario.load("lama", own_dog=True)).trajectory, tmp_path / "tracks.csv")
     files = "--plot", f"{tmp_path}/fit.png", "--scenario", f"{tmp_path}/new/herd.json"

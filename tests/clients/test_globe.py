@@ -38,6 +38,7 @@ def in_metres():
     return simulate(Scenario.of("", FIELD)).summary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", [(1.44, 43.5), (179.9998, -16.8), (-70.2, -78)])
 def test_a_field_on_the_globe_costs_the_same_as_in_metres(in_metres, place, service, tmp_path):
     with Client(service.url) as client:

@@ -42,6 +42,7 @@ def test_lamas_evaders_drift_by_a_cone_and_diffuse():
     np.testing.assert_allclose(herd.y, [[0, 0.4]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HERDS)
 def test_the_controller_beats_the_herds_own_dog(name, service):
     with Client(service.url) as client:

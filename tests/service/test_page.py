@@ -169,6 +169,7 @@ def test_it_asks_for_the_key(page, tmp_path):
         expect(page.get_by_role("alert")).to_be_hidden()
 
 
+@pytest.mark.slow
 def test_the_reference_works_offline_and_under_a_prefix(page, service):
     prefix, strays = f"{service.url}/some/prefix", []
 

@@ -27,6 +27,7 @@ print(solve_model(m).converged)
     assert (result.returncode, result.stdout) == (0, "False\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("callback", ["constraints", "jacobian", "hessian"])
 def test_ctrl_c_inside_ipopt_is_a_keyboard_interrupt(callback):
     program = """
@@ -64,6 +65,7 @@ with event.install_recorder("numba:compile") as compiled:
 """
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_a_miss_and_one_that_cannot_be_written_is_still_read(tmp_path):
     def draw(*arguments):
         return run(DRAW, *arguments, NUMBA_CACHE_DIR=str(tmp_path)).stdout.rsplit(" ", 1)

@@ -67,6 +67,7 @@ def test_a_noisy_shuffled_patchy_sensor_costs_little_and_raises_no_alarm(seed):
     assert {answer.stats["estimator"]["evaders"] for answer in poor.answers[3:]} <= {14, 15}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factors", [(2.5, 0.5, 2), (0.4, 2, 0.5), (0.5, 0.5, 2.5), (2, 2, 2)])
 def test_a_wrong_model_is_corrected(factors):
     names = "repulsion", "repulsion_range", "friction"

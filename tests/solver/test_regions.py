@@ -42,6 +42,7 @@ def test_a_flock_and_its_straggler_are_brought_in_and_the_driver_rests(region):
     assert (run.answers[-1].status, run.answers[-1].stats["resting"]) == ("converged", True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("evaders", "drivers"), [(6, 1), (150, 4)])
 def test_evaders_that_ignore_each_other_are_fetched_one_by_one(evaders, drivers):
     random, region = np.random.default_rng(evaders), Ball([0, 0], 6)

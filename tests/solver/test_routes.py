@@ -40,6 +40,7 @@ def run_of(source, **changes):
     return p, closed_loop(controller, p.state, round(scenario.simulation.duration / p.horizon.tau))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "within"), [("wall_stall", 0.2), ("gate_stall", 1), ("far_target", 0.2)]
 )
@@ -51,6 +52,7 @@ def test_a_wall_a_gate_and_a_far_target_need_no_waypoints(name, within):
     assert not run.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_random_fields_are_crossed(seed):
     run = cross(seed)
@@ -81,6 +83,7 @@ def test_veldmans_levels(level, bound):
     assert veldman(dog, fences)[0] <= bound * his
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [-14, -20, -26])
 def test_a_herd_is_kept_clear_of_a_zone_that_crosses_its_way(start):
     limits = Limits(5, keep_out=[Polygon(box(18, start - 4, 22, start + 4), velocity=[0, 1.5])])
