@@ -11,6 +11,7 @@ services:
     environment:
       HERD_MPC_API_KEY: ${HERD_MPC_API_KEY:-}
     deploy:
+      mode: replicated
       replicas: ${HERD_MPC_REPLICAS:-2}
       resources:
         limits:

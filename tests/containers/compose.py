@@ -21,7 +21,7 @@ def run(*command, check=True):
 
 
 def answered(replica):
-    return run("podman", "logs", replica).stderr.count('"route":"/v1/control"')
+    return run("podman", "logs", replica).stderr.count('"route": "/v1/control"')
 
 
 def healthy(replica):
@@ -59,7 +59,7 @@ def test_the_simulator_gets_the_papers_cost_through_nginx(client):
 def test_no_step_is_lost_when_a_replica_is_killed_and_it_is_found_at_a_new_address(client):
     doomed, before = REPLICAS[0], answered(REPLICAS[0])
     with ThreadPoolExecutor(1) as thread:
-        running = thread.submit(simulate, Scenario.load("moving-target"), client)
+        running = thread.submit(simulate, Scenario.load("moving-target", duration=60), client)
         eventually(lambda: answered(doomed) > before)
         [details] = json.loads(run("podman", "inspect", doomed).stdout)
         run("podman", "kill", doomed)

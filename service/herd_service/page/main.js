@@ -19,8 +19,10 @@ const handles = new Handles($("handles"), view, {
 });
 let paused = false;
 let lastFrame = 0;
+let badFile = null; // Shown until the visitor changes something, however well the steps go.
 
 function edit(change) {
+  badFile = null;
   change(loop.scene);
   loop.edited();
   handles.show(loop.scene.things);
@@ -29,6 +31,7 @@ function edit(change) {
 
 function load(scenario) {
   loop.scene = new Scene(scenario, $("method").value);
+  badFile = null;
   loop.edited({ keepPlan: false });
   view.frame(loop.scene);
   $("steps").replaceChildren();
@@ -58,8 +61,8 @@ async function open(file, scenarios) {
     if (!Object.hasOwn(scenarios, file.name)) $("scenario").append(new Option(file.name));
     scenarios[($("scenario").value = file.name)] = scenario;
   } catch (error) {
-    setPaused(true); // Or the next step would wipe the message.
-    showError(new Error(`${file.name}: ${error.message}`));
+    badFile = new Error(`${file.name}: ${error.message}`);
+    showError(null);
   }
 }
 
@@ -88,6 +91,7 @@ function showStep({ answer: { control, method, status, stats, fallback_reason, w
 }
 
 function showError(error) {
+  error ??= badFile;
   $("notice").hidden = !error;
   $("error").textContent = error?.message ?? "";
   $("key-form").hidden = error?.status !== 401;
