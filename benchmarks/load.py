@@ -1,4 +1,4 @@
-"""A bounded load and fault run against a service on loopback. It takes about five minutes."""
+"""A bounded load and fault run against a service on loopback. It takes about eight minutes."""
 
 import gc
 import os
@@ -151,7 +151,7 @@ def _kills(service: Served) -> Rows:
 
 
 def _memory() -> Rows:
-    """One closed loop with noise. It is small, so that IPOPT's 2,000 steps take only a minute."""
+    """One closed loop with noise. It is small, so that IPOPT's 2,000 steps take only minutes."""
     for method in "ipopt", "lbfgs":
         with (
             served(workers=1) as service,

@@ -37,7 +37,7 @@ Integer = Annotated[
     int, BeforeValidator(lambda n: int(n) if isinstance(n, float) and n.is_integer() else n)
 ]
 
-Name = Annotated[Any, WithJsonSchema({"type": ["string", "integer"]})]
+Name = Annotated[Any, WithJsonSchema({"anyOf": [{"type": "string"}, {"type": "integer"}]})]
 NumberOrAuto = Annotated[
     Annotated[float, Tag("as:number")] | Annotated[Literal["auto"], Tag("as:auto")],
     Discriminator(lambda value: "as:auto" if isinstance(value, str) else "as:number"),

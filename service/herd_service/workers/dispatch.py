@@ -11,7 +11,7 @@ from herd_service.workers.pool import Pool
 from herd_service.workers.processes import Nursery, WorkerLostError
 from herd_solver import Status
 
-_HURRIED_SECONDS = 0.005
+_HURRIED_SECONDS = 0.01
 """What a plan that needs no optimising takes. With less left, a solver could do no better."""
 
 _BYTES_PER_SECOND = 5e7
@@ -84,12 +84,12 @@ class Dispatcher:
         hurrying = _HURRIED_SECONDS + len(body) / _BYTES_PER_SECOND
         last_start = arrival + deadline - hurrying
         # An answer is promised by 1.1 × deadline + 50 ms, of which the way back may take a part.
-        last_resort = arrival + 1.1 * deadline + 0.03 - hurrying
+        last_resort = arrival + 1.1 * deadline + 0.025 - hurrying
         if time.monotonic() > last_start:
             return await self._hurried(job, max(last_resort, time.monotonic() + _BRIEF_WAIT))
         # The reserve serves one at a time, so each request that is ahead makes this one go earlier.
         ahead = self.admitted - self.solvers.size
-        worker = await self.solvers.acquire(last_start - 2 * _HURRIED_SECONDS * ahead)
+        worker = await self.solvers.acquire(last_start - _HURRIED_SECONDS * ahead)
         if worker is None:
             return await self._hurried(job, last_resort)
         provisional: list[Reply] = []
