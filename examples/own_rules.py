@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from herd_solver import Limits, Problem, State, solve, trace
+from herd_solver import Limits, Problem, Settings, State, solve, trace
 
 
 def rules(m):
@@ -20,7 +20,8 @@ def rules(m):
 
 side = np.linspace(-0.2, 0.2, 3)
 state = State(evaders=[(x, y) for x in side for y in side], drivers=[(-1, 0), (0, -1)])
-solution = solve(Problem(state, target=(0.5, 0.5), limits=Limits(max_speed=2)), rules=rules)
+problem = Problem(state, target=(0.5, 0.5), limits=Limits(max_speed=2))
+solution = solve(problem, Settings(deadline_ms=60_000), rules=rules)  # Rules take seconds.
 
 motion = trace(state, solution.plan)
 print(solution.status, "by", solution.method)
