@@ -106,7 +106,7 @@ def test_the_guide_leads_from_recordings_to_a_guided_herd(tmp_path, monkeypatch)
         for name in ("rehearsal", "guided", "theirs")
     )
     assert rehearsed
-    assert ours < theirs
+    assert ours < (theirs or np.inf)  # The herd's own dog does not always finish.
     exec(*blocks("python", guide), names := {})
     assert names["run"].summary["finish_time"] == rehearsed
 
