@@ -25,6 +25,9 @@ _KEPT = 0.9
 _SIGNIFICANT = 8.0
 """χ², below which a plan is made on the model as it was given."""
 
+_SIGNIFICANT_GIVEN_VELOCITIES = 30.0
+"""Likewise. At the lower bar, a right model under the paper's noise is often corrected."""
+
 
 def corrected(model: Model, corrections: Array) -> Model:
     if not corrections.any():
@@ -43,8 +46,9 @@ def corrected(model: Model, corrections: Array) -> Model:
     )
 
 
-def significant(lore: Lore) -> bool:
-    return bool(lore.corrections @ lore.information @ lore.corrections > _SIGNIFICANT)
+def significant(lore: Lore, has_velocities: bool) -> bool:
+    bar = _SIGNIFICANT_GIVEN_VELOCITIES if has_velocities else _SIGNIFICANT
+    return bool(lore.corrections @ lore.information @ lore.corrections > bar)
 
 
 def improved(lore: Lore, trial: Array, misses: Array, slopes: Array) -> tuple[Array, Array]:

@@ -178,7 +178,8 @@ def _unlearnt(memory: Memory) -> Memory:
 def _model(problem: Problem, lore: Lore) -> Model:
     """With as much of any significant corrections as the request's `dt` can resolve."""
     timing = problem.timing
-    for share in (1.0, 0.7, 0.4) if corrections.significant(lore) else ():
+    significant = corrections.significant(lore, problem.state.has_velocities)
+    for share in (1.0, 0.7, 0.4) if significant else ():
         model = corrections.corrected(problem.model, share * lore.corrections)
         if stable_step(timing.dt, timing.length, model) == timing.dt:
             return model
