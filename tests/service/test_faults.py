@@ -14,11 +14,13 @@ from tests.support.problems import square
 from tests.support.service import QUICK, SLOW, eventually, is_gone, running_service, within
 
 LONG_IPOPT = within(
-    CONTROL | {"state": CONTROL["state"] | {"evaders": square(6).tolist()}},
+    CONTROL | {"state": CONTROL["state"] | {"evaders": square(8).tolist()}},
     600_000,
+    batch_size=8,
     coarse_grid=False,
     representatives=None,
 )
+"""Its adjoint plan takes about a fiftieth of the whole solve."""
 
 
 @pytest.fixture(scope="module")
@@ -82,8 +84,10 @@ def test_a_worker_killed_inside_ipopt_leaves_the_adjoint_plan(lone, threads):
     adjoint = lone.post(within(LONG_IPOPT, 600_000, method="lbfgs")).json()
     [solver] = lone.solvers()
     before = solver.cpu_times().user
-    future = occupy(lone, threads, LONG_IPOPT)
-    eventually(lambda: solver.cpu_times().user > before + 0.2 + 2e-3 * adjoint["stats"]["time_ms"])
+    assert lone.post(LONG_IPOPT).json()["method"] == "ipopt"
+    after = solver.cpu_times().user
+    future = threads.submit(lone.post, LONG_IPOPT)
+    eventually(lambda: solver.cpu_times().user > after + (after - before) / 5)
     solver.kill()
     answer = assert_usable(future.result(), "not_converged")
     assert (answer["method"], answer["plan"]) == ("lbfgs", adjoint["plan"])
