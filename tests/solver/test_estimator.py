@@ -19,6 +19,7 @@ from herd_solver import (
     ProblemError,
     Settings,
     State,
+    rollout,
     solve,
 )
 from herd_solver.estimation.estimate import estimate
@@ -78,6 +79,19 @@ def test_a_wrong_model_is_corrected(factors):
     assert learning.cost < 1.1 * closed_loop(sheepdog(plant), FLOCK, 25, plant).cost
     found = learning.answers[-1].stats["estimator"]["corrections"]
     assert list(found.values()) == pytest.approx(factors, rel=0.2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_right_model_is_not_corrected_for_the_papers_noise(seed):
+    controller, random = (
+        Controller([0.5, 0.5], Horizon(1, 3), settings=LBFGS),
+        np.random.default_rng(seed),
+    )
+    state = State(square(6), [[-1, 0], [0, -1]], np.zeros((36, 2)))
+    for _ in range(4):
+        answer = controller.step(state)
+        assert set(answer.stats["estimator"]["corrections"].values()) == {1}
+        state = rollout(state, answer.control, noise=0.5, seed=random)
 
 
 def follow(problem, states):
