@@ -17,6 +17,7 @@ from herd_solver import (
     Fence,
     Horizon,
     Limits,
+    Model,
     Polygon,
     Problem,
     Settings,
@@ -81,6 +82,15 @@ def test_a_sheep_left_outside_the_rail_is_fetched_round():
 def test_veldmans_levels(level, bound):
     dog, fences, his = LEVELS[level]
     assert veldman(dog, fences)[0] <= bound * his
+
+
+@pytest.mark.parametrize("dog", [[-1.5, 0], [0, 1.6], [2, 0.5]])
+def test_dear_effort_leaves_no_herd_parked_beside_its_target(dog):
+    parts = Horizon(1, "auto", "auto"), Model(friction=1 / 3), Cost(1, 6.25, 0), Limits(0.4)
+    run = closed_loop(
+        Controller([0, 0], *parts, LBFGS), State(square(2, 0.3, (0.25, 0)), [dog]), 60
+    )
+    assert np.linalg.norm(run.x[-1].mean(axis=0)) < 0.15
 
 
 @pytest.mark.slow

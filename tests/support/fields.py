@@ -1,6 +1,7 @@
 """Seeded random fields that have a way through, and Veldman's game."""
 
 import numpy as np
+import shapely
 
 from herd_solver import (
     Arena,
@@ -116,6 +117,26 @@ LEVELS = {
     3: ([0, 0], [([0, -1], [1, 1.5], 0.3), ([-3, -2.5], [3, -2.5], 0.2)], 104.13),
 }
 """Of github.com/danielveldman/sheep_herding_game: the dog, the fences, and his optimiser's cost."""
+
+
+def random_level(seed):
+    """A dog and up to three fences, of which the first is in the herd's way."""
+    random, fences = np.random.default_rng(seed), []
+    herd, target = shapely.Point(-1, 0), shapely.Point(2, -1)
+    dog = herd.coords[0]
+    while herd.distance(shapely.Point(dog)) < 0.9:
+        dog = random.uniform([-3, -2], [1, 2])
+    for _ in range(1000):
+        start, angle = random.uniform([-2.5, -2.5], [3.2, 2]), random.uniform(0, 2 * np.pi)
+        end = start + random.uniform(1.5, 4) * np.array([np.cos(angle), np.sin(angle)])
+        rail, others = shapely.LineString([start, end]), [shapely.LineString(f[:2]) for f in fences]
+        clear = rail.distance(herd) > 0.95 and rail.distance(target) > 0.7
+        in_the_way = rail.distance(shapely.LineString([herd, target])) < 0.4
+        if clear and (min(rail.distance(others)) > 1.8 if fences else in_the_way):
+            fences.append((start, end, random.choice([0.2, 0.3])))
+        if len(fences) > seed % 3:
+            break
+    return dog, fences
 
 
 def veldman(dog, fences, method="lbfgs", tau=1.0):

@@ -19,6 +19,8 @@ class Leads:
     groups: NDArray[np.int64]
     approaches: list[Array]
     """For each driver, the corners on its way to the herd: none, if it can go straight."""
+    needed: bool
+    """Whether aiming at the target would not get the herd there."""
 
     def of(self, evaders: Array, nodes: NDArray[np.int64]) -> Array:
         """Nodes × (evaders, or 1 if there is one group) × d."""

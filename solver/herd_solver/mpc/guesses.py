@@ -101,7 +101,7 @@ def _styles(problem: Discrete, ahead: Array, girth: float, count: int) -> Styles
     least = 1.2 * problem.separation * (rank - (drivers - 1) / 2) / standoff[:, None]
     fan = np.where(np.abs(fan) < np.abs(least), least, fan) * (not problem.scales.loose)
     led = np.full(count, problem.leads is not None)
-    if not (problem.led or problem.weights.afterwards):
+    if problem.leads and not problem.leads.needed:
         led[1::2] = False
     corner = np.where(led[:, None], np.zeros(drivers, np.int64), 2**31)
     sides = herd_side, to_points(left), side, obstacle_side

@@ -16,6 +16,7 @@ from herd_solver.mpc.coarsening import coarse_grid, planning_grid, softened
 from herd_solver.mpc.guesses import guesses
 from herd_solver.mpc.reduction import reduced
 from herd_solver.problem.checks import Array
+from herd_solver.routes.cost_to_go import HOME, centre_miss
 
 _Heats = tuple[tuple[int, int], ...]
 """How many of the best go on, and for how many more evaluations."""
@@ -140,8 +141,12 @@ def _is_decided(runners: list[Runner], idle: float, problem: Discrete) -> bool:
     """Whether a trial race leaves no reason for a full one.
 
     A warm start that holds its own means that its prediction came true. And in the open, guesses
-    of different styles that agree have found the one basin that there is.
+    of different styles that agree have found the one basin that there is. Neither holds of a herd
+    that would be left beside its target.
     """
+    idling = runners[0].value > _WORTHWHILE * idle
+    if idling and problem.weights.afterwards and centre_miss(problem) > HOME:
+        return False
     warm = [runner for runner in runners if runner.warm]
     if problem.replanned and warm and warm[0].value <= _HOLDING * runners[0].value:
         return True

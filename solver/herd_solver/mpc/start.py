@@ -54,16 +54,16 @@ class Start:
 
 
 def start(
+    asked: Problem,
     problem: Problem,
     settings: Settings,
     warm_start: Control | None,
     committed: Control | None,
     seconds: float,
-    slack: float,
 ) -> Start:
     """Scale the problem, reduce its herd, advance it through `committed`, and find its route.
 
-    `slack` is how far the drivers may end from where their velocities should take them.
+    `problem` is `asked` in a plane, and as the estimator has it.
     """
     state, units, limits = problem.state, Units.natural(problem), problem.limits
     committed = _from_now_on(committed, problem)
@@ -72,7 +72,8 @@ def start(
     if fences := problem.model.fences:  # A fence is there to be kept to, and not only to repel.
         shapes = *limits.after(time - state.time).zones_for("evaders"), *fences
         judged = replace(judged, evader_zones=Zones.of(shapes, limits.arena, units))
-    judged = replace(judged, guard=judged.guard + slack / units.length)
+    if asked.globe:  # Drivers end a little away from where their velocities should take them.
+        judged = replace(judged, guard=judged.guard + asked.globe.slack / units.length)
 
     count, usual = len(state.evaders), Settings().planned_evaders(len(state.evaders))
     most = settings.planned_evaders(count)
@@ -92,7 +93,9 @@ def start(
         judged = _advanced(judged, committed)
     routed = Route(judged)
     if settings.method != "gd" and (seconds > _ROUTE_SECONDS or not judged.evader_zones.obstacles):
-        routed = route(problem, judged)
+        # An automatic length stands for no end at all, and an automatic effort is cheap.
+        endless = asked.horizon.length == "auto" and asked.cost.effort != "auto"
+        routed = route(problem, judged, endless)
     minded = with_foresight(routed.problem, problem.target, problem.timing.tau / units.time)
     planned = replace(
         reduced(minded, most),

@@ -22,7 +22,7 @@ from herd_solver.problem.solution import Solution, Status
 
 
 def step(
-    problem: Problem,
+    asked: Problem,
     settings: Settings,
     warm_start: Control | None,
     committed: Control | None,
@@ -33,13 +33,9 @@ def step(
     clock = Clock(settings.deadline_ms / 1e3)
     # Trial points may overflow. Whatever is not finite loses to any plan that is.
     with np.errstate(all="ignore"):
-        asked, globe = problem, problem.globe
-        estimated = None if memory is None else estimate(asked.flat, memory, globe)
-        problem, slack = (
-            estimated.problem if estimated else asked.flat,
-            globe.slack if globe else 0.0,
-        )
-        begun = start(problem, settings, warm_start, committed, clock.remaining, slack)
+        estimated = None if memory is None else estimate(asked.flat, memory, asked.globe)
+        problem = estimated.problem if estimated else asked.flat
+        begun = start(asked, problem, settings, warm_start, committed, clock.remaining)
         judge = Judge(begun.judged, begun.minded)
         answer = Answering(asked, problem, committed, estimated, begun, judge, clock)
         if rules is None and (attempt := resting(problem.target, settings.method, judge)):

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from herd_solver.model.aim import Region
 from herd_solver.model.discrete import Discrete
 from herd_solver.model.leads import Leads
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.warnings import Notice
 from herd_solver.routes.band import lengths_along, points_along
+from herd_solver.routes.cost_to_go import following, mending
 from herd_solver.routes.pace import Pace
 from herd_solver.routes.ways import Ways
 
@@ -31,8 +31,6 @@ _SLIGHT = 1.2, math.cos(math.radians(60))
 
 _UNDER_WAY = 1.35, math.cos(math.radians(100))
 """Likewise for a herd that is already running along it, and that a lead would only hold back."""
-
-_MOST_URGENCY = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +58,11 @@ class _Group:
         return float(np.linalg.norm(self.corners[-1] - self.corners[0]))
 
 
-def route(asked: Problem, problem: Discrete) -> Route:
-    """`problem` is `asked` as it stands when the answer takes effect, on the fine grid."""
+def route(asked: Problem, problem: Discrete, endless: bool) -> Route:
+    """`problem` is `asked` as it stands when the answer takes effect, on the fine grid.
+
+    `endless` is whether any miss has to be mended in the end, even if the effort is dear.
+    """
     ways, herd, goal = Ways.of(asked, problem), problem.herd, _goal(problem)
     if goal is None:
         return Route(
@@ -99,9 +100,12 @@ def route(asked: Problem, problem: Discrete) -> Route:
     if far or bent or any(map(len, approaches)):
         beads = [ways.smoothed(group.corners) for group in groups]
         paths, duration = _leads(problem, pace, groups, beads, approaches)
-        problem = replace(problem, leads=Leads(paths, x, labels, approaches))
-        if far or (winding and not open_loop):
-            problem = _following(problem, main, duration if not far else math.inf)
+        needed = far or (winding and not open_loop)
+        problem = replace(problem, leads=Leads(paths, x, labels, approaches, needed))
+        if needed:
+            problem = following(problem, main.length, math.inf if far else duration)
+    if endless:
+        problem = mending(problem)
     shown = beads[groups.index(main)] if len(beads) == len(groups) else main.corners
     detours = np.array([group.length - group.straight for group in groups])[labels]
     misses = np.sqrt(problem.region.costs(x, goal)) + detours
@@ -199,17 +203,6 @@ def _leads(
         paths.append([np.interp(problem.grid.times, times, axis) for axis in points.T])
         arrivals.append(times[-1])
     return np.transpose(paths, (2, 0, 1)), max(arrivals)
-
-
-def _following(problem: Discrete, main: _Group, duration: float) -> Discrete:
-    """With a cost under which the herd does not stop short of its way's end."""
-    weights, horizon = problem.weights, float(problem.grid.times[-1])
-    if duration <= horizon and problem.leads and problem.leads.paths.shape[1] == 1:
-        return replace(problem, weights=weights._replace(afterwards=horizon))
-    # A lead is near, so missing it has to count for more, or effort would outweigh it.
-    urgency = min(max(main.length / (2 * problem.reach), 1.0), _MOST_URGENCY)
-    weights = weights._replace(herd=urgency * weights.herd)
-    return replace(problem, weights=weights, led=True, region=Region.of(None, problem.units))
 
 
 def _unreachable(why: str) -> Notice:
