@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from herd_client import Scenario, simulate
-from herd_solver import Settings, solve
+from herd_solver import Settings, State, solve
 from tests.support.loops import closed_loop
 from tests.support.problems import full_cost, paper
 
@@ -30,13 +30,14 @@ def test_warm_steps_among_obstacles_race_few_guesses_and_have_no_tail():
     assert run.cost < 14.9
 
 
-def test_a_new_target_gets_the_full_race():
+def test_a_new_target_ends_the_loyalty_to_the_warm_start():
     scenario = replace(Scenario.load("obstacles"), settings=Settings("lbfgs"))
     controller = scenario.controller()
-    run = closed_loop(controller, scenario.problem.state, 3)
-    controller.target = [-1.8, -1.0]
-    state = replace(scenario.problem.state, evaders=run.x[-1], drivers=run.y[-1], time=1.5)
-    assert controller.step(state).stats["scouting"]["start"] == "guess"
+    before = closed_loop(controller, scenario.problem.state, 3)
+    controller.target = [-1.6, 0.9]
+    run = closed_loop(controller, State(before.x[-1], before.y[-1], before.v[-1], 1.5), 16)
+    assert "guess" in {answer.stats["scouting"]["start"] for answer in run.answers[:2]}
+    assert np.linalg.norm(run.x[-1].mean(axis=0) - controller.target) < 0.2
 
 
 def test_infeasible_steps_end_like_others():
