@@ -190,6 +190,20 @@ def test_the_reference_works_offline_and_under_a_prefix(page, service):
     assert not strays
 
 
+def test_a_still_picture_is_drawn_again_only_when_it_changes(page, service):
+    open_paused(page, service, "paper")
+    page.evaluate("window.draws = 0; CanvasRenderingContext2D.prototype.clearRect = () => draws++; 0")
+
+    def draws():
+        frame = "await new Promise(requestAnimationFrame);"
+        return page.evaluate(f"async () => {{ {3 * frame} return draws; }}")
+
+    before = draws()
+    assert draws() == before
+    page.set_viewport_size({"width": 700, "height": 500})
+    assert draws() > before
+
+
 def test_it_fits_a_phone(page, service):
     page.set_viewport_size({"width": 340, "height": 700})
     open_paused(page, service, "obstacles")

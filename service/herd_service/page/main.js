@@ -8,6 +8,7 @@ import { View } from "./view.js";
 
 const STEPS_SHOWN = 6;
 const $ = (id) => document.getElementById(id);
+const DARK = matchMedia("(prefers-color-scheme: dark)");
 const NO_LIMIT = Number($("speed").max);
 
 const api = new Api();
@@ -19,10 +20,12 @@ const handles = new Handles($("handles"), view, {
 });
 let paused = false;
 let lastFrame = 0;
+let drawn = []; // What the picture depends on. A still one is not drawn again.
 let badFile = null; // Shown until the visitor changes something, however well the steps go.
 
 function edit(change) {
   badFile = null;
+  drawn = [];
   change(loop.scene);
   loop.edited();
   handles.show(loop.scene.things);
@@ -32,6 +35,7 @@ function edit(change) {
 function load(scenario) {
   loop.scene = new Scene(scenario, $("method").value);
   badFile = null;
+  drawn = [];
   loop.edited({ keepPlan: false });
   view.frame(loop.scene);
   $("steps").replaceChildren();
@@ -101,16 +105,22 @@ function showError(error) {
 function animate(now) {
   // A hidden tab gets no frames, and should not leap when it is shown again.
   const seconds = Math.min(Math.max(now - lastFrame, 0) / 1000, 0.1);
-  const { scene } = loop;
   lastFrame = now;
   loop.advance(paused || handles.dragging ? 0 : seconds);
+  $("waiting").hidden = !loop.waiting;
+  const { clientWidth, clientHeight } = view.canvas;
+  const shown = [loop.scene.state.time, loop.step, handles.dragging, clientWidth, clientHeight, devicePixelRatio, DARK.matches];
+  if (shown.some((value, i) => value !== drawn[i])) draw(loop.scene);
+  drawn = shown;
+  requestAnimationFrame(animate);
+}
+
+function draw(scene) {
   if (!handles.dragging) view.follow(scene);
   view.draw(scene, loop.step);
   handles.show(scene.things);
-  $("waiting").hidden = !loop.waiting;
   $("time").textContent = scene.state.time.toFixed(1);
   $("distance").textContent = scene.distance.toFixed(2);
-  requestAnimationFrame(animate);
 }
 
 function start(scenarios) {
