@@ -13,7 +13,7 @@ demo: .venv/.base
 
 test: .venv/.dev
 	$(WARM_UP)
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+	$(BIN)/pytest -n 3 --dist loadfile -m "not slow"
 
 test-slow: .venv/.dev
 	$(WARM_UP)

@@ -17,21 +17,28 @@ expect.set_options(timeout=20_000)
 
 
 @pytest.fixture(scope="module")
-def browser():
-    path = program("chromium")
+def tab():
+    """One for all tests: a new one takes longer than most of them."""
+    path, flags = program("chromium"), ["--disable-gpu", "--disable-quic"]
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=path, args=["--disable-gpu", "--disable-quic"]
-        )
+        yield playwright.chromium.launch(executable_path=path, args=flags).new_page()
 
 
 @pytest.fixture
-def page(browser):
-    with browser.new_context() as context:
-        page, errors = context.new_page(), []
-        page.on("pageerror", lambda error: errors.append(error))
-        yield page
-        assert not errors
+def page(tab):
+    errors = []
+
+    def note(error):
+        errors.append(error)
+
+    tab.on("pageerror", note)
+    tab.set_viewport_size({"width": 1000, "height": 600})
+    tab.emulate_media(reduced_motion="no-preference")
+    yield tab
+    tab.unroute_all(behavior="ignoreErrors")
+    tab.goto("about:blank")
+    tab.remove_listener("pageerror", note)
+    assert not errors
 
 
 def open_paused(page, service, scenario):
@@ -192,7 +199,9 @@ def test_the_reference_works_offline_and_under_a_prefix(page, service):
 
 def test_a_still_picture_is_drawn_again_only_when_it_changes(page, service):
     open_paused(page, service, "paper")
-    page.evaluate("window.draws = 0; CanvasRenderingContext2D.prototype.clearRect = () => draws++; 0")
+    page.evaluate(
+        "window.draws = 0; CanvasRenderingContext2D.prototype.clearRect = () => draws++; 0"
+    )
 
     def draws():
         frame = "await new Promise(requestAnimationFrame);"
