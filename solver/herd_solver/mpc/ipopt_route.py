@@ -18,6 +18,9 @@ from herd_solver.problem.solution import Status
 _STIFFNESS = 30.0
 """Of an `Anchor`, as a multiple of the cost."""
 
+_LEAST_MISS = 0.1
+"""In reaches. Within a region the cost vanishes, so it counts as at least that of this miss."""
+
 _WORSE, _WORSE_IN_A_LOOP = 0.02, 0.2
 """By how much the seed may beat IPOPT's plan. In a loop, most of that is never applied."""
 
@@ -76,7 +79,8 @@ def _attempt(
     timer = clock.part(1.0)
     seed, stiffness, polish = carried_over(seed, problem), 0.0, None
     if anchored:
-        stiffness = _STIFFNESS * seed.objective.value(seed.path)
+        least = problem.weights.herd * problem.grid.times[-1] * (_LEAST_MISS * problem.reach) ** 2
+        stiffness = _STIFFNESS * max(seed.objective.value(seed.path), float(least))
     else:
         polish = polished(seed, clock.part(0.3))
     path = polish.path if polish else seed.path
