@@ -116,6 +116,18 @@ def test_velocities_from_a_fast_noisy_camera_are_far_better_than_differences():
     assert (last.problem.state.velocities - v).std() < 0.1 * ((seen[-1] - seen[-2]) / 0.1).std()
 
 
+@pytest.mark.parametrize("noise", [0, 0.4, 1])
+def test_the_planner_is_told_how_wrong_the_positions_are(noise):
+    random, model = np.random.default_rng(0), replace(FREE.model, inertia=0, friction=4, wander=1)
+    true = 30 * FLOCK.evaders + random.normal(0, 0.1**0.5, (60, 14, 2)).cumsum(axis=0)
+    seen = true + random.normal(0, noise, true.shape)
+    states = (State(x, [[0, 0]], time=0.1 * n) for n, x in enumerate(seen))
+    found = [one.problem for one in follow(replace(FREE, model=model), states)][30:]
+    error = (np.array([problem.state.evaders for problem in found]) - true[30:]).std()
+    told = np.mean([problem.model.wander - 1 for problem in found]) * 0.1**0.5
+    assert told == pytest.approx(error, rel=0.25, abs=0.1)
+
+
 def test_ids_tell_apart_evaders_that_places_cannot():
     first = State([[0, 0], [1, 0]], [[99, 99]], ids=["a", 2])
     swapped = State([[0.1, 0], [0.9, 0]], [[99, 99]], time=0.1, ids=[2.0, "a"])

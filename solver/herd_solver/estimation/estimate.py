@@ -86,7 +86,7 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
         ),
         problem.target,
         Horizon(timing.tau, timing.length, timing.dt),
-        model,
+        _doubting(problem, model, tracks, lore),
         replace(problem.cost, effort=problem.effort),
         problem.limits,
     )
@@ -184,6 +184,14 @@ def _model(problem: Problem, lore: Lore) -> Model:
         if stable_step(timing.dt, timing.length, model) == timing.dt:
             return model
     return problem.model
+
+
+def _doubting(problem: Problem, model: Model, tracks: Tracks, lore: Lore) -> Model:
+    """To a planner that allows for wandering, an error in a position is more of the same."""
+    if problem.state.has_velocities or not model.wander:
+        return model
+    error = filtering.position_error(tracks.spread, lore)
+    return replace(model, wander=model.wander + error / math.sqrt(problem.timing.tau))
 
 
 def _stopped_clock(now: float, before: float) -> Notice:

@@ -48,6 +48,15 @@ def updated(spread: Array) -> tuple[Array, Array]:
     return gains, spread - gains[..., :, None] * spread[..., None, 0, :]
 
 
+def position_error(spread: Array, lore: Lore) -> float:
+    """The usual standard deviation of a filtered position, along an axis.
+
+    With a gain k, the sensor's variance is 1 − k of a surprise's, and k of that is left.
+    """
+    gain = min(float(np.median(spread[:, 0, 0])), 1.0)
+    return math.sqrt(gain * (1 - gain) * lore.variances[OWN])
+
+
 def variances(lore: Lore, surprises: Array) -> Array:
     """`lore.variances`, with these surprises taken in."""
     own, shared = split(surprises)

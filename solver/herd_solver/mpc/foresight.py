@@ -49,7 +49,7 @@ def _blurred(problem: Discrete, tau: float) -> Discrete:
     a top speed the faintest force would steer an evader, were it not drowned by its wandering.
     """
     forces, drag = problem.forces, problem.scales.drag
-    blur = min(2 * problem.scales.wander * math.sqrt(tau), problem.reach)
+    blur = min(2 * problem.scales.wander * math.sqrt(tau), 1.5 * problem.reach)
     response, friction = forces.response, _LEAST_FRICTION * drag
     if response.slowness2 and response.friction < friction:
         share = (drag**2 - friction**2) / (drag**2 - response.friction**2)  # Keeps the herd's pace.
