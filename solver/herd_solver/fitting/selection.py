@@ -18,6 +18,12 @@ ENOUGH_EVIDENCE = 1.5
 _LOCAL = 0.5, 1.0
 """Ranges, in the usual distances of a driver from its nearest evader."""
 
+_SHARP = 0.1
+"""Of a flight distance: the most for its edge, and for its standard error."""
+
+_NEARLY = 0.05
+"""A model that errs by this share more is about as good."""
+
 _PLAINLY = 0.2
 """A gain of this share needs no statistics."""
 
@@ -46,6 +52,8 @@ def choose(quick: Estimator, whole: Estimator, slower: Estimator) -> Choice:
     papers, wider = _papers(quick), _wider(quick)
     least = _WORTH_IT if "inertia" in wider.theta else 0.0
     best = wider if _beats(wider, papers, _SURE, least) else papers
+    if best is papers and (zoned := _sharp_zone(whole, wider, papers)):
+        return zoned
     # A driver that keeps behind the herd can stand in for its inertia, so both kinds are tried.
     rivals = (
         whole.descend(without(found.theta, *DRIVERS), found.wider, _DESCENT)
@@ -58,6 +66,31 @@ def choose(quick: Estimator, whole: Estimator, slower: Estimator) -> Choice:
     if evidence < _SURE and (local := _local_push(slower, papers)).evidence > ENOUGH_EVIDENCE:
         return local
     return Choice(best if evidence > _DOUBTFUL else unmoved, evidence)
+
+
+def _sharp_zone(estimator: Estimator, wider: Estimate, papers: Estimate) -> Choice | None:
+    """A zone at whose very edge evaders start and stop, which no following can mimic.
+
+    Where they jostle, that is a small part of the error, and alignment alone may do as well.
+    """
+    distance = wider.theta.get("flight_distance", 0.0)
+    sharp, soft = (UNKNOWNS["flight_edge"].lower, _SHARP * distance), (distance / 2, distance / 2)
+    if not distance or max(wider.theta["flight_edge"], wider.errors["flight_distance"]) > sharp[1]:
+        return None
+
+    def with_edge(edge: tuple[float, float], theta: Theta) -> Estimate:
+        within = theta | {"flight_edge": float(np.clip(theta["flight_edge"], *edge))}
+        return estimator.descend(within, True, _DESCENT, {"flight_edge": edge})
+
+    found = with_edge(sharp, wider.theta)
+    evidence = found.gain_over(with_edge(soft, found.theta))[1]
+    if evidence < _SURE:
+        return None
+    for term in "top_speed", "following":
+        more = with_edge(sharp, started(term) | found.theta)
+        found = more if more.gain_over(found)[0] > _WORTH_IT / 3 else found
+    share = found.gain_over(estimator.descend(papers.theta, False, _DESCENT))[0]
+    return Choice(found, evidence) if share > -_NEARLY else None
 
 
 def _local_push(estimator: Estimator, papers: Estimate) -> Choice:
