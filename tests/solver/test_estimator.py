@@ -23,6 +23,7 @@ from herd_solver import (
     solve,
 )
 from herd_solver.estimation.estimate import estimate
+from tests.support import oracle
 from tests.support.loops import closed_loop
 from tests.support.problems import square
 
@@ -154,6 +155,25 @@ def test_nothing_is_learnt_while_nothing_happens():
     for found in follow(problem, states):
         assert not found.warnings
     assert list(found.stats["corrections"].values()) == pytest.approx([1, 1, 1], rel=0.05)
+
+
+ZONED = replace(FREE.model, repulsion=0, friction=1, inertia=0, flight_distance=50, flight=1)
+
+
+def pushed(plants):
+    """With a driver that keeps 8 behind the herd, under each plant in turn."""
+    x = square(3, 3)
+    for n, plant in enumerate(plants):
+        state = State(x, [[x[:, 0].min() - 8, 0]], time=n)
+        yield state
+        x = oracle.rollout(state, np.full((10, 1, 2), [1, 0]), 0.1, plant)[0][-1]
+
+
+def test_a_herd_with_no_inertia_is_still_learnt_from_late_in_a_run():
+    plants = [ZONED] * 20 + [replace(ZONED, flight=0.5)] * 20
+    *_, last = follow(Problem(FLOCK, [0, 0], Horizon(1, 5, 0.1), ZONED), pushed(plants))
+    found = last.stats["corrections"]
+    assert found["push"] / found["friction"] == pytest.approx(0.5, rel=0.2)
 
 
 def test_a_crowd_gets_its_velocity_from_a_small_memory():

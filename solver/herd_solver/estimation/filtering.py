@@ -9,6 +9,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from herd_solver.estimation.memory import Lore
 from herd_solver.problem.checks import Array
@@ -28,6 +29,11 @@ def split(values: Array) -> tuple[Array, Array]:
 
 def first_spread(tau: float, velocity_known: bool) -> Array:
     return np.diag([1.0, (1.0 if velocity_known else 1e6) / tau**2])
+
+
+def settled(spread: Array, tau: float) -> NDArray[np.bool_]:
+    """Whether each velocity was given, or has been filtered, which ties it to the position."""
+    return (spread[:, 1, 1] * tau**2 < 1e5) | (spread[:, 0, 1] != 0)  # type: ignore[no-any-return]
 
 
 def widened(spread: Array, part: int, lore: Lore, model: Model, elapsed: float) -> Array:

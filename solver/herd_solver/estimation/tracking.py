@@ -18,7 +18,10 @@ _CARRIED = 5
 _GATE = 6.0
 """Standard deviations."""
 
-_ROUNDS = 4
+_REFUTED = 0.5
+"""A ratio of squared misses."""
+
+_ROUNDS, _BACKTRACKING = 4, (1.0, 0.25)
 _EVENTFUL = 3.0
 """Motion of this many standard deviations is worth learning from. Noise alone would mislead."""
 
@@ -45,7 +48,7 @@ def followed(forecast: Forecast, learning: bool) -> tuple[Tracks, list[str] | No
     rows, seen = _pairs(forecast, predicted[:, 0])
     slopes = old.slopes * 0.0
 
-    settled = old.spread[rows, 1, 1] * problem.timing.tau**2 < 1e5
+    settled = filtering.settled(old.spread[rows], problem.timing.tau)
     known, measured = rows[settled], state.evaders[seen[settled]]
     if learning and not lore.steps and not len(known):
         # With no velocities yet, how the evaders moved against each other still tells something.
@@ -54,6 +57,8 @@ def followed(forecast: Forecast, learning: bool) -> tuple[Tracks, list[str] | No
         if len(rows) > 2 * CORRECTIONS and _eventful(lore, *own, problem.scales.reach):
             lore, predicted, slopes = _learnt(forecast, lore, predicted, rows, measured, 0.0)
     elif learning and len(known):
+        if corrections.significant(lore, state.has_velocities):
+            lore, predicted = _unless_refuted(forecast, lore, predicted, known, measured)
         x = predicted[known, 0]
         votes = measured - x, old.surprise[known], x, x - old.x[known], state.drivers
         lore = replace(lore, leanings=mismatch.leanings(lore, *votes, problem.scales.reach))
@@ -115,6 +120,20 @@ def _eventful(lore: Lore, moved: Array, foreseen: Array, reach: float) -> bool:
     return bool(together > least[SHARED] + least[OWN] / len(moved) or alone > least.sum())
 
 
+def _unless_refuted(
+    forecast: Forecast, lore: Lore, predicted: Array, rows: matching.Rows, measured: Array
+) -> tuple[Lore, Array]:
+    """Without the corrections, if the model as it was given predicts far better.
+
+    No slope leads back from a sharp flight zone that has been put too far out.
+    """
+    given = forecast(0 * lore.corrections)
+    ours, theirs = (((measured - x[rows, 0]) ** 2).sum() for x in (predicted, given))
+    if theirs < _REFUTED * ours:
+        return replace(lore, corrections=0 * lore.corrections, information=corrections.PRIOR), given
+    return lore, predicted
+
+
 def _learnt(
     forecast: Forecast,
     lore: Lore,
@@ -144,11 +163,19 @@ def _learnt(
                 _weighed(misses, *weights),
                 np.array([_weighed(s, *weights) for s in slopes[rows, :, 0].swapaxes(0, 1)]),
             )
-        change, trial = better - trial, better
+        change = better - trial
         if np.abs(change).max() < 0.05:
-            predicted = predicted + np.einsum("ipkd,p->ikd", slopes, change)
+            trial, predicted = better, predicted + np.einsum("ipkd,p->ikd", slopes, change)
             break
-        predicted = forecast(trial)
+        # Slopes say little of a sharp flight zone, so a step has to prove itself.
+        misfit = np.linalg.norm(_weighed(misses, *weights))
+        for share in _BACKTRACKING:
+            other = forecast(trial + share * change)
+            if np.linalg.norm(_weighed(measured - other[rows, 0], *weights)) < misfit:
+                trial, predicted = trial + share * change, other
+                break
+        else:
+            break
     if not np.isfinite([predicted.sum(), slopes.sum(), information.sum()]).all():
         return lore, forecast(lore.corrections), np.zeros_like(slopes)
     return replace(lore, corrections=trial, information=information), predicted, slopes
