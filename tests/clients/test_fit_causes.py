@@ -8,7 +8,8 @@ import pytest
 from typer.testing import CliRunner
 
 from herd_client.cli import app
-from herd_client.published.contest import Case, fitted
+from herd_client.published import HERDS
+from herd_client.published.contest import Case, fitted, run
 from herd_client.simulation.loop import simulate
 from herd_client.simulation.scenario import Scenario
 from herd_client.tracks import write_tracks
@@ -17,6 +18,7 @@ from herd_solver.fitting import Drive, fit
 from herd_solver.fitting.glitches import without_glitches
 from tests.clients.test_fit import SHEEP, drive
 from tests.support import oracle
+from tests.support.grazers import SIGHT, Grazers
 
 
 def followed(seed, model):
@@ -60,7 +62,7 @@ def test_lost_fixes_and_jumps_are_set_aside_and_counted():
 
 
 def test_a_dash_is_no_glitch():
-    run = simulate(
+    dash = simulate(
         Scenario.of(
             "",
             {
@@ -71,7 +73,8 @@ def test_a_dash_is_no_glitch():
         )
     )
     assert (
-        without_glitches([Drive("", 0.01, run.trajectory.evaders, run.trajectory.drivers)])[1] == 0
+        without_glitches([Drive("", 0.01, dash.trajectory.evaders, dash.trajectory.drivers)])[1]
+        == 0
     )
 
 
@@ -98,6 +101,16 @@ def test_stromboms_sheep_bunch_within_70():
     assert model.flight_distance == pytest.approx(70, abs=3)
     assert model.bunching > 0.8 * model.flight > 0
     assert 0.6 < model.top_speed < 1.1
+
+
+@pytest.mark.slow
+def test_sheep_that_stand_still_when_left_alone_are_fitted_and_brought_home(monkeypatch):
+    monkeypatch.setitem(HERDS, "strombom", Grazers)
+    case = Case("strombom", 25, 1)
+    model = fitted(7, case)
+    assert model["flight_distance"] == pytest.approx(SIGHT, abs=4)
+    times = [run(case, model, seed).summary["finish_time"] for seed in range(100, 106)]
+    assert sum(time is not None for time in times) >= 5
 
 
 @pytest.mark.slow

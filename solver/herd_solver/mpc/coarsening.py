@@ -78,11 +78,7 @@ def _steadied(forces: Forces, scales: Scales, h: float) -> Forces:
     response, rate = forces.response, 0.5 / h
     radius = 0.25 * forces.bunching.strength / (rate * (response.inertia * rate + scales.drag))
     bunching = forces.bunching._replace(radius2=max(forces.bunching.radius2, radius**2))
-    alignment = forces.alignment.strength / (
-        1 + forces.alignment.falloff * forces.cohesion.spacing2 / 4
-    )
-    matching = alignment - response.friction
-    alarmed = alignment + forces.following.strength - scales.drag
+    forces, steadying = _matching_within(forces, scales, h)
     edge = max(forces.zone.edge, 0.5 * h * scales.stir * scales.reach)
     # Under a top speed a slight alarm is enough to move, so a softer edge has to lie farther in.
     lead = math.log(scales.drag / max(response.friction, 0.01 * scales.drag)) if scales.drag else 0
@@ -90,7 +86,24 @@ def _steadied(forces: Forces, scales: Scales, h: float) -> Forces:
     zone = forces.zone._replace(distance=distance, edge=edge)
     return forces._replace(
         bunching=bunching,
-        response=response._replace(steadying=max(matching, alarmed, 0.0)),
+        response=response._replace(steadying=steadying),
         zone=zone,
         flight=forces.flight._replace(zone=zone),
     )
+
+
+def _matching_within(forces: Forces, scales: Scales, h: float) -> tuple[Forces, float]:
+    """With velocity matching that steps of `h` can follow, and the steadying that this takes.
+
+    Steadying is inertia. With more than a step's worth, a plan would count on the herd's coasting.
+    """
+    alignment, following, response = forces.alignment, forces.following, forces.response
+    calm = alignment.strength / (1 + alignment.falloff * forces.cohesion.spacing2 / 4)
+    rates = (calm, response.friction), (calm + following.strength, scales.drag)
+    most = response.inertia / h + scales.drag
+    share = min([1.0, *((most + drag) / rate for rate, drag in rates if rate)])
+    forces = forces._replace(
+        alignment=alignment._replace(strength=share * alignment.strength),
+        following=following._replace(strength=share * following.strength),
+    )
+    return forces, max(0.0, *(share * rate - drag for rate, drag in rates))

@@ -15,6 +15,9 @@ _INSET = 0.5
 _LEAST_FRICTION = 0.6
 """As a share of the drag on an evader that a driver pushes."""
 
+_SURELY_WITHIN = 0.95
+"""Of a sharp zone's flight distance. A driver that waited just outside it would wait for ever."""
+
 _STRAYED = 3.0
 """How many times as far as it would wander while it is fetched, a calm evader counts as strayed."""
 
@@ -54,8 +57,10 @@ def _blurred(problem: Discrete, tau: float) -> Discrete:
     if response.slowness2 and response.friction < friction:
         share = (drag**2 - friction**2) / (drag**2 - response.friction**2)  # Keeps the herd's pace.
         response = response._replace(friction=friction, slowness2=share * response.slowness2)
-    flight = forces.flight._replace(blur2=blur**2)
-    return replace(problem, forces=forces._replace(flight=flight, response=response))
+    zone = forces.zone
+    zone = zone._replace(distance=min(zone.distance, _SURELY_WITHIN * zone.distance + zone.edge))
+    flight = forces.flight._replace(blur2=blur**2, zone=zone)
+    return replace(problem, forces=forces._replace(flight=flight, response=response, zone=zone))
 
 
 def _gathering(problem: Discrete) -> Discrete:
