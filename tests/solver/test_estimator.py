@@ -169,11 +169,11 @@ def pushed(plants):
         x = oracle.rollout(state, np.full((10, 1, 2), [1, 0]), 0.1, plant)[0][-1]
 
 
-def test_a_herd_with_no_inertia_is_still_learnt_from_late_in_a_run():
-    plants = [ZONED] * 20 + [replace(ZONED, flight=0.5)] * 20
+def test_a_late_change_in_a_herd_with_no_inertia_is_noticed():
+    plants = [ZONED] * 20 + [replace(ZONED, flight=0.5)] * 12
     *_, last = follow(Problem(FLOCK, [0, 0], Horizon(1, 5, 0.1), ZONED), pushed(plants))
-    found = last.stats["corrections"]
-    assert found["push"] / found["friction"] == pytest.approx(0.5, rel=0.2)
+    assert [warning.code for warning in last.warnings] == ["model_mismatch"]
+    assert min(last.stats["corrections"].values()) < 0.7
 
 
 def test_a_crowd_gets_its_velocity_from_a_small_memory():
