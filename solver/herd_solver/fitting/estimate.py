@@ -79,7 +79,10 @@ class Estimator:
         self, theta: Theta, wider: bool, evaluations: int, within: Bounds | None = None
     ) -> Estimate:
         """From `theta`. Some of it may be held `within` narrower bounds, or at one value."""
-        bounds = {name: UNKNOWNS[name][1:3] for name in theta} | (within or {})
+        bounds = {name: UNKNOWNS[name][1:3] for name in theta}
+        if "flight_distance" in theta:  # Far beyond every evader, no slope would lead back.
+            bounds["flight_distance"] = 0.0, 2 * self.sizes.farthest / self.sizes.driver
+        bounds |= within or {}
         free = [name for name, (low, high) in bounds.items() if high - low > 1e-9]
         lower, upper = np.array([bounds[name] for name in free]).T
         if not wider:
