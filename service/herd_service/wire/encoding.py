@@ -37,7 +37,7 @@ def control_request(
     return (
         {
             "state": state_object(state) | ({"velocities": None} if implied else {}),
-            "target": _fields(target.region, without=["velocity", "applies_to"])
+            "target": _fields(target.region, without=["velocity", "applies_to", "solid"])
             if target.region
             else path,
             "horizon": vars(problem.horizon),
@@ -63,15 +63,15 @@ def state_object(state: State) -> dict[str, Any]:
 
 
 def limits_object(limits: Limits) -> dict[str, Any]:
-    arena = limits.arena and _fields(limits.arena, "vertices")
+    arena = limits.arena and _fields(limits.arena, "vertices", "solid")
     if arena and "vertices" in arena:
-        arena = {"vertices": arena["vertices"]}
+        del arena["min"], arena["max"]
     places = {"arena": arena, "keep_out": [shape_object(zone) for zone in limits.keep_out]}
-    return _fields(limits, "separation", "max_acceleration") | places
+    return _fields(limits, "separation", "max_acceleration", "max_herd_speed") | places
 
 
 def shape_object(shape: Ball | Polygon) -> dict[str, Any]:
-    return _fields(shape, "velocity", without=["applies_to"] * (shape.applies_to == "all"))
+    return _fields(shape, "velocity", "solid", without=["applies_to"] * (shape.applies_to == "all"))
 
 
 def model_object(model: Model) -> dict[str, Any]:
@@ -85,5 +85,5 @@ def model_object(model: Model) -> dict[str, Any]:
 
 def _fields(instance: object, *optional: str, without: Sequence[str] = ()) -> dict[str, Any]:
     """The `optional` ones only where they are given."""
-    pairs = vars(instance).items()
-    return {k: v for k, v in pairs if k not in without and not (k in optional and v is None)}
+    unset = {k for k in optional if (value := getattr(instance, k)) is None or value is False}
+    return {k: v for k, v in vars(instance).items() if k not in {*without, *unset}}

@@ -28,7 +28,20 @@ class PolygonBody(Body):
     vertices: Points
 
 
-class _Zone(Body):
+class _Edge(Body):
+    solid: bool = False
+    """Whether it is a wall, which stops an evader and does it no harm. If not, it is a hazard."""
+
+
+class BoxArenaBody(_Edge, BoxBody):
+    pass
+
+
+class PolygonArenaBody(_Edge, PolygonBody):
+    pass
+
+
+class _Zone(_Edge):
     velocity: Point | None = None
     """The zone is where it is at `state.time`, and moves on at this."""
     applies_to: AppliesTo = "all"
@@ -81,7 +94,7 @@ def _one_of(otherwise: str, **kinds: Any) -> Any:
 
 
 ZoneBody: Any = _one_of("center", type=GeoJsonBody, vertices=PolygonZoneBody, center=BallZoneBody)
-ArenaBody: Any = _one_of("min", type=GeoJsonBody, vertices=PolygonBody, min=BoxBody)
+ArenaBody: Any = _one_of("min", type=GeoJsonBody, vertices=PolygonArenaBody, min=BoxArenaBody)
 TargetBody: Any = _one_of(
     "times",
     point=Point,

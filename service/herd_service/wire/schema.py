@@ -137,6 +137,8 @@ class LimitsBody(Body):
     """Between any two drivers."""
     max_acceleration: float | None = None
     """Of each driver, from one step's velocity to the next."""
+    max_herd_speed: float | None = None
+    """That any evader is driven at."""
 
 
 class SolverBody(Body):

@@ -11,7 +11,7 @@ from herd_solver.problem import checks
 from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
-from herd_solver.problem.shapes import Arena, Ball, Fence, Polygon, Shape
+from herd_solver.problem.shapes import Arena, Ball, Fence, Shape
 from herd_solver.problem.state import State, Trajectory
 from herd_solver.problem.target import Target
 
@@ -132,21 +132,20 @@ class Globe:
 
     def _arena(self, arena: Arena) -> Arena:
         if arena.vertices is not None:
-            return Arena(vertices=self.flat("limits.arena.vertices", arena.vertices))
+            return replace(arena, vertices=self.flat("limits.arena.vertices", arena.vertices))
         # The largest box within the four corners, which are not quite a rectangle.
         corners = np.array([arena.min, arena.max, arena.min, arena.max])
         corners[2:, 0] = corners[1::-1, 0]
         south_west, north_east, south_east, north_west = self.flat("limits.arena", corners)
         low = np.maximum(south_west, [north_west[0], *south_east[1:]])
-        return Arena(low, np.minimum(north_east, [south_east[0], *north_west[1:]]))
+        return replace(arena, min=low, max=np.minimum(north_east, [south_east[0], *north_west[1:]]))
 
     def _shape(self, field: str, shape: Shape) -> Shape:
-        options: Any = {"velocity": shape.velocity, "applies_to": shape.applies_to}
         if isinstance(shape, Ball):
-            return Ball(self.flat(f"{field}.center", shape.center), shape.radius, **options)
+            return replace(shape, center=self.flat(f"{field}.center", shape.center))
         vertices = self.flat(f"{field}.vertices", shape.vertices)
         with checks.renaming("limits.keep_out", field):
-            return Polygon(vertices, **options)
+            return replace(shape, vertices=vertices)
 
     def _polar(self, longitudes: Array, latitudes: Array) -> tuple[Array, Array]:
         places = longitudes.ravel().tolist(), latitudes.ravel().tolist()

@@ -20,10 +20,12 @@ class Limits:
     """Between any two drivers."""
     max_acceleration: float | None = None
     """Of each driver, from one step's velocity to the next."""
+    max_herd_speed: float | None = None
+    """That any evader is driven at."""
 
     def __post_init__(self) -> None:
         for check, names in [
-            (checks.positive, ["max_speed", "max_acceleration"]),
+            (checks.positive, ["max_speed", "max_acceleration", "max_herd_speed"]),
             (checks.non_negative, ["min_distance", "separation"]),
         ]:
             checks.each(self, "limits", check, *(n for n in names if getattr(self, n) is not None))
@@ -36,6 +38,11 @@ class Limits:
 
     def zones_for(self, agents: str) -> Iterable[Shape]:
         return (zone for zone in self.keep_out if zone.applies_to in ("all", agents))
+
+    def for_evaders(self, *, solid: bool) -> tuple[list[Shape], Arena | None]:
+        """The walls that stop them, or else the hazards that they have to be kept from."""
+        zones = [zone for zone in self.zones_for("evaders") if zone.solid == solid]
+        return zones, self.arena if self.arena and self.arena.solid == solid else None
 
     def after(self, time: float) -> "Limits":
         """With each zone where it will be so much later."""

@@ -1,7 +1,7 @@
 """Places: the arena, the zones to keep out of, the regions to bring a herd into, and fences."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -24,13 +24,17 @@ class Arena:
     max: Array
     vertices: Array | None
     """None for a box. A polygon has the box around it as `min` and `max`."""
+    solid: bool
+    """Whether its edge is a wall, which stops an evader and does it no harm."""
 
     def __init__(
         self,
         min: ArrayLike | None = None,
         max: ArrayLike | None = None,
         vertices: ArrayLike | None = None,
+        solid: bool = False,
     ) -> None:
+        checks.settle(self, solid=_flag("limits.arena.solid", solid))
         if vertices is not None:
             corners = outline("limits.arena.vertices", vertices)
             checks.settle(self, min=corners.min(axis=0), max=corners.max(axis=0), vertices=corners)
@@ -48,9 +52,9 @@ class Arena:
     def of(cls, given: object) -> "Arena":
         """Also from a `Polygon`, or from its JSON or GeoJSON."""
         if isinstance(given, Mapping) and "type" in given:
-            return cls(vertices=geojson_ring("limits.arena", given))
+            return cls(vertices=geojson_ring("limits.arena", given), **_members(given, "solid"))
         if isinstance(given, Polygon):
-            return cls(vertices=given.vertices)
+            return cls(vertices=given.vertices, solid=given.solid)
         return checks.built("limits.arena", cls, given)
 
     @property
@@ -69,6 +73,8 @@ class Ball:
     radius: float
     velocity: Array | None
     applies_to: AppliesTo
+    solid: bool
+    """Whether it is a wall, which stops an evader and does it no harm. If not, it is a hazard."""
 
     def __init__(
         self,
@@ -76,13 +82,14 @@ class Ball:
         radius: float,
         velocity: ArrayLike | None = None,
         applies_to: AppliesTo = "all",
+        solid: bool = False,
     ) -> None:
         checks.settle(
             self,
             center=checks.array(f"{_ZONE}.center", center, "d"),
             radius=checks.positive(f"{_ZONE}.radius", radius),
         )
-        _settle_zone(self, len(self.center), velocity, applies_to)
+        _settle_zone(self, len(self.center), velocity, applies_to, solid)
 
     def distances(self, points: Array) -> Array:
         """From … × d points to the surface: negative inside."""
@@ -92,7 +99,7 @@ class Ball:
     def after(self, time: float) -> "Ball":
         if self.velocity is None:
             return self
-        return Ball(self.center + time * self.velocity, self.radius, self.velocity, self.applies_to)
+        return replace(self, center=self.center + time * self.velocity)
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -106,12 +113,17 @@ class Polygon:
     vertices: Array
     velocity: Array | None
     applies_to: AppliesTo
+    solid: bool
 
     def __init__(
-        self, vertices: ArrayLike, velocity: ArrayLike | None = None, applies_to: AppliesTo = "all"
+        self,
+        vertices: ArrayLike,
+        velocity: ArrayLike | None = None,
+        applies_to: AppliesTo = "all",
+        solid: bool = False,
     ) -> None:
         checks.settle(self, vertices=outline(f"{_ZONE}.vertices", vertices))
-        _settle_zone(self, 2, velocity, applies_to)
+        _settle_zone(self, 2, velocity, applies_to, solid)
 
     @property
     def center(self) -> Array:
@@ -129,7 +141,7 @@ class Polygon:
     def after(self, time: float) -> "Polygon":
         if self.velocity is None:
             return self
-        return Polygon(self.vertices + time * self.velocity, self.velocity, self.applies_to)
+        return replace(self, vertices=self.vertices + time * self.velocity)
 
 
 Shape = Ball | Polygon
@@ -141,18 +153,29 @@ def shape_of(field: str, given: Any) -> Shape:
         return given
     with checks.renaming(_ZONE, field):
         if isinstance(given, Mapping) and "type" in given:
-            properties = given.get("properties")
-            members = {**(properties if isinstance(properties, Mapping) else {}), **given}
-            options = {
-                name: members[name] for name in ("velocity", "applies_to") if name in members
-            }
+            options = _members(given, "velocity", "applies_to", "solid")
             return Polygon(geojson_ring(_ZONE, given), **options)
         if isinstance(given, Mapping) and "vertices" in given:
             return checks.built(_ZONE, Polygon, given)
         return checks.built(_ZONE, Ball, given)
 
 
-def _settle_zone(zone: Shape, d: int, velocity: ArrayLike | None, applies_to: str) -> None:
+def _members(geojson: Mapping[str, Any], *names: str) -> dict[str, Any]:
+    """Those of these names that it has, itself or among its properties."""
+    properties = geojson.get("properties")
+    members = {**(properties if isinstance(properties, Mapping) else {}), **geojson}
+    return {name: members[name] for name in names if name in members}
+
+
+def _flag(field: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_ | None):  # A map's table leaves a cell empty.
+        raise ProblemError(field, "expected true or false")
+    return bool(value)
+
+
+def _settle_zone(
+    zone: Shape, d: int, velocity: ArrayLike | None, applies_to: str, solid: bool
+) -> None:
     moving = None if velocity is None else checks.array(f"{_ZONE}.velocity", velocity, "d")
     if moving is not None:
         checks.same_dimension(f"{_ZONE}.velocity", moving, d)
@@ -161,7 +184,9 @@ def _settle_zone(zone: Shape, d: int, velocity: ArrayLike | None, applies_to: st
             f"{_ZONE}.applies_to", f"expected one of {', '.join(get_args(AppliesTo))}"
         )
     moving = moving if moving is not None and moving.any() else None
-    checks.settle(zone, velocity=moving, applies_to=applies_to)
+    checks.settle(
+        zone, velocity=moving, applies_to=applies_to, solid=_flag(f"{_ZONE}.solid", solid)
+    )
 
 
 @dataclass(frozen=True, eq=False, init=False)
