@@ -43,7 +43,7 @@ def test_lamas_evaders_drift_by_a_cone_and_diffuse():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", HERDS)
+@pytest.mark.parametrize("name", ["strombom", "lama"])
 def test_the_controller_beats_the_herds_own_dog(name, service):
     with Client(service.url) as client:
         ours = [finish(name, client, seed=seed) for seed in range(2)]

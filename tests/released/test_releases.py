@@ -41,7 +41,10 @@ def assert_has_all_of(now, then):
 
 @each_release
 def test_its_scenario_runs_to_as_good_a_summary_with_every_field(release):
-    summary, then = simulate(Scenario.load(release / "scenario.json")).summary, stored(release, "summary")
+    summary, then = (
+        simulate(Scenario.load(release / "scenario.json")).summary,
+        stored(release, "summary"),
+    )
     assert_has_all_of(summary, then)
     assert summary["violations"].keys() == then["violations"].keys()
     assert summary["cost"] < (1.01 if release == FIRST else 1.1) * then["cost"]

@@ -25,7 +25,6 @@ def contest(
 ) -> None:
     """Record published herds under their own dogs, fit them, and race those dogs."""
     from herd_client.machine import describe_machine
-    from herd_client.published import HERDS
     from herd_client.published.contest import CASES, fitted, hold, run
     from herd_client.reproduction.report import Report
     from herd_client.reproduction.workers import Workers, executor
@@ -33,8 +32,8 @@ def contest(
     from herd_service.wire import text
 
     with plain_errors(), executor(scheduler, workers) as pool:
-        if herd not in (None, *HERDS):
-            raise ValueError(f"--herd: expected one of {', '.join(HERDS)}")
+        if herd not in (None, *(names := dict.fromkeys(case.herd for case in CASES))):
+            raise ValueError(f"--herd: expected one of {', '.join(names)}")
         cases, report = [case for case in CASES if herd in (None, case.herd)], Report(out)
         with console.status(COMPILING):  # Once here, instead of in every worker.
             herd_solver.warm_up(dimensions=[2])

@@ -1,9 +1,20 @@
 """Herds that others published, written from their equations. None of it is the planner's."""
 
+from herd_client.published.havermaet import Havermaet
 from herd_client.published.herd import PublishedHerd
+from herd_client.published.jadhav import Jadhav
 from herd_client.published.lama import Lama
+from herd_client.published.ranganathan import Ranganathan
+from herd_client.published.sebastian import Sebastian
 from herd_client.published.strombom import Strombom
 
-HERDS: dict[str, type[PublishedHerd]] = {"strombom": Strombom, "lama": Lama}
+HERDS: dict[str, type[PublishedHerd]] = {
+    "strombom": Strombom,
+    "jadhav": Jadhav,
+    "ranganathan": Ranganathan,
+    "lama": Lama,
+    "sebastian": Sebastian,
+    "havermaet": Havermaet,
+}
 
 __all__ = ["HERDS", "PublishedHerd"]

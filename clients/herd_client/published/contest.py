@@ -30,15 +30,22 @@ class Case:
     method: Method = "lbfgs"
     share: float = 1.0
     """Of the starts."""
+    stride: int = 1
+    """The herd's steps in each recorded sample."""
+
+    @property
+    def sensor(self) -> dict[str, Any]:
+        """Its fields of `simulation`."""
+        poor = {"measurement_noise": self.noise, "shuffle": True, "dropout": _MISSED}
+        return poor if self.noise else {}
 
     def scenario(self, seed: int, model: dict[str, Any] | None, **world: Any) -> Scenario:
         """Without a `model`, for the herd's own dog."""
-        sensor = {"measurement_noise": self.noise, "shuffle": True, "dropout": _MISSED}
         body = SCENARIOS[self.herd] | {"model": model} if model else dict(SCENARIOS[self.herd])
         body["state"] = {"evaders": [[0, 0]] * self.evaders, "drivers": [[0, 0]] * self.drivers}
         if self.method != "lbfgs":  # With the default deadline, in which IPOPT can finish.
             body["solver"] = {"method": self.method}
-        world |= {"seed": seed, "own_dog": model is None} | (sensor if self.noise else {})
+        world |= {"seed": seed, "own_dog": model is None} | self.sensor
         return Scenario.of(self.herd, body, **world)
 
 
@@ -57,11 +64,11 @@ CASES = [
 
 def fitted(first_seed: int, case: Case) -> dict[str, Any]:
     """The `model` object from a few drives by the herd's own dog."""
-    dt, random, drives = HERDS[case.herd].dt, np.random.default_rng(first_seed), []
+    dt, random, drives = case.stride * HERDS[case.herd].dt, np.random.default_rng(first_seed), []
     for seed in range(first_seed, first_seed + _DRIVES):
         motion = simulate(case.scenario(seed, None, duration=_DRIVE_STEPS * dt)).trajectory
-        seen = motion.evaders + random.normal(0.0, case.noise, motion.evaders.shape)
-        drives.append(Drive(str(seed), dt, seen, motion.drivers))
+        x, y = motion.evaders[:: case.stride], motion.drivers[:: case.stride]
+        drives.append(Drive(str(seed), dt, x + random.normal(0.0, case.noise, x.shape), y))
     return encoding.model_object(fit(drives).model)
 
 

@@ -39,7 +39,7 @@ class PublishedHerd(ABC):
         """By its authors' test."""
 
     def _capped(self, u: Array) -> Array:
-        return unit(u) * np.minimum(length(u), self.max_speed)
+        return capped(u, self.max_speed)
 
 
 def length(vectors: Array) -> Array:
@@ -51,6 +51,14 @@ def length(vectors: Array) -> Array:
 def unit(vectors: Array) -> Array:
     """0 where a vector is 0."""
     return vectors / np.maximum(length(vectors), 1e-300)
+
+
+def capped(vectors: Array, most: float) -> Array:
+    return unit(vectors) * np.minimum(length(vectors), most)
+
+
+def angle_of(vectors: Array) -> Array:
+    return np.arctan2(vectors[..., 1], vectors[..., 0])
 
 
 def on_circle(angles: Array) -> Array:

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from herd_client.client import Client
 from herd_client.simulation.plant import Plant, PublishedPlant
 from herd_client.simulation.report import report
 from herd_client.simulation.scenario import Scenario
-from herd_solver import Trajectory
+from herd_solver import Control, State, Trajectory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,13 +40,23 @@ def simulate(
     scenario: Scenario,
     client: Client | None = None,
     on_progress: Callable[[float], None] = lambda done: None,
+    *,
+    policy: Callable[[State], ArrayLike] | None = None,
 ) -> Run:
-    """Run the scenario against the service of `client`, or with no client in this process."""
+    """Run the scenario against the service of `client`, or with no client in this process.
+
+    A `policy` of your own takes the controller's place. It gets the measured state at each of the
+    herd's steps, and returns the drivers' velocities.
+    """
     world, total, steps = scenario.simulation, scenario.steps("duration"), []
     plant = Plant(scenario) if world.herd == "model" else PublishedPlant(scenario)
+    while policy and plant.steps < total and not plant.over:
+        orders = Control(plant.state.time, scenario.dt, np.asarray(policy(plant.measure()))[None])
+        orders.check_fits(plant.state, "policy")
+        plant.advance(orders.velocities)
     if isinstance(plant, PublishedPlant) and world.own_dog:
         while plant.steps < total and not plant.over:
-            plant.advance(plant.herd.own_rule()[None])
+            plant.advance(plant.own_rule()[None])
     for step in _guide(scenario, plant, client):
         steps.append(step)
         on_progress(1.0 if plant.over else plant.steps / total)

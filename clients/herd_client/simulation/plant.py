@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from herd_client.published import HERDS, PublishedHerd
 from herd_client.simulation.scenario import Scenario
 from herd_client.simulation.sensor import measure
+from herd_client.simulation.walls import Walls
 from herd_solver import Control, State, Trajectory, cost_of, trace, violations_of
 from herd_solver.limits import acceleration
 
@@ -21,6 +22,9 @@ _RECORDED = 256
 
 _EVADER_STEPS = 2**20
 """In memory at once."""
+
+_AT_A_WAYPOINT = 1.2
+"""In radii of the herd's goal."""
 
 
 class Plant:
@@ -120,6 +124,8 @@ class PublishedPlant(Plant):
         super().__init__(scenario)
         kind = HERDS[scenario.simulation.herd]
         self.herd: PublishedHerd = kind(self.state.evaders, self.state.drivers, self._noise)
+        self._walls = Walls(scenario.problem.limits, kind.dt)
+        self._waypoints = list(map(np.array, scenario.simulation.waypoints))
 
     @property
     def name(self) -> str:
@@ -129,10 +135,25 @@ class PublishedPlant(Plant):
     def over(self) -> bool:
         return self.finish_time is not None
 
+    def own_rule(self) -> NDArray[np.float64]:
+        """What its authors' drivers would do, with the next waypoint as their goal."""
+        herd, x, y = self.herd, self.herd.x, self.herd.y
+        near = _AT_A_WAYPOINT * herd.goal_radius
+        if self._waypoints and np.linalg.norm(x.mean(axis=0) - self._waypoints[0]) < near:
+            del self._waypoints[0]
+        goal = self._waypoints[0] if self._waypoints else 0.0
+        herd.x, herd.y = x - goal, y - goal
+        velocities = herd.own_rule()
+        herd.x, herd.y = x, y
+        return velocities
+
     def _move(self, velocities: NDArray[np.float64]) -> Iterator[Trajectory]:
         herd, states = self.herd, [(self.state.evaders, self.state.velocities, self.state.drivers)]
         for u in velocities:
             herd.step(u)
+            herd.x = self._walls.stopped(
+                states[-1][0], herd.x, (self.steps + len(states)) * herd.dt
+            )
             states.append((herd.x, (herd.x - states[-1][0]) / herd.dt, herd.y))
             if herd.finished:
                 break

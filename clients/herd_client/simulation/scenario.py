@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -43,12 +43,17 @@ class Simulation(Body):
     """Whether measurements come without velocities, as those of a published herd always do."""
     shuffle: bool = False
     """Whether each measurement has the evaders in another order."""
-    herd: Literal["model", "strombom", "lama"] = "model"
+    herd: Literal[
+        "model", "strombom", "jadhav", "ranganathan", "lama", "sebastian", "havermaet"
+    ] = "model"
     """What the evaders obey: the `model`, or a published herd's equations."""
-    fresh_start: bool = False
-    """Whether a published herd starts where its authors' would, by the `seed`."""
+    fresh_start: bool | Literal["here"] = False
+    """Whether a published herd starts where its authors' would, by the `seed`. With "here" it takes
+    only their formation, and keeps the centre, the width and the drivers of `state`."""
     own_dog: bool = False
     """Whether a published herd is driven by its authors' rule instead: to record it for a fit."""
+    waypoints: list[Annotated[list[float], Field(min_length=2, max_length=2)]] = Field(default=[])
+    """That this rule takes the herd through, since it knows nothing of zones."""
 
 
 class ScenarioBody(ControlRequest):
@@ -140,5 +145,10 @@ def _as_published(problem: Problem, world: Simulation) -> Problem:
     elif world.fresh_start:
         random = np.random.default_rng(world.seed)
         herd = HERDS[world.herd].start(len(state.evaders), len(state.drivers), random)
-        return replace(problem, state=State(herd.x, herd.y, time=state.time, ids=state.ids))
+        x, y = herd.x, herd.y
+        if world.fresh_start == "here":
+            widths = [np.sqrt(points.var(axis=0).sum()) for points in (state.evaders, x)]
+            x = state.evaders.mean(axis=0) + (x - x.mean(axis=0)) * widths[0] / (widths[1] or 1)
+            y = state.drivers
+        return replace(problem, state=State(x, y, time=state.time, ids=state.ids))
     return problem

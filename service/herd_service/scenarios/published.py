@@ -1,0 +1,155 @@
+"""Scenarios with herds that others published.
+
+Each has the model that `fit` makes of five drives in the open by the herd's own dog.
+"""
+
+from typing import Any
+
+from herd_service.scenarios.formations import scattered
+
+Body = dict[str, Any]
+
+_MODELS: dict[str, Body] = {
+    "strombom": {
+        "alignment": 0,
+        "cohesion": 0,
+        "repulsion": 0,
+        "spacing": 3.08,
+        "friction": 0.134,
+        "flight_distance": 70.0,
+        "flight_edge": 0.723,
+        "flight": 1.94,
+        "bunching": 2.16,
+        "top_speed": 0.712,
+        "wander": 2.19,
+    },
+    "lama": {
+        "alignment": 0,
+        "cohesion": 0,
+        "repulsion": 0,
+        "friction": 4,
+        "inertia": 0,
+        "flight_distance": 1.65,
+        "flight_edge": 0.398,
+        "flight": 21.4,
+        "wander": 1.12,
+    },
+    "jadhav": {
+        "alignment": 1.16,
+        "cohesion": 0.0875,
+        "spacing": 3.68,
+        "softening": 0.154,
+        "repulsion": 0,
+        "friction": 0.316,
+        "flight_distance": 9.92,
+        "flight_edge": 0.13,
+        "flight": 0.976,
+        "wander": 0.228,
+    },
+    "ranganathan": {
+        "alignment": 0,
+        "cohesion": 0,
+        "spacing": 0.688,
+        "repulsion": 0,
+        "friction": 194.0,
+        "flight_distance": 0,
+        "flight_edge": 0.229,
+        "flight": 391.0,
+        "bunching": 152.0,
+        "wander": 0.0147,
+    },
+    "sebastian": {
+        "alignment": 0,
+        "cohesion": 0,
+        "repulsion": 0,
+        "friction": 0.156,
+        "flight_distance": 2.61,
+        "flight_edge": 0.553,
+        "flight": 0.1,
+        "top_speed": 0.675,
+        "inertia": 0,
+        "wander": 0.0116,
+    },
+    "havermaet": {
+        "alignment": 1.02,
+        "cohesion": 0,
+        "repulsion": 0,
+        "friction": 0.0334,
+        "flight_distance": 17.9,
+        "flight_edge": 0.754,
+        "flight": 0.396,
+        "wander": 0.445,
+    },
+}
+
+
+def _in_the_open(
+    herd: str, evaders: Any, drivers: Any, *, goal: float, tau: float, speed: float, time: float
+) -> Body:
+    return {
+        "state": {"evaders": evaders, "drivers": drivers},
+        "target": {"center": [0, 0], "radius": goal},
+        "horizon": {"tau": tau, "length": "auto", "dt": "auto"},
+        "model": _MODELS[herd],
+        "cost": {"effort": "auto"},
+        "limits": {"max_speed": speed},
+        "solver": {"method": "lbfgs", "deadline_ms": 300},
+        "simulation": {"herd": herd, "fresh_start": True, "duration": time},
+    }
+
+
+IN_THE_OPEN = {
+    herd: _in_the_open(herd, evaders, drivers, goal=goal, tau=tau, speed=speed, time=time)
+    for herd, evaders, drivers, goal, tau, speed, time in [
+        ("strombom", scattered([-140, 60], 25, 55), [[-215, -15]], 5, 5, 1.5, 1500),
+        ("jadhav", scattered([200, 150], 14, 3.5), [[215, 160]], 5, 2, 1.5, 1000),
+        ("ranganathan", scattered([5, -5], 50, 1.15), [[5, -7]], 0.7, 0.5, 1.3, 600),
+        ("lama", scattered([3, 4], 5, 20), [[-15, 8], [4, -12]], 5, 0.2, 8, 100),
+        ("sebastian", scattered([5.5, 3.5], 20, 2), [[12, 4], [2, 10], [2, -3]], 1.5, 1, 0.4, 400),
+        ("havermaet", scattered([400, 300], 10, 18), scattered([440, 330], 10, 30), 50, 2, 4, 1500),
+    ]
+}
+
+
+def in_a_paddock(herd: str, state: Body, zones: list[Body], waypoints: Any) -> Body:
+    """The drivers fly over every zone. The waypoints are for the herd's own dog alone."""
+    body = IN_THE_OPEN[herd]
+    zones = [zone | {"applies_to": "evaders"} for zone in zones]
+    return body | {
+        "state": state,
+        "target": [0, 0],
+        "limits": body["limits"] | {"keep_out": zones},
+        "simulation": body["simulation"] | {"fresh_start": "here", "waypoints": waypoints},
+    }
+
+
+def rectangle(west: float, south: float, east: float, north: float) -> Body:
+    return {"vertices": [[west, south], [east, south], [east, north], [west, north]]}
+
+
+def _gate(x: float, south: float, north: float, length: float) -> list[Body]:
+    sides = (-length, south), (north, length)
+    return [rectangle(x, start, x + 1, end) | {"solid": True} for start, end in sides]
+
+
+_SMALL = {"evaders": scattered([80, 0], 14, 3.4), "drivers": [[100, 5]]}
+_LARGE = {"evaders": scattered([170, 0], 25, 17), "drivers": [[235, 10]]}
+
+IN_PADDOCKS = {
+    "jadhav-pond": in_a_paddock(
+        "jadhav", _SMALL, [{"center": [40, 1], "radius": 10}], [[62, 20], [40, 24], [20, 16]]
+    ),
+    "jadhav-gate": in_a_paddock("jadhav", _SMALL, _gate(40, 20, 32, 90), [[58, 26], [28, 26]]),
+    "jadhav-lane": in_a_paddock(
+        "jadhav",
+        {"evaders": scattered([90, 10], 14, 3.4), "drivers": [[110, 15]]},
+        [rectangle(25, 9, 60, 60), rectangle(25, -60, 60, -9)],
+        [[72, 0], [50, 0], [30, 0]],
+    ),
+    "strombom-pond": in_a_paddock(
+        "strombom", _LARGE, [{"center": [80, 3], "radius": 25}], [[125, 50], [80, 60], [35, 40]]
+    ),
+    "strombom-gate": in_a_paddock(
+        "strombom", _LARGE, _gate(80, 40, 70, 200), [[120, 55], [55, 55]]
+    ),
+}
