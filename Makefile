@@ -4,7 +4,7 @@ BIN := .venv/bin
 WARM_UP := $(BIN)/python -m compileall -q solver service clients \
 	&& $(BIN)/python -c "import herd_solver; herd_solver.warm_up()"
 
-.PHONY: install demo test test-slow test-containers test-ros lint fields bench load lock
+.PHONY: install demo test test-slow test-containers test-ros lint trials trials-quick bench load lock
 
 install: .venv/.base
 
@@ -33,8 +33,11 @@ lint: .venv/.dev
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.speed
 
-fields: .venv/.dev
-	$(BIN)/python -m benchmarks.fields
+trials: .venv/.dev
+	$(BIN)/python -m benchmarks.trials
+
+trials-quick: .venv/.dev
+	$(BIN)/python -m benchmarks.trials --quick
 
 load: .venv/.bench
 	$(BIN)/python -m benchmarks.load

@@ -1,0 +1,1 @@
+"""Closed loops over herds, fields, sensors and vehicles, on plants that are not the planner's."""

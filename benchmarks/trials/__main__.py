@@ -1,0 +1,103 @@
+"""Run the trials, and print one table."""
+
+import argparse
+import re
+from collections import Counter
+from functools import partial
+from pathlib import Path
+
+import herd_solver
+from benchmarks.trials.others_herds import Trial
+from benchmarks.trials.outcome import summary
+from benchmarks.trials.own_herds import in_a_random_field, in_veldmans_game
+from herd_client.commands.console import stages
+from herd_client.published import contest
+from herd_client.reproduction.report import Report
+from herd_client.reproduction.workers import Workers, executor
+
+_PADDOCKS = [
+    *(("jadhav", field) for field in ("pond", "gate", "lane")),
+    *(("strombom", field) for field in ("pond", "gate")),
+]
+_SHEEP = "jadhav", "strombom"
+
+OTHERS = {
+    **{Trial(*paddock): 20 for paddock in _PADDOCKS},
+    **{Trial(herd, "random"): 24 for herd in _SHEEP},
+    Trial("ranganathan", "random"): 6,
+    **{Trial(*paddock, poor_sensor=True, vehicles=True): 20 for paddock in _PADDOCKS},
+    **{Trial(herd, "random", poor_sensor=True, vehicles=True): 24 for herd in _SHEEP},
+    **{Trial(herd, "stray"): 20 for herd in _SHEEP},
+    **{Trial(*paddock, method="ipopt"): 2 for paddock in _PADDOCKS},
+    **{Trial(herd, "open"): 20 for herd in (*_SHEEP, "lama")},
+    **{Trial(herd, "open"): 4 for herd in ("ranganathan", "sebastian", "havermaet")},
+}
+"""With the number of starts for each."""
+
+OWN = {
+    "random": (in_a_random_field, 100),
+    "Veldman's level 1": (partial(in_veldmans_game, 1), 20),
+    "Veldman's level 3": (partial(in_veldmans_game, 3), 20),
+    "Veldman's, random": (partial(in_veldmans_game, None), 40),
+}
+
+_QUICK = 5
+"""The quick form has one start in so many, and no row that has fewer."""
+
+
+def rows(wanted, workers):
+    """What each is, its run as a function of the seed, and its number of starts."""
+    trials = {t: n for t, n in OTHERS.items() if wanted(_described(**vars(t)), n)}
+    recordings = list({trial.recording: None for trial in trials})
+    models = workers.map("Fitting", partial(contest.fitted, 0), recordings)
+    for trial, starts in trials.items():
+        model = models[recordings.index(trial.recording)]
+        yield _described(**vars(trial)), partial(trial.run, model), starts
+    for field, (run, starts) in OWN.items():
+        if wanted(what := _described("model", field), starts):
+            yield what, run, starts
+
+
+def _described(herd, field, poor_sensor=False, vehicles=False, method="lbfgs"):
+    given = ["poor sensor"] * poor_sensor + ["vehicles"] * vehicles + [method] * (method != "lbfgs")
+    return {"herd": herd, "field": field, "with": ", ".join(given)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a fifth of the starts")
+    parser.add_argument("--only", default="", help="a pattern, such as 'jadhav gate'")
+    parser.add_argument("--first", type=int, default=1000, help="the first seed")
+    parser.add_argument("--out", type=Path, default=Path("out/trials"))
+    options = parser.parse_args()
+    thinning = _QUICK if options.quick else 1
+
+    def wanted(what, starts):
+        return starts >= thinning and re.search(options.only, " ".join(what.values()))
+
+    herd_solver.warm_up(dimensions=[2])
+    table, failures = [], []
+    with executor() as pool, stages() as show:
+        workers = Workers(pool, show)
+        for what, run, starts in rows(wanted, workers):
+            title = " ".join(what.values()).strip()
+            outcomes = workers.map(
+                title, run, range(options.first, options.first + starts // thinning)
+            )
+            table.append(what | summary(outcomes))
+            failures += [_failure(title, one) for one in outcomes if one.broken or not one.clean]
+    if not table:
+        parser.error("--only matches no trial")
+    report = Report(options.out)
+    report.table("trials", table)
+    report.say("\n".join(failures))
+    print(report.path.read_text(encoding="utf-8"))
+
+
+def _failure(title, outcome):
+    said = dict(Counter(" ".join(outcome.alarms).split()))
+    return f"- {title}, seed {outcome.seed}: time {outcome.time:g}, {outcome.harmed} harmed, {said}"
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,75 @@
+"""Published herds by a user's route: recorded in the open, fitted, and guided from positions."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from benchmarks.trials.outcome import Outcome, alarm
+from benchmarks.trials.paddocks import random_paddock, with_a_stray
+from herd_client import Scenario, simulate
+from herd_client.published import contest
+from herd_service.scenarios import SCENARIOS
+from herd_solver import Limits
+from tests.support import oracle
+
+_NOISE = {"jadhav": 2 / 6, "strombom": 2 / 6, "lama": 2.5 / 6}
+"""Of the contest's poor sensor."""
+
+_STRIDES = {"sebastian": 10}
+"""A recording has 400 samples, which at this herd's own rate would show only part of a drive."""
+
+_TO_TOP_SPEED = 1.5
+"""In τ, for a vehicle."""
+
+_PATIENCE = 3.0
+"""A run is given up after this many times the own dog's time, or at the scenario's end."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    herd: str
+    field: str
+    """`open`, `random`, `stray`, or the herd's paddock of that name."""
+    poor_sensor: bool = False
+    vehicles: bool = False
+    method: str = "lbfgs"
+
+    @property
+    def recording(self) -> contest.Case:
+        counts = map(len, SCENARIOS[self.herd]["state"].values())
+        noise = _NOISE[self.herd] if self.poor_sensor else 0.0
+        return contest.Case(self.herd, *counts, noise, stride=_STRIDES.get(self.herd, 1))
+
+    def scenario(self, model: dict, seed: int) -> Scenario:
+        if made := {"random": random_paddock, "stray": with_a_stray}.get(self.field):
+            body = made(self.herd, seed)
+        else:
+            body = SCENARIOS[self.herd if self.field == "open" else f"{self.herd}-{self.field}"]
+        body = body | {"model": model, "solver": {"method": self.method}}
+        if self.vehicles:
+            limits, time = body["limits"], _TO_TOP_SPEED * body["horizon"]["tau"]
+            body["limits"] = limits | {"max_acceleration": limits["max_speed"] / time}
+        return Scenario.of(self.herd, body, seed=seed, **self.recording.sensor)
+
+    def run(self, model: dict, seed: int) -> Outcome:
+        scenario = self.scenario(model, seed)
+        world = scenario.simulation
+        own = simulate(replace(scenario, simulation=world.model_copy(update={"own_dog": True})))
+        peer = own.summary["finish_time"] or np.inf
+        limit = {"duration": min(world.duration, _PATIENCE * peer)}
+        return judged(simulate(replace(scenario, simulation=world.model_copy(update=limit))), peer)
+
+
+def judged(run, peer: float) -> Outcome:
+    limits, motion, steps = run.scenario.problem.limits, run.trajectory, run.summary["steps"]
+    hazards = Limits(keep_out=[zone for zone in limits.keep_out if not zone.solid])
+    depths = oracle.depth(hazards, oracle.finer(motion.evaders), "evaders")
+    return Outcome(
+        run.scenario.simulation.seed,
+        run.summary["finish_time"] or np.inf,
+        peer,
+        harmed=int((depths > 0).any(axis=0).sum()),
+        broken=bool(oracle.broken_by_drivers(limits, motion.drivers, run.scenario.dt)),
+        alarms=[alarm(step["status"], [w["code"] for w in step["warnings"]]) for step in steps],
+        milliseconds=[step["answer_ms"] for step in steps],
+    )

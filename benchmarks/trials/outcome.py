@@ -1,0 +1,45 @@
+"""What one run came to, and what many say together."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Outcome:
+    seed: int
+    time: float
+    """Until the herd was home, and infinite if it never was."""
+    peer: float = np.nan
+    """The same by the herd's own dog. In Veldman's game both are costs, and this is his."""
+    harmed: int = 0
+    """Evaders that were ever in a hazard."""
+    broken: bool = False
+    """Whether a driver broke any of its limits."""
+    alarms: list[str] = field(default_factory=list)
+    """At each step: its warnings and whether it was infeasible, or nothing."""
+    milliseconds: list[float] = field(default_factory=list)
+
+    @property
+    def clean(self) -> bool:
+        return self.time < np.inf and not self.harmed
+
+
+def alarm(status: str, codes) -> str:
+    return " ".join([*codes, *["infeasible"] * (status == "infeasible")])
+
+
+def summary(outcomes: list[Outcome]) -> dict[str, str | int]:
+    ours, theirs = np.median([[run.time, run.peer] for run in outcomes], axis=0)
+    alarms = [bool(said) for run in outcomes if run.clean for said in run.alarms]
+    milliseconds = [ms for run in outcomes for ms in run.milliseconds]
+    return {
+        "runs": len(outcomes),
+        "clean": sum(run.clean for run in outcomes),
+        "home": sum(run.time < np.inf for run in outcomes),
+        "harmed": sum(run.harmed > 0 for run in outcomes),
+        "limits broken": sum(run.broken for run in outcomes),
+        "against the peer": f"{ours / theirs:.2f}" if np.isfinite(theirs) else "",
+        "alarms": f"{np.mean(alarms):.1%}" if alarms else "",
+        "step, ms": f"{np.median(milliseconds):.0f}" if milliseconds else "",
+    }
