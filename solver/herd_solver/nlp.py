@@ -1,7 +1,7 @@
 """The horizon problem as an NLP, to read, extend, export or solve.
 
 Both forms state the problem exactly as it is given: the caller's units, every evader, Euler steps
-of `horizon.dt`, no added softening and no margin for the evaders.
+of `horizon.dt`, no added softening, and the limits on evaders as hard rows with no margin.
 """
 
 from dataclasses import replace
@@ -37,7 +37,7 @@ def pyomo_model(
     model = statement.variables(discrete, discrete.grid.velocities(path), path, x, v)
     statement.add_dynamics(model, discrete, problem.model)
     statement.add_cost(model, discrete, problem.target.region)
-    statement.add_limits(model, discrete)
+    statement.add_limits(model, discrete, problem.limits)
     return model
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from herd_solver.limits import acceleration, min_distance, separation, speed
+from herd_solver.limits import acceleration, herd_speed, min_distance, separation, speed
 from herd_solver.model.units import Units
 from herd_solver.model.zones import Zones
 from herd_solver.problem import checks
@@ -13,7 +13,7 @@ from herd_solver.problem.globe import Frame, Globe
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.outlines import signed_distances
 from herd_solver.problem.parameters import Cost
-from herd_solver.problem.shapes import Polygon
+from herd_solver.problem.shapes import Arena, Polygon, Shape
 from herd_solver.problem.state import Trajectory
 from herd_solver.problem.target import Target, TargetLike
 
@@ -23,18 +23,19 @@ class _Four(NamedTuple):
     drivers: float
     """A driver's depth inside a keep-out zone or outside the arena."""
     evaders: float
-    """Likewise for an evader."""
+    """Likewise for an evader, but for solid walls."""
     min_distance: float
 
 
 class Violations(_Four):
     """The most by which each limit was broken. 0 where it was kept.
 
-    It unpacks as its first four. `separation` and `acceleration` are there by name.
+    It unpacks as its first four. The others are there by name.
     """
 
     separation: float = 0.0
     acceleration: float = 0.0
+    herd_speed: float = 0.0
 
 
 def cost_of(
@@ -68,25 +69,27 @@ def violations_of(trajectory: Trajectory, limits: Limits, frame: Frame = "plane"
     step = float(times[-1] - times[0] + 2 * np.spacing(abs(times[-1]))) / (len(times) - 1)
     result = Violations(
         speed=speed.violation(limits.max_speed, y, step),
-        drivers=_depth(limits, "drivers", y, times - times[0]),
-        evaders=_depth(limits, "evaders", x, times - times[0]),
+        drivers=_depth([*limits.zones_for("drivers")], limits.arena, y, times - times[0]),
+        evaders=_depth(*limits.for_evaders(solid=False), x, times - times[0]),
         min_distance=float(min_distance.violations(limits.min_distance, x, y).max()),
     )
     result.separation = float(separation.violations(limits.separation, y).max())
     result.acceleration = acceleration.violation(limits.max_acceleration, y, step, None)
+    speeds = trajectory.velocities[1:]
+    result.herd_speed = float(herd_speed.violations(limits.max_herd_speed, speeds).max())
     return result
 
 
-def _depth(limits: Limits, agents: str, paths: Array, times: Array) -> float:
-    shapes, units = list(limits.zones_for(agents)), Units.callers(paths.shape[-1])
-    depth = float(Zones.of(shapes, limits.arena, units).depths(paths, times).max())
+def _depth(shapes: list[Shape], arena: Arena | None, paths: Array, times: Array) -> float:
+    zones = Zones.of(shapes, arena, Units.callers(paths.shape[-1]))
+    depth = float(zones.depths(paths, times).max())
     if depth > 0:  # A polygon is deeper than any of its convex pieces.
         for shape in shapes:
             if isinstance(shape, Polygon):
                 moved = 0.0 if shape.velocity is None else times[1:, None, None] * shape.velocity
                 depth = max(depth, -float(shape.distances(paths[1:] - moved).min()))
-        if limits.arena is not None and limits.arena.vertices is not None:
-            depth = max(depth, float(signed_distances(limits.arena.vertices, paths[1:]).max()))
+        if arena is not None and arena.vertices is not None:
+            depth = max(depth, float(signed_distances(arena.vertices, paths[1:]).max()))
     return depth
 
 

@@ -83,12 +83,12 @@ def test_its_answer_is_read_and_its_plan_is_a_warm_start(release, service):
     assert now["predicted_cost"] < (1.01 if release == FIRST else 1.1) * then["predicted_cost"]
 
 
-def test_its_memory_is_used_or_dropped_with_a_warning_and_never_refused(service):
+def test_its_memory_is_carried_on(service):
     request, memory = request_of(SECOND), stored(SECOND, "answer")["memory"]
     request["state"]["time"] += 1
     now = service.post(request | {"memory": memory}).json()
-    dropped = "memory" in [warning["code"] for warning in now["warnings"]]
-    assert dropped == (now["memory"]["version"] != memory["version"])
+    assert "memory" not in [warning["code"] for warning in now["warnings"]]
+    assert now["stats"]["estimator"]["surprise"] > 0
 
 
 def test_its_map_has_every_kind_of_feature_that_it_had(tmp_path):

@@ -17,12 +17,13 @@ from herd_solver.model.units import Units
 from herd_solver.mpc.representatives import representatives
 from tests.support import oracle
 from tests.support.problems import (
+    as_planned,
     either,
     random_control,
     random_problem,
     schedule,
     seeds,
-    with_every_weight,
+    with_walls,
 )
 
 
@@ -55,13 +56,11 @@ def test_gradient_matches_differences_of_the_oracle(seed, wider):
 @given(seeds, either)
 def test_gradient_with_limits_representatives_and_a_coarse_grid(seed, wider):
     problem, size = random_problem(seed, steps=12, limited=True, wider=wider)
-    discrete = as_given(problem, size, seed)
+    discrete = as_planned(as_given(with_walls(problem, seed), size, seed))
     discrete = replace(
         discrete,
         grid=Grid.on(np.array([0, 1, 3, 4, 8, 12]), discrete.grid.dt),
         herd=representatives(discrete.herd, 5),
-        weights=with_every_weight(discrete),
-        margin=0.05,
     )
     objective, (path, direction) = Objective.of(discrete), path_and_direction(discrete, seed)
     expected = oracle.slope(objective.value, path, direction)
@@ -72,7 +71,7 @@ def test_gradient_with_limits_representatives_and_a_coarse_grid(seed, wider):
 @pytest.mark.parametrize("seed", range(4))
 def test_checkpoints_change_nothing(seed, monkeypatch):
     problem, size = random_problem(seed, steps=23, limited=True)
-    discrete = as_given(problem, size, seed)
+    discrete = as_planned(as_given(with_walls(problem, seed), size, seed))
     path, _ = path_and_direction(discrete, seed)
     whole = Objective.of(discrete)
     monkeypatch.setattr(objective_module, "TAPE_BYTES", 0)

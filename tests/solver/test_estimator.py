@@ -154,7 +154,7 @@ def test_nothing_is_learnt_while_nothing_happens():
     states = (sensor(State(rest.x[-1], [[99, 99]], time=2 * n)) for n in range(150))
     for found in follow(problem, states):
         assert not found.warnings
-    assert list(found.stats["corrections"].values()) == pytest.approx([1, 1, 1], rel=0.05)
+    assert list(found.stats["corrections"].values()) == pytest.approx([1] * 4, rel=0.05)
 
 
 ZONED = replace(FREE.model, repulsion=0, friction=1, inertia=0, flight_distance=50, flight=1)
@@ -172,7 +172,7 @@ def pushed(plants):
 def test_a_late_change_in_a_herd_with_no_inertia_is_noticed():
     plants = [ZONED] * 20 + [replace(ZONED, flight=0.5)] * 12
     *_, last = follow(Problem(FLOCK, [0, 0], Horizon(1, 5, 0.1), ZONED), pushed(plants))
-    assert [warning.code for warning in last.warnings] == ["model_mismatch"]
+    assert last.mismatch
     assert min(last.stats["corrections"].values()) < 0.7
 
 
@@ -195,7 +195,7 @@ def memory():
 
 
 def test_an_answer_has_a_memory_only_if_asked(memory):
-    assert memory["version"] == 1
+    assert memory["version"] == 2
     assert solve(FREE, LBFGS).memory is None
 
 
@@ -203,18 +203,18 @@ def test_an_answer_has_a_memory_only_if_asked(memory):
     ("changes", "version", "code"),
     [
         ({}, 99, "memory"),
-        ({"drivers": [[0, 0], [1, 1]]}, 1, "memory"),
-        ({"evaders": FLOCK.evaders + 1e4}, 1, "memory"),
-        ({"time": 1e6}, 1, "memory"),
-        ({"time": 0}, 1, "clock"),
-        ({"time": -5}, 1, "clock"),
+        ({"drivers": [[0, 0], [1, 1]]}, 2, "memory"),
+        ({"evaders": FLOCK.evaders + 1e4}, 2, "memory"),
+        ({"time": 1e6}, 2, "memory"),
+        ({"time": 0}, 2, "clock"),
+        ({"time": -5}, 2, "clock"),
     ],
 )
 def test_a_memory_that_does_not_fit_is_warned_of(memory, changes, version, code):
     problem = replace(FREE, state=replace(FLOCK, **{"time": 0.1} | changes))
     solution = solve(problem, LBFGS, memory=memory | {"version": version})
     assert code in [warning.code for warning in solution.warnings]
-    assert solution.memory["version"] == 1
+    assert solution.memory["version"] == 2
 
 
 @given(st.data())

@@ -150,7 +150,7 @@ def test_json_shapes_are_accepted_in_python():
     parts = (request[name] for name in ("target", "horizon", "model", "cost", "limits"))
     ours = Controller(*parts, {"method": "lbfgs"}).step(request["state"])
     np.testing.assert_array_equal(
-        ours.plan.velocities, solve(Scenario.load("gate").problem, LBFGS).plan.velocities
+        ours.plan.velocities, solve(Scenario.load("gate").problem, LBFGS, memory={}).plan.velocities
     )
     control = {"start_time": 0, "dt": 0.1, "velocities": ours.control.velocities}
     assert len(trace(request["state"], control, request["model"]).times) == ours.control.steps + 1

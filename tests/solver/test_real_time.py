@@ -17,7 +17,9 @@ ROOT = Path(__file__).parents[2]
 
 def loop(name, steps, settings):
     scenario = replace(Scenario.load(name), settings=settings)
-    return closed_loop(scenario.controller(), scenario.problem.state, steps)
+    state = scenario.problem.state
+    known = replace(state, velocities=0 * state.evaders)  # Or the start would be a gentle one.
+    return closed_loop(scenario.controller(), known, steps)
 
 
 def test_warm_steps_among_obstacles_race_few_guesses_and_have_no_tail():

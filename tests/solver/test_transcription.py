@@ -29,13 +29,14 @@ from herd_solver.nlp import pyomo_model, solve_model, solve_nlp, sparse_nlp
 from herd_solver.transcription.assembly import transcribe
 from tests.support import oracle
 from tests.support.problems import (
+    as_planned,
     either,
     paper,
     random_control,
     random_problem,
     schedule,
     seeds,
-    with_every_weight,
+    with_walls,
 )
 
 SMALL = Problem(
@@ -55,12 +56,13 @@ FIELD = Limits(
 def reduced_problem(seed, wider):
     """A problem with every reduction that the planner makes, and a path on its grid."""
     problem, size = random_problem(seed, steps=9, limited=True, wider=wider)
+    problem = with_walls(problem, seed)
     discrete = Discrete.of(problem, Units.natural(problem), size, seed, problem.state.time)
+    discrete = as_planned(discrete)
     discrete = replace(
         discrete,
         grid=Grid.on(np.array([0, 1, 3, 4, 9]), discrete.grid.dt),
         herd=representatives(discrete.herd, 5),
-        weights=with_every_weight(discrete),
     )
     path = discrete.grid.path(discrete.drivers, random_control(problem, seed).velocities[:4])
     return discrete, path

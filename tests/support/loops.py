@@ -4,19 +4,24 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from herd_client.simulation.walls import Walls
 from herd_solver import Problem, State
 from tests.support import oracle
 
 
-def closed_loop(controller, state, steps, plant=None, sensor=None, until=None):
-    """Every x, v, y and u, the answers, each code's last warning, and the cost."""
+def closed_loop(controller, state, steps, plant=None, sensor=None, until=None, walls=False):
+    """Every x, v, y and u, the answers, each code's last warning, and the cost.
+
+    With `walls`, evaders are stopped by the solid ones, as a published herd's are.
+    """
     first, plant, answers, paths = state, plant or controller.model, [], []
     limits = controller.limits
     while len(answers) < steps and not (until and until(state)):
         controller.limits = limits.after(state.time - first.time)
         answers.append(controller.step(sensor(state) if sensor else state))
         control = answers[-1].control
-        paths.append(oracle.rollout(state, control.velocities, control.dt, plant))
+        stopped = Walls(limits, control.dt).stopped if walls else None
+        paths.append(oracle.rollout(state, control.velocities, control.dt, plant, stopped=stopped))
         x, v, y = (values[-1] for values in paths[-1])
         state = State(x, y, v, state.time + control.duration)
     x, v, y = (

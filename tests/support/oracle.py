@@ -58,13 +58,15 @@ def step(x, v, total, dt, model):
     return x + dt * v, v
 
 
-def rollout(state, velocities, dt, model, schedule=None, own_laws=None):
-    """(x, v, y) at K + 1 times."""
+def rollout(state, velocities, dt, model, schedule=None, own_laws=None, stopped=None):
+    """(x, v, y) at K + 1 times. `stopped(before, after, time)` says where steps really end."""
     states = [(state.evaders, state.velocities, state.drivers)]
     for n, u in enumerate(velocities):
         x, v, y = states[-1]
         total = force(x, v, y, model, None if schedule is None else schedule[n], own_laws)
-        states.append((*step(x, v, total, dt, model), y + dt * u))
+        free, v = step(x, v, total, dt, model)
+        x = stopped(x, free, 0.0) if stopped else free
+        states.append((x, v + (x - free) / dt, y + dt * u))
     return tuple(map(np.array, zip(*states, strict=True)))
 
 

@@ -24,7 +24,9 @@ from herd_solver import (
     cost_of,
     trace,
 )
+from herd_solver.forces.sight import Sight
 from herd_solver.model.batches import partners
+from herd_solver.model.discrete import Caution
 
 seeds = st.integers(0, 2**32)
 either = st.booleans()
@@ -137,7 +139,19 @@ def random_control(problem, seed):
     )
 
 
-def with_every_weight(discrete):
-    """Those that only a planner adds."""
+def as_planned(discrete):
+    """With all that only a planner adds."""
     weights = discrete.weights._replace(rendezvous=0.3, company=0.4, afterwards=0.2)
-    return weights._replace(spread=0.7, composure=0.4) if discrete.forces.has_alarm else weights
+    if discrete.forces.has_alarm:
+        weights = weights._replace(spread=0.7, composure=0.4)
+    forces = discrete.forces._replace(sight=Sight(2.0))
+    return replace(discrete, weights=weights, forces=forces, caution=Caution(3.0, 0.3, 0.2))
+
+
+def with_walls(problem, seed):
+    """With about half of its edges solid, and a speed for the herd."""
+    limits, solid = problem.limits, iter(np.random.default_rng(seed).random(9) < 0.5)
+    arena, *zones = (
+        replace(shape, solid=next(solid)) for shape in (limits.arena, *limits.keep_out)
+    )
+    return replace(problem, limits=replace(limits, arena=arena, keep_out=zones, max_herd_speed=0.5))

@@ -165,6 +165,8 @@ def where(typing: Any, condition: Any, a: Any, b: Any) -> Any:
 @primitive
 def anywhere(typing: Any, mask: Any) -> Any:
     """Whether a comparison holds in any lane."""
+    if mask == types.boolean:
+        return mask(mask), lambda context, builder, signature, values: values[0]
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         bits = builder.bitcast(values[0], ir.IntType(LANES))

@@ -1,4 +1,4 @@
-"""Corrections to the model's main numbers: a driver's push, its range, and the friction.
+"""Corrections to the model's main numbers: a driver's push, its range, friction and spacing.
 
 Each is the logarithm of a factor. They are found by a Kalman filter of their own, from the
 surprises and from how each correction would have changed them.
@@ -14,7 +14,8 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.model import Model
 from herd_solver.problem.scales import Scales
 
-NAMES = "push", "range", "friction"
+NAMES = "push", "range", "friction", "spacing"
+RANGE = NAMES.index("range")
 BOUND = math.log(4)
 PRIOR = np.eye(CORRECTIONS) / 0.5**2
 
@@ -29,14 +30,17 @@ _SIGNIFICANT_GIVEN_VELOCITIES = 30.0
 """Likewise. At the lower bar, a right model under the paper's noise is often corrected."""
 
 
-def corrected(model: Model, corrections: Array) -> Model:
+def corrected(model: Model, corrections: Array, evaders: int) -> Model:
     if not corrections.any():
         return model
-    push, reach, drag = np.exp(corrections).tolist()
+    push, reach, drag, size = np.exp(corrections).tolist()
+    size = size if model.cohesion else 1.0  # Without that, no herd settles at its spacing.
     # A friction of 0 could never be scaled into any.
     base = max(0.1 * Scales.of(model).stir - model.friction, 0.0)
     return replace(
         model,
+        spacing=size * model.spacing_for(evaders),
+        softening=size * model.softening,
         repulsion=push * model.repulsion,
         flight=push * model.flight,
         repulsion_range=reach * model.repulsion_range,
@@ -56,8 +60,12 @@ def improved(lore: Lore, trial: Array, misses: Array, slopes: Array) -> tuple[Ar
 
     `misses` and their `slopes` (corrections × misses) are in standard deviations.
     """
-    before = _KEPT * lore.information + (1 - _KEPT) * PRIOR
-    information = before + slopes @ slopes.T
-    step = np.linalg.solve(information, slopes @ misses - before @ (trial - lore.corrections))
+    kept, prior = _KEPT * lore.information, (1 - _KEPT) * PRIOR
+    information = kept + prior + slopes @ slopes.T
+    descent = slopes @ misses - kept @ (trial - lore.corrections) - prior @ trial
+    # One that is held at its bound must not go on dragging those that it is correlated with.
+    free = (np.abs(trial) < BOUND) | (descent * trial < 0)
+    step = np.zeros(CORRECTIONS)
+    step[free] = np.linalg.solve(information[np.ix_(free, free)], descent[free])
     step *= min(1.0, _LONGEST_STEP / (np.abs(step).max() + 1e-300))
     return np.clip(trial + step, -BOUND, BOUND), information

@@ -40,7 +40,13 @@ class Estimate:
     problem: Problem
     """With the estimated state and the corrected model."""
     warnings: list[Notice]
+    mismatch: str | None
+    """How the herd keeps departing from the predictions, if it does."""
     stats: dict[str, Any]
+    error: float
+    """Of one τ's prediction, along an axis. Until some have been seen, what the model expects."""
+    blind: bool
+    """Whether the herd's velocities are not given, and no prediction of it has been checked yet."""
     _memory: Memory
     _globe: Globe | None
 
@@ -49,14 +55,26 @@ class Estimate:
         """As `memory` was last given it."""
         return self._memory.progress
 
-    def memory(self, orders: Control, progress: Array) -> dict[str, Any]:
+    @property
+    def fetching(self) -> Array | None:
+        """Likewise."""
+        return self._memory.fetching if len(self._memory.fetching) else None
+
+    def memory(
+        self, orders: Control, progress: Array, fetching: Array | None = None
+    ) -> dict[str, Any]:
         """For the next step, given all that the drivers are told from the state's time on."""
         timing = self.problem.timing
         span = min(2 * timing.control_steps * timing.dt, orders.end_time - self._memory.time)
         dt = max(timing.dt, span / _MOST_ORDERS)
         told = orders.window(self._memory.time, max(round(span / dt), 1), dt).velocities
+        fetching = np.zeros(0) if fetching is None else fetching
         memory = replace(
-            self._memory, orders=told.astype(np.float32), orders_dt=dt, progress=progress
+            self._memory,
+            orders=told.astype(np.float32),
+            orders_dt=dt,
+            progress=progress,
+            fetching=fetching,
         )
         return (memory.moved(self._globe.curved, True) if self._globe else memory).to_json()
 
@@ -66,14 +84,14 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
 
     `problem` is in a plane: that of the `globe`, if there is one.
     """
-    state, warnings, progress = problem.state, [], np.zeros(0)
+    state, warnings, progress, fetching = problem.state, [], np.zeros(0), np.zeros(0)
     try:
         memory = Memory.from_json(given)
         memory = memory and _on_the_plane(memory, globe)
         if memory is not None and state.time <= memory.time:
             warnings.append(_stopped_clock(state.time, memory.time))
         tracks, ids, lore = _updated(problem, memory)
-        progress = memory.progress if memory else progress
+        progress, fetching = (memory.progress, memory.fetching) if memory else (progress, fetching)
     except UnusableMemoryError as reason:
         advice = "Estimates start afresh. Send {} whenever the herd or its drivers are replaced."
         warnings.append(Notice("memory", f"The memory was dropped, since {reason}. {advice}"))
@@ -102,9 +120,22 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
         tracks, ids, centre = tracks[crowd.sample(len(tracks))], None, state.evaders.mean(axis=0)
     made_for = _fingerprint(problem.model)
     memory = Memory(
-        state.time, state.drivers, ids, tracks, lore, made_for, centre, np.zeros(0), 1.0, progress
+        state.time,
+        state.drivers,
+        ids,
+        tracks,
+        lore,
+        made_for,
+        centre,
+        np.zeros(0),
+        1.0,
+        progress,
+        fetching,
     )
-    return Estimate(planned, [*warnings, *mismatch.notices(lore)], stats, memory, globe)
+    blind = not (state.has_velocities or lore.steps)
+    expected = problem.model.wander * math.sqrt(timing.tau)
+    error = math.sqrt((expected**2 + lore.steps * lore.variances.sum()) / (1 + lore.steps))
+    return Estimate(planned, warnings, mismatch.sign(lore), stats, error, blind, memory, globe)
 
 
 def _on_the_plane(memory: Memory, globe: Globe | None) -> Memory:
@@ -177,10 +208,13 @@ def _unlearnt(memory: Memory) -> Memory:
 
 def _model(problem: Problem, lore: Lore) -> Model:
     """With as much of any significant corrections as the request's `dt` can resolve."""
-    timing = problem.timing
+    timing, x = problem.timing, problem.state.evaders
     significant = corrections.significant(lore, problem.state.has_velocities)
+    # A herd that was packed too tight spreads at first, which says little of where that will end.
+    widest = max(problem.model.spacing_for(len(x)), math.sqrt(2 * x.var(axis=0).sum()))
     for share in (1.0, 0.7, 0.4) if significant else ():
-        model = corrections.corrected(problem.model, share * lore.corrections)
+        model = corrections.corrected(problem.model, share * lore.corrections, len(x))
+        model = replace(model, spacing=min(model.spacing_for(len(x)), widest))
         if stable_step(timing.dt, timing.length, model) == timing.dt:
             return model
     return problem.model

@@ -8,6 +8,7 @@ import numpy as np
 from herd_solver.estimation.corrections import corrected
 from herd_solver.estimation.memory import CORRECTIONS, Memory
 from herd_solver.forces.table import Forces
+from herd_solver.model.doubt import doubted
 from herd_solver.model.dynamics import motion
 from herd_solver.model.grid import Grid
 from herd_solver.model.herd import Herd
@@ -15,6 +16,7 @@ from herd_solver.model.units import Units
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
 from herd_solver.problem.problem import Problem
+from herd_solver.problem.scales import Scales
 
 _ALL_TO_ALL, _BATCH_SIZE = 128, 16
 _NUDGE = 0.02
@@ -52,8 +54,10 @@ class Forecast:
         count, units = len(x), Units.callers(x.shape[1])
         herd = Herd(x, v, np.full(count, 1 / count), np.zeros(count), count)
         population = len(self.problem.state.evaders) if len(self.memory.crowd_centre) else count
-        model = corrected(self.problem.model, corrections)
-        forces = Forces.of(model, population, self.path.shape[1], units)
+        model = corrected(self.problem.model, corrections, population)
+        limits = self.problem.limits.after(-self.elapsed)
+        forces = Forces.of(model, population, self.path.shape[1], units, limits)
+        forces = doubted(forces, Scales.of(model), tracks.x, self.grid.dt)
         size = count if count <= _ALL_TO_ALL else _BATCH_SIZE
         for _, xs, vs in motion(herd, forces, self.grid, self.path, size, 0):
             herd = replace(herd, x=xs[-1], v=vs[-1])

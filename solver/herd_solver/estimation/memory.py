@@ -12,8 +12,8 @@ import orjson
 
 from herd_solver.problem.checks import Array, ProblemError
 
-VERSION = 1
-CORRECTIONS, PATTERNS = 3, 4
+VERSION = 2
+CORRECTIONS, PATTERNS = 4, 4
 _LARGEST_BYTES, _LARGEST_VALUE = 2**24, 1e60
 
 
@@ -82,6 +82,8 @@ class Memory:
     orders_dt: float
     progress: Array
     """See `routes/progress.py`."""
+    fetching: Array
+    """Where the group is that the drivers have gone for, if the herd is split. Otherwise empty."""
     on_globe: bool = False
     """Whether its places are longitudes and latitudes."""
 
@@ -97,6 +99,7 @@ class Memory:
             "drivers": place(self.drivers),
             "crowd_centre": centre,
             "progress": progress,
+            "fetching": place(self.fetching) if len(self.fetching) else self.fetching,
         }
         return replace(self, tracks=tracks, on_globe=on_globe, **changes)
 
@@ -112,7 +115,7 @@ class Memory:
             raise _damaged(f"it is a {type(given).__name__}")
         if not given:
             return None
-        if "version" in given and given["version"] != VERSION:
+        if "version" in given and given["version"] not in (1, VERSION):
             raise UnusableMemoryError("it is of a version that this release does not know")
         if given.keys() != {"version", "data"}:
             raise _damaged("it has other fields than it had")
@@ -123,11 +126,21 @@ class Memory:
             )
             if not unpacking.eof or unpacking.unused_data:
                 raise _damaged("its data have another length than they had")
-            return _checked(orjson.loads(text))
+            raw = orjson.loads(text)
+            return _checked(raw if "fetching" in raw else _from_version_1(raw))
         except ProblemError:
             raise
         except (binascii.Error, zlib.error, ValueError, TypeError, LookupError, OverflowError):
             raise _damaged("its data have changed") from None
+
+
+def _from_version_1(raw: dict[str, Any]) -> dict[str, Any]:
+    """It had no correction to the spacing, and no group to fetch."""
+    lore, tracks = raw["lore"], raw["tracks"]
+    lore["corrections"] = np.pad(lore["corrections"], (0, 1))
+    lore["information"] = np.pad(lore["information"], (0, 1)) + np.diag([0, 0, 0, 4.0])
+    tracks["slopes"] = np.pad(tracks["slopes"], [(0, 0), (0, 1), (0, 0), (0, 0)])
+    return raw | {"fetching": []}
 
 
 def _checked(raw: dict[str, Any]) -> Memory:
@@ -156,6 +169,7 @@ def _checked(raw: dict[str, Any]) -> Memory:
         array(raw["orders"], max(len(raw["orders"]), 1), m, d),
         float(array(raw["orders_dt"])),
         array(raw["progress"], (2 + d) * bool(raw["progress"])),
+        array(raw["fetching"], d * bool(raw["fetching"])),
         bool(raw["on_globe"]),
     )
 

@@ -11,7 +11,6 @@ import numpy as np
 from herd_solver.estimation.corrections import BOUND, NAMES
 from herd_solver.estimation.memory import Lore
 from herd_solver.problem.checks import Array
-from herd_solver.problem.warnings import Notice
 
 _MATERIAL = 0.2
 """A vote needs this share of the herd's motion, as well as `_DEVIATIONS` of its noise."""
@@ -45,7 +44,7 @@ def leanings(
     return _KEPT * lore.leanings + (1 - _KEPT) * np.sign(along) * (np.abs(along) > least)  # type: ignore[no-any-return]
 
 
-def notices(lore: Lore) -> list[Notice]:
+def sign(lore: Lore) -> str | None:
     signs = [
         f"it {way}"
         for leaning, ways in zip(lore.leanings, _WAYS, strict=True)
@@ -53,9 +52,4 @@ def notices(lore: Lore) -> list[Notice]:
     ]
     bounded = (np.abs(lore.corrections) > 0.99 * BOUND) & (np.diag(lore.information) > 25)
     signs += [f"its {name} is off by a factor of 4 or more" for name in np.array(NAMES)[bounded]]
-    if not signs:
-        return []
-    advice = (
-        "Record a few drives of this herd, and use the model that `herd-mpc fit` makes of them."
-    )
-    return [Notice("model_mismatch", f"The herd does not obey the model: {signs[0]}. {advice}")]
+    return signs[0] if signs else None

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from herd_solver.estimation import corrections, filtering, matching, mismatch
+from herd_solver.estimation.corrections import RANGE
 from herd_solver.estimation.filtering import OWN, SHARED, split
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.estimation.matching import Pairs
@@ -125,12 +126,18 @@ def _unless_refuted(
 ) -> tuple[Lore, Array]:
     """Without the corrections, if the model as it was given predicts far better.
 
-    No slope leads back from a sharp flight zone that has been put too far out.
+    No slope leads back from a sharp flight zone that has been put too far out. So it is also drawn
+    in for as long as the predictions keep failing.
     """
     given = forecast(0 * lore.corrections)
     ours, theirs = (((measured - x[rows, 0]) ** 2).sum() for x in (predicted, given))
     if theirs < _REFUTED * ours:
         return replace(lore, corrections=0 * lore.corrections, information=corrections.PRIOR), given
+    if forecast.problem.model.has_zone and mismatch.sign(lore) and lore.corrections[RANGE] > 0:
+        lore = replace(
+            lore, corrections=lore.corrections / np.where(np.arange(CORRECTIONS) == RANGE, 2, 1)
+        )
+        return lore, forecast(lore.corrections)
     return lore, predicted
 
 

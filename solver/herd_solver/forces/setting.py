@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from herd_solver.model.units import Units
+from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
 
 
@@ -11,6 +12,8 @@ class Setting(NamedTuple):
     evaders: int
     drivers: int
     units: Units
+    limits: Limits
+    """For its solid walls."""
 
     @property
     def spacing2(self) -> float:

@@ -21,7 +21,10 @@ from herd_solver.forces.following import Following, following
 from herd_solver.forces.repulsion import Repulsion, repulsion
 from herd_solver.forces.response import Response
 from herd_solver.forces.setting import Setting
+from herd_solver.forces.sight import Sight, faded
+from herd_solver.forces.walls import Walls
 from herd_solver.model.units import Units
+from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
 
 
@@ -37,10 +40,14 @@ class Forces(NamedTuple):
     fences: Fences
     zone: FlightZone
     response: Response
+    sight: Sight
+    walls: Walls
 
     @classmethod
-    def of(cls, model: Model, evaders: int, drivers: int, units: Units) -> "Forces":
-        setting = Setting(model, evaders, drivers, units)
+    def of(
+        cls, model: Model, evaders: int, drivers: int, units: Units, limits: Limits = Limits()
+    ) -> "Forces":
+        setting = Setting(model, evaders, drivers, units, limits)
         return cls._make(term.of(setting) for term in cls.__annotations__.values())
 
     @property
@@ -54,6 +61,10 @@ class Forces(NamedTuple):
     @property
     def has_top_speed(self) -> bool:
         return self.response.slowness2 > 0
+
+    @property
+    def has_walls(self) -> bool:
+        return self.walls.boundaries.total > 0
 
 
 Test = Callable[[Forces], bool]
@@ -105,6 +116,10 @@ def _either(first: Test, second: Test) -> Test:
     return inline(lambda forces: first(forces) or second(forces))
 
 
+def _within_sight(law: Callable[[Forces, Pack], Law]) -> Callable[[Forces, Pack], Law]:
+    return inline(lambda forces, s: faded(forces.sight, law(forces, s), s))
+
+
 PAIRS = _sum(alignment), _sum(cohesion)
 """From another evader: the a of the forces that match velocities, and the g of those that pull."""
 
@@ -114,7 +129,6 @@ ALARMED = _sum(following), _sum(bunching)
 pushing = _sum(repulsion, flight).law
 """From a driver."""
 
-(matching, pulling), (alarmed_matching, alarmed_pulling) = (
-    (a.law, g.law) for a, g in (PAIRS, ALARMED)
-)
+matching, pulling = (_within_sight(part.law) for part in PAIRS)
+alarmed_matching, alarmed_pulling = (part.law for part in ALARMED)
 paired, alarmed = (_either(a.acts, g.acts) for a, g in (PAIRS, ALARMED))

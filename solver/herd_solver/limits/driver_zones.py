@@ -6,6 +6,7 @@
 `drift` is how far the obstacle itself moves in half a step.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -28,7 +29,7 @@ from herd_solver.limits.stride import less_stride, stride2
 from herd_solver.model.curvature import add_outer
 from herd_solver.model.discrete import Discrete
 from herd_solver.model.layout import Layout
-from herd_solver.model.zones import Zones, clearance, seen_from
+from herd_solver.model.zones import Zones, affordable, clearance, from_shape, seen_from
 from herd_solver.problem.checks import Array
 
 _FIRST = 0.1
@@ -67,38 +68,63 @@ class DriverZones(NamedTuple):
 @inline
 def press(limit: DriverZones, sweep: Sweep, backward: bool, survey: bool) -> float:
     value, zones, y = 0.0, limit.zones, sweep.y
-    width = DRIVER_WIDTH * sweep.narrowing[0]
-    for zone in range(len(zones.radius)):
-        speed = norm(load(zones.velocity, zone))
-        for j in range(y.shape[1]):
-            before = load(y, (0, j))
-            room_before, away_before, _ = clearance(zones, zone, before)
-            for n in range(1, len(y)):
-                h, here = (
-                    sweep.lengths[n - 1],
-                    seen_from(zones, zone, load(y, (n, j)), sweep.times[n]),
-                )
-                room, away, _ = clearance(zones, zone, here)
-                slack, sway = room, 0.0
-                if zone < zones.obstacles:
-                    if crosses(room_before, away_before, room, away, here - before):
-                        value += CROSSING
-                    sway = sqrt(limit.margin**2 + stride2(y, n, j))
-                    slack -= limit.margin + 0.5 * h * speed + sway
-                before, room_before, away_before = here, room, away
-                if not (survey or slack < FARTHEST * width):
-                    continue
-                energy, pressure, stiffness = term(
-                    limit.duals[MULTIPLIER, n, j, zone], slack, width
-                )
-                value += h * energy
-                if survey:
-                    limit.duals[PRESSURE, n, j, zone] = pressure
-                    note(sweep, slack, h * pressure)
-                if backward:
-                    accumulate(sweep.gradient, (n, j), -h * pressure * away)
-                    add_outer(sweep.curvature.node, n, j, 0.0, h * stiffness, away)
-                    sweep.by_stride[n, j] += 0.5 * h * pressure / sway if sway else 0.0
+    if survey:
+        limit.duals[PRESSURE] = 0.0
+    for j in range(y.shape[1] if len(zones.radius) else 0):
+        longest = slowest = 0.0
+        for n in range(1, len(y)):
+            longest = max(longest, norm(load(y, (n, j)) - load(y, (n - 1, j))))
+            slowest = max(slowest, sweep.lengths[n - 1])
+        shape = 0
+        while shape < len(zones.radius):
+            step = longest + slowest * norm(load(zones.velocity, shape))
+            near = 2 * limit.margin + step + FARTHEST * DRIVER_WIDTH * sweep.narrowing[0]
+            first, end, n = len(y), 0, 0
+            while n < len(y):
+                spare = from_shape(zones, shape, load(y, (n, j)), sweep.times[n]) - near
+                first, end = (first, end) if spare > 0 else (min(first, n), n + 1)
+                n += 1 + affordable(spare, step)
+            for zone in range(shape, zones.next_shape[shape] if end else 0):
+                value += _press(limit, sweep, (first, end, j, zone), near, step, backward, survey)
+            shape = zones.next_shape[shape]
+    return value
+
+
+@inline
+def _press(
+    limit: DriverZones,
+    sweep: Sweep,
+    place: tuple[int, int, int, int],
+    near: float,
+    step: float,
+    backward: bool,
+    survey: bool,
+) -> float:
+    """Over a range of nodes, for one driver and zone. They close in by at most `step`."""
+    (n, end, j, zone), zones, y = place, limit.zones, sweep.y
+    value, width = 0.0, DRIVER_WIDTH * sweep.narrowing[0]
+    before = away_before = load(y, (0, j))
+    room_before, speed = math.inf, norm(load(zones.velocity, zone))
+    while n < end:
+        here = seen_from(zones, zone, load(y, (n, j)), sweep.times[n])
+        room, away, _ = clearance(zones, zone, here)
+        if n and room <= near:
+            h, slack, sway = sweep.lengths[n - 1], room, 0.0
+            if zone < zones.obstacles:
+                value += CROSSING * crosses(room_before, away_before, room, away, here - before)
+                sway = sqrt(limit.margin**2 + stride2(y, n, j))
+                slack -= limit.margin + 0.5 * h * speed + sway
+            energy, pressure, stiffness = term(limit.duals[MULTIPLIER, n, j, zone], slack, width)
+            value += h * energy
+            if survey:
+                limit.duals[PRESSURE, n, j, zone] = pressure
+                note(sweep, slack, h * pressure)
+            if backward and pressure:
+                accumulate(sweep.gradient, (n, j), -h * pressure * away)
+                add_outer(sweep.curvature.node, n, j, 0.0, h * stiffness, away)
+                sweep.by_stride[n, j] += 0.5 * h * pressure / sway if sway else 0.0
+        before, room_before, away_before = here, room if room <= near else math.inf, away
+        n += 1 + affordable(room - near, step)
     return value
 
 

@@ -1,16 +1,17 @@
-"""Drivers keep their distance from evaders: |x − y| − √((min_distance + margin)² + stride²) ≥ 0."""
+"""Drivers keep their distance from evaders: |x − y| − √(min_distance² + stride²) ≥ 0, softly."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from herd_solver.compiled.arrays import accumulate, load
+from herd_solver.compiled.arrays import Packs, accumulate, load, to_packs
 from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import anywhere, component, dimension, norm, spread, sqrt, total
-from herd_solver.limits.pressure import EVADER_WIDTH, FARTHEST, OnEvaders, Sweep, evader_term
-from herd_solver.limits.rows import Rows, Term, after_the_start, length
+from herd_solver.limits.pressure import Sweep
+from herd_solver.limits.rows import Rows, Term, after_the_start, length, softly
 from herd_solver.limits.separation import shortfalls
+from herd_solver.limits.soft import Price, penalty
 from herd_solver.limits.stride import less_stride, stride2
 from herd_solver.model.adjoint import Costates
 from herd_solver.model.discrete import Discrete
@@ -21,21 +22,21 @@ from herd_solver.problem.checks import Array
 
 class MinDistance(NamedTuple):
     distance: float
-    on: OnEvaders
+    price: Price
+    radii: Packs
+    ramp: Array
 
     @classmethod
     def of(cls, problem: Discrete) -> "MinDistance":
-        drivers = len(problem.drivers) if problem.min_distance else 0
-        return cls(problem.min_distance, OnEvaders.of(problem, drivers))
-
-    def floats(self) -> tuple[Array, float]:
-        return self.on.floats()
+        price = Price.of(problem, problem.caution.from_drivers, problem.caution.pressure)
+        return cls(problem.min_distance, price, to_packs(problem.herd.radii), problem.ramp)
 
     def rows(self, problem: Discrete, layout: Layout) -> Iterator[Rows]:
-        n, i, j = after_the_start(problem.grid.steps, len(problem.herd), self.on.duals.shape[2])
+        drivers = len(problem.drivers) * (self.distance > 0)
+        n, i, j = after_the_start(problem.grid.steps, len(problem.herd), drivers)
         apart = Term(length, layout.x[n, i], np.zeros(len(n)), layout.y[n, j])
-        needed = less_stride(problem.grid, layout, n, j, self.distance + problem.margins[n, i])
-        yield Rows([apart, needed], np.zeros(len(n)), self.on.seeds(problem, n, j, i))
+        needed = less_stride(problem.grid, layout, n, j, self.distance + problem.radii[n, i])
+        yield softly([apart, needed], np.zeros(len(n)), self.price, problem, n)
 
 
 @inline
@@ -47,32 +48,28 @@ def press(
     n: int,
     row: int,
     backward: bool,
-    survey: bool,
 ) -> float:
     """At node n ≥ 1, which is in that row of the tape."""
-    value = spread(0.0, load(system.weight, 0))
-    for j in range(limit.on.duals.shape[2]):
+    value, price = spread(0.0, load(system.weight, 0)), limit.price
+    for j in range(sweep.y.shape[1] if limit.distance else 0):
         stride = stride2(sweep.y, n, j)
         for block in range(system.x.shape[1]):
-            r, weight = (
-                load(system.x, (row, block)) - load(sweep.y, (n, j)),
-                load(system.weight, block),
-            )
-            least = limit.distance + limit.on.ramp[n] * load(limit.on.margin, block)
+            r = load(system.x, (row, block)) - load(sweep.y, (n, j))
+            least = limit.distance + limit.ramp[n] * load(limit.radii, block)
             distance, needed = norm(r), sqrt(least * least + stride)
-            slack = distance - needed
-            if not (survey or anywhere(slack < FARTHEST * EVADER_WIDTH * sweep.narrowing[0])):
+            if not anywhere(distance - needed < price.margin):
                 continue
-            place = n, j, block
-            energy, pressure, stiffness = evader_term(limit.on, sweep, place, weight, slack, survey)
-            value += weight * energy
+            cost, pressure, stiffness = penalty(distance - needed, price.margin)
+            stake = sweep.lengths[n - 1] * price.pressure * load(price.emphasis, block)
+            share = load(system.weight, block) * stake
+            value += share * cost
             if backward:
                 away = r / distance
-                accumulate(costates.p, (n % len(costates.p), block), -1.0 * pressure * away)
-                accumulate(sweep.gradient, (n, j), total(weight * pressure * away))
-                sweep.by_stride[n, j] += 0.5 * total(weight * pressure / needed)
+                accumulate(costates.p, (n % len(costates.p), block), -1.0 * stake * pressure * away)
+                accumulate(sweep.gradient, (n, j), total(share * pressure * away))
+                sweep.by_stride[n, j] += 0.5 * total(share * pressure / needed)
                 for axis in range(dimension(r)):
-                    bend = total(component(away, axis) * weight * stiffness * away)
+                    bend = total(component(away, axis) * share * stiffness * away)
                     accumulate(sweep.curvature.node, (n, j, axis), bend)
     return total(value)  # type: ignore[no-any-return]
 

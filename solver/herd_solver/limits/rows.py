@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from herd_solver.compiled.arrays import coordinates
+from herd_solver.limits.soft import Price
+from herd_solver.model.discrete import Discrete
 from herd_solver.model.layout import Indices
 from herd_solver.model.zones import Zones
 from herd_solver.problem.checks import Array
@@ -32,6 +34,16 @@ class Rows(NamedTuple):
     pressure: Array
     """The multipliers that the adjoint route found."""
     has_margin: bool = True
+    soft_within: float = 0.0
+    """If not 0, the rows are soft: they cost `pressure` times the `penalty` of this margin."""
+
+
+def softly(
+    terms: Sequence[Term], lower: Array, price: Price, problem: Discrete, n: Indices
+) -> Rows:
+    """Rows on evaders at the nodes n. With no price, as in a problem as given, they are hard."""
+    pressure = price.pressure * problem.grid.length[n - 1] / len(problem.herd)
+    return Rows(terms, lower, pressure, False, price.margin if price.pressure else 0.0)
 
 
 def after_the_start(steps: int, *counts: int) -> Indices:
@@ -60,12 +72,13 @@ def length(vectors: Array, _: Array) -> Derivatives:
 def clear_of(zones: Zones, columns: Indices, zone: Indices, times: Array) -> Term:
     def clearance(points: Array, given: Array) -> Derivatives:
         zone = given[:, 0].astype(np.int64)
-        distance, away, bend = zones.measure(
-            points - given[:, 1:] * coordinates(zones.velocity)[zone], zone
-        )
-        return distance, away, bend[:, None, None] * (np.eye(points.shape[1]) - outer(away))
+        return bent(*zones.measure(points - given[:, 1:] * coordinates(zones.velocity)[zone], zone))
 
     return Term(clearance, columns, np.column_stack([zone, times]))
+
+
+def bent(distance: Array, away: Array, bend: Array) -> Derivatives:
+    return distance, away, bend[:, None, None] * (np.eye(away.shape[1]) - outer(away))
 
 
 def outer(vectors: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The list of the limits. A new one is a file, a field of `Penalties`, and a line below."""
+"""The list of the limits. A new one is a file, a field of one of these tuples, and a line below."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,82 +8,79 @@ from herd_solver.limits.acceleration import Acceleration
 from herd_solver.limits.acceleration import press as press_acceleration
 from herd_solver.limits.driver_zones import DriverZones
 from herd_solver.limits.driver_zones import press as press_driver_zones
-from herd_solver.limits.evader_zones import EvaderZones
-from herd_solver.limits.evader_zones import press as press_evader_zones
+from herd_solver.limits.hazards import Hazards
+from herd_solver.limits.hazards import press as press_hazards
+from herd_solver.limits.herd_speed import HerdSpeed
+from herd_solver.limits.herd_speed import press as press_herd_speed
 from herd_solver.limits.min_distance import MinDistance
 from herd_solver.limits.min_distance import press as press_min_distance
-from herd_solver.limits.pressure import PRESSURE, Sweep
+from herd_solver.limits.pressure import Sweep
 from herd_solver.limits.rows import Rows
 from herd_solver.limits.separation import Separation
 from herd_solver.limits.separation import press as press_separation
 from herd_solver.limits.speed import Speed
 from herd_solver.limits.speed import press as press_speed
-from herd_solver.limits.stride import retreat_strides
 from herd_solver.model.adjoint import Costates
 from herd_solver.model.discrete import Discrete
 from herd_solver.model.dynamics import System
 from herd_solver.model.layout import Layout
 
-_ON_EVADERS = "evader_zones", "min_distance"
 
+class OnDrivers(NamedTuple):
+    """These are promised, and have multipliers: see `pressure.py`."""
 
-class Penalties(NamedTuple):
     speed: Speed
     acceleration: Acceleration
     separation: Separation
     driver_zones: DriverZones
-    evader_zones: EvaderZones
-    min_distance: MinDistance
 
     @classmethod
-    def of(cls, problem: Discrete) -> "Penalties":
+    def of(cls, problem: Discrete) -> "OnDrivers":
         return cls._make(limit.of(problem) for limit in cls.__annotations__.values())
 
-    def rows(self, problem: Discrete, layout: Layout) -> Iterator[Rows]:
-        return (rows for limit in self for rows in limit.rows(problem, layout) if len(rows.lower))
-
-    def take_over(self, other: "Penalties") -> None:
-        """Its multipliers and pressures, which must be for the same grid and herd."""
+    def take_over(self, other: "OnDrivers") -> None:
+        """Its multipliers and pressures, which must be for the same grid."""
         for name in self._fields:
             getattr(self, name).floats()[0][...] = getattr(other, name).floats()[0]
 
-    def take_over_drivers(self, other: "Penalties") -> None:
-        """Likewise from another herd, whose pressures on evaders say nothing about this one's."""
-        for name in self._fields:
-            ours, theirs = (getattr(one, name).floats()[0] for one in (self, other))
-            ours[...] = 0.0 if name in _ON_EVADERS else theirs
 
-    @property
-    def on_evaders(self) -> float:
-        """The highest pressure on any, at the last survey."""
-        limits = (getattr(self, name) for name in _ON_EVADERS)
-        return float(max(limit.floats()[0][PRESSURE].max(initial=0.0) for limit in limits))
+class OnEvaders(NamedTuple):
+    """These have a price: see `soft.py`."""
+
+    hazards: Hazards
+    min_distance: MinDistance
+    herd_speed: HerdSpeed
+
+    @classmethod
+    def of(cls, problem: Discrete) -> "OnEvaders":
+        return cls._make(limit.of(problem) for limit in cls.__annotations__.values())
+
+
+def rows_of(limits: OnDrivers | OnEvaders, problem: Discrete, layout: Layout) -> Iterator[Rows]:
+    return (rows for limit in limits for rows in limit.rows(problem, layout) if len(rows.lower))
 
 
 @inline
 def press_evaders(
-    penalties: Penalties,
+    limits: OnEvaders,
     sweep: Sweep,
     system: System,
     costates: Costates,
     n: int,
     row: int,
     backward: bool,
-    survey: bool,
 ) -> float:
-    """The terms at node n ≥ 1. A `survey` also notes the pressures and the unrest."""
-    where = sweep, system, costates, n, row, backward, survey
-    value = press_evader_zones(penalties.evader_zones, *where)
-    return value + press_min_distance(penalties.min_distance, *where)
+    """The terms at node n ≥ 1."""
+    where = sweep, system, costates, n, row, backward
+    value = press_hazards(limits.hazards, *where)
+    value += press_min_distance(limits.min_distance, *where)
+    return value + press_herd_speed(limits.herd_speed, *where)
 
 
 @inline
-def press_drivers(penalties: Penalties, sweep: Sweep, backward: bool, survey: bool) -> float:
-    """The terms over the whole path. Going `backward`, this comes after the evaders'."""
-    value = press_speed(penalties.speed, sweep, backward, survey)
-    value += press_acceleration(penalties.acceleration, sweep, backward, survey)
-    value += press_separation(penalties.separation, sweep, backward, survey)
-    value += press_driver_zones(penalties.driver_zones, sweep, backward, survey)
-    if backward:
-        retreat_strides(sweep)
-    return value
+def press_drivers(limits: OnDrivers, sweep: Sweep, backward: bool, survey: bool) -> float:
+    """The terms over the whole path. A `survey` also notes the pressures and the unrest."""
+    value = press_speed(limits.speed, sweep, backward, survey)
+    value += press_acceleration(limits.acceleration, sweep, backward, survey)
+    value += press_separation(limits.separation, sweep, backward, survey)
+    return value + press_driver_zones(limits.driver_zones, sweep, backward, survey)

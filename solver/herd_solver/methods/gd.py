@@ -62,7 +62,7 @@ def _descend(
 @inline
 def _try(objective: Objective, path: Points, slope: Points, step: float) -> float:
     """The cost with the velocities of `path` moved by `step` down the `slope`."""
-    lengths, caps = objective.system.grid.length, objective.penalties.speed.caps
+    lengths, caps = objective.system.grid.length, objective.on_drivers.speed.caps
     for j in range(path.shape[1]):
         here = load(path, (0, j))
         store(objective.sweep.y, (0, j), here)

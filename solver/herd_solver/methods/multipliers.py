@@ -89,7 +89,7 @@ def within_limits(
 
 
 def _update(objective: Objective) -> None:
-    for limit in objective.penalties:
+    for limit in objective.on_drivers:
         (multipliers, pressures), first = limit.floats()
         if pressures.any():
             lowest = np.maximum(_FADING * multipliers, _RANGE[0] * first)

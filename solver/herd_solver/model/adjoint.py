@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from herd_solver.compiled.arrays import Packs, accumulate, load, store, zero_packs
 from herd_solver.compiled.jit import inline
-from herd_solver.compiled.packs import Pack, dot, exists, spread, sqrt, total
+from herd_solver.compiled.packs import Pack, component, dimension, dot, exists, spread, sqrt, total
 from herd_solver.forces.alarm import composure
 from herd_solver.forces.fences import fending, from_fence
 from herd_solver.forces.response import respond
@@ -46,6 +46,15 @@ def retreat(system: System, costates: Costates, n: int, row: int, now: int, late
         store(costates.kick, (0, block), gain * by_v_next)
         store(costates.p, (now, block), p)
         store(costates.q, (now, block), keep * by_v_next + lead * p)
+    for block in range(system.x.shape[1] if len(system.free) else 0):
+        by_v_next = load(costates.kick, (0, block)) / gain
+        by_free, by_x, d = 0.0 * by_v_next, 0.0 * by_v_next, dimension(by_v_next)
+        for axis in range(d):
+            by_free += component(by_v_next, axis) * load(system.deflection, (row, axis, block))
+            by_x += component(by_v_next, axis) * load(system.deflection, (row, d + axis, block))
+        store(costates.kick, (0, block), gain * by_free)
+        accumulate(costates.p, (now, block), by_x)
+        accumulate(costates.q, (now, block), keep * (by_free - by_v_next) + lead * by_x)
     for block in range(system.x.shape[1] if response.slowness2 else 0):
         by_v_next = load(costates.kick, (0, block)) / gain
         v, force = load(system.v, (row, block)), load(system.force, (row, block))

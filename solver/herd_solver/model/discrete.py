@@ -11,6 +11,7 @@ from herd_solver.compiled.arrays import Packs, blocks_for, to_packs
 from herd_solver.compiled.packs import LANES
 from herd_solver.forces.table import Forces
 from herd_solver.model.aim import Region
+from herd_solver.model.boundaries import Boundaries
 from herd_solver.model.grid import Grid
 from herd_solver.model.herd import Herd
 from herd_solver.model.leads import Leads
@@ -21,6 +22,7 @@ from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import Scales
 
 _EMPHASIS, _MOST_EMPHASISED = 1.0, 1024
+_WAITING = 1e-3
 
 
 class Weights(NamedTuple):
@@ -40,6 +42,19 @@ class Weights(NamedTuple):
     """If not 0, evaders within about this distance of each other count as one: see `emphasis`."""
     afterwards: float = 0.0
     """The herd's last miss counts for this much longer."""
+
+
+class Caution(NamedTuple):
+    """What a planner pays to keep evaders within their limits: see `limits/soft.py`."""
+
+    pressure: float = 0.0
+    """At 0 they are not soft: the adjoint methods leave them out, and the NLP has them as rows."""
+    from_hazards: float = 1.0
+    from_drivers: float = 1.0
+    """Two margins. This one is beyond `min_distance`."""
+
+
+_AS_GIVEN = Caution()
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +79,11 @@ class Discrete:
     batch_size: int
     seed: int
     driver_zones: Zones
-    evader_zones: Zones
+    hazards: Boundaries
+    """What only the drivers can keep evaders out of. The solid walls are among the `forces`."""
+    in_herds_way: Boundaries
+    """Hazards, walls and fences alike, for routes and guesses to go round."""
+    in_drivers_way: Boundaries
     max_speed: float
     """Infinite where there is no limit."""
     max_acceleration: float
@@ -72,10 +91,12 @@ class Discrete:
     """In the step before the first."""
     separation: float
     min_distance: float
+    max_herd_speed: float
     guard: float
     """What a driver keeps clear of a limit that is promised, against rounding."""
-    margin: float = 0.0
-    """What evaders keep clear beyond their limits, against the model's error."""
+    caution: Caution = _AS_GIVEN
+    gently: tuple[float, float] = math.inf, 0.0
+    """A speed that a planner keeps the herd to at first, and for how long."""
     leads: Leads | None = None
     """Points that run ahead of the herd along its route."""
     replanned: bool = False
@@ -89,6 +110,7 @@ class Discrete:
     ) -> "Discrete":
         """The problem as it was asked, from `time` on: every evader, and steps of its own `dt`."""
         state, horizon, cost, limits = problem.state, problem.timing, problem.cost, problem.limits
+        fences = problem.model.fences or ()
         gain = units.length**2 / units.cost_rate
         times = time + horizon.dt * np.arange(horizon.steps + 1)
         drivers, limits = units.position(state.drivers), limits.after(time - state.time)
@@ -101,7 +123,7 @@ class Discrete:
             units=units,
             herd=Herd.of(state, units),
             drivers=drivers,
-            forces=Forces.of(problem.model, len(state.evaders), len(drivers), units),
+            forces=Forces.of(problem.model, len(state.evaders), len(drivers), units, limits),
             scales=units.scales(problem.scales),
             weights=Weights(
                 cost.herd * gain, problem.effort * gain / units.time**2, cost.driver * gain
@@ -113,12 +135,17 @@ class Discrete:
             batch_size=batch_size,
             seed=seed,
             driver_zones=Zones.of(limits.zones_for("drivers"), limits.arena, units),
-            evader_zones=Zones.of(limits.zones_for("evaders"), limits.arena, units),
+            hazards=Boundaries.of(*limits.for_evaders(solid=False), units),
+            in_herds_way=Boundaries.of(
+                [*limits.zones_for("evaders"), *fences], limits.arena, units
+            ),
+            in_drivers_way=Boundaries.of(limits.zones_for("drivers"), limits.arena, units),
             max_speed=(limits.max_speed or math.inf) / units.speed,
             max_acceleration=(limits.max_acceleration or math.inf) / units.acceleration,
             driver_velocities=moving / units.speed,
             separation=(limits.separation or 0.0) * (len(drivers) > 1) / units.length,
             min_distance=(limits.min_distance or 0.0) / units.length,
+            max_herd_speed=(limits.max_herd_speed or math.inf) / units.speed,
             guard=1e-9 + horizon.steps * float(np.spacing(extent)),
             replanned=3 * horizon.control_steps < horizon.steps,
         )
@@ -133,8 +160,18 @@ class Discrete:
         return np.tile(self.drivers, (self.grid.steps + 1, 1, 1))
 
     @property
+    def herd_speeds(self) -> Array:
+        """The most at each node."""
+        speed, until = self.gently
+        return np.minimum(np.where(self.grid.times <= until, speed, math.inf), self.max_herd_speed)
+
+    @property
     def limits_evaders(self) -> bool:
-        return bool(self.evader_zones.total or self.min_distance)
+        return bool(
+            self.in_herds_way.total
+            or self.min_distance
+            or min(self.max_herd_speed, self.gently[0]) < math.inf
+        )
 
     @property
     def limits_drivers(self) -> bool:
@@ -147,14 +184,24 @@ class Discrete:
         return 0.03 * self.reach
 
     @property
+    def attention(self) -> Array:
+        """The evaders' weights, of which a group that is being fetched has nearly all."""
+        weights, leads = self.herd.weights, self.leads
+        # A herd that only alarm holds together cannot be left to wait.
+        if leads is None or leads.fetched is None or self.forces.bunching.on:
+            return weights
+        stakes = weights * np.where(leads.groups_of(self.herd.x) == leads.fetched, 1.0, _WAITING)
+        return stakes * (weights.sum() / stakes.sum())  # type: ignore[no-any-return]
+
+    @property
     def emphasis(self) -> Array:
         """A factor on each evader's cost, by which a straggler can count as much as the flock."""
         herd, company = self.herd, self.weights.company
         if not company or len(herd) > _MOST_EMPHASISED:
-            return np.ones(len(herd))
+            return self.attention / herd.weights
         apart = ((herd.x[:, None] - herd.x) ** 2).sum(axis=-1) / company**2
         solitude: Array = (np.exp(-apart) @ herd.weights) ** -_EMPHASIS
-        return solitude / (herd.weights @ solitude)
+        return solitude * self.attention / (herd.weights * (self.attention @ solitude))
 
     @property
     def herd_weights(self) -> tuple[Array, Array, Array]:
@@ -184,16 +231,16 @@ class Discrete:
 
     @cached_property
     def ramp(self) -> Array:
-        """The part of their margins that evaders keep at each node.
+        """The part of its radius that a representative keeps clear at each node.
 
-        The model's error starts at 0, and an evader near a limit needs time to move away from it.
+        At the start the radius is all round it, though its evaders are known to be clear.
         """
         return np.minimum(self.grid.times * self.scales.stir / 2, 1.0)
 
     @property
-    def margins(self) -> Array:
+    def radii(self) -> Array:
         """Nodes × evaders."""
-        return np.outer(self.ramp, self.margin + self.herd.radii)
+        return np.outer(self.ramp, self.herd.radii)
 
     def refined(self, path: Array, fine: Grid) -> Array:
         """A path on this grid, on a finer one: without corners, if acceleration is limited."""

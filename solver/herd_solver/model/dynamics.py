@@ -34,6 +34,7 @@ from herd_solver.forces.table import (
     pulling,
     pushing,
 )
+from herd_solver.forces.walls import deflected
 from herd_solver.model.batches import Batches, draw
 from herd_solver.model.grid import Grid
 from herd_solver.model.herd import Herd
@@ -55,11 +56,15 @@ class System(NamedTuple):
     pushed: Packs
     """f and f′, as rows × (2 · drivers) × blocks: cheaper to read than a second exponential."""
     composure: Packs
-    """1 − alarm. This and the next two have no rows unless the model needs them."""
+    """1 − alarm. This and the next four have no rows unless the model needs them."""
     alarmed_force: Packs
     """What a full alarm would add to the force."""
     force: Packs
     """F, on which the drag depends under a top speed."""
+    free: Packs
+    """The next velocity, before any wall has stopped it."""
+    deflection: Packs
+    """Rows × 2d × blocks: the slopes of what the walls leave of it."""
     weight: Packs
     """0 in the lanes past the last evader, which move but count for nothing."""
     mass: Packs
@@ -93,6 +98,8 @@ class System(NamedTuple):
             composure=zero_packs(rows * forces.has_alarm, blocks),
             alarmed_force=zero_packs(rows * forces.has_alarm, blocks, axes=d),
             force=zero_packs(rows * forces.has_top_speed, blocks, axes=d),
+            free=zero_packs(rows * forces.has_walls, blocks, axes=d),
+            deflection=zero_packs(rows * forces.has_walls, 2 * d, blocks, axes=d),
             weight=to_packs(herd.weights),
             mass=to_packs(herd.masses)[None],
             weighted=herd.clustered,
@@ -158,6 +165,8 @@ def advance(system: System, y: Points, first: int, rows: int) -> None:
         if alarmed(system.forces):
             _alarm(system, y, first + row, row)
         _move(system, first + row, row)
+        if len(system.free):
+            _slide(system, first + row, row)
 
 
 @inline
@@ -215,6 +224,20 @@ def _move(system: System, n: int, row: int) -> None:
         v_next = keep * v + gain * load(system.v, (row + 1, block))
         store(system.v, (row + 1, block), v_next)
         store(system.x, (row + 1, block), load(system.x, (row, block)) + lead * v + lag * v_next)
+
+
+@inline
+def _slide(system: System, n: int, row: int) -> None:
+    """The next velocity is held for the rest of this step, and for the lead of the next."""
+    lead, length = lead_of(system), system.grid.length[n]
+    span = system.grid.nodes[n] * system.grid.dt + lead, length
+    for block in range(system.x.shape[1]):
+        x = load(system.x, (row, block)) + lead * load(system.v, (row, block))
+        free = load(system.v, (row + 1, block))
+        v = deflected(system.forces.walls, x, free, span, system.deflection, (row, block))
+        store(system.free, (row, block), free)
+        store(system.v, (row + 1, block), v)
+        store(system.x, (row + 1, block), x + (length - lead) * v)
 
 
 @inline

@@ -32,6 +32,8 @@ class Layout:
     """Likewise, as steps × evaders, if anything depends on it."""
     mean: Indices
     """With the alarm, the herd's mean x and v: steps × 2 × axes."""
+    free: Indices
+    """Among solid walls, each step's next velocity before they stop it."""
     size: int
     constants: Array
 
@@ -47,12 +49,15 @@ class Layout:
             (forces.has_top_speed, (len(herd), d)),
             (forces.has_alarm, (len(herd),)),
             (forces.has_alarm, (2, d)),
+            (forces.has_walls, (len(herd), d)),
         ]:
             shape = needed * problem.grid.steps, *axes
             extras.append(size + np.arange(math.prod(shape), dtype=np.int64).reshape(shape))
             size += math.prod(shape)
-        force, alarm, mean = extras
-        return cls(np.roll(u, -1, axis=0), y, x, v, force, alarm, mean, size, start.reshape(-1))
+        force, alarm, mean, free = extras
+        return cls(
+            np.roll(u, -1, axis=0), y, x, v, force, alarm, mean, free, size, start.reshape(-1)
+        )
 
     def extended(self, variables: Array) -> Array:
         return np.concatenate([variables, self.constants])
@@ -61,8 +66,8 @@ class Layout:
         """The variables, from K controls, the drivers' path, and the tape of the herd's motion."""
         extended, count = self.extended(np.empty(self.size)), self.x.shape[1]
         extended[self.u[:-1]], extended[self.y] = u, y
-        for columns, tape in (self.x, system.x), (self.v, system.v), (self.force, system.force):
-            extended[columns] = from_packs(tape, count)
+        for name in "x", "v", "force", "free":
+            extended[getattr(self, name)] = from_packs(getattr(system, name), count)
         extended[self.alarm] = 1 - from_packs(system.composure, count)[..., 0]
         states = np.stack([extended[self.x], extended[self.v]], axis=1)[: len(self.mean)]
         weights = from_packs(system.weight, count)[:, 0]

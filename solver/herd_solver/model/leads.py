@@ -21,10 +21,14 @@ class Leads:
     """For each driver, the corners on its way to the herd: none, if it can go straight."""
     needed: bool
     """Whether aiming at the target would not get the herd there."""
+    fetched: int | None = None
+    """The group that the drivers go for, while the others wait."""
 
     def of(self, evaders: Array, nodes: NDArray[np.int64]) -> Array:
         """Nodes × (evaders, or 1 if there is one group) × d."""
         if self.paths.shape[1] == 1:
             return self.paths[nodes]
-        nearest = ((evaders[:, None] - self.members) ** 2).sum(axis=-1).argmin(axis=1)
-        return self.paths[nodes][:, self.groups[nearest]]
+        return self.paths[nodes][:, self.groups_of(evaders)]
+
+    def groups_of(self, evaders: Array) -> NDArray[np.int64]:
+        return self.groups[((evaders[:, None] - self.members) ** 2).sum(axis=-1).argmin(axis=1)]  # type: ignore[no-any-return]

@@ -21,7 +21,8 @@ from herd_solver.compiled.arrays import (
 from herd_solver.compiled.jit import Compiled, compiled_for, inline, kernel
 from herd_solver.compiled.packs import call_kernel, dot, spread, total
 from herd_solver.limits.pressure import Sweep
-from herd_solver.limits.table import Penalties, press_drivers, press_evaders
+from herd_solver.limits.stride import retreat_strides
+from herd_solver.limits.table import OnDrivers, OnEvaders, press_drivers, press_evaders
 from herd_solver.model.adjoint import Costates, retreat, retreat_driver
 from herd_solver.model.batches import draw
 from herd_solver.model.curvature import Curvature, reset
@@ -49,8 +50,10 @@ class Objective(NamedTuple):
 
     system: System
     costates: Costates
-    penalties: Penalties
+    on_drivers: OnDrivers
     """Placeholders of no useful size, unless it is `limited`."""
+    on_evaders: OnEvaders
+    """Likewise, unless it is `priced`."""
     sweep: Sweep
     herd_cost: HerdCost
     on_node: Array
@@ -58,6 +61,7 @@ class Objective(NamedTuple):
     on_step: Array
     """Likewise, in the step into each node."""
     limited: bool
+    priced: bool
     reach: float
     targets: Points
     rendezvous: Points
@@ -76,7 +80,7 @@ class Objective(NamedTuple):
     def of(
         cls, problem: Discrete, *, penalised: bool = True, keep_costates: bool = False
     ) -> "Objective":
-        """The cost, `penalised` for the limits or not.
+        """The cost, `penalised` for the drivers' limits or not. The evaders' have their price.
 
         To `keep_costates` holds every node's state and costate, whatever memory that takes.
         """
@@ -102,12 +106,14 @@ class Objective(NamedTuple):
         lengths = grid.length if problem.max_acceleration < math.inf else None
         # This has to stay invertible where effort costs nothing.
         curvature = Curvature.of(on_node, max(weights.effort, 1e-7) * per_step, drivers, d, lengths)
-        limited = penalised and (problem.limits_evaders or problem.limits_drivers)
+        priced = problem.limits_evaders and problem.caution.pressure > 0
+        limited, idle = penalised and problem.limits_drivers, _idle_limits(d)
         by_stride = np.zeros((steps + 1, drivers))
         return cls(
             system=system,
             costates=Costates.of(steps + 1 if keep_costates else 2, blocks, d),
-            penalties=Penalties.of(problem) if limited or keep_costates else _idle_penalties(d),
+            on_drivers=OnDrivers.of(problem) if limited or keep_costates else idle[0],
+            on_evaders=OnEvaders.of(problem) if priced or keep_costates else idle[1],
             sweep=Sweep(
                 y, gradient, curvature, grid.length, grid.times, by_stride, np.ones(1), np.zeros(2)
             ),
@@ -115,6 +121,7 @@ class Objective(NamedTuple):
             on_node=on_node,
             on_step=weights.effort * per_step,
             limited=limited,
+            priced=priced,
             reach=problem.reach,
             targets=to_points(problem.targets[problem.grid.nodes]),
             rendezvous=to_points(problem.rendezvous),
@@ -141,7 +148,7 @@ class Objective(NamedTuple):
     @property
     def work(self) -> int:
         """Pack interactions in one sweep: a measure of its time."""
-        zones = len(self.penalties.evader_zones.zones.radius)
+        zones = self.on_evaders.hazards.boundaries.total + self.system.forces.walls.boundaries.total
         others = self.system.batches.hops + 2 * self.sweep.y.shape[1] + zones
         return int(self.system.grid.steps * self.system.x.shape[1] * others)
 
@@ -166,10 +173,11 @@ class Objective(NamedTuple):
 
 
 @cache
-def _idle_penalties(d: int) -> Penalties:
+def _idle_limits(d: int) -> tuple[OnDrivers, OnEvaders]:
     """Of the right types, for an objective that never looks at them."""
     problem = Problem(State(np.zeros((1, d)), np.ones((1, d))), np.zeros(d), Horizon(0.01, 0.01))
-    return Penalties.of(Discrete.of(problem, Units.callers(d), 2, 0, 0.0))
+    discrete = Discrete.of(problem, Units.callers(d), 2, 0, 0.0)
+    return OnDrivers.of(discrete), OnEvaders.of(discrete)
 
 
 @inline
@@ -204,8 +212,8 @@ def _forward(objective: Objective) -> float:
         for row in range(rows):
             n = first + row
             of_herd += herd_cost(objective.herd_cost, system, n, row)
-            if objective.limited:
-                value += _press_evaders(objective, n + 1, row + 1, False, False)
+            if objective.priced:
+                value += _press_evaders(objective, n + 1, row + 1, False)
         if segment + 1 < segments:
             for block in range(system.x.shape[1]):
                 store(objective.checkpoint_x, (segment + 1, block), load(system.x, (rows, block)))
@@ -221,7 +229,7 @@ def _forward(objective: Objective) -> float:
         absence = load(y, (len(y) - 1, j)) - load(objective.rendezvous, j)
         value += 0.5 * objective.on_node[len(y) - 1] * dot(absence, absence)
     if objective.limited:
-        value += press_drivers(objective.penalties, objective.sweep, False, False)
+        value += press_drivers(objective.on_drivers, objective.sweep, False, False)
     return float(value)
 
 
@@ -231,7 +239,7 @@ def _backward(objective: Objective, survey: bool) -> None:
     (nodes, drivers), blocks = y.shape, system.x.shape[1]
     per_length = _GRIP_CURVATURE / objective.reach
     _start_with_driver_costs(objective)
-    if objective.limited:
+    if objective.limited or objective.priced:
         reset(objective.sweep.curvature)
         objective.sweep.by_stride[:] = 0.0
     later = (nodes - 1) % len(costates.p)
@@ -246,8 +254,8 @@ def _backward(objective: Objective, survey: bool) -> None:
             _play(objective, segment)
         for row in range(rows - 1, -1, -1):
             n, now = first + row, (later or len(costates.p)) - 1
-            if objective.limited:
-                _press_evaders(objective, n + 1, row + 1, True, survey)
+            if objective.priced:
+                _press_evaders(objective, n + 1, row + 1, True)
             retreat(system, costates, n, row, now, later)
             straying = objective.herd_cost.on_composure[n], objective.herd_cost.emphasis
             for j in range(drivers):
@@ -258,7 +266,9 @@ def _backward(objective: Objective, survey: bool) -> None:
             retreat_cost(objective.herd_cost, system, costates, n, row, now)
             later = now
     if objective.limited:
-        press_drivers(objective.penalties, objective.sweep, True, survey)
+        press_drivers(objective.on_drivers, objective.sweep, True, survey)
+    if objective.limited or objective.priced:
+        retreat_strides(objective.sweep)
     for j in range(drivers):
         store(objective.sweep.gradient, (0, j), 0.0)
 
@@ -302,6 +312,6 @@ def _start_with_driver_costs(objective: Objective) -> None:
 
 
 @inline
-def _press_evaders(objective: Objective, n: int, row: int, back: bool, survey: bool) -> float:
+def _press_evaders(objective: Objective, n: int, row: int, back: bool) -> float:
     o = objective
-    return press_evaders(o.penalties, o.sweep, o.system, o.costates, n, row, back, survey)
+    return press_evaders(o.on_evaders, o.sweep, o.system, o.costates, n, row, back)

@@ -15,6 +15,7 @@ from herd_solver.problem import checks
 from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.control import Control
 from herd_solver.problem.globe import Frame, Globe
+from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
 from herd_solver.problem.scales import check_step
 from herd_solver.problem.state import State, Trajectory
@@ -29,15 +30,17 @@ def rollout(
     seed: int | np.random.Generator = 0,
     batch_size: int | None = None,
     frame: Frame = "plane",
+    limits: Limits | None = None,
 ) -> State:
     """The state after `control`, on the full model or, given a `batch_size`, on random batches.
 
     `noise` is σ in dv = acc dt + σ v dB, with one Brownian motion for each evader. Pass the same
-    generator as `seed` to successive calls, and they follow one path however it is cut up.
+    generator as `seed` to successive calls, and they follow one path however it is cut up. Of
+    `limits` only the solid walls matter, which stop evaders.
     """
     state, control = checks.built("state", State, state), checks.built("control", Control, control)
     globe = Globe.of(frame, state.evaders)
-    for piece in _pieces(state, control, model, noise, seed, batch_size, globe):
+    for piece in _pieces(state, control, model, limits, noise, seed, batch_size, globe):
         last = piece
     moving = None if state.driver_velocities is None else control.velocities[-1]
     end = replace(last.state(-1), ids=state.ids, driver_velocities=moving)
@@ -53,11 +56,12 @@ def trace(
     seed: int | np.random.Generator = 0,
     batch_size: int | None = None,
     frame: Frame = "plane",
+    limits: Limits | None = None,
 ) -> Trajectory:
     """Like `rollout`, but with the state at every step: 16 · d bytes for each evader and step."""
     state, control = checks.built("state", State, state), checks.built("control", Control, control)
     globe = Globe.of(frame, state.evaders)
-    pieces = list(_pieces(state, control, model, noise, seed, batch_size, globe))
+    pieces = list(_pieces(state, control, model, limits, noise, seed, batch_size, globe))
     pieces = [globe.curved_trajectory(piece) for piece in pieces] if globe else pieces
     return Trajectory(
         np.concatenate([[state.time], *(piece.times for piece in pieces)]),
@@ -71,6 +75,7 @@ def _pieces(
     state: State,
     control: Control,
     model: Model,
+    limits: Limits | None,
     noise: float,
     seed: int | np.random.Generator,
     batch_size: int | None,
@@ -79,8 +84,10 @@ def _pieces(
     """The states after each step, a few at a time. The control is applied from the state on."""
     model = checks.built("model", Model, model)
     model.check_dimension(state.dimension)
+    limits = checks.built("limits", Limits, {} if limits is None else limits)
     if globe:
-        state, model = globe.state(state), globe.model(model)
+        state, model, limits = globe.state(state), globe.model(model), globe.limits(limits)
+    limits.check_dimension(state.dimension)
     control.check_fits(state)
     check_step("control.dt", control.dt, control.duration, model)
     noise = checks.non_negative("noise", noise)
@@ -92,7 +99,7 @@ def _pieces(
 
     units = Units.callers(state.dimension)
     grid = Grid.uniform(control.steps, dt)
-    forces = Forces.of(model, count, len(state.drivers), units)
+    forces = Forces.of(model, count, len(state.drivers), units, limits)
     path = grid.path(state.drivers, control.velocities)
     gains = _milstein(noise, dt, count, seed) if noise else None
     for nodes, x, v in motion(Herd.of(state, units), forces, grid, path, size, schedule, gains):

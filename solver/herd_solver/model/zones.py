@@ -1,7 +1,7 @@
 """Places to stay out of, and the signed distance to them.
 
-Balls, the pieces of a polygon, the rails of a fence and the half-spaces beyond an arena's walls are
-all convex zones. Each is where it is at time 0.
+Balls, the pieces of a polygon and the half-spaces beyond an arena's walls are all convex zones, on
+which the drivers' promises can be checked exactly. Each is where it is at time 0.
 """
 
 import math
@@ -17,7 +17,9 @@ from herd_solver.compiled.packs import Pack, dot, maximum, minimum, norm, spread
 from herd_solver.model import convex
 from herd_solver.model.units import Units
 from herd_solver.problem.checks import Array
-from herd_solver.problem.shapes import Arena, Ball, Fence, Shape
+from herd_solver.problem.shapes import Arena, Ball, Shape
+
+_WALLS_IN_A_RUN = 12
 
 
 class Zones(NamedTuple):
@@ -37,34 +39,40 @@ class Zones(NamedTuple):
     tangent: Points
     """Unit vectors along a polygon's edges."""
     extent: Array
+    middle: Points
+    """Of a circle around each zone and the others of its shape, by which all can be passed over."""
+    around: Array
+    """Its radius. Below 0, the zones are outside that circle instead."""
+    next_shape: NDArray[np.int64]
+    """The first zone after those."""
 
     @classmethod
-    def of(cls, shapes: Iterable[Shape | Fence], arena: Arena | None, units: Units) -> "Zones":
+    def of(cls, shapes: Iterable[Shape], arena: Arena | None, units: Units) -> "Zones":
         d = len(units.origin)
-        obstacles = [
-            piece._replace(owner=owner)
-            for owner, shape in enumerate(shapes)
-            for piece in _pieces(shape)
-        ]
+        obstacles = [_pieces(shape)._replace(owner=owner) for owner, shape in enumerate(shapes)]
         pockets, walls = _outside(arena) if arena else ([], [])
-        pieces = obstacles + pockets + walls
+        parts = obstacles + pockets + walls
 
         def stacked(rows: Iterable[Array]) -> Array:
             return np.vstack([np.zeros((0, d)), *rows])
 
-        edges = stacked(piece.edges for piece in pieces)
+        edges, counts = stacked(part.edges for part in parts), [len(part.sizes) for part in parts]
         extent = np.linalg.norm(edges, axis=1)
-        velocities = stacked(np.zeros(d) if p.velocity is None else p.velocity for p in pieces)
+        velocities = stacked(np.zeros(d) if p.velocity is None else p.velocity for p in parts)
+        middles, around = stacked(part.middle for part in parts), [p.around for p in parts]
         return cls(
-            obstacles=len(obstacles) + len(pockets),
-            first_face=np.cumsum([0, *(len(piece.corners) for piece in pieces)], dtype=np.int64),
-            radius=np.array([piece.radius / units.length for piece in pieces]),
-            owner=np.array([piece.owner for piece in pieces], np.int64),
-            velocity=to_points(velocities / units.speed),
-            corner=to_points(units.position(stacked(piece.corners for piece in pieces))),
-            normal=to_points(stacked(piece.normals for piece in pieces)),
+            obstacles=sum(counts[: len(parts) - len(walls)]),
+            first_face=np.concatenate([[0], *(part.sizes for part in parts)]).cumsum(),
+            radius=np.repeat([part.radius / units.length for part in parts], counts),
+            owner=np.repeat(np.array([part.owner for part in parts], np.int64), counts),
+            velocity=to_points(np.repeat(velocities, counts, axis=0) / units.speed),
+            corner=to_points(units.position(stacked(part.corners for part in parts))),
+            normal=to_points(stacked(part.normals for part in parts)),
             tangent=to_points(edges / np.maximum(extent, 1e-300)[:, None]),
             extent=extent / units.length,
+            middle=to_points(units.position(np.repeat(middles, counts, axis=0))),
+            around=np.repeat(np.array(around) / units.length, counts),
+            next_shape=np.repeat(np.cumsum(counts, dtype=np.int64), counts),
         )
 
     @property
@@ -89,54 +97,72 @@ class Zones(NamedTuple):
         _survey(self, flat, distances)
         return distances.T.reshape(*points.shape[:-1], self.total)
 
-    def depths(self, paths: Array, times: Array, radii: Array | float = 0.0) -> Array:
+    def depths(self, paths: Array, times: Array) -> Array:
         """In each step of times × agents paths, how far the deepest reaches into a zone.
 
-        Each goes straight from one time to the next. Across a rail, the depth is how far it got.
+        Each goes straight from one time to the next.
         """
         result = np.zeros(len(times) - 1)
         if self.total:
-            _depths(
-                self, to_points(paths), np.array(times), np.zeros(paths.shape[:2]) + radii, result
-            )
+            _depths(self, to_points(paths), np.array(times), result)
         return result
 
 
-class _Piece(NamedTuple):
+class _Pieces(NamedTuple):
+    """Of one shape."""
+
+    sizes: NDArray[np.int64]
+    """How many of the faces each has."""
     corners: Array
     edges: Array
     normals: Array
+    middle: Array
+    around: float
     radius: float = 0.0
     velocity: Array | None = None
     owner: int = -1
 
     @classmethod
-    def polygon(cls, corners: Array, velocity: Array | None = None) -> "_Piece":
-        edges = np.roll(corners, -1, axis=0) - corners
+    def of_polygon(cls, vertices: Array, velocity: Array | None = None) -> "_Pieces":
+        corners, sizes = convex.cut(vertices)
+        following = np.arange(1, len(corners) + 1)
+        following[sizes.cumsum() - 1] -= sizes
+        edges = corners[following] - corners
         normals = edges[:, ::-1] * [1, -1] / np.linalg.norm(edges, axis=1, keepdims=True)
-        return cls(corners, edges, normals, velocity=velocity)
+        middle = (vertices.min(axis=0) + vertices.max(axis=0)) / 2
+        around = float(np.linalg.norm(vertices - middle, axis=1).max())
+        return cls(sizes, corners, edges, normals, middle, around, velocity=velocity)
 
 
-def _pieces(shape: Shape | Fence) -> list[_Piece]:
-    if isinstance(shape, Fence):
-        return [_Piece.polygon(shape.points[n : n + 2]) for n in range(len(shape.points) - 1)]
+def _pieces(shape: Shape) -> _Pieces:
     if isinstance(shape, Ball):
-        centre = shape.center[None]
-        return [_Piece(centre, 0 * centre, 0 * centre, shape.radius, shape.velocity)]
-    return [_Piece.polygon(corners, shape.velocity) for corners in convex.pieces(shape.vertices)]
+        centre, radius = shape.center[None], shape.radius
+        faces = np.array([1]), centre, 0 * centre, 0 * centre
+        return _Pieces(*faces, shape.center, radius, radius, shape.velocity)
+    return _Pieces.of_polygon(shape.vertices, shape.velocity)
 
 
-def _outside(arena: Arena) -> tuple[list[_Piece], list[_Piece]]:
+def _outside(arena: Arena) -> tuple[list[_Pieces], list[_Pieces]]:
     """The pockets in its convex hull, and the half-spaces beyond that."""
     pockets: list[Array] = []
     if arena.vertices is None:
         axes = np.eye(len(arena.min))
         corners, normals = np.repeat([arena.min, arena.max], len(axes), 0), np.vstack([axes, -axes])
     else:
-        corners, pockets = convex.hull_and_pockets(arena.vertices)
-        normals = -_Piece.polygon(corners).normals
-    walls = [_Piece(c[None], 0 * c[None], n[None]) for c, n in zip(corners, normals, strict=True)]
-    return [_Piece.polygon(pocket) for pocket in pockets], walls
+        hull, pockets = convex.hull_and_pockets(arena.vertices)
+        _, corners, _, outwards, *_ = _Pieces.of_polygon(hull)
+        normals = -outwards
+    runs = np.array_split(np.arange(len(corners)), -(-len(corners) // _WALLS_IN_A_RUN))
+    walls = [_walls(corners[run], normals[run], corners.mean(axis=0)) for run in runs]
+    return [_Pieces.of_polygon(pocket) for pocket in pockets], walls
+
+
+def _walls(corners: Array, normals: Array, centre: Array) -> _Pieces:
+    """With a circle that all of them leave free. From far across the arena it fits them closely."""
+    middle = centre + 4 * (centre - corners.mean(axis=0))
+    free = max(float(((middle - corners) * normals).sum(axis=1).min()), 0.0)
+    sizes = np.ones(len(corners), np.int64)
+    return _Pieces(sizes, corners, 0 * corners, normals, middle, -free if free else math.inf)
 
 
 @inline
@@ -165,12 +191,25 @@ def clearance(zones: Zones, zone: int, point: Pack) -> tuple[Pack, Pack, Pack]:
         height = maximum(height, candidate)
     offset = height * normal + beyond
     reach = norm(offset)
-    at_corner = minimum(height + 1e-100, dot(beyond, beyond)) > 0.0  # A rail has no inside.
+    at_corner = minimum(height, dot(beyond, beyond)) > 0.0
     return (
         where(at_corner, reach, height),
         where(at_corner, offset / reach, normal),
         where(at_corner, 1.0 / reach, 0.0),
     )
+
+
+@inline
+def from_shape(zones: Zones, zone: int, point: Pack, time: float) -> float:
+    """No more than the clearance of any zone of that one's shape."""
+    gone = norm(seen_from(zones, zone, point, time) - load(zones.middle, zone))
+    return math.copysign(gone, zones.around[zone]) - zones.around[zone]  # type: ignore[no-any-return]
+
+
+@inline
+def affordable(spare: float, step: float) -> int:
+    """How many such steps cannot use that room up."""
+    return int(min(max(spare, 0.0) / (step + 1e-300), 1e9))
 
 
 @inline
@@ -181,9 +220,8 @@ def seen_from(zones: Zones, zone: int, point: Pack, time: float) -> Pack:
 
 @inline
 def least_clearance(zones: Zones, zone: int, start: Pack, end: Pack) -> float:
-    """Anywhere along a straight step. For one across a rail, less than 0 by how far it got."""
-    step, low, high, first = end - start, 0.0, 1.0, zones.first_face[zone]
-    least = before = math.inf
+    """Anywhere along a straight step."""
+    step, low, high, least = end - start, 0.0, 1.0, math.inf
     for probe in range(42):  # Both ends, and then a bisection, since the clearance is convex.
         part = float(probe) if probe < 2 else 0.5 * (low + high)
         distance, away, _ = clearance(zones, zone, start + part * step)
@@ -191,9 +229,7 @@ def least_clearance(zones: Zones, zone: int, start: Pack, end: Pack) -> float:
         if (probe == 0 and not falling) or (probe == 1 and falling):
             return least
         low, high = (part, high) if falling else (low, part)
-        before = distance if probe == 1 else before
-    is_rail = zones.first_face[zone + 1] == first + 2
-    return -before if is_rail and least < 1e-9 * norm(step) else least
+    return least
 
 
 @inline
@@ -222,17 +258,17 @@ def _measure(
 
 
 @kernel
-def _depths(zones: Zones, paths: Points, times: Array, radii: Array, depths: Array) -> None:
+def _depths(zones: Zones, paths: Points, times: Array, depths: Array) -> None:
     for zone in range(len(zones.radius)):
         for i in range(paths.shape[1]):
             start, spare = seen_from(zones, zone, load(paths, (0, i)), times[0]), 0.0
             for n in range(1, len(paths)):
                 end = seen_from(zones, zone, load(paths, (n, i)), times[n])
                 spare -= norm(end - start)
-                if spare <= radii[n, i]:  # Otherwise it cannot have got there since the last look.
+                if spare <= 0:  # Otherwise it cannot have got there since the last look.
                     room = clearance(zones, zone, start)[0]
                     spare = clearance(zones, zone, end)[0]
                     near = room > 0 and room + spare < norm(end - start)
                     least = least_clearance(zones, zone, start, end) if near else spare
-                    depths[n - 1] = max(depths[n - 1], radii[n, i] - least)
+                    depths[n - 1] = max(depths[n - 1], -least)
                 start = end

@@ -28,11 +28,8 @@ _HEMMED_IN = Accuracy(gain=1e-4, violation=3e-2, gap=1e-2)
 _ROUGH = Accuracy(gain=3e-4, violation=1e-2, gap=3e-3)
 """For a herd that wanders, and so undoes finer gains within one τ."""
 
-_MARGIN = 0.1
-"""What evaders first keep clear of their limits, in repulsion ranges."""
-
 _UNBATCHED = 48
-"""Up to this many evaders are planned all-to-all when a limit presses on them.
+"""Up to this many evaders are planned all-to-all when they have limits.
 
 The cost is a mean, in which the batches' noise cancels. A limit binds the one evader that the
 noise has thrown farthest, and the descent then wastes itself on that noise. Nor does the noise
@@ -43,9 +40,6 @@ stick. A herd that fits in one pack is always planned all-to-all, since batches 
 _PATIENCE = 600
 """Evaluations for a warm step, ten times the usual. What is left undone, the next step takes up."""
 
-_IDLE = 0.97
-"""A plan that costs this share of standing still does next to nothing."""
-
 _WILD = 1e3
 """A warm start that costs this many times more than standing still is ignored."""
 
@@ -55,7 +49,7 @@ def adjoint_route(
 ) -> tuple[Attempt, Seed | None]:
     """The best plan by the deadline, and the descent that led to it, if one did."""
     method: Method = "gd" if settings.method == "gd" else "lbfgs"
-    problem = replace(begun.planned, margin=_MARGIN * begun.planned.reach)
+    problem = begun.planned
     before = clock.elapsed
     rivals = [still := judge(problem.still)]
     # For judging the result, its limits too, and answering.
@@ -75,7 +69,7 @@ def adjoint_route(
         cut_short |= scouted.cut_short
         stats["scouting"] = scouted.stats
         saturated = problem.forces.has_top_speed and problem.forces.has_pairs
-        noise_hurts = scouted.pressed or saturated or len(problem.drivers) == 1
+        noise_hurts = problem.limits_evaders or saturated or len(problem.drivers) == 1
         if method == "lbfgs" and len(problem.herd) <= (_UNBATCHED if noise_hurts else LANES):
             problem = replace(problem, batch_size=len(problem.herd))
 
@@ -83,23 +77,20 @@ def adjoint_route(
     descents = Descents(method, _accuracy(problem), judge, clock.part(1.0, reserve), stats)
     if method == "lbfgs" and warm is not None and problem.replanned:
         descents = replace(descents, patience=_PATIENCE)
+    elif method == "lbfgs" and warm is None and problem.leads:
+        descents = replace(descents, thorough=True)  # Scouts are too rough to rank the ways round.
     attempt, seed = descents.best(seeds)
     if cut_short:
         attempt = replace(attempt, status=Status.DEADLINE)
     if better := [one for one in rivals if _is_better(one, attempt, seed, begun.open_loop)]:
         rival = better[0] if better[0].beats(better[-1]) else better[-1]
-        return _outdone(attempt, rival, still, judge), None
+        return _outdone(attempt, rival, still), None
     return attempt, seed
 
 
-def _outdone(attempt: Attempt, rival: Plan, still: Plan, judge: Judge) -> Attempt:
+def _outdone(attempt: Attempt, rival: Plan, still: Plan) -> Attempt:
     """With the plan that stands in for the descent's."""
     status = Status.DEADLINE if attempt.status == Status.DEADLINE else Status.NOT_CONVERGED
-    # Or a herd could stay put for good, with every step failing in the same way.
-    idle = rival.cost > max(_IDLE * still.cost, attempt.plan.cost)
-    if idle and not attempt.plan.feasible and (short := judge.salvaged(attempt.plan)):
-        remark = "The best plan found breaks a limit later on, so only its start is kept."
-        return replace(attempt, plan=short, status=status, remark=remark)
     kept = "standing still" if rival is still else "the warm start"
     remark = f"The descent found nothing better than {kept}, so that is the plan."
     return replace(attempt, plan=rival, status=status, remark=remark)
@@ -121,7 +112,7 @@ def _is_better(rival: Plan, attempt: Attempt, seed: Seed, open_loop: bool) -> bo
     lenient = problem.weights.rendezvous or attempt.status == Status.CONVERGED
     if not rival.beats(attempt.plan, by=0.02 if lenient else 0.0):
         return False
-    if open_loop or rival.mean_violation < attempt.plan.mean_violation:
+    if open_loop or rival.breach < attempt.plan.breach:
         return True
     # Pushing is unstable, so far ahead a good plan can fall apart on the judge's finer grid. Only
     # its start will be applied, so the planner's own model has to agree.

@@ -16,7 +16,7 @@ from herd_solver.problem.control import Control
 from herd_solver.problem.plausibility import scale_warnings
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.solution import Solution, Status
-from herd_solver.routes.progress import outrunning, progress
+from herd_solver.routes.progress import arrived, outrunning, progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +41,10 @@ class Answering:
         warnings = [*scale_warnings(self.asked.flat), *route.warnings, *outrunning(begun.judged)]
         if estimate:
             remaining = route.remaining and route.remaining * units.length
-            record, stalled = progress(problem, remaining, estimate.progress)
-            memory = estimate.memory(plan.after(self.committed, problem.state.time), record)
+            record, stalled = progress(problem, remaining, estimate.progress, estimate.mismatch)
+            memory = estimate.memory(
+                plan.after(self.committed, problem.state.time), record, route.fetching
+            )
             warnings += [*estimate.warnings, *stalled]
         return Solution(
             control=plan.head(timing.control_steps),
@@ -55,6 +57,7 @@ class Answering:
             stats=self._stats(attempt),
             warnings=list({warning.code: warning for warning in reversed(warnings)}.values())[::-1],
             memory=memory,
+            arrived=arrived(problem),
         )
 
     def _stats(self, attempt: Attempt) -> dict[str, Any]:
@@ -69,6 +72,12 @@ class Answering:
         if route := self.begun.route.stats:
             points = globe.curved(route["points"]) if globe else route["points"]
             stats["route"] = route | {"points": points.tolist()}
+        if (minded := self.begun.minded).limits_evaders:
+            stats["caution"] = {
+                "error": self.begun.error,
+                "margin": minded.caution.from_hazards * minded.units.length,
+                "driver_margin": minded.caution.from_drivers * minded.units.length,
+            }
         if self.estimate:
             stats["estimator"] = self.estimate.stats
         return stats | {"time_ms": 1e3 * self.clock.elapsed}

@@ -7,6 +7,7 @@ import numpy as np
 
 from herd_solver.forces.table import Forces
 from herd_solver.model.discrete import Discrete
+from herd_solver.model.doubt import matching_within
 from herd_solver.model.grid import Grid
 from herd_solver.problem.checks import Array
 from herd_solver.problem.scales import Scales
@@ -78,32 +79,13 @@ def _steadied(forces: Forces, scales: Scales, h: float) -> Forces:
     response, rate = forces.response, 0.5 / h
     radius = 0.25 * forces.bunching.strength / (rate * (response.inertia * rate + scales.drag))
     bunching = forces.bunching._replace(radius2=max(forces.bunching.radius2, radius**2))
-    forces, steadying = _matching_within(forces, scales, h)
     edge = max(forces.zone.edge, 0.5 * h * scales.stir * scales.reach)
     # Under a top speed a slight alarm is enough to move, so a softer edge has to lie farther in.
     lead = math.log(scales.drag / max(response.friction, 0.01 * scales.drag)) if scales.drag else 0
     distance = forces.zone.distance - lead * (edge - forces.zone.edge)
     zone = forces.zone._replace(distance=distance, edge=edge)
-    return forces._replace(
+    return matching_within(forces, scales, h)._replace(
         bunching=bunching,
-        response=response._replace(steadying=steadying),
         zone=zone,
         flight=forces.flight._replace(zone=zone),
     )
-
-
-def _matching_within(forces: Forces, scales: Scales, h: float) -> tuple[Forces, float]:
-    """With velocity matching that steps of `h` can follow, and the steadying that this takes.
-
-    Steadying is inertia. With more than a step's worth, a plan would count on the herd's coasting.
-    """
-    alignment, following, response = forces.alignment, forces.following, forces.response
-    calm = alignment.strength / (1 + alignment.falloff * forces.cohesion.spacing2 / 4)
-    rates = (calm, response.friction), (calm + following.strength, scales.drag)
-    most = response.inertia / h + scales.drag
-    share = min([1.0, *((most + drag) / rate for rate, drag in rates if rate)])
-    forces = forces._replace(
-        alignment=alignment._replace(strength=share * alignment.strength),
-        following=following._replace(strength=share * following.strength),
-    )
-    return forces, max(0.0, *(share * rate - drag for rate, drag in rates))

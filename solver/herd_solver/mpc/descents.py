@@ -1,10 +1,9 @@
-"""Descents from a start, with a wider margin each time, until the prediction keeps the limits."""
+"""Descents from one start after another, until the prediction keeps the limits."""
 
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import islice
 from typing import Any
 
 from herd_solver.methods.clock import Clock
@@ -20,7 +19,6 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.settings import Method
 from herd_solver.problem.solution import Status
 
-_TRIES = 4
 _EVALUATIONS = {"lbfgs": 1500, "gd": 100_000}
 _RESCUE_EVALUATIONS = 100
 """For `gd` after L-BFGS. It is far slower to converge, and only has to get off the bad spot."""
@@ -36,13 +34,6 @@ class Seed:
     objective: Objective
     path: Array
 
-    def widened(self, by: float) -> "Seed":
-        """The same grid, batches and multipliers, so that the model's error stays the same."""
-        problem = replace(self.problem, margin=self.problem.margin + by)
-        objective = Objective.of(problem)
-        objective.penalties.take_over(self.objective.penalties)
-        return Seed(problem, objective, self.path)
-
 
 @dataclass(frozen=True, eq=False)
 class Descents:
@@ -54,10 +45,12 @@ class Descents:
     """Each method adds its figures here."""
     patience: float = math.inf
     """Evaluations, after which nothing new is begun."""
+    thorough: bool = False
+    """Whether to try every start, even after one that keeps the limits."""
 
     def best(self, seeds: Iterable[Seed]) -> tuple[Attempt, Seed]:
         """The best of a few tries, and where it ended."""
-        tries = list(islice(self._tries(seeds), _TRIES))
+        tries = list(self._tries(seeds))
         best, seed = reduce(lambda old, new: new if new[0].plan.beats(old[0].plan) else old, tries)
         cut_short = tries[-1][0].status == Status.DEADLINE
         return replace(best, status=Status.DEADLINE) if cut_short else best, seed
@@ -68,19 +61,12 @@ class Descents:
 
     def _tries(self, seeds: Iterable[Seed]) -> Iterator[tuple[Attempt, Seed]]:
         for seed in seeds:
-            first_margin = seed.problem.margin
-            while True:
-                attempt, seed = self._descend(seed)
-                yield attempt, seed
-                if attempt.plan.feasible or attempt.status == Status.DEADLINE:
-                    return
-                if attempt.plan.doomed or self._spent >= self.patience:
-                    return
-                # A small violation is the planner's model error, and a wider margin mends it. A
-                # large one means a wrong basin.
-                if attempt.plan.violation >= 2 * seed.problem.margin:
-                    break
-                seed = seed.widened(1.5 * attempt.plan.violation + 0.25 * first_margin)
+            attempt, seed = self._descend(seed)
+            yield attempt, seed
+            if attempt.status == Status.DEADLINE or self._spent >= self.patience:
+                return
+            if attempt.plan.feasible and not self.thorough:
+                return
 
     def _descend(self, seed: Seed) -> tuple[Attempt, Seed]:
         method, reason = self.method, None
@@ -88,7 +74,7 @@ class Descents:
         if method == "lbfgs" and descent.outcome == Outcome.BROKE_DOWN:
             method, reason = "gd", "The line search of L-BFGS broke down, so gd carried on."
             descent = self._run(method, replace(seed, path=descent.path), _RESCUE_EVALUATIONS)
-        plan = self.judge(seed.problem.refined(descent.path, self.judge.problem.grid))
+        plan = self.judge.refined(seed.problem, descent.path)
         status = _STATUS.get(descent.outcome, Status.NOT_CONVERGED)
         return Attempt(plan, method, status, self.stats, reason), replace(seed, path=descent.path)
 
@@ -116,6 +102,6 @@ class Descents:
             "batch_size": objective.system.batches.size,
             "steps": problem.grid.steps,
             "softening": length * problem.forces.cohesion.softening2**0.5,
-            "margin": length * problem.margin if problem.limits_evaders else 0.0,
+            "margin": length * problem.caution.from_hazards if problem.limits_evaders else 0.0,
         }
         return descent

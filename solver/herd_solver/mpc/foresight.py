@@ -7,6 +7,7 @@ import numpy as np
 
 from herd_solver.model.aim import Region
 from herd_solver.model.discrete import Discrete
+from herd_solver.model.doubt import doubted
 from herd_solver.problem.target import Target
 
 _INSET = 0.5
@@ -17,6 +18,10 @@ _LEAST_FRICTION = 0.6
 
 _SURELY_WITHIN = 0.95
 """Of a sharp zone's flight distance. A driver that waited just outside it would wait for ever."""
+
+_STANDOFF = 2.0, 7.0
+"""In what an evader strays in τ: in the open, and among obstacles. Close in, a driver spreads the
+herd, for which there is then no room."""
 
 _STRAYED = 3.0
 """How many times as far as it would wander while it is fetched, a calm evader counts as strayed."""
@@ -51,8 +56,12 @@ def _blurred(problem: Discrete, tau: float) -> Discrete:
     A driver that stood closer than an evader strays in τ might find it on the wrong side. And under
     a top speed the faintest force would steer an evader, were it not drowned by its wandering.
     """
-    forces, drag = problem.forces, problem.scales.drag
-    blur = min(2 * problem.scales.wander * math.sqrt(tau), 1.5 * problem.reach)
+    forces = doubted(problem.forces, problem.scales, problem.herd.x, problem.grid.dt)
+    drag = problem.scales.drag
+    blur = min(
+        _STANDOFF[problem.in_herds_way.obstacles > 0] * problem.scales.wander * math.sqrt(tau),
+        1.5 * problem.reach,
+    )
     response, friction = forces.response, _LEAST_FRICTION * drag
     if response.slowness2 and response.friction < friction:
         share = (drag**2 - friction**2) / (drag**2 - response.friction**2)  # Keeps the herd's pace.

@@ -28,7 +28,7 @@ def guesses(problem: Discrete, count: int) -> Array:
     """`count` paths for a problem with few evaders. The first is the plainest."""
     herd, grid = problem.herd, problem.grid
     aims = problem.aims(problem.led)
-    ahead = herd.weights @ (aims[len(aims) // 3 if problem.led else -1] - herd.x)
+    ahead = problem.attention @ (aims[len(aims) // 3 if problem.led else -1] - herd.x)
     length = np.linalg.norm(ahead)
     ahead = ahead / length if length > 1e-9 else np.eye(len(ahead))[0]
     flock = herd.population > 1 and not problem.scales.loose
@@ -39,8 +39,8 @@ def guesses(problem: Discrete, count: int) -> Array:
         else [np.zeros((0, len(ahead)))] * len(problem.drivers)
     )
     field = Field(
-        evader_zones=problem.evader_zones,
-        driver_zones=problem.driver_zones,
+        in_herds_way=problem.in_herds_way,
+        in_drivers_way=problem.in_drivers_way,
         targets=to_points(problem.targets[grid.nodes]),
         leads=problem.packed_aims(led=True),
         corners=to_points(np.vstack(approaches)),
@@ -48,7 +48,7 @@ def guesses(problem: Discrete, count: int) -> Array:
         ahead=to_points(ahead[None]),
         moving=to_points(problem.driver_velocities),
         reach=problem.reach,
-        girth=girth + problem.margin,
+        girth=girth + 0.1 * problem.reach,
         max_speed=problem.max_speed,
         max_acceleration=problem.max_acceleration,
         separation=problem.separation,
@@ -72,6 +72,7 @@ def _styles(problem: Discrete, ahead: Array, girth: float, count: int) -> Styles
     urgency = np.resize([1.5, 0.9, 2.5, 6.0], count)
     # A third of them keep the herd slow enough for its drivers to get ahead of it again.
     pace = problem.max_speed * np.resize([np.inf] * 4 + [0.5, 0.25], count)
+    pace = np.minimum(pace, problem.max_herd_speed)
     herd_side = np.resize([0.0, 1.0, -1.0], count)
     side, obstacle_side = random.integers(-1, 2, (2, count, drivers)).astype(np.float64)
     side[:4], obstacle_side[:3] = 0.0, herd_side[:3, None]
@@ -81,11 +82,11 @@ def _styles(problem: Discrete, ahead: Array, girth: float, count: int) -> Styles
     fan[4:] += random.normal(0.0, 0.15, (count, drivers))[4:]
 
     # Where the herd is wider than a driver's reach, half of the guesses share it out.
-    focus = np.tile(herd.weights, (count, drivers, 1))
+    focus = np.tile(problem.attention, (count, drivers, 1))
     apart = ((herd.x[:, None] - herd.x) ** 2).sum(axis=-1) / problem.reach**2
     if apart.max() > 4:
         anchors = random.choice(
-            len(herd), (count // 2, drivers), p=np.sqrt(herd.weights) / np.sqrt(herd.weights).sum()
+            len(herd), (count // 2, drivers), p=(odds := np.sqrt(problem.attention)) / odds.sum()
         )
         focus[1::2] *= np.exp(-np.minimum(apart[anchors], 100.0))
     focus /= focus.sum(axis=-1, keepdims=True)

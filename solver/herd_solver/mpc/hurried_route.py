@@ -23,6 +23,5 @@ def hurried_route(begun: Start, method: Method, judge: Judge) -> Attempt:
     plan = judge(path)
     if not stats or not plan.feasible:  # Scouting has already tried its cost.
         still = judge(problem.still)
-        if still.beats(plan):
-            plan = (plan.cost < still.cost and judge.salvaged(plan)) or still
+        plan = still if still.beats(plan) else plan
     return Attempt(plan, "gd" if method == "gd" else "lbfgs", Status.DEADLINE, stats)

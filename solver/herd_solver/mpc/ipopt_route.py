@@ -54,8 +54,8 @@ def _attempt(
 ) -> Attempt:
     if fallback.status == Status.DEADLINE:
         return fallback.instead("No time was left for IPOPT.")
-    if not fallback.plan.feasible:
-        return fallback.instead("IPOPT was not started: no seed for it kept the limits.")
+    if fallback.plan.by_drivers:
+        return fallback.instead("IPOPT was not started: no seed for it kept the drivers' limits.")
     if seed is None:
         return fallback.instead(
             "IPOPT was not started: the descent found nothing better to seed it."
@@ -116,7 +116,7 @@ def _attempt(
         return fallback.instead(f"IPOPT failed: {result.message}", status)
 
     path = layout.extended(result.variables)[layout.y]
-    plan = judge(problem.refined(path, judge.problem.grid))
+    plan = judge.refined(problem, path)
     if rules is None and fallback.plan.beats(
         plan, by=_WORSE_IN_A_LOOP if problem.replanned else _WORSE
     ):

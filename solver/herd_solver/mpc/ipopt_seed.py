@@ -58,7 +58,7 @@ def carried_over(seed: Seed, problem: Discrete) -> Seed:
         return seed
     objective = Objective.of(problem)
     if objective.limited:
-        objective.penalties.take_over_drivers(seed.objective.penalties)
+        objective.on_drivers.take_over(seed.objective.on_drivers)
     objective.sweep.narrowing[:] = seed.objective.sweep.narrowing
     return Seed(problem, objective, seed.path)
 

@@ -35,7 +35,12 @@ def _broken(kind: str, size: float, problem: Discrete) -> str:
         return (
             f"A driver cannot stop or swerve in time, and will be up to {by} into a zone or a wall."
         )
-    if kind == "evaders" and (problem.evader_zones.clearances(x) < 0).any():
+    if kind == "herd_speed":
+        excess = size / problem.grid.dt * problem.units.speed
+        return (
+            f"No plan was found that keeps max_herd_speed: an evader will pass it by {excess:.3g}."
+        )
+    if kind == "evaders" and (problem.hazards.clearances(x) < 0).any():
         return f"An evader starts in a zone or outside the arena, and is predicted up to {by} deep."
     if kind == "evaders":
         return f"No plan was found that keeps evaders from every zone and fence: one gets {by} in."

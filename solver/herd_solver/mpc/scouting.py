@@ -14,9 +14,6 @@ from herd_solver.problem.checks import Array
 
 _FINALISTS = 3
 
-_PRESSED = 1e-3
-"""The pressure on an evader at about a fifth of the repulsion's range from its margin."""
-
 _RENDEZVOUS_SHARE = 0.01
 """The most that drivers who cannot reach the herd may add to the cost, to get near it."""
 
@@ -27,8 +24,6 @@ class Scouted:
     """The problem that was given, with a rendezvous if the herd is out of reach."""
     paths: list[Array]
     """The last heat's, best first, on the problem's grid."""
-    pressed: bool
-    """Whether the best runs evaders close to a limit."""
     cut_short: bool
     stats: dict[str, Any]
 
@@ -39,9 +34,6 @@ def scout(problem: Discrete, warm: Array | None, clock: Clock) -> Scouted:
     tiny, objective = track.problem, track.objective
     runners, plainest, count = track.run(warm, clock)
     paths = [runner.path for runner in runners[:_FINALISTS]]
-    if problem.limits_evaders:
-        objective.survey(runners[0].path)
-    pressed = objective.penalties.on_evaders > _PRESSED
     meeting = (
         None if problem.scales.loose else _with_rendezvous(tiny, objective, runners[0], plainest)
     )
@@ -62,7 +54,7 @@ def scout(problem: Discrete, warm: Array | None, clock: Clock) -> Scouted:
     paths = [tiny.refined(path, problem.grid) for path in paths]
     if warm is not None and stats["start"] == "warm_start" and not track.erratic:
         paths[0] = warm  # It was made on a better model than this one.
-    return Scouted(problem, paths, pressed, track.out_of_time, stats)
+    return Scouted(problem, paths, track.out_of_time, stats)
 
 
 def _with_rendezvous(
@@ -76,7 +68,7 @@ def _with_rendezvous(
 
     def final_centre(path: Array) -> Array:
         objective.value(path)
-        centre: Array = tiny.herd.weights @ from_packs(objective.system.x[-1], len(tiny.herd))
+        centre: Array = tiny.attention @ from_packs(objective.system.x[-1], len(tiny.herd))
         return centre
 
     far_away = tiny.still + 1e3 * (1 + np.abs(tiny.drivers).max())

@@ -6,12 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from herd_solver.compiled.arrays import blocks_for
+from herd_solver.estimation.estimate import Estimate
+from herd_solver.forces.table import Forces
 from herd_solver.methods.descent import SECONDS_PER_WORK
+from herd_solver.model.boundaries import Boundaries
 from herd_solver.model.discrete import Discrete
 from herd_solver.model.dynamics import motion
 from herd_solver.model.grid import Grid
 from herd_solver.model.units import Units
-from herd_solver.model.zones import Zones
+from herd_solver.mpc.caution import gently, wanted_margin, with_caution
 from herd_solver.mpc.foresight import with_foresight
 from herd_solver.mpc.prediction import ALL_TO_ALL
 from herd_solver.mpc.reduction import reduced
@@ -51,11 +54,13 @@ class Start:
     route: Route
     open_loop: bool
     """Whether the whole plan will be applied."""
+    error: float
+    """Of one τ's prediction, along an axis and in the caller's units."""
 
 
 def start(
     asked: Problem,
-    problem: Problem,
+    estimate: Estimate | None,
     settings: Settings,
     warm_start: Control | None,
     committed: Control | None,
@@ -63,15 +68,16 @@ def start(
 ) -> Start:
     """Scale the problem, reduce its herd, advance it through `committed`, and find its route.
 
-    `problem` is `asked` in a plane, and as the estimator has it.
+    Without an `estimate`, only the model's own wandering is allowed for.
     """
+    problem = estimate.problem if estimate else asked.flat
     state, units, limits = problem.state, Units.natural(problem), problem.limits
     committed = _from_now_on(committed, problem)
     time = committed.end_time if committed else state.time
     judged = Discrete.of(problem, units, settings.batch_size, settings.seed, time)
     if fences := problem.model.fences:  # A fence is there to be kept to, and not only to repel.
-        shapes = *limits.after(time - state.time).zones_for("evaders"), *fences
-        judged = replace(judged, evader_zones=Zones.of(shapes, limits.arena, units))
+        zones, arena = limits.after(time - state.time).for_evaders(solid=False)
+        judged = replace(judged, hazards=Boundaries.of([*zones, *fences], arena, units))
     if asked.globe:  # Drivers end a little away from where their velocities should take them.
         judged = replace(judged, guard=judged.guard + asked.globe.slack / units.length)
 
@@ -90,13 +96,19 @@ def start(
             _standing_cost(whole) - _standing_cost(judged) if judged.scales.loose else 0.0
         )
     if committed:
-        judged = _advanced(judged, committed)
+        forces = Forces.of(problem.model, count, len(state.drivers), units, limits)
+        judged = _advanced(judged, committed, forces)
     routed = Route(judged)
-    if settings.method != "gd" and (seconds > _ROUTE_SECONDS or not judged.evader_zones.obstacles):
+    error = estimate.error if estimate else problem.model.wander * math.sqrt(problem.timing.tau)
+    margin = wanted_margin(judged, error / units.length)
+    if settings.method != "gd" and (seconds > _ROUTE_SECONDS or not judged.in_herds_way.obstacles):
         # An automatic length stands for no end at all, and an automatic effort is cheap.
         endless = asked.horizon.length == "auto" and asked.cost.effort != "auto"
-        routed = route(problem, judged, endless)
+        routed = route(problem, judged, endless, margin, estimate.fetching if estimate else None)
     minded = with_foresight(routed.problem, problem.target, problem.timing.tau / units.time)
+    if estimate and estimate.blind and minded.replanned:
+        minded = gently(minded, problem.timing.tau / units.time)
+    minded = with_caution(minded, error / units.length, routed.room)
     planned = replace(
         reduced(minded, most),
         separation=minded.separation and _ROOM * minded.separation + 2 * minded.guard,
@@ -122,6 +134,7 @@ def start(
         left_out_cost,
         routed,
         problem.timing.open_loop,
+        error,
     )
 
 
@@ -147,12 +160,13 @@ def _from_now_on(committed: Control | None, problem: Problem) -> Control | None:
     )
 
 
-def _advanced(problem: Discrete, control: Control) -> Discrete:
+def _advanced(problem: Discrete, control: Control, forces: Forces) -> Discrete:
+    """`forces` have any walls where they are when `control` starts."""
     herd, units = problem.herd, problem.units
     grid = Grid.uniform(control.steps, control.dt / units.time)
     path = grid.path(problem.drivers, control.velocities / units.speed)
     size = len(herd) if len(herd) <= ALL_TO_ALL else problem.batch_size
-    for _, x, v in motion(herd, problem.forces, grid, path, size, problem.seed):
+    for _, x, v in motion(herd, forces, grid, path, size, problem.seed):
         herd = replace(herd, x=x[-1], v=v[-1])
     if not np.isfinite(herd.v).all():
         raise ProblemError("committed", "the motion diverged: expected a smaller horizon.dt")
@@ -169,6 +183,6 @@ def _standing_cost(problem: Discrete) -> float:
 
 
 def _sweep_seconds(problem: Discrete, evaders: int) -> float:
-    others = min(problem.batch_size, evaders) + len(problem.drivers) + problem.evader_zones.total
+    others = min(problem.batch_size, evaders) + len(problem.drivers) + problem.in_herds_way.total
     slowdown = 1 + min(evaders / 10_000, 5)  # Random partners fall out of the cache.
     return SECONDS_PER_WORK * slowdown * problem.grid.steps * blocks_for(evaders) * others

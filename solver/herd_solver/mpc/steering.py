@@ -20,8 +20,8 @@ from herd_solver.compiled.jit import inline, kernel
 from herd_solver.compiled.packs import Pack, dot, norm, spread, total
 from herd_solver.limits.acceleration import reachable
 from herd_solver.limits.speed import capped
+from herd_solver.model.boundaries import Boundaries, room_among
 from herd_solver.model.dynamics import System, advance
-from herd_solver.model.zones import Zones, clearance, seen_from
 from herd_solver.mpc.errands import Errands, choose
 from herd_solver.problem.checks import Array
 
@@ -58,8 +58,8 @@ class Styles(NamedTuple):
 
 
 class Field(NamedTuple):
-    evader_zones: Zones
-    driver_zones: Zones
+    in_herds_way: Boundaries
+    in_drivers_way: Boundaries
     targets: Points
     leads: Packs
     corners: Points
@@ -130,7 +130,7 @@ def _wanted_step(
         way, drift = lead - centre, lead - lead_before
     else:
         target, side = load(field.targets, n + 1), styles.herd_side[guess]
-        way = _detour(field.evader_zones, field, left, centre, target, field.girth, side, time)
+        way = _detour(field.in_herds_way, field, left, centre, target, field.girth, side, time)
         drift = target - load(field.targets, n)
     want = capped(styles.urgency[guess] * way, styles.pace[guess]) + drift / h - velocity
     behind = _direction(-1.0 * want - 1e-6 * ahead)
@@ -153,7 +153,7 @@ def _wanted_step(
         bearing = _ARRIVED * facing + math.sqrt(1 - _ARRIVED**2) * across
         distance = styles.standoff[guess] + 0.8 * field.reach
 
-    post, zones = centre + distance * bearing, field.driver_zones
+    post, zones = centre + distance * bearing, field.in_drivers_way
     room = max(field.reach, norm(here - centre) - distance)
     corner = field.first_corner[j] + styles.corner[guess, j]
     if corner < field.first_corner[j + 1]:
@@ -164,7 +164,7 @@ def _wanted_step(
     else:
         side, onward = styles.obstacle_side[guess, j], h * velocity
         way = _detour(zones, field, left, here, post, 0.4 * field.reach, side, time)
-        room = min(room, max(0.1 * field.reach, _room_at(zones, here, time)))
+        room = min(room, max(0.1 * field.reach, room_among(zones, here, time)))
     if field.max_acceleration < math.inf:  # No faster than it could stop at its post.
         way = onward + capped(way - onward, h * math.sqrt(field.max_acceleration * norm(way)))
     return capped(way, min(field.max_speed * h, room))
@@ -172,7 +172,7 @@ def _wanted_step(
 
 @inline
 def _detour(
-    zones: Zones,
+    zones: Boundaries,
     field: Field,
     left: Pack,
     start: Pack,
@@ -186,28 +186,20 @@ def _detour(
     if zones.obstacles == 0:
         return way
     sideways = norm(way) * _direction(_turned(way, load(field.ahead, 0), left))
-    room = min(room, _room_at(zones, start, time) - 1e-9)
-    ends = min(room, 0.9 * _room_at(zones, goal, time))
+    room = min(room, room_among(zones, start, time) - 1e-9)
+    ends = min(room, 0.9 * room_among(zones, goal, time))
     for attempt in range(24):
         angle = math.radians(7.0) * attempt * (side if side != 0 else (-1.0) ** attempt)
         turned = math.cos(angle) * way + math.sin(angle) * sideways
         needed, length, gone = ends if attempt == 0 and ends > 0 else room, norm(way), 0.0
         for _ in range(32):
-            there = _room_at(zones, start + (gone / length) * turned, time)
+            there = room_among(zones, start + (gone / length) * turned, time)
             gone = gone + max(there, 0.05 * field.reach) if there >= needed else -1.0
             if not 0 < gone <= length:
                 break
         if gone > 0:
             return turned
     return way
-
-
-@inline
-def _room_at(zones: Zones, point: Pack, time: float) -> float:
-    room = math.inf
-    for zone in range(zones.obstacles):
-        room = min(room, clearance(zones, zone, seen_from(zones, zone, point, time))[0])
-    return room
 
 
 @inline

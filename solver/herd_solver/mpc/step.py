@@ -35,7 +35,7 @@ def step(
     with np.errstate(all="ignore"):
         estimated = None if memory is None else estimate(asked.flat, memory, asked.globe)
         problem = estimated.problem if estimated else asked.flat
-        begun = start(asked, problem, settings, warm_start, committed, clock.remaining)
+        begun = start(asked, estimated, settings, warm_start, committed, clock.remaining)
         judge = Judge(begun.judged, begun.minded)
         answer = Answering(asked, problem, committed, estimated, begun, judge, clock)
         if rules is None and (attempt := resting(problem.target, settings.method, judge)):

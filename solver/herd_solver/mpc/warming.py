@@ -15,8 +15,11 @@ import numpy as np
 
 from herd_solver.compiled.caching import NotCompiledError, only_from_disk
 from herd_solver.forces.table import Forces
+from herd_solver.limits.soft import penalties
 from herd_solver.methods import gd, lbfgs
+from herd_solver.model import convex
 from herd_solver.model.aim import Region
+from herd_solver.model.boundaries import Boundaries
 from herd_solver.model.discrete import Discrete
 from herd_solver.model.objective import Objective
 from herd_solver.model.units import Units
@@ -130,11 +133,17 @@ def _reach_the_rare_kernels(method: Method, d: int, own_laws: bool) -> None:
     problem, units = _problem(d, own_laws), Units.callers(d)
     state, zones = problem.state, Zones.of(problem.limits.keep_out, None, units)
     Region.of(problem.target, units).derivatives(state.drivers)
+    convex.cut(np.array([[0.0, 0], [2, 1], [0, 2], [1, 1]]))
     way_out(zones, problem.limits.keep_out[0].center, 0.01)
-    relaxed(state.evaders[:2], zones, 0.1)
+    boundaries = Boundaries.of(problem.limits.keep_out, None, units)
+    boundaries.room(relaxed(state.evaders[:2], boundaries, 0.1, 0.1))
     if method == "ipopt":
         import herd_solver.methods.ipopt  # noqa: F401
+        from herd_solver.transcription.contacts import deflections
 
+        penalties(np.zeros(1), 1.0)
+        walls = Forces.of(Model(), 1, 1, units).walls
+        deflections(walls, np.zeros((1, 1, 2 * d)), np.ones((1, 2)))
         if d == 2 and not own_laws:
             fenced = Model(fences=[Fence([[0, 0], [1, 0]], 1, 1)])
             fence_links(Forces.of(fenced, 1, 1, units), 0, state.drivers, state.drivers)

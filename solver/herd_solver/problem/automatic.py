@@ -20,6 +20,9 @@ _LONGEST_LOOSE = 10.0
 _LONGEST_ROUTED = 20.0
 """Among obstacles the route sees past the horizon, and a longer plan would only be more fragile."""
 
+_LONGEST_WANDERING = 5.0
+"""Likewise for a herd whose far future no model knows, unless a driver's lap of it takes longer."""
+
 _PATIENCE = 6.0
 
 _EFFORT = 0.02
@@ -47,9 +50,13 @@ def timing(
         step = stable_step(2 * step, longest if length == "auto" else length, model) / 2
         dt = tau / math.ceil(tau / step * (1 - 1e-9))
     if length == "auto":
-        needed = _time_needed(state, target, model, scales, speed)
+        needed = _time_needed(state, target, model, scales, speed, limits.max_herd_speed)
         if (model.fences or limits.keep_out) and cost.effort == "auto":
-            needed = min(needed, _LONGEST_ROUTED / rate)
+            lap = 2 * math.pi * (model.spacing_for(len(state.evaders)) + scales.reach) / speed
+            needed = min(
+                needed,
+                max(lap, _LONGEST_WANDERING / rate) if model.wander else _LONGEST_ROUTED / rate,
+            )
         if cost.effort != "auto" and cost.herd:  # Dear effort makes the best approach a slow one.
             needed += _PATIENCE * math.sqrt(cost.effort / cost.herd)
         length = dt * math.ceil(min(max(needed, 3 * tau), longest) / dt * (1 - 1e-9))
@@ -73,11 +80,13 @@ def _driver_speed(scales: Scales, limits: Limits, tau: float) -> float:
     return limits.max_speed or 3 * scales.reach * (scales.stir or 1 / tau)
 
 
-def _time_needed(state: State, target: Target, model: Model, scales: Scales, speed: float) -> float:
+def _time_needed(
+    state: State, target: Target, model: Model, scales: Scales, speed: float, walk: float | None
+) -> float:
     if not scales.push:
         return 0.0
     misses = target.distances(state.evaders[None], np.array([state.time]))[0]
     farthest, way = state.evaders[misses.argmax()], max(float(misses.max()), scales.reach)
     approach = float(np.linalg.norm(state.drivers - farthest, axis=1).min()) + 3 * scales.reach
-    cruising = way * max(scales.drag / scales.push, 1 / speed)
+    cruising = way * max(scales.drag / scales.push, 1 / speed, 1 / (walk or math.inf))
     return approach / speed + cruising + 2 * math.sqrt(model.inertia * way / scales.push)

@@ -42,12 +42,14 @@ class Solution:
     """Empty when all is well. `status` speaks of the solver alone."""
     memory: dict[str, Any] | None = None
     """For the next request, if this one had a memory."""
+    arrived: bool = False
+    """Whether every evader is in the region, or the herd is at its point."""
 
     def __repr__(self) -> str:
         control, (drivers, d) = self.control, self.control.velocities.shape[1:]
         spent = f" in {self.stats['time_ms']:.0f} ms" if "time_ms" in self.stats else ""
         lines = [
-            f"{self.status} by {self.method}{spent}",
+            f"{self.status} by {self.method}{spent}" + ", arrived" * self.arrived,
             *filter(None, [self.fallback_reason]),
             f"control: {control.steps} steps of {control.dt:.4g} from t = "
             f"{control.start_time:.10g}, for {drivers} driver{'s' * (drivers > 1)} in {d}-D",

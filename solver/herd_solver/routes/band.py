@@ -11,7 +11,7 @@ from herd_solver.compiled.arrays import Points, coordinates, load, store, to_poi
 from herd_solver.compiled.jit import kernel
 from herd_solver.compiled.packs import dot, norm
 from herd_solver.limits.speed import capped
-from herd_solver.model.zones import Zones, clearance
+from herd_solver.model.boundaries import VELOCITY, Boundaries, distance
 from herd_solver.problem.checks import Array
 
 _MOST_BEADS, _ROUNDS = 200, 30
@@ -26,10 +26,13 @@ def points_along(points: Array, distances: Array) -> Array:
     return np.stack([np.interp(distances, along, axis) for axis in points.T], axis=-1)
 
 
-def relaxed(corners: Array, zones: Zones, room: float) -> Array:
-    """Evenly spaced beads, from the first corner to the last."""
+def relaxed(corners: Array, zones: Boundaries, room: float, spacing: float) -> Array:
+    """Beads at about that spacing, from the first corner to the last.
+
+    A wall that is thinner could slip between two, unless the corners keep as much from it.
+    """
     length = float(lengths_along(corners)[-1])
-    count = min(max(math.ceil(2 * length / room), 4), _MOST_BEADS)
+    count = min(max(math.ceil(length / spacing), 4), _MOST_BEADS)
     beads = points_along(corners, np.linspace(0, length, count + 1))
     if beads.shape[1] == 3:  # A way through the very middle of a ball would find no side to take.
         beads[1:-1] += 1e-3 * room * np.array([0.3, 0.5, 0.8])
@@ -41,7 +44,7 @@ def relaxed(corners: Array, zones: Zones, room: float) -> Array:
 
 
 @kernel
-def _relax(zones: Zones, band: Points, room: float) -> None:
+def _relax(zones: Boundaries, band: Points, room: float) -> None:
     first, last = load(band, 0), load(band, len(band) - 1)
     for _ in range(_ROUNDS):
         for i in range(1, len(band) - 1):
@@ -49,16 +52,16 @@ def _relax(zones: Zones, band: Points, room: float) -> None:
             along = (after - before) / norm(after - before)
             move, nearest = 0.25 * (before + after) - 0.5 * here, room
             from_ends = min(norm(here - first), norm(here - last))
-            for zone in range(len(zones.radius)):
-                if dot(load(zones.velocity, zone), load(zones.velocity, zone)) > 0:
+            end = first if from_ends == norm(here - first) else last
+            for zone in range(len(zones.shapes)):
+                velocity = load(zones.vectors, (zone, VELOCITY))
+                clear, away, _ = distance(zones, zone, here, room, math.inf)
+                if clear >= room or dot(velocity, velocity) > 0:
                     continue
-                distance, away, _ = clearance(zones, zone, here)
                 # The ends are given, so near them the band asks for little more than they have.
-                at_end = clearance(zones, zone, first if from_ends == norm(here - first) else last)[
-                    0
-                ]
-                lack = min(room, max(at_end, 0.0) + 0.7 * from_ends) - distance
+                at_end = distance(zones, zone, end, room, math.inf)[0]
+                lack = min(room, max(at_end, 0.0) + 0.7 * from_ends) - clear
                 across = away - dot(away, along) * along
-                move += 0.4 * max(lack, 0.0) * (across / norm(across) if distance < 0 else across)
-                nearest = min(nearest, distance) if distance > 0 else nearest
+                move += 0.4 * max(lack, 0.0) * (across / norm(across) if clear < 0 else across)
+                nearest = min(nearest, clear) if clear > 0 else nearest
             store(band, i, here + capped(move, 0.5 * nearest))

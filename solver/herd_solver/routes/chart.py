@@ -46,11 +46,24 @@ def _geometry(shape: Shape | Fence) -> Any:
     )
 
 
+@lru_cache(maxsize=8)
+def _simplified(ground: Ground) -> Any:
+    """Its obstacles and then its arena, less their finest detail if they have too much."""
+    parts = result = shapely.from_wkb([*ground.obstacles, *filter(None, [ground.arena])])
+    tolerance = 0.1 * shapely.length(parts).sum() / shapely.get_num_coordinates(parts).sum()
+    while shapely.get_num_coordinates(result).sum() > _MOST_CORNERS + 5 * len(parts):
+        result, tolerance = (
+            shapely.simplify(parts, tolerance, preserve_topology=False),
+            2 * tolerance,
+        )
+    return np.where(shapely.is_empty(result), shapely.oriented_envelope(parts), result)
+
+
 class Chart:
     def __init__(self, ground: Ground, room: float) -> None:
-        self._room, parts = room, list(shapely.from_wkb(list(ground.obstacles)))
+        self._room, parts = room, list(_simplified(ground))
         if ground.arena is not None:
-            arena = shapely.from_wkb(ground.arena)
+            arena = parts.pop()
             parts.append(arena.envelope.buffer(1e3 * arena.length, join_style="mitre") - arena)
         self._blocked = shapely.union_all(shapely.buffer(parts, room, quad_segs=2))
         # Slightly smaller, so that a way may touch its corners and run along its edges.

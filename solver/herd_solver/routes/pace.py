@@ -35,7 +35,7 @@ class Pace:
             3 * natural,
             2 * math.sqrt(problem.max_acceleration * 3 * scales.reach),
         )
-        cruise = min(_SURE_SPEED * driver, 0.8 * terminal, natural)
+        cruise = min(_SURE_SPEED * driver, 0.8 * terminal, natural, 0.8 * problem.max_herd_speed)
         return cls(cruise, _SURE_PUSH * scales.push / inertia, terminal, driver)
 
     def may_overrun(self, problem: Discrete, distance: float, speed: float) -> bool:

@@ -1,5 +1,7 @@
 """Whether the herd is getting anywhere."""
 
+import math
+
 import numpy as np
 
 from herd_solver.model.discrete import Discrete
@@ -10,36 +12,76 @@ from herd_solver.problem.warnings import Notice
 _PATIENCE = 3.0, 12.0
 """In horizons and in τ, whichever is longer."""
 
-_NEARER = 0.25
-"""In reaches."""
+_SHORT_PATIENCE = 9.0
+"""In τ: for a herd that has left its target, or that is known not to obey the model."""
+
+_WALK = 7.0
+"""In reaches: a driver's way round to the herd's far side, during which nothing is gained."""
+
+_NEARER = 0.15, 1.5
+"""What counts as progress: that share of the way, or that many reaches."""
 
 
-def progress(asked: Problem, remaining: float | None, record: Array) -> tuple[Array, list[Notice]]:
-    """`record` is empty, or the shortest way so far, its time, and the target's point then."""
+def arrived(asked: Problem) -> bool:
+    """Whether every evader is in the region, or the herd is gathered over its point."""
+    state, reach = asked.state, asked.scales.reach
+    misses = asked.target.distances(state.evaders[None], np.array([state.time]))
+    if asked.target.region:
+        return not misses.any()
+    miss = np.linalg.norm(state.evaders.mean(axis=0) - asked.target.at(state.time))
+    return bool(miss <= _size(asked) and misses.max() <= 4 * _size(asked) + reach / 4)
+
+
+def _size(asked: Problem) -> float:
+    """Of the herd at rest."""
+    count, reach = len(asked.state.evaders), asked.scales.reach
+    if asked.scales.loose or count == 1:
+        return reach / 4
+    return max(asked.model.spacing_for(count), reach / 10)
+
+
+def progress(
+    asked: Problem, remaining: float | None, record: Array, mismatch: str | None
+) -> tuple[Array, list[Notice]]:
+    """The next record, and any warning that the job is at risk.
+
+    `record` is empty, or the shortest way so far (0 at home), its time, and the target's point
+    then. A `mismatch` that does the job no harm is not worth a warning.
+    """
     if remaining is None:
         return np.zeros(0), []
     state, timing, reach = asked.state, asked.timing, asked.scales.reach
-    target = asked.target.at(state.time)
+    target, size = asked.target.at(state.time), _size(asked)
+    known = len(record) == 2 + len(target) and state.time >= record[1]
+    known = known and bool(np.linalg.norm(target - record[2:]) <= reach)
     # A herd at a point is still as wide as it is.
-    size = 0.0 if asked.scales.loose else asked.model.spacing_for(len(state.evaders))
-    arrived = remaining < (reach / 2 if asked.target.region else reach + size)
-    if (
-        arrived
-        or len(record) != 2 + len(target)
-        or remaining < record[0] - _NEARER * reach
-        or state.time < record[1]
-        or np.linalg.norm(target - record[2:]) > reach
-    ):
+    if arrived(asked) or (not asked.target.region and remaining < min(reach, 2 * size) + size):
+        return np.array([0.0, state.time, *target]), []
+    if not known or remaining < record[0] - min(_NEARER[0] * record[0], _NEARER[1] * reach):
         return np.array([remaining, state.time, *target]), []
-    waited = state.time - record[1]
-    if waited < max(_PATIENCE[0] * timing.length, _PATIENCE[1] * timing.tau):
-        return record, []
-    advice = (
-        "Look for a gap too narrow for it, a place that no driver can get behind, or a wrong model."
+
+    waited, left = state.time - record[1], not record[0]
+    walk = _WALK * reach / (asked.limits.max_speed or math.inf)
+    soon = max(_SHORT_PATIENCE * timing.tau, 0.0 if left else walk)
+    patience = max(_PATIENCE[0] * max(timing.length, walk), _PATIENCE[1] * timing.tau)
+    what = (
+        f"left its target {waited:.3g} ago"
+        if left
+        else f"has come little or no nearer for {waited:.3g}"
     )
-    return record, [
-        Notice("no_progress", f"The herd has come no nearer for {waited:.3g}. {advice}")
-    ]
+    notices = []
+    if mismatch and waited >= soon:
+        advice = "Record drives like this one, and give those to `herd-mpc fit` as well."
+        message = f"The herd {what}, and does not obey the model: {mismatch}. {advice}"
+        notices.append(Notice("model_mismatch", message))
+    if waited >= (soon if left else patience):
+        advice = (
+            "It may be unable to stop, or be too fast or too many for its drivers."
+            if left
+            else "Look for a gap too narrow for it, or a place that no driver can get behind."
+        )
+        notices.append(Notice("no_progress", f"The herd {what}. {advice}"))
+    return record, notices
 
 
 def outrunning(problem: Discrete) -> list[Notice]:

@@ -20,11 +20,11 @@ from herd_solver.problem.problem import Problem
 from herd_solver.problem.warnings import Notice
 from herd_solver.routes.band import lengths_along, points_along
 from herd_solver.routes.cost_to_go import following, mending
+from herd_solver.routes.groups import Group, fetched, labelled
 from herd_solver.routes.pace import Pace
 from herd_solver.routes.ways import Ways
 
-_MOST_GROUPS, _MOST_LOOSE_GROUPS = 4, 12
-_MOST_MEMBERS = 128
+_MOST_MEMBERS, _PROBES = 128, 40
 
 _SLIGHT = 1.2, math.cos(math.radians(60))
 """A way within this detour and turn of the straight one is found by aiming at the target."""
@@ -38,91 +38,92 @@ class Route:
     problem: Discrete
     """With its leads, if it needs any."""
     remaining: float | None = None
-    """The RMS length of the evaders' ways, if all have one."""
+    """The RMS length of the evaders' ways, added up over a split herd's groups, if all have one."""
     stats: dict[str, Any] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
+    room: float = math.inf
+    """Between the herd's flank and anything in its way, where the way ahead is narrowest."""
+    fetching: Array | None = None
+    """Where the group is that the drivers go for, if the herd is split. In the caller's units."""
 
 
-@dataclass(frozen=True, eq=False)
-class _Group:
-    share: float
-    velocity: Array
-    corners: Array
-
-    @property
-    def length(self) -> float:
-        return float(lengths_along(self.corners)[-1])
-
-    @property
-    def straight(self) -> float:
-        return float(np.linalg.norm(self.corners[-1] - self.corners[0]))
-
-
-def route(asked: Problem, problem: Discrete, endless: bool) -> Route:
+def route(
+    asked: Problem, problem: Discrete, endless: bool, margin: float, fetching: Array | None
+) -> Route:
     """`problem` is `asked` as it stands when the answer takes effect, on the fine grid.
 
-    `endless` is whether any miss has to be mended in the end, even if the effort is dear.
+    `endless` is whether any miss has to be mended in the end, even if the effort is dear. `margin`
+    is what the herd should keep from things, and `fetching` is the last route's.
     """
-    ways, herd, goal = Ways.of(asked, problem), problem.herd, _goal(problem)
+    ways, herd, goal = Ways.of(asked, problem, margin), problem.herd, _goal(problem)
     if goal is None:
-        return Route(
-            problem, warnings=[_unreachable("it is in a keep-out zone, or outside the arena")]
-        )
+        why = "it is in a keep-out zone, or outside the arena"
+        return Route(problem, warnings=[_unreachable(why)])
     if not (problem.scales.push and problem.weights.herd):
         return Route(problem)
     pace, members = Pace.of(problem), slice(None, None, -(-len(herd) // _MOST_MEMBERS))
-    x, v, weights = herd.x[members], herd.v[members], herd.weights[members]
-    labels, groups, lost = _grouped(ways, x, weights), [], 0.0
-    for label in range(labels.max() + 1):
-        own = labels == label
-        share, velocity = weights[own].sum(), np.average(v[own], axis=0, weights=weights[own])
-        start = _middle(ways, x[own], weights[own])
-        corners = ways.for_herd(start, goal, _lean(problem, pace, start, velocity))
-        lost += share * (corners is None)
-        groups.append(
-            _Group(share, velocity, np.array([start, goal]) if corners is None else corners)
-        )
-    warnings = (
-        [_unreachable("zones, fences or the arena's edge leave no way to it")] if lost else []
-    )
+    x, v, shares = herd.x[members], herd.v[members], herd.weights[members]
+    labels, shares = labelled(ways, x, shares), shares / shares.sum()
+    owns = (labels == label for label in range(labels.max() + 1))
+    groups = [Group.of(ways, pace, goal, x[own], v[own], shares[own]) for own in owns]
 
-    if x.shape[1] == 3 and problem.evader_zones.obstacles:
-        groups = [replace(group, corners=ways.smoothed(group.corners)) for group in groups]
     main, units = max(groups, key=lambda group: group.share), problem.units
-    open_loop = asked.timing.open_loop
-    far = not open_loop and pace.may_overrun(
-        problem, main.length, float(np.linalg.norm(main.velocity))
-    )
-    winding = not all(_is_direct(group, float(problem.grid.times[-1])) for group in groups)
-    approaches = [ways.for_driver(y, _post(problem, main.corners)) for y in problem.drivers]
-    bent = any(group.length > 1.001 * group.straight for group in groups)
-    beads = [main.corners]
-    if far or bent or any(map(len, approaches)):
-        beads = [ways.smoothed(group.corners) for group in groups]
-        paths, duration = _leads(problem, pace, groups, beads, approaches)
-        needed = far or (winding and not open_loop)
-        problem = replace(problem, leads=Leads(paths, x, labels, approaches, needed))
-        if needed:
-            problem = following(problem, main.length, math.inf if far else duration)
+    if split := len(groups) > 1 and not (problem.scales.loose or asked.timing.open_loop):
+        main = fetched(groups, None if fetching is None else units.position(fetching))
+    problem = _led(ways, pace, groups, main, (x, labels), asked.timing.open_loop)
     if endless:
         problem = mending(problem)
-    shown = beads[groups.index(main)] if len(beads) == len(groups) else main.corners
+
     detours = np.array([group.length - group.straight for group in groups])[labels]
     misses = np.sqrt(problem.region.costs(x, goal)) + detours
-    remaining = math.sqrt(np.average(misses**2, weights=weights))
-    stats = {"points": units.origin + units.length * shown, "length": units.length * main.length}
+    parts = labels * split  # A stray's progress counts as much as the flock's.
+    remaining = np.sqrt(np.bincount(parts, shares * misses**2) / np.bincount(parts, shares)).sum()
+    ahead = np.linspace(min(ways.berth(main.width), main.length), main.length, _PROBES)
+    room = float(problem.in_herds_way.room(points_along(main.beads, ahead)).min()) - main.width
+    shown = units.origin + units.length * (main.beads if problem.leads else main.corners)
+    stats = {"points": shown, "length": units.length * main.length}
     stats |= {"groups": len(groups), "led": problem.led}
-    return Route(problem, None if lost else float(remaining), stats, warnings)
+    found = Route(problem, float(remaining), stats, [], room, shown[0] if split else None)
+    barred = [_unreachable(group.barred) for group in groups if group.barred]
+    return replace(found, remaining=None, warnings=barred) if barred else found
+
+
+def _led(
+    ways: Ways,
+    pace: Pace,
+    groups: list[Group],
+    main: Group,
+    members: tuple[Array, NDArray[np.int64]],
+    open_loop: bool,
+) -> Discrete:
+    """The problem with leads, if anything calls for them."""
+    problem = ways.problem
+    scales, speed = problem.scales, float(np.linalg.norm(main.velocity))
+    split = len(groups) > 1 and not (scales.loose or open_loop)
+    # No far prediction of a herd that wanders is a guide, so it is kept to the middle of its way.
+    kept = scales.wander and not scales.loose and ways.hems_in(main.beads, main.width)
+    far = pace.may_overrun(problem, main.length, speed)
+    throughout = not open_loop and (split or kept or far or main.waits)
+    approaches = [ways.for_driver(y, _post(problem, main.corners)) for y in problem.drivers]
+    bent = any(group.length > 1.001 * group.straight for group in groups)
+    if not (throughout or bent or any(map(len, approaches))):
+        return problem
+
+    paths, duration = _leads(problem, pace, groups, approaches)
+    for place, group in enumerate(groups):
+        if split and group is not main:
+            paths[:, place] = group.corners[0]
+    winding = not all(_is_direct(group, float(problem.grid.times[-1])) for group in groups)
+    needed = bool(throughout or (winding and not open_loop))
+    leads = Leads(paths, *members, approaches, needed, groups.index(main) if split else None)
+    problem = replace(problem, leads=leads)
+    duration = math.inf if throughout else duration
+    return following(problem, main.length, duration) if needed else problem
 
 
 def _goal(problem: Discrete) -> Array | None:
     """Where the target is at the horizon's end, or a place in its region that evaders may be at."""
-    zones, region, candidates = problem.evader_zones, problem.region, problem.targets[-1:]
-    fixed = zones.speeds == 0
-
-    def room(points: Array) -> Array:
-        return zones.clearances(points)[:, fixed].min(axis=1, initial=math.inf)  # type: ignore[no-any-return]
-
+    room, region, candidates = problem.in_herds_way.room, problem.region, problem.targets[-1:]
     if region.depth and room(candidates)[0] < 0.5 * region.depth:
         around = np.random.default_rng(0).uniform(-2, 2, (512, candidates.shape[1]))
         candidates = np.vstack([candidates, candidates + region.depth * around])
@@ -134,39 +135,7 @@ def _goal(problem: Discrete) -> Array | None:
     return candidates[0] if room(candidates)[0] >= 0 else None
 
 
-def _grouped(ways: Ways, x: Array, weights: Array) -> NDArray[np.int64]:
-    """A label for each evader. Those who cannot see the others have to find their own way."""
-    labels, loose = np.full(len(x), -1, np.int64), ways.problem.scales.loose
-    if ways.for_evaders is None:
-        return labels + 1
-    for label in range(_MOST_LOOSE_GROUPS if loose else _MOST_GROUPS):
-        if len(left := np.flatnonzero(labels < 0)):
-            distances = np.linalg.norm(x[left, None] - x[left], axis=-1)
-            anchor = (distances @ weights[left]).argmin()
-            together = ways.in_sight(x[left[anchor]], x[left])
-            together &= distances[anchor] < (3 if loose else 8) * max(
-                ways.problem.reach, ways.girth
-            )
-            labels[left[together]] = labels[left[anchor]] = label
-    known = np.flatnonzero(labels >= 0)
-    return labels[known[np.linalg.norm(x[:, None] - x[known], axis=-1).argmin(axis=1)]]  # type: ignore[no-any-return]
-
-
-def _middle(ways: Ways, x: Array, weights: Array) -> Array:
-    """Their centre, unless that is on the far side of something."""
-    centre = weights @ x / weights.sum()
-    nearest = x[np.linalg.norm(x - centre, axis=1).argmin()]
-    return centre if ways.in_sight(nearest, centre) else nearest  # type: ignore[no-any-return]
-
-
-def _lean(problem: Discrete, pace: Pace, start: Array, velocity: Array) -> Array:
-    """Towards where a group is heading and being pushed, which keeps it to a way once chosen."""
-    away = start - problem.drivers[np.linalg.norm(problem.drivers - start, axis=1).argmin()]
-    lean = velocity / pace.cruise + 0.3 * away / (np.linalg.norm(away) + problem.reach)
-    return 0.7 * problem.reach * lean / max(1.0, float(np.linalg.norm(lean)))  # type: ignore[no-any-return]
-
-
-def _is_direct(group: _Group, horizon: float) -> bool:
+def _is_direct(group: Group, horizon: float) -> bool:
     if group.length <= 1.001 * group.straight:
         return True
     points = points_along(group.corners, np.linspace(0, group.length, 9))
@@ -187,16 +156,19 @@ def _post(problem: Discrete, way: Array) -> Array:
 
 
 def _leads(
-    problem: Discrete, pace: Pace, groups: list[_Group], beads: list[Array], approaches: list[Array]
+    problem: Discrete, pace: Pace, groups: list[Group], approaches: list[Array]
 ) -> tuple[Array, float]:
     """Each group's at every fine step, and the time by which the last has arrived."""
     paths, arrivals = [], []
-    for group, way in zip(groups, beads, strict=True):
+    for group in groups:
+        way = group.beads
         post = _post(problem, way)
         walks = zip(problem.drivers, approaches, strict=True)
         walk = min(lengths_along(np.vstack([y, corners, post]))[-1] for y, corners in walks)
         delay = 1.3 * max(walk - problem.reach, 0.0) / pace.driver
-        times, points = pace.schedule(way, group.velocity, delay, problem.reach)
+        # A herd that wanders never keeps to a schedule, and would cut every corner to a far lead.
+        lead = max(group.width, 0.4 * problem.reach) if problem.scales.wander else problem.reach
+        times, points = pace.schedule(way, group.velocity, delay, lead)
         if problem.scales.loose:  # Each waits for its turn, so its lead waits for it.
             times = times + problem.grid.times[-1] / 2
             points = points_along(way, lengths_along(way) + 3 * problem.reach)

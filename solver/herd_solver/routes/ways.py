@@ -6,14 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from herd_solver.model.boundaries import Boundaries
 from herd_solver.model.discrete import Discrete
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
-from herd_solver.routes.band import lengths_along, relaxed
+from herd_solver.routes.band import lengths_along, points_along, relaxed
 from herd_solver.routes.chart import Chart, Ground
 
-_SQUEEZE = 1.0, 1.25, 3.0, 30.0
-"""What a length counts on a way with room to spare, just the herd's width, little, or any."""
+_SQUEEZE = 1.0, 1.15, 1.3, 3.0, 30.0
+"""What a length counts on a way with a berth, the herd's width, its width at rest, less, or any."""
+
+_SQUEEZED = 0.8
+"""The share of its width at rest that a driven herd can be brought down to."""
 
 _HAIR = 1e-3
 """In reaches: the room of a way that is there at all."""
@@ -24,28 +28,40 @@ class Ways:
     """Points are in the planner's units. Charts are in the caller's, which stay the same."""
 
     problem: Discrete
+    margin: float
+    hazards: Boundaries
+    """Without the fences, which squeeze a herd together and do it no harm."""
     for_evaders: Ground | None
     """None where nothing can be in the way, or in 3-D."""
     for_drivers: Ground | None
 
     @classmethod
-    def of(cls, asked: Problem, problem: Discrete) -> "Ways":
+    def of(cls, asked: Problem, problem: Discrete, margin: float) -> "Ways":
         limits, grounds = asked.limits, []
-        for agents, fences in ("evaders", asked.model.fences or ()), ("drivers", ()):
-            zones = getattr(problem, f"{agents[:-1]}_zones")
+        for agents, fences, zones in [
+            ("evaders", asked.model.fences or (), problem.in_herds_way),
+            ("drivers", (), problem.in_drivers_way),
+        ]:
             needed = zones.obstacles and asked.state.dimension == 2
             ground = (
                 Ground.of([*limits.zones_for(agents), *fences], limits.arena) if needed else None
             )
             grounds.append(ground if ground and (ground.obstacles or ground.arena) else None)
-        return cls(problem, *grounds)
+        hazards = problem.hazards
+        if asked.model.fences:
+            hazards = Boundaries.of(*limits.for_evaders(solid=False), problem.units)
+        return cls(problem, margin, hazards, *grounds)
+
+    @property
+    def at_rest(self) -> float:
+        """The herd's radius, and 0 if it does not hold together."""
+        flock = self.problem.herd.population > 1 and not self.problem.scales.loose
+        return math.sqrt(self.problem.forces.cohesion.spacing2) * flock
 
     @property
     def girth(self) -> float:
-        """The herd's radius."""
-        problem = self.problem
-        flock = problem.herd.population > 1 and not problem.scales.loose
-        return max(math.sqrt(problem.forces.cohesion.spacing2) * flock, 0.3 * problem.reach)
+        """That, or the least that its drivers need to steer it."""
+        return max(self.at_rest, 0.3 * self.problem.reach)
 
     def in_sight(self, start: Array, ends: Array) -> NDArray[np.bool_]:
         """For evaders."""
@@ -55,12 +71,12 @@ class Ways:
             *map(self._real, (start, ends))
         )
 
-    def for_herd(self, start: Array, goal: Array, lean: Array) -> Array | None:
+    def for_herd(self, start: Array, goal: Array, lean: Array, width: float) -> Array | None:
         """The corners of the best way, as seen from a start that has moved on by `lean`."""
         if self.for_evaders is None:
             return np.array([start, goal])
-        girth, reach = self.girth, self.problem.reach
-        rooms = girth + min(0.5 * reach, girth), 0.8 * girth, 0.2 * girth, _HAIR * reach
+        girth, hair = min(self.girth, width), _HAIR * self.problem.reach
+        rooms = self.berth(width), width, _SQUEEZED * girth, 0.2 * girth, hair
         ahead = start + lean if self.in_sight(start, start + lean) else start
         best, least = None, math.inf
         for room, squeeze in zip(rooms, _SQUEEZE, strict=True):
@@ -86,9 +102,35 @@ class Ways:
                 return way[1:-1]
         return np.zeros((0, len(start)))
 
-    def smoothed(self, corners: Array) -> Array:
-        room = self.girth + min(0.6 * self.problem.reach, 2 * self.girth)
-        return relaxed(corners, self.problem.evader_zones, room)
+    def berth(self, width: float) -> float:
+        """What the middle of a group of that radius keeps from things, where there is room."""
+        return width + max(
+            2 * self.margin * min(width / self.girth, 1.0), min(0.5 * self.problem.reach, width)
+        )
+
+    def smoothed(self, corners: Array, width: float) -> Array:
+        room = 1.1 * self.berth(width)
+        things = self.problem.in_herds_way
+        tightest = float(things.room(corners[1:-1]).min(initial=math.inf))
+        return relaxed(corners, things, room, max(min(room / 2, tightest), room / 100))
+
+    def hems_in(self, beads: Array, width: float) -> bool:
+        """Whether anything comes about as near to that way as its berth, but at its very end."""
+        along, berth = lengths_along(beads), self.berth(width)
+        rooms = self.problem.in_herds_way.room(beads[along <= along[-1] - berth])
+        return bool((rooms < 1.2 * berth).any())
+
+    def passable(self, beads: Array, width: float) -> Array | None:
+        """The part well before a gap that would squeeze the herd into a hazard, if there is one."""
+        problem, along, berth = self.problem, lengths_along(beads), self.berth(width)
+        if not self.at_rest or not self.hazards.obstacles:
+            return None
+        least = _SQUEEZED * min(self.at_rest, width)
+        narrow = (self.hazards.room(beads) < least) & (berth < along) & (along < along[-1] - berth)
+        if not narrow.any():
+            return None
+        end = max(along[narrow.argmax()] - 2 * berth, _HAIR * problem.reach)
+        return points_along(beads, np.linspace(0, end, len(beads)))
 
     def _way(
         self, ground: Ground, room: float, start: Array, goal: Array, exact: bool = True

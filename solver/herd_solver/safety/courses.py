@@ -11,7 +11,14 @@ from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import Pack, dot, norm
 from herd_solver.limits.acceleration import reachable
 from herd_solver.limits.separation import closest
-from herd_solver.model.zones import Zones, clearance, least_clearance, seen_from
+from herd_solver.model.zones import (
+    Zones,
+    affordable,
+    clearance,
+    from_shape,
+    least_clearance,
+    seen_from,
+)
 from herd_solver.problem.checks import Array
 
 SAFE = 2**62
@@ -78,30 +85,32 @@ def first_fault(courses: Courses, course: int, j: int, start: int) -> int:
     With room to spare, it skips as many steps as would be needed to use that up.
     """
     zones, fault, rest = courses.zones, SAFE, courses.rest[course]
-    for zone in range(len(zones.radius)):
+    zone = 0
+    while zone < len(zones.radius):
         drift = courses.dt * math.sqrt(dot(load(zones.velocity, zone), load(zones.velocity, zone)))
         n, end = start, max(rest, courses.steps) if drift else rest
+        spare = from_shape(zones, zone, at(courses, course, n), n * courses.dt) - courses.guard
+        n += affordable(spare, courses.fastest[course] + drift)
+        if n >= end:
+            zone = zones.next_shape[zone]
+            continue
         while n < min(end, fault) and not courses.excused[j, zone]:
             here = seen_from(zones, zone, at(courses, course, n), n * courses.dt)
             room = clearance(zones, zone, here)[0]
-            skip = _affordable(room - courses.guard, courses.fastest[course] + drift)
+            skip = affordable(room - courses.guard, courses.fastest[course] + drift)
             if skip == 0:
                 there = seen_from(zones, zone, at(courses, course, n + 1), (n + 1) * courses.dt)
                 if least_clearance(zones, zone, here, there) < max(min(room, courses.guard), 0.0):
                     fault = n
             n += max(skip, 1)
+        zone += 1
     for k in range(len(courses.apart)):
         n, least = start, courses.apart[j, k]
         while least > 0 and n < min(max(rest, courses.rest[k]), fault):
             r = at(courses, course, n) - at(courses, k, n)
-            skip = _affordable(norm(r) - least, courses.fastest[course] + courses.fastest[k])
+            skip = affordable(norm(r) - least, courses.fastest[course] + courses.fastest[k])
             if skip == 0:
                 nearest = closest(r, at(courses, course, n + 1) - at(courses, k, n + 1))
                 fault = n if nearest < min(least, norm(r)) else fault
             n += max(skip, 1)
     return fault
-
-
-@inline
-def _affordable(spare: float, step: float) -> int:
-    return int(min(max(spare, 0.0) / (step + 1e-300), 1e9))

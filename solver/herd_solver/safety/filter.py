@@ -16,7 +16,7 @@ from herd_solver.compiled.packs import Pack, dot, norm, unit
 from herd_solver.limits.acceleration import reachable
 from herd_solver.limits.speed import capped
 from herd_solver.model.discrete import Discrete
-from herd_solver.model.zones import clearance, seen_from
+from herd_solver.model.zones import clearance, from_shape, seen_from
 from herd_solver.problem.checks import Array
 from herd_solver.safety.courses import SAFE, Courses, adopt, at, first_fault, lay
 from herd_solver.safety.exits import LEGS, bearings, way_out
@@ -209,8 +209,12 @@ def _deflected(courses: Courses, j: int, n: int, here: Pack, step: Pack) -> Pack
     """No longer than `step`, and sliding along the tangents of zones and drivers that it nears."""
     zones = courses.zones
     for _ in range(3):
-        for other in range(len(zones.radius) + len(courses.apart)):
+        other, within = 0, 3 * courses.guard + max(norm(step), dot(step, step) / courses.change)
+        while other < len(zones.radius) + len(courses.apart):
             if other < len(zones.radius):
+                if from_shape(zones, other, here, n * courses.dt) > within:
+                    other = zones.next_shape[other]
+                    continue
                 point = seen_from(zones, other, here, n * courses.dt)
                 room, away, _ = clearance(zones, other, point)
                 room = math.inf if courses.excused[j, other] else room
@@ -226,4 +230,5 @@ def _deflected(courses: Courses, j: int, n: int, here: Pack, step: Pack) -> Pack
             if room < math.inf:
                 allowed = min(room, math.sqrt(courses.change * room + 1e-300)) if room else 0.0
                 step += max(-dot(away, step) - allowed, 0.0) * away
+            other += 1
     return step

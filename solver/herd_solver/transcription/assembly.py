@@ -6,6 +6,7 @@ import numpy as np
 from pyomo.common.collections import ComponentMap
 
 from herd_solver.compiled.arrays import from_packs
+from herd_solver.limits.table import rows_of
 from herd_solver.model.discrete import Discrete
 from herd_solver.model.layout import Indices, Layout
 from herd_solver.model.objective import Objective
@@ -13,8 +14,9 @@ from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.parameters import Rules
 from herd_solver.transcription.alarms import Alarms, Means
 from herd_solver.transcription.anchor import Anchor
+from herd_solver.transcription.contacts import Contacts
 from herd_solver.transcription.expressions import Expressions, Slot, bounds
-from herd_solver.transcription.inequalities import Inequalities
+from herd_solver.transcription.inequalities import Inequalities, Priced
 from herd_solver.transcription.nlp import Part, SparseNLP
 from herd_solver.transcription.pyomo_model import variables
 from herd_solver.transcription.screening import screen
@@ -51,16 +53,23 @@ def transcribe(
     start = layout.vector(u, path, objective.system)
 
     steps = Steps(problem, layout)
-    limits = [Inequalities(rows) for rows in objective.penalties.rows(problem, layout)]
+    kinds = [
+        rows
+        for limits in (objective.on_drivers, objective.on_evaders)
+        for rows in rows_of(limits, problem, layout)
+    ]
     if seed is not None:
         within = np.inf if rules else problem.reach * (_ANCHORED_REACH if stiffness else 1.0)
-        limits = [kind.near(layout.extended(start), within) for kind in limits]
+        kinds = [Inequalities(rows).near(layout.extended(start), within) for rows in kinds]
+    limits = [Inequalities(rows) for rows in kinds if not rows.soft_within]
+    contacts = [Contacts(problem, layout)] if problem.forces.has_walls else []
     alarms = [Alarms(problem, layout), Means(problem, layout)] if problem.forces.has_alarm else []
     costs: list[Part] = [Tracking(problem, layout)]
     costs += [Misses(problem, layout)] if problem.region.depth else []
     costs += [Scatter(problem, layout)] if problem.weights.spread else []
     costs += [Anchor(layout, path, stiffness)] if stiffness else []
-    parts: list[Part] = [steps, *alarms, *costs, *limits]
+    costs += [Priced(rows) for rows in kinds if rows.soft_within and len(rows.lower)]
+    parts: list[Part] = [steps, *alarms, *contacts, *costs, *limits]
     broken: list[str] = []
     if rules is None:
         nlp = SparseNLP(parts, start, layout.constants)
@@ -72,7 +81,11 @@ def transcribe(
 
     duals, weights = nlp.start_duals, herd.weights[:, None]
     duals[steps.x_rows] = -weights * p[1:]
-    duals[steps.v_rows] = -weights * (q[1:] + steps.lag * p[1:])
+    on_v = -weights * (q[1:] + steps.lag * p[1:])
+    if contacts:
+        duals[nlp.rows_of(contacts[0])] = on_v.reshape(-1)
+    else:
+        duals[steps.v_rows] = on_v
     for kind in limits:
         duals[nlp.rows_of(kind)] = -kind.rows.pressure
     gradient, jacobian = nlp.evaluate_grad_objective(), nlp.evaluate_jacobian().T
@@ -82,6 +95,8 @@ def transcribe(
 
     # A row that defines a variable balances whatever else acts on it. For a driver, that is the
     # sum over its later positions.
+    if contacts:
+        duals[steps.v_rows] = -acting(layout.free)
     duals[steps.force_rows] = -acting(layout.force)
     for part, columns in zip(alarms, (layout.alarm, layout.mean), strict=False):
         duals[nlp.rows_of(part)] = -acting(columns).reshape(-1)
@@ -95,7 +110,7 @@ def follow(
     """An objective that has just valued `path`, and the herd's x and v at every node."""
     objective = Objective.of(problem, keep_costates=True, penalised=seed is not None)
     if seed is not None and seed.limited:
-        objective.penalties.take_over(seed.penalties)
+        objective.on_drivers.take_over(seed.on_drivers)
         objective.sweep.narrowing[:] = seed.sweep.narrowing
     objective.value(path)
     x, v = (

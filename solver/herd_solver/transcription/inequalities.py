@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from herd_solver.limits.rows import Derivatives, Rows, Term
+from herd_solver.limits.soft import penalties
 from herd_solver.model.layout import Indices
 from herd_solver.problem.checks import Array
 from herd_solver.transcription.nlp import Block, Part
@@ -15,7 +16,7 @@ class Inequalities(Part):
     def __init__(self, rows: Rows) -> None:
         self.rows, self.lower, self.upper = rows, rows.lower, np.full(len(rows.lower), np.inf)
 
-    def near(self, z: Array, within: float) -> "Inequalities":
+    def near(self, z: Array, within: float) -> Rows:
         """The rows that are `within` some length of binding at the seed `z`, made feasible there.
 
         Most rows are far from binding, and would only slow IPOPT down. And a margin that the seed
@@ -24,12 +25,12 @@ class Inequalities(Part):
         """
         rows, values = self.rows, self.constraints(z)
         lower = np.minimum(rows.lower, values) if rows.has_margin else rows.lower
-        kept = np.flatnonzero(values - lower < within)
+        kept = np.flatnonzero(values - lower < within + rows.soft_within)
         terms = [
             Term(function, columns[kept], given[kept], None if less is None else less[kept])
             for function, columns, given, less in rows.terms
         ]
-        return Inequalities(Rows(terms, lower[kept], rows.pressure[kept], rows.has_margin))
+        return rows._replace(terms=terms, lower=lower[kept], pressure=rows.pressure[kept])
 
     def constraints(self, z: Array) -> Array:
         return np.sum([value for _, (value, _, _) in self._evaluate(z)], axis=0)  # type: ignore[no-any-return]
@@ -51,3 +52,29 @@ class Inequalities(Part):
                 yield [(1, columns)], function(z[columns], given)
             else:
                 yield [(1, columns), (-1, less)], function(z[columns] - z[less], given)
+
+
+class Priced(Part):
+    """Soft rows, as a share of the objective."""
+
+    def __init__(self, rows: Rows) -> None:
+        self._rows, self._values = rows, Inequalities(rows)
+
+    def objective(self, z: Array) -> float:
+        return float(self._costs(z)[0].sum())
+
+    def add_gradient(self, z: Array, gradient: Array) -> None:
+        pressures = self._costs(z)[1]
+        for rows, columns, slopes in self._values.jacobian(z):
+            np.subtract.at(gradient, columns, pressures[rows] * slopes)
+
+    def hessian(self, z: Array, duals: Array, factor: float) -> Iterator[Block]:
+        _, pressures, stiffness = factor * self._costs(z)
+        yield from self._values.hessian(z, -pressures, 0.0)
+        for one, other in itertools.product(list(self._values.jacobian(z)), repeat=2):
+            bends = stiffness[:, None, None] * one.values[:, :, None] * other.values[:, None]
+            yield Block(one.columns[:, :, None], other.columns[:, None], bends)
+
+    def _costs(self, z: Array) -> Array:
+        rows = self._rows
+        return rows.pressure * penalties(self._values.constraints(z) - rows.lower, rows.soft_within)

@@ -10,13 +10,16 @@ import numpy as np
 import pyomo.environ as pyo
 
 from herd_solver.compiled.arrays import coordinates
+from herd_solver.forces.walls import Walls
 from herd_solver.limits.separation import least_distances
 from herd_solver.limits.speed import caps
 from herd_solver.model.batches import partners
+from herd_solver.model.boundaries import VELOCITY
 from herd_solver.model.convex import pieces
 from herd_solver.model.discrete import Discrete
 from herd_solver.model.zones import Zones
 from herd_solver.problem.checks import Array
+from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
 from herd_solver.problem.outlines import signed_distances
 from herd_solver.problem.shapes import Ball, Polygon
@@ -66,6 +69,10 @@ def add_dynamics(m: Any, problem: Discrete, model: Model) -> None:
         return (model.inertia * v + dt * force) * (1 / (model.inertia + dt * drag))
 
     v_next = {(n, i): next_velocity(n, i) for n, i in m.steps * m.evaders}
+    for n, i in v_next if problem.forces.has_walls else ():
+        x = _vector(m.x, n, i) + dt * (not model.implicit) * _vector(m.v, n, i)
+        time = dt * (n + (not model.implicit))
+        v_next[n, i] = _deflected(m, problem.forces.walls, x, v_next[n, i], time, dt)
 
     @m.Constraint(m.steps, m.drivers, m.axes)  # type: ignore[untyped-decorator]
     def y_step(m: Any, n: int, j: int, c: int) -> Any:
@@ -110,6 +117,17 @@ def _force(m: Any, p: Model, n: int, i: int, batch: list[int]) -> Any:
     return force
 
 
+def _deflected(m: Any, walls: Walls, x: Any, v: Any, time: float, dt: float) -> Any:
+    """By one flat wall: the tangent of that which is nearest to the guess."""
+    edges, guess = walls.boundaries, np.array([pyo.value(c) for c in x])
+    every = np.arange(edges.total)
+    rooms, normals, _ = edges.measure(np.tile(guess, (edges.total, 1)), every, time + 0 * every)
+    wall = rooms.argmin()
+    move = x - guess + dt * (v - coordinates(edges.vectors)[wall, VELOCITY])
+    [gap] = _defined(m, [rooms[wall] - walls.skin + move @ normals[wall]])
+    return v + normals[wall] * ((pyo.sqrt(gap**2 + walls.skin**2) - gap) / (2 * dt))
+
+
 def add_cost(m: Any, problem: Discrete, region: Ball | Polygon | None) -> None:
     weights = problem.weights
     m.nearest, m.within = pyo.VarList(), pyo.ConstraintList()
@@ -145,7 +163,7 @@ def add_cost(m: Any, problem: Discrete, region: Ball | Polygon | None) -> None:
     m.cost = pyo.Objective(expr=problem.grid.dt * sum(rate(n) for n in m.steps))
 
 
-def add_limits(m: Any, problem: Discrete) -> None:
+def add_limits(m: Any, problem: Discrete, limits: Limits) -> None:
     """At every node after the first. A driver's stride keeps it clear between nodes as well."""
     dt, later = problem.grid.dt, range(1, len(m.nodes))
     m.speed, m.acceleration, m.clearance, m.distance = (pyo.ConstraintList() for _ in range(4))
@@ -172,7 +190,7 @@ def add_limits(m: Any, problem: Discrete) -> None:
         room = margin + with_stride(margin, n, j) if zone < zones.obstacles else 0
         for clearance in _clearances(m, zones, zone, _vector(m.y, n, j), n * dt):
             m.clearance.add(clearance - room >= zones.speeds[zone] * dt / 2)
-    zones = problem.evader_zones
+    zones = Zones.of(*limits.for_evaders(solid=False), problem.units)
     for n, i, zone in itertools.product(later, m.evaders, range(zones.total)):
         for clearance in _clearances(m, zones, zone, _vector(m.x, n, i), n * dt):
             m.clearance.add(clearance >= zones.speeds[zone] * dt / 2)
@@ -180,6 +198,8 @@ def add_limits(m: Any, problem: Discrete) -> None:
     for n, i, j in itertools.product(later, m.evaders, m.drivers) if problem.min_distance else ():
         gap = pyo.sqrt(_square(_vector(m.x, n, i) - _vector(m.y, n, j)))
         m.distance.add(gap - with_stride(problem.min_distance, n, j) >= 0)
+    for n, i in itertools.product(later, m.evaders) if limits.max_herd_speed else ():
+        m.speed.add(problem.max_herd_speed - pyo.sqrt(_square(_vector(m.v, n, i)) + 1e-24) >= 0)
     least = least_distances(problem)
     for n, (j, k) in itertools.product(later, itertools.combinations(m.drivers, 2)):
         if problem.separation:

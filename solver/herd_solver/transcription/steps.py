@@ -48,7 +48,8 @@ class Steps(Part):
         v[n+1] − keep[n] v[n] − gain[n] F[n] = 0
 
     Under a top speed, `keep` and `gain` depend on F. It is then a variable, with rows of its own
-    after these, so that every link stays between two agents.
+    after these, so that every link stays between two agents. Among solid walls, the last row gives
+    the free velocity instead: see `Contacts`.
     """
 
     def __init__(self, problem: Discrete, layout: Layout) -> None:
@@ -70,7 +71,7 @@ class Steps(Part):
             Block(self.x_rows, x[1:], one),
             Block(self.x_rows, x[:-1], -one),
             Block(self.x_rows[lagging], v[1:][lagging], -self.lag[lagging]),
-            Block(self.v_rows, v[1:], one),
+            Block(self.v_rows, layout.free if forces.has_walls else v[1:], one),
             *([Block(self.x_rows, v[:-1], -lead * one)] if lead else []),
         ]
         if forces.has_top_speed:

@@ -1,0 +1,72 @@
+"""How far a planner keeps evaders from their limits, and at what price."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from herd_solver.model.discrete import Caution, Discrete
+from herd_solver.model.dynamics import motion
+from herd_solver.problem.scales import STANDOFF
+
+_LEAST_MARGIN = 0.1
+"""In reaches. It covers the planner's own grid and batches."""
+
+_DEVIATIONS = 9.0
+"""A margin, in errors of one τ's prediction. Those add up while a driver gets round the herd."""
+
+_LEAST_SHARE = 0.4
+"""Of that, where there is no room. A herd that has spread to fill a lane needs it the most."""
+
+_PRICE = 90.0
+"""One evader beyond a limit weighs this many times what draws the whole herd on.
+
+A corner is cut in a moment, and the gain lasts for the whole horizon. A wider margin spreads the
+same price more thinly: a driver that leapt at every evader near its edge would scatter the rest.
+"""
+
+_MOST_COUNTED = 32
+
+_GENTLE = 0.3
+"""Of the speed that the drivers could give the herd in one τ."""
+
+_GENTLE_FOR = 2.0
+"""In τ. A push at the end of one still tells in the next."""
+
+
+def wanted_margin(problem: Discrete, error: float) -> float:
+    """Where there is room for it. `error` is that of one τ's prediction, along an axis."""
+    return max(_LEAST_MARGIN * problem.reach, _DEVIATIONS * error)
+
+
+def gently(problem: Discrete, tau: float) -> Discrete:
+    """With the herd kept slow, in case it yields far more than the model says.
+
+    One that wanders does not coast, so it cannot be flung.
+    """
+    p, scales = problem, problem.scales
+    if scales.wander or not scales.push:
+        return problem
+    pieces = motion(p.herd, p.forces, p.grid, p.still, p.batch_size, p.seed)
+    own = max(float(np.linalg.norm(v, axis=-1).max()) for _, _, v in pieces)
+    pushed = scales.push * tau / (p.forces.response.inertia + scales.drag * tau)
+    return replace(problem, gently=(own + _GENTLE * pushed, _GENTLE_FOR * tau))
+
+
+def with_caution(problem: Discrete, error: float, room: float) -> Discrete:
+    """`room` is what the herd's route leaves beside it, at the narrowest.
+
+    A wider margin would close that way, as one that reaches beyond their post would the drivers'.
+    """
+    if not problem.limits_evaders:
+        return problem
+    herd, least, wanted = problem.herd, wanted_margin(problem, 0.0), wanted_margin(problem, error)
+    aims = problem.aims(problem.led)[-1]
+    miss = math.sqrt(np.average(problem.region.costs(herd.x, aims), weights=problem.attention))
+    pull = 2 * max(problem.weights.herd, 1.0) * (miss + problem.reach)
+    caution = Caution(
+        pressure=_PRICE * pull * min(herd.population, _MOST_COUNTED) * (least / wanted),
+        from_hazards=max(min(wanted, room), _LEAST_SHARE * wanted, least),
+        from_drivers=max(min(wanted / 2, STANDOFF * problem.reach - problem.min_distance), least),
+    )
+    return replace(problem, caution=caution)

@@ -1,0 +1,103 @@
+"""The parts of a herd that each need a way of their own, and which of them is fetched first."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from herd_solver.forces.sight import Sight
+from herd_solver.problem.checks import Array
+from herd_solver.routes.band import lengths_along
+from herd_solver.routes.pace import Pace
+from herd_solver.routes.ways import Ways
+
+_MOST_GROUPS, _MOST_LOOSE_GROUPS = 4, 12
+_SHUT = "zones, fences or the arena's edge leave no way to it"
+_NARROW = "the way to it leads between hazards that are closer together than the herd is wide"
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    share: float
+    velocity: Array
+    width: float
+    """Its radius, as measured."""
+    corners: Array
+    """Of its way."""
+    beads: Array
+    """That way, smoothed."""
+    barred: str | None
+    """Why it cannot get to the goal. Its way then leads as near as it can get."""
+
+    @classmethod
+    def of(cls, ways: Ways, pace: Pace, goal: Array, x: Array, v: Array, shares: Array) -> "Group":
+        share, velocity = float(shares.sum()), np.average(v, axis=0, weights=shares)
+        start = _middle(ways, x, shares)
+        width = 1.3 * float(np.quantile(np.linalg.norm(x - start, axis=1), 0.8))
+        width = max(width, ways.girth * (1.0 if ways.problem.scales.loose else math.sqrt(share)))
+        corners = ways.for_herd(start, goal, _lean(ways, pace, start, velocity), width)
+        barred = _SHUT if corners is None else None
+        corners = np.array([start, goal]) if corners is None else corners
+        beads = ways.smoothed(corners, width)
+        if not barred and (passable := ways.passable(beads, width)) is not None:
+            barred, beads = _NARROW, passable
+        if barred == _NARROW or (len(start) == 3 and ways.problem.in_herds_way.obstacles):
+            corners = beads
+        return cls(share, velocity, width, corners, beads, barred)
+
+    @property
+    def length(self) -> float:
+        return float(lengths_along(self.corners)[-1])
+
+    @property
+    def waits(self) -> bool:
+        """Whether its way ends before a gap that is too narrow."""
+        return self.barred == _NARROW
+
+    @property
+    def straight(self) -> float:
+        return float(np.linalg.norm(self.corners[-1] - self.corners[0]))
+
+
+def labelled(ways: Ways, x: Array, weights: Array) -> NDArray[np.int64]:
+    """Each evader's group. Those who cannot see the others have to find their own way."""
+    problem, labels = ways.problem, np.full(len(x), -1, np.int64)
+    loose, forces = problem.scales.loose, problem.forces
+    farthest = (3 if loose else 8) * max(problem.reach, ways.girth)
+    if problem.scales.wander and not (loose or forces.bunching.on):
+        farthest = Sight.across(x, forces.cohesion.spacing2).falloff ** -0.5
+    elif ways.for_evaders is None:
+        return labels + 1
+    for label in range(_MOST_LOOSE_GROUPS if loose else _MOST_GROUPS):
+        if len(left := np.flatnonzero(labels < 0)):
+            distances = np.linalg.norm(x[left, None] - x[left], axis=-1)
+            anchor = (distances @ weights[left]).argmin()
+            together = ways.in_sight(x[left[anchor]], x[left]) & (distances[anchor] < farthest)
+            labels[left[together]] = labels[left[anchor]] = label
+    known = np.flatnonzero(labels >= 0)
+    return labels[known[np.linalg.norm(x[:, None] - x[known], axis=-1).argmin(axis=1)]]  # type: ignore[no-any-return]
+
+
+def fetched(groups: list[Group], last: Array | None) -> Group:
+    """The one with the longest way. But the drivers keep to that at `last` until it is home."""
+    if last is not None:
+        group = min(groups, key=lambda group: float(np.linalg.norm(group.corners[0] - last)))
+        if group.length > group.width and not group.barred:
+            return group
+    return max(groups, key=lambda group: (not group.barred, group.length))
+
+
+def _middle(ways: Ways, x: Array, weights: Array) -> Array:
+    """Their centre, unless that is on the far side of something."""
+    centre = weights @ x / weights.sum()
+    nearest = x[np.linalg.norm(x - centre, axis=1).argmin()]
+    return centre if ways.in_sight(nearest, centre) else nearest  # type: ignore[no-any-return]
+
+
+def _lean(ways: Ways, pace: Pace, start: Array, velocity: Array) -> Array:
+    """Towards where a group is heading and being pushed, which keeps it to a way once chosen."""
+    drivers, reach = ways.problem.drivers, ways.problem.reach
+    away = start - drivers[np.linalg.norm(drivers - start, axis=1).argmin()]
+    lean = velocity / pace.cruise + 0.3 * away / (np.linalg.norm(away) + reach)
+    return 0.7 * reach * lean / max(1.0, float(np.linalg.norm(lean)))  # type: ignore[no-any-return]
