@@ -11,7 +11,7 @@ import orjson
 from herd_service.wire import encoding, text
 from herd_service.wire.errors import RefusalError
 from herd_service.wire.schema import ControlAnswer, RolloutAnswer
-from herd_solver import Control, Frame, Model, Problem, Settings, Solution, State
+from herd_solver import Control, Frame, Limits, Model, Problem, Settings, Solution, State
 from herd_solver.problem import checks
 
 _FIRST_PAUSE = 0.05
@@ -88,6 +88,7 @@ class Client:
         noise: float = 0.0,
         seed: int = 0,
         frame: Frame = "plane",
+        limits: Limits | None = None,
     ) -> State:
         """`herd_solver.rollout`, by the service."""
         request = {
@@ -96,6 +97,8 @@ class Client:
             "noise": noise,
             "seed": seed,
         }
+        if limits is not None:
+            request["limits"] = encoding.limits_object(checks.built("limits", Limits, limits))
         body = text.dumps(
             request
             | {"model": encoding.model_object(checks.built("model", Model, model)), "frame": frame}

@@ -11,6 +11,8 @@ from herd_client.simulation.loop import simulate
 from herd_client.simulation.outputs import save
 from herd_client.simulation.scenario import Scenario
 from herd_service.scenarios import SCENARIOS
+from herd_service.wire.encoding import limits_object, state_object
+from herd_service.wire.text import dumps
 from herd_solver import Control, Limits, Problem, ProblemError, State, rollout
 from tests.support.globe import degrees, on_the_globe
 
@@ -100,3 +102,17 @@ def test_geojson_is_accepted_wherever_a_polygon_is(service):
         request | {"target": {"type": "Polygon", "coordinates": ring(2) + ring(1)}}
     )
     assert holed.json()["detail"][0]["loc"] == ["body", "target", "coordinates"]
+
+
+def test_a_wall_that_moves_on_the_globe_stops_evaders_over_http(service):
+    state = State(degrees([[0, 0]], 20, 60), degrees([[900, 0]], 20, 60), [[4, 1]])
+    ring = degrees([[8, -50], [9, -50], [9, 50], [8, 50]], 20, 60)
+    limits = Limits(keep_out=[{"vertices": ring, "velocity": [-1, 0], "solid": True}])
+    control = Control(0, 0.05, np.zeros((100, 1, 2)))
+    with Client(service.url) as client:
+        end = client.rollout(state, control, frame="lonlat", limits=limits)
+    np.testing.assert_allclose(end.evaders, degrees([[3, 5]], 20, 60), atol=2e-6)
+    request = {"frame": "lonlat", "state": state_object(state), "control": vars(control)}
+    request |= {"limits": limits_object(limits), "frames": 5}
+    in_frames = service.post(dumps(request), "/v1/rollout").json()["state"]["evaders"]
+    np.testing.assert_allclose(in_frames, end.evaders, atol=1e-7)

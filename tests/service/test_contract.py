@@ -24,7 +24,7 @@ def test_the_references_examples_work_as_they_stand(service):
     answer = answers["/v1/control"]
     assert list(answer) == [
         *("control", "plan", "status", "method"),
-        *("fallback_reason", "predicted_cost", "max_violation", "stats", "warnings"),
+        *("fallback_reason", "predicted_cost", "max_violation", "stats", "warnings", "arrived"),
     ]
     assert (answer["status"], answer["method"]) == ("converged", "ipopt")
     assert np.shape(answer["control"]["velocities"]) == (150, 2, 2)

@@ -218,3 +218,13 @@ def test_it_fits_a_phone(page, service):
     open_paused(page, service, "obstacles")
     assert page.evaluate("document.documentElement.scrollWidth") <= 340
     assert page.locator("#canvas").bounding_box()["height"] >= 240
+
+
+def test_the_page_says_when_the_herd_has_arrived(page, service):
+    open_paused(page, service, "jadhav-gate")
+    expect(page.locator("#arrived")).to_have_text("no")
+    assert [zone.solid for zone in saved(page).problem.limits.keep_out] == [True, True]
+    home = SCENARIOS["gate"] | {"target": {"center": [16, 12], "radius": 6}}
+    file = {"name": "home.json", "mimeType": "", "buffer": json.dumps(home).encode()}
+    page.set_input_files("#file", file)
+    expect(page.locator("#arrived")).to_have_text("yes")

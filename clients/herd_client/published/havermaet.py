@@ -80,7 +80,7 @@ class Havermaet(PublishedHerd):
         seen = gaps <= _ROBOTS_SIGHT
         on_left, on_right = (min(gaps[seen & side], default=_USUAL_GAP) for side in (left, ~left))
         if abs(on_left - on_right) <= 1 and 0 <= excess <= _SLACK:
-            return flow
+            return flow  # type: ignore[no-any-return]
         turn = (np.pi / 2 + np.arctan(0.2 * excess)) * (1 if on_left > on_right else -1)
         way = on_circle(angle_of(out) + turn)
         return self._flat_out(flow, way) if behind and excess > _SLACK else flow + way
@@ -88,7 +88,7 @@ class Havermaet(PublishedHerd):
     def _flat_out(self, flow: Array, way: Array) -> Array:
         """With the flow, and whatever speed is left along `way`."""
         along = flow @ way
-        return flow + way * (np.sqrt(along**2 + self.max_speed**2 - flow @ flow) - along)  # type: ignore[no-any-return]
+        return flow + way * (np.sqrt(along**2 + self.max_speed**2 - flow @ flow) - along)
 
 
 def _wrapped(angles: Array) -> Array:

@@ -30,11 +30,11 @@ def features(run: Run) -> dict[str, Any]:
             }
         )
 
-    def area(kind: str, shape: Ball | Polygon) -> None:
+    def area(kind: str, shape: Ball | Polygon, **properties: Any) -> None:
         if isinstance(shape, Polygon):
-            return add(kind, shapely.Polygon, shape.vertices)
+            return add(kind, shapely.Polygon, shape.vertices, **properties)
         disc = shapely.orient_polygons(shapely.Point(shape.center[:2]).buffer(shape.radius))
-        return add(kind, shapely.Polygon, np.array(disc.exterior.coords))
+        return add(kind, shapely.Polygon, np.array(disc.exterior.coords), **properties)
 
     motion = run.trajectory
     for kind, tracks in ("evader", motion.evaders), ("driver", motion.drivers):
@@ -49,11 +49,11 @@ def features(run: Run) -> dict[str, Any]:
         points = problem.target.points
         add("target", shapely.LineString if len(points) > 1 else shapely.Point, points)
     for zone in problem.limits.keep_out:
-        area("keep_out", zone)
+        area("keep_out", zone, solid=zone.solid)
     for fence in problem.model.fences or ():
         add("fence", shapely.LineString, fence.points)
     if (arena := problem.limits.arena) and len(arena.min) == 2:
-        add("arena", shapely.Polygon, arena.corners)
+        add("arena", shapely.Polygon, arena.corners, solid=arena.solid)
     return {"type": "FeatureCollection", "features": found}
 
 

@@ -91,6 +91,7 @@ def _guide(scenario: Scenario, plant: Plant, client: Client | None) -> Iterator[
             "warnings": [vars(warning) for warning in solution.warnings],
             "offline": "offline" in solution.stats,
             "resting": "resting" in solution.stats,
+            "arrived": solution.arrived,
             "predicted_cost": solution.predicted_cost,
             "max_violation": solution.max_violation,
             "route": solution.stats.get("route", {}).get("points"),

@@ -88,6 +88,8 @@ class Plant:
         limits = self._scenario.problem.flat.limits.after(self.steps * dt)
         found = violations_of(piece, limits)
         sizes = found._asdict() | ({"separation": found.separation} if limits.separation else {})
+        if limits.max_herd_speed:
+            sizes["herd_speed"] = found.herd_speed
         if limits.max_acceleration:
             before = (
                 0 * state.drivers if state.driver_velocities is None else state.driver_velocities
@@ -100,6 +102,7 @@ class Plant:
     def _move(self, velocities: NDArray[np.float64]) -> Iterator[Trajectory]:
         scenario, size = self._scenario, max(1, _EVADER_STEPS // len(self.state.evaders))
         for first in range(0, len(velocities), size):
+            limits = scenario.problem.flat.limits.after(self.steps * scenario.dt)
             yield trace(
                 self.state,
                 Control(self.state.time, scenario.dt, velocities[first : first + size]),
@@ -107,6 +110,7 @@ class Plant:
                 noise=scenario.simulation.noise,
                 seed=self._noise,
                 batch_size=self.batch_size,
+                limits=limits,
             )
 
     def _done(self, piece: Trajectory) -> NDArray[np.float64]:

@@ -83,13 +83,14 @@ class Scene:
     def _draw_zones(self, time: float) -> None:
         for artist in self._drawn_zones:
             artist.remove()
+        kinds = [zone.solid for zone in self._zones]
         self._drawn_zones = [
             _draw_shape(
                 self._axes,
                 zone.after(time),
-                color=ZONE,
-                alpha=0.5,
-                label=None if index else "keep out",
+                color=_FENCE if zone.solid else ZONE,
+                alpha=1.0 if zone.solid else 0.5,
+                label=None if zone.solid in kinds[:index] else "wall" if zone.solid else "keep out",
             )
             for index, zone in enumerate(self._zones)
         ]

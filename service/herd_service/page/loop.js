@@ -71,12 +71,14 @@ export class Loop {
 
   async #nextStep(state) {
     const { simulation: { noise, plant }, model, tempo } = this.scene;
-    const answer = await this.api.post("control", { ...this.scene.request(state), warm_start: this.#plan, memory: this.#memory });
+    const request = this.scene.request(state);
+    const { limits } = request;
+    const answer = await this.api.post("control", { ...request, warm_start: this.#plan, memory: this.#memory });
     const { control, plan } = answer;
     const frames = Math.ceil((FRAMES_PER_SECOND * control.dt * control.velocities.length) / tempo);
     const [played, foreseen] = await Promise.all([
-      this.api.post("rollout", { state, control, model: { ...model, ...plant }, frames, noise, seed: this.#seed++ }),
-      this.api.post("rollout", { state, control: plan, model, frames: 15 }),
+      this.api.post("rollout", { state, control, model: { ...model, ...plant }, limits, frames, noise, seed: this.#seed++ }),
+      this.api.post("rollout", { state, control: plan, model, limits, frames: 15 }),
     ]);
     return {
       answer,

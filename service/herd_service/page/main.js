@@ -81,7 +81,7 @@ function showSettings() {
   show("speed", limits.max_speed ? limits.max_speed / speedUnit : NO_LIMIT, limits.max_speed?.toFixed(1) ?? "none");
 }
 
-function showStep({ answer: { control, method, status, stats, fallback_reason, warnings } }) {
+function showStep({ answer: { control, method, status, stats, fallback_reason, warnings, arrived } }) {
   const [solveTime, words] = [`${Math.round(stats.time_ms)} ms`, status.replace("_", " ")];
   const row = $("steps").insertRow(0);
   for (const text of [control.start_time.toFixed(2), method, words, solveTime]) row.insertCell().textContent = text;
@@ -89,6 +89,7 @@ function showStep({ answer: { control, method, status, stats, fallback_reason, w
   $("steps").rows[STEPS_SHOWN]?.remove();
   $("solve-time").textContent = solveTime;
   $("status").textContent = words;
+  $("arrived").textContent = $("arrived").dataset.arrived = arrived ? "yes" : "no";
   $("reason").textContent = fallback_reason ?? "";
   const item = ({ code, message }) => Object.assign(document.createElement("li"), { textContent: `${code}: ${message}` });
   $("warnings").replaceChildren(...warnings.map(item));

@@ -54,10 +54,10 @@ export class View {
     const { state, limits } = scene;
 
     this.#paint(this.#grid(size), { stroke: colour("line"), alpha: 0.6 });
-    if (limits.arena) this.#paint(this.#shape(limits.arena), { stroke: colour("soft"), width: 2 });
+    if (limits.arena) this.#paint(this.#shape(limits.arena), { stroke: colour(limits.arena.solid ? "fence" : "soft"), width: 2 });
     if (scene.region) this.#paint(this.#shape(scene.region), { fill: colour("region"), alpha: 0.25 });
     else this.#paint(this.#line(scene.target.points), { stroke: colour("ink"), alpha: 0.35, dash: [2, 5], width: 2 });
-    for (const zone of limits.keep_out) this.#paint(this.#shape(zone), { fill: colour("zone"), alpha: 0.5 });
+    for (const zone of limits.keep_out) this.#paint(this.#shape(zone), zone.solid ? { fill: colour("fence"), stroke: colour("fence"), width: 2 } : { fill: colour("zone"), alpha: 0.5 });
     for (const { points } of scene.model.fences ?? []) this.#paint(this.#line(points), { stroke: colour("fence"), width: 4 });
     const route = step?.answer.stats.route?.points ?? [];
     if (route.length > 2) this.#paint(this.#line(route), { stroke: colour("ink"), alpha: 0.5, dash: [2, 6], width: 2.5 });

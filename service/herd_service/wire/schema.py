@@ -209,6 +209,8 @@ class ControlAnswer(Body):
     """Empty when all is well. Each message says what to do."""
     memory: dict[str, Any] | None = None
     """For the next request. It is there only if this one had a memory."""
+    arrived: bool = False
+    """Whether every evader is in the region, or the herd is at its point."""
 
     def build(self) -> Solution:
         fields = dict(self)
@@ -222,6 +224,8 @@ class RolloutRequest(Body):
     control: ControlBody
     """Applied from the state's time on."""
     model: ModelBody = ModelBody()
+    limits: LimitsBody | None = None
+    """Only its solid walls matter, which stop evaders."""
     noise: float = 0.0
     """σ in dv = acc dt + σ v dB."""
     seed: Annotated[Integer, Field(ge=0, lt=2**63)] = 0

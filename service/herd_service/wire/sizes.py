@@ -1,7 +1,7 @@
 """The most that one request may ask of the service. The library itself has no such limits."""
 
 from herd_service.wire.errors import RefusalError
-from herd_solver import Ball, Control, Model, Problem, Settings, State
+from herd_solver import Ball, Control, Limits, Model, Problem, Settings, State
 
 BODY_BYTES = 48 * 2**20
 NESTING = 16
@@ -71,13 +71,17 @@ def check_control(field: str, control: Control | None) -> None:
     _at_most(f"{field}.velocities", control.steps if control else 0, STEPS, "steps", 413)
 
 
-def check_rollout(state: State, control: Control, model: Model, frames: int) -> None:
+def check_rollout(
+    state: State, control: Control, model: Model, limits: Limits, frames: int
+) -> None:
     _check_state(state)
     check_control("control", control)
     evaders, agents = len(state.evaders), len(state.evaders) + len(state.drivers)
-    work = (
-        control.steps * evaders * (agents + sum(len(fence.points) for fence in model.fences or ()))
-    )
+    walls, arena = limits.for_evaders(solid=True)
+    edges = sum(1 if isinstance(wall, Ball) else len(wall.vertices) for wall in walls)
+    edges += len(arena.vertices) if arena and arena.vertices is not None else 0
+    edges += sum(len(fence.points) for fence in model.fences or ())
+    work = control.steps * evaders * (agents + edges)
     _at_most("control", work, ROLLOUT_WORK, "for steps × evaders × (evaders + drivers)")
     _at_most("frames", frames * agents, FRAME_POINTS, "for frames × (evaders + drivers)")
 

@@ -10,10 +10,12 @@ import numpy as np
 from herd_service.wire import sizes, text
 from herd_service.wire.encoding import control_answer, state_object
 from herd_service.wire.errors import RefusalError, refusing
-from herd_service.wire.schema import ControlRequest, RolloutRequest
+from herd_service.wire.places import plain
+from herd_service.wire.schema import ControlRequest, LimitsBody, RolloutRequest
 from herd_service.workers.messages import Job, Reply
-from herd_solver import Control, Method, Solution, rollout, solve
+from herd_solver import Control, Limits, Method, Solution, rollout, solve
 from herd_solver.mpc.warming import is_warm
+from herd_solver.problem.globe import Globe
 
 _NO_TIME_MS = 1e-6
 
@@ -76,12 +78,19 @@ def _rollout(job: Job) -> dict[str, Any]:
     control = request.control.build("control")
     if control is None:
         return {"state": state_object(state)}
-    sizes.check_rollout(state, control, model, request.frames)
+    limits = Limits(**plain(request.limits or LimitsBody()))
+    sizes.check_rollout(state, control, model, limits, request.frames)
     _check_compiled("lbfgs", state.dimension)
 
     states, seed = [], np.random.default_rng(request.seed)
     for velocities in np.array_split(control.velocities, min(request.frames or 1, control.steps)):
         piece = Control(state.time, control.dt, velocities)
-        state = rollout(state, piece, model, noise=request.noise, seed=seed, frame=request.frame)
+        globe, frame = Globe.of(request.frame, state.evaders), request.frame
+        state = rollout(
+            state, piece, model, noise=request.noise, seed=seed, frame=frame, limits=limits
+        )
+        limits = (
+            globe.limits_after(limits, piece.duration) if globe else limits.after(piece.duration)
+        )
         states.append(state_object(state))
     return {"state": states[-1]} | ({"frames": states} if request.frames else {})
