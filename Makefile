@@ -32,6 +32,7 @@ lint: .venv/.dev
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.edges
 
 trials: .venv/.dev
 	$(BIN)/python -m benchmarks.trials

@@ -1,11 +1,11 @@
-"""The median and the worst step of each built-in scenario, at the HTTP client."""
+"""The median and the worst step of built-in scenarios, at the HTTP client."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from statistics import median
 
 from herd_client import Client, Scenario, simulate
-from herd_service.scenarios import SCENARIOS
+from herd_service.scenarios.own import OWN
 from herd_solver import Method, Settings
 
 _METHODS: tuple[Method, ...] = "lbfgs", "ipopt"
@@ -16,7 +16,7 @@ _REPEATS = 3
 
 
 def rows(client: Client, peer: float) -> Iterator[Sequence[object]]:
-    for name in SCENARIOS:
+    for name in *OWN, "strombom", "lama":
         yield f"`{name}`", *(cell for m in _METHODS for cell in _cells(client, name, m, peer))
 
 

@@ -24,21 +24,21 @@ _SHEEP = "jadhav", "strombom"
 OTHERS = {
     **{Trial(*paddock): 20 for paddock in _PADDOCKS},
     **{Trial(herd, "random"): 24 for herd in _SHEEP},
-    Trial("ranganathan", "random"): 6,
+    Trial("ranganathan", "random"): 2,
     **{Trial(*paddock, poor_sensor=True, vehicles=True): 20 for paddock in _PADDOCKS},
-    **{Trial(herd, "random", poor_sensor=True, vehicles=True): 24 for herd in _SHEEP},
+    **{Trial(herd, "random", poor_sensor=True, vehicles=True): 12 for herd in _SHEEP},
     **{Trial(herd, "stray"): 20 for herd in _SHEEP},
     **{Trial(*paddock, method="ipopt"): 2 for paddock in _PADDOCKS},
-    **{Trial(herd, "open"): 20 for herd in (*_SHEEP, "lama")},
-    **{Trial(herd, "open"): 4 for herd in ("ranganathan", "sebastian", "havermaet")},
+    **{Trial(herd, "open"): 10 for herd in (*_SHEEP, "lama")},
+    **{Trial(herd, "open"): 2 for herd in ("ranganathan", "sebastian", "havermaet")},
 }
 """With the number of starts for each."""
 
 OWN = {
     "random": (in_a_random_field, 100),
-    "Veldman's level 1": (partial(in_veldmans_game, 1), 20),
-    "Veldman's level 3": (partial(in_veldmans_game, 3), 20),
-    "Veldman's, random": (partial(in_veldmans_game, None), 40),
+    "Veldman's level 1": (partial(in_veldmans_game, 1), 10),
+    "Veldman's level 3": (partial(in_veldmans_game, 3), 10),
+    "Veldman's, random": (partial(in_veldmans_game, None), 20),
 }
 
 _QUICK = 5

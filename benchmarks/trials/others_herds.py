@@ -64,6 +64,9 @@ def judged(run, peer: float) -> Outcome:
     limits, motion, steps = run.scenario.problem.limits, run.trajectory, run.summary["steps"]
     hazards = Limits(keep_out=[zone for zone in limits.keep_out if not zone.solid])
     depths = oracle.depth(hazards, oracle.finer(motion.evaders), "evaders")
+    if limits.max_acceleration:  # It holds between an answer's steps, which may be the longer.
+        steps_of_the_herd = max(run.scenario.problem.timing.dt / run.scenario.dt, 1)
+        limits = replace(limits, max_acceleration=steps_of_the_herd * limits.max_acceleration)
     return Outcome(
         run.scenario.simulation.seed,
         run.summary["finish_time"] or np.inf,

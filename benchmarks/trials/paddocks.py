@@ -58,8 +58,10 @@ _KINDS = _pond, _gate, _lane, _walls_end, _marsh, _gate_by_a_road
 
 
 def random_paddock(herd: str, seed: int) -> dict:
-    """With up to half as many animals again as were recorded, or a third fewer."""
+    """With up to half as many animals again as were recorded, or a third fewer, and to scale."""
     random, (size, width, distance) = np.random.default_rng(seed), _FLOCKS[herd]
+    more = random.uniform(2 / 3, 1.5)
+    size *= np.sqrt(more)
     zones, waypoints = _KINDS[seed % len(_KINDS)](random.uniform)
     angle, mirror = random.uniform(0, 2 * np.pi), random.choice([-1, 1])
     turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
@@ -73,7 +75,7 @@ def random_paddock(herd: str, seed: int) -> dict:
         else zone | {"vertices": placed(zone["vertices"])}
         for zone in zones
     ]
-    count = round(len(IN_THE_OPEN[herd]["state"]["evaders"]) * random.uniform(2 / 3, 1.5))
+    count = round(len(IN_THE_OPEN[herd]["state"]["evaders"]) * more)
     centre = np.array([21, random.uniform(-2, 2)])
     dog = np.add(centre, [distance, random.uniform(-1.5, 1.5)])
     state = {"evaders": placed(scattered(centre, count, width)), "drivers": placed([dog])}
@@ -88,5 +90,6 @@ def with_a_stray(herd: str, seed: int) -> dict:
     centre = np.array([wall, gatepost]) * random.uniform([0.2, 0.2], [0.6, 0.9])
     stray = [wall + size * random.uniform(0.1, 1), gatepost - size * random.uniform(2, 7)]
     flock = scattered(centre, len(body["state"]["evaders"]) - 1, size)
-    state = {"evaders": [*flock, stray], "drivers": [[wall + 2 * size, gatepost + size]]}
+    dog = np.array([wall + 2 * size, gatepost + size])
+    state = {"evaders": [*flock, list(map(float, stray))], "drivers": [dog.tolist()]}
     return body | {"state": state, "simulation": body["simulation"] | {"fresh_start": False}}
