@@ -85,10 +85,11 @@ def test_its_answer_is_read_and_its_plan_is_a_warm_start(release, service):
 
 def test_its_memory_is_carried_on(service):
     request, memory = request_of(SECOND), stored(SECOND, "answer")["memory"]
-    request["state"]["time"] += 1
+    state = request["state"]
+    state |= {"time": state["time"] + 1, "evaders": state["evaders"][1:], "ids": state["ids"][1:]}
     now = service.post(request | {"memory": memory}).json()
     assert "memory" not in [warning["code"] for warning in now["warnings"]]
-    assert now["stats"]["estimator"]["surprise"] > 0
+    assert now["stats"]["estimator"]["carried"] == 1
 
 
 def test_its_map_has_every_kind_of_feature_that_it_had(tmp_path):

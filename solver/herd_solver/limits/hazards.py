@@ -34,12 +34,6 @@ from herd_solver.problem.checks import Array
 _CROSSING = 4.0
 """In reaches: it costs like being that deep in for the whole horizon."""
 
-_ON_WALLS = 0.15
-"""Of the price. A wall harms nobody, but a gatepost shears stragglers off a herd that grazes it.
-
-Those who have been shorn off are best walked along the wall, so then it costs nothing.
-"""
-
 
 class Hazards(NamedTuple):
     boundaries: Boundaries
@@ -59,11 +53,10 @@ class Hazards(NamedTuple):
     def of(cls, problem: Discrete) -> "Hazards":
         caution = problem.caution
         shapes = problem.in_herds_way if caution.pressure else problem.hazards
-        fetching = problem.leads is not None and problem.leads.fetched is not None
         return cls(
             shapes,
             Price.of(problem, caution.from_hazards, caution.pressure),
-            np.where(shapes.shapes[:, SOLID], _ON_WALLS * (not fetching), 1.0),
+            np.where(shapes.shapes[:, SOLID], caution.on_walls, 1.0),
             float(caution.pressure * problem.grid.times[-1] * _CROSSING * problem.reach),
             to_packs(problem.herd.radii),
             problem.ramp,

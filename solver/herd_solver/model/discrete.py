@@ -52,6 +52,8 @@ class Caution(NamedTuple):
     from_hazards: float = 1.0
     from_drivers: float = 1.0
     """Two margins. This one is beyond `min_distance`."""
+    on_walls: float = 0.0
+    """The share of the pressure that solid edges have."""
 
 
 _AS_GIVEN = Caution()

@@ -8,6 +8,7 @@ import numpy as np
 from herd_solver.model.discrete import Caution, Discrete
 from herd_solver.model.dynamics import motion
 from herd_solver.problem.scales import STANDOFF
+from herd_solver.routes.route import Route
 
 _LEAST_MARGIN = 0.1
 """In reaches. It covers the planner's own grid and batches."""
@@ -24,6 +25,9 @@ _PRICE = 90.0
 A corner is cut in a moment, and the gain lasts for the whole horizon. A wider margin spreads the
 same price more thinly: a driver that leapt at every evader near its edge would scatter the rest.
 """
+
+_ON_WALLS = 0.15
+"""Of that price. A wall does no harm, but a gatepost shears stragglers off a herd grazing it."""
 
 _MOST_COUNTED = 32
 
@@ -53,11 +57,9 @@ def gently(problem: Discrete, tau: float) -> Discrete:
     return replace(problem, gently=(own + _GENTLE * pushed, _GENTLE_FOR * tau))
 
 
-def with_caution(problem: Discrete, error: float, room: float) -> Discrete:
-    """`room` is what the herd's route leaves beside it, at the narrowest.
-
-    A wider margin would close that way, as one that reaches beyond their post would the drivers'.
-    """
+def with_caution(problem: Discrete, error: float, route: Route) -> Discrete:
+    """A margin beyond the route's room would close the herd's way, and one beyond their post the
+    drivers'."""
     if not problem.limits_evaders:
         return problem
     herd, least, wanted = problem.herd, wanted_margin(problem, 0.0), wanted_margin(problem, error)
@@ -66,7 +68,8 @@ def with_caution(problem: Discrete, error: float, room: float) -> Discrete:
     pull = 2 * max(problem.weights.herd, 1.0) * (miss + problem.reach)
     caution = Caution(
         pressure=_PRICE * pull * min(herd.population, _MOST_COUNTED) * (least / wanted),
-        from_hazards=max(min(wanted, room), _LEAST_SHARE * wanted, least),
+        from_hazards=max(min(wanted, route.room), _LEAST_SHARE * wanted, least),
         from_drivers=max(min(wanted / 2, STANDOFF * problem.reach - problem.min_distance), least),
+        on_walls=0.0 if route.along_walls else _ON_WALLS,
     )
     return replace(problem, caution=caution)

@@ -108,7 +108,7 @@ def start(
     minded = with_foresight(routed.problem, problem.target, problem.timing.tau / units.time)
     if estimate and estimate.blind and minded.replanned:
         minded = gently(minded, problem.timing.tau / units.time)
-    minded = with_caution(minded, error / units.length, routed.room)
+    minded = with_caution(minded, error / units.length, routed)
     planned = replace(
         reduced(minded, most),
         separation=minded.separation and _ROOM * minded.separation + 2 * minded.guard,

@@ -26,7 +26,7 @@ from herd_solver.routes.ways import Ways
 
 _MOST_MEMBERS, _PROBES = 128, 40
 
-_SLIGHT = 1.2, math.cos(math.radians(60))
+_SLIGHT = 1.3, math.cos(math.radians(60))
 """A way within this detour and turn of the straight one is found by aiming at the target."""
 
 _UNDER_WAY = 1.35, math.cos(math.radians(100))
@@ -45,6 +45,8 @@ class Route:
     """Between the herd's flank and anything in its way, where the way ahead is narrowest."""
     fetching: Array | None = None
     """Where the group is that the drivers go for, if the herd is split. In the caller's units."""
+    along_walls: bool = False
+    """Whether evaders have to touch them: to be fetched, or in a gap narrower than the herd."""
 
 
 def route(
@@ -79,11 +81,12 @@ def route(
     parts = labels * split  # A stray's progress counts as much as the flock's.
     remaining = np.sqrt(np.bincount(parts, shares * misses**2) / np.bincount(parts, shares)).sum()
     ahead = np.linspace(min(ways.berth(main.width), main.length), main.length, _PROBES)
-    room = float(problem.in_herds_way.room(points_along(main.beads, ahead)).min()) - main.width
+    gap = float(problem.in_herds_way.room(points_along(main.beads, ahead)).min())
     shown = units.origin + units.length * (main.beads if problem.leads else main.corners)
     stats = {"points": shown, "length": units.length * main.length}
     stats |= {"groups": len(groups), "led": problem.led}
-    found = Route(problem, float(remaining), stats, [], room, shown[0] if split else None)
+    fetching, along_walls = shown[0] if split else None, split or gap < ways.at_rest
+    found = Route(problem, float(remaining), stats, [], gap - main.width, fetching, along_walls)
     barred = [_unreachable(group.barred) for group in groups if group.barred]
     return replace(found, remaining=None, warnings=barred) if barred else found
 
