@@ -63,7 +63,9 @@ def followed(forecast: Forecast, learning: bool) -> tuple[Tracks, list[str] | No
         x = predicted[known, 0]
         votes = measured - x, old.surprise[known], x, x - old.x[known], state.drivers
         lore = replace(lore, leanings=mismatch.leanings(lore, *votes, problem.scales.reach))
-        if _eventful(lore, measured - old.x[known], x - old.x[known], problem.scales.reach):
+        moves = measured - old.x[known], x - old.x[known]
+        # A steady bias swells the variances, and so would never stand out from them.
+        if mismatch.sign(lore) or _eventful(lore, *moves, problem.scales.reach):
             lore, predicted, slopes = _learnt(forecast, lore, predicted, known, measured, 1.0)
         lore = replace(lore, variances=filtering.variances(lore, measured - predicted[known, 0]))
 
