@@ -11,7 +11,7 @@ from herd_solver.model.objective import Objective
 from herd_solver.mpc.attempt import Attempt
 from herd_solver.mpc.coarsening import planning_grid, softened
 from herd_solver.mpc.descents import Descents, Seed
-from herd_solver.mpc.prediction import Judge, Plan
+from herd_solver.mpc.prediction import NOISE, Judge, Plan
 from herd_solver.mpc.scouting import scout
 from herd_solver.mpc.start import Start
 from herd_solver.problem.checks import Array
@@ -107,10 +107,9 @@ def _accuracy(problem: Discrete) -> Accuracy:
 def _is_better(rival: Plan, attempt: Attempt, seed: Seed, open_loop: bool) -> bool:
     """Whether a plan that took no optimising should stand in for the descent's."""
     problem = seed.problem
-    # A rendezvous is worth a little cost. And a converged plan may lose, by the batches' noise, to
-    # a start that was already optimal.
+    # A rendezvous is worth a little cost.
     lenient = problem.weights.rendezvous or attempt.status == Status.CONVERGED
-    if not rival.beats(attempt.plan, by=0.02 if lenient else 0.0):
+    if not rival.beats(attempt.plan, by=NOISE if lenient else 0.0):
         return False
     if open_loop or rival.breach < attempt.plan.breach:
         return True

@@ -10,8 +10,8 @@ from herd_solver.model.dynamics import motion
 from herd_solver.problem.scales import STANDOFF
 from herd_solver.routes.route import Route
 
-_LEAST_MARGIN = 0.1
-"""In reaches. It covers the planner's own grid and batches."""
+_LEAST_MARGIN, _OWN_ERROR = 0.1, 0.09
+"""In reaches: a margin, and the part of it that the planner's own grid and softening use up."""
 
 _DEVIATIONS = 9.0
 """A margin, in errors of one τ's prediction. Those add up while a driver gets round the herd."""
@@ -66,10 +66,26 @@ def with_caution(problem: Discrete, error: float, route: Route) -> Discrete:
     aims = problem.aims(problem.led)[-1]
     miss = math.sqrt(np.average(problem.region.costs(herd.x, aims), weights=problem.attention))
     pull = 2 * max(problem.weights.herd, 1.0) * (miss + problem.reach)
+    margin = max(min(wanted, route.room), _LEAST_SHARE * wanted, least)
+    # With both flanks within their margins, the full price would set a vehicle weaving.
+    thinning = (least / wanted) * (margin / wanted) ** 2
     caution = Caution(
-        pressure=_PRICE * pull * min(herd.population, _MOST_COUNTED) * (least / wanted),
-        from_hazards=max(min(wanted, route.room), _LEAST_SHARE * wanted, least),
+        pressure=_PRICE * pull * min(herd.population, _MOST_COUNTED) * thinning,
+        from_hazards=margin,
         from_drivers=max(min(wanted / 2, STANDOFF * problem.reach - problem.min_distance), least),
         on_walls=0.0 if route.along_walls else _ON_WALLS,
     )
     return replace(problem, caution=caution)
+
+
+def as_judged(problem: Discrete) -> Discrete:
+    """For the finer model of the prediction, which has none of the planner's own error.
+
+    The better a plan, the closer it runs to its margins. Charged for those in full, it would lose
+    to a rougher one.
+    """
+    caution, own = problem.caution, _OWN_ERROR * problem.reach
+    if not caution.pressure:
+        return problem
+    margins = caution.from_hazards - own, caution.from_drivers - own
+    return replace(problem, caution=Caution(caution.pressure, *margins, caution.on_walls))

@@ -9,6 +9,7 @@ from herd_solver.limits import acceleration, herd_speed, min_distance, separatio
 from herd_solver.model.discrete import Discrete
 from herd_solver.model.dynamics import motion
 from herd_solver.model.objective import Objective
+from herd_solver.mpc.caution import as_judged
 from herd_solver.mpc.feedback import with_feedback
 from herd_solver.problem.checks import Array
 from herd_solver.safety.filter import safe_velocities
@@ -16,6 +17,9 @@ from herd_solver.safety.filter import safe_velocities
 ALL_TO_ALL = 128
 """Up to this many evaders, a rollout of the full model is cheap enough to judge every plan by."""
 
+NOISE = 0.02
+"""The share of its cost by which a converged plan may lose to another, and still stand: the
+planner's batches and grid are not the judge's."""
 
 Violations = dict[str, Array]
 """In each step, as lengths, of each kind that there is."""
@@ -76,7 +80,7 @@ class Judge:
             getattr(minded, name) is getattr(problem, name)
             for name in ("weights", "region", "forces", "caution")
         )
-        self._minded = _full(minded)
+        self._minded = _full(as_judged(minded))
         self._objective = Objective.of(self._minded, penalised=False)
 
     def cost(self, plan: Plan) -> float:

@@ -26,7 +26,7 @@ from herd_solver.routes.ways import Ways
 
 _MOST_MEMBERS, _PROBES = 128, 40
 
-_SLIGHT = 1.3, math.cos(math.radians(60))
+_SLIGHT = 1.25, math.cos(math.radians(60))
 """A way within this detour and turn of the straight one is found by aiming at the target."""
 
 _UNDER_WAY = 1.35, math.cos(math.radians(100))
@@ -80,7 +80,7 @@ def route(
     misses = np.sqrt(problem.region.costs(x, goal)) + detours
     parts = labels * split  # A stray's progress counts as much as the flock's.
     remaining = np.sqrt(np.bincount(parts, shares * misses**2) / np.bincount(parts, shares)).sum()
-    ahead = np.linspace(min(ways.berth(main.width), main.length), main.length, _PROBES)
+    ahead = np.linspace(min(main.width / 2, main.length), main.length, _PROBES)
     gap = float(problem.in_herds_way.room(points_along(main.beads, ahead)).min())
     shown = units.origin + units.length * (main.beads if problem.leads else main.corners)
     stats = {"points": shown, "length": units.length * main.length}
