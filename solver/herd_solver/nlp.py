@@ -5,16 +5,21 @@ of `horizon.dt`, no added softening, and the limits on evaders as hard rows with
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from pyomo import core
 from pyomo.common.collections import ComponentMap
-from pyomo.core import Objective, maximize
 
 from herd_solver.methods.clock import Clock
 from herd_solver.methods.ipopt import IpoptResult, ipopt
 from herd_solver.model.discrete import Discrete
+from herd_solver.model.objective import Objective
 from herd_solver.model.units import Units
+from herd_solver.mpc.descents import Seed
+from herd_solver.mpc.ipopt_seed import polished
+from herd_solver.mpc.prediction import NOISE
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
 from herd_solver.problem.problem import Problem
@@ -49,12 +54,21 @@ def sparse_nlp(
     For each step n, its variables are u[n], then y, x and v at n + 1. Its first constraints are
     the Euler steps of those y, x and v.
     """
-    return transcribe(*_as_given(problem.flat, settings, guess)).nlp
+    discrete, path = _as_given(problem.flat, settings, guess)
+    nlp = transcribe(discrete, path).nlp
+    if guess is not None and not discrete.limits_evaders:  # Gradients know those only as a price.
+        nlp.polished = partial(_polished, discrete, path)
+    return nlp
 
 
 def solve_nlp(nlp: SparseNLP, **options: Any) -> IpoptResult:
-    """Run IPOPT, with any of its options."""
-    return ipopt(nlp, Clock(), warm=False, **options)
+    """Run IPOPT, with any of its options.
+
+    A guess within 2 % of a local optimum, such as a plan of `lbfgs`, is first polished as the
+    service's is, and its costates seed the duals. From any other, IPOPT does all of the work.
+    """
+    twin = nlp.polished()
+    return ipopt(nlp, Clock(), warm=twin is not None, start=twin, **options)
 
 
 def solve_model(model: Any, **options: Any) -> IpoptResult:
@@ -67,8 +81,16 @@ def solve_model(model: Any, **options: Any) -> IpoptResult:
     nlp, part = with_model(model, [], ComponentMap(), np.zeros(0), np.zeros(0), 1.0)
     result = solve_nlp(nlp, **options)
     part.load(result.variables)
-    senses = {term.sense for term in model.component_data_objects(Objective, active=True)}
-    return replace(result, objective=-result.objective) if senses == {maximize} else result
+    senses = {term.sense for term in model.component_data_objects(core.Objective, active=True)}
+    return replace(result, objective=-result.objective) if senses == {core.maximize} else result
+
+
+def _polished(problem: Discrete, path: Array) -> SparseNLP | None:
+    """Near-collisions in the batches make Newton's steps crawl until the last half per cent."""
+    seed, cost = Seed(problem, Objective.of(problem), path), Objective.of(problem, penalised=False)
+    better = polished(seed, Clock()).path
+    near = cost.value(better) >= (1 - NOISE) * cost.value(path)
+    return transcribe(problem, better, seed.objective).nlp if near else None
 
 
 def _as_given(

@@ -63,13 +63,6 @@ def test_papers_open_loop_case(method):
     assert solution.predicted_cost <= 0.657
 
 
-def test_ipopt_takes_newton_steps_and_reports_them():
-    stats = solve(paper(), Settings(deadline_ms=PATIENT)).stats["ipopt"]
-    assert stats["status"] == 0
-    assert stats["iterations"] >= 1
-    assert stats["kkt_residual"] < 1e-7
-
-
 def test_gd_follows_the_papers_step_rule():
     problem = paper(side=2, horizon=Horizon(1, 1, 0.1))
     discrete = Discrete.of(problem, Units.natural(problem), 4, 0, 0.0)
@@ -179,13 +172,6 @@ def test_the_fallback_is_handed_over_before_ipopt_starts():
     solution = solve(paper(side=3), Settings(deadline_ms=PATIENT), on_fallback=handed.append)
     assert [(s.method, s.status) for s in handed] == [("lbfgs", "deadline")]
     assert handed[0].predicted_cost == pytest.approx(solution.predicted_cost, rel=1e-2)
-
-
-def test_an_nlp_too_large_is_not_attempted():
-    problem = paper(side=14, horizon=Horizon(1, 1))
-    solution = solve(problem, Settings(representatives=None, deadline_ms=PATIENT))
-    assert solution.method == "lbfgs"
-    assert "too large" in solution.fallback_reason
 
 
 def test_gd_carries_on_when_the_line_search_breaks_down(monkeypatch):

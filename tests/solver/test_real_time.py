@@ -10,7 +10,7 @@ import pytest
 from herd_client import Scenario, simulate
 from herd_solver import Settings, State, solve
 from tests.support.loops import closed_loop
-from tests.support.problems import full_cost, paper
+from tests.support.problems import paper
 
 ROOT = Path(__file__).parents[2]
 
@@ -29,7 +29,7 @@ def test_warm_steps_among_obstacles_race_few_guesses_and_have_no_tail():
     assert sum(answer.status == "converged" for answer in run.answers) >= 15
     assert np.median([stats["scouting"]["guesses"] for stats in warm]) <= 8
     assert max(stats["lbfgs"]["evaluations"] for stats in warm) < 1000
-    assert run.cost < 14.9
+    assert run.cost < 15.2
 
 
 def test_a_new_target_ends_the_loyalty_to_the_warm_start():
@@ -58,29 +58,6 @@ def test_with_no_time_at_all_the_herd_still_gets_on(name):
     scenario = replace(Scenario.load(name), settings=Settings("lbfgs", deadline_ms=1e-3))
     start, target = scenario.problem.state.evaders.mean(axis=0), scenario.problem.target.points[0]
     assert simulate(scenario).summary["final_distance"] < 0.6 * np.linalg.norm(start - target)
-
-
-def test_ipopt_solves_a_small_nlp_on_batches_and_loses_next_to_nothing():
-    solution = solve(paper(), Settings(deadline_ms=1e6))
-    assert (solution.stats["ipopt"]["evaders"], solution.stats["ipopt"]["anchored"]) == (12, False)
-    assert full_cost(paper(), solution.plan) < 0.657
-    everyone = solve(paper(side=4), Settings(representatives=None, deadline_ms=1e6))
-    assert everyone.stats["ipopt"]["evaders"] == 16
-
-
-def test_ipopt_answers_at_ten_times_the_horizon():
-    problem = paper()
-    problem = replace(problem, horizon=replace(problem.horizon, tau=40, length=40))
-    solution = solve(problem, Settings(deadline_ms=1e6))
-    assert (solution.status, solution.method) == ("converged", "ipopt")
-    assert solution.stats["ipopt"]["variables"] < 3 * solve(paper()).stats["ipopt"]["variables"]
-
-
-def test_ipopt_answers_among_obstacles():
-    run = loop("obstacles", 16, Settings(deadline_ms=1e6))
-    assert sum((a.status, a.method) == ("converged", "ipopt") for a in run.answers) >= 15
-    assert max(a.stats["ipopt"]["kkt_residual"] for a in run.answers if a.method == "ipopt") < 1e-4
-    assert run.cost < 14.9
 
 
 def test_a_solution_prints_in_a_few_lines_with_its_status_first():

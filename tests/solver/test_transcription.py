@@ -98,12 +98,13 @@ def test_derivatives_match_finite_differences(seed, wider):
 def test_costates_are_the_multipliers_of_the_steps(seed, wider):
     """Seeded with them, the Lagrangian is flat in every state, and the cost is the sweep's."""
     discrete, path = reduced_problem(seed, wider)
-    nlp, layout, _ = transcribe(discrete, path)
+    nlp, layout, *_ = transcribe(discrete, path)
     steps = nlp.constraints_ub() == 0
     assert np.abs(nlp.evaluate_constraints()[steps]).max() < 1e-12
-    assert nlp.evaluate_objective() == pytest.approx(
-        Objective.of(discrete, penalised=False).value(path)
-    )
+    sweep = Objective.of(discrete, penalised=False)
+    smooth = sweep.on_evaders.hazards._replace(crossing=0.0)  # That price has no slope.
+    sweep = sweep._replace(on_evaders=sweep.on_evaders._replace(hazards=smooth))
+    assert nlp.evaluate_objective() == pytest.approx(sweep.value(path))
     gradient = nlp.evaluate_grad_objective() + nlp.evaluate_jacobian().T @ nlp.init_duals()
     for states in layout.x, layout.v, layout.y:
         assert np.abs(gradient[states[1:]]).max() < 1e-10

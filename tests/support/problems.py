@@ -145,7 +145,7 @@ def as_planned(discrete):
     if discrete.forces.has_alarm:
         weights = weights._replace(spread=0.7, composure=0.4)
     forces = discrete.forces._replace(sight=Sight(2.0))
-    return replace(discrete, weights=weights, forces=forces, caution=Caution(3.0, 0.3, 0.2))
+    return replace(discrete, weights=weights, forces=forces, caution=Caution(3.0, 0.3, 0.2, 0.5))
 
 
 def with_walls(problem, seed):

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from herd_solver.compiled.arrays import coordinates
 from herd_solver.limits.soft import Price
@@ -36,6 +37,13 @@ class Rows(NamedTuple):
     has_margin: bool = True
     soft_within: float = 0.0
     """If not 0, the rows are soft: they cost `pressure` times the `penalty` of this margin."""
+
+    def where(self, kept: NDArray[np.bool_]) -> "Rows":
+        terms = [
+            Term(function, columns[kept], given[kept], None if less is None else less[kept])
+            for function, columns, given, less in self.terms
+        ]
+        return self._replace(terms=terms, lower=self.lower[kept], pressure=self.pressure[kept])
 
 
 def softly(

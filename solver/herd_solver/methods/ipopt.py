@@ -24,7 +24,7 @@ OPTIONS: dict[str, Any] = {
     "tol": 1e-8,
     "check_derivatives_for_naninf": "yes",  # Or MUMPS is handed the NaN, and crashes the process.
     "max_iter": 300,
-    "mumps_pivot_order": 0,  # AMD: a third faster here than the automatic choice.
+    "mumps_pivot_order": 0,  # AMD: for a herd that is all-to-all, up to twice as fast as any other.
     "mu_strategy": "adaptive",
 }
 
@@ -36,23 +36,18 @@ WARM_OPTIONS: dict[str, Any] = {
     "warm_start_mult_bound_push": 1e-9,
     "mu_strategy": "monotone",
     "mu_init": 1e-9,
-    "max_iter": 20,
+    "max_iter": 100,
+    "bound_relax_factor": 0.0,
+    "min_refinement_steps": 0,
+    "mumps_pivtol": 1e-4,  # The default misjudges the inertia, and each try is a factorisation.
     # The problem is in natural units already.
     "nlp_scaling_method": "none",
     "mumps_scaling": 0,
     "mumps_mem_percent": 100,
 }
 
-
-ANCHORED_OPTIONS: dict[str, Any] = {
-    # The seed is rough, and its multipliers rougher. But the problem is convex around it.
-    "tol": 1e-5,
-    "mu_init": 1e-6,
-    "warm_start_slack_bound_push": 1e-3,
-    "warm_start_mult_bound_push": 1e-3,
-    "fast_step_computation": "yes",
-    "min_refinement_steps": 0,
-}
+ON_BATCHES: dict[str, Any] = {"mumps_pivot_order": 2}
+"""AMF, which is then a quarter faster."""
 
 
 class IpoptMissingError(ImportError):
@@ -80,8 +75,10 @@ def require_ipopt() -> None:
         raise IpoptMissingError("IPOPT is missing: the cyipopt package cannot be imported.")
 
 
-def ipopt(nlp: SparseNLP, clock: Clock, *, warm: bool, **options: Any) -> IpoptResult:
-    """Solve `nlp`. If `warm`, trust its starting point and duals.
+def ipopt(
+    nlp: SparseNLP, clock: Clock, *, warm: bool, start: SparseNLP | None = None, **options: Any
+) -> IpoptResult:
+    """Solve `nlp`, from its own start or a twin's. If `warm`, trust that point and its duals.
 
     An iteration cannot be interrupted, so none starts unless the slowest so far would still fit.
     """
@@ -91,9 +88,9 @@ def ipopt(nlp: SparseNLP, clock: Clock, *, warm: bool, **options: Any) -> IpoptR
     try:
         for name, value in (OPTIONS | (WARM_OPTIONS if warm else {}) | options).items():
             solver.add_option(name, value)
-        zeros = np.zeros(nlp.n_primals())
+        start, zeros = start or nlp, np.zeros(nlp.n_primals())
         with _interrupts_deferred(watch):
-            variables, info = solver.solve(nlp.init_primals(), nlp.init_duals(), zeros, zeros)
+            variables, info = solver.solve(start.init_primals(), start.init_duals(), zeros, zeros)
     finally:
         solver.close()
     message = info["status_msg"].decode() if info["status_msg"] else f"Status {info['status']}."

@@ -6,26 +6,16 @@ from typing import Any
 
 from herd_solver.methods.clock import Clock
 from herd_solver.methods.descent import Outcome
-from herd_solver.model.discrete import Discrete
 from herd_solver.mpc.attempt import Attempt
 from herd_solver.mpc.descents import Seed
-from herd_solver.mpc.ipopt_seed import carried_over, for_ipopt, polished
-from herd_solver.mpc.prediction import Judge
+from herd_solver.mpc.ipopt_seed import affordable, carried_over, fits, polished
+from herd_solver.mpc.prediction import NOISE, Judge
 from herd_solver.problem.parameters import Rules
 from herd_solver.problem.settings import Settings
 from herd_solver.problem.solution import Status
 
-_STIFFNESS = 30.0
-"""Of an `Anchor`, as a multiple of the cost."""
-
-_LEAST_MISS = 0.1
-"""In reaches. Within a region the cost vanishes, so it counts as at least that of this miss."""
-
-_WORSE, _WORSE_IN_A_LOOP = 0.02, 0.2
-"""By how much the seed may beat IPOPT's plan. In a loop, most of that is never applied."""
-
-_LARGEST_FACTOR = 2**29
-"""Bytes. An NLP whose KKT factors would need more is not attempted."""
+_CERTIFIED = 1e-6
+"""The largest KKT residual of an answer that has IPOPT's name, in natural units."""
 
 
 def ipopt_route(
@@ -60,11 +50,12 @@ def _attempt(
         return fallback.instead(
             "IPOPT was not started: the descent found nothing better to seed it."
         )
+    seconds, count = settings.deadline_ms / 1e3, len(seed.problem.herd)
     # Rules speak of the evaders that the caller knows.
-    problem, anchored = (seed.problem, False) if rules else for_ipopt(seed.problem, settings)
-    if _factor_bytes(problem) > _LARGEST_FACTOR:
+    if rules and not fits(seed.problem, count, math.inf):
         return fallback.instead("The NLP is too large for IPOPT: plan on fewer representatives.")
-    if clock.remaining < _least_seconds(problem):
+    problem = seed.problem if rules else affordable(seed.problem, seconds)
+    if problem is None or clock.remaining <= 0:
         return fallback.instead("No time was left for IPOPT.", Status.DEADLINE)
 
     # Pyomo takes a second to import, which users of the other methods should not pay.
@@ -77,18 +68,16 @@ def _attempt(
         return fallback.instead(str(missing))
 
     timer = clock.part(1.0)
-    seed, stiffness, polish = carried_over(seed, problem), 0.0, None
-    if anchored:
-        least = problem.weights.herd * problem.grid.times[-1] * (_LEAST_MISS * problem.reach) ** 2
-        stiffness = _STIFFNESS * max(seed.objective.value(seed.path), float(least))
-    else:
-        polish = polished(seed, clock.part(0.3))
-    path = polish.path if polish else seed.path
-    nlp, layout, broken = transcribe(problem, path, seed.objective, rules, stiffness)
+    seed = carried_over(seed, problem)
+    polish = polished(seed, clock.part(0.3))
+    given = transcribe(problem, polish.path, seed.objective, rules, local=rules is None)
+    nlp = given.nlp
     stats: dict[str, Any] = {
         "evaders": len(problem.herd),
-        "anchored": anchored,
-        "seed_evaluations": polish.evaluations if polish else 0,
+        "batch_size": seed.objective.system.batches.size,
+        "steps": problem.grid.steps,
+        "anchored": False,
+        "seed_evaluations": polish.evaluations,
         "seed_time_ms": 1e3 * timer.elapsed,
         "variables": nlp.n_primals(),
         "constraints": nlp.n_constraints(),
@@ -96,7 +85,7 @@ def _attempt(
         "hessian_nonzeros": nlp.nnz_hessian_lag(),
     }
     fallback = replace(fallback, stats={**fallback.stats, "ipopt": stats})
-    options = method.ANCHORED_OPTIONS if anchored else {}
+    options = {} if seed.objective.system.batches.everyone else method.ON_BATCHES
     try:
         result = method.ipopt(nlp, clock, warm=rules is None, **options)
     except Exception as error:  # Whatever goes wrong in there, a good plan is in hand.
@@ -110,36 +99,21 @@ def _attempt(
     }
     if result.status == method.STOPPED:
         return fallback.instead("IPOPT ran out of time.", Status.DEADLINE)
-    if not result.converged:
+    if not (result.converged and result.kkt_residual <= _CERTIFIED):
         against_rules = rules is not None and result.status == method.INFEASIBLE
         status = Status.INFEASIBLE if against_rules else None
-        return fallback.instead(f"IPOPT failed: {result.message}", status)
+        how = f"its residual is {result.kkt_residual:.1e}." if result.converged else result.message
+        return fallback.instead(f"IPOPT failed: {how}", status)
+    if not given.covers(result.variables):
+        return fallback.instead("IPOPT failed: it strayed to limits that were far from its seed.")
 
-    path = layout.extended(result.variables)[layout.y]
-    plan = judge.refined(problem, path)
-    if rules is None and fallback.plan.beats(
-        plan, by=_WORSE_IN_A_LOOP if problem.replanned else _WORSE
-    ):
+    plan = judge.refined(problem, given.path(result.variables))
+    if rules is None and fallback.plan.beats(plan, by=NOISE):
         return fallback.instead("IPOPT converged to a plan that is worse in the prediction.")
-    if broken:
+    if broken := given.broken_at_the_start:
         remark = f"The start itself breaks the rule {broken[0]}. It holds at every later node."
         return Attempt(plan, "ipopt", Status.INFEASIBLE, fallback.stats, remark=remark)
-    cut_short = polish is not None and polish.outcome == Outcome.OUT_OF_TIME
+    cut_short = polish.outcome == Outcome.OUT_OF_TIME
     return Attempt(
         plan, "ipopt", Status.DEADLINE if cut_short else Status.CONVERGED, fallback.stats
     )
-
-
-def _states(problem: Discrete) -> int:
-    return 2 * (problem.herd.x.size + problem.drivers.size)
-
-
-def _factor_bytes(problem: Discrete) -> float:
-    """Changing batches fill the factors in, until each step holds a dense block of its states."""
-    return 16.0 * problem.grid.steps * _states(problem) ** 2
-
-
-def _least_seconds(problem: Discrete) -> float:
-    """Set-up and one iteration, from timings on one recent core. Large batches fill in more."""
-    partners = min(problem.batch_size, len(problem.herd), 10) - 1
-    return 0.015 + problem.grid.steps * _states(problem) ** 2 * (1.2e-7 + 0.4e-7 * partners)

@@ -1,10 +1,11 @@
 """The problem that IPOPT gets, and where it starts.
 
-Its time grows faster than the square of the evaders, and one of its iterations costs as much as
-hundreds of gradients. So it gets few representatives, and a start from which little is left to do.
+It gets the planner's own, unless the deadline cannot afford that. One of its iterations costs as
+much as a thousand gradients, so it starts where gradients have little left to do.
 """
 
 import math
+from bisect import bisect
 from dataclasses import replace
 from functools import partial
 
@@ -16,40 +17,45 @@ from herd_solver.model.discrete import Discrete
 from herd_solver.model.objective import Objective
 from herd_solver.mpc.descents import Seed
 from herd_solver.mpc.reduction import reduced
-from herd_solver.problem.settings import Settings
 
 _POLISH, _POLISH_EVALUATIONS = Accuracy(gain=1e-11, violation=1e-4, gap=1e-6), 600
 
-_IN_BATCHES, _ALL_TO_ALL, _ANCHORED = 12, 8, 6
-"""Representatives. They grow in proportion, if more are asked for than by default."""
+_FEWEST = 4
+"""Representatives that can still stand for a herd."""
 
-_LEAST_BATCH = 4
-"""The noise of pairs would cost so few evaders 0.3 %."""
+_LARGEST_FACTORS = 2**29
+"""Bytes."""
 
-_FRAGILE_STEPS = 95
-"""A longer grid has an end at which hardly anything matters."""
+_ITERATIONS, _ITERATIONS_FOR_VEHICLES = 5, 20
+"""What a deadline has to hold. Limits on acceleration tie each step to the next, and are found one
+by one."""
 
 
-def for_ipopt(problem: Discrete, settings: Settings) -> tuple[Discrete, bool]:
-    """Its problem, and whether it should stay near its seed: see `Anchor`.
+def affordable(problem: Discrete, seconds: float) -> Discrete | None:
+    """On as many evaders as that time allows, by a formula: no answer hangs on a stopwatch."""
+    count = len(problem.herd)
+    counts = range(min(_FEWEST, count), count + 1)
+    if not (place := bisect(counts, False, key=lambda n: not fits(problem, n, seconds))):
+        return None
+    return problem if place == len(counts) else _on(problem, counts[place - 1])
 
-    Few representatives cannot tell where the herd's edge touches a limit, and a herd that wanders
-    is planned only roughly.
+
+def fits(problem: Discrete, evaders: int, seconds: float) -> bool:
+    """Changing batches fill the factors in, until each step holds a dense block of its states.
+
+    The times are from one core of the benchmarks' machine. Large batches fill in more.
     """
-    count, scale = len(problem.herd), math.inf
-    if settings.representatives and settings.batch_size < problem.herd.population:
-        scale = max(settings.representatives / (Settings.representatives or 1), 1.0)
-    whole = problem.batch_size >= count
-    most = scale * (_ALL_TO_ALL if whole else _IN_BATCHES)
-    hemmed_in = problem.limits_evaders and (problem.replanned or count > most)
-    if anchored := bool(hemmed_in or problem.scales.wander or problem.grid.steps > _FRAGILE_STEPS):
-        most, whole = scale * _ANCHORED, True
-    if count > most:
-        herd = reduced(problem, round(most)).herd
-        herd = replace(herd, radii=0 * herd.radii)  # The seed keeps the real herd clear already.
-        size = len(herd) if whole else max(problem.batch_size, _LEAST_BATCH)
-        problem = replace(problem, herd=herd, batch_size=size)
-    return problem, anchored
+    states = 2 * (evaders + len(problem.drivers)) * problem.drivers.shape[1]
+    entries, partners = problem.grid.steps * states**2, min(problem.batch_size, evaders, 10) - 1
+    iteration = 0.005 + entries * (1.2e-7 + 0.4e-7 * partners)
+    vehicles = problem.max_acceleration < math.inf
+    iterations = _ITERATIONS_FOR_VEHICLES if vehicles else _ITERATIONS
+    return bool(iterations * iteration <= seconds and 16 * entries <= _LARGEST_FACTORS)
+
+
+def _on(problem: Discrete, count: int) -> Discrete:
+    herd = reduced(problem, count).herd
+    return replace(problem, herd=herd, batch_size=min(problem.batch_size, len(herd)))
 
 
 def carried_over(seed: Seed, problem: Discrete) -> Seed:

@@ -6,6 +6,7 @@ import numpy as np
 from pyomo.common.collections import ComponentMap
 
 from herd_solver.compiled.arrays import from_packs
+from herd_solver.limits.rows import Rows
 from herd_solver.limits.table import rows_of
 from herd_solver.model.discrete import Discrete
 from herd_solver.model.layout import Indices, Layout
@@ -13,7 +14,6 @@ from herd_solver.model.objective import Objective
 from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.parameters import Rules
 from herd_solver.transcription.alarms import Alarms, Means
-from herd_solver.transcription.anchor import Anchor
 from herd_solver.transcription.contacts import Contacts
 from herd_solver.transcription.expressions import Expressions, Slot, bounds
 from herd_solver.transcription.inequalities import Inequalities, Priced
@@ -23,14 +23,21 @@ from herd_solver.transcription.screening import screen
 from herd_solver.transcription.steps import Steps
 from herd_solver.transcription.tracking import Misses, Scatter, Tracking
 
-_ANCHORED_REACH = 0.1
-
 
 class Transcription(NamedTuple):
     nlp: SparseNLP
     layout: Layout
     broken_at_the_start: list[str]
     """The rules that no control can mend."""
+    left_out: list[Rows]
+
+    def path(self, variables: Array) -> Array:
+        return self.layout.extended(variables)[self.layout.y]
+
+    def covers(self, variables: Array) -> bool:
+        """Whether every row that was left out is idle there, so that the whole NLP is solved."""
+        z = self.layout.extended(variables)
+        return all((Inequalities(rows).slacks(z) >= 0).all() for rows in self.left_out)
 
 
 def transcribe(
@@ -38,12 +45,13 @@ def transcribe(
     path: Array,
     seed: Objective | None = None,
     rules: Rules | None = None,
-    stiffness: float = 0.0,
+    local: bool = False,
 ) -> Transcription:
     """The NLP, with its duals seeded from the costates at `path`.
 
     `seed` is the objective that the adjoint route ended with, at `path`. It seeds the limits'
-    duals, and makes the NLP local: see `Inequalities.near`. For `stiffness`, see `Anchor`.
+    duals. A `local` NLP leaves out the rows that are over a reach from binding: they are most, and
+    would only slow IPOPT down.
     """
     herd = problem.herd
     objective, x, v = follow(problem, path, seed)
@@ -58,16 +66,17 @@ def transcribe(
         for limits in (objective.on_drivers, objective.on_evaders)
         for rows in rows_of(limits, problem, layout)
     ]
-    if seed is not None:
-        within = np.inf if rules else problem.reach * (_ANCHORED_REACH if stiffness else 1.0)
-        kinds = [Inequalities(rows).near(layout.extended(start), within) for rows in kinds]
+    left_out = []
+    for place, rows in enumerate(kinds if local or rules else ()):
+        within = problem.reach if local else np.inf
+        kinds[place], far = Inequalities(rows).parted(layout.extended(start), within)
+        left_out += [far] * bool(len(far.lower))
     limits = [Inequalities(rows) for rows in kinds if not rows.soft_within]
     contacts = [Contacts(problem, layout)] if problem.forces.has_walls else []
     alarms = [Alarms(problem, layout), Means(problem, layout)] if problem.forces.has_alarm else []
     costs: list[Part] = [Tracking(problem, layout)]
     costs += [Misses(problem, layout)] if problem.region.depth else []
     costs += [Scatter(problem, layout)] if problem.weights.spread else []
-    costs += [Anchor(layout, path, stiffness)] if stiffness else []
     costs += [Priced(rows) for rows in kinds if rows.soft_within and len(rows.lower)]
     parts: list[Part] = [steps, *alarms, *contacts, *costs, *limits]
     broken: list[str] = []
@@ -101,7 +110,7 @@ def transcribe(
     for part, columns in zip(alarms, (layout.alarm, layout.mean), strict=False):
         duals[nlp.rows_of(part)] = -acting(columns).reshape(-1)
     duals[steps.y_rows] = -np.cumsum(acting(layout.y[:0:-1]), axis=0)[::-1]
-    return Transcription(nlp, layout, broken)
+    return Transcription(nlp, layout, broken, left_out)
 
 
 def follow(

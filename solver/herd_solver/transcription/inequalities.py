@@ -5,32 +5,34 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from herd_solver.limits.rows import Derivatives, Rows, Term
+from herd_solver.limits.rows import Derivatives, Rows
 from herd_solver.limits.soft import penalties
 from herd_solver.model.layout import Indices
 from herd_solver.problem.checks import Array
 from herd_solver.transcription.nlp import Block, Part
+
+_UNATTAINED = 1e-3
+"""A length in natural units. A polished seed gains any margin that it can to a tenth of that."""
 
 
 class Inequalities(Part):
     def __init__(self, rows: Rows) -> None:
         self.rows, self.lower, self.upper = rows, rows.lower, np.full(len(rows.lower), np.inf)
 
-    def near(self, z: Array, within: float) -> Rows:
-        """The rows that are `within` some length of binding at the seed `z`, made feasible there.
+    def slacks(self, z: Array) -> Array:
+        """Negative where a hard row is broken, or a soft one has a price."""
+        return self.constraints(z) - self.lower - self.rows.soft_within
 
-        Most rows are far from binding, and would only slow IPOPT down. And a margin that the seed
-        could not gain would make the NLP infeasible, though the limit itself holds. The prediction
-        checks the result against every limit afterwards.
+    def parted(self, z: Array, within: float) -> tuple[Rows, Rows]:
+        """The rows that are `within` some length of binding at the seed `z`, and the others.
+
+        A margin that the seed could not gain, as when a driver starts within it, would make the
+        NLP infeasible though the limit itself holds. It is asked for as far as the seed has it.
         """
-        rows, values = self.rows, self.constraints(z)
-        lower = np.minimum(rows.lower, values) if rows.has_margin else rows.lower
-        kept = np.flatnonzero(values - lower < within + rows.soft_within)
-        terms = [
-            Term(function, columns[kept], given[kept], None if less is None else less[kept])
-            for function, columns, given, less in rows.terms
-        ]
-        return rows._replace(terms=terms, lower=lower[kept], pressure=rows.pressure[kept])
+        rows, slacks = self.rows, self.slacks(z)
+        if rows.has_margin:
+            rows = rows._replace(lower=rows.lower + slacks * (slacks < -_UNATTAINED))
+        return rows.where(slacks < within), rows.where(slacks >= within)
 
     def constraints(self, z: Array) -> Array:
         return np.sum([value for _, (value, _, _) in self._evaluate(z)], axis=0)  # type: ignore[no-any-return]

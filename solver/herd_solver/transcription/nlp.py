@@ -1,6 +1,6 @@
 """A PyNumero `NLP` put together from parts, each with its own constraints and cost."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,6 +59,8 @@ class SparseNLP(NLP):  # type: ignore[misc]
         super().__init__()
         self.parts = parts
         self.start = start
+        self.polished: Callable[[], SparseNLP | None] = lambda: None
+        """A twin with a better start, if its maker knows how to find one."""
         self.lower, self.upper = np.full(len(start), -np.inf), np.full(len(start), np.inf)
         self._first_rows = np.cumsum([0, *(len(part.lower) for part in parts)])
         self.start_duals = np.zeros(self._first_rows[-1])

@@ -1,0 +1,156 @@
+"""What IPOPT is given, and what its name on an answer certifies."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from herd_client import Scenario
+from herd_solver import Ball, Control, Horizon, Limits, Settings, solve
+from herd_solver.methods import ipopt
+from herd_solver.methods.clock import Clock
+from herd_solver.model.discrete import Discrete
+from herd_solver.model.objective import Objective
+from herd_solver.model.units import Units
+from herd_solver.mpc import ipopt_route
+from herd_solver.mpc.descents import Seed
+from herd_solver.mpc.ipopt_seed import affordable, polished
+from herd_solver.nlp import solve_nlp, sparse_nlp
+from herd_solver.transcription.assembly import transcribe
+from tests.support import oracle
+from tests.support.loops import closed_loop
+from tests.support.problems import PAPER_GUESS, full_cost, paper
+
+PATIENT = Settings(deadline_ms=1e6)
+
+
+def certified(solution):
+    assert (solution.status, solution.method) == ("converged", "ipopt"), solution
+    assert solution.stats["ipopt"]["kkt_residual"] <= 1e-7
+    assert solution.stats["ipopt"]["anchored"] is False
+    return solution.stats["ipopt"]
+
+
+def natural(problem):
+    return Discrete.of(problem, Units.natural(problem), 2, 0, 0.0)
+
+
+def test_the_default_request_gets_the_papers_herd_and_batches():
+    solution = solve(paper())
+    stats = certified(solution)
+    assert (stats["evaders"], stats["batch_size"]) == (36, 2)
+    assert stats["iterations"] >= 1
+    assert full_cost(paper(), solution.plan) <= 0.655
+
+
+def test_it_gets_the_batch_size_that_was_asked_for():
+    assert certified(solve(paper(side=4), replace(PATIENT, batch_size=4)))["batch_size"] == 4
+
+
+@pytest.mark.slow
+def test_the_whole_nlp_is_solved_in_a_request_and_by_solve_nlp():
+    solution = solve(paper(), replace(PATIENT, representatives=None, coarse_grid=False))
+    assert certified(solution)["variables"] == 60_800
+    assert full_cost(paper(), solution.plan) <= 0.655
+    result = solve_nlp(sparse_nlp(paper(), guess=solve(paper(), Settings("lbfgs")).plan))
+    assert result.converged
+    assert result.kkt_residual <= 1e-7
+    u = result.variables.reshape(400, -1, 2)[:, :2]
+    assert full_cost(paper(), Control(0, 0.01, u)) <= 0.655
+
+
+def test_from_the_papers_guess_ipopt_alone_reaches_the_cost_of_lbfgs():
+    problem, full = paper(side=2, horizon=Horizon(2, 2, 0.05)), Settings("lbfgs", batch_size=4)
+    nlp = sparse_nlp(problem, full, PAPER_GUESS)
+    assert nlp.polished() is None
+    result = solve_nlp(nlp)
+    assert result.converged
+    assert result.iterations > 10
+    u = result.variables.reshape(40, -1, 2)[:, :2]
+    descended = solve(problem, full, warm_start=PAPER_GUESS).plan.velocities
+    assert oracle.cost(problem, u) == pytest.approx(oracle.cost(problem, descended), rel=2e-3)
+
+
+def test_among_limits_its_problem_is_that_of_the_adjoint_methods(monkeypatch):
+    """From a rough seed, it ends where their gradient vanishes, and at their value."""
+    seen = {}
+
+    def rough(seed, clock):
+        seen["seed"] = seed
+        return replace(polished(seed, clock), path=seed.path)
+
+    def solved(*arguments, **options):
+        seen["result"] = original(*arguments, **options)
+        return seen["result"]
+
+    original = ipopt.ipopt
+    solve(paper(side=2), PATIENT)
+    monkeypatch.setattr(ipopt_route, "polished", rough)
+    monkeypatch.setattr(ipopt, "ipopt", solved)
+    pond = Ball([0.45, 0.1], 0.12, applies_to="evaders")
+    problem = replace(paper(side=2, horizon=Horizon(1, 4)), limits=Limits(keep_out=[pond]))
+    assert certified(solve(problem, PATIENT))["iterations"] >= 2
+    seed, result = seen["seed"], seen["result"]
+    path = transcribe(seed.problem, seed.path).path(result.variables)
+    value, gradient = seed.objective.value_and_gradient(path)
+    unpriced = replace(seed.problem, caution=seed.problem.caution._replace(pressure=0.0))
+    assert Objective.of(unpriced).value(path) < value == pytest.approx(result.objective)
+    assert (
+        np.abs(gradient).max()
+        < 1e-3 * np.abs(seed.objective.value_and_gradient(seed.path)[1]).max()
+    )
+
+
+def test_a_point_that_ipopt_calls_solved_needs_the_residual_too(monkeypatch):
+    loose = dict.fromkeys(["tol", "dual_inf_tol", "constr_viol_tol", "compl_inf_tol"], 1.0)
+    solve(paper(side=2), PATIENT)
+    monkeypatch.setattr(ipopt, "WARM_OPTIONS", ipopt.WARM_OPTIONS | loose)
+    monkeypatch.setattr(
+        ipopt_route, "polished", lambda s, clock: replace(polished(s, clock), path=1.01 * s.path)
+    )
+    solution = solve(paper(side=2), PATIENT)
+    assert solution.method == "lbfgs"
+    assert "its residual is" in solution.fallback_reason
+
+
+def test_limits_that_were_left_out_are_checked_at_the_result():
+    zone = Ball([3, -3], 0.3, applies_to="drivers")
+    problem = natural(
+        replace(paper(side=2, horizon=Horizon(1, 1, 0.1)), limits=Limits(keep_out=[zone]))
+    )
+    seed = Seed(problem, Objective.of(problem), problem.still)
+    given = transcribe(problem, polished(seed, Clock()).path, seed.objective, local=True)
+    assert given.covers(given.nlp.start)
+    strayed = given.nlp.start.copy()
+    strayed[given.layout.y[5, 0]] = problem.units.position(zone.center)
+    assert not given.covers(strayed)
+
+
+def test_a_deadline_gets_the_largest_nlp_that_it_affords():
+    problem = natural(paper(side=14, horizon=Horizon(1, 1)))
+    assert affordable(problem, 1e-3) is None
+    sizes = [len(affordable(problem, seconds).herd) for seconds in (0.2, 1, 10, 1e6)]
+    assert sizes == sorted(set(sizes))
+    assert sizes[-1] < 196  # Memory has its bound too.
+    assert affordable(problem, 0.2).batch_size == 2
+
+
+@pytest.mark.slow
+def test_ipopt_answers_at_ten_times_the_horizon():
+    stats = certified(solve(paper(horizon=Horizon(40, 40)), PATIENT))
+    assert stats["evaders"] == 36
+    assert stats["steps"] < 250
+
+
+@pytest.mark.slow
+def test_among_obstacles_it_answers_nearly_every_step_at_no_cost():
+    def run(method):
+        scenario = replace(Scenario.load("obstacles"), settings=replace(PATIENT, method=method))
+        return closed_loop(scenario.controller(), scenario.problem.state, 16)
+
+    ours = run("ipopt")
+    solved = [answer.stats["ipopt"] for answer in ours.answers if answer.method == "ipopt"]
+    assert len(solved) >= 14
+    assert {stats["evaders"] for stats in solved} == {25}
+    assert max(stats["kkt_residual"] for stats in solved) <= 1e-6
+    assert ours.cost < 1.01 * run("lbfgs").cost
