@@ -15,7 +15,7 @@ from tempfile import TemporaryDirectory
 
 from matplotlib.figure import Figure
 
-from benchmarks import scaling, steps
+from benchmarks import nlp, scaling, steps
 from benchmarks.case import GOOD_ENOUGH, GUESS, paper
 from benchmarks.peers import in_jax
 from benchmarks.race import Entry, best_unroll, race
@@ -43,6 +43,7 @@ def main() -> None:
         peer = min(entry.seconds for entry in entries if not entry.name.startswith("herd-mpc"))
         header = ["", "time", "against the peer", "seeds that got there", "median cost"]
         table(f"Until the cost is {GOOD_ENOUGH} or less", header, _standings(entries, peer))
+        table("The paper's case by IPOPT", nlp.HEADER, nlp.rows(client))
         table("Warm steps, in peer times", steps.HEADER, steps.rows(client, peer))
         if options.quick:
             return

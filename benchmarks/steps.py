@@ -12,7 +12,7 @@ _METHODS: tuple[Method, ...] = "lbfgs", "ipopt"
 _COLUMNS = "median", "worst", "converged", "cost"
 HEADER = ["scenario", *(f"`{method}` {column}" for method in _METHODS for column in _COLUMNS)]
 
-_REPEATS = 3
+_REPEATS = {"lbfgs": 3, "ipopt": 1}
 
 
 def rows(client: Client, peer: float) -> Iterator[Sequence[object]]:
@@ -23,10 +23,10 @@ def rows(client: Client, peer: float) -> Iterator[Sequence[object]]:
 def _cells(client: Client, name: str, method: Method, peer: float) -> Sequence[object]:
     """Of the steps after the first, but for those in which the drivers only rest.
 
-    A run is the same each time, so each step's time is its median over a few.
+    A run is the same each time, so a quick step's time is its median over a few.
     """
     scenario = replace(Scenario.load(name), settings=Settings(method))
-    summaries = [simulate(scenario, client).summary for _ in range(_REPEATS)]
+    summaries = [simulate(scenario, client).summary for _ in range(_REPEATS[method])]
     alike = list(zip(*(summary["steps"][1:] for summary in summaries), strict=True))
     alike = [steps for steps in alike if not steps[0]["resting"]]
     times = [median(step["answer_ms"] for step in steps) / 1e3 / peer for steps in alike]

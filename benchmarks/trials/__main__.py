@@ -28,7 +28,7 @@ OTHERS = {
     **{Trial(*paddock, poor_sensor=True, vehicles=True): 20 for paddock in _PADDOCKS},
     **{Trial(herd, "random", poor_sensor=True, vehicles=True): 12 for herd in _SHEEP},
     **{Trial(herd, "stray"): 20 for herd in _SHEEP},
-    **{Trial(*paddock, method="ipopt"): 2 for paddock in _PADDOCKS},
+    **{Trial(*paddock, method="ipopt"): 4 for paddock in _PADDOCKS},
     **{Trial(herd, "open"): 10 for herd in (*_SHEEP, "lama")},
     **{Trial(herd, "open"): 2 for herd in ("ranganathan", "sebastian", "havermaet")},
 }

@@ -57,7 +57,12 @@ class Trial:
         own = simulate(replace(scenario, simulation=world.model_copy(update={"own_dog": True})))
         peer = own.summary["finish_time"] or np.inf
         limit = {"duration": min(world.duration, _PATIENCE * peer)}
-        return judged(simulate(replace(scenario, simulation=world.model_copy(update=limit))), peer)
+        scenario = replace(scenario, simulation=world.model_copy(update=limit))
+        outcome = judged(run := simulate(scenario), peer)
+        if self.method == "lbfgs":
+            return outcome
+        rival = simulate(replace(scenario, settings=replace(scenario.settings, method="lbfgs")))
+        return replace(outcome, cost=run.summary["cost"] / rival.summary["cost"])
 
 
 def judged(run, peer: float) -> Outcome:
@@ -67,6 +72,7 @@ def judged(run, peer: float) -> Outcome:
     if limits.max_acceleration:  # It holds between an answer's steps, which may be the longer.
         steps_of_the_herd = max(run.scenario.problem.timing.dt / run.scenario.dt, 1)
         limits = replace(limits, max_acceleration=steps_of_the_herd * limits.max_acceleration)
+    asked = run.scenario.settings.method == "ipopt"
     return Outcome(
         run.scenario.simulation.seed,
         run.summary["finish_time"] or np.inf,
@@ -75,4 +81,5 @@ def judged(run, peer: float) -> Outcome:
         broken=bool(oracle.broken_by_drivers(limits, motion.drivers, run.scenario.dt)),
         alarms=[alarm(step["status"], [w["code"] for w in step["warnings"]]) for step in steps],
         milliseconds=[step["answer_ms"] for step in steps],
+        by_ipopt=[step["method"] == "ipopt" for step in steps if asked and not step["resting"]],
     )

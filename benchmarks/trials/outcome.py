@@ -19,6 +19,10 @@ class Outcome:
     alarms: list[str] = field(default_factory=list)
     """At each step: its warnings and whether it was infeasible, or nothing."""
     milliseconds: list[float] = field(default_factory=list)
+    by_ipopt: list[bool] = field(default_factory=list)
+    """Likewise, where it was asked for and the drivers did not rest."""
+    cost: float = np.nan
+    """Of a run by IPOPT, as a share of that by `lbfgs` from the same start."""
 
     @property
     def clean(self) -> bool:
@@ -33,6 +37,8 @@ def summary(outcomes: list[Outcome]) -> dict[str, str | int]:
     ours, theirs = np.median([[run.time, run.peer] for run in outcomes], axis=0)
     alarms = [bool(said) for run in outcomes if run.clean for said in run.alarms]
     milliseconds = [ms for run in outcomes for ms in run.milliseconds]
+    by_ipopt = [solved for run in outcomes for solved in run.by_ipopt]
+    cost = np.mean([run.cost for run in outcomes])
     return {
         "runs": len(outcomes),
         "clean": sum(run.clean for run in outcomes),
@@ -42,4 +48,5 @@ def summary(outcomes: list[Outcome]) -> dict[str, str | int]:
         "against the peer": f"{ours / theirs:.2f}" if np.isfinite(theirs) else "",
         "alarms": f"{np.mean(alarms):.1%}" if alarms else "",
         "step, ms": f"{np.median(milliseconds):.0f}" if milliseconds else "",
+        "by IPOPT, cost against lbfgs": f"{np.mean(by_ipopt):.0%}, {cost:.3f}" if by_ipopt else "",
     }

@@ -1,11 +1,11 @@
 """The paper's algorithm, open loop, in MPC and under noise: Figures 4 to 6, and Tables 2 to 4."""
 
 from collections.abc import Sequence
-from statistics import fmean
+from statistics import fmean, median
 
 from herd_client.reproduction import figures, paper
 from herd_client.reproduction.report import Effort, Report, Row, change
-from herd_client.reproduction.runs import Loop, Run, close, middle, replay
+from herd_client.reproduction.runs import Loop, Run, close, middle, replay, whole_nlp
 from herd_client.reproduction.workers import Workers
 
 _STALLED = 0.7
@@ -23,6 +23,7 @@ def write(report: Report, workers: Workers, effort: Effort) -> None:
 
     opened = by_size("Open loop", list(paper.OPEN_LOOP), paper.DURATION, paper.DURATION)
     _open_loop(report, opened)
+    _whole_nlp(report, workers.map("The whole NLP", whole_nlp, range(effort.seeds)), opened[2])
     _mpc(report, by_size("MPC", list(paper.MPC), 1.5, 3.0))
     loops = [Loop(2, seed, 1.0, 3.0, paper.NOISE) for seed in range(effort.paths)]
     blind = [replay(opened[paper.FULL][0].control, paper.NOISE, loop.seed) for loop in loops]
@@ -71,6 +72,27 @@ def _open_loop(report: Report, runs: dict[int, list[Run]]) -> None:
         "figure4",
         "Figure 4: open-loop optima",
         {paper.name(p): middle(runs[p]) for p in paper.MPC},
+    )
+
+
+def _whole_nlp(report: Report, solved: list[Run], descended: list[Run]) -> None:
+    def row(method: str, runs: list[Run]) -> Row:
+        costs, stats = [run.cost for run in runs], [run.windows[0] for run in runs]
+        residuals = [one["kkt_residual"] for one in stats if "kkt_residual" in one]
+        return {
+            "method": method,
+            "seeds": len(runs),
+            "median cost": median(costs),
+            "range": f"{min(costs):.4f} to {max(costs):.4f}",
+            "largest KKT residual": f"{max(residuals):.0e}" if residuals else "",
+            "median seconds": median(one["time_ms"] for one in stats) / 1e3,
+        }
+
+    report.say("### The same problem by IPOPT: P = 2, every evader and all 400 steps")
+    report.table("nlp", [row("the paper's descent", descended), row("IPOPT", solved)])
+    report.say(
+        f"The NLP has {solved[0].windows[0]['variables']:,} variables. IPOPT starts from the plan "
+        "and the costates of L-BFGS, whose time is included, and g's singularity is softened."
     )
 
 

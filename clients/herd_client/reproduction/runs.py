@@ -12,10 +12,12 @@ from herd_solver import (
     Horizon,
     Limits,
     Method,
+    Problem,
     Settings,
     Trajectory,
     cost_of,
     rollout,
+    solve,
     trace,
 )
 
@@ -25,7 +27,7 @@ class Run(NamedTuple):
     trajectory: Trajectory
     cost: float
     windows: list[dict[str, Any]]
-    """For each solve, the adjoint method's `stats`."""
+    """For each solve, its method's `stats`."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,17 @@ def close(loop: Loop) -> Run:
         windows.append(solution.stats["gd" if loop.method == "gd" else "lbfgs"])
     control = Control(0.0, paper.DT, np.concatenate(applied))
     return replay(control, loop.noise, loop.seed)._replace(windows=windows)
+
+
+def whole_nlp(seed: int) -> Run:
+    """The open-loop optimum by IPOPT, with neither representatives nor a coarser grid."""
+    problem = Problem(paper.START, paper.TARGET, Horizon(paper.DURATION, paper.DURATION, paper.DT))
+    settings = Settings(seed=seed, deadline_ms=1e9, representatives=None, coarse_grid=False)
+    solution = solve(problem, settings)
+    if solution.method != "ipopt":
+        raise RuntimeError(f"The whole NLP was not solved: {solution.fallback_reason}")
+    stats = solution.stats["ipopt"] | {"time_ms": solution.stats["time_ms"]}
+    return replay(solution.plan, 0.0, seed)._replace(windows=[stats])
 
 
 def replay(control: Control, noise: float, seed: int) -> Run:

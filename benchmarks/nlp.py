@@ -1,0 +1,77 @@
+"""IPOPT on the paper's case: by deadline, whole, and beside CasADi's IPOPT."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from functools import partial
+from statistics import median
+from unittest import mock
+
+from benchmarks.case import STEPS, full_cost, paper
+from benchmarks.peers import in_casadi
+from benchmarks.report import duration
+from herd_client import Client
+from herd_solver import Settings, solve
+from herd_solver.nlp import solve_nlp, sparse_nlp
+from herd_solver.transcription import assembly
+
+HEADER = ["", "evaders", "variables", "solved", "cost ≤ 0.655", "worst residual", "median", "worst"]
+_SEEDS = range(10)
+
+_REQUESTS = {
+    "The default request": {},
+    "With a deadline of 500 ms": {"deadline_ms": 500},
+    "With both reductions off": {"representatives": None, "coarse_grid": False},
+}
+
+
+def rows(client: Client) -> Iterator[Sequence[object]]:
+    times = {}
+    for name, settings in _REQUESTS.items():
+        runs = [
+            _timed(partial(client.solve, paper(), Settings(seed=n, **settings))) for n in _SEEDS
+        ]
+        solved = [answer for answer, _ in runs if answer.method == "ipopt"]
+        stats, times[name] = [one.stats["ipopt"] for one in solved], [spent for _, spent in runs]
+        results = [(one.plan.velocities, one.stats["ipopt"]["kkt_residual"]) for one in solved]
+        yield name, stats[0]["evaders"], stats[0]["variables"], *_cells(results, times[name])
+
+    runs = [_timed(partial(_by_solve_nlp, seed)) for seed in _SEEDS]
+    solved = [result for result, _ in runs if result.converged]
+    results = [(r.variables.reshape(STEPS, -1, 2)[:, :2], r.kkt_residual) for r in solved]
+    yield "`solve_nlp`", 36, len(solved[0].variables), *_cells(results, [t for _, t in runs])
+
+    for graph, scalar in ("a scalar graph", True), ("whole matrices", False):
+        peer = [_by_casadi(seed, scalar) for seed in _SEEDS]
+        ratio = median(peer) / median(times["The default request"])
+        spent = f"{duration(median(peer))}: {ratio:.1f} times ours", duration(max(peer))
+        yield f"CasADi, on {graph}", 36, "", len(peer), "", "", *spent
+
+
+def _cells(results, seconds):
+    good = sum(full_cost(u) <= 0.655 for u, _ in results)
+    residual = f"{max(residual for _, residual in results):.0e}"
+    return len(results), good, residual, duration(median(seconds)), duration(max(seconds))
+
+
+def _timed(call):
+    start = time.perf_counter()
+    return call(), time.perf_counter() - start
+
+
+def _by_solve_nlp(seed: int):
+    settings = Settings("lbfgs", seed=seed)
+    return solve_nlp(sparse_nlp(paper(), settings, solve(paper(), settings).plan))
+
+
+def _by_casadi(seed: int, scalar: bool) -> float:
+    """It is handed its start, while our time includes the search for it."""
+    with mock.patch.object(assembly, "transcribe", wraps=assembly.transcribe) as spy:
+        solve(paper(), Settings(seed=seed))
+    given = assembly.transcribe(*spy.call_args.args, **spy.call_args.kwargs)
+    cost, seconds = _timed(
+        partial(in_casadi.solve, spy.call_args.args[0], given, paper().model, scalar)
+    )
+    if not math.isclose(cost, given.nlp.evaluate_objective(), rel_tol=1e-6):
+        raise RuntimeError("CasADi did not solve the same problem")
+    return seconds
