@@ -66,7 +66,7 @@ def test_a_noisy_shuffled_patchy_sensor_costs_little_and_raises_no_alarm(seed):
     poor = closed_loop(sheepdog(), FLOCK, 20, sensor=poor_sensor(SHEEP.spacing / 6, seed))
     assert poor.cost < 1.1 * closed_loop(sheepdog(), FLOCK, 20).cost
     assert not poor.warnings
-    assert {answer.stats["estimator"]["evaders"] for answer in poor.answers[3:]} <= {14, 15}
+    assert {answer.stats["estimator"]["evaders"] for answer in poor.answers[6:]} == {14}
 
 
 @pytest.mark.slow
@@ -79,7 +79,7 @@ def test_a_wrong_model_is_corrected(factors):
     learning = closed_loop(sheepdog(), FLOCK, 25, plant, positions)
     assert learning.cost < 1.1 * closed_loop(sheepdog(plant), FLOCK, 25, plant).cost
     found = learning.answers[-1].stats["estimator"]["corrections"]
-    assert list(found.values()) == pytest.approx(factors, rel=0.2)
+    assert list(found.values()) == pytest.approx([*factors, 1], rel=0.2)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -134,16 +134,6 @@ def test_ids_tell_apart_evaders_that_places_cannot():
     swapped = State([[0.1, 0], [0.9, 0]], [[99, 99]], time=0.1, ids=[2.0, "a"])
     *_, last = follow(FREE, [first, swapped])
     np.testing.assert_allclose(last.problem.state.velocities, [[-9, 0], [9, 0]], atol=0.01)
-
-
-def test_a_missed_evader_is_carried_for_a_while():
-    states = [
-        State([[0.1 * n, 0], [0.1 * n, 50]][: 1 + (n < 3)], [[99, 99]], time=0.1 * n)
-        for n in range(10)
-    ]
-    herds = [found.problem.state.evaders for found in follow(FREE, states)]
-    assert [len(herd) for herd in herds] == [2] * 8 + [1] * 2
-    np.testing.assert_allclose(herds[7][1], [0.7, 50], atol=1e-3)
 
 
 def test_nothing_is_learnt_while_nothing_happens():

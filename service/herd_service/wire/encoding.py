@@ -59,7 +59,7 @@ def control_answer(solution: Solution) -> dict[str, Any]:
 
 
 def state_object(state: State) -> dict[str, Any]:
-    return _fields(state, "ids", "driver_velocities", without=["has_velocities"])
+    return _fields(state, "ids", "driver_velocities", "measured_at", without=["has_velocities"])
 
 
 def limits_object(limits: Limits) -> dict[str, Any]:

@@ -56,6 +56,8 @@ class StateBody(Body):
     """The evaders' names, where the sensor can tell them apart."""
     driver_velocities: Points | None = None
     """What `max_acceleration` counts from. At rest, if left out."""
+    measured_at: Annotated[list[float], Field(fail_fast=True)] | None = None
+    """When each evader's position was measured, on the clock of `time`. This needs `memory`."""
 
     def build(self) -> State:
         return State(**dict(self))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from herd_solver.estimation.association import Rows
 from herd_solver.estimation.forecast import Forecast
-from herd_solver.estimation.matching import Rows
 from herd_solver.problem.checks import Array
 
 MOST_FOLLOWED = 500

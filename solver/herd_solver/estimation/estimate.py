@@ -8,8 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from herd_solver.estimation import corrections, crowd, filtering, mismatch
+from herd_solver.estimation import corrections, crowd, filtering, mismatch, sensor
+from herd_solver.estimation.detections import of_drivers
+from herd_solver.estimation.fleet import Fleet
+from herd_solver.estimation.following import Following
 from herd_solver.estimation.forecast import Forecast
+from herd_solver.estimation.lifecycle import initiated
 from herd_solver.estimation.memory import (
     CORRECTIONS,
     PATTERNS,
@@ -18,7 +22,7 @@ from herd_solver.estimation.memory import (
     Tracks,
     UnusableMemoryError,
 )
-from herd_solver.estimation.tracking import first_tracks, followed
+from herd_solver.estimation.tracker import Tracked, tracked
 from herd_solver.problem.checks import LARGEST, Array, ProblemError
 from herd_solver.problem.control import Control
 from herd_solver.problem.globe import Globe
@@ -34,11 +38,18 @@ _LONGEST_GAP = 10
 
 _MOST_ORDERS = 400
 
+_KEPT = 0.9
+"""Of what is known of the drivers, at each step."""
+
+_WIDEST = 0.3
+"""In reaches: the most that an unseen evader adds to its margins."""
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    problem: Problem
-    """With the estimated state and the corrected model."""
+    fleet: Fleet
+    radii: Array
+    """How far each evader may be from its estimate, for having gone unseen."""
     warnings: list[Notice]
     mismatch: str | None
     """How the herd keeps departing from the predictions, if it does."""
@@ -49,6 +60,11 @@ class Estimate:
     """Whether the herd's velocities are not given, and no prediction of it has been checked yet."""
     _memory: Memory
     _globe: Globe | None
+
+    @property
+    def problem(self) -> Problem:
+        """With the estimated state and the corrected model, for the drivers as they fly."""
+        return self.fleet.problem
 
     @property
     def progress(self) -> Array:
@@ -90,34 +106,35 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
         memory = memory and _on_the_plane(memory, globe)
         if memory is not None and state.time <= memory.time:
             warnings.append(_stopped_clock(state.time, memory.time))
-        tracks, ids, lore = _updated(problem, memory)
+        tracks, ids, lore, forgotten = _updated(problem, memory)
         progress, fetching = (memory.progress, memory.fetching) if memory else (progress, fetching)
     except UnusableMemoryError as reason:
         advice = "Estimates start afresh. Send {} whenever the herd or its drivers are replaced."
         warnings.append(Notice("memory", f"The memory was dropped, since {reason}. {advice}"))
-        tracks, ids, lore = _updated(problem, None)
+        memory, (tracks, ids, lore, forgotten) = None, _updated(problem, None)
 
-    timing, model = problem.timing, _model(problem, lore)
+    herd = tracks[tracks.confirmed > 0]
+    timing, model = problem.timing, _model(problem, herd.x, lore)
     planned = Problem(
-        State(
-            tracks.x, state.drivers, tracks.v, state.time, driver_velocities=state.driver_velocities
-        ),
+        State(herd.x, state.drivers, herd.v, state.time, driver_velocities=state.driver_velocities),
         problem.target,
         Horizon(timing.tau, timing.length, timing.dt),
-        _doubting(problem, model, tracks, lore),
+        _doubting(problem, model, herd, lore),
         replace(problem.cost, effort=problem.effort),
         problem.limits,
     )
     factors = np.exp(lore.corrections * (model is not problem.model)).tolist()
     stats = {
-        "evaders": len(tracks),
-        "carried": len(tracks) - len(state.evaders),
+        "evaders": len(herd),
+        "carried": int(np.count_nonzero(herd.missed)),
         "surprise": math.sqrt(lore.variances.sum()),
         "corrections": dict(zip(corrections.NAMES, factors, strict=True)),
     }
     centre = np.zeros(0)
     if len(state.evaders) > crowd.MOST_FOLLOWED:
         tracks, ids, centre = tracks[crowd.sample(len(tracks))], None, state.evaders.mean(axis=0)
+    following, last_orders = _following(problem, memory)
+    fleet = Fleet.of(planned, following, last_orders)
     made_for = _fingerprint(problem.model)
     memory = Memory(
         state.time,
@@ -131,11 +148,27 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
         1.0,
         progress,
         fetching,
+        following,
     )
     blind = not (state.has_velocities or lore.steps)
     expected = problem.model.wander * math.sqrt(timing.tau)
     error = math.sqrt((expected**2 + lore.steps * lore.variances.sum()) / (1 + lore.steps))
-    return Estimate(planned, warnings, mismatch.sign(lore), stats, error, blind, memory, globe)
+    radii = np.minimum(error * np.maximum(herd.missed - 1, 0), _WIDEST * problem.scales.reach)
+    warnings += sensor.warnings(herd, lore, forgotten) + fleet.warnings
+    return Estimate(fleet, radii, warnings, mismatch.sign(lore), stats, error, blind, memory, globe)
+
+
+def _following(problem: Problem, memory: Memory | None) -> tuple[Following, Array | None]:
+    """With the drivers' last orders, if those are known up to now."""
+    state, moving = problem.state, problem.state.driver_velocities
+    if memory is not None:
+        told, elapsed = Control(0.0, memory.orders_dt, memory.orders), state.time - memory.time
+        if 0 < told.steps_until(elapsed) <= told.steps:
+            steps = math.ceil(told.steps_until(elapsed))
+            told, moves = told.window(0.0, steps, elapsed / steps), state.drivers - memory.drivers
+            scales = problem.timing.tau, problem.scales.reach
+            return memory.following.after(told, moves, *scales, _KEPT), told.velocities[-1]
+    return Following.first(0 * state.drivers if moving is None else moving), None
 
 
 def _on_the_plane(memory: Memory, globe: Globe | None) -> Memory:
@@ -147,11 +180,13 @@ def _on_the_plane(memory: Memory, globe: Globe | None) -> Memory:
     raise UnusableMemoryError("it is of another frame, or of another part of the globe")
 
 
-def _updated(problem: Problem, memory: Memory | None) -> tuple[Tracks, list[str] | None, Lore]:
+def _updated(problem: Problem, memory: Memory | None) -> Tracked:
     state, timing = problem.state, problem.timing
-    afresh = first_tracks(problem), None if state.ids is None else list(state.ids)
+    real = ~of_drivers(problem, state.evaders[:0])
+    ids = state.ids and [name for name, kept in zip(state.ids, real, strict=True) if kept]
+    afresh = Tracked(initiated(problem)[real], ids or None, _first_lore(problem))
     if memory is None:
-        return *afresh, _first_lore(problem)
+        return afresh
     if memory.drivers.shape != state.drivers.shape:
         raise UnusableMemoryError("it is for other drivers, or another dimension")
     if memory.model != _fingerprint(problem.model):
@@ -164,22 +199,26 @@ def _updated(problem: Problem, memory: Memory | None) -> tuple[Tracks, list[str]
 
     crowded = max(len(state.evaders), len(memory.tracks) - 100) > crowd.MOST_FOLLOWED
     one_by_one = not (crowded or len(memory.crowd_centre))
+    afresh = afresh._replace(lore=memory.lore)
     if state.has_velocities and not (elapsed > 0 and one_by_one):
-        return *afresh, memory.lore
+        return afresh
     if elapsed <= 0 and np.array_equal(state.drivers, memory.drivers):  # It has not.
-        v = memory.tracks.v[crowd.nearest(memory.tracks.x, state.evaders)]
-        tracks, ids, lore = replace(afresh[0], v=v), afresh[1], memory.lore
+        v = memory.tracks.v[crowd.nearest(memory.tracks.x, afresh.tracks.x)]
+        found = afresh._replace(tracks=replace(afresh.tracks, v=v))
     elif one_by_one:
-        tracks, ids, lore = followed(forecast, learning=elapsed > 0)
+        found = tracked(forecast, learn=elapsed > 0)
     else:
-        tracks, ids, lore = replace(afresh[0], v=crowd.velocities(forecast)), afresh[1], memory.lore
-    everything = *vars(tracks).values(), *vars(lore).values()
+        found = afresh._replace(tracks=replace(afresh.tracks, v=crowd.velocities(forecast)[real]))
+    tracks = found.tracks
+    if not tracks.confirmed.any():
+        raise UnusableMemoryError("none of its evaders has been seen for long")
+    everything = *vars(tracks).values(), *vars(found.lore).values()
     if not (
         all(np.isfinite(values).all() for values in everything)
         and np.abs([tracks.x, tracks.v]).max() <= LARGEST
     ):
         raise UnusableMemoryError("its tracks diverge under this model")
-    return tracks, ids, lore
+    return found
 
 
 def _first_lore(problem: Problem) -> Lore:
@@ -191,6 +230,7 @@ def _first_lore(problem: Problem) -> Lore:
         shared_spread=filtering.first_spread(problem.timing.tau, problem.state.has_velocities),
         leanings=np.zeros(PATTERNS),
         steps=np.zeros(()),
+        faults=np.zeros(2),
     )
 
 
@@ -206,9 +246,9 @@ def _unlearnt(memory: Memory) -> Memory:
     return replace(memory, lore=lore, tracks=replace(tracks, slopes=0 * tracks.slopes))
 
 
-def _model(problem: Problem, lore: Lore) -> Model:
+def _model(problem: Problem, x: Array, lore: Lore) -> Model:
     """With as much of any significant corrections as the request's `dt` can resolve."""
-    timing, x = problem.timing, problem.state.evaders
+    timing = problem.timing
     significant = corrections.significant(lore, problem.state.has_velocities)
     # A herd that was packed too tight spreads at first, which says little of where that will end.
     widest = max(problem.model.spacing_for(len(x)), math.sqrt(2 * x.var(axis=0).sum()))

@@ -9,9 +9,10 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from herd_solver.estimation.memory import Lore
+from herd_solver.estimation.association import Fixes
+from herd_solver.estimation.forecast import Forecast
+from herd_solver.estimation.memory import Lore, Tracks
 from herd_solver.problem.checks import Array
 from herd_solver.problem.model import Model
 
@@ -31,9 +32,44 @@ def first_spread(tau: float, velocity_known: bool) -> Array:
     return np.diag([1.0, (1.0 if velocity_known else 1e6) / tau**2])
 
 
-def settled(spread: Array, tau: float) -> NDArray[np.bool_]:
-    """Whether each velocity was given, or has been filtered, which ties it to the position."""
-    return (spread[:, 1, 1] * tau**2 < 1e5) | (spread[:, 0, 1] != 0)  # type: ignore[no-any-return]
+def updated(
+    forecast: Forecast, lore: Lore, predicted: Array, slopes: Array, fixes: Fixes
+) -> tuple[Tracks, Lore]:
+    """The predicted tracks, drawn towards their fixes. Those with none go along with the herd."""
+    problem, old, (rows, seen, measured, settled) = forecast.problem, forecast.memory.tracks, fixes
+    state, model, elapsed = problem.state, problem.model, forecast.elapsed
+    hit, surprise = np.zeros(len(old)), np.zeros_like(old.x)
+    hit[rows], surprise[rows] = 1, measured - predicted[rows, 0]
+    spread, states = widened(old.spread, OWN, lore, model, elapsed), predicted.copy()
+    fix, fixed_at, slopes = old.fix.copy(), old.fixed_at.copy(), slopes.copy()
+    fix[rows], fixed_at[rows] = state.evaders[seen], state.time - state.ages[seen]
+
+    if state.has_velocities:
+        states[rows] = np.stack([measured, state.velocities[seen]], axis=1)
+        spread[rows], slopes[rows] = first_spread(problem.timing.tau, True), 0.0
+    elif len(rows):
+        if len(known := rows[settled & (old.confirmed[rows] > 0)]):
+            usual = float(np.median(spread[known, 0, 0]))
+            lore = retuned(lore, surprise[known], old.surprise[known], usual)
+        gains, spread[rows] = _gains(spread[rows])
+        herds, shared_spread = _gains(widened(lore.shared_spread, SHARED, lore, model, elapsed))
+        lore = replace(lore, shared_spread=shared_spread)
+        along = np.maximum(hit, not problem.scales.loose)[:, None, None]
+
+        def gained(surprises: Array) -> Array:
+            # What a few of the herd share is largely their own.
+            shared = split(surprises * (hit * old.confirmed)[:, None])[1] / old.confirmed.mean()
+            change = along * herds[:, None] * shared
+            change[rows] += gains[:, :, None] * (surprises[rows] - shared)[:, None]
+            return change
+
+        states += gained(surprise)
+        slopes -= np.stack([gained(one) for one in slopes[:, :, 0].swapaxes(0, 1)], axis=1)
+        surprise[rows[~settled]] = 0.0
+    surprise = np.where(hit[:, None], surprise, old.surprise)
+    counts = (old.missed + 1) * (1 - hit), old.hits + hit, old.age + 1, old.confirmed
+    x, v = states.swapaxes(0, 1)
+    return Tracks(x, v, spread, slopes, surprise, *counts, fix, fixed_at), lore
 
 
 def widened(spread: Array, part: int, lore: Lore, model: Model, elapsed: float) -> Array:
@@ -48,7 +84,7 @@ def widened(spread: Array, part: int, lore: Lore, model: Model, elapsed: float) 
     return moving @ spread @ moving.T + math.exp(lore.trust[part]) * noise  # type: ignore[no-any-return]
 
 
-def updated(spread: Array) -> tuple[Array, Array]:
+def _gains(spread: Array) -> tuple[Array, Array]:
     """The gains on x and v for a measured position, and the covariances after it."""
     gains = spread[..., 0] / (spread[..., :1, 0] + 1)
     return gains, spread - gains[..., :, None] * spread[..., None, 0, :]

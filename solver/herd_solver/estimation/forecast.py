@@ -48,20 +48,26 @@ class Forecast:
         return cls(problem, memory, grid, memory.drivers + moves + drift)
 
     def __call__(self, corrections: Array) -> Array:
-        """Tracks × (x, v) × d, as if the model had had these corrections all along."""
+        """Tracks × (x, v) × d, as if the model had had these corrections all along.
+
+        One that is not confirmed only coasts: a ghost must not pull at the herd.
+        """
         tracks, change = self.memory.tracks, corrections - self.memory.lore.corrections
         x, v = np.einsum("ipkd,p->kid", tracks.slopes, change) + np.array([tracks.x, tracks.v])
+        states, real = np.stack([x + self.elapsed * v, v], axis=1), tracks.confirmed > 0
+        x, v = x[real], v[real]
         count, units = len(x), Units.callers(x.shape[1])
         herd = Herd(x, v, np.full(count, 1 / count), np.zeros(count), count)
         population = len(self.problem.state.evaders) if len(self.memory.crowd_centre) else count
         model = corrected(self.problem.model, corrections, population)
         limits = self.problem.limits.after(-self.elapsed)
         forces = Forces.of(model, population, self.path.shape[1], units, limits)
-        forces = doubted(forces, Scales.of(model), tracks.x, self.grid.dt)
+        forces = doubted(forces, Scales.of(model), tracks.x[real], self.grid.dt)
         size = count if count <= _ALL_TO_ALL else _BATCH_SIZE
         for _, xs, vs in motion(herd, forces, self.grid, self.path, size, 0):
             herd = replace(herd, x=xs[-1], v=vs[-1])
-        return np.stack([herd.x, herd.v], axis=1)
+        states[real] = np.stack([herd.x, herd.v], axis=1)
+        return states
 
     def slopes(self, corrections: Array, predicted: Array) -> Array:
         """Tracks × corrections × (x, v) × d."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import orjson
 
+from herd_solver.estimation.following import LAGS, Following
 from herd_solver.problem.checks import Array, ProblemError
 
 VERSION = 2
@@ -35,6 +36,15 @@ class Tracks:
     """The last measurement less its prediction."""
     missed: Array
     """For how many measurements in a row."""
+    hits: Array
+    """The fixes that it has had."""
+    age: Array
+    """In measurements."""
+    confirmed: Array
+    """1 for an evader, and 0 for what may yet be a ghost."""
+    fix: Array
+    """Its last, as it came."""
+    fixed_at: Array
 
     def __len__(self) -> int:
         return len(self.x)
@@ -64,6 +74,8 @@ class Lore:
     leanings: Array
     """How steadily the surprises have leant each way: see `mismatch.py`."""
     steps: Array
+    faults: Array
+    """How often detections have been set aside, and fixes been stale: see `sensor.py`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,11 +96,12 @@ class Memory:
     """See `routes/progress.py`."""
     fetching: Array
     """Where the group is that the drivers have gone for, if the herd is split. Otherwise empty."""
+    following: Following
     on_globe: bool = False
     """Whether its places are longitudes and latitudes."""
 
     def moved(self, place: Callable[[Array], Array], on_globe: bool) -> "Memory":
-        tracks = replace(self.tracks, x=place(self.tracks.x))
+        tracks = replace(self.tracks, x=place(self.tracks.x), fix=place(self.tracks.fix))
         centre = place(self.crowd_centre) if len(self.crowd_centre) else self.crowd_centre
         progress = (
             np.append(self.progress[:2], place(self.progress[2:]))
@@ -135,12 +148,16 @@ class Memory:
 
 
 def _from_version_1(raw: dict[str, Any]) -> dict[str, Any]:
-    """It had no correction to the spacing, and no group to fetch."""
+    """It had no correction to the spacing, no group to fetch, and no doubt of any track."""
     lore, tracks = raw["lore"], raw["tracks"]
     lore["corrections"] = np.pad(lore["corrections"], (0, 1))
     lore["information"] = np.pad(lore["information"], (0, 1)) + np.diag([0, 0, 0, 4.0])
     tracks["slopes"] = np.pad(tracks["slopes"], [(0, 0), (0, 1), (0, 0), (0, 0)])
-    return raw | {"fetching": []}
+    count, lore["faults"] = len(tracks["x"]), [0, 0]
+    tracks |= {name: np.full(count, 3 if lore["steps"] else 1) for name in ("hits", "age")}
+    tracks |= {"confirmed": np.ones(count), "fix": tracks["x"], "fixed_at": [raw["time"]] * count}
+    following = Following.first(0 * np.array(raw["drivers"], np.float64))
+    return raw | {"fetching": [], "following": vars(following)}
 
 
 def _checked(raw: dict[str, Any]) -> Memory:
@@ -158,18 +175,20 @@ def _checked(raw: dict[str, Any]) -> Memory:
     ids = None if raw["ids"] is None else [str(name) for name in raw["ids"]]
     if d not in (2, 3) or not m or (ids is not None and len(ids) != n) or raw["orders_dt"] <= 0:
         raise ValueError
+    states, lags = [(n, d), (n, d), (n, 2, 2), (n, p, 2, d), (n, d)], len(LAGS)
     return Memory(
         float(array(raw["time"])),
         array(raw["drivers"], m, d),
         ids,
-        parts(Tracks, raw["tracks"], (n, d), (n, d), (n, 2, 2), (n, p, 2, d), (n, d), (n,)),
-        parts(Lore, raw["lore"], (p,), (p, p), (2,), (2,), (2, 2), (PATTERNS,), ()),
+        parts(Tracks, raw["tracks"], *states, *[(n,)] * 4, (n, d), (n,)),
+        parts(Lore, raw["lore"], (p,), (p, p), (2,), (2,), (2, 2), (PATTERNS,), (), (2,)),
         int(raw["model"]),
         array(raw["crowd_centre"], d * bool(raw["crowd_centre"])),
         array(raw["orders"], max(len(raw["orders"]), 1), m, d),
         float(array(raw["orders_dt"])),
         array(raw["progress"], (2 + d) * bool(raw["progress"])),
         array(raw["fetching"], d * bool(raw["fetching"])),
+        parts(Following, raw["following"], (m, lags, d), (m, lags, d), (m, lags), (m,), (m,)),
         bool(raw["on_globe"]),
     )
 

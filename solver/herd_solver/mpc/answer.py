@@ -40,6 +40,7 @@ class Answering:
         plan, memory = Control(begun.time, timing.dt, velocities), None
         warnings = [*scale_warnings(self.asked.flat), *route.warnings, *outrunning(begun.judged)]
         if estimate:
+            plan = estimate.fleet.orders(plan)
             remaining = route.remaining and route.remaining * units.length
             record, stalled = progress(problem, remaining, estimate.progress, estimate.mismatch)
             memory = estimate.memory(

@@ -58,8 +58,7 @@ class Controller:
             for name, given in (("warm_start", self.plan), ("committed", committed))
         )
         if self.plan is not None and self.plan.velocities.shape[1:] != state.drivers.shape:
-            self.plan = self._schedule = None  # A driver has joined or left.
-            self.memory = self.memory and {}
+            self.reset()  # A driver has joined or left.
         self._follow_clock(problem)
         if state.driver_velocities is None and problem.limits.max_acceleration and self._schedule:
             before = self._schedule.window(state.time - self._schedule.dt, 1).velocities[0]
@@ -71,6 +70,11 @@ class Controller:
         self.plan, self._schedule = solution.plan, solution.plan.after(committed, state.time)
         self.memory = solution.memory or self.memory
         return solution
+
+    def reset(self) -> None:
+        """Forget the last plan, and all that the estimator knows."""
+        self.plan = self._schedule = self._last = None
+        self.memory = self.memory and {}
 
     def _follow_clock(self, problem: Problem) -> None:
         """If the time has not advanced, move what the drivers were told onto the new clock.

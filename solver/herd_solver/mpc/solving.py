@@ -41,5 +41,7 @@ def solve(
     )
     if rules is not None and settings.method != "ipopt":
         raise ProblemError("solver.method", "expected ipopt: no other method can follow rules")
+    if problem.state.measured_at is not None and memory is None:
+        raise ProblemError("state.measured_at", "needs `memory`: send {} with the first request")
     prepare(settings.method, problem.state.dimension, problem.model.laws != Laws())
     return step(problem, settings, warm_start, committed, memory, rules, on_fallback)

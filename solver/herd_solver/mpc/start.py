@@ -72,14 +72,20 @@ def start(
     """
     problem = estimate.problem if estimate else asked.flat
     state, units, limits = problem.state, Units.natural(problem), problem.limits
+    if estimate:
+        for name, given in ("warm_start", warm_start), ("committed", committed):
+            if given is not None:
+                given.check_fits(asked.state, name)
+        warm_start, committed = map(estimate.fleet.flown, (warm_start, committed))
     committed = _from_now_on(committed, problem)
     time = committed.end_time if committed else state.time
     judged = Discrete.of(problem, units, settings.batch_size, settings.seed, time)
     if fences := problem.model.fences:  # A fence is there to be kept to, and not only to repel.
         zones, arena = limits.after(time - state.time).for_evaders(solid=False)
         judged = replace(judged, hazards=Boundaries.of([*zones, *fences], arena, units))
-    if asked.globe:  # Drivers end a little away from where their velocities should take them.
-        judged = replace(judged, guard=judged.guard + asked.globe.slack / units.length)
+    # Drivers end a little away from where their velocities should take them.
+    slack = (asked.globe.slack if asked.globe else 0.0) + (estimate.fleet.margin if estimate else 0)
+    judged = replace(judged, guard=judged.guard + slack / units.length)
 
     count, usual = len(state.evaders), Settings().planned_evaders(len(state.evaders))
     most = settings.planned_evaders(count)
@@ -109,8 +115,11 @@ def start(
     if estimate and estimate.blind and minded.replanned:
         minded = gently(minded, problem.timing.tau / units.time)
     minded = with_caution(minded, error / units.length, routed)
+    herd = minded.herd
+    if estimate and len(herd) == count:
+        herd = replace(herd, radii=herd.radii + estimate.radii / units.length)
     planned = replace(
-        reduced(minded, most),
+        reduced(replace(minded, herd=herd), most),
         separation=minded.separation and _ROOM * minded.separation + 2 * minded.guard,
         max_acceleration=minded.max_acceleration / _ROOM,
     )

@@ -50,6 +50,10 @@ class Problem:
             checks.same_dimension("target", self.target.points, self.state.dimension)
             self.limits.check_dimension(self.state.dimension)
             self.model.check_dimension(self.state.dimension)
+            times = self.state.measured_at
+            if times is not None and (ahead := times.max() - self.state.time) > self.horizon.tau:
+                reason = f"is up to {ahead:.3g} after state.time: are both on the same clock?"
+                raise checks.ProblemError("state.measured_at", reason)
             check_step("horizon.dt", self.timing.dt, self.timing.length, self.model)
 
     @cached_property

@@ -29,6 +29,8 @@ class State:
     has_velocities: bool
     driver_velocities: Array | None
     """What `max_acceleration` counts from. None: at rest, or for a `Controller`, as last told."""
+    measured_at: Array | None
+    """When each evader's position was measured, on the clock of `time`. It needs a memory."""
 
     def __init__(
         self,
@@ -40,6 +42,7 @@ class State:
         ids: Iterable[str | int] | None = None,
         has_velocities: bool = True,
         driver_velocities: ArrayLike | None = None,
+        measured_at: ArrayLike | None = None,
     ) -> None:
         x = checks.array("state.evaders", evaders, "N", "d")
         y = checks.array("state.drivers", drivers, "M", "d")
@@ -58,7 +61,15 @@ class State:
             ids=None if ids is None else _names(ids, len(x)),
             has_velocities=bool(has_velocities or v.any()),
             driver_velocities=driver_velocities,
+            measured_at=None if measured_at is None else _times(measured_at, len(x)),
         )
+
+    @property
+    def ages(self) -> Array:
+        """Of each evader's position."""
+        if self.measured_at is None:
+            return np.zeros(len(self.evaders))
+        return np.maximum(self.time - self.measured_at, 0.0)
 
     @property
     def dimension(self) -> int:
@@ -72,6 +83,14 @@ def _velocities(field: str, value: ArrayLike, positions: Array, count: str) -> A
             field, f"provided the shape {velocities.shape}, expected {positions.shape}"
         )
     return velocities
+
+
+def _times(value: ArrayLike, count: int) -> Array:
+    times = checks.array("state.measured_at", value, "N")
+    if len(times) != count:
+        reason = f"provided {len(times)}, expected {count}: one an evader"
+        raise ProblemError("state.measured_at", reason)
+    return times
 
 
 def _names(ids: Iterable[str | int], count: int) -> tuple[str, ...]:

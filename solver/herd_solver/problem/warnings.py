@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Code = Literal["model_mismatch", "no_progress", "unreachable", "scale", "clock", "memory"]
+Code = Literal[
+    "model_mismatch", "no_progress", "unreachable", "scale", "clock", "memory", "sensor", "driver"
+]
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,112 @@
+"""Which detection is of which track, and which of those pairs pass the gate."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from herd_solver.estimation.detections import Mask, Scan, distances
+from herd_solver.estimation.forecast import Forecast
+from herd_solver.estimation.memory import UnusableMemoryError
+from herd_solver.problem.checks import Array
+
+Rows = NDArray[np.intp]
+Pairs = tuple[Rows, Rows]
+"""The numbers of some tracks, and of their detections."""
+
+GATE = 6.0
+"""Standard deviations of the innovations, which hold the herd's own randomness too."""
+
+_LEAST_GATE = 0.2
+"""In reaches. However well a model has done, its errors have no Gaussian's tail."""
+
+_QUORUM = 3
+"""Fixes among which one can stand out."""
+
+
+class Fixes(NamedTuple):
+    """The pairs that passed the gate."""
+
+    rows: Rows
+    seen: Rows
+    x: Array
+    """Where each says that its evader is by now."""
+    settled: Mask
+    """Whether its track had a velocity, so that its prediction meant something."""
+
+
+def associated(forecast: Forecast, predicted: Array, scan: Scan) -> Pairs:
+    """By id, or else by place. Then confirmed tracks choose first."""
+    problem, memory = forecast.problem, forecast.memory
+    state, old, news = problem.state, memory.tracks, np.flatnonzero(scan.news)
+    measured = state.evaders + state.ages[:, None] * predicted[:, 1].mean(axis=0)
+    x, moves = predicted[:, 0], np.linalg.norm(predicted[:, 0] - old.x, axis=1)
+    whole = bool(2 * len(news) >= old.confirmed.sum())
+    if whole and distances(x, measured[news]).min(initial=np.inf) > _absurd(forecast, moves):
+        raise UnusableMemoryError("its evaders are not those of this state")
+    if state.ids is not None and memory.ids is not None:
+        places = {name: place for place, name in enumerate(memory.ids)}
+        seen = np.array([n for n in news if state.ids[n] in places], np.intp)
+        return np.array([places[state.ids[n]] for n in seen], np.intp), seen
+
+    noise = GATE * np.sqrt(memory.lore.variances.sum() * (1 + old.missed))
+    gates = np.maximum(noise, problem.scales.reach + moves)
+    gates = gates if memory.lore.steps else np.full(len(old), _absurd(forecast, moves))
+    pairs: list[Pairs] = []
+    for kind in old.confirmed > 0, old.confirmed == 0:
+        rows = np.flatnonzero(kind & ~scan.repeated)
+        mine, its = _by_place(x[rows], measured[news], gates[rows], whole and not pairs)
+        pairs.append((rows[mine], news[its]))
+        news = np.delete(news, its)
+    rows, seen = np.concatenate(pairs, axis=1)
+    if whole and _QUORUM * len(rows) < min(np.count_nonzero(old.confirmed), scan.news.sum()):
+        raise UnusableMemoryError("its evaders are not those of this state")
+    return rows, seen
+
+
+def gated(forecast: Forecast, predicted: Array, pairs: Pairs) -> Fixes:
+    """An id excuses no jump. What all the fixes share is no jump, but an error of the model."""
+    problem, old, (rows, seen) = forecast.problem, forecast.memory.tracks, pairs
+    state, reach, lore = problem.state, problem.scales.reach, forecast.memory.lore
+    x = state.evaders[seen] + state.ages[seen, None] * predicted[rows, 1]
+    innovations, settled = x - predicted[rows, 0], old.hits[rows] > 1
+    moves = np.linalg.norm(predicted[rows, 0] - old.x[rows], axis=1)
+    usual = np.sqrt(lore.variances.sum())
+    if quorate := len(rows) >= _QUORUM:
+        innovations = innovations - np.median(innovations, axis=0)
+        usual = max(usual, np.median(np.linalg.norm(innovations, axis=1)) / 2)
+    known = settled & bool(lore.steps)
+    blind = reach + moves if quorate or lore.steps else _absurd(forecast, moves)
+    gates = np.maximum(GATE * usual, np.where(known, _LEAST_GATE * reach + moves / 2, blind))
+    passed = np.linalg.norm(innovations, axis=1) <= gates * (1 + old.missed[rows])
+    passed |= state.has_velocities
+    return Fixes(rows[passed], seen[passed], x[passed], settled[passed])
+
+
+def _absurd(forecast: Forecast, moves: Array) -> float:
+    """Nothing that a driver can guide moves so far."""
+    problem, reach = forecast.problem, forecast.problem.scales.reach
+    speed = problem.limits.max_speed or 10 * reach * problem.scales.rate
+    return float(10 * (reach + speed * forecast.elapsed + moves.max(initial=0.0)))
+
+
+def _by_place(predicted: Array, measured: Array, gates: Array, whole: bool) -> Pairs:
+    """The pairs with the least sum of squared distances, none of them past its track's gate.
+
+    A `whole` herd may also be somewhere else than predicted, so that is tried as well.
+    """
+    # SciPy's optimisers take a third of a second to import, which a lone solve should not pay.
+    from scipy.optimize import linear_sum_assignment
+
+    if not (len(predicted) and len(measured)):
+        return np.zeros(0, np.intp), np.zeros(0, np.intp)
+    options = []
+    for shift in [0.0, measured.mean(axis=0) - predicted.mean(axis=0)][: 1 + whole]:
+        gaps = distances(predicted + shift, measured)
+        # A track with a wide gate must not outbid one with a narrow one.
+        gains = np.minimum(gaps**2 - np.median(gates) ** 2, -1e-9 * (gates[:, None] - gaps) ** 2)
+        gains[gaps >= gates[:, None]] = 0.0
+        tracks, seen = linear_sum_assignment(gains)
+        paired = gains[tracks, seen] < 0
+        options.append((gains[tracks, seen].sum(), (tracks[paired], seen[paired])))
+    return min(options, key=lambda option: option[0])[1]

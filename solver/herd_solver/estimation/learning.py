@@ -1,0 +1,124 @@
+"""What the fixes that passed the gate teach: corrections to the model, and its errors' size."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from herd_solver.estimation import corrections, filtering, mismatch
+from herd_solver.estimation.association import Fixes, Rows
+from herd_solver.estimation.corrections import RANGE
+from herd_solver.estimation.filtering import OWN, SHARED, split
+from herd_solver.estimation.forecast import Forecast
+from herd_solver.estimation.memory import CORRECTIONS, Lore
+from herd_solver.problem.checks import Array
+
+_REFUTED = 0.5
+"""A ratio of squared misses."""
+
+_ROUNDS, _BACKTRACKING = 4, (1.0, 0.25)
+_EVENTFUL = 3.0
+"""Motion of this many standard deviations is worth learning from. Noise alone would mislead."""
+
+
+def learnt(forecast: Forecast, predicted: Array, fixes: Fixes) -> tuple[Lore, Array, Array]:
+    """The lore; and under its corrections, the prediction and its slopes."""
+    state, old, lore = forecast.problem.state, forecast.memory.tracks, forecast.memory.lore
+    reach, slopes = forecast.problem.scales.reach, 0.0 * old.slopes
+    real = fixes.settled & (old.confirmed[fixes.rows] > 0)
+    rows, measured = fixes.rows[real], fixes.x[real]
+    if not lore.steps and not len(rows) and len(fixes.rows) > 2 * CORRECTIONS:
+        # With no velocities yet, how the evaders moved against each other still tells something.
+        rows, measured = fixes.rows, fixes.x
+        own = split(measured - old.x[rows])[0], split(predicted[rows, 0] - old.x[rows])[0]
+        if _eventful(lore, *own, reach):
+            return _corrected(forecast, lore, predicted, rows, measured, 0.0)
+    elif len(rows):
+        if corrections.significant(lore, state.has_velocities):
+            lore, predicted = _unless_refuted(forecast, lore, predicted, rows, measured)
+        x = predicted[rows, 0]
+        votes = measured - x, old.surprise[rows], x, x - old.x[rows], state.drivers
+        lore = replace(lore, leanings=mismatch.leanings(lore, *votes, reach))
+        # A steady bias swells the variances, and so would never stand out from them.
+        if mismatch.sign(lore) or _eventful(lore, measured - old.x[rows], x - old.x[rows], reach):
+            lore, predicted, slopes = _corrected(forecast, lore, predicted, rows, measured, 1.0)
+        lore = replace(lore, variances=filtering.variances(lore, measured - predicted[rows, 0]))
+    return lore, predicted, slopes
+
+
+def _eventful(lore: Lore, moved: Array, foreseen: Array, reach: float) -> bool:
+    least = np.maximum(_EVENTFUL**2 * lore.variances, (0.01 * reach) ** 2)
+    together = max((moved.mean(axis=0) ** 2).sum(), (foreseen.mean(axis=0) ** 2).sum())
+    alone = (foreseen**2).sum(axis=1).max()
+    return bool(together > least[SHARED] + least[OWN] / len(moved) or alone > least.sum())
+
+
+def _unless_refuted(
+    forecast: Forecast, lore: Lore, predicted: Array, rows: Rows, measured: Array
+) -> tuple[Lore, Array]:
+    """Without the corrections, if the model as it was given predicts far better.
+
+    No slope leads back from a sharp flight zone that has been put too far out. So it is also drawn
+    in for as long as the predictions keep failing.
+    """
+    given = forecast(0 * lore.corrections)
+    ours, theirs = (((measured - x[rows, 0]) ** 2).sum() for x in (predicted, given))
+    if theirs < _REFUTED * ours:
+        return replace(lore, corrections=0 * lore.corrections, information=corrections.PRIOR), given
+    if forecast.problem.model.has_zone and mismatch.sign(lore) and lore.corrections[RANGE] > 0:
+        lore = replace(
+            lore, corrections=lore.corrections / np.where(np.arange(CORRECTIONS) == RANGE, 2, 1)
+        )
+        return lore, forecast(lore.corrections)
+    return lore, predicted
+
+
+def _corrected(
+    forecast: Forecast,
+    lore: Lore,
+    predicted: Array,
+    rows: Rows,
+    measured: Array,
+    sharing: float,
+) -> tuple[Lore, Array, Array]:
+    """The lore with better corrections; and with those, the prediction and its slopes.
+
+    `sharing` is 0 if the surprise that all evaders share says nothing.
+    """
+    trial, count = lore.corrections, len(rows)
+    # No model is right to better than a few hundredths of what it predicts.
+    floor = 0.03**2 * ((measured - forecast.memory.tracks.x[rows]) ** 2).mean() + 1e-100
+    for _ in range(_ROUNDS):
+        slopes = forecast.slopes(trial, predicted)
+        misses = measured - predicted[rows, 0]
+        better = trial
+        for _ in range(3):  # The noise is what the corrections leave unexplained.
+            left = misses - np.einsum("ipd,p->id", slopes[rows, :, 0], better - trial)
+            own, shared = filtering.variances(lore, left) + floor
+            weights = own**-0.5, sharing * max(shared, own / count) ** -0.5
+            better, information = corrections.improved(
+                lore,
+                trial,
+                _weighed(misses, *weights),
+                np.array([_weighed(s, *weights) for s in slopes[rows, :, 0].swapaxes(0, 1)]),
+            )
+        change = better - trial
+        if np.abs(change).max() < 0.05:
+            trial, predicted = better, predicted + np.einsum("ipkd,p->ikd", slopes, change)
+            break
+        # Slopes say little of a sharp flight zone, so a step has to prove itself.
+        misfit = np.linalg.norm(_weighed(misses, *weights))
+        for share in _BACKTRACKING:
+            other = forecast(trial + share * change)
+            if np.linalg.norm(_weighed(measured - other[rows, 0], *weights)) < misfit:
+                trial, predicted = trial + share * change, other
+                break
+        else:
+            break
+    if not np.isfinite([predicted.sum(), slopes.sum(), information.sum()]).all():
+        return lore, forecast(lore.corrections), np.zeros_like(slopes)
+    return replace(lore, corrections=trial, information=information), predicted, slopes
+
+
+def _weighed(values: Array, on_own: float, on_shared: float) -> Array:
+    own, shared = split(values)
+    return np.append(on_own * own, on_shared * shared)
