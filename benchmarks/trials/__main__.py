@@ -4,9 +4,11 @@ import argparse
 import re
 from collections import Counter
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import herd_solver
+from benchmarks.trials.faults import FAULTS, FIELDS, Fault
 from benchmarks.trials.others_herds import Trial
 from benchmarks.trials.outcome import summary
 from benchmarks.trials.own_herds import in_a_random_field, in_veldmans_game
@@ -41,6 +43,9 @@ OWN = {
     "Veldman's, random": (partial(in_veldmans_game, None), 20),
 }
 
+_FAULTY = 20
+"""Starts for each fault."""
+
 _QUICK = 5
 """The quick form has one start in so many, and no row that has fewer."""
 
@@ -53,6 +58,9 @@ def rows(wanted, workers):
     for trial, starts in trials.items():
         model = models[recordings.index(trial.recording)]
         yield _described(**vars(trial)), partial(trial.run, model), starts
+    for herd, name in product(("model", "jadhav"), FAULTS):
+        if wanted(what := {"herd": herd, "field": FIELDS[herd], "with": name}, _FAULTY):
+            yield what, Fault(herd, name).run, _FAULTY
     for field, (run, starts) in OWN.items():
         if wanted(what := _described("model", field), starts):
             yield what, run, starts

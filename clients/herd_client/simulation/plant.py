@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from herd_client.published import HERDS, PublishedHerd
 from herd_client.simulation.scenario import Scenario
-from herd_client.simulation.sensor import measure
+from herd_client.simulation.sensor import Sensor
+from herd_client.simulation.vehicles import flown
 from herd_client.simulation.walls import Walls
 from herd_solver import Control, State, Trajectory, cost_of, trace, violations_of
 from herd_solver.limits import acceleration
@@ -40,13 +41,14 @@ class Plant:
         self.finish_time: float | None = None
         """When the job was first done, if the target is a region."""
         # Separate streams, so that the herd's noise is the same however it is measured.
-        self._noise, self._sensor = np.random.default_rng(scenario.simulation.seed).spawn(2)
+        self._noise, chance = np.random.default_rng(scenario.simulation.seed).spawn(2)
         count = len(self.state.evaders)
         self.batch_size = _BATCH_SIZE if count > FULL_MODEL_UP_TO else None
         self.recorded: NDArray[np.int64] = np.arange(count)
         if self.batch_size:
-            self.recorded = np.sort(self._sensor.choice(count, _RECORDED, replace=False))
+            self.recorded = np.sort(chance.choice(count, _RECORDED, replace=False))
         self._pieces: list[Trajectory] = []
+        self._sensor = Sensor(scenario, chance)
 
     @property
     def name(self) -> str:
@@ -58,11 +60,14 @@ class Plant:
         return False
 
     def measure(self) -> State:
-        return measure(self.state, self._scenario, self._sensor)
+        return self._sensor(self.state)
 
     def advance(self, velocities: NDArray[np.float64]) -> None:
-        """Move the drivers at these velocities, each for the scenario's `dt`."""
+        """Order the drivers to these velocities, each for the scenario's `dt`."""
         problem, dt = self._scenario.problem.flat, self._scenario.dt
+        moving = self.state.driver_velocities
+        moving = 0 * self.state.drivers if moving is None else moving
+        velocities = flown(self._scenario.simulation, velocities, moving, dt, self.steps * dt)
         for piece in self._move(velocities):
             # Times are counted from the start, so that their rounding does not add up.
             times = problem.state.time + dt * (self.steps + np.arange(len(piece.times)))

@@ -37,6 +37,27 @@ class Simulation(Body):
     """The standard deviation of each measured coordinate of an evader."""
     dropout: float = Field(default=0.0, ge=0, lt=1)
     """The chance that a measurement misses an evader."""
+    ghosts: float = Field(default=0.0, ge=0, le=1e3)
+    """The mean number of false detections in a measurement, anywhere in the field."""
+    jumps: float = Field(default=0.0, ge=0, le=1)
+    """The chance that a fix is off by `jump_size`."""
+    jump_size: float = Field(default=200.0, ge=0, le=1e15)
+    drivers_seen: Integer = Field(default=0, ge=0)
+    """How many of the drivers are also detected as evaders."""
+    in_turn: Integer = Field(default=1, ge=1)
+    """Each evader has a collar with an id, which reports at one measurement in so many."""
+    repeat_fixes: bool | Literal["timed"] = False
+    """Whether its last fix comes again in between. With "timed", it has its `measured_at`."""
+    hidden: float = Field(default=0.0, ge=0, lt=1)
+    """The share of the herd, from its northern side, that is unseen during `fault_times`."""
+    dead_driver: Integer | None = Field(default=None, ge=0)
+    """The index of one that stands still during `fault_times`."""
+    fault_times: list[float] = Field(default=[0.0, 1e15], min_length=2, max_length=2)
+    """From and until, after the start."""
+    lag: float = Field(default=0.0, ge=0, le=1e15)
+    """The time constant with which a driver's velocity follows its orders."""
+    wind: list[float] = Field(default=[], max_length=3)
+    """A velocity that is added to every driver's orders."""
     plant: ModelBody = ModelBody()
     """The parameters in which the herd differs from the planner's `model`."""
     positions_only: bool = False
@@ -136,6 +157,11 @@ class Scenario:
 
 def _as_published(problem: Problem, world: Simulation) -> Problem:
     state = problem.state
+    if (world.dead_driver or 0) >= len(state.drivers):
+        reason = f"provided {world.dead_driver}, expected an index below {len(state.drivers)}"
+        raise ProblemError("simulation.dead_driver", reason)
+    if len(world.wind) not in (0, state.dimension):
+        raise ProblemError("simulation.wind", f"expected {state.dimension} numbers, one an axis")
     if world.herd == "model":
         for name in "own_dog", "fresh_start":
             if getattr(world, name):

@@ -1,27 +1,82 @@
 """What the controller gets to see."""
 
+from itertools import count
+
 import numpy as np
 
 from herd_client.simulation.scenario import Scenario
 from herd_solver import State
+from herd_solver.problem.checks import Array
 
 
-def measure(state: State, scenario: Scenario, random: np.random.Generator) -> State:
-    """Drivers know their own positions."""
-    world, x, v = scenario.simulation, state.evaders, state.velocities
-    if world.measurement_noise:
-        errors = random.normal(0.0, world.measurement_noise, (2, *x.shape))
-        x, v = x + errors[0], v + errors[1] / scenario.problem.horizon.tau
-    seen = np.arange(len(x))
-    if world.dropout:
-        luck = random.random(len(x))
-        seen = seen[(luck >= world.dropout) | (luck == luck.max())]
-    if world.shuffle:
-        seen = random.permutation(seen)
-    names = scenario.problem.state.ids
-    blind = world.positions_only or world.herd != "model"
-    ids = names and [names[i] for i in seen]
-    moving = state.driver_velocities if scenario.problem.limits.max_acceleration else None
-    velocities, globe = None if blind else v[seen], scenario.problem.globe
-    state = State(x[seen], state.drivers, velocities, state.time, ids=ids, driver_velocities=moving)
-    return globe.curved_state(state) if globe else state
+class Sensor:
+    """Drivers know their own positions. A faulty sensor measures no velocities."""
+
+    def __init__(self, scenario: Scenario, random: np.random.Generator) -> None:
+        self._scenario, self._random, self._scans = scenario, random, count()
+        start = scenario.problem.flat.state
+        self._held, self._held_at = start.evaders.copy(), np.full(len(start.evaders), start.time)
+
+    def __call__(self, state: State) -> State:
+        scenario, random, scan = self._scenario, self._random, next(self._scans)
+        world, x, v = scenario.simulation, state.evaders, state.velocities
+        if world.measurement_noise:
+            errors = random.normal(0.0, world.measurement_noise, (2, *x.shape))
+            x, v = x + errors[0], v + errors[1] / scenario.problem.horizon.tau
+        if world.jumps:
+            ways = random.normal(size=x.shape)
+            jumped = random.random((len(x), 1)) < world.jumps
+            x = x + jumped * world.jump_size * ways / np.linalg.norm(ways, axis=1, keepdims=True)
+
+        seen, turns = np.arange(len(x)), min(world.in_turn, len(x))
+        due = seen % turns == scan % turns
+        if world.repeat_fixes:
+            due |= not scan
+            self._held[due], self._held_at[due] = x[due], state.time
+            x, due = self._held, due | True
+        if world.hidden and self._faulty(state.time):
+            due &= state.evaders[:, 1] <= np.quantile(state.evaders[due, 1], 1 - world.hidden)
+        if world.dropout:
+            luck = random.random(len(x))
+            due &= (luck >= world.dropout) | (luck == luck[due].max())
+
+        false = self._false_detections(state)
+        names = scenario.problem.state.ids or (world.in_turn > 1 and [*map(str, seen)])
+        names = names and [*names, *(f"false {scan}.{n}" for n in range(len(false)))]
+        seen = np.append(seen[due], len(x) + np.arange(len(false)))
+        seen = random.permutation(seen) if world.shuffle else seen
+        times = np.append(self._held_at, np.full(len(false), state.time))
+        faults = world.ghosts, world.jumps, world.drivers_seen, world.hidden, world.in_turn > 1
+        blind = world.positions_only or world.herd != "model" or any(faults)
+        limited = scenario.problem.limits.max_acceleration
+        state = State(
+            np.vstack([x, false])[seen],
+            state.drivers,
+            None if blind else v[seen],
+            state.time,
+            ids=[names[i] for i in seen] if names else None,
+            driver_velocities=state.driver_velocities if limited else None,
+            measured_at=times[seen] if world.repeat_fixes == "timed" else None,
+        )
+        globe = scenario.problem.globe
+        return globe.curved_state(state) if globe else state
+
+    def _faulty(self, time: float) -> bool:
+        start, end = self._scenario.simulation.fault_times
+        return start <= time - self._scenario.problem.state.time + 1e-9 < end
+
+    def _false_detections(self, state: State) -> Array:
+        world, problem, random = (
+            self._scenario.simulation,
+            self._scenario.problem.flat,
+            self._random,
+        )
+        drivers = state.drivers[: world.drivers_seen]
+        false = drivers + random.normal(0.0, world.measurement_noise, drivers.shape)
+        if not world.ghosts:
+            return false
+        places = np.vstack([problem.state.evaders, problem.state.drivers, problem.target.points])
+        room, arena = 3 * problem.scales.reach, problem.limits.arena
+        box = (arena.min, arena.max) if arena else (places.min(0) - room, places.max(0) + room)
+        ghosts = random.uniform(box[0], box[1], (random.poisson(world.ghosts), state.dimension))
+        return np.vstack([false, ghosts])
