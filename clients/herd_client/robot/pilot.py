@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 import herd_solver
 from herd_client.remote import RemoteController
 from herd_client.robot.orders import STEP, Orders
-from herd_solver import Controller, Problem, ProblemError, Settings, Solution, State
+from herd_client.robot.servo import Servo, flat
+from herd_solver import Controller, Horizon, Problem, ProblemError, Settings, Solution, State
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array
 
@@ -60,7 +61,12 @@ class Pilot:
             raise ProblemError("dimension", f"provided {dimension}, expected 2 or 3")
         self._shape = checks.integer("drivers", drivers, 1), dimension
         self._patience = None if patience is None else checks.positive("patience", patience)
-        self._orders = Orders(*self._shape)
+        self._orders, self._servo = Orders(*self._shape), Servo(*self._shape)
+        self._origin: State | None = None
+        """What the plan that is being followed was made from."""
+        self._read: float | None = None
+        self._jumps, self._jump = 0, ""
+        """How often the clock has jumped, and until the next plan, how."""
         self._newest: Problem | None = None
         self._asked = self._due = -math.inf
         """The times of the last measurement that was planned from, and of the next to be."""
@@ -68,6 +74,9 @@ class Pilot:
         self._trouble = "the first is on its way"
         self._waits: deque[float] = deque(maxlen=_REMEMBERED)
         self._limits = controller.limits, controller.limits, self.clock()
+        self._most_acceleration: float | None = None
+        self._zones_at = self._moved_to = self.clock()
+        """The times at which the newest problem, and the controller, have their moving zones."""
         self._closed, self._news = False, threading.Condition()
         self._thread = threading.Thread(target=self._keep_planning, name="herd-mpc", daemon=True)
         self._thread.start()
@@ -80,33 +89,55 @@ class Pilot:
         *,
         time: float | None = None,
         ids: Iterable[str | int] | None = None,
+        measured_at: ArrayLike | None = None,
     ) -> None:
         """Where everyone was at `time`, or is now. One older than the newest is ignored."""
-        now, c = self.clock(), self.controller
-        state = State(evaders, drivers, velocities, now if time is None else time, ids=ids)
+        now, c = self._now(), self.controller
+        time = now if time is None else time
+        state = State(evaders, drivers, velocities, time, ids=ids, measured_at=measured_at)
         if state.drivers.shape != self._shape:
             reason = f"provided the shape {state.drivers.shape}, expected {self._shape}"
             raise ProblemError("state.drivers", reason)
         problem = Problem(state, c.target, c.horizon, c.model, c.cost, c.limits, c.frame)
-        if state.time > now + problem.horizon.tau:
-            reason = f"is {state.time - now:.3g} s ahead of the pilot's clock: are they the same?"
+        with self._news:
+            for driver, place in enumerate(state.drivers):
+                self.locate(driver, place, time=state.time)
+            if self._newest is None or state.time > self._newest.state.time:
+                self._newest, self._most_acceleration = problem, problem.limits.max_acceleration
+                self._zones_at = self._moved_to if c.limits is self._limits[1] else now
+                self._news.notify()
+
+    def locate(self, driver: int, position: ArrayLike, *, time: float | None = None) -> None:
+        """Where the driver of that index was at `time`, or is now. Call it as often as you know."""
+        now, place = self._now(), checks.array("position", position, "d")
+        checks.same_dimension("position", place, self._shape[1])
+        if checks.integer("driver", driver, 0) >= self._shape[0]:
+            raise ProblemError("driver", f"provided {driver}, expected below {self._shape[0]}")
+        time = now if time is None else checks.number("state.time", time)
+        if time > now + self._tau:
+            reason = f"is {time - now:.3g} s ahead of the pilot's clock: are they the same?"
             raise ProblemError("state.time", reason)
         with self._news:
-            if self._newest is None or state.time > self._newest.state.time:
-                self._newest = problem
-                self._news.notify()
+            self._servo.locate(driver, place, time)
 
     def command(self) -> Command:
         """The drivers' velocities for now."""
         with self._news:
-            now = self.clock()
-            most = self._newest.limits.max_acceleration if self._newest else None
+            now, problem, servo = self._now(), self._newest, self._servo
+            most = self._most_acceleration
             if (reason := self._reason_to_brake(now)) and self._braked is None:
                 self._braked = now
-                self._orders.brake(now, most)
+                self._orders.brake(now, self._orders.at(now, False), most)
             if self._braked is not None:
-                reason = reason or f"There is no plan: {self._trouble}."
-            return Command(self._orders.give(now, most), reason)
+                reason = self._jump + (reason or f"There is no plan: {self._trouble}.")
+            if self._closed or problem is None or servo.age(now) > self._oldest:
+                return Command(servo.stop(now, most), reason)
+            reference = None
+            if self._braked is None and (origin := self._origin):
+                reference = flat(problem, origin.drivers) + self._orders.moves(origin.time, now)
+            limits = problem.flat.limits.after(now - self._zones_at)
+            wanted = self._orders.at(now, bool(most))
+            return Command(servo.steer(now, wanted, reference, problem, limits), reason)
 
     @property
     def delay(self) -> float | None:
@@ -127,13 +158,39 @@ class Pilot:
     def __exit__(self, *error: object) -> None:
         self.close()
 
+    @property
+    def _tau(self) -> float:
+        return checks.built("horizon", Horizon, self.controller.horizon).tau
+
+    @property
+    def _oldest(self) -> float:
+        return self._patience or _PATIENCE * self._tau
+
+    def _now(self) -> float:
+        """The clock. Nothing that was timed before a jump of it holds any longer."""
+        with self._news:
+            now, last, tau = self.clock(), self._read, self._tau
+            self._read = now
+            if last is None or -STEP <= now - last <= max(_PLAN_LIFE * tau, self._oldest):
+                return now
+            way = "back," if now < last else "on, or has gone unread for that long,"
+            self._jump = (
+                f"The clock has jumped {abs(now - last):.3g} s {way} so planning starts afresh. "
+            )
+            self._jumps, self._orders = self._jumps + 1, Orders(*self._shape)
+            self._newest = self.solution = None
+            self._asked, self._braked, self._due = -math.inf, -math.inf, now + tau / 2
+            self._limits = *self._limits[:2], self._limits[2] + min(now - last, 0.0)
+            self._servo.restart()
+            return now
+
     def _reason_to_brake(self, now: float) -> str | None:
         if self._closed:
             return "The pilot is closed."
         if self._newest is None:
             return "Nothing has been measured yet."
         tau, age = self._newest.horizon.tau, now - self._newest.state.time
-        if age > (self._patience or _PATIENCE * tau):
+        if age > self._oldest:
             return f"The newest measurement is {age:.2f} s old."
         plan = self.solution.plan if self.solution else None
         if plan and now - plan.start_time > min(_PLAN_LIFE * tau, plan.duration):
@@ -143,14 +200,17 @@ class Pilot:
     def _keep_planning(self) -> None:
         if not isinstance(self.controller, RemoteController):
             herd_solver.warm_up(self.controller.settings.method, dimensions=self._shape[1:])
-        while problem := self._next_problem():
+        jumps = 0
+        while task := self._next_problem():
+            if jumps != (jumps := task[1]):
+                self.controller.reset()
             try:
-                self._plan(problem)
+                self._plan(*task)
             except Exception as error:  # The thread has to live on, and the robot to hear why.
                 log.exception("planning failed")
                 self._trouble = f"{type(error).__name__}: {error}"
 
-    def _next_problem(self) -> Problem | None:
+    def _next_problem(self) -> tuple[Problem, int] | None:
         def is_due() -> bool:
             time = self._newest.state.time if self._newest else -math.inf
             return self._closed or (time > self._asked and time >= self._due)
@@ -161,9 +221,9 @@ class Pilot:
                 return None
             self._asked = self._newest.state.time
             self._due = self._asked + 0.95 * self._newest.horizon.tau
-            return self._newest
+            return self._newest, self._jumps
 
-    def _plan(self, problem: Problem) -> None:
+    def _plan(self, problem: Problem, jumps: int) -> None:
         """The answer starts when it is expected. Until then the drivers keep to their orders."""
         controller, state, tau = self.controller, problem.state, problem.horizon.tau
         settings = checks.built("solver", Settings, controller.settings)
@@ -171,11 +231,15 @@ class Pilot:
         controller.settings = replace(settings, deadline_ms=deadline_ms)
         self._move_zones(problem)
         with self._news:
-            asked = self.clock()
+            asked = self._now()
+            if jumps != self._jumps:
+                return
             committed = self._orders.between(state.time, asked + (self.delay or tau))
         solution = controller.step(state, committed)
         with self._news:
-            now = self.clock()
+            now = self._now()
+            if jumps != self._jumps:
+                return
             if "offline" in solution.stats:
                 self._trouble = str(solution.fallback_reason).partition(": ")[2].rstrip(".")
                 return
@@ -185,6 +249,7 @@ class Pilot:
                 self._trouble, self._due = f"an answer came late, after {now - asked:.2f} s", asked
                 return
             self._orders.follow(solution.plan, committed)
+            self._origin, self._jump = state, ""
             self.solution, self._braked, self._trouble = solution, None, "the next is on its way"
 
     def _move_zones(self, problem: Problem) -> None:
@@ -195,3 +260,4 @@ class Pilot:
         moved = Problem(*parts, given, problem.frame).limits_after(problem.state.time - since)
         if self.controller.limits is found:  # Unless the caller has just set others.
             self.controller.limits, self._limits = moved, (given, moved, since)
+            self._moved_to = problem.state.time

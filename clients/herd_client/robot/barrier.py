@@ -1,0 +1,96 @@
+"""The last word on an order: no driver closes on a limit faster than it could still stop."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import shapely
+
+from herd_solver import Ball, Limits
+from herd_solver.problem.checks import Array
+
+_BRAKING = 0.8
+"""Of `max_acceleration`. The rest is for the noise in a position."""
+
+_GRAZING = 0.3
+"""The least share of that which counts against an edge. In a corner, a driver brakes straight."""
+
+_CREEP = 0.15
+"""Seconds, in which the last of a gap may be closed."""
+
+_RETREAT = 0.1
+"""Of the top speed, from a limit that is broken. Any faster, and it would break the next."""
+
+_ROUNDS = 12
+"""Of projections, which settle a corner between limits."""
+
+Gaps = tuple[Array, Array, Array]
+"""To some edges: the distances, the directions away from them, and how fast each comes nearer."""
+
+
+def barred(orders: Array, places: Array, velocities: Array, lags: Array, limits: Limits) -> Array:
+    """The velocities over the ground that are nearest to `orders`, and safe.
+
+    Another driver may stop dead at any time, so its moving away is not counted on.
+    """
+    braking, safe = _BRAKING * (limits.max_acceleration or math.inf), orders.copy()
+    retreat = _RETREAT * (limits.max_speed or math.inf)
+    for j, place in enumerate(places):
+        found = [*_to_zones(place, limits)]
+        edges = sum(len(gaps) for gaps, _, _ in found)
+        if limits.separation:
+            others = np.arange(len(places)) != j
+            gaps, away = _from(places[others], place)
+            coming = np.maximum((velocities[others] * away).sum(axis=1), 0.0)
+            gaps -= limits.separation
+            its_way = coming * (lags[others] + _CREEP + coming / (2 * braking))
+            gaps -= np.minimum(its_way, np.maximum(gaps, 0.0))  # It stops, and does not flee.
+            found.append((gaps, away, 0 * gaps))
+        if not found:
+            break
+        gaps, away, coming = map(np.concatenate, zip(*found, strict=True))
+        gaps = gaps + lags[j] * np.minimum(away @ velocities[j] - coming, 0.0)
+        squarely = -away @ velocities[j] / (np.linalg.norm(velocities[j]) + 1e-12)
+        shares = np.where(np.arange(len(gaps)) < edges, np.maximum(squarely, _GRAZING), 1.0)
+        # The speed from which a reaction and then full braking just use the gap up.
+        room = np.sqrt(_CREEP**2 + 2 * np.maximum(gaps, 0.0) / (shares * braking))
+        least = coming + np.minimum(-2 * gaps / (room + _CREEP), retreat)
+        for _ in range(_ROUNDS):
+            worst = np.argmax(shortfalls := least - away @ safe[j])
+            if shortfalls[worst] <= 0:
+                break
+            safe[j] += shortfalls[worst] * away[worst]
+    return safe
+
+
+def _to_zones(place: Array, limits: Limits) -> Iterator[Gaps]:
+    for zone in limits.zones_for("drivers"):
+        if isinstance(zone, Ball):
+            gaps, away = _from(zone.center[None], place)
+            gaps -= zone.radius
+        else:
+            gaps, away = _from_outline(zone.vertices, place, inside=False)
+        yield gaps, away, 0 * gaps if zone.velocity is None else away @ zone.velocity
+    if (arena := limits.arena) is not None:
+        if arena.vertices is None:
+            gaps = np.append(place - arena.min, arena.max - place)
+            away = np.vstack([np.eye(len(place)), -np.eye(len(place))])
+        else:
+            gaps, away = _from_outline(arena.vertices, place, inside=True)
+        yield gaps, away, 0 * gaps
+
+
+def _from_outline(vertices: Array, place: Array, inside: bool) -> tuple[Array, Array]:
+    """From each edge. From the wrong side, the way back is over the nearest."""
+    edges = np.roll(vertices, -1, axis=0) - vertices
+    along = ((place - vertices) * edges).sum(axis=1) / (edges**2).sum(axis=1)
+    gaps, away = _from(vertices + along.clip(0, 1)[:, None] * edges, place)
+    if shapely.contains_xy(shapely.Polygon(vertices), *place) != inside:
+        nearest = gaps.argmin()
+        gaps[nearest], away[nearest] = -gaps[nearest], -away[nearest]
+    return gaps, away
+
+
+def _from(points: Array, place: Array) -> tuple[Array, Array]:
+    gaps = np.linalg.norm(place - points, axis=1)
+    return gaps, (place - points) / np.maximum(gaps, 1e-12)[:, None]

@@ -1,0 +1,138 @@
+"""The position loop: from where the drivers really are, the orders that keep them to the plan."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from herd_client.robot.barrier import barred
+from herd_solver import Control, Limits, Problem
+from herd_solver.estimation.following import Following
+from herd_solver.problem.checks import Array
+
+_GAIN = 1.0
+"""Per second."""
+
+_INTERVAL, _KEPT = 0.25, 0.96
+"""Seconds over which a driver's motion stands out from the noise in its position, and the share of
+what is known of it that outlasts each."""
+
+_TICKS = 1000
+"""That are remembered, for fixes that come late."""
+
+
+class _Tick(NamedTuple):
+    time: float
+    orders: Array
+    """From then on."""
+    travelled: Array
+    """Until then, by dead reckoning."""
+
+
+class Servo:
+    """Places come in the caller's frame, and are turned to metres by the newest problem's globe."""
+
+    def __init__(self, drivers: int, dimension: int) -> None:
+        self.orders = np.zeros((drivers, dimension))
+        """The last that were given."""
+        self._following, self._moving = Following.first(self.orders), self.orders
+        self._ticks: deque[_Tick] = deque(maxlen=_TICKS)
+        self._fixes, self._fixed_at = self.orders.copy(), np.full(drivers, -np.inf)
+        self._since: tuple[float, Array] | None = None
+
+    def locate(self, driver: int, place: Array, time: float) -> None:
+        if time >= self._fixed_at[driver]:
+            self._fixes[driver], self._fixed_at[driver] = place, time
+
+    def age(self, now: float) -> float:
+        """Of the oldest of the drivers' fixes."""
+        return float(now - self._fixed_at.min())
+
+    def restart(self) -> None:
+        """On another clock."""
+        self._fixed_at[:], self._since = -np.inf, None
+        self._ticks.clear()
+
+    def stop(self, now: float, max_acceleration: float | None) -> Array:
+        """In a straight line, with no regard for where the drivers are."""
+        self._since = None
+        return self._give(now, 0 * self.orders, max_acceleration, self._moving * 0)
+
+    def steer(
+        self, now: float, wanted: Array, reference: Array | None, problem: Problem, limits: Limits
+    ) -> Array:
+        """To the velocities `wanted`, and to the places `reference` if there are any."""
+        scales = problem.horizon.tau, problem.scales.reach
+        self._learn(problem)
+        lags, drift = self._following.lag(*scales), self._following.drift(*scales)
+        alive = ~self._following.dead[:, None]
+        elapsed = now - self._ticks[-1].time if self._ticks else 0.0
+        share = -np.expm1(-elapsed / np.maximum(lags, 1e-9))[:, None]
+        moving = alive * (self._moving + share * (self.orders + drift - self._moving))
+
+        places = self._places(problem, now - elapsed) + elapsed * moving
+        if reference is not None:  # Held to the plan with its lag, a driver would overshoot.
+            wanted = wanted + alive * _GAIN * (reference - places - lags[:, None] * moving)
+        # Eased first, so that the acceleration goes to braking before it goes to anything else.
+        wanted = _capped(wanted - drift, limits.max_speed)
+        wanted = self._eased(wanted, elapsed, limits.max_acceleration) + drift
+        safe = np.where(alive, barred(wanted, places, moving, lags, limits), wanted)
+        return self._give(
+            now, _capped(safe - drift, limits.max_speed), limits.max_acceleration, moving
+        )
+
+    def _give(self, now: float, wanted: Array, most: float | None, moving: Array) -> Array:
+        last = self._ticks[-1] if self._ticks else _Tick(now, self.orders, 0 * self.orders)
+        elapsed = max(now - last.time, 1e-9)
+        self.orders = self._eased(wanted, elapsed, most)
+        self._moving = moving
+        self._ticks.append(_Tick(now, self.orders, last.travelled + elapsed * moving))
+        return self.orders.copy()
+
+    def _eased(self, wanted: Array, elapsed: float, most: float | None) -> Array:
+        tick = Control(0, max(elapsed, 1e-9), [wanted])
+        return np.array(tick.eased(self.orders, most).velocities[0])
+
+    def _places(self, problem: Problem, time: float) -> Array:
+        """The fixes, moved on or back to that time."""
+        fixes = flat(problem, self._fixes)
+        if not self._ticks:
+            return fixes
+        then = [self._travelled(at)[j] for j, at in enumerate(self._fixed_at)]
+        return fixes + self._travelled(time) - then  # type: ignore[no-any-return]
+
+    def _travelled(self, time: float) -> Array:
+        later = self._ticks[-1]
+        if time >= later.time:
+            return later.travelled + (time - later.time) * self._moving
+        for tick in reversed(self._ticks):
+            if tick.time <= time:
+                share = (time - tick.time) / max(later.time - tick.time, 1e-9)
+                return tick.travelled + share * (later.travelled - tick.travelled)
+            later = tick
+        return later.travelled
+
+    def _learn(self, problem: Problem) -> None:
+        time, globe = float(self._fixed_at.min()), problem.globe
+        if not self._ticks or (self._since and time < self._since[0] + _INTERVAL):
+            return
+        places = self._places(problem, time)
+        if self._since:
+            (then, before), times = self._since, np.linspace(self._since[0], time, 21)
+            ticks = np.searchsorted(
+                [tick.time for tick in self._ticks], (times[1:] + times[:-1]) / 2
+            )
+            given = [self._ticks[max(n - 1, 0)].orders for n in ticks]
+            orders, moves = Control(then, times[1] - then, given), places - flat(problem, before)
+            scales = problem.horizon.tau, problem.scales.reach
+            self._following = self._following.after(orders, moves, *scales, _KEPT)
+        self._since = time, globe.curved(places) if globe else places
+
+
+def flat(problem: Problem, places: Array) -> Array:
+    return problem.globe.flat("state.drivers", places) if problem.globe else places.copy()
+
+
+def _capped(velocities: Array, most: float | None) -> Array:
+    speeds = np.linalg.norm(velocities, axis=1, keepdims=True)
+    return velocities if most is None else velocities * most / np.maximum(speeds, most)
