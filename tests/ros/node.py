@@ -1,5 +1,6 @@
 """`herd-mpc ros` in one process, and a field in this one. `run` starts this, on loopback alone."""
 
+import contextlib
 import json
 import signal
 import socket
@@ -10,8 +11,17 @@ import numpy as np
 import pytest
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from geometry_msgs.msg import Point, PointStamped, Pose, PoseArray, PoseStamped, TwistStamped
+from geometry_msgs.msg import (
+    Point,
+    PointStamped,
+    Pose,
+    PoseArray,
+    PoseStamped,
+    Quaternion,
+    TwistStamped,
+)
 from nav_msgs.msg import Path
+from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Header
 
 from herd_solver import Model, State
@@ -33,6 +43,8 @@ class Field:
     def __init__(self):
         self.node, self.heard = rclpy.create_node("field", namespace="farm"), {}
         self.state, self.frame = State(**SCENARIO["state"]), "map"
+        self.skew, self.yaw, self.extra = 0, 0.0, []
+        """Of the drivers' stamps, in seconds; their heading; and more evaders."""
         topics = {"target": PointStamped, "/diagnostics": DiagnosticArray}
         for n in 1, 2:
             topics |= {f"driver_{n}/cmd_vel": TwistStamped, f"driver_{n}/path": Path}
@@ -56,8 +68,10 @@ class Field:
                 rclpy.spin_once(self.node, timeout_sec=left)
             if sensor:
                 for publisher, y in zip(self.drivers, self.state.drivers, strict=True):
-                    publisher.publish(PoseStamped(header=self.header(), pose=pose(y)))
-                poses = [pose(x) for x in self.state.evaders]
+                    message = PoseStamped(header=self.header(), pose=pose(y, self.yaw))
+                    message.header.stamp.sec += self.skew
+                    publisher.publish(message)
+                poses = [pose(x) for x in (*self.state.evaders, *self.extra)]
                 self.evaders.publish(PoseArray(header=self.header(), poses=poses))
             x, v, y = (a[-1] for a in oracle.rollout(self.state, self.u[None], TICK, Model()))
             self.state = State(x, y, v)
@@ -68,7 +82,8 @@ class Field:
     @property
     def u(self):
         twists = (self.heard.get(f"driver_{n}/cmd_vel", TwistStamped()).twist for n in (1, 2))
-        return np.array([[twist.linear.x, twist.linear.y] for twist in twists])
+        cos, sin = np.cos(self.yaw), np.sin(self.yaw)
+        return np.array([[t.linear.x, t.linear.y] for t in twists]) @ [[cos, sin], [-sin, cos]]
 
     @property
     def status(self):
@@ -80,34 +95,91 @@ class Field:
         return np.linalg.norm(self.state.evaders.mean(axis=0) - place) < 0.08
 
 
-def pose(place):
-    return Pose(position=Point(x=float(place[0]), y=float(place[1])))
+def pose(place, yaw=0.0):
+    turned = Quaternion(z=float(np.sin(yaw / 2)), w=float(np.cos(yaw / 2)))
+    return Pose(position=Point(x=float(place[0]), y=float(place[1])), orientation=turned)
 
 
-def test_the_node_guides_the_herd_follows_a_new_goal_and_brakes(tmp_path):
+@contextlib.contextmanager
+def running(folder, *parameters):
     assert [name for _, name in socket.if_nameindex() if name.startswith(("eth", "en"))] == []
-    (tmp_path / "field.json").write_text(json.dumps(SCENARIO))
-    command = [*HERD_MPC, "ros", tmp_path / "field.json", "--ros-args", "-r", "__ns:=/farm"]
+    (folder / "field.json").write_text(json.dumps(SCENARIO))
+    command = [*HERD_MPC, "ros", folder / "field.json", "--ros-args", "-r", "__ns:=/farm"]
     rclpy.init()
-    with subprocess.Popen(command) as node:
+    with subprocess.Popen(command + [word for p in parameters for word in ("-p", p)]) as node:
         try:
-            field = Field()
-            field.run(lambda: "Nothing has been measured" in field.status.message, sensor=False)
-            field.run(lambda: field.heard.get("driver_1/path", Path()).poses, 120)
-            first = field.heard["driver_1/path"].poses[0].pose.position
-            assert np.linalg.norm(field.state.drivers[0] - [first.x, first.y]) < 0.3
-            field.run(lambda: field.is_at([0.5, 0.5]))
-            assert field.status.level != DiagnosticStatus.ERROR
-
-            field.goal.publish(PoseStamped(header=field.header(), pose=pose([1.2, 0.2])))
-            field.run(lambda: field.heard["target"].point.x == 1.2 and field.is_at([1.2, 0.2]))
-
-            field.frame = "camera"
-            field.run(lambda: field.status.level == DiagnosticStatus.ERROR and not field.u.any(), 5)
-            assert "The newest measurement is" in field.status.message
-            assert "provided 'camera', expected 'map'" in field.status.message
-            node.send_signal(signal.SIGINT)
-            assert node.wait(10) == 0
+            yield node, Field()
         finally:
             node.kill()
             rclpy.shutdown()
+
+
+def test_the_node_guides_the_herd_follows_a_new_goal_and_brakes(tmp_path):
+    with running(tmp_path) as (node, field):
+        field.run(lambda: "Nothing has been measured" in field.status.message, sensor=False)
+        field.run(lambda: field.heard.get("driver_1/path", Path()).poses, 120)
+        first = field.heard["driver_1/path"].poses[0].pose.position
+        assert np.linalg.norm(field.state.drivers[0] - [first.x, first.y]) < 0.3
+        field.run(lambda: field.is_at([0.5, 0.5]))
+        assert field.status.level != DiagnosticStatus.ERROR
+
+        field.goal.publish(PoseStamped(header=Header(frame_id="odom"), pose=pose([9, 9])))
+        field.run(lambda: "goal_pose was refused" in field.status.message, 3)
+        field.goal.publish(PoseStamped(header=field.header(), pose=pose([1.2, 0.2])))
+        field.run(lambda: field.heard["target"].point.x == 1.2 and field.is_at([1.2, 0.2]))
+
+        field.frame = "camera"
+        field.run(lambda: field.status.level == DiagnosticStatus.ERROR and not field.u.any(), 5)
+        assert "The newest measurement is" in field.status.message
+        assert "provided 'camera', expected 'map'" in field.status.message
+        node.send_signal(signal.SIGINT)
+        assert node.wait(10) == 0
+
+
+def test_it_guides_in_the_bodys_frame_at_a_whole_rate_and_past_a_nan(tmp_path):
+    with running(tmp_path, "body_frame:=true", "rate:=50") as (_, field):
+        field.yaw, field.extra = 2.0, [[np.nan, 0]]
+        field.run(lambda: field.is_at([0.5, 0.5]), 120)
+        assert field.heard["driver_2/cmd_vel"].header.frame_id == "driver_2/base_link"
+
+
+def test_stamps_from_the_future_stop_the_drivers(tmp_path):
+    with running(tmp_path) as (_, field):
+        field.run(lambda: np.abs(field.u).max() > 0.5, 120)
+        field.skew = 5
+        field.run(lambda: field.status.level == DiagnosticStatus.ERROR and not field.u.any(), 2)
+        assert "5 s ahead of the node's clock" in field.status.message
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_it_leaves_no_driver_moving(tmp_path, number):
+    with running(tmp_path) as (node, field):
+        field.run(lambda: np.abs(field.u).max() > 1, 120)
+        node.send_signal(number)
+        field.run(lambda: node.poll() is not None, 10)
+        assert node.returncode == 0
+        assert not field.u.any()
+
+
+def test_on_simulated_time_it_refuses_the_wall_clock_and_survives_a_reset(tmp_path):
+    with running(tmp_path, "use_sim_time:=true") as (_, field):
+        clock, now = field.node.create_publisher(Clock, "/clock", 1), [100.0]
+
+        def stamp():
+            return rclpy.time.Time(seconds=now[0]).to_msg()
+
+        def run(until, seconds):
+            def tick():
+                now[0] += TICK
+                clock.publish(Clock(clock=stamp()))
+                return until()
+
+            field.run(tick, seconds)
+
+        run(lambda: "use_sim_time" in field.status.message, 60)
+        assert not field.u.any()
+        field.header = lambda: Header(stamp=stamp(), frame_id="map")
+        run(lambda: np.abs(field.u).max() > 0.5, 60)
+        now[0] -= 30
+        run(lambda: "The clock has jumped" in field.status.message, 3)
+        run(lambda: field.is_at([0.5, 0.5]), 30)

@@ -1,6 +1,9 @@
 """A ROS 2 node around a `Pilot`, in standard messages. rclpy comes from the user's own ROS 2."""
 
 import contextlib
+import signal
+import threading
+import time as wall
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,20 +12,32 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import Point, PointStamped, PoseArray, PoseStamped, TwistStamped, Vector3
 from nav_msgs.msg import Path
+from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
+from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time
 from std_msgs.msg import Header
 
 from herd_client.client import Client
 from herd_client.robot.pilot import Command, Pilot
 from herd_client.simulation.scenario import Scenario
-from herd_solver import Ball, Polygon, ProblemError, Solution, Status, Target
+from herd_solver import Ball, Control, Limits, Polygon, ProblemError, Solution, Status, Target
+from herd_solver.problem import checks
 from herd_solver.problem.checks import Array
 
 _PATH_POSES = 100
 _REPORTS_A_SECOND = 4.0
+
+_REPORTED = 2.0
+"""Seconds for which a refusal stays in the diagnostics."""
+
+_STALEST = 10
+"""In τ. An older stamp is of another clock."""
+
+_LAST_ZEROS = 5
+"""So that a lost message does not leave a vehicle moving."""
 
 
 class HerdNode(Node):  # type: ignore[misc]
@@ -33,11 +48,16 @@ class HerdNode(Node):  # type: ignore[misc]
             raise ProblemError("frame", "expected plane: the poses of ROS are in metres")
         super().__init__("herd_mpc")
         self._frame = self.declare_parameter("frame_id", "map").value
-        rate = self.declare_parameter("rate", 30.0).value
+        self._in_body = self.declare_parameter("body_frame", False).value
+        rate = self.declare_parameter("rate", 30.0, ParameterDescriptor(dynamic_typing=True)).value
+        self._period = 1 / checks.positive("rate", rate)
         count, self._axes = scenario.problem.state.drivers.shape
         self._start: float | None = None
         self._drivers: dict[int, tuple[float, Array]] = {}
-        self._refusal: str | None = None
+        self._braked: str | None = None
+        """Why, at any time since the last report."""
+        self._headings = np.zeros(count)
+        self._refusals: dict[str, tuple[float, str]] = {}
         self._first_time, self._tau = scenario.problem.state.time, scenario.problem.horizon.tau
         self._last = Command(np.zeros((count, self._axes)), "Starting.")
         self.pilot = Pilot(
@@ -55,7 +75,7 @@ class HerdNode(Node):  # type: ignore[misc]
         self._paths = [self.create_publisher(Path, f"{name}/path", 1) for name in names]
         self._target = self.create_publisher(PointStamped, "target", 1)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self.create_timer(1 / rate, self._tick)
+        self.create_timer(self._period, self._tick)
         self.create_timer(1 / _REPORTS_A_SECOND, self._report)
 
     def _now(self) -> float:
@@ -66,35 +86,45 @@ class HerdNode(Node):  # type: ignore[misc]
         self._start = self._start or self.get_clock().now().nanoseconds / 1e9
         return float(self._first_time + time.nanoseconds / 1e9 - self._start)
 
-    def _taken(self, message: Any) -> float:
+    def _taken(self, message: Any, timely: bool = True) -> float:
         if message.header.frame_id not in ("", self._frame):
             reason = f"provided {message.header.frame_id!r}, expected {self._frame!r}"
             raise ProblemError("frame_id", reason)
         stamp = Time.from_msg(message.header.stamp)
-        return self._on_our_clock(stamp) if stamp.nanoseconds else self._now()
+        now = self._now()
+        time = self._on_our_clock(stamp) if stamp.nanoseconds else now
+        if timely and not -_STALEST * self._tau < time - now < self._tau / 2:
+            way = "ahead of" if time > now else "behind"
+            reason = f"is {abs(time - now):.3g} s {way} the node's clock: do both use_sim_time?"
+            raise ProblemError("stamp", reason)
+        return time
 
     def _position(self, pose: Any) -> Array:
         return np.array([pose.position.x, pose.position.y, pose.position.z][: self._axes])
 
     def _on_driver(self, n: int, message: Any) -> None:
-        with self._noting_refusals():
-            self._drivers[n] = self._taken(message), self._position(message.pose)
+        with self._noting_refusals(f"driver_{n + 1}/pose"):
+            time, position = self._taken(message), self._position(message.pose)
+            heading = _heading(message.pose.orientation) if self._in_body else 0.0
+            self.pilot.locate(n, position, time=time)
+            self._drivers[n], self._headings[n] = (time, position), heading
 
     def _on_evaders(self, message: Any) -> None:
-        with self._noting_refusals():
+        """One that is not finite is missing."""
+        with self._noting_refusals("evaders"):
             time, drivers = self._taken(message), []
             for n, velocity in enumerate(self._last.velocities):
                 then, position = self._drivers.get(n, (-np.inf, velocity))
-                if time - then > self._tau / 2:
+                if time - then > self._tau / 2 or then > self._now() + self._tau / 2:
                     raise ProblemError(f"driver_{n + 1}/pose", "has not been heard lately")
                 drivers.append(position + (time - then) * velocity)
-            self.pilot.measure([self._position(pose) for pose in message.poses], drivers, time=time)
-            self._refusal = None
+            places = map(self._position, message.poses)
+            self.pilot.measure([x for x in places if np.isfinite(x).all()], drivers, time=time)
 
     def _on_goal(self, message: Any) -> None:
         """A region moves there as a whole."""
-        with self._noting_refusals():
-            time, place = self._taken(message), self._position(message.pose)
+        with self._noting_refusals("goal_pose"):
+            time, place = self._taken(message, timely=False), self._position(message.pose)
             old = Target.of(self.pilot.controller.target)
             if isinstance(old.region, Polygon):
                 self.pilot.controller.target = Polygon(old.region.vertices + place - old.at(time))
@@ -103,18 +133,39 @@ class HerdNode(Node):  # type: ignore[misc]
                 self.pilot.controller.target = Target.of(new)
 
     @contextlib.contextmanager
-    def _noting_refusals(self) -> Iterator[None]:
+    def _noting_refusals(self, topic: str) -> Iterator[None]:
         try:
             yield
         except ProblemError as error:
-            self._refusal = f"A message was refused: {error}."
+            self._refusals[topic] = wall.monotonic(), f"A message on {topic} was refused: {error}."
 
     def _tick(self) -> None:
-        self._last, header = self.pilot.command(), self._header()
-        for publisher, velocity in zip(self._velocities, self._last.velocities, strict=True):
-            message = TwistStamped(header=header)
+        self._last = self.pilot.command()
+        self._braked = self._braked or self._last.braking
+        self._publish(self._last.velocities)
+
+    def _publish(self, velocities: Array) -> None:
+        for n, publisher in enumerate(self._velocities):
+            message, velocity = TwistStamped(header=self._header()), velocities[n].copy()
+            if self._in_body:
+                turned = complex(*velocity[:2]) * np.exp(-1j * self._headings[n])
+                velocity[:2] = turned.real, turned.imag
+                message.header.frame_id = f"driver_{n + 1}/base_link"
             message.twist.linear = _xyz(Vector3, velocity)
             publisher.publish(message)
+
+    def stop(self) -> None:
+        """Brake the drivers to rest. This goes by the wall clock: a simulated one may stand."""
+        moving, limits = (
+            self._last.velocities,
+            checks.built("limits", Limits, self.pilot.controller.limits),
+        )
+        seconds = np.linalg.norm(moving, axis=1).max() / (limits.max_acceleration or np.inf)
+        zeros = np.zeros((int(seconds / self._period) + 1 + _LAST_ZEROS, *moving.shape))
+        braking = Control(0, self._period, zeros).eased(moving, limits.max_acceleration)
+        for velocities in braking.velocities:
+            self._publish(velocities)
+            wall.sleep(self._period)
 
     def _report(self) -> None:
         header, solution = self._header(), self.pilot.solution
@@ -144,12 +195,15 @@ class HerdNode(Node):  # type: ignore[misc]
             if solution.status != Status.CONVERGED or solution.warnings:
                 level = DiagnosticStatus.WARN
                 text = solution.fallback_reason or solution.warnings[0].message
-        if self._last.braking:
-            level, text = DiagnosticStatus.ERROR, f"Braking. {self._last.braking}"
+        now = wall.monotonic()
+        refusals = [why for then, why in self._refusals.values() if now - then < _REPORTED]
+        level = DiagnosticStatus.WARN if refusals else level
+        if braking := self._last.braking or self._braked:
+            level, text, self._braked = DiagnosticStatus.ERROR, f"Braking. {braking}", None
         return DiagnosticStatus(
             level=level,
             name=self.get_name(),
-            message=" ".join(filter(None, [text, self._refusal])),
+            message=" ".join([text, *refusals]),
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
 
@@ -157,13 +211,29 @@ class HerdNode(Node):  # type: ignore[misc]
         return Header(stamp=self.get_clock().now().to_msg(), frame_id=self._frame)
 
 
+def _heading(q: Any) -> float:
+    """The yaw of a quaternion."""
+    if not abs(np.linalg.norm([q.x, q.y, q.z, q.w]) - 1) < 0.01:
+        raise ProblemError("orientation", "expected a unit quaternion, for the body's frame")
+    return float(np.arctan2(2 * (q.w * q.z + q.x * q.y), 1 - 2 * (q.y**2 + q.z**2)))
+
+
 def _xyz(kind: Any, vector: Array) -> Any:
     return kind(**dict(zip("xyz", vector.tolist(), strict=False)))
 
 
 def spin(scenario: Scenario, client: Client | None, arguments: list[str]) -> None:
-    """Until Ctrl-C, or until ROS shuts down. `arguments` are those of ROS's own."""
-    rclpy.init(args=arguments)
+    """Until Ctrl-C or SIGTERM, and then the drivers brake. `arguments` are those of ROS's own."""
+    stopping = threading.Event()
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, lambda *_: stopping.set())
+    # Its own handlers would end the context before anything could be published.
+    rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     node = HerdNode(scenario, client)
-    with node.pilot, contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(node)
+    with node.pilot, contextlib.suppress(ExternalShutdownException):
+        try:
+            while not stopping.is_set():
+                rclpy.spin_once(node, timeout_sec=0.05)
+        finally:
+            if rclpy.ok():
+                node.stop()
