@@ -103,8 +103,8 @@ def _deadlines(service: Served) -> Rows:
 
 
 def _close_calls(service: Served) -> Rows:
-    """The paper's request, with deadlines around the time that IPOPT needs for it."""
-    for clients, deadline_ms in (2, 80), (2, 110), (2, 150), (4, 250):
+    """The paper's request, with deadlines that afford IPOPT only part of its herd."""
+    for clients, deadline_ms in (2, 80), (2, 150), (4, 250), (2, 500):
         yield _deadline_row(service, CONTROL, "ipopt", clients, deadline_ms, 100 // clients)
 
 

@@ -60,6 +60,8 @@ def fly(url, seed=1, longest=150.0):
                     seen = random.permutation(METRES * herd.x[random.random(25) > 0.05])
                     pilot.measure(random.normal(seen, 0.08), random.normal(y, 0.02), time=now)
 
+            for j, place in enumerate(random.normal(y, 0.02)):
+                pilot.locate(j, place, time=now)
             velocities, braking = pilot.command()
             orders = ({"cmd_v": np.append(velocity, 0)} for velocity in velocities)
             drones = [*map(physics.step, drones, orders, [TICK] * 3)]

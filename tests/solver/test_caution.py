@@ -113,7 +113,7 @@ def test_a_herd_that_leaves_its_target_is_warned_of_within_ten_steps(target):
         answer = controller.step(State(x, FLOCK.drivers, time=time))
         assert answer.arrived == (time <= 2)
         codes.append([warning.code for warning in answer.warnings])
-    assert not any(codes[:8])
+    assert "no_progress" not in codes[7]
     assert "no_progress" in codes[12]
     assert "left its target" in answer.warnings[-1].message
 

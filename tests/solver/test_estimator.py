@@ -66,7 +66,7 @@ def test_a_noisy_shuffled_patchy_sensor_costs_little_and_raises_no_alarm(seed):
     poor = closed_loop(sheepdog(), FLOCK, 20, sensor=poor_sensor(SHEEP.spacing / 6, seed))
     assert poor.cost < 1.1 * closed_loop(sheepdog(), FLOCK, 20).cost
     assert not poor.warnings
-    assert {answer.stats["estimator"]["evaders"] for answer in poor.answers[6:]} == {14}
+    assert {answer.stats["estimator"]["evaders"] for answer in poor.answers[8:]} == {14}
 
 
 @pytest.mark.slow

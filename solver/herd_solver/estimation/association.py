@@ -50,14 +50,17 @@ def associated(forecast: Forecast, predicted: Array, scan: Scan) -> Pairs:
         return np.array([places[state.ids[n]] for n in seen], np.intp), seen
 
     noise = GATE * np.sqrt(memory.lore.variances.sum() * (1 + old.missed))
-    gates = np.maximum(noise, problem.scales.reach + moves)
-    gates = gates if memory.lore.steps else np.full(len(old), _absurd(forecast, moves))
+    near, far = (np.maximum(noise, k * (problem.scales.reach + moves)) for k in (_LEAST_GATE, 1))
+    if not memory.lore.steps:
+        near = far = np.full(len(old), _absurd(forecast, moves))
     pairs: list[Pairs] = []
-    for kind in old.confirmed > 0, old.confirmed == 0:
-        rows = np.flatnonzero(kind & ~scan.repeated)
+    free, confirmed = ~scan.repeated, old.confirmed > 0
+    # In one wide round, a ghost beside the herd would shift each track on to its neighbour.
+    for kind, gates in (confirmed, near), (confirmed, far), (~confirmed, far):
+        rows = np.flatnonzero(kind & free)
         mine, its = _by_place(x[rows], measured[news], gates[rows], whole and not pairs)
         pairs.append((rows[mine], news[its]))
-        news = np.delete(news, its)
+        news, free[rows[mine]] = np.delete(news, its), False
     rows, seen = np.concatenate(pairs, axis=1)
     if whole and _QUORUM * len(rows) < min(np.count_nonzero(old.confirmed), scan.news.sum()):
         raise UnusableMemoryError("its evaders are not those of this state")
