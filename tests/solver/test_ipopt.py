@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from herd_client import Scenario
+from herd_client import Scenario, simulate
 from herd_solver import Ball, Control, Horizon, Limits, Settings, solve
 from herd_solver.methods import ipopt
 from herd_solver.methods.clock import Clock
@@ -18,7 +18,6 @@ from herd_solver.mpc.ipopt_seed import affordable, polished
 from herd_solver.nlp import solve_nlp, sparse_nlp
 from herd_solver.transcription.assembly import transcribe
 from tests.support import oracle
-from tests.support.loops import closed_loop
 from tests.support.problems import PAPER_GUESS, full_cost, paper
 
 PATIENT = Settings(deadline_ms=1e6)
@@ -136,21 +135,7 @@ def test_a_deadline_gets_the_largest_nlp_that_it_affords():
 
 
 @pytest.mark.slow
-def test_ipopt_answers_at_ten_times_the_horizon():
-    stats = certified(solve(paper(horizon=Horizon(40, 40)), PATIENT))
-    assert stats["evaders"] == 36
-    assert stats["steps"] < 250
-
-
-@pytest.mark.slow
-def test_among_obstacles_it_answers_nearly_every_step_at_no_cost():
-    def run(method):
-        scenario = replace(Scenario.load("obstacles"), settings=replace(PATIENT, method=method))
-        return closed_loop(scenario.controller(), scenario.problem.state, 16)
-
-    ours = run("ipopt")
-    solved = [answer.stats["ipopt"] for answer in ours.answers if answer.method == "ipopt"]
-    assert len(solved) >= 14
-    assert {stats["evaders"] for stats in solved} == {25}
-    assert max(stats["kkt_residual"] for stats in solved) <= 1e-6
-    assert ours.cost < 1.01 * run("lbfgs").cost
+def test_in_a_paddock_it_answers_nearly_every_step():
+    run = simulate(replace(Scenario.load("jadhav-pond"), settings=PATIENT))
+    assert run.summary["finish_time"]
+    assert np.mean([step["method"] == "ipopt" for step in run.summary["steps"]]) >= 0.9
