@@ -59,7 +59,7 @@ def updated(
         def gained(surprises: Array) -> Array:
             # What a few of the herd share is largely their own.
             shared = split(surprises * (hit * old.confirmed)[:, None])[1] / old.confirmed.mean()
-            change = along * herds[:, None] * shared
+            change: Array = along * herds[:, None] * shared
             change[rows] += gains[:, :, None] * (surprises[rows] - shared)[:, None]
             return change
 
