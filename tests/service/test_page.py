@@ -125,8 +125,11 @@ def test_everything_works_from_the_keyboard(page, service):
         page.locator(control).press(key)
     for _ in range(2):
         page.get_by_role("button", name="Add obstacle").press("Enter")
-    page.get_by_role("button", name="Obstacle 2").press("Delete")
-    expect(page.locator("#steps tr").first).to_contain_text("ipopt")
+    with page.expect_response(
+        lambda answer: '"ipopt"' in (answer.request.post_data or "")
+    ) as asked:
+        page.get_by_role("button", name="Obstacle 2").press("Delete")
+    assert asked.value.ok
 
     scenario = saved(page)
     problem = scenario.problem
