@@ -41,10 +41,11 @@ class Fleet:
         scales = tau, reach = problem.timing.tau, problem.scales.reach
         speed = limits.max_speed or reach / tau
         lag, drift = following.lag(*scales), following.drift(*scales)
-        warnings = _warnings(following, scales, speed)
+        scatter = following.scatter(*scales)
+        warnings = _warnings(lag, drift, scatter, following.dead, tau, speed)
         # If none moves, they are more likely switched off than dead, and need a plan to start by.
         alive = ~following.dead | following.dead.all()
-        margin = (_CORNERING * lag * speed + tau * following.scatter(*scales))[alive].max()
+        margin = (_CORNERING * lag * speed + tau * scatter)[alive].max()
         margin = min(float(margin), reach / 3) * (margin > _NOTABLE * reach / 2)
         if last_orders is None or (alive.all() and not lag.any() and not drift.any()):
             return cls(alive | True, 0 * drift, margin, problem, warnings)
@@ -78,15 +79,15 @@ class Fleet:
         return replace(plan, velocities=velocities)
 
 
-def _warnings(following: Following, scales: tuple[float, float], speed: float) -> list[Notice]:
-    faults, drifts = [], np.linalg.norm(following.drift(*scales), axis=1)
-    for j, (lag, scatter) in enumerate(
-        zip(following.lag(*scales), following.scatter(*scales), strict=True)
-    ):
-        ways = [f"lags its orders by {lag:.2g}"] * bool(lag >= scales[0] / 2)
+def _warnings(
+    lags: Array, drift: Array, scatters: Array, dead: NDArray[np.bool_], tau: float, speed: float
+) -> list[Notice]:
+    faults, drifts = [], np.linalg.norm(drift, axis=1)
+    for j, (lag, scatter) in enumerate(zip(lags, scatters, strict=True)):
+        ways = [f"lags its orders by {lag:.2g}"] * bool(lag >= tau / 2)
         ways += [f"drifts at {drifts[j]:.2g}"] * bool(drifts[j] > _NOTABLE * speed)
         ways += [f"strays from its orders by {scatter:.2g}"] * bool(scatter > 3 * _NOTABLE * speed)
-        if following.dead[j]:
+        if dead[j]:
             ways = ["does not move when it is told to, and is left out until it is seen to move"]
         faults += [f"state.drivers[{j}] {' and '.join(ways)}."] * bool(ways)
     return [Notice("driver", " ".join(faults))] if faults else []
