@@ -24,16 +24,22 @@ _RETREAT = 0.1
 _ROUNDS = 12
 """Of projections, which settle a corner between limits."""
 
+Herd = tuple[Array, Array]
+"""The evaders' places and velocities."""
+
 Gaps = tuple[Array, Array, Array]
 """To some edges: the distances, the directions away from them, and how fast each comes nearer."""
 
 
-def barred(orders: Array, places: Array, velocities: Array, lags: Array, limits: Limits) -> Array:
+def barred(
+    orders: Array, places: Array, velocities: Array, lags: Array, limits: Limits, herd: Herd
+) -> Array:
     """The velocities over the ground that are nearest to `orders`, and safe.
 
-    Another driver may stop dead at any time, so its moving away is not counted on.
+    Another driver may brake at any time, so its moving away counts only as far as that takes it.
     """
-    braking, safe = _BRAKING * (limits.max_acceleration or math.inf), orders.copy()
+    hardest, safe = limits.max_acceleration or math.inf, orders.copy()
+    braking = _BRAKING * hardest
     retreat = _RETREAT * (limits.max_speed or math.inf)
     for j, place in enumerate(places):
         found = [*_to_zones(place, limits)]
@@ -41,11 +47,16 @@ def barred(orders: Array, places: Array, velocities: Array, lags: Array, limits:
         if limits.separation:
             others = np.arange(len(places)) != j
             gaps, away = _from(places[others], place)
-            coming = np.maximum((velocities[others] * away).sum(axis=1), 0.0)
+            along = (velocities[others] * away).sum(axis=1)
+            coming, going = np.maximum(along, 0.0), np.minimum(along, 0.0)
             gaps -= limits.separation
             its_way = coming * (lags[others] + _CREEP + coming / (2 * braking))
             gaps -= np.minimum(its_way, np.maximum(gaps, 0.0))  # It stops, and does not flee.
-            found.append((gaps, away, 0 * gaps))
+            found.append((gaps + going**2 / (2 * hardest), away, 0 * gaps))
+        if limits.min_distance and len(herd[0]):  # A plan counts on them to yield.
+            gaps, away = _from(herd[0], place)
+            going = np.minimum((herd[1] * away).sum(axis=1), 0.0)
+            found.append((np.maximum(gaps - limits.min_distance, 0.0), away, going))
         if not found:
             break
         gaps, away, coming = map(np.concatenate, zip(*found, strict=True))

@@ -20,6 +20,10 @@ class Orders:
     def between(self, start: float, end: float) -> Control:
         return self._schedule.window(start, max(math.ceil((end - start) / STEP), 1), STEP)
 
+    def rejoined(self, now: float, end: float, moving: Array, most: float | None) -> Control:
+        """From `now` on, for drivers that a limit has held to other velocities."""
+        return self.between(now, end).eased(moving, most)
+
     def follow(self, plan: Control, committed: Control) -> None:
         self._schedule = plan.after(committed, committed.start_time)
 
@@ -31,7 +35,7 @@ class Orders:
         self._schedule = still.eased(moving, max_acceleration).after(self._schedule, past)
 
     def at(self, now: float, smoothly: bool) -> Array:
-        dt = self._schedule.dt
+        dt = self._schedule.dt if smoothly else min(self._schedule.dt, STEP)
         return self._schedule.window(now - dt / 2 * smoothly, 1, dt).velocities[0]  # type: ignore[no-any-return]
 
     def moves(self, start: float, end: float) -> Array:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 import herd_solver
 from herd_client.remote import RemoteController
 from herd_client.robot.orders import STEP, Orders
-from herd_client.robot.servo import Servo, flat
+from herd_client.robot.servo import Reference, Servo, flat
 from herd_solver import Controller, Horizon, Problem, ProblemError, Settings, Solution, State
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array
@@ -134,7 +134,8 @@ class Pilot:
                 return Command(servo.stop(now, most), reason)
             reference = None
             if self._braked is None and (origin := self._origin):
-                reference = flat(problem, origin.drivers) + self._orders.moves(origin.time, now)
+                places = flat(problem, origin.drivers) + self._orders.moves(origin.time, now)
+                reference = Reference(places, origin.time)
             limits = problem.flat.limits.after(now - self._zones_at)
             wanted = self._orders.at(now, bool(most))
             return Command(servo.steer(now, wanted, reference, problem, limits), reason)
@@ -234,7 +235,11 @@ class Pilot:
             asked = self._now()
             if jumps != self._jumps:
                 return
-            committed = self._orders.between(state.time, asked + (self.delay or tau))
+            since = self._orders.between(state.time, asked)
+            now = state.time + STEP * math.floor(since.steps_until(asked))
+            committed = self._orders.rejoined(
+                now, asked + (self.delay or tau), self._servo.course, self._most_acceleration
+            ).after(since, state.time)
         solution = controller.step(state, committed)
         with self._news:
             now = self._now()
@@ -249,6 +254,7 @@ class Pilot:
                 self._trouble, self._due = f"an answer came late, after {now - asked:.2f} s", asked
                 return
             self._orders.follow(solution.plan, committed)
+            self._servo.watch(solution.memory)
             self._origin, self._jump = state, ""
             self.solution, self._braked, self._trouble = solution, None, "the next is on its way"
 

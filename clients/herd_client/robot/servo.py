@@ -1,13 +1,16 @@
 """The position loop: from where the drivers really are, the orders that keep them to the plan."""
 
 from collections import deque
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from herd_client.robot.barrier import barred
+from herd_client.robot.orders import STEP
 from herd_solver import Control, Limits, Problem
 from herd_solver.estimation.following import Following
+from herd_solver.estimation.memory import Memory, UnusableMemoryError
 from herd_solver.problem.checks import Array
 
 _GAIN = 1.0
@@ -29,6 +32,12 @@ class _Tick(NamedTuple):
     """Until then, by dead reckoning."""
 
 
+class Reference(NamedTuple):
+    places: Array
+    """Where the drivers would be now, had they kept to the plan with no lag."""
+    since: float
+
+
 class Servo:
     """Places come in the caller's frame, and are turned to metres by the newest problem's globe."""
 
@@ -36,13 +45,28 @@ class Servo:
         self.orders = np.zeros((drivers, dimension))
         """The last that were given."""
         self._following, self._moving = Following.first(self.orders), self.orders
+        self._drift = 0 * self.orders
+        self._herd = self.orders[:0], self.orders[:0], 0.0
         self._ticks: deque[_Tick] = deque(maxlen=_TICKS)
         self._fixes, self._fixed_at = self.orders.copy(), np.full(drivers, -np.inf)
         self._since: tuple[float, Array] | None = None
 
+    @property
+    def course(self) -> Array:
+        """The velocities over the ground that the drivers were last set to."""
+        return self.orders + self._drift
+
     def locate(self, driver: int, place: Array, time: float) -> None:
         if time >= self._fixed_at[driver]:
             self._fixes[driver], self._fixed_at[driver] = place, time
+
+    def watch(self, memory: dict[str, Any] | None) -> None:
+        """The tracker's evaders, since a mere detection may be a ghost, or a driver."""
+        self._herd = self.orders[:0], self.orders[:0], 0.0
+        with suppress(UnusableMemoryError):  # The service may be of another release.
+            if known := Memory.from_json(memory or {}):
+                tracks = known.tracks[known.tracks.confirmed > 0]
+                self._herd = tracks.x, tracks.v, known.time
 
     def age(self, now: float) -> float:
         """Of the oldest of the drivers' fixes."""
@@ -52,6 +76,7 @@ class Servo:
         """On another clock."""
         self._fixed_at[:], self._since = -np.inf, None
         self._ticks.clear()
+        self.watch(None)
 
     def stop(self, now: float, max_acceleration: float | None) -> Array:
         """In a straight line, with no regard for where the drivers are."""
@@ -59,7 +84,12 @@ class Servo:
         return self._give(now, 0 * self.orders, max_acceleration, self._moving * 0)
 
     def steer(
-        self, now: float, wanted: Array, reference: Array | None, problem: Problem, limits: Limits
+        self,
+        now: float,
+        wanted: Array,
+        reference: Reference | None,
+        problem: Problem,
+        limits: Limits,
     ) -> Array:
         """To the velocities `wanted`, and to the places `reference` if there are any."""
         scales = problem.horizon.tau, problem.scales.reach
@@ -71,12 +101,15 @@ class Servo:
         moving = alive * (self._moving + share * (self.orders + drift - self._moving))
 
         places = self._places(problem, now - elapsed) + elapsed * moving
-        if reference is not None:  # Held to the plan with its lag, a driver would overshoot.
-            wanted = wanted + alive * _GAIN * (reference - places - lags[:, None] * moving)
+        if reference is not None:  # As for the planner, what keeps to the plan is y + lag · v.
+            lead = lags[:, None] * (moving - self._velocities(reference.since))
+            wanted = wanted + alive * _GAIN * (reference.places - places - lead)
         # Eased first, so that the acceleration goes to braking before it goes to anything else.
         wanted = _capped(wanted - drift, limits.max_speed)
         wanted = self._eased(wanted, elapsed, limits.max_acceleration) + drift
-        safe = np.where(alive, barred(wanted, places, moving, lags, limits), wanted)
+        self._drift, (x, v, seen) = drift, self._herd
+        herd = (flat(problem, x) if len(x) else x) + (now - seen) * v, v
+        safe = np.where(alive, barred(wanted, places, moving, lags, limits, herd), wanted)
         return self._give(
             now, _capped(safe - drift, limits.max_speed), limits.max_acceleration, moving
         )
@@ -100,6 +133,11 @@ class Servo:
             return fixes
         then = [self._travelled(at)[j] for j, at in enumerate(self._fixed_at)]
         return fixes + self._travelled(time) - then  # type: ignore[no-any-return]
+
+    def _velocities(self, time: float) -> Array:
+        if not self._ticks:
+            return self._moving
+        return (self._travelled(time) - self._travelled(time - STEP)) / STEP
 
     def _travelled(self, time: float) -> Array:
         later = self._ticks[-1]
