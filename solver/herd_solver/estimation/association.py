@@ -20,6 +20,9 @@ GATE = 6.0
 _LEAST_GATE = 0.2
 """In reaches. However well a model has done, its errors have no Gaussian's tail."""
 
+_WHOLE = 0.8
+"""Of the herd. Fewer detections may be one side of it, and so say nothing of its centre."""
+
 _QUORUM = 3
 """Fixes among which one can stand out."""
 
@@ -41,7 +44,7 @@ def associated(forecast: Forecast, predicted: Array, scan: Scan) -> Pairs:
     state, old, news = problem.state, memory.tracks, np.flatnonzero(scan.news)
     measured = state.evaders + state.ages[:, None] * predicted[:, 1].mean(axis=0)
     x, moves = predicted[:, 0], np.linalg.norm(predicted[:, 0] - old.x, axis=1)
-    whole = bool(2 * len(news) >= old.confirmed.sum())
+    whole = bool(len(news) >= _WHOLE * old.confirmed.sum())
     if whole and distances(x, measured[news]).min(initial=np.inf) > _absurd(forecast, moves):
         raise UnusableMemoryError("its evaders are not those of this state")
     if state.ids is not None and memory.ids is not None:
