@@ -1,6 +1,7 @@
 """The two ways in which a function is compiled."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
@@ -22,15 +23,29 @@ _OPTIONS = {
 }
 
 
+@contextmanager
+def _compiling() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is for the caller's own functions. Ours have no meaning in Python."""
+    config: Any = numba.config
+    disabled, config.DISABLE_JIT = config.DISABLE_JIT, False
+    try:
+        yield
+    finally:
+        config.DISABLE_JIT = disabled
+
+
+@_compiling()
 def inline(function: F) -> F:
     """Compile a piece of a kernel. Only compiled code can call it."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": PieceCompiler}
     return cast(F, numba.njit(**options, **_OPTIONS)(function))
 
 
+@_compiling()
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep the machine code on disk."""
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher.compile = _compiling()(dispatcher.compile)
     keep_on_disk(dispatcher)
     return cast(F, dispatcher)
 
