@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Discriminator, Tag
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
 
 from herd_service.wire.arrays import Numbers, Point, Points
+from herd_solver.problem.geojson import is_geojson
 from herd_solver.problem.shapes import AppliesTo
 
 
@@ -56,11 +57,11 @@ class PolygonZoneBody(_Zone, PolygonBody):
 
 
 class GeoJsonBody(Body):
-    """A Polygon of one ring, or a Feature that holds one, with any zone fields as properties."""
+    """Polygons, or Features that hold them, with any zone fields as properties."""
 
     model_config = ConfigDict(extra="allow")
 
-    type: Literal["Polygon", "Feature"]
+    type: Literal["Polygon", "MultiPolygon", "GeometryCollection", "Feature", "FeatureCollection"]
 
 
 class MovingTargetBody(Body):
@@ -93,7 +94,13 @@ def _one_of(otherwise: str, **kinds: Any) -> Any:
     return Annotated[first, Discriminator(tag)]
 
 
+def _in_a_list(zones: object) -> object:
+    """One GeoJSON object may hold them all."""
+    return [zones] if is_geojson(zones) else zones
+
+
 ZoneBody: Any = _one_of("center", type=GeoJsonBody, vertices=PolygonZoneBody, center=BallZoneBody)
+ZonesBody: Any = Annotated[list[ZoneBody], Field(fail_fast=True), BeforeValidator(_in_a_list)]
 ArenaBody: Any = _one_of("min", type=GeoJsonBody, vertices=PolygonArenaBody, min=BoxArenaBody)
 TargetBody: Any = _one_of(
     "times",

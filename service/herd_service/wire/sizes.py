@@ -1,5 +1,8 @@
 """The most that one request may ask of the service. The library itself has no such limits."""
 
+from collections.abc import Iterator
+from typing import Any
+
 from herd_service.wire.errors import RefusalError
 from herd_solver import Ball, Control, Limits, Model, Problem, Settings, State
 
@@ -26,6 +29,7 @@ def check_places(parsed: object) -> None:
     """Before the schema and the solver, which would build an object for each."""
     limits, model = (_member(parsed, name) for name in ("limits", "model"))
     places = {"target": _member(parsed, "target"), "limits.arena": _member(limits, "arena")}
+    places["limits.keep_out"] = _member(limits, "keep_out")
     for field, listed in (
         ("limits.keep_out", _member(limits, "keep_out")),
         ("model.fences", _member(model, "fences")),
@@ -33,12 +37,29 @@ def check_places(parsed: object) -> None:
         if isinstance(listed, list):
             _at_most(field, len(listed), ZONES, "zones" if "keep" in field else "fences", 413)
             places |= {f"{field}.{index}": place for index, place in enumerate(listed)}
+    rings = 0
     for field, place in places.items():
-        rings = _member(_member(place, "geometry") or place, "coordinates")
-        corners = [_member(place, "vertices"), *(rings[:1] if isinstance(rings, list) else [])]
+        corners = [_member(place, "vertices"), *_rings(place)]
         corners.append(_member(place, "points") if "fences" in field else None)
         most = max((len(points) for points in corners if isinstance(points, list)), default=0)
         _at_most(field, most - 1, VERTICES, "vertices", 413)  # A ring may repeat its first.
+        rings += max(len(corners) - 2 - ("keep_out" not in field), 0)  # An outer ring is no zone.
+        _at_most(field, rings, ZONES, "zones", 413)
+
+
+def _rings(geojson: object) -> Iterator[object]:
+    """Every list of positions in it."""
+    left: list[Any] = [geojson] if isinstance(geojson, dict) else []
+    while left:
+        value = left.pop()
+        if isinstance(value, dict):
+            left += [value.get(k) for k in ("features", "geometry", "geometries", "coordinates")]
+        elif isinstance(value, list) and value:
+            first = value[0]
+            if isinstance(first, list) and first and not isinstance(first[0], list):
+                yield value
+            else:
+                left += value
 
 
 def _member(value: object, name: str) -> object:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 from herd_solver.problem import checks
 from herd_solver.problem.checks import ProblemError
-from herd_solver.problem.shapes import Arena, Ball, Shape, shape_of
+from herd_solver.problem.geojson import is_geojson
+from herd_solver.problem.shapes import Arena, Ball, Shape, arena_of, zones_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +30,11 @@ class Limits:
             (checks.non_negative, ["min_distance", "separation"]),
         ]:
             checks.each(self, "limits", check, *(n for n in names if getattr(self, n) is not None))
-        zones = enumerate(checks.listed("limits.keep_out", self.keep_out))
-        checks.settle(
-            self,
-            arena=None if self.arena is None else Arena.of(self.arena),
-            keep_out=tuple(shape_of(f"limits.keep_out.{index}", zone) for index, zone in zones),
-        )
+        arena, holes = (None, []) if self.arena is None else arena_of(self.arena)
+        given = [self.keep_out] if is_geojson(self.keep_out) else self.keep_out
+        listed = enumerate(checks.listed("limits.keep_out", given))
+        zones = (zone for n, some in listed for zone in zones_of(f"limits.keep_out.{n}", some))
+        checks.settle(self, arena=arena, keep_out=(*zones, *holes))
 
     def zones_for(self, agents: str) -> Iterable[Shape]:
         return (zone for zone in self.keep_out if zone.applies_to in ("all", agents))

@@ -1,8 +1,6 @@
 """Polygons as people give them."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import shapely
@@ -12,8 +10,8 @@ from herd_solver.problem.checks import Array, ProblemError
 
 
 def outline(field: str, vertices: object) -> Array:
-    """A simple polygon's vertices: anticlockwise, and only where it turns."""
-    points = checks.array(field, vertices, "vertices", "d")
+    """A simple polygon's vertices: anticlockwise, only where it turns, and with no heights."""
+    points = checks.array(field, vertices, "vertices", "d")[:, :2]
     checks.same_dimension(field, points, 2)
     rounding = 8 * np.spacing(np.abs(points).max()) + 1e-9 * np.ptp(points, axis=0).max()
     points = points[np.linalg.norm(points - np.roll(points, -1, axis=0), axis=1) > rounding]
@@ -40,20 +38,6 @@ def _across_the_date_line(points: Array) -> Array:
     if near and not shapely.Polygon(points).is_valid:
         return np.column_stack([points[:, 0] % 360, points[:, 1]])
     return points
-
-
-def geojson_ring(field: str, given: Mapping[str, Any]) -> Array:
-    """The vertices of a GeoJSON `Polygon`, or of a `Feature` that holds one, without heights."""
-    geometry = given.get("geometry") if given["type"] == "Feature" else given
-    if not isinstance(geometry, Mapping) or geometry.get("type") != "Polygon":
-        raise ProblemError(
-            f"{field}.type", "expected a GeoJSON Polygon, or a Feature that holds one"
-        )
-    rings = geometry.get("coordinates")
-    if not isinstance(rings, list | tuple) or len(rings) != 1:
-        reason = "expected one ring: give each hole of an arena as a keep-out zone"
-        raise ProblemError(f"{field}.coordinates", reason)
-    return checks.array(f"{field}.coordinates", rings[0], "vertices", "d")[:, :2]
 
 
 def signed_distances(vertices: Array, points: Array) -> Array:

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array, ProblemError
-from herd_solver.problem.outlines import geojson_ring, outline, signed_distances
+from herd_solver.problem.geojson import is_geojson, only_part, parts
+from herd_solver.problem.outlines import outline, signed_distances
 
 AppliesTo = Literal["all", "evaders", "drivers"]
-_ZONE = "limits.keep_out"
+_ZONE, _ZONE_OPTIONS = "limits.keep_out", ("velocity", "applies_to", "solid")
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -51,8 +52,9 @@ class Arena:
     @classmethod
     def of(cls, given: object) -> "Arena":
         """Also from a `Polygon`, or from its JSON or GeoJSON."""
-        if isinstance(given, Mapping) and "type" in given:
-            return cls(vertices=geojson_ring("limits.arena", given), **_members(given, "solid"))
+        if is_geojson(given):
+            part = only_part("limits.arena", given)
+            return cls(vertices=part.vertices, **part.options("solid"))
         if isinstance(given, Polygon):
             return cls(vertices=given.vertices, solid=given.solid)
         return checks.built("limits.arena", cls, given)
@@ -152,19 +154,33 @@ def shape_of(field: str, given: Any) -> Shape:
     if isinstance(given, Shape):
         return given
     with checks.renaming(_ZONE, field):
-        if isinstance(given, Mapping) and "type" in given:
-            options = _members(given, "velocity", "applies_to", "solid")
-            return Polygon(geojson_ring(_ZONE, given), **options)
+        if is_geojson(given):
+            part = only_part(_ZONE, given)
+            return Polygon(part.vertices, **part.options(*_ZONE_OPTIONS))
         if isinstance(given, Mapping) and "vertices" in given:
             return checks.built(_ZONE, Polygon, given)
         return checks.built(_ZONE, Ball, given)
 
 
-def _members(geojson: Mapping[str, Any], *names: str) -> dict[str, Any]:
-    """Those of these names that it has, itself or among its properties."""
-    properties = geojson.get("properties")
-    members = {**(properties if isinstance(properties, Mapping) else {}), **geojson}
-    return {name: members[name] for name in names if name in members}
+def zones_of(field: str, given: Any) -> list[Shape]:
+    """Likewise, where GeoJSON may have many parts."""
+    if not is_geojson(given):
+        return [shape_of(field, given)]
+    with checks.renaming(_ZONE, field):
+        return [
+            Polygon(piece, **part.options(*_ZONE_OPTIONS))
+            for part in parts(_ZONE, given)
+            for piece in part.pieces(_ZONE)
+        ]
+
+
+def arena_of(given: Any) -> tuple[Arena, list[Shape]]:
+    """With a zone for each hole in it."""
+    if not is_geojson(given):
+        return Arena.of(given), []
+    part = only_part("limits.arena", given, holes=True)
+    arena = Arena(vertices=part.vertices, **part.options("solid"))
+    return arena, [Polygon(hole, solid=arena.solid) for hole in part.holes]
 
 
 def _flag(field: str, value: object) -> bool:
@@ -198,7 +214,7 @@ class Fence:
     range: float
 
     def __init__(self, points: ArrayLike, repulsion: float, range: float) -> None:
-        posts = checks.array("model.fences.points", points, "points", "d")
+        posts = checks.array("model.fences.points", points, "points", "d")[:, :2]
         checks.same_dimension("model.fences.points", posts, 2)
         posts = posts[np.append(True, np.diff(posts, axis=0).any(axis=1))]
         if len(posts) < 2:

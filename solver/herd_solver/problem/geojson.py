@@ -1,0 +1,84 @@
+"""The polygons in GeoJSON, however a mapping tool has wrapped them."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+import shapely.ops
+
+from herd_solver.problem import checks
+from herd_solver.problem.checks import Array, ProblemError
+from herd_solver.problem.outlines import outline
+
+_WITHIN = {
+    "FeatureCollection": "features",
+    "Feature": "geometry",
+    "GeometryCollection": "geometries",
+}
+_DEEPEST = 4
+
+
+class Part(NamedTuple):
+    vertices: Array
+    holes: list[Array]
+    members: dict[str, Any]
+    """Its own and its properties, over those of whatever holds it."""
+
+    def options(self, *names: str) -> dict[str, Any]:
+        return {name: self.members[name] for name in names if self.members.get(name) is not None}
+
+    def pieces(self, field: str) -> list[Array]:
+        """Outlines with no holes, which together cover just the same."""
+        pieces = [shapely.Polygon(self.vertices, self.holes)]
+        if self.holes and not pieces[0].is_valid:
+            raise ProblemError(
+                f"{field}.coordinates", "expected holes apart, and inside the outline"
+            )
+        south, north = self.vertices[:, 1].min() - 1, self.vertices[:, 1].max() + 1
+        for hole in self.holes:
+            east = shapely.Polygon(hole).representative_point().x
+            cut = shapely.LineString([(east, south), (east, north)])
+            pieces = [part for piece in pieces for part in shapely.ops.split(piece, cut).geoms]
+        return [np.array(piece.exterior.coords) for piece in pieces]
+
+
+def is_geojson(given: object) -> bool:
+    return isinstance(given, Mapping) and "type" in given
+
+
+def parts(field: str, given: Any) -> list[Part]:
+    return list(_parts(field, given, {}, 0))
+
+
+def only_part(field: str, given: Any, holes: bool = False) -> Part:
+    if len(found := parts(field, given)) != 1:
+        raise ProblemError(field, f"provided {len(found)} polygons, expected one")
+    if found[0].holes and not holes:
+        raise ProblemError(f"{field}.coordinates", "expected one ring: give each hole as a zone")
+    return found[0]
+
+
+def _parts(field: str, given: Any, members: dict[str, Any], depth: int) -> Iterator[Part]:
+    kind = str(given.get("type")) if isinstance(given, Mapping) and depth < _DEEPEST else ""
+    if kind not in (*_WITHIN, "Polygon", "MultiPolygon"):
+        reason = "expected a GeoJSON Polygon or MultiPolygon, or Features that hold only those"
+        raise ProblemError(f"{field}.type", reason)
+    properties = given.get("properties")
+    members = {**members, **(properties if isinstance(properties, Mapping) else {}), **given}
+    if kind in _WITHIN:
+        held = given.get(_WITHIN[kind])
+        for one in [held] if kind == "Feature" else _listed(f"{field}.{_WITHIN[kind]}", held):
+            yield from _parts(field, one, members, depth + 1)
+        return
+    field, coordinates = f"{field}.coordinates", given.get("coordinates")
+    for rings in [coordinates] if kind == "Polygon" else _listed(field, coordinates):
+        if not (outlines := [outline(field, ring) for ring in _listed(field, rings)]):
+            raise ProblemError(field, "expected a ring")
+        yield Part(outlines[0], outlines[1:], members)
+
+
+def _listed(field: str, values: object) -> list[Any]:
+    if values is None:
+        raise ProblemError(field, "expected a list")
+    return list(checks.listed(field, values))
