@@ -111,3 +111,21 @@ def test_every_method_plans_with_every_term(method, d):
 def test_numbers_that_mean_nothing_are_refused(numbers, message):
     with pytest.raises(ProblemError, match=message):
         Model(**numbers)
+
+
+@pytest.mark.parametrize("top_speed", [None, 2.5])
+def test_an_evader_that_cannot_stop_keeps_its_course_and_comes_to_its_cruising_speed(top_speed):
+    model = Model(repulsion=0, friction=1, cruise_speed=2, top_speed=top_speed)
+    state = State([[0, 0]], [[9, 9]], velocities=[[0.3, 0.4]])
+    end = rollout(state, Control(0, 0.1, np.zeros((900, 1, 2))), model)
+    assert end.velocities[0] == pytest.approx([1.2, 1.6], rel=1e-6)
+
+
+def test_auto_plans_as_far_ahead_for_a_stiff_herd():
+    def length(alignment):
+        model = Model(alignment, cohesion=0.01, repulsion=0.05, repulsion_range=2, friction=0.5)
+        state = State([[5, 3], [5, 4]], [[9, 5]])
+        return Problem(state, [0, 0], Horizon(1, "auto", "auto"), model).timing.length
+
+    assert length(3) == pytest.approx(length(0.1), rel=0.01)
+    assert length(11) > 0.75 * length(0.1)

@@ -51,8 +51,12 @@ def alarmed_force(x, v, y, model):
 
 def step(x, v, total, dt, model):
     zoned = model.flight or model.bunching or model.following
-    if not (zoned or model.top_speed or model.inertia != 1):
+    if not (zoned or model.top_speed or model.cruise_speed or model.inertia != 1):
         return x + dt * v, v + dt * (total - model.friction * v)
+    if cruise := model.cruise_speed:
+        drag = model.friction / np.cos(np.arcsin(cruise / (model.top_speed or np.inf)))
+        speeds = np.hypot(np.linalg.norm(v, axis=-1, keepdims=True), cruise / 4)
+        total = total + drag * v * np.hypot(cruise, cruise / 4) / speeds
     urge = np.linalg.norm(total, axis=-1, keepdims=True) / (model.top_speed or np.inf)
     v = (model.inertia * v + dt * total) / (model.inertia + dt * np.hypot(model.friction, urge))
     return x + dt * v, v

@@ -95,6 +95,8 @@ def random_wider_model(random, model):
     if random.random() < 0.25:
         changes |= {"inertia": 0, "friction": 4}
     zone = {"flight_distance": random.uniform(0.2, 0.8), "flight_edge": random.uniform(0.08, 0.2)}
+    if changes.get("inertia") != 0 and random.random() < 0.4:
+        changes |= {"cruise_speed": 0.3, "friction": 0.8}
     return replace(model, **zone, **changes)
 
 

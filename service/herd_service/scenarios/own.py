@@ -17,6 +17,18 @@ _SHEEP = {
 """About what `fit` makes of real sheep, in metres and seconds, for three drones that each push as
 hard as the dog did."""
 
+_BIRDS = {
+    "alignment": 2,
+    "alignment_range": 20,
+    "cohesion": 0,
+    "repulsion": 0,
+    "friction": 0.5,
+    "cruise_speed": 8,
+    "flight_distance": 35,
+    "flight_edge": 8,
+    "flight": 6,
+}
+
 _DRONES = {"max_speed": 5, "max_acceleration": 3, "separation": 3, "min_distance": 1}
 _FIELD = {
     "horizon": {"tau": 1, "length": "auto", "dt": "auto"},
@@ -100,5 +112,28 @@ OWN: dict[str, dict[str, Any]] = {
         "model": _fenced([[40, 15], [40, 12], [28, 12], [28, 24], [40, 24], [40, 21]]),
         "limits": _DRONES | {"arena": {"min": [0, -2], "max": [60, 38]}},
         "simulation": {"duration": 70},
+    },
+    "runway": {
+        "state": {
+            "evaders": scattered([-70, 130], 8, 8) + scattered([120, -250], 8, 8),
+            "velocities": [[3.4, -7.2]] * 8 + [[-2.7, 7.5]] * 8,
+            "drivers": [[120, 40], [130, 40]],
+        },
+        "target": [125, 40],
+        "horizon": {"tau": 1, "length": 20, "dt": 0.25},
+        "model": _BIRDS,
+        "cost": {"herd": 0, "effort": 0.01, "driver": 0},
+        "limits": {
+            "max_speed": 15,
+            "max_acceleration": 6,
+            "min_distance": 5,
+            "keep_out": [
+                {
+                    "vertices": [[-400, -25], [400, -25], [400, 25], [-400, 25]],
+                    "applies_to": "evaders",
+                }
+            ],
+        },
+        "simulation": {"duration": 50},
     },
 }

@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from herd_service.wire.arrays import Points, Velocities
-from herd_service.wire.places import ArenaBody, Body, FenceBody, TargetBody, ZoneBody, plain
+from herd_service.wire.places import ArenaBody, Body, FenceBody, TargetBody, ZonesBody, plain
 from herd_solver import (
     Control,
     Cost,
@@ -106,6 +106,8 @@ class ModelBody(Body):
     following: float = Model.following
     """The rate at which an alarmed evader takes up the herd's mean velocity."""
     top_speed: float | None = Model.top_speed
+    cruise_speed: float | None = Model.cruise_speed
+    """Of evaders that cannot stop. Friction brings them to this speed, and not to rest."""
     inertia: float = Model.inertia
     """A factor on the acceleration. At 0, evaders at once move as fast as friction lets them."""
     wander: float = Model.wander
@@ -132,7 +134,7 @@ class LimitsBody(Body):
     """From any driver to any evader."""
     arena: ArenaBody | None = None
     """Everyone stays inside."""
-    keep_out: Annotated[list[ZoneBody], Field(fail_fast=True)] | None = None
+    keep_out: ZonesBody | None = None
     """Everyone stays outside each."""
 
     separation: float | None = None

@@ -2,8 +2,9 @@
 
     F = mean over evaders [a w + g r] + alarm · [a w + g r of the herd's mean] − Σ over drivers f r
 
-and the push of each fence. Here r and w are the other's position and velocity, less the evader's
-own. A new force is a file, a field of `Forces`, and its function's name in one of the sums below.
+and c v, its own thrust, and the push of each fence. Here r and w are the other's position and
+velocity, less the evader's own. A new force is a file, a field of `Forces`, and its function's name
+in one of the sums below.
 """
 
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from herd_solver.forces.alarm import FlightZone
 from herd_solver.forces.alignment import Alignment, alignment
 from herd_solver.forces.bunching import Bunching, bunching
 from herd_solver.forces.cohesion import Cohesion, cohesion
+from herd_solver.forces.cruising import Cruising, cruising
 from herd_solver.forces.fences import Fences
 from herd_solver.forces.flight import Flight, flight
 from herd_solver.forces.following import Following, following
@@ -37,6 +39,7 @@ class Forces(NamedTuple):
     bunching: Bunching
     repulsion: Repulsion
     flight: Flight
+    cruising: Cruising
     fences: Fences
     zone: FlightZone
     response: Response
@@ -126,9 +129,13 @@ PAIRS = _sum(alignment), _sum(cohesion)
 ALARMED = _sum(following), _sum(bunching)
 """Likewise from the herd's mean, and multiplied by the evader's alarm."""
 
+OWN = _sum(cruising)
+"""Along the evader's own velocity, as a law of its squared speed."""
+
 pushing = _sum(repulsion, flight).law
 """From a driver."""
 
 matching, pulling = (_within_sight(part.law) for part in PAIRS)
 alarmed_matching, alarmed_pulling = (part.law for part in ALARMED)
+propelling, propelled = OWN.law, OWN.acts
 paired, alarmed = (_either(a.acts, g.acts) for a, g in (PAIRS, ALARMED))

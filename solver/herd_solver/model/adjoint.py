@@ -14,6 +14,8 @@ from herd_solver.forces.table import (
     alarmed_pulling,
     matching,
     paired,
+    propelled,
+    propelling,
     pulling,
 )
 from herd_solver.model.dynamics import System, by_mass, fetch, lead_of, mean_of, partner
@@ -64,6 +66,10 @@ def retreat(system: System, costates: Costates, n: int, row: int, now: int, late
         accumulate(costates.q, (now, block), (keeps[0] - keep) * by_v_next)
     if paired(system.forces):
         _retreat_pairs(system, costates, row, now)
+    for block in range(system.x.shape[1] if propelled(system.forces) else 0):
+        v, kick = load(system.v, (row, block)), load(costates.kick, (0, block))
+        c, slope, _ = propelling(system.forces, dot(v, v))
+        accumulate(costates.q, (now, block), c * kick + 2.0 * slope * dot(kick, v) * v)
     for fence in range(len(system.forces.fences.first_rail) - 1):
         for block in range(system.x.shape[1]):
             r, free = from_fence(system.forces.fences, fence, load(system.x, (row, block)))

@@ -31,6 +31,8 @@ from herd_solver.forces.table import (
     alarmed_pulling,
     matching,
     paired,
+    propelled,
+    propelling,
     pulling,
     pushing,
 )
@@ -157,6 +159,9 @@ def advance(system: System, y: Points, first: int, rows: int) -> None:
         if paired(system.forces):
             for block in range(system.x.shape[1]):
                 accumulate(system.v, (row + 1, block), _pair_force(system, row, block))
+        for block in range(system.x.shape[1] if propelled(system.forces) else 0):
+            v = load(system.v, (row, block))
+            accumulate(system.v, (row + 1, block), propelling(system.forces, dot(v, v))[0] * v)
         for fence in range(len(system.forces.fences.first_rail) - 1):
             for block in range(system.x.shape[1]):
                 r = from_fence(system.forces.fences, fence, load(system.x, (row, block)))[0]

@@ -59,6 +59,8 @@ class Model:
     following: float = 0.0
     """The rate at which an alarmed evader takes up the herd's mean velocity."""
     top_speed: float | None = None
+    cruise_speed: float | None = None
+    """Of evaders that cannot stop. Friction brings them to this speed, and not to rest."""
     inertia: float = 1.0
     """A factor on the acceleration. At 0, evaders at once move as fast as friction lets them."""
     wander: float = 0.0
@@ -67,7 +69,7 @@ class Model:
 
     def __post_init__(self) -> None:
         for check, always, optional in [
-            (checks.positive, ["repulsion_range"], ["alignment_range", "flight_edge", "top_speed"]),
+            (checks.positive, ["repulsion_range"], _POSITIVE),
             (checks.non_negative, _STRENGTHS, ["spacing", "flight_distance"]),
         ]:
             given = [name for name in optional if getattr(self, name) is not None]
@@ -85,6 +87,12 @@ class Model:
                 )
         if self.inertia < checks.SMALLEST > self.friction:
             raise ProblemError("model.friction", "expected some, in a herd with no inertia")
+        if self.cruise_speed and not (self.friction and self.inertia):
+            reason = "expected friction and inertia with it: they keep an evader's speed and course"
+            raise ProblemError("model.cruise_speed", reason)
+        if (self.cruise_speed or 0) >= (self.top_speed or math.inf):
+            reason = f"provided {self.cruise_speed:g}, expected below top_speed"
+            raise ProblemError("model.cruise_speed", reason)
 
     def spacing_for(self, evaders: int) -> float:
         """`spacing`, or the paper's for a herd of this size: spacing² = 1 / (3 √N)."""
@@ -107,9 +115,10 @@ class Model:
     @property
     def implicit(self) -> bool:
         """Whether it goes beyond the paper, and so is not stepped by forward Euler."""
-        return self.has_zone or self.top_speed is not None or self.inertia != 1
+        return bool(self.has_zone or self.top_speed or self.cruise_speed or self.inertia != 1)
 
 
+_POSITIVE = ["alignment_range", "flight_edge", "top_speed", "cruise_speed"]
 _STRENGTHS = [
     *("alignment", "cohesion", "softening", "repulsion", "friction"),
     *("flight", "bunching", "following", "inertia", "wander"),

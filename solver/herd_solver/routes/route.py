@@ -58,10 +58,10 @@ def route(
     is what the herd should keep from things, and `fetching` is the last route's.
     """
     ways, herd, goal = Ways.of(asked, problem, margin), problem.herd, _goal(problem)
-    if goal is None:
+    if goal is None and problem.weights.herd:
         why = "it is in a keep-out zone, or outside the arena"
         return Route(problem, warnings=[_unreachable(why)])
-    if not (problem.scales.push and problem.weights.herd):
+    if goal is None or not (problem.scales.push and problem.weights.herd):
         return Route(problem)
     pace, members = Pace.of(problem), slice(None, None, -(-len(herd) // _MOST_MEMBERS))
     x, v, shares = herd.x[members], herd.v[members], herd.weights[members]

@@ -21,6 +21,7 @@ from herd_solver.forces.table import (
     alarmed_matching,
     alarmed_pulling,
     matching,
+    propelling,
     pulling,
     pushing,
 )
@@ -33,7 +34,9 @@ class Kind(IntEnum):
     DRIVER = 2
     RESPONSE = 3
     FENCE = 4
-    COMPOSURE = 5
+    OWN = 5
+    """An evader's thrust, with its velocity as r."""
+    COMPOSURE = 6
     """No force: φ is `alarm.composure`."""
 
 
@@ -100,6 +103,8 @@ def _laws(forces: Forces, kind: int, squares: Array, weights: Array, values: Arr
             phi = -f[0], -f[1], -f[2]
         elif kind == Kind.RESPONSE:
             a, phi = respond(forces.response, weights[link], s)
+        elif kind == Kind.OWN:
+            phi = propelling(forces, s)
         elif kind == Kind.FENCE:
             phi = fending(forces.fences, int(weights[link]), s)
         else:

@@ -106,6 +106,9 @@ def _force(m: Any, p: Model, n: int, i: int, batch: list[int]) -> Any:
     for k in batch:
         r, w = _vector(m.x, n, k) - x, _vector(m.v, n, k) - v
         force = force + (w * a(r @ r) + r * g(r @ r + softening2)) / len(batch)
+    if speed := p.cruise_speed:
+        drag = p.friction / math.sqrt(1 - (speed / (p.top_speed or math.inf)) ** 2)
+        force = force + v * (drag * math.sqrt(17) * speed / pyo.sqrt(16 * (v @ v) + speed**2))
     for fence in p.fences or ():
         r = _from_line(m, fence.points, x)
         force = force + r * (fence.repulsion * pyo.exp(-(r @ r) / fence.range**2))
