@@ -190,7 +190,7 @@ class Discrete:
         """The evaders' weights, of which a group that is being fetched has nearly all."""
         weights, leads = self.herd.weights, self.leads
         # A herd that only alarm holds together cannot be left to wait.
-        if leads is None or leads.fetched is None or self.forces.bunching.on:
+        if leads is None or leads.fetched is None or self.scales.rounded_up:
             return weights
         stakes = weights * np.where(leads.groups_of(self.herd.x) == leads.fetched, 1.0, _WAITING)
         return stakes * (weights.sum() / stakes.sum())  # type: ignore[no-any-return]

@@ -23,8 +23,9 @@ _STANDOFF = 2.0, 7.0
 """In what an evader strays in τ: in the open, and among obstacles. Close in, a driver spreads the
 herd, for which there is then no room."""
 
-_STRAYED = 3.0
-"""How many times as far as it would wander while it is fetched, a calm evader counts as strayed."""
+_STRAYED, _LEAST_STRAYED = 3.0, 0.5
+"""How many times as far as it would wander while it is fetched, a calm evader counts as strayed;
+and the least, in reaches."""
 
 
 def with_foresight(problem: Discrete, target: Target, tau: float) -> Discrete:
@@ -34,7 +35,7 @@ def with_foresight(problem: Discrete, target: Target, tau: float) -> Discrete:
         problem = _aiming_inside(problem, target)
     if scales.wander:
         problem = _blurred(problem, tau)
-    if scales.wander and scales.stir and problem.forces.bunching.on:
+    if scales.wander and scales.stir and scales.rounded_up:
         problem = _gathering(problem)
     if (target.region or scales.wander) and not scales.loose:
         # The job is done when the last one is in, so a straggler is worth as much as the flock.
@@ -73,13 +74,14 @@ def _blurred(problem: Discrete, tau: float) -> Discrete:
 
 
 def _gathering(problem: Discrete) -> Discrete:
-    """Where only alarm holds a herd together, being apart or calm costs like being farther off.
+    """Where only a driver holds a herd together, being apart or calm costs like being farther off.
 
     The prediction has calm evaders stay put, so a driver would see no harm in leaving them. That
     lasts until the farthest could be home: from then on, leaving them is the aim.
     """
     scales, herd, target = problem.scales, problem.herd, problem.aims(problem.led)[-1].mean(axis=0)
     strayed = _STRAYED * scales.wander * math.sqrt(2 * len(target) / scales.stir)
+    strayed = max(strayed, _LEAST_STRAYED * scales.reach)
     centre = herd.weights @ herd.x / herd.weights.sum()
     away = centre - target + 1e-9
     farther = centre + strayed * away / np.linalg.norm(away)
@@ -87,4 +89,6 @@ def _gathering(problem: Discrete) -> Discrete:
     loss = problem.weights.herd * max(float(there - here), 0.0)
     home = float(np.linalg.norm(herd.x - target, axis=1).max()) / (scales.stir * scales.reach)
     changes = {"spread": loss / strayed, "composure": loss, "composure_until": home + 1e-9}
-    return replace(problem, weights=problem.weights._replace(**changes))
+    alarming = problem.forces.bunching._replace(on=True)  # Else no alarm would be worked out.
+    forces = problem.forces._replace(bunching=alarming)
+    return replace(problem, forces=forces, weights=problem.weights._replace(**changes))

@@ -12,7 +12,11 @@ from herd_solver.problem.state import State
 from herd_solver.problem.target import Target
 
 _LONGEST = 80.0
-"""A horizon, in units of 1 / `Scales.rate`. The planner takes at least two steps in each."""
+"""A horizon, in units of the herd's time scale."""
+
+_STIFF, _STIFFEST = 3.0, 12.0
+"""A force that is over so many times faster than a driver's push sets the step, but not that time
+scale. The second bounds the number of steps that this can cost."""
 
 _LONGEST_LOOSE = 10.0
 """Likewise. Pushing a lone evader is like balancing a stick, so far plans mean nothing."""
@@ -40,9 +44,10 @@ def timing(
     tau, length, dt = horizon.tau, horizon.length, horizon.dt
     if length != "auto" and dt != "auto":
         return Timing(tau, length, dt)
-    scales = Scales.of(model)
+    scales = Scales.among(model, state.evaders)
     rate, speed = scales.rate or 1 / tau, _driver_speed(scales, limits, tau)
-    longest = max((_LONGEST_LOOSE if scales.loose else _LONGEST) / rate, 3 * tau)
+    pace = max(min(rate, _STIFF * scales.stir), rate / _STIFFEST)
+    longest = max((_LONGEST_LOOSE if scales.loose else _LONGEST) / pace, 3 * tau)
     if dt == "auto":
         step = 0.5 / max(rate, herd_rate(model, scales)) if model.implicit else 0.1 / rate
         step = min(step, 0.5 * scales.reach / speed)
@@ -55,7 +60,7 @@ def timing(
             lap = 2 * math.pi * (model.spacing_for(len(state.evaders)) + scales.reach) / speed
             needed = min(
                 needed,
-                max(lap, _LONGEST_WANDERING / rate) if model.wander else _LONGEST_ROUTED / rate,
+                max(lap, _LONGEST_WANDERING / pace) if model.wander else _LONGEST_ROUTED / pace,
             )
         if cost.effort != "auto" and cost.herd:  # Dear effort makes the best approach a slow one.
             needed += _PATIENCE * math.sqrt(cost.effort / cost.herd)
@@ -69,7 +74,7 @@ def effort(
     """Small enough that a single straggler is worth fetching."""
     if cost.effort != "auto":
         return cost.effort
-    scales, evaders = Scales.of(model), len(state.evaders)
+    scales, evaders = Scales.among(model, state.evaders), len(state.evaders)
     size = math.inf if scales.loose else model.spacing_for(evaders) or math.inf
     finest = min(scales.reach, size, target.depth or math.inf)
     share = min(1.0, 5 * len(state.drivers) / evaders) if scales.loose else 1.0

@@ -93,4 +93,4 @@ class Problem:
 
     @cached_property
     def scales(self) -> Scales:
-        return Scales.of(self.model)
+        return Scales.among(self.model, self.flat.state.evaders)

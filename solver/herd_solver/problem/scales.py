@@ -1,9 +1,11 @@
 """A model's own lengths and times, and the steps that resolve them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from herd_solver.problem.checks import ProblemError
+import numpy as np
+
+from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.model import Model
 
 STANDOFF = 0.75
@@ -11,6 +13,12 @@ STANDOFF = 0.75
 
 _FADED = 1.8
 """At this many of its ranges, the paper's repulsion is down to a sixth of its peak."""
+
+_COMPANY, _SAMPLE = 4, 128
+"""The others that one push moves along with an evader of a flock; and how many are looked at."""
+
+_STRAYING = 0.2
+"""In reaches: how far an evader may wander in the time of a push, for a flock to last."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,8 @@ class Scales:
     loose: bool
     """Whether the evaders do not hold together, and so have to be fetched one by one."""
     wander: float
+    rounded_up: bool = False
+    """Whether they hold together only as far as drivers see to it."""
 
     @classmethod
     def of(cls, model: Model) -> "Scales":
@@ -45,7 +55,18 @@ class Scales:
         stir = _rate(push / reach, model.inertia, drag)
         rate = max(stir, _rate(2 * model.cohesion, model.inertia, drag + model.alignment))
         rate = max(rate, _rate(fence, model.inertia, drag))
-        return cls(reach, push, drag, stir, rate, loose, model.wander)
+        return cls(reach, push, drag, stir, rate, loose, model.wander, model.bunching > 0)
+
+    @classmethod
+    def among(cls, model: Model, evaders: Array) -> "Scales":
+        """Evaders that stand close, and stay put, are driven as one even if nothing binds them."""
+        scales = cls.of(model)
+        if not (scales.loose and 0 < scales.wander < _STRAYING * scales.reach * scales.stir**0.5):
+            return scales
+        some = evaders[:: -(-len(evaders) // _SAMPLE)]
+        near = np.linalg.norm(some[:, None] - some, axis=-1) < _FADED * scales.reach
+        company = (np.median(near.sum(axis=1)) - 1) * len(evaders) / len(some)
+        return scales if company < _COMPANY else replace(scales, loose=False, rounded_up=True)
 
 
 def _repulsion_at(model: Model, distance: float) -> float:

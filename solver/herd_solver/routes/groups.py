@@ -65,7 +65,7 @@ def labelled(ways: Ways, x: Array, weights: Array) -> NDArray[np.int64]:
     problem, labels = ways.problem, np.full(len(x), -1, np.int64)
     loose, forces = problem.scales.loose, problem.forces
     farthest = (3 if loose else 8) * max(problem.reach, ways.girth)
-    if problem.scales.wander and not (loose or forces.bunching.on):
+    if problem.scales.wander and not (loose or problem.scales.rounded_up):
         farthest = Sight.across(x, forces.cohesion.spacing2).falloff ** -0.5
     elif ways.for_evaders is None:
         return labels + 1
