@@ -16,7 +16,7 @@ from herd_service.wire import encoding
 from herd_solver import Method
 from herd_solver.fitting import Drive, fit
 
-_DRIVES, _DRIVE_STEPS = 5, 400
+_DRIVES, _LONGEST_DRIVE = 5, 400
 _MISSED = 0.05
 
 
@@ -66,7 +66,7 @@ def fitted(first_seed: int, case: Case) -> dict[str, Any]:
     """The `model` object from a few drives by the herd's own dog."""
     dt, random, drives = case.stride * HERDS[case.herd].dt, np.random.default_rng(first_seed), []
     for seed in range(first_seed, first_seed + _DRIVES):
-        motion = simulate(case.scenario(seed, None, duration=_DRIVE_STEPS * dt)).trajectory
+        motion = simulate(case.scenario(seed, None, duration=_LONGEST_DRIVE)).trajectory
         x, y = motion.evaders[:: case.stride], motion.drivers[:: case.stride]
         drives.append(Drive(str(seed), dt, x + random.normal(0.0, case.noise, x.shape), y))
     return encoding.model_object(fit(drives).model)

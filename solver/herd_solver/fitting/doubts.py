@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from herd_solver.fitting.estimate import Estimate
+from herd_solver.fitting.pace import Pace
 from herd_solver.fitting.selection import ENOUGH_EVIDENCE, settled_size
 from herd_solver.fitting.unknowns import DRIVERS, PAPERS, UNKNOWNS, Sizes
 from herd_solver.fitting.windows import Window
@@ -16,18 +17,22 @@ _UNDETERMINED = 0.5
 _EXACT = 1e-8
 """A misfit this small leaves no doubt of the law, however little of it is seen."""
 
+_COARSE = 4.0
+"""Beats in a sample."""
+
 _LEAST_SHARE = 0.02
 """Of evaders, over all windows, that have to be out of the drivers' reach to show where it ends."""
 
 
-def undetermined(estimate: Estimate, lone: bool) -> list[str]:
-    """The model's numbers whose standard error is large, or of which the tracks show nothing."""
+def undetermined(estimate: Estimate, capped: set[str], lone: bool) -> list[str]:
+    """The model's numbers that have a large error, are on a bound, or have left no trace."""
     theta, errors = estimate.theta, estimate.errors
     # The edge sets the scale of a flight distance, which may rightly be 0.
     sizes = theta | {
         "flight_distance": theta.get("flight_distance", 0) + theta.get("flight_edge", 0)
     }
     doubtful = {name for name in theta if errors.get(name, np.inf) > _UNDETERMINED * sizes[name]}
+    doubtful |= capped | estimate.capped
     if not theta.keys() & DRIVERS:
         doubtful |= {"repulsion", "repulsion_range"}
     if lone:
@@ -36,8 +41,14 @@ def undetermined(estimate: Estimate, lone: bool) -> list[str]:
 
 
 def warnings(
-    estimate: Estimate, evidence: float, windows: Sequence[Window], sizes: Sizes
+    estimate: Estimate, evidence: float, windows: Sequence[Window], sizes: Sizes, pace: Pace
 ) -> Iterator[str]:
+    if pace.beat * _COARSE < 1:
+        dt = windows[0].drive.dt
+        yield (
+            f"samples every {dt:g} are too coarse to show how the drivers move about the herd. "
+            f"Record at a rate of {1 / (dt * pace.beat):.2g} or more"
+        )
     gaps = np.hstack([window.gaps.min(axis=1) for window in windows])
     if evidence < ENOUGH_EVIDENCE:
         yield (

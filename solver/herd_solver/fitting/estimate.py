@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
-from herd_solver.fitting.predictor import Predictor
+from herd_solver.fitting.pace import Pace
+from herd_solver.fitting.predictor import Gains, Predictor
 from herd_solver.fitting.unknowns import UNKNOWNS, Sizes, Theta, gains
 from herd_solver.fitting.windows import Window
 from herd_solver.problem.checks import Array
@@ -17,7 +18,9 @@ from herd_solver.problem.model import Model
 _CHECKPOINTS = 4
 _FOLDS = 5
 _STRETCH = 20
-"""Samples, at least. Errors in different stretches count as independent."""
+"""Look-aheads, at least. Errors in different stretches count as independent."""
+
+_RANGES = {"repulsion_range", "flight_distance", "flight_edge"}
 
 Bounds = dict[str, tuple[float, float]]
 
@@ -26,13 +29,14 @@ Bounds = dict[str, tuple[float, float]]
 class Estimate:
     theta: Theta
     wider: bool
-    ahead: int
     model: Model
     misfit: float
     left_out: Array
     """The misfit in each stretch, of a θ that was fitted without its part of the data."""
     errors: Theta
     """The standard error of each unknown."""
+    capped: set[str]
+    """Those that the data would have larger than a fit can make them."""
 
     def plausible(self, name: str) -> tuple[float, float]:
         """The values of an unknown within three standard errors."""
@@ -49,13 +53,19 @@ class Estimate:
 
 
 class Estimator:
-    """The misfit to some windows, at a few times along each."""
+    """The misfit to some windows, at a few times along each.
 
-    def __init__(self, windows: Sequence[Window], sizes: Sizes, parts: int) -> None:
-        ahead, dt = windows[0].ahead, windows[0].drive.dt
-        samples = np.unique(np.ceil(np.arange(1, _CHECKPOINTS + 1) * ahead / _CHECKPOINTS))
-        self.sizes, self._predict = sizes, Predictor(windows, samples.astype(np.int64), parts)
-        self._unit = sizes.speed * ahead * dt * math.sqrt(self._predict.recorded.size)
+    A driver follows the herd, so its track soon gives away where the herd went by chance. Beyond
+    `near` samples, only how the evaders move against each other counts.
+    """
+
+    def __init__(self, windows: Sequence[Window], sizes: Sizes, pace: Pace, near: int) -> None:
+        ahead, dt, parts = windows[0].ahead, windows[0].drive.dt, pace.parts
+        samples = np.ceil(np.arange(1, _CHECKPOINTS + 1) * near / _CHECKPOINTS)
+        samples = np.unique([*samples, ahead]).astype(np.int64)
+        self.sizes, self._predict, self._near = sizes, Predictor(windows, samples, parts), near
+        spans = np.maximum(samples, near)[:, None, None]
+        self._units = sizes.speed * spans * dt * math.sqrt(self._predict.recorded.size)
         # In the paper's model, no rate may be too fast for the step that it is fitted at.
         rate = 0.45 * sizes.time * parts / dt
         self._stable = {
@@ -66,7 +76,7 @@ class Estimator:
         }
 
         def stretch(window: Window) -> tuple[int, int]:
-            return id(window.drive), window.start // max(_STRETCH, ahead)
+            return id(window.drive), window.start // max(_STRETCH * pace.clean, ahead)
 
         numbers = {key: n for n, key in enumerate(dict.fromkeys(map(stretch, windows)))}
         owners = np.array([numbers[stretch(w)] for w in self._predict.windows])[
@@ -80,20 +90,19 @@ class Estimator:
     ) -> Estimate:
         """From `theta`. Some of it may be held `within` narrower bounds, or at one value."""
         bounds = {name: UNKNOWNS[name][1:3] for name in theta}
-        if "flight_distance" in theta:  # Far beyond every evader, no slope would lead back.
-            bounds["flight_distance"] = 0.0, 2 * self.sizes.farthest / self.sizes.driver
-        bounds |= within or {}
+        bounds |= {name: pair for name, pair in (within or {}).items() if name in theta}
+        farthest = 2 * self.sizes.farthest / self.sizes.driver
+        for name in bounds.keys() & _RANGES:  # Far beyond every evader, no slope would lead back.
+            bounds[name] = bounds[name][0], min(bounds[name][1], farthest)
         free = [name for name, (low, high) in bounds.items() if high - low > 1e-9]
-        lower, upper = np.array([bounds[name] for name in free]).T
+        lower, upper = np.reshape([bounds[name] for name in free], (-1, 2)).T
         if not wider:
             upper = np.minimum(upper, [self._stable.get(name, math.inf) for name in free])
             lower = np.minimum(lower, upper - 1e-9)
 
         def residuals(values: Array) -> Array:
             trial = theta | dict(zip(free, values.clip(lower, upper).tolist(), strict=True))
-            predicted = self._predict(self.sizes.model(trial, wider), gains(trial))
-            miss = (predicted - self._predict.recorded).reshape(-1) / self._unit
-            return miss.clip(-1e3, 1e3) if np.isfinite(miss.sum()) else np.full_like(miss, 1e3)
+            return self._misses(self.sizes.model(trial, wider), gains(trial))
 
         start = np.clip([theta[name] for name in free], lower, upper)
         scale = np.maximum(start, 0.3)
@@ -111,17 +120,28 @@ class Estimator:
                 slopes.T @ slopes - slopes[out].T @ slopes[out] + damping,
                 slopes[out].T @ found.fun[out],
             )
-            missed[out] = residuals(found.x + scale * step.clip(-0.5, 0.5))[out]
+            missed[out] = found.fun[out] + slopes[out] @ step.clip(-0.5, 0.5)
         errors = _standard_errors(found.jac, found.fun, self._stretches)
+        capped = {name for name, room in zip(free, upper - found.x, strict=True) if room < 1e-4}
         return Estimate(
             theta,
             wider,
-            self._predict.windows[0].ahead,
             self.sizes.model(theta, wider),
             2 * found.cost,
             np.bincount(self._stretches, missed**2).astype(np.float64),
             dict(zip(free, errors.tolist(), strict=True)),
+            capped - (within or {}).keys(),
         )
+
+    def _misses(self, model: Model, gains: Gains) -> Array:
+        predict = self._predict
+        misses = (predict(model, gains) - predict.recorded) / self._units
+        if predict.windows[0].ahead > self._near:
+            counts = np.bincount(predict.owners)
+            sums = np.add.reduceat(misses[-1], counts.cumsum() - counts)
+            misses[-1] -= (sums / counts[:, None])[predict.owners]
+        misses = misses.reshape(-1)
+        return misses.clip(-1e3, 1e3) if np.isfinite(misses.sum()) else np.full_like(misses, 1e3)
 
 
 def _standard_errors(slopes: Array, residuals: Array, stretches: NDArray[np.int64]) -> Array:

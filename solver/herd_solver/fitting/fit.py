@@ -19,10 +19,10 @@ from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.model import Model
 
 _REPORTED = 30
-"""Samples ahead, at least, at which the error is reported."""
+"""The error is reported that many of the shortest look-aheads on."""
 
 _LOOKBACKS = (1, 2, 3, 5, 8, 12)
-_NO_CHANCE = 1e-8
+_NO_CHANCE = 1e-6
 """A herd with less misfit than this does nothing by chance, for a driver's track to give away."""
 
 _EVALUATIONS = 20
@@ -73,29 +73,29 @@ def fit(drives: Sequence[Drive], ahead: float | None = None, lookback: float | N
     drives, set_aside = without_glitches(drives)
     dt, longest = drives[0].dt, max(len(drive.evaders) for drive in drives) - 1
     pace = Pace.of(drives)
-    steps = max(pace.far, min(_REPORTED, max(longest // 4, 2)))
+    steps = min(_REPORTED * pace.clean, max(longest // 4, 2))
     if ahead is not None:
         steps = max(round(checks.positive("ahead", ahead) / dt), 2)
-        pace = Pace(min(pace.near, steps), steps)
+        pace = pace._replace(near=min(pace.near, steps), far=steps)
     backs = [back * pace.near for back in _LOOKBACKS]
     if lookback is not None:
         backs = [max(round(checks.positive("lookback", lookback) / dt), 1)]
     windows = report.baseline_windows(drives, steps, backs)
     back = windows[0].lookback
 
-    stages = _Stages(pace, min(back, 6 * pace.near), Sizes.of(windows, dt * max(pace.far, 5)))
-    looks = (pace.near, 0.7), (pace.near, 3), (max(pace.near, pace.far // 8), 4)
-    near, evidence = choose(*(stages.estimator(drives, *look) for look in looks))
+    stages = _Stages(pace, min(back, 6 * pace.near), Sizes.of(windows, 10 * dt * pace.beat))
+    near, evidence = choose(stages.near(drives, 0.7), stages.near(drives, 3))
     final = stages.refined(drives, near)
 
     left_out, folds = report.folds(windows)
     comparisons = []
     for kept, out in folds:
         if cut(kept, pace.far, stages.lookback, _LEAST_WINDOWS):
-            estimator = stages.estimator(kept, near.ahead, 2)
-            again = estimator.descend(near.theta, near.wider, _EVALUATIONS)
+            again = stages.near(kept, 2).descend(near.theta, near.wider, _EVALUATIONS)
             again = stages.refined(kept, again)
-            comparisons += [report.compare(w, again.model, gains(again.theta), 1) for w in out]
+            comparisons += [
+                report.compare(w, again.model, gains(again.theta), pace.parts) for w in out
+            ]
     if not comparisons:
         raise report.too_short(steps, dt)
     ours = [squared_misses(c.predicted, c.recorded) for c in comparisons]
@@ -108,7 +108,7 @@ def fit(drives: Sequence[Drive], ahead: float | None = None, lookback: float | N
     lone = all(window.evaders.shape[1] == 1 for window in windows)
     return Fit(
         model=model,
-        undetermined=doubts.undetermined(final, lone),
+        undetermined=doubts.undetermined(final, near.capped, lone),
         left_out=left_out,
         windows=len(comparisons),
         lookback=back * dt,
@@ -116,9 +116,9 @@ def fit(drives: Sequence[Drive], ahead: float | None = None, lookback: float | N
         error=np.sqrt(np.hstack(ours).mean(axis=1)),
         baseline_error=np.sqrt(np.hstack(theirs).mean(axis=1)),
         typical=comparisons[np.argsort(wins)[len(wins) // 2]],
-        ahead=near.ahead * dt,
+        ahead=pace.near * dt,
         set_aside=set_aside,
-        warnings=list(doubts.warnings(final, evidence, windows, stages.sizes)),
+        warnings=list(doubts.warnings(final, evidence, windows, stages.sizes, pace)),
     )
 
 
@@ -128,18 +128,21 @@ class _Stages:
     lookback: int
     sizes: Sizes
 
-    def estimator(self, drives: Sequence[Drive], ahead: int, share: float = 1.0) -> Estimator:
+    def near(self, drives: Sequence[Drive], share: float) -> Estimator:
+        return self._estimator(drives, self.pace.near, self.pace.middle, share)
+
+    def _estimator(self, drives: Sequence[Drive], near: int, ahead: int, share: float) -> Estimator:
         evaders = max(drive.evaders.shape[1] for drive in drives)
-        pair_steps = (self.lookback + ahead) * evaders**2
-        most = min(_MOST_MISSES / (evaders * min(ahead, 2)), _MOST_PAIR_STEPS / pair_steps)
+        pair_steps = (self.lookback + ahead) * self.pace.parts * evaders**2
+        most = min(_MOST_MISSES / (evaders * min(near, 2)), _MOST_PAIR_STEPS / pair_steps)
         windows = cut(drives, ahead, self.lookback, max(int(share * most), _LEAST_WINDOWS))
         if not windows:
             raise report.too_short(ahead, drives[0].dt)
-        return Estimator(windows, self.sizes, 1)
+        return Estimator(windows, self.sizes, self.pace, near)
 
     def refined(self, drives: Sequence[Drive], near: Estimate) -> Estimate:
         """For the far look-ahead, among the models that the near one does not rule out."""
-        estimator, theta = self.estimator(drives, self.pace.far), near.theta
+        estimator, theta = self._estimator(drives, self.pace.far, self.pace.far, 1), near.theta
         by_chance = near.misfit > _NO_CHANCE
         within = {name: near.plausible(name) for name in theta} if by_chance else {}
         within |= {name: (theta[name], theta[name]) for name in GAINS}

@@ -1,4 +1,4 @@
-"""How far ahead a fit predicts, in samples, read from the tracks themselves."""
+"""How far ahead a fit predicts, and in what steps: read from the motion, whatever its sampling."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,14 +6,27 @@ from typing import NamedTuple
 import numpy as np
 
 from herd_solver.fitting.windows import Drive
+from herd_solver.problem.checks import Array
 
-_LAGS = np.unique(np.geomspace(1, 256, 25).round().astype(int))
-_STEADY, _FARTHEST = 0.65, 32
+_BEAT = 0.15
+"""Of a driver's usual distance from the nearest evader."""
+
+_NEAR, _NOISY, _FARTHEST = 0.4, 3.0, 40.0
+"""In beats: the look-ahead for clean tracks, the most for noisy ones, and the most for refining."""
+
+_STEADY = 0.65
+"""The correlation of one move with the next, for a herd that keeps its course."""
+
+_MOST_PARTS = 12
 
 
 class Pace(NamedTuple):
+    """All but `parts` are in samples."""
+
+    beat: float
+    """In which the evaders, or the drivers about them, move far enough to change the push."""
     near: int
-    """The least over which motion stands out from the sensor's noise.
+    """The least over which a push shows, and motion stands out from the sensor's noise.
 
     A driver has no time to react within it, so its track gives nothing away.
     """
@@ -23,13 +36,55 @@ class Pace(NamedTuple):
     @classmethod
     def of(cls, drives: Sequence[Drive]) -> "Pace":
         longest = max(len(drive.evaders) for drive in drives)
-        lags = _LAGS[: max(1, np.count_nonzero(longest > 6 * _LAGS))]
+        lags = np.unique((2 ** np.arange(0, np.log2(max(longest / 6, 1.1)), 1 / 3)).round())
+        lags = lags.astype(int)
+        beat = _beat(drives, np.union1d(lags, [2])) if longest > 2 else 1.0
+        least = max(round(_NEAR * beat), 1)
+        lags = np.append(least, lags[(lags > least) & (lags <= _FARTHEST * beat)])
         kept = np.array([_persistence(drives, lag) for lag in lags])
         # Where no course is ever kept, the motion is itself noise, and waiting would not help.
-        near = lags[np.argmax(kept >= 0.85 * kept.max())] if kept.max() > 0.5 else 1
-        return cls(
-            int(near), int(lags[(kept >= _STEADY) & (lags <= _FARTHEST * near)].max(initial=near))
-        )
+        near = lags[np.argmax(kept >= 0.85 * kept.max())] if kept.max() > 0.5 else least
+        near = min(int(near), max(round(_NOISY * beat), 1))
+        return cls(beat, near, int(lags[kept >= _STEADY].max(initial=near)))
+
+    @property
+    def parts(self) -> int:
+        """The model's steps in each sample."""
+        return min(max(int(1 / self.beat), 1), _MOST_PARTS)
+
+    @property
+    def middle(self) -> int:
+        """Over which the drivers' push changes the herd's shape."""
+        return min(max(round(_NOISY * self.beat), self.near), self.far)
+
+    @property
+    def clean(self) -> int:
+        """What `near` would be with no noise."""
+        return max(round(_NEAR * self.beat), 1)
+
+
+def _beat(drives: Sequence[Drive], lags: Array) -> float:
+    offsets = [drive.evaders[:, :, None] - drive.drivers[:, None] for drive in drives]
+    gaps = np.hstack(
+        [np.fmin.reduce((r**2).sum(axis=-1), 1, initial=np.nan).ravel() for r in offsets]
+    )
+    if not (gaps := gaps[gaps > 0]).size:
+        return 1.0
+    squares = np.array([_mean_squares(drives, lag) for lag in lags])
+    # A steady move's square is four times as large over two samples, and noise is the same.
+    squares -= np.maximum((4 * squares[0] - squares[1]) / 3, 0.0)
+    moves = np.maximum.accumulate(np.sqrt(squares.max(axis=1).clip(0) / np.median(gaps)))
+    return float(np.interp(_BEAT, [0, *moves], [0, *lags]))
+
+
+def _mean_squares(drives: Sequence[Drive], lag: int) -> Array:
+    """Of the evaders' moves over `lag` samples, and of the drivers' moves relative to the herd."""
+    own, relative = [], []
+    for drive in drives:
+        x, y = (np.ma.masked_invalid(a[lag:] - a[:-lag]) for a in (drive.evaders, drive.drivers))
+        own.append((x**2).sum(axis=-1).compressed())
+        relative.append(((y - x.mean(axis=1, keepdims=True)) ** 2).sum(axis=-1).compressed())
+    return np.array([a.sum() / max(a.size, 1) for a in map(np.concatenate, (own, relative))])
 
 
 def _persistence(drives: Sequence[Drive], lag: int) -> float:

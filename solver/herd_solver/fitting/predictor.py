@@ -81,13 +81,8 @@ class _Batch:
         self._past = np.stack([[to_packs(x, x[0]) for x in w.past] for w in windows])
         self._v = np.stack([to_packs(w.velocities) for w in windows])
         sampled = Grid.on(grid.nodes[::parts], grid.dt)
-        self._y = {
-            implicit: to_points(np.stack([sampled.resample(y, grid.nodes) for y in tracks]))
-            for implicit, tracks in [
-                (False, [w.drivers for w in windows]),
-                (True, [_foreseen(w.drivers) for w in windows]),
-            ]
-        }
+        y = np.stack([sampled.resample(window.drivers, grid.nodes) for window in windows])
+        self._y = {False: to_points(y), True: to_points(_foreseen(y))}
         self._out = zero_packs(len(samples), *self._v.shape, axes=d)
 
     def predict(self, model: Model, gains: Gains) -> Array:
@@ -100,13 +95,13 @@ class _Batch:
         return x.reshape(len(x), -1, x.shape[-1])
 
 
-def _foreseen(track: Array) -> Array:
+def _foreseen(tracks: Array) -> Array:
     """Each position as the two before it foretold.
 
     Beyond the paper's model, a driver's place acts on the very next sample. But one that watches
     the herd's velocity has already moved for that sample, and would seem to have caused it.
     """
-    return np.concatenate([track[:2], 2 * track[1:-1] - track[:-2]])
+    return np.hstack([tracks[:, :2], 2 * tracks[:, 1:-1] - tracks[:, :-2]])
 
 
 @kernel

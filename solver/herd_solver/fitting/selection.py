@@ -7,16 +7,37 @@ import numpy as np
 
 from herd_solver.fitting.estimate import Bounds, Estimate, Estimator
 from herd_solver.fitting.unknowns import DRIVERS, PAPERS, UNKNOWNS, Theta, started, without
+from herd_solver.problem.scales import Scales
 
 _GLANCE, _DESCENT, _POLISH = 6, 12, 40
 """Evaluations."""
 
-_SURE, _DOUBTFUL, _LIKELY = 2.0, 1.0, 0.5
+_SURE, _DOUBTFUL = 2.0, 1.0
 """In standard errors: the gain that a term needs. The paper's own have the benefit of the doubt."""
 
 ENOUGH_EVIDENCE = 1.5
-_LOCAL = 0.5, 1.0
-"""Ranges, in the usual distances of a driver from its nearest evader."""
+
+_KINDS = [
+    ("inertia", "flight", "alignment", "cohesion"),
+    ("inertia", "flight", "bunching", "top_speed"),
+    ("flight",),
+    ("repulsion",),
+]
+_OTHERS = (
+    "alignment",
+    "cohesion",
+    "bunching",
+    "top_speed",
+    "following",
+    "repulsion",
+    "alignment_range",
+)
+
+_SHORTEST = 0.5
+"""Of a driver's usual distance. A shorter range rests on a few close passes, and needs proof."""
+
+_CRUISING = 0.5
+"""Of its usual speed. A herd that has never been seen slower is not assumed able to stop."""
 
 _SHARP = 0.1
 """Of a flight distance: the most for its edge, and for its standard error."""
@@ -43,13 +64,12 @@ class Choice(NamedTuple):
     """For any effect of the drivers, in standard errors of the left-out error."""
 
 
-def choose(quick: Estimator, whole: Estimator, slower: Estimator) -> Choice:
+def choose(quick: Estimator, whole: Estimator) -> Choice:
     """The paper's model, unless a wider one is surely better.
 
-    The terms are tried on `quick`, which has part of the data of `whole`. A faint push may
-    show only in `slower`, which looks a little farther ahead.
+    Its terms are tried on `quick`, which has part of the data of `whole`.
     """
-    papers, wider = _papers(quick), _wider(quick)
+    papers, wider = _papers(whole), whole.descend(_wider(quick).theta, True, _DESCENT)
     least = _WORTH_IT if "inertia" in wider.theta else 0.0
     best = wider if _beats(wider, papers, _SURE, least) else papers
     if best is papers and (zoned := _sharp_zone(whole, wider, papers)):
@@ -60,11 +80,9 @@ def choose(quick: Estimator, whole: Estimator, slower: Estimator) -> Choice:
         for found in dict.fromkeys([best, papers])
     )
     unmoved = min(rivals, key=lambda found: found.left_out.sum())
-    best = whole.descend(best.theta, best.wider, _DESCENT)
     share, sureness = best.gain_over(unmoved)
     evidence = np.inf if share > _PLAINLY else sureness * (share > 0)
-    if evidence < _SURE and (local := _local_push(slower, papers)).evidence > ENOUGH_EVIDENCE:
-        return local
+    evidence = max(evidence, _local_evidence(whole, best))
     return Choice(best if evidence > _DOUBTFUL else unmoved, evidence)
 
 
@@ -89,22 +107,21 @@ def _sharp_zone(estimator: Estimator, wider: Estimate, papers: Estimate) -> Choi
     for term in "top_speed", "following":
         more = with_edge(sharp, started(term) | found.theta)
         found = more if more.gain_over(found)[0] > _WORTH_IT / 3 else found
-    share = found.gain_over(estimator.descend(papers.theta, False, _DESCENT))[0]
+    share = found.gain_over(papers)[0]
     return Choice(found, evidence) if share > -_NEARLY else None
 
 
-def _local_push(estimator: Estimator, papers: Estimate) -> Choice:
-    """A repulsion that pushes near evaders harder than far ones, which no following can mimic.
+def _local_evidence(estimator: Estimator, found: Estimate) -> float:
+    """For a push that only the nearest evaders feel, which no following can mimic.
 
-    Its evidence is on the scale of a gain, which is about half of a strength in standard errors.
+    It is on the scale of a gain, which is about half of a strength in standard errors.
     """
-    theta, evidence = papers.theta, 0.0
-    for reach in _LOCAL:
-        start = papers.theta | started("repulsion") | {"repulsion_range": reach}
-        found = estimator.descend(start, False, _DESCENT, {"repulsion_range": (reach, reach)})
-        if (sureness := found.theta["repulsion"] / found.errors["repulsion"] / 2) > evidence:
-            theta, evidence = found.theta, sureness
-    return Choice(estimator.descend(theta, False, _DESCENT, {"repulsion_range": _LOCAL}), evidence)
+    if Scales.of(found.model).reach > estimator.sizes.driver:
+        return 0.0
+    held = {name: (v, v) for name, v in found.theta.items() if DRIVERS & {*UNKNOWNS[name].serves}}
+    found = estimator.descend(found.theta, found.wider, _GLANCE, held)
+    pushes = found.theta.keys() & {"repulsion", "flight"}
+    return max(found.theta[name] / found.errors[name] / 2 for name in pushes)
 
 
 def steadied(estimator: Estimator, found: Estimate, within: Bounds) -> Estimate:
@@ -127,38 +144,44 @@ def settled_size(theta: Theta) -> float:
 
 
 def _papers(estimator: Estimator) -> Estimate:
-    starts = [started(*PAPERS) | {"repulsion_range": reach} for reach in _ranges(estimator)]
-    best = _best_of(estimator, starts, wider=False)
-    for term in "alignment_range", "softening", "cohesion", "alignment", "friction":
-        best = _dropping(estimator, best, term, _LIKELY)
-    return best
+    """With all of its terms. A test of each would only make the model jump with the data."""
+    usual = {"repulsion_range": (_SHORTEST, math.inf)}
+    found = _best_of(estimator, _starts(estimator, *PAPERS), False, usual)
+    shorter = estimator.descend(found.theta, False, _POLISH)
+    return shorter if _beats(shorter, found, _SURE) else found
 
 
 def _wider(estimator: Estimator) -> Estimate:
-    """From a flight zone, add the other terms in turn. Then see what can go again."""
-    first = started("inertia", "flight", "bunching")
-    starts = [first | {"flight_distance": r, "flight_edge": r / 5} for r in _ranges(estimator)]
-    best = _best_of(estimator, starts, wider=True)
-    for term in "inertia", "bunching":
-        best = _dropping(estimator, best, term, _SURE)
-    for term in "alignment", "cohesion", "top_speed", "following", "repulsion", "alignment_range":
-        if best.theta.keys() >= set(UNKNOWNS[term].serves):
+    """From the best of a few kinds of herd, add the other terms in turn. Then see what can go."""
+    kinds = (_best_of(estimator, _starts(estimator, *kind), wider=True) for kind in _KINDS)
+    best = min(kinds, key=lambda found: found.left_out.sum())
+    for term in _OTHERS:
+        if term not in best.theta and best.theta.keys() >= set(UNKNOWNS[term].serves):
             more = estimator.descend(started(term) | best.theta, True, _DESCENT)
             best = more if _beats(more, best, _SURE, _WORTH_IT / 10) else best
-    for term in "bunching", "alignment", "inertia", *(["flight"] * ("repulsion" in best.theta)):
-        best = _dropping(estimator, best, term, _SURE)
+    for term in *_OTHERS[::-1], "inertia":
+        if term not in DRIVERS or len(best.theta.keys() & {"flight", "repulsion"} - {term}):
+            best = _dropping(estimator, best, term, _SURE)
+    if estimator.sizes.slowest > _CRUISING:
+        more = estimator.descend(started("inertia", "cruise_speed") | best.theta, True, _POLISH)
+        best = more if more.gain_over(best)[0] > -_WORTH_IT else best
     return best
 
 
-def _ranges(estimator: Estimator) -> list[float]:
-    """Starts for a driver's range: from where drivers usually are to where few evaders are."""
-    farthest = max(estimator.sizes.farthest / estimator.sizes.driver, 2.0)
-    return np.geomspace(0.5, farthest, 4).tolist()  # type: ignore[no-any-return]
+def _starts(estimator: Estimator, *terms: str) -> list[Theta]:
+    """With a driver's range from where drivers usually are to where few evaders are."""
+    first, farthest = started(*terms), max(estimator.sizes.farthest / estimator.sizes.driver, 2.0)
+    ranges = np.geomspace(_SHORTEST, farthest, 5).tolist()
+    tried = ({"repulsion_range": r, "flight_distance": r, "flight_edge": r / 8} for r in ranges)
+    return [{name: some.get(name, value) for name, value in first.items()} for some in tried]
 
 
-def _best_of(estimator: Estimator, starts: list[Theta], wider: bool) -> Estimate:
-    glances = (estimator.descend(start, wider, _GLANCE) for start in starts)
-    return estimator.descend(min(glances, key=lambda found: found.misfit).theta, wider, _POLISH)
+def _best_of(
+    estimator: Estimator, starts: list[Theta], wider: bool, within: Bounds | None = None
+) -> Estimate:
+    glances = (estimator.descend(start, wider, _GLANCE, within) for start in starts)
+    best = min(glances, key=lambda found: found.misfit)
+    return estimator.descend(best.theta, wider, _POLISH, within)
 
 
 def _dropping(estimator: Estimator, best: Estimate, term: str, sureness: float) -> Estimate:

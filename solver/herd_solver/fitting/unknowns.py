@@ -41,10 +41,12 @@ UNKNOWNS = {
     "following": Unknown(0.1, 0, 1e2),
     "top_speed": Unknown(0.3, 0, 10),
     "inertia": Unknown(0.5, 0, 0.999),
+    "cruise_speed": Unknown(1.0, 0.95, 1.3, ("inertia",)),
     "position_gain": Unknown(0.9, 0.05, 1),
     "velocity_gain": Unknown(0.7, 0, 1.5),
 }
 
+_OPTIONAL = "alignment_range", "cruise_speed"
 GAINS = "position_gain", "velocity_gain"
 PAPERS = tuple(UNKNOWNS)[:8]
 DRIVERS = {"repulsion", *_ZONED}
@@ -54,7 +56,7 @@ DRIVERS = {"repulsion", *_ZONED}
 def started(*terms: str) -> Theta:
     """A first θ for those terms, with whatever shapes them."""
     shaping = (n for n, unknown in UNKNOWNS.items() if set(terms) & set(unknown.serves))
-    names = *terms, *(name for name in shaping if name != "alignment_range"), *GAINS
+    names = *terms, *(name for name in shaping if name not in _OPTIONAL), *GAINS
     return {name: UNKNOWNS[name].start for name in names}
 
 
@@ -81,6 +83,8 @@ class Sizes:
     farthest: float
     """A long distance from an evader to its nearest driver."""
     speed: float
+    slowest: float
+    """That the herd's centre ever moves, as a share of its usual speed."""
 
     @classmethod
     def of(cls, windows: Sequence[Window], time: float) -> "Sizes":
@@ -90,10 +94,13 @@ class Sizes:
         driver = float(np.median([gap.min(axis=0).mean() for gap in gaps])) or 1.0
         farthest = float(np.quantile(np.hstack([gap.min(axis=1) for gap in gaps]), 0.9))
         speed = math.sqrt(np.mean([(w.velocities**2).sum(axis=1).mean() for w in windows]))
+        drives, span = dict.fromkeys(w.drive for w in windows), windows[0].lookback
+        moves = (np.ma.masked_invalid(d.evaders[span:] - d.evaders[:-span]) for d in drives)
+        paces = np.hstack([(m.mean(axis=1) ** 2).sum(axis=-1).compressed() ** 0.5 for m in moves])
         herd = float(np.quantile(radii, 0.3)) or driver
-        return cls(
-            time, herd, float(min(radii)), driver, max(farthest, driver), speed or driver / time
-        )
+        slowest = float(np.quantile(paces, 0.01) / (np.median(paces) or 1.0))
+        lengths = herd, float(min(radii)), driver, max(farthest, driver)
+        return cls(time, *lengths, speed or driver / time, slowest)
 
     def model(self, theta: Theta, wider: bool) -> Model:
         """The paper's, or a `wider` one, which has no inertia unless θ gives it some.
@@ -106,7 +113,8 @@ class Sizes:
         if wider:
             inertia, friction = float(t["inertia"] > 1e-6), 1 - t["inertia"]
             rate /= t["inertia"] if inertia else 1.0
-        zoned = "flight_distance" in theta
+        zoned, top = "flight_distance" in theta, _inverse(self.speed, math.sqrt(t["top_speed"]))
+        cruise = min(inertia * t["cruise_speed"] * self.speed, 0.95 * (top or math.inf))
         return Model(
             alignment=t["alignment"] * rate,
             alignment_range=_inverse(self.herd, math.sqrt(t["alignment_range"])),
@@ -121,7 +129,8 @@ class Sizes:
             flight=t["flight"] * self.speed * rate,
             bunching=t["bunching"] * self.speed * rate,
             following=t["following"] * rate,
-            top_speed=_inverse(self.speed, math.sqrt(t["top_speed"])),
+            top_speed=top,
+            cruise_speed=cruise or None,
             inertia=inertia,
         )
 
