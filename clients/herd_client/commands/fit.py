@@ -2,16 +2,19 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Option
 
 from herd_client.commands.console import console, plain_errors
 from herd_service.wire import encoding, text
 
+if TYPE_CHECKING:
+    from herd_solver.fitting import Drive
+
 _FORMATS = (
     "CSV of [drive,] time, kind, id, x, y[, z] or of lon and lat; Movebank CSV; GPX; wide tables; "
-    "or MOT text."
+    "MOT text; or the tables of DeepLabCut, SLEAP and TRex."
 )
 
 
@@ -22,6 +25,9 @@ def fit(
         Option(help="A driver's id, column prefix, kind or file stem. Repeatable."),
     ] = None,
     rate: Annotated[float | None, Option(help="Frames a second, of files with no times.")] = None,
+    dates: Annotated[
+        str | None, Option(help="dmy or mdy: the order of day and month, where it is in doubt.")
+    ] = None,
     ahead: Annotated[float | None, Option(help="How far to predict. Default: by the data.")] = None,
     lookback: Annotated[
         float | None, Option(help="For velocities. Default: the best for constant velocity.")
@@ -36,8 +42,9 @@ def fit(
     from herd_solver import fitting
 
     with plain_errors():
+        drives = read_tracks(tracks, drivers=driver or (), rate=rate, dates=cast(Any, dates))
+        console.print(_what_was_read(drives))
         with console.status("Fitting"):
-            drives = read_tracks(tracks, drivers=driver or (), rate=rate)
             result = fitting.fit(drives, ahead, lookback)
         # Six digits are more than any fit knows.
         model = encoding.model_object(result.model)
@@ -46,7 +53,6 @@ def fit(
 
         ours, theirs = result.error[-1], result.baseline_error[-1]
         console.print(
-            f"Drives: {len({drive.name for drive in drives})}, sampled every {drives[0].dt:g}. "
             f"Velocities are taken over the last {result.lookback:g}.\n"
             f"Set aside as lost fixes or jumps: {result.set_aside} positions.\n"
             f"RMS position error {result.times[-1]:g} ahead, on {result.windows} windows of "
@@ -69,3 +75,15 @@ def fit(
             console.print(f"Saved {scenario}")
         save_comparison(result, plot)
         console.print(f"Saved {plot}")
+
+
+def _what_was_read(drives: "list[Drive]") -> str:
+    evaders, drivers = (
+        " to ".join(map(str, sorted({min(counts), max(counts)})))
+        for counts in zip(*((d.evaders.shape[1], d.drivers.shape[1]) for d in drives), strict=True)
+    )
+    dt, samples = drives[0].dt, sum(len(drive.evaders) - 1 for drive in drives)
+    return (
+        f"Evaders: {evaders}. Drivers: {drivers}. Drives: {len({d.name for d in drives})}, "
+        f"sampled every {dt:g} (a rate of {1 / dt:.3g}), over {samples * dt:.4g} in all."
+    )

@@ -27,7 +27,8 @@ SECONDS_IN = {
 }
 FRAMES = "frame", "frames"
 
-_MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+_LISTED = 24
+_MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "-inf"}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 """1,234 or 1.234: a fraction or a thousand, by where one lives."""
@@ -95,6 +96,12 @@ def natural(name: str) -> tuple[list[str], str]:
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)], name
 
 
+def listed(names: Iterable[str]) -> str:
+    distinct = sorted(set(names), key=natural)
+    rest = f" and {len(distinct) - _LISTED} more" * (len(distinct) > _LISTED)
+    return ", ".join(repr(name[:40]) for name in distinct[:_LISTED]) + rest
+
+
 def frame_time(rate: float | None) -> Decimal:
     """Without a rate, time is counted in frames."""
     return 1 / Decimal(repr(rate or 1))
@@ -153,7 +160,7 @@ def _time(cell: str, mark: str, row: int) -> tuple[str, Decimal]:
     if clock := _CLOCK.fullmatch(cell):
         seconds = Decimal(clock[3].replace(",", "."))
         return "a clock time", 3600 * int(clock[1]) + 60 * int(clock[2]) + seconds
-    if not re.search(r"[:/]|\d-\d", cell):
+    if not re.search(r"[:/]|\d-\d|\d{8}T\d", cell):
         value = Decimal(number(cell, mark, row, "time"))
         if not math.isfinite(value):
             raise RowError(row, f"time is {cell[:40]!r}, expected a finite number")
@@ -165,7 +172,7 @@ def _time(cell: str, mark: str, row: int) -> tuple[str, Decimal]:
     except ValueError:
         raise RowError(
             row,
-            f"time is {cell[:40]!r}, expected a number or ISO 8601 like 2024-05-31T14:02:07.5: "
-            "other forms can leave the order of day and month in doubt",
+            f"time is {cell[:40]!r}, expected a number, or a date and a time of day like "
+            "2024-05-31 14:02:07.5",
         ) from None
     return f"a timestamp {'with' if stamp.tzinfo else 'without'} a time zone", since_1970(stamp)

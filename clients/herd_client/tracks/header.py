@@ -5,20 +5,26 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from herd_client.tracks.cells import FRAMES, SECONDS_IN, RowError
+from herd_client.tracks.cells import FRAMES, SECONDS_IN
 
+_CARRIERS = "individual animal track object subject particle sheep fish bird collar tag device"
 _MEANINGS = {
-    "time": "time, timestamp, time stamp, datetime, date time, t",
+    "time": "time, timestamp, time stamp, datetime, date time, t, acquisition time, gps time",
     "date": "date",
-    "frame": "frame, frames, frame id, frame number, frame index",
+    "frame": "frame, frames, frame id, frame number, frame index, frame idx, frame no",
     "drive": "drive",
     "kind": "kind, individual taxon canonical name, species, role",
     "id": "id, individual local identifier, tag local identifier, animal id, track id, "
-    "individual, animal, agent, name",
+    "individual, animal, agent, name, "
+    + ", ".join(f"{a} id, id {a}, {a}id, {a} name, {a} no, {a}" for a in _CARRIERS.split()),
     "visible": "visible",
     "outlier": "manually marked outlier",
+    "valid": "manually marked valid",
 }
 """Where a file has several names for one thing, the first here is taken."""
+
+_FLAGS = "visible", "outlier", "valid"
+_SCORES = "score", "likelihood", "confidence", "conf"
 
 _AXES = {"x": "x", "y": "y", "z": "z", "lat": "lat", "latitude": "lat"}
 _AXES |= dict.fromkeys(("lon", "long", "lng", "longitude"), "lon")
@@ -26,7 +32,7 @@ _AXIS, _GAP = "|".join(_AXES), r"[-_. /:]"
 _OF_AN_AGENT = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
-        rf"(?P<axis>{_AXIS})(?P<agent>\d*)",
+        rf"(?P<axis>{_AXIS})(?P<agent>\d*)(?:#\w*centroid)?",
         rf"(?P<agent>.*?){_GAP}+(?P<axis>{_AXIS})",
         rf"(?P<axis>{_AXIS}){_GAP}+(?P<agent>.+)",
         rf"(?P<agent>.*\d)(?P<axis>{_AXIS})",
@@ -50,9 +56,11 @@ class Header:
     """The places of each agent's coordinates. A table with a row for each agent has only ""."""
     geographic: bool
     time_unit: str
+    scores: dict[str, int]
+    """A pose tracker's, for some of the `positions`: those are then the parts of a body."""
 
     @classmethod
-    def of(cls, cells: Sequence[str], row: int) -> "Header":
+    def of(cls, cells: Sequence[str]) -> "Header":
         """It has no `positions` if these cells are no header."""
         labels, units = zip(*map(_without_unit, cells), strict=True)
         names = [_plain(label) for label in labels]
@@ -62,17 +70,27 @@ class Header:
                 about[meaning] = names.index(found[0])
         positions, geographic = _positions(labels)
         if "location long" not in names:  # Only Movebank's flags are known to mean that.
-            about = {k: place for k, place in about.items() if k not in ("visible", "outlier")}
+            about = {k: place for k, place in about.items() if k not in _FLAGS}
+        if geographic and "id" in about and names[about["id"]] == "track":  # That is a heading.
+            del about["id"]
         unit = units[about["time"]].casefold() if "time" in about else ""
-        header = cls(names, about, positions, geographic, unit)
-        if positions and (twice := [n for n in header.places if names.count(names[n]) > 1]):
-            raise RowError(row, f"two columns are named {names[twice[0]]}")
-        return header
+        scored = ((part, _plain(f"{part} {score}")) for part in positions for score in _SCORES)
+        scores = {part: names.index(name) for part, name in scored if part and name in names}
+        return cls(names, about, positions, geographic, unit, scores)
 
     @property
     def places(self) -> list[int]:
         """Of all the columns that are read."""
-        return [*self.about.values(), *(n for places in self.positions.values() for n in places)]
+        axes = (place for places in self.positions.values() for place in places)
+        return [*self.about.values(), *axes, *self.scores.values()]
+
+    @property
+    def twins(self) -> list[tuple[int, int]]:
+        """Each of those, with any other column of its name."""
+        places, named = self.places, list(enumerate(self.names))
+        return [
+            (one, n) for one in places for n, name in named if name == self.names[one] and n != one
+        ]
 
     def repeats(self, cells: Sequence[str]) -> list[bool]:
         """For each column that is read, whether the row has its name there."""

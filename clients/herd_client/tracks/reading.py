@@ -6,14 +6,16 @@ from dataclasses import replace
 from itertools import count
 from os import PathLike
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
 from herd_client.files import FileError, read_text
 from herd_client.tracks import cells
+from herd_client.tracks.dates import Order
 from herd_client.tracks.formats import read_source
 from herd_client.tracks.recordings import Files, flattening, recordings, shared_names
-from herd_client.tracks.resampling import Tracks, resampled, usual_step
+from herd_client.tracks.resampling import SHORT_GAP, Tracks, resampled, usual_step
 from herd_client.tracks.roles import drivers_among, lacking, named
 from herd_client.tracks.source import Source, Track
 from herd_solver.fitting import Drive
@@ -27,24 +29,30 @@ def read_tracks(
     *more: AnyPath,
     drivers: str | Iterable[str | int] = (),
     rate: float | None = None,
+    dates: Order | None = None,
 ) -> list[Drive]:
     """The drives in some files, with degrees turned into metres.
 
     `drivers` names them by id, column prefix or kind or, with one animal a file, by its stem.
-    `rate` is the frames a second of files with no times. A long pause starts a new drive, which
-    keeps its name if the file gave it one.
+    `rate` is the frames a second of files with no times. `dates` is the order of day and month,
+    where a file leaves it in doubt. A long pause starts a new drive, which keeps its name if the
+    file gave it one.
     """
     paths = [*map(Path, [path] if isinstance(path, str | PathLike) else path), *map(Path, more)]
     if not paths:
         raise FileError("expected at least one tracks file")
     rate = None if rate is None else checks.positive("rate", rate)
-    files = {one: _read(one, rate) for one in paths}
+    if dates not in (None, *get_args(Order)):
+        raise checks.ProblemError("dates", f"provided {dates!r}, expected dmy or mdy")
+    files = {one: _read(one, rate, dates) for one in paths}
     everyone = [one for file in files.items() for one in named(*file)]
     for one, source in files.items():
         if not (source.timed or rate):
             raise lacking(named(one, source), "has no times: give its frames a second with --rate")
     names = [drivers] if isinstance(drivers, str | int) else drivers
     driving = drivers_among(everyone, list(map(str, names)))
+    if still := [one.name for one in everyone if _is_frozen(one.track)]:
+        cells.log.warning("warning: never moved, so check their trackers: %s", cells.listed(still))
     groups = [group for some in recordings(files) for group in _by_drive(some, driving).items()]
     if not any(len({role for role, _ in tracks}) == 2 for _, tracks in groups):
         raise FileError(
@@ -57,12 +65,16 @@ def read_tracks(
         raise FileError(f"{paths[0]}: {error}") from None
 
 
-def _read(path: Path, rate: float | None) -> Source:
+def _read(path: Path, rate: float | None, dates: Order | None) -> Source:
     text = read_text(path)
     try:
-        return read_source(text, rate)
+        return read_source(text, rate, dates)
     except ValueError as error:
         raise FileError(f"{path}: {error}") from None
+
+
+def _is_frozen(track: Track) -> bool:
+    return len(track.points) > 2 * SHORT_GAP and not np.ptp(track.points, axis=0).any()
 
 
 def _by_drive(files: Files, driving: set[Track]) -> dict[str, Tracks]:
@@ -77,7 +89,13 @@ def _by_drive(files: Files, driving: set[Track]) -> dict[str, Tracks]:
             role = "driver" if track in driving else "evader"
             key = role, name if kind in ("", role) else f"{kind} {name}"
             rows = np.column_stack([track.times + float(source.start - start), flat(track.points)])
-            rows = np.concatenate([drives[drive].get(key, rows[:0]), rows])
+            known = drives[drive].get(key, rows[:0])
+            if len(known) and max(known[0, 0], rows[0, 0]) < min(known[-1, 0], rows[-1, 0]):
+                cause = (
+                    f"{name[:40]!r} is also in another file at the same time: rename one of them"
+                )
+                raise FileError(f"{path}: {cause}")
+            rows = np.concatenate([known, rows])
             drives[drive][key] = rows[np.argsort(rows[:, 0])]
     return {name: drives[name] for name in sorted(drives, key=cells.natural)}
 

@@ -1,7 +1,7 @@
 """Who in a recording is a driver."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +10,6 @@ from herd_client.tracks import cells
 from herd_client.tracks.source import Source, Track
 
 _ROLES = "evader", "driver"
-_LISTED = 24
 
 
 class Named(NamedTuple):
@@ -66,15 +65,9 @@ def _key(name: str) -> str:
 def lacking(tracks: list[Named], cause: str) -> FileError:
     others = len({one.path for one in tracks}) - 1
     where = f"{tracks[0].path}{f' and {others} more' * bool(others)}"
-    found = f"Found the ids {_listed(one.name for one in tracks)}"
-    if kinds := _listed(filter(None, (one.track.agent.kind for one in tracks))):
+    found = f"Found the ids {cells.listed(one.name for one in tracks)}"
+    if kinds := cells.listed(filter(None, (one.track.agent.kind for one in tracks))):
         found += f", of the kinds {kinds}"
-    if others and (stems := _listed(one.path.stem for one in tracks)) not in found:
+    if others and (stems := cells.listed(one.path.stem for one in tracks)) not in found:
         found += f", in the files {stems}"
     return FileError(f"{where}: {cause}. {found}. Name each driver with --driver.")
-
-
-def _listed(names: Iterable[str]) -> str:
-    distinct = sorted(set(names), key=cells.natural)
-    rest = f" and {len(distinct) - _LISTED} more" * (len(distinct) > _LISTED)
-    return ", ".join(repr(name[:40]) for name in distinct[:_LISTED]) + rest

@@ -8,30 +8,35 @@ import numpy as np
 from herd_solver import Model
 from herd_solver.fitting import Drive
 from herd_solver.fitting.glitches import without_glitches
+from herd_solver.fitting.pace import Pace
 from herd_solver.problem.scales import Scales
 
-_MOST_SAMPLES = 5
+_MOST_BEATS = 4
 """In one τ."""
 
 
 def scenario_like(drives: Sequence[Drive], model: Model) -> dict[str, Any]:
     """All but its `model`: the drive in which the herd went farthest, from its start to its end."""
     drives = without_glitches(drives)[0]
-    seen = [_best_seen(drive) for drive in drives]
-    x, y = max(filter(None, seen), key=lambda tracks: np.linalg.norm(tracks[0][-1] - tracks[0][0]))
-    centres, dt, scales = x.mean(axis=1), drives[0].dt, Scales.of(model)
-    radius = 1.5 * np.linalg.norm(x - centres[:, None], axis=-1).max(axis=1).min()
+    seen = list(filter(None, map(_best_seen, drives)))
+    x, y = max(seen, key=lambda tracks: np.linalg.norm(tracks[0][-1] - tracks[0][0]))
+    goal, dt, scales = x[-1].mean(axis=0), drives[0].dt, Scales.of(model)
+    # Room for the herd at its tightest, unless that would leave little to do.
+    tightest = min(_radii(evaders).min() for evaders, _ in seen if evaders.shape[1] == x.shape[1])
+    radius = min(1.5 * tightest, np.linalg.norm(x[0] - goal, axis=1).max() / 4)
+    radius = max(radius, scales.reach / 4 if scales.loose else 2 * model.spacing_for(x.shape[1]))
     moves = np.concatenate([np.diff(d.drivers, axis=0).reshape(-1, x.shape[-1]) for d in drives])
     speed = np.nanquantile(np.linalg.norm(moves, axis=1), 0.99) / dt
-    tau = dt * min(max(round(0.3 / (dt * (scales.stir or np.inf))), 1), _MOST_SAMPLES)
+    most = _MOST_BEATS * max(Pace.of(drives).beat, 1.0)
+    tau = dt * max(round(min(0.3 / (dt * (scales.stir or np.inf)), most)), 1)
     return {
         "state": {"evaders": x[0], "drivers": y[0]},
-        "target": {"center": centres[-1], "radius": _rounded(max(radius, scales.reach / 4))},
+        "target": {"center": goal, "radius": _rounded(radius)},
         "horizon": {"tau": _rounded(tau, 6), "length": "auto", "dt": "auto"},
         "cost": {"effort": "auto"},
         "limits": {"max_speed": _rounded(speed) or None},
         "solver": {"method": "lbfgs"},
-        "simulation": {"duration": _rounded(1.5 * dt * len(x)), "positions_only": True},
+        "simulation": {"duration": _rounded(2 * dt * len(x)), "hold": 0, "positions_only": True},
     }
 
 
@@ -43,6 +48,10 @@ def _best_seen(drive: Drive) -> tuple[Any, Any] | None:
         return None
     whole = x[:, x[fullest]].all(axis=1) & y[:, y[fullest]].all(axis=1)
     return drive.evaders[whole][:, x[fullest]], drive.drivers[whole][:, y[fullest]]
+
+
+def _radii(x: Any) -> Any:
+    return np.linalg.norm(x - x.mean(axis=1, keepdims=True), axis=-1).max(axis=1)
 
 
 def _rounded(value: float, digits: int = 3) -> float:

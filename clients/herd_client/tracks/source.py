@@ -9,7 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from herd_client.tracks import cells
 from herd_client.tracks.cells import RARE, RowError
+
+_MOST_IN_TURN = 50
 
 
 class Agent(NamedTuple):
@@ -52,8 +55,9 @@ class Source:
     def of(cls, fixes: Iterable[Fix], *, geographic: bool = False, timed: bool = True) -> "Source":
         """Fixes may come in any order, more than once, or with no position."""
         seen: dict[Agent, dict[Decimal, Fix]] = defaultdict(dict)
-        clashes = []
+        clashes, listed = [], set()
         for fix in fixes:
+            listed.add(fix.agent)
             if not np.isnan(sum(fix.point)):
                 earlier = seen[fix.agent].setdefault(fix.time, fix)
                 if earlier.point != fix.point:
@@ -62,13 +66,48 @@ class Source:
             raise ValueError("no row gives a position")
         if len(clashes) > geographic * RARE * sum(map(len, seen.values())):
             raise _in_two_places(*clashes[0])
+        seen, placed = _one_spelling(seen), set(map(_key, seen))
+        if unseen := [a.name for a in listed if a.name and _key(a) not in placed]:
+            cells.log.warning("warning: left out, for having no position: %s", cells.listed(unseen))
         start, tracks = min(map(min, seen.values())), []
         for agent, by_time in seen.items():
             ordered = [by_time[time] for time in sorted(by_time)]
             times = np.array([float(fix.time - start) for fix in ordered])
             points = np.array([fix.point for fix in ordered])
             tracks.append(Track(agent, times, points, min(fix.row for fix in ordered)))
+            if _hops(points):
+                raise _several(tracks[-1])
         return cls(tracks, start, max(map(max, seen.values())), geographic, timed)
+
+
+def _key(agent: Agent) -> Agent:
+    return agent._replace(name=" ".join(agent.name.casefold().split()))
+
+
+def _one_spelling(seen: dict[Agent, dict[Decimal, Fix]]) -> dict[Agent, dict[Decimal, Fix]]:
+    """Names that differ only in case are one animal's, unless they are ever seen at once."""
+    merged: dict[Agent, dict[Decimal, Fix]] = {}
+    commonest: dict[Agent, Agent] = {}
+    for agent in sorted(seen, key=lambda agent: -len(seen[agent])):
+        first = commonest.setdefault(_key(agent), agent)
+        apart = first in merged and not merged[first].keys() & seen[agent].keys()
+        merged.setdefault(first if apart else agent, {}).update(seen[agent])
+    return {agent: merged[agent] for agent in seen if agent in merged}
+
+
+def _hops(points: NDArray[np.float64]) -> bool:
+    """Whether these are the fixes of several animals in turn: far apart, and back again soon."""
+    if len(lags := range(1, min(len(points) // 6, _MOST_IN_TURN))) < 2:
+        return False
+    moves = [np.median(np.linalg.norm(points[n:] - points[:-n], axis=1)) for n in lags]
+    bends = np.linalg.norm(np.diff(points, 2, axis=0), axis=1)
+    return bool(4 * min(moves) < moves[0] < np.quantile(bends, 0.9))
+
+
+def _several(track: Track) -> RowError:
+    who = repr(track.agent.name[:40]) if track.agent.name else "the animal"
+    cause = f"{who} hops to and fro between places: if these are several, give each its own id"
+    return RowError(track.row, cause)
 
 
 def _in_two_places(fix: Fix, earlier: Fix) -> RowError:

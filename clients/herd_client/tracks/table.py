@@ -52,7 +52,7 @@ def read_table(lines: list[str]) -> Table:
     """Titles, units, blank rows, comments, repeated headers and other columns are skipped."""
     above, delimiter, header = _find_header(lines)
     table, count = Table(delimiter, header, {place: [] for place in header.places}), 0
-    first = min(header.places)
+    first, twins = min(header.places), header.twins
     for row, cells in records(lines[above:], delimiter, above):
         if not any(cells) or _is_comment(cells, header):
             count += len(cells) >= max(header.places) and not any(cells)
@@ -64,6 +64,8 @@ def read_table(lines: list[str]) -> Table:
             if not re.search(r"\d", "".join(cells)) and table.rows:
                 raise RowError(row, f"a second header, with other columns than that in row {above}")
         if table.rows or re.search(r"\d", "".join(cells)):
+            if unlike := [one for one, other in twins if cells[one] != cells[other]]:
+                raise RowError(above, f"two columns are named {header.names[unlike[0]]}")
             table.rows.append(row)
             table.counts.append(count := count + 1)
             for place, column in table.columns.items():
@@ -100,7 +102,7 @@ def _find_header(lines: list[str]) -> tuple[int, str, Header]:
             if delimiter == " ":  # A unit is no column.
                 line = re.sub(r" +([(\[])", r"\1", line)
             cells = next(records([line], delimiter, row - 1))[1]
-            if cells and (header := Header.of(cells, row)).positions:
+            if cells and (header := Header.of(cells)).positions:
                 found.append((row, delimiter, header))
     if not found:
         raise RowError(

@@ -1,5 +1,7 @@
 """One reader for each family of formats. A file is known by its content, and not by its name."""
 
+from herd_client.tracks.dates import Order
+from herd_client.tracks.formats.deeplabcut import deeplabcut_delimiter, read_deeplabcut
 from herd_client.tracks.formats.gpx import read_gpx
 from herd_client.tracks.formats.mot import mot_delimiter, read_mot
 from herd_client.tracks.formats.tabular import read_tabular
@@ -7,10 +9,12 @@ from herd_client.tracks.source import Source
 from herd_client.tracks.table import lines_of, read_table
 
 
-def read_source(text: str, rate: float | None) -> Source:
+def read_source(text: str, rate: float | None, dates: Order | None) -> Source:
     if text.lstrip().startswith("<"):
         return read_gpx(text)
     lines = lines_of(text)
+    if delimiter := deeplabcut_delimiter(lines):
+        return read_deeplabcut(lines, delimiter, rate)
     if delimiter := mot_delimiter(lines):
         return read_mot(lines, delimiter, rate)
-    return read_tabular(read_table(lines), rate)
+    return read_tabular(read_table(lines), rate, dates)

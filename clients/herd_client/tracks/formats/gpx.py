@@ -14,6 +14,7 @@ def read_gpx(text: str) -> Source:
     """Tracks that run at the same time are of different animals, and others are one animal's."""
     if re.search(r"(?i)<!\s*(DOCTYPE|ENTITY)", text):
         raise ValueError("has a DOCTYPE, which GPX has no use for: entities are never expanded")
+    text = re.sub(r"<time>([^<]*)", lambda time: f"<time>{time[1].strip()}", text)
     try:
         # The text is already decoded, so what it declares no longer holds.
         gpx = gpxpy.parse(re.sub(r"^\s*<\?xml.*?\?>", "", text, flags=re.DOTALL))
@@ -22,6 +23,10 @@ def read_gpx(text: str) -> Source:
     tracks = [fixes for n, track in enumerate(gpx.tracks, 1) if (fixes := _fixes(track, n))]
     if not tracks:
         raise ValueError("no track point has a time, expected GPX with <trk>, <trkpt> and <time>")
+    if untimed := [t.name or "" for t in gpx.tracks if t.get_points_no() and not _fixes(t, 0)]:
+        cells.log.warning(
+            "warning: tracks left out, for having no times: %s", cells.listed(untimed)
+        )
     spans = sorted((min(times), max(times)) for times in ([f.time for f in t] for t in tracks))
     fixes = [fix for track in tracks for fix in track]
     if all(earlier[1] <= later[0] for earlier, later in pairwise(spans)):

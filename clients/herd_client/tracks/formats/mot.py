@@ -1,13 +1,15 @@
 """The MOTChallenge's text: frame, id, a box's left, top, width and height, and then perhaps more.
 
-With ten columns, the last three are a position on the ground, or −1. With nine, the eighth is a
-class. In both, a seventh of 0 marks a box that is to be ignored.
+With ten columns, the last three are a position on the ground, or −1. But many trackers put a class
+in the eighth, as it is with nine. A seventh of 0 marks a box that is to be ignored.
 """
 
 import re
+from collections import Counter, defaultdict
 from itertools import islice
 
 import numpy as np
+from numpy.typing import NDArray
 
 from herd_client.tracks import cells
 from herd_client.tracks.cells import RowError
@@ -55,20 +57,32 @@ def read_mot(lines: list[str], delimiter: str, rate: float | None) -> Source:
     numbers = np.transpose([cells.coordinates(column, rows, mark, name) for column, name in named])
 
     points = numbers[:, :2] + numbers[:, 2:4] / 2
-    if width == len(_COLUMNS) and (placed := (numbers[:, 5:7] != -1).any(axis=1)).any():
+    eighth = numbers[:, 5] if width > _LEAST + 2 else np.full(len(rows), -1.0)
+    placed = (numbers[:, 5:7] != -1).all(axis=1) & (width == len(_COLUMNS))
+    names = [cells.label(cell) for cell in columns[1]]
+    classes = _classes(names, eighth)
+    if placed.any() and not classes:
         points = np.where(placed[:, None], numbers[:, 5:7], np.nan)
     if width > _LEAST and numbers[:, 4].any():
         points[numbers[:, 4] == 0] = np.nan
-    names = [cells.label(cell) for cell in columns[1]]
     if set(names) == {"-1"}:
         raise ValueError("every id is -1: these are detections, expected a tracker's output")
-    kinds = (
-        [f"class {cells.label(cell)}" for cell in columns[7]] if width == 9 else [""] * len(rows)
-    )
     times = cells.times(columns[0], rows, mark, cells.frame_time(rate))
     fixes = (
-        Fix(Agent("", kind, name), time, tuple(point), row)
-        for kind, name, time, point, row in zip(kinds, names, times, points, rows, strict=True)
+        Fix(Agent("", classes.get(name, ""), name), time, tuple(point), row)
+        for name, time, point, row in zip(names, times, points, rows, strict=True)
         if name != "-1" and time is not None
     )
     return Source.of(fixes, timed=False)
+
+
+def _classes(names: list[str], column: NDArray[np.float64]) -> dict[str, str]:
+    """Each id's commonest, if that column is whole numbers which mostly stay the same for an id."""
+    if (column % 1).any() or (column == -1).all():
+        return {}
+    votes: dict[str, Counter[float]] = defaultdict(Counter)
+    for name, value in zip(names, column.tolist(), strict=True):
+        votes[name][value] += 1
+    winners = {name: counts.most_common(1)[0] for name, counts in votes.items()}
+    steady = 2 * sum(count for _, count in winners.values()) > len(names)
+    return {name: f"class {value:.0f}" for name, (value, _) in winners.items() if steady}

@@ -1,17 +1,22 @@
 """Tables with a header: a row for each fix, as ours and Movebank's, or one for each moment."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal
 
-from herd_client.tracks import cells
+import numpy as np
+
+from herd_client.tracks import cells, dates, poses
 from herd_client.tracks.cells import RowError
 from herd_client.tracks.source import Agent, Fix, Source
 from herd_client.tracks.table import Table
 
 
-def read_tabular(table: Table, rate: float | None) -> Source:
+def read_tabular(table: Table, rate: float | None, order: dates.Order | None) -> Source:
+    table = _with_iso_times(table, order)
     timed = _stamps(table) is not None
     return Source.of(_fixes(table, rate), geographic=table.header.geographic, timed=timed)
 
@@ -24,26 +29,93 @@ def _fixes(table: Table, rate: float | None) -> Iterator[Fix]:
     agents = _agents(table)
     times = _times(table, agents, mark, rate)
     flat = not any(any(columns[place]) for axes in header.positions.values() for place in axes[2:])
-    wanted = _wanted(table)
-    for prefix, axes in header.positions.items():
-        values = (
-            cells.coordinates(columns[place], rows, mark, header.names[place])
-            for place in axes[: 2 if flat else 3]
+
+    def numbers(place: int) -> list[float]:
+        return cells.coordinates(columns[place], rows, mark, header.names[place])
+
+    values = [[*map(numbers, axes[: 3 - flat])] for axes in header.positions.values()]
+    points, prefixes = np.transpose(values, (2, 0, 1)), list(header.positions)
+    points[~np.array(_wanted(table))] = np.nan
+    if _has_poses(table):
+        scores = [
+            numbers(header.scores[p]) if p in header.scores else [np.nan] * len(rows)
+            for p in prefixes
+        ]
+        points, prefixes = (
+            _places(poses.confident(points, np.transpose(scores)), agents, times),
+            [""],
         )
-        points = zip(*values, strict=True)
-        for agent, time, point, row, kept in zip(agents, times, points, rows, wanted, strict=True):
-            if kept and time is not None:
-                yield Fix(Agent(agent.drive, "", prefix) if prefix else agent, time, point, row)
+    for prefix, track in zip(prefixes, points.swapaxes(0, 1).tolist(), strict=True):
+        for agent, time, point, row in zip(agents, times, track, rows, strict=True):
+            if time is not None:
+                yield Fix(
+                    Agent(agent.drive, "", prefix) if prefix else agent, time, tuple(point), row
+                )
+
+
+def _has_poses(table: Table) -> bool:
+    """Whether a row's positions are the parts of one body, as SLEAP's are, and not of animals."""
+    header, names = table.header, table.about("id")
+    moments = table.about("frame") or table.about("time")
+    if len(header.positions) < 2 or "instance score" in header.names:
+        return "instance score" in header.names
+    if not (names and moments and header.names[header.about["id"]] != "name"):
+        return False
+    drives = table.about("drive") or [""] * len(names)
+    return len({*zip(drives, moments, names, strict=True)}) > len(
+        {*zip(drives, moments, strict=True)}
+    )
+
+
+def _places(points: poses.Array, agents: list[Agent], times: list[Decimal | None]) -> poses.Array:
+    """Rows × 1 × d."""
+    rows, places = defaultdict(list), points[:, :1].copy()
+    for row in sorted(range(len(agents)), key=lambda row: times[row] or 0):
+        rows[agents[row]].append(row)
+    for own in rows.values():
+        places[own, 0] = poses.places(points[own])
+    return places
+
+
+def _with_iso_times(table: Table, order: dates.Order | None) -> Table:
+    """A date in a column of its own is joined to its time of day, unless it is in doubt."""
+    about, times, days = table.header.about, table.about("time"), table.about("date")
+    if times and days and re.match(r"\d\d?:", next(filter(None, times))):
+        joined = list(map(cells.on_date, days, times))
+        with suppress(dates.DateInDoubtError):
+            stamps = dates.in_iso(joined, order)
+            if cells.are_dates(stamp[:10] for stamp in stamps):
+                changed = {about["time"]: stamps, about["date"]: []}
+                return replace(table, columns=table.columns | changed)
+    if not (times or days):
+        return table
+    place = about["time" if times else "date"]
+    try:
+        return replace(
+            table, columns=table.columns | {place: dates.in_iso(times or days or [], order)}
+        )
+    except dates.DateInDoubtError as doubt:
+        raise RowError(table.rows[doubt.index], str(doubt)) from None
 
 
 def _agents(table: Table) -> list[Agent]:
     """Of each row. A date that cannot be read still tells one drive from another."""
-    drives, dates, blank = table.about("drive"), table.about("date"), [""] * len(table.rows)
-    if not drives and dates and len(set(dates)) > 1 and not cells.are_dates(dates):
-        drives = dates
-    wide = "" not in table.header.positions
+    drives, days, blank = table.about("drive"), table.about("date"), [""] * len(table.rows)
+    if (
+        not drives
+        and days
+        and len(set(days)) > 1
+        and not cells.are_dates(days)
+        and ":" not in days[0]
+    ):
+        drives = days
+    posed = _has_poses(table)
+    wide = "" not in table.header.positions and not posed
     kinds, names = (None, None) if wide else (table.about("kind"), table.about("id"))
-    for what, column in ("drive", drives), ("id", None if table.header.geographic else names):
+    for what, column in (
+        ("drive", drives),
+        ("id", None if table.header.geographic or posed else names),
+    ):
         if column and not all(column):
             raise RowError(table.rows[column.index("")], f"{what} is empty")
     return [
@@ -57,19 +129,19 @@ def _kind(cell: str) -> str:
 
 
 def _wanted(table: Table) -> list[bool]:
-    """Movebank hides outliers, and has no id where a tag was on no animal."""
+    """Movebank hides outliers, unless they are marked valid. No id means no known animal."""
     wanted = [bool(name) for name in table.about("id") or ["any"] * len(table.rows)]
+    overruled = table.about("valid") or [""] * len(wanted)
     for meaning, no in ("visible", ("false", "0")), ("outlier", ("true", "1")):
         for index, cell in enumerate(table.about(meaning) or ()):
-            wanted[index] &= cell.casefold() not in no
+            valid = meaning == "outlier" and overruled[index].casefold() in no
+            wanted[index] &= valid or cell.casefold() not in no
     return wanted
 
 
 def _stamps(table: Table) -> list[str] | None:
-    times, dates = table.about("time"), table.about("date")
-    if times and dates and cells.are_dates(dates):
-        return list(map(cells.on_date, dates, times))
-    return times or (dates if dates and ":" in dates[0] else None)
+    times, days = table.about("time"), table.about("date")
+    return times or (days if days and ":" in days[0] else None)
 
 
 def _times(
