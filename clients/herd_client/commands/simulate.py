@@ -3,7 +3,7 @@
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -13,6 +13,12 @@ from herd_client.commands.console import COMPILING, console, given, plain_errors
 from herd_client.simulation.report import report
 from herd_client.simulation.scenario import Scenario
 from herd_service.scenarios import SCENARIOS
+
+Pair = tuple[float, float] | None
+
+
+def _fault(help: str) -> Any:
+    return Option(help=help, rich_help_panel="Faults to rehearse")
 
 
 def simulate(
@@ -31,6 +37,19 @@ def simulate(
     positions_only: Annotated[bool | None, Option(help="Measure no velocities.")] = None,
     wait: Annotated[float, Option(min=0, help="Seconds for the service to start listening.")] = 0,
     own_dog: Annotated[bool | None, Option(help="Let a published herd's own rule drive.")] = None,
+    hold: Annotated[float | None, Option(help="End this long after the herd is home.")] = None,
+    ghosts: Annotated[
+        float | None, _fault("False detections in a measurement, on average.")
+    ] = None,
+    jumps: Annotated[float | None, _fault("The chance that a fix is far off.")] = None,
+    drivers_seen: Annotated[int | None, _fault("Drivers that are detected as evaders.")] = None,
+    in_turn: Annotated[int | None, _fault("A collar reports once in so many measurements.")] = None,
+    repeat_fixes: Annotated[bool | None, _fault("In between, its last fix comes again.")] = None,
+    hidden: Annotated[float | None, _fault("The share of the herd that is unseen.")] = None,
+    dead_driver: Annotated[int | None, _fault("The index of a driver that stands still.")] = None,
+    fault_times: Annotated[Pair, _fault("From and until when those last two hold.")] = None,
+    lag: Annotated[float | None, _fault("The time constant of a driver's velocity.")] = None,
+    wind: Annotated[Pair, _fault("A velocity, x and y, that is added to every order.")] = None,
 ) -> None:
     """Close the loop over HTTP on a simulated herd. Options override the scenario's values."""
     from herd_client.simulation import loop
@@ -41,6 +60,9 @@ def simulate(
     world |= given(
         measurement_noise=measurement_noise, positions_only=positions_only, own_dog=own_dog
     )
+    world |= given(hold=hold, ghosts=ghosts, jumps=jumps, drivers_seen=drivers_seen, hidden=hidden)
+    world |= given(in_turn=in_turn, repeat_fixes=repeat_fixes, dead_driver=dead_driver, lag=lag)
+    world |= given(fault_times=fault_times and list(fault_times), wind=wind and list(wind))
     with plain_errors(), ExitStack() as stack:
         case = Scenario.load(scenario, **world)
         case = case.with_model(model) if model else case

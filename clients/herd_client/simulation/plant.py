@@ -36,7 +36,7 @@ class Plant:
         globe = scenario.problem.globe
         self._model = globe.model(scenario.plant) if globe else scenario.plant
         self.state, self._weights = problem.state, replace(problem.cost, effort=problem.effort)
-        self.steps, self.cost = 0, 0.0
+        self.steps, self.cost, self._hold = 0, 0.0, scenario.simulation.hold
         self.violations: dict[str, float] = {}
         self.finish_time: float | None = None
         """When the job was first done, if the target is a region."""
@@ -57,7 +57,9 @@ class Plant:
     @property
     def over(self) -> bool:
         """Whether the run ends here, before its time."""
-        return False
+        if self.finish_time is None or self._hold is None:
+            return False
+        return (self.steps + 0.5) * self._scenario.dt > self.finish_time + self._hold
 
     def measure(self) -> State:
         return self._sensor(self.state)
@@ -127,22 +129,18 @@ class Plant:
 
 
 class PublishedPlant(Plant):
-    """A herd that obeys its authors' equations. The run ends when their test is met."""
+    """A herd that obeys its authors' equations. The job is done when their test is met."""
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         kind = HERDS[scenario.simulation.herd]
         self.herd: PublishedHerd = kind(self.state.evaders, self.state.drivers, self._noise)
-        self._walls = Walls(scenario.problem.limits, kind.dt)
+        self._walls, self._hold = Walls(scenario.problem.limits, kind.dt), self._hold or 0.0
         self._waypoints = list(map(np.array, scenario.simulation.waypoints))
 
     @property
     def name(self) -> str:
         return self._scenario.simulation.herd
-
-    @property
-    def over(self) -> bool:
-        return self.finish_time is not None
 
     def own_rule(self) -> NDArray[np.float64]:
         """What its authors' drivers would do, with the next waypoint as their goal."""
@@ -164,7 +162,7 @@ class PublishedPlant(Plant):
                 states[-1][0], herd.x, (self.steps + len(states)) * herd.dt
             )
             states.append((herd.x, (herd.x - states[-1][0]) / herd.dt, herd.y))
-            if herd.finished:
+            if herd.finished and self.finish_time is None:
                 break
         yield Trajectory(np.zeros(len(states)), *map(np.array, zip(*states, strict=True)))
 

@@ -71,6 +71,9 @@ class Simulation(Body):
     fresh_start: bool | Literal["here"] = False
     """Whether a published herd starts where its authors' would, by the `seed`. With "here" it takes
     only their formation, and keeps the centre, the width and the drivers of `state`."""
+    hold: float | None = Field(default=None, ge=0, le=1e15)
+    """For how long the run goes on once the herd is home. By default that of a published herd ends
+    at once, and any other lasts for its `duration`."""
     own_dog: bool = False
     """Whether a published herd is driven by its authors' rule instead: to record it for a fit."""
     waypoints: list[Annotated[list[float], Field(min_length=2, max_length=2)]] = Field(default=[])
