@@ -4,11 +4,10 @@ import argparse
 import re
 from collections import Counter
 from functools import partial
-from itertools import product
 from pathlib import Path
 
 import herd_solver
-from benchmarks.trials.faults import FAULTS, FIELDS, Fault
+from benchmarks.trials import faults
 from benchmarks.trials.others_herds import Trial
 from benchmarks.trials.outcome import summary
 from benchmarks.trials.own_herds import in_a_random_field, in_veldmans_game
@@ -31,8 +30,9 @@ OTHERS = {
     **{Trial(herd, "random", poor_sensor=True, vehicles=True): 12 for herd in _SHEEP},
     **{Trial(herd, "stray"): 20 for herd in _SHEEP},
     **{Trial(*paddock, method="ipopt"): 4 for paddock in _PADDOCKS},
-    **{Trial(herd, "open"): 10 for herd in (*_SHEEP, "lama")},
-    **{Trial(herd, "open"): 2 for herd in ("ranganathan", "sebastian", "havermaet")},
+    **{Trial(herd, "open", stride=n): 10 for herd in (*_SHEEP, "lama") for n in (1, 3)},
+    **{Trial(h, "open", stride=n): 10 for h in ("ranganathan", "sebastian") for n in (1, 3, 10)},
+    **{Trial("havermaet", "open", stride=n, hold=250): 10 for n in (1, 3)},
 }
 """With the number of starts for each."""
 
@@ -58,16 +58,18 @@ def rows(wanted, workers):
     for trial, starts in trials.items():
         model = models[recordings.index(trial.recording)]
         yield _described(**vars(trial)), partial(trial.run, model), starts
-    for herd, name in product(("model", "jadhav"), FAULTS):
-        if wanted(what := {"herd": herd, "field": FIELDS[herd], "with": name}, _FAULTY):
-            yield what, Fault(herd, name).run, _FAULTY
+    for fault in faults.ROWS:
+        given = "pilot, " * fault.piloted + fault.name
+        if wanted(what := {"herd": fault.herd, "field": fault.field, "with": given}, _FAULTY):
+            yield what, fault.run, _FAULTY
     for field, (run, starts) in OWN.items():
         if wanted(what := _described("model", field), starts):
             yield what, run, starts
 
 
-def _described(herd, field, poor_sensor=False, vehicles=False, method="lbfgs"):
+def _described(herd, field, poor_sensor=False, vehicles=False, method="lbfgs", stride=1, hold=0):
     given = ["poor sensor"] * poor_sensor + ["vehicles"] * vehicles + [method] * (method != "lbfgs")
+    given += [f"recorded every {stride} steps"] * (stride > 1)
     return {"herd": herd, "field": field, "with": ", ".join(given)}
 
 

@@ -15,9 +15,6 @@ from tests.support import oracle
 _NOISE = {"jadhav": 2 / 6, "strombom": 2 / 6, "lama": 2.5 / 6}
 """Of the contest's poor sensor."""
 
-_STRIDES = {"sebastian": 10}
-"""A recording has 400 samples, which at this herd's own rate would show only part of a drive."""
-
 _TO_TOP_SPEED = 1.5
 """In τ, for a vehicle."""
 
@@ -33,12 +30,15 @@ class Trial:
     poor_sensor: bool = False
     vehicles: bool = False
     method: str = "lbfgs"
+    stride: int = 1
+    """The herd's steps in each recorded sample."""
+    hold: float = 0.0
 
     @property
     def recording(self) -> contest.Case:
         counts = map(len, SCENARIOS[self.herd]["state"].values())
         noise = _NOISE[self.herd] if self.poor_sensor else 0.0
-        return contest.Case(self.herd, *counts, noise, stride=_STRIDES.get(self.herd, 1))
+        return contest.Case(self.herd, *counts, noise, stride=self.stride)
 
     def scenario(self, model: dict, seed: int) -> Scenario:
         if made := {"random": random_paddock, "stray": with_a_stray}.get(self.field):
@@ -56,9 +56,13 @@ class Trial:
         world = scenario.simulation
         own = simulate(replace(scenario, simulation=world.model_copy(update={"own_dog": True})))
         peer = own.summary["finish_time"] or np.inf
-        limit = {"duration": min(world.duration, _PATIENCE * peer)}
+        limit = {"duration": min(world.duration, _PATIENCE * peer), "hold": self.hold}
         scenario = replace(scenario, simulation=world.model_copy(update=limit))
         outcome = judged(run := simulate(scenario), peer)
+        if self.hold:
+            after = run.trajectory.evaders[run.trajectory.times > outcome.time]
+            inside = ~scenario.problem.target.distances(after, np.zeros(len(after))).any(axis=1)
+            outcome = replace(outcome, held=inside.sum() * scenario.dt / self.hold)
         if self.method == "lbfgs":
             return outcome
         rival = simulate(replace(scenario, settings=replace(scenario.settings, method="lbfgs")))

@@ -23,6 +23,8 @@ class Outcome:
     """Likewise, where it was asked for and the drivers did not rest."""
     cost: float = np.nan
     """Of a run by IPOPT, as a share of that by `lbfgs` from the same start."""
+    held: float = np.nan
+    """The share of the time after that for which the herd stayed home, where it was to."""
 
     @property
     def clean(self) -> bool:
@@ -38,7 +40,7 @@ def summary(outcomes: list[Outcome]) -> dict[str, str | int]:
     alarms = [bool(said) for run in outcomes if run.clean for said in run.alarms]
     milliseconds = [ms for run in outcomes for ms in run.milliseconds]
     by_ipopt = [solved for run in outcomes for solved in run.by_ipopt]
-    cost = np.mean([run.cost for run in outcomes])
+    cost, held = np.mean([run.cost for run in outcomes]), min(run.held for run in outcomes)
     return {
         "runs": len(outcomes),
         "clean": sum(run.clean for run in outcomes),
@@ -46,6 +48,7 @@ def summary(outcomes: list[Outcome]) -> dict[str, str | int]:
         "harmed": sum(run.harmed > 0 for run in outcomes),
         "limits broken": sum(run.broken for run in outcomes),
         "against the peer": f"{ours / theirs:.2f}" if np.isfinite(theirs) else "",
+        "held, at least": f"{held:.0%}" if np.isfinite(held) else "",
         "alarms": f"{np.mean(alarms):.1%}" if alarms else "",
         "step, ms": f"{np.median(milliseconds):.0f}" if milliseconds else "",
         "by IPOPT, cost against lbfgs": f"{np.mean(by_ipopt):.0%}, {cost:.3f}" if by_ipopt else "",

@@ -1,17 +1,19 @@
 """Faulty sensors and vehicles, in `simulate` and under the pilot."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.trials.faults import FAULTS, Fault
+from benchmarks.trials.flight import fly
 from herd_client import Scenario, simulate
 from herd_client.robot.barrier import barred
 from herd_service.wire.errors import RefusalError
 from herd_solver import Arena, Ball, Control, Limits, Polygon
 from tests.support import oracle
-from tests.support.flight import fly
 from tests.support.problems import seeds
 
 
@@ -60,7 +62,7 @@ def test_no_order_takes_a_driver_through_a_limit(seed, lag):
 
     for goal in np.repeat(random.uniform(-5, 35, (2, 2)), 100, axis=0):
         wanted = 5 * (goal - y[-1]) / np.linalg.norm(goal - y[-1], axis=1, keepdims=True)
-        u = eased(barred(eased(wanted), y[-1], v, np.full(3, lag), limits))
+        u = eased(barred(eased(wanted), y[-1], v, np.full(3, lag), limits, (v[:0], v[:0])))
         v = v + (u - v) * (-np.expm1(-tick / lag) if lag else 1)
         y.append(y[-1] + tick * v)
     assert oracle.depth(limits, np.array(y), "drivers").max() < 0.2
@@ -70,26 +72,37 @@ def test_no_order_takes_a_driver_through_a_limit(seed, lag):
 
 @pytest.mark.parametrize("jump", [-30, 30])
 def test_the_pilot_brakes_when_its_clock_jumps_says_so_and_starts_afresh(jump):
-    flight = fly(0, jump=jump, seconds=8)
-    assert flight.reasons[126].startswith("The clock has jumped 30 s")
+    scenario = Fault("model", "pen", "no fault").scenario(0)
+    scenario = replace(scenario, simulation=scenario.simulation.model_copy(update={"duration": 8}))
+    flight = fly(scenario, clock=lambda time: 100 + time + jump * (time > 5))[1]
+    assert flight.reasons[np.searchsorted(flight.times, 5.1)].startswith(
+        "The clock has jumped 30 s"
+    )
     assert flight.reasons[-1] is None
-    assert np.abs(flight.y[-1] - flight.y[-10]).max() > 0.1
+    assert np.abs(flight.drivers[-1] - flight.drivers[-10]).max() > 0.1
     assert not any(flight.codes)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("fault", [{"dead": 0}, {"lag": 0.7, "wind": (0, 1.25)}], ids=str)
+@pytest.mark.parametrize(
+    "fault",
+    [
+        Fault("model", "pen", "a dead driver", piloted=True),
+        Fault("model", "pen", "wind", piloted=True),
+        Fault("jadhav", "gate, two quadrotors", "a stiff breeze", piloted=True),
+    ],
+    ids=lambda fault: fault.name,
+)
 def test_under_the_pilot_the_limits_hold_for_the_vehicles(fault):
-    flight = fly(0, seconds=90, **fault)
-    assert flight.time < np.inf
-    assert flight.broken < 0.2
-    assert "driver" in flight.codes[250]
+    outcome = fault.run(0)
+    assert outcome.clean
+    assert not outcome.broken
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", FAULTS)
 def test_the_herd_gets_home_in_spite_of(name):
-    outcome = Fault("model", name).run(0)
+    outcome = Fault("model", "pen", name).run(0)
     assert outcome.clean
     assert not outcome.broken
     assert outcome.time < 1.6 * outcome.peer
