@@ -28,7 +28,7 @@ def test_warm_steps_among_obstacles_race_few_guesses_and_have_no_tail():
     assert {answer.method for answer in run.answers} == {"lbfgs"}
     others = [answer for answer in run.answers if answer.status != "converged"]
     assert len(others) <= 4  # How many depends on the processor's rounding.
-    assert all("than the warm start" in answer.fallback_reason for answer in others)
+    assert all(a.status == "not_converged" and not a.max_violation for a in others)
     assert np.median([stats["scouting"]["guesses"] for stats in warm]) <= 8
     assert max(stats["lbfgs"]["evaluations"] for stats in warm) < 1000
     assert run.cost < 15.2
