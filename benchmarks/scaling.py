@@ -11,9 +11,9 @@ import numpy as np
 from benchmarks.case import GUESS, paper
 from benchmarks.report import memory_mb, typical_seconds
 from herd_solver import Problem, Settings, solve
-from herd_solver.model.discrete import Discrete
-from herd_solver.model.objective import Objective
-from herd_solver.model.units import Units
+from herd_solver.geometry.units import Units
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.objective.sweep import Objective
 
 
 class Size(NamedTuple):

@@ -3,9 +3,9 @@
 import casadi
 import numpy as np
 
+from herd_solver.horizon.discrete import Discrete
 from herd_solver.methods.ipopt import OPTIONS, WARM_OPTIONS
 from herd_solver.model.batches import partners
-from herd_solver.model.discrete import Discrete
 from herd_solver.problem.model import Model
 from herd_solver.transcription.assembly import Transcription
 

@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 
+from benchmarks.plants import oracle
 from benchmarks.trials.flight import Lagging, Quadrotors, fly
 from benchmarks.trials.outcome import Outcome, alarm
 from herd_client import Scenario, simulate
 from herd_service.scenarios import SCENARIOS
-from tests.support import oracle
 
 
 def _with_two_dogs(name: str, **limits) -> dict:

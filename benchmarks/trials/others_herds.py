@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from benchmarks.plants import oracle
 from benchmarks.trials.outcome import Outcome, alarm
 from benchmarks.trials.paddocks import random_paddock, with_a_stray
 from herd_client import Scenario, simulate
 from herd_client.published import contest
 from herd_service.scenarios import SCENARIOS
 from herd_solver import Limits
-from tests.support import oracle
 
 _NOISE = {"jadhav": 2 / 6, "strombom": 2 / 6, "lama": 2.5 / 6}
 """Of the contest's poor sensor."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from benchmarks.plants import oracle
+from benchmarks.plants.fields import LEVELS, cross, random_level, veldman
 from benchmarks.trials.outcome import Outcome, alarm
-from tests.support import oracle
-from tests.support.fields import LEVELS, cross, random_level, veldman
 
 
 def in_a_random_field(seed: int) -> Outcome:

@@ -12,14 +12,14 @@ import numpy as np
 from pyomo import core
 from pyomo.common.collections import ComponentMap
 
+from herd_solver.geometry.units import Units
+from herd_solver.horizon.discrete import Discrete
 from herd_solver.methods.clock import Clock
 from herd_solver.methods.ipopt import IpoptResult, ipopt
-from herd_solver.model.discrete import Discrete
-from herd_solver.model.objective import Objective
-from herd_solver.model.units import Units
-from herd_solver.mpc.descents import Seed
-from herd_solver.mpc.ipopt_seed import polished
-from herd_solver.mpc.prediction import NOISE
+from herd_solver.objective.sweep import Objective
+from herd_solver.planning.descents import Seed
+from herd_solver.planning.ipopt_start import polished
+from herd_solver.planning.prediction import NOISE
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
 from herd_solver.problem.problem import Problem

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from herd_solver.geometry.units import Units
+from herd_solver.geometry.zones import Zones
 from herd_solver.limits import acceleration, herd_speed, min_distance, separation, speed
-from herd_solver.model.units import Units
-from herd_solver.model.zones import Zones
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.globe import Frame, Globe

@@ -13,9 +13,9 @@ import pytest
 from PIL import Image
 from typer.testing import CliRunner
 
+from benchmarks.plants import oracle
 from herd_client.cli import app
 from herd_service.scenarios import SCENARIOS
-from tests.support import oracle
 from tests.support.problems import paper
 from tests.support.service import HERD_MPC, QUICK
 

@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.plants import oracle
 from benchmarks.trials.faults import FAULTS, Fault
 from benchmarks.trials.flight import fly
 from herd_client import Scenario, simulate
 from herd_client.robot.barrier import barred
 from herd_service.wire.errors import RefusalError
 from herd_solver import Arena, Ball, Control, Limits, Polygon
-from tests.support import oracle
 from tests.support.problems import seeds
 
 

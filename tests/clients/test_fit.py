@@ -8,6 +8,7 @@ import pytest
 from PIL import Image
 from typer.testing import CliRunner
 
+from benchmarks.plants.formations import square
 from herd_client.cli import app
 from herd_client.simulation.loop import simulate
 from herd_client.simulation.scenario import Scenario
@@ -15,7 +16,6 @@ from herd_client.tracks import write_tracks
 from herd_service.wire.encoding import model_object
 from herd_solver import Control, Model, ProblemError, State, trace
 from herd_solver.fitting import Drive, fit
-from tests.support.problems import square
 
 SHEEP = Model(1.5, None, 0.3, 2.0, 0.5, 0.3, 3.5, 0.2)
 

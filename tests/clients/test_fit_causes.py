@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from benchmarks.plants import oracle
 from herd_client.cli import app
 from herd_client.published import HERDS
 from herd_client.published.contest import Case, fitted, run
@@ -17,7 +18,6 @@ from herd_solver import Model, State
 from herd_solver.fitting import Drive, fit
 from herd_solver.fitting.glitches import without_glitches
 from tests.clients.test_fit import SHEEP, drive
-from tests.support import oracle
 from tests.support.grazers import SIGHT, Grazers
 
 

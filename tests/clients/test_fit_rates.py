@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.plants import oracle
 from herd_client import Scenario, simulate
 from herd_client.published.contest import Case, fitted
 from herd_solver import Model, ProblemError, State
 from herd_solver.fitting import Drive, fit
 from herd_solver.fitting.pace import Pace
 from tests.clients.test_fit import drive
-from tests.support import oracle
 
 
 def thinned(one, stride):

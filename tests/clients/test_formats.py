@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from pyproj import Geod
 
+from benchmarks.plants.formations import square
 from herd_client.files import FileError
 from herd_client.tracks import read_tracks
 from herd_solver import Control, Model, State, trace
 from herd_solver.fitting import Drive, fit
-from tests.support.problems import square
 
 NAMES = ["ewe1", "ewe2", "ewe10", "dog"]
 START, PAUSE = datetime(2024, 5, 31, 23, 59, 58, tzinfo=UTC), 100

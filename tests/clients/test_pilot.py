@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.plants import oracle
+from benchmarks.plants.formations import square
 from herd_client import Client, Pilot, RemoteController
 from herd_solver import Ball, Controller, Horizon, Limits, ProblemError, Settings, State
-from tests.support import oracle
-from tests.support.problems import square
 from tests.support.service import eventually
 
 TICK, TAU = 0.02, 0.5

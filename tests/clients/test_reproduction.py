@@ -9,13 +9,14 @@ import pytest
 from distributed import LocalCluster
 from PIL import Image
 
+from benchmarks.plants import oracle
+from benchmarks.plants.formations import square
 from herd_client.reproduction import study
 from herd_client.reproduction.heuristic import Heuristic
 from herd_client.reproduction.runs import Loop, close
 from herd_client.reproduction.workers import Workers, executor
 from herd_solver import State
-from tests.support import oracle
-from tests.support.problems import paper, square
+from tests.support.problems import paper
 from tests.support.service import HERD_MPC
 
 RULE = Heuristic(stray=0.6, offset=0.4, fan=0.0, halt=0.0, swerve=0.6, lead=1.0, arrived=0.1)

@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.plants import oracle
+from benchmarks.plants.formations import square
 from herd_client import Client
 from herd_client.simulation.loop import simulate
 from herd_client.simulation.scenario import Scenario
 from herd_service.scenarios import SCENARIOS
 from herd_solver import Model, Settings, cost_of, solve, trace
-from tests.support import oracle
-from tests.support.problems import paper, square
+from tests.support.problems import paper
 
 LBFGS = {"solver": {"method": "lbfgs"}}
 

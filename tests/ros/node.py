@@ -24,9 +24,9 @@ from nav_msgs.msg import Path
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Header
 
+from benchmarks.plants import oracle
+from benchmarks.plants.formations import square
 from herd_solver import Model, State
-from tests.support import oracle
-from tests.support.problems import square
 from tests.support.service import HERD_MPC
 
 SCENARIO = {

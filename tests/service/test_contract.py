@@ -7,11 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from benchmarks.plants import oracle
+from benchmarks.plants.formations import square
 from herd_client.simulation.scenario import Scenario
 from herd_service.wire.examples import CONTROL, ROLLOUT
 from herd_solver import Control, Model, State, rollout, solve
-from tests.support import oracle
-from tests.support.problems import paper, square
+from tests.support.problems import paper
 from tests.support.service import EVERYTHING, QUICK, within
 
 

@@ -9,8 +9,8 @@ import httpx
 import numpy as np
 import pytest
 
+from benchmarks.plants.formations import square
 from herd_service.wire.examples import CONTROL
-from tests.support.problems import square
 from tests.support.service import QUICK, SLOW, eventually, is_gone, running_service, within
 
 LONG_IPOPT = within(

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 
+from benchmarks.plants import oracle
 from herd_solver.compiled.arrays import coordinates
-from herd_solver.model import objective as objective_module
-from herd_solver.model.curvature import Curvature, factorise, precondition
-from herd_solver.model.discrete import Discrete
+from herd_solver.geometry.units import Units
+from herd_solver.horizon.curvature import Curvature, factorise, precondition
+from herd_solver.horizon.discrete import Discrete
 from herd_solver.model.grid import Grid
-from herd_solver.model.objective import Objective
-from herd_solver.model.units import Units
-from herd_solver.mpc.representatives import representatives
-from tests.support import oracle
+from herd_solver.objective import sweep as objective_module
+from herd_solver.objective.sweep import Objective
+from herd_solver.reduction.representatives import representatives
 from tests.support.problems import (
     as_planned,
     either,

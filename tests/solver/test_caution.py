@@ -5,6 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.plants import oracle
+from benchmarks.plants.fields import SHEEP, box
+from benchmarks.plants.formations import square
+from benchmarks.plants.loops import closed_loop
 from herd_solver import (
     Arena,
     Ball,
@@ -18,10 +22,6 @@ from herd_solver import (
     State,
     solve,
 )
-from tests.support import oracle
-from tests.support.fields import SHEEP, box
-from tests.support.loops import closed_loop
-from tests.support.problems import square
 
 FLOCK = State(square(3, 3), [[-7, 2], [-7, -2]])
 

@@ -8,6 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.plants import oracle
+from benchmarks.plants.formations import square
+from benchmarks.plants.loops import closed_loop
 from herd_solver import (
     Control,
     Controller,
@@ -23,9 +26,6 @@ from herd_solver import (
     solve,
 )
 from herd_solver.estimation.estimate import estimate
-from tests.support import oracle
-from tests.support.loops import closed_loop
-from tests.support.problems import square
 
 LBFGS = Settings("lbfgs")
 SHEEP = Model(1.65333, None, 0.266065, 2.08462, 0.659215, 0.296143, 3.49923, 0.204777)

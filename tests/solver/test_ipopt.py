@@ -5,19 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.plants import oracle
 from herd_client import Scenario, simulate
 from herd_solver import Ball, Control, Horizon, Limits, Settings, solve
+from herd_solver.geometry.units import Units
+from herd_solver.horizon.discrete import Discrete
 from herd_solver.methods import ipopt
 from herd_solver.methods.clock import Clock
-from herd_solver.model.discrete import Discrete
-from herd_solver.model.objective import Objective
-from herd_solver.model.units import Units
-from herd_solver.mpc import ipopt_route
-from herd_solver.mpc.descents import Seed
-from herd_solver.mpc.ipopt_seed import affordable, polished
 from herd_solver.nlp import solve_nlp, sparse_nlp
+from herd_solver.objective.sweep import Objective
+from herd_solver.planning import by_ipopt
+from herd_solver.planning.descents import Seed
+from herd_solver.planning.ipopt_start import affordable, polished
 from herd_solver.transcription.assembly import transcribe
-from tests.support import oracle
 from tests.support.problems import PAPER_GUESS, full_cost, paper
 
 PATIENT = Settings(deadline_ms=1e6)
@@ -84,7 +84,7 @@ def test_among_limits_its_problem_is_that_of_the_adjoint_methods(monkeypatch):
 
     original = ipopt.ipopt
     solve(paper(side=2), PATIENT)
-    monkeypatch.setattr(ipopt_route, "polished", rough)
+    monkeypatch.setattr(by_ipopt, "polished", rough)
     monkeypatch.setattr(ipopt, "ipopt", solved)
     pond = Ball([0.45, 0.1], 0.12, applies_to="evaders")
     problem = replace(paper(side=2, horizon=Horizon(1, 4)), limits=Limits(keep_out=[pond]))
@@ -105,7 +105,7 @@ def test_a_point_that_ipopt_calls_solved_needs_the_residual_too(monkeypatch):
     solve(paper(side=2), PATIENT)
     monkeypatch.setattr(ipopt, "WARM_OPTIONS", ipopt.WARM_OPTIONS | loose)
     monkeypatch.setattr(
-        ipopt_route, "polished", lambda s, clock: replace(polished(s, clock), path=1.01 * s.path)
+        by_ipopt, "polished", lambda s, clock: replace(polished(s, clock), path=1.01 * s.path)
     )
     solution = solve(paper(side=2), PATIENT)
     assert solution.method == "lbfgs"

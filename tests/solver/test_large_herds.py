@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 
+from benchmarks.plants.formations import square
 from herd_solver import Ball, Horizon, Limits, Model, Settings, State, solve, trace, violations_of
+from herd_solver.geometry.units import Units
 from herd_solver.model.herd import Herd
-from herd_solver.model.units import Units
-from herd_solver.mpc.representatives import representatives
-from tests.support.problems import full_cost, paper, seeds, square
+from herd_solver.reduction.representatives import representatives
+from tests.support.problems import full_cost, paper, seeds
 
 
 def herd_of(x, v=None):

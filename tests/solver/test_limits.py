@@ -7,6 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.plants import oracle
+from benchmarks.plants.formations import square
 from herd_solver import (
     Arena,
     Ball,
@@ -22,12 +24,11 @@ from herd_solver import (
     trace,
     violations_of,
 )
-from herd_solver.model.discrete import Discrete
-from herd_solver.model.units import Units
-from herd_solver.model.zones import Zones
+from herd_solver.geometry.units import Units
+from herd_solver.geometry.zones import Zones
+from herd_solver.horizon.discrete import Discrete
 from herd_solver.safety.filter import safe_velocities
-from tests.support import oracle
-from tests.support.problems import paper, random_limits, seeds, square
+from tests.support.problems import paper, random_limits, seeds
 
 LBFGS = Settings("lbfgs")
 

@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given
 from numba.core import event
 
+from benchmarks.plants import oracle
 from herd_solver import (
     Control,
     Cost,
@@ -25,16 +26,15 @@ from herd_solver import (
     solve,
     warm_up,
 )
+from herd_solver.geometry.units import Units
+from herd_solver.horizon.discrete import Discrete
 from herd_solver.methods import descent, ipopt
 from herd_solver.methods.clock import Clock
 from herd_solver.methods.descent import Descent, Outcome
 from herd_solver.methods.gd import gd
-from herd_solver.model.discrete import Discrete
-from herd_solver.model.objective import Objective
-from herd_solver.model.units import Units
-from herd_solver.mpc import descents
 from herd_solver.nlp import sparse_nlp
-from tests.support import oracle
+from herd_solver.objective.sweep import Objective
+from herd_solver.planning import descents
 from tests.support.problems import PAPER_GUESS, full_cost, paper, random_problem, seeds
 
 METHODS = ["ipopt", "lbfgs", "gd"]

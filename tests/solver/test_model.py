@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.plants import oracle
 from herd_solver import Control, Horizon, Model, ProblemError, State, rollout, trace
-from herd_solver.model.discrete import Discrete
+from herd_solver.geometry.units import Units
+from herd_solver.horizon.discrete import Discrete
 from herd_solver.model.grid import Grid
-from herd_solver.model.objective import Objective
-from herd_solver.model.units import Units
-from tests.support import oracle
+from herd_solver.objective.sweep import Objective
 from tests.support.problems import (
     PAPER_GUESS,
     either,

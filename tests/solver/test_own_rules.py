@@ -7,10 +7,10 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.gdp import Disjunction
 
+from benchmarks.plants import oracle
 from herd_solver import Horizon, Laws, Limits, Model, ProblemError, Settings, State, solve, trace
 from herd_solver.methods import ipopt
 from herd_solver.nlp import pyomo_model, solve_model, solve_nlp, sparse_nlp
-from tests.support import oracle
 from tests.support.problems import paper, random_control
 
 PATIENT = Settings(deadline_ms=1e6)

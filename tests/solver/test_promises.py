@@ -7,6 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.plants import oracle
+from benchmarks.plants.fields import SHEEP, box, random_field
+from benchmarks.plants.formations import square
+from benchmarks.plants.loops import closed_loop
 from herd_client.simulation.scenario import Scenario
 from herd_service.scenarios import SCENARIOS
 from herd_solver import (
@@ -30,10 +34,7 @@ from herd_solver import (
 )
 from herd_solver.fitting import Drive
 from herd_solver.problem.plausibility import scale_warnings
-from tests.support import oracle
-from tests.support.fields import SHEEP, box, random_field
-from tests.support.loops import closed_loop
-from tests.support.problems import CASES, case, paper, square
+from tests.support.problems import CASES, case, paper
 
 LBFGS = Settings("lbfgs")
 FAULTS = Path(__file__).parent / "faults"

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.plants.loops import closed_loop
 from herd_client import Scenario, simulate
 from herd_solver import Settings, State, solve
-from tests.support.loops import closed_loop
 from tests.support.problems import paper
 
 ROOT = Path(__file__).parents[2]

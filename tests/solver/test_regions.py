@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 
+from benchmarks.plants import oracle
+from benchmarks.plants.formations import square
+from benchmarks.plants.loops import closed_loop
 from herd_solver import (
     Ball,
     Controller,
@@ -19,9 +22,7 @@ from herd_solver import (
     State,
     solve,
 )
-from tests.support import oracle
-from tests.support.loops import closed_loop
-from tests.support.problems import paper, random_problem, seeds, square
+from tests.support.problems import paper, random_problem, seeds
 
 LBFGS, AUTO = Settings("lbfgs"), Cost(effort="auto")
 NOTHING = Model(alignment=0, cohesion=0, repulsion=0, friction=2)

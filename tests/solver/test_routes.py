@@ -8,6 +8,10 @@ import pytest
 import shapely
 from hypothesis import given
 
+from benchmarks.plants import oracle
+from benchmarks.plants.fields import LEVELS, SHEEP, box, cross, veldman
+from benchmarks.plants.formations import square
+from benchmarks.plants.loops import closed_loop
 from herd_client.simulation.scenario import Scenario
 from herd_solver import (
     Arena,
@@ -24,11 +28,8 @@ from herd_solver import (
     State,
     solve,
 )
-from herd_solver.model import convex
-from tests.support import oracle
-from tests.support.fields import LEVELS, SHEEP, box, cross, veldman
-from tests.support.loops import closed_loop
-from tests.support.problems import paper, seeds, square, star
+from herd_solver.geometry import convex
+from tests.support.problems import paper, seeds, star
 
 LBFGS = Settings("lbfgs")
 FAULTS = Path(__file__).parent / "faults"

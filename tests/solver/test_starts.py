@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.plants.formations import square
 from herd_solver import (
     Control,
     Controller,
@@ -17,7 +18,7 @@ from herd_solver import (
     rollout,
     solve,
 )
-from tests.support.problems import CASES, case, full_cost, paper, square
+from tests.support.problems import CASES, case, full_cost, paper
 
 LBFGS = Settings("lbfgs")
 

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.plants.formations import square
 from herd_solver import (
     Control,
     Horizon,
@@ -22,7 +23,7 @@ from herd_solver import (
 from herd_solver.estimation.estimate import estimate
 from herd_solver.estimation.following import Following
 from herd_solver.estimation.lifecycle import CARRIED
-from tests.support.problems import seeds, square
+from tests.support.problems import seeds
 
 HERD, PACE, FAR = square(3, 3), np.array([0.8, 0.3]), [[99.0, 99.0]]
 NAMES = list("abcdefghi")

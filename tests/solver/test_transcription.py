@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given
 
+from benchmarks.plants import oracle
 from herd_solver import (
     Arena,
     Ball,
@@ -20,14 +21,13 @@ from herd_solver import (
     State,
     solve,
 )
-from herd_solver.model.discrete import Discrete
+from herd_solver.geometry.units import Units
+from herd_solver.horizon.discrete import Discrete
 from herd_solver.model.grid import Grid
-from herd_solver.model.objective import Objective
-from herd_solver.model.units import Units
-from herd_solver.mpc.representatives import representatives
 from herd_solver.nlp import pyomo_model, solve_model, solve_nlp, sparse_nlp
+from herd_solver.objective.sweep import Objective
+from herd_solver.reduction.representatives import representatives
 from herd_solver.transcription.assembly import transcribe
-from tests.support import oracle
 from tests.support.problems import (
     as_planned,
     either,

@@ -7,6 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.plants import oracle
+from benchmarks.plants.fields import box
+from benchmarks.plants.formations import square
 from herd_solver import (
     Arena,
     Ball,
@@ -23,9 +26,7 @@ from herd_solver import (
     trace,
     violations_of,
 )
-from tests.support import oracle
-from tests.support.fields import box
-from tests.support.problems import paper, random_field, seeds, square
+from tests.support.problems import paper, random_field, seeds
 
 LBFGS = Settings("lbfgs")
 DRONES = Limits(2, separation=0.3, max_acceleration=4)

@@ -8,6 +8,8 @@ import pytest
 import shapely
 from hypothesis import given
 
+from benchmarks.plants import oracle
+from benchmarks.plants.fields import box
 from herd_solver import (
     Arena,
     Ball,
@@ -23,11 +25,9 @@ from herd_solver import (
     trace,
     violations_of,
 )
-from herd_solver.model.boundaries import Boundaries
-from herd_solver.model.units import Units
+from herd_solver.geometry.boundaries import Boundaries
+from herd_solver.geometry.units import Units
 from herd_solver.nlp import pyomo_model, solve_model, solve_nlp, sparse_nlp
-from tests.support import oracle
-from tests.support.fields import box
 from tests.support.problems import either, seeds, star
 
 COASTING = Model(alignment=0, cohesion=0)

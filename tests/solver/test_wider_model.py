@@ -7,6 +7,8 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given
 
+from benchmarks.plants import oracle
+from benchmarks.plants.formations import square
 from herd_solver import (
     Ball,
     Control,
@@ -22,8 +24,7 @@ from herd_solver import (
     trace,
 )
 from herd_solver.nlp import pyomo_model, solve_model, solve_nlp, sparse_nlp
-from tests.support import oracle
-from tests.support.problems import random_control, random_problem, schedule, seeds, square
+from tests.support.problems import random_control, random_problem, schedule, seeds
 
 NOTHING = Model(alignment=0, cohesion=0, repulsion=0, friction=2)
 SHEEP = replace(NOTHING, flight_distance=3, flight=2, bunching=2, following=1, top_speed=0.6)

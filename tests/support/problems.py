@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from hypothesis import strategies as st
 
+from benchmarks.plants.formations import square
 from herd_client.simulation.scenario import Scenario
 from herd_solver import (
     Arena,
@@ -25,18 +26,13 @@ from herd_solver import (
     trace,
 )
 from herd_solver.forces.sight import Sight
+from herd_solver.horizon.discrete import Caution
 from herd_solver.model.batches import partners
-from herd_solver.model.discrete import Caution
 
 seeds = st.integers(0, 2**32)
 either = st.booleans()
 PAPER_GUESS = Control(0, 0.01, np.tile([[0.2, 0.02], [0.02, 0.2]], (400, 1, 1)))
 CASES = sorted((Path(__file__).parents[1] / "solver" / "cases").glob("*.json"))
-
-
-def square(side, width=0.4, centre=(0, 0)):
-    line = np.linspace(-width / 2, width / 2, side)
-    return np.stack(np.meshgrid(line, line, indexing="ij"), axis=-1).reshape(-1, 2) + centre
 
 
 def paper(side=6, **changes):

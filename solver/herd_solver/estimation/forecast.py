@@ -8,11 +8,11 @@ import numpy as np
 from herd_solver.estimation.corrections import corrected
 from herd_solver.estimation.memory import CORRECTIONS, Memory
 from herd_solver.forces.table import Forces
-from herd_solver.model.doubt import doubted
+from herd_solver.geometry.units import Units
 from herd_solver.model.dynamics import motion
 from herd_solver.model.grid import Grid
 from herd_solver.model.herd import Herd
-from herd_solver.model.units import Units
+from herd_solver.model.robustness import doubted
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
 from herd_solver.problem.problem import Problem

@@ -24,11 +24,11 @@ from herd_solver.compiled.arrays import (
 from herd_solver.compiled.jit import kernel
 from herd_solver.fitting.windows import Window
 from herd_solver.forces.table import Forces
+from herd_solver.geometry.units import Units
 from herd_solver.model.batches import draw
 from herd_solver.model.dynamics import System, advance
 from herd_solver.model.grid import Grid
 from herd_solver.model.herd import Herd
-from herd_solver.model.units import Units
 from herd_solver.problem.checks import Array
 from herd_solver.problem.model import Model
 from herd_solver.problem.state import State

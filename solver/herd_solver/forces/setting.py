@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from herd_solver.model.units import Units
+from herd_solver.geometry.units import Units
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
 

@@ -25,7 +25,7 @@ from herd_solver.forces.response import Response
 from herd_solver.forces.setting import Setting
 from herd_solver.forces.sight import Sight, faded
 from herd_solver.forces.walls import Walls
-from herd_solver.model.units import Units
+from herd_solver.geometry.units import Units
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
 

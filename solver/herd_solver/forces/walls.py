@@ -23,7 +23,7 @@ from herd_solver.compiled.packs import (
     where,
 )
 from herd_solver.forces.setting import Setting
-from herd_solver.model.boundaries import (
+from herd_solver.geometry.boundaries import (
     END,
     EXTENT,
     FIRST,

@@ -13,6 +13,10 @@ from typing import NamedTuple
 from herd_solver.compiled.arrays import accumulate, load
 from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import Pack, dot, norm, sqrt
+from herd_solver.geometry.zones import Zones, affordable, clearance, from_shape, seen_from
+from herd_solver.horizon.curvature import add_outer
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.horizon.layout import Layout
 from herd_solver.limits.pressure import (
     CROSSING,
     DRIVER_WIDTH,
@@ -26,10 +30,6 @@ from herd_solver.limits.pressure import (
 )
 from herd_solver.limits.rows import Rows, after_the_start, clear_of
 from herd_solver.limits.stride import less_stride, stride2
-from herd_solver.model.curvature import add_outer
-from herd_solver.model.discrete import Discrete
-from herd_solver.model.layout import Layout
-from herd_solver.model.zones import Zones, affordable, clearance, from_shape, seen_from
 from herd_solver.problem.checks import Array
 
 _FIRST = 0.1

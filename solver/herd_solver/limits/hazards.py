@@ -21,14 +21,14 @@ from herd_solver.compiled.arrays import (
 )
 from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import anywhere, norm, spread, total, where
+from herd_solver.geometry.boundaries import SOLID, VELOCITY, Boundaries, distance, hops, seen_from
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.horizon.layout import Layout
 from herd_solver.limits.pressure import Sweep
 from herd_solver.limits.rows import Derivatives, Rows, Term, after_the_start, bent, softly
 from herd_solver.limits.soft import Price, penalty
 from herd_solver.model.adjoint import Costates
-from herd_solver.model.boundaries import SOLID, VELOCITY, Boundaries, distance, hops, seen_from
-from herd_solver.model.discrete import Discrete
 from herd_solver.model.dynamics import System
-from herd_solver.model.layout import Layout
 from herd_solver.problem.checks import Array
 
 _CROSSING = 4.0

@@ -9,13 +9,13 @@ import numpy as np
 from herd_solver.compiled.arrays import accumulate, load
 from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import norm, spread, total
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.horizon.layout import Layout
 from herd_solver.limits.pressure import Sweep
 from herd_solver.limits.rows import Derivatives, Rows, Term, after_the_start, length, softly
 from herd_solver.limits.soft import Price, penalty
 from herd_solver.model.adjoint import Costates
-from herd_solver.model.discrete import Discrete
 from herd_solver.model.dynamics import System
-from herd_solver.model.layout import Layout
 from herd_solver.problem.checks import Array
 
 _MARGIN = 0.25

@@ -8,15 +8,15 @@ import numpy as np
 from herd_solver.compiled.arrays import Packs, accumulate, load, to_packs
 from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import anywhere, component, dimension, norm, spread, sqrt, total
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.horizon.layout import Layout
 from herd_solver.limits.pressure import Sweep
 from herd_solver.limits.rows import Rows, Term, after_the_start, length, softly
 from herd_solver.limits.separation import shortfalls
 from herd_solver.limits.soft import Price, penalty
 from herd_solver.limits.stride import less_stride, stride2
 from herd_solver.model.adjoint import Costates
-from herd_solver.model.discrete import Discrete
 from herd_solver.model.dynamics import System
-from herd_solver.model.layout import Layout
 from herd_solver.problem.checks import Array
 
 

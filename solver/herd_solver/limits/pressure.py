@@ -16,7 +16,7 @@ from herd_solver.compiled.arrays import (
 )
 from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import Pack, decay, maximum, where
-from herd_solver.model.curvature import Curvature
+from herd_solver.horizon.curvature import Curvature
 from herd_solver.problem.checks import Array
 
 MULTIPLIER, PRESSURE = 0, 1

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from herd_solver.compiled.arrays import coordinates
+from herd_solver.geometry.zones import Zones
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.horizon.layout import Indices
 from herd_solver.limits.soft import Price
-from herd_solver.model.discrete import Discrete
-from herd_solver.model.layout import Indices
-from herd_solver.model.zones import Zones
 from herd_solver.problem.checks import Array
 
 Derivatives = tuple[Array, Array, Array]

@@ -8,6 +8,9 @@ import numpy as np
 from herd_solver.compiled.arrays import accumulate, load
 from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import Pack, dot, norm, sqrt
+from herd_solver.horizon.curvature import add_outer
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.horizon.layout import Layout
 from herd_solver.limits.pressure import (
     DRIVER_WIDTH,
     FARTHEST,
@@ -20,9 +23,6 @@ from herd_solver.limits.pressure import (
 )
 from herd_solver.limits.rows import Rows, Term, after_the_start, length
 from herd_solver.limits.stride import less_stride, steps_around
-from herd_solver.model.curvature import add_outer
-from herd_solver.model.discrete import Discrete
-from herd_solver.model.layout import Layout
 from herd_solver.problem.checks import Array
 
 _FIRST = 5.0

@@ -12,7 +12,7 @@ import numpy as np
 from herd_solver.compiled.arrays import Packs, to_packs
 from herd_solver.compiled.jit import inline, kernel
 from herd_solver.compiled.packs import Pack, maximum, minimum
-from herd_solver.model.discrete import Discrete
+from herd_solver.horizon.discrete import Discrete
 from herd_solver.problem.checks import Array
 
 

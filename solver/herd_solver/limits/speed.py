@@ -9,11 +9,11 @@ import numpy as np
 from herd_solver.compiled.arrays import accumulate, load
 from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import Pack, norm
+from herd_solver.horizon.curvature import add_outer
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.horizon.layout import Layout
 from herd_solver.limits.pressure import MULTIPLIER, PRESSURE, Sweep, driver_duals, note, term
 from herd_solver.limits.rows import Rows, Term, within
-from herd_solver.model.curvature import add_outer
-from herd_solver.model.discrete import Discrete
-from herd_solver.model.layout import Layout
 from herd_solver.problem.checks import Array
 
 _FIRST, _FIRST_IF_ROUGH = 0.02, 3e-3

@@ -9,11 +9,11 @@ import numpy as np
 from herd_solver.compiled.arrays import Points, accumulate, load
 from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import Pack, dot
+from herd_solver.horizon.curvature import add_outer
+from herd_solver.horizon.layout import Indices, Layout
 from herd_solver.limits.pressure import Sweep
 from herd_solver.limits.rows import Derivatives, Term, outer
-from herd_solver.model.curvature import add_outer
 from herd_solver.model.grid import Grid
-from herd_solver.model.layout import Indices, Layout
 from herd_solver.problem.checks import Array
 
 

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from herd_solver.compiled.jit import inline
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.horizon.layout import Layout
 from herd_solver.limits.acceleration import Acceleration
 from herd_solver.limits.acceleration import press as press_acceleration
 from herd_solver.limits.driver_zones import DriverZones
@@ -21,9 +23,7 @@ from herd_solver.limits.separation import press as press_separation
 from herd_solver.limits.speed import Speed
 from herd_solver.limits.speed import press as press_speed
 from herd_solver.model.adjoint import Costates
-from herd_solver.model.discrete import Discrete
 from herd_solver.model.dynamics import System
-from herd_solver.model.layout import Layout
 
 
 class OnDrivers(NamedTuple):

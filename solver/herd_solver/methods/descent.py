@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from herd_solver.methods.clock import Clock
-from herd_solver.model.objective import Objective
+from herd_solver.objective.sweep import Objective
 from herd_solver.problem.checks import Array
 
 SECONDS_PER_WORK = 1.5e-8

@@ -12,7 +12,7 @@ from herd_solver.compiled.jit import inline, kernel
 from herd_solver.compiled.packs import norm, spread
 from herd_solver.methods.clock import Clock
 from herd_solver.methods.descent import Descent, Outcome, Progress, no_progress, run_in_bursts
-from herd_solver.model.objective import Objective, backward, forward
+from herd_solver.objective.sweep import Objective, backward, forward
 from herd_solver.problem.checks import Array
 
 _FIRST_STEP = 0.1

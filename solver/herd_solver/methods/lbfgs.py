@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from herd_solver.compiled.jit import inline, kernel
+from herd_solver.horizon.curvature import factorise, precondition
 from herd_solver.methods.clock import Clock
 from herd_solver.methods.descent import Descent, Outcome, Progress, no_progress, run_in_bursts
-from herd_solver.model.curvature import factorise, precondition
-from herd_solver.model.objective import Objective, backward, forward
+from herd_solver.objective.sweep import Objective, backward, forward
 from herd_solver.problem.checks import Array
 
 _PAIRS = 10

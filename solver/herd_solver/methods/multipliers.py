@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from herd_solver.methods.descent import Descent, Outcome
-from herd_solver.model.objective import Objective
+from herd_solver.objective.sweep import Objective
 from herd_solver.problem.checks import Array
 
 _ROUNDS = 10

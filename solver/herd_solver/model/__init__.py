@@ -1,1 +1,1 @@
-"""The discrete problem: forces, random batches, the time grid, limits, rollout and adjoint."""
+"""The herd's motion: random batches, the time grid, one step forwards, and its adjoint."""

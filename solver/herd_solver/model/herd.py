@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from herd_solver.model.units import Units
+from herd_solver.geometry.units import Units
 from herd_solver.problem.checks import Array
 from herd_solver.problem.state import State
 

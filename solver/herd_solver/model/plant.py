@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from herd_solver.forces.table import Forces
+from herd_solver.geometry.units import Units
 from herd_solver.model.dynamics import motion
 from herd_solver.model.grid import Grid
 from herd_solver.model.herd import Herd
-from herd_solver.model.units import Units
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.control import Control

@@ -1,1 +1,1 @@
-"""One step of the closed loop: from a state to a safe control, within a deadline."""
+"""One step of the closed loop: from a state to a safe control, on time. Start at `step.py`."""

@@ -7,10 +7,10 @@ import numpy as np
 
 from herd_solver.estimation.estimate import Estimate
 from herd_solver.methods.clock import Clock
-from herd_solver.mpc.attempt import Attempt
-from herd_solver.mpc.prediction import Judge
 from herd_solver.mpc.reasons import reason_for
-from herd_solver.mpc.start import Start
+from herd_solver.planning.attempt import Attempt
+from herd_solver.planning.prediction import Judge
+from herd_solver.planning.setup import Start
 from herd_solver.problem.checks import LARGEST, ProblemError
 from herd_solver.problem.control import Control
 from herd_solver.problem.plausibility import scale_warnings

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from herd_solver.model.discrete import Discrete
-from herd_solver.mpc.attempt import Attempt
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.planning.attempt import Attempt
 from herd_solver.problem.solution import Status
 
 _STOPPED = {

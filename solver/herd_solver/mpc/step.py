@@ -7,13 +7,13 @@ import numpy as np
 
 from herd_solver.estimation.estimate import estimate
 from herd_solver.methods.clock import Clock
-from herd_solver.mpc.adjoint_route import adjoint_route
 from herd_solver.mpc.answer import Answering
-from herd_solver.mpc.hurried_route import HURRIED_SECONDS, hurried_route
-from herd_solver.mpc.ipopt_route import ipopt_route
-from herd_solver.mpc.prediction import Judge
-from herd_solver.mpc.resting import resting
-from herd_solver.mpc.start import start
+from herd_solver.planning.by_descent import adjoint_route
+from herd_solver.planning.by_ipopt import ipopt_route
+from herd_solver.planning.in_a_hurry import HURRIED_SECONDS, hurried_route
+from herd_solver.planning.prediction import Judge
+from herd_solver.planning.resting import resting
+from herd_solver.planning.setup import start
 from herd_solver.problem.control import Control
 from herd_solver.problem.parameters import Rules
 from herd_solver.problem.problem import Problem

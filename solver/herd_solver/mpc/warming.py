@@ -15,17 +15,17 @@ import numpy as np
 
 from herd_solver.compiled.caching import NotCompiledError, only_from_disk
 from herd_solver.forces.table import Forces
+from herd_solver.geometry import convex
+from herd_solver.geometry.boundaries import Boundaries
+from herd_solver.geometry.region import Region
+from herd_solver.geometry.units import Units
+from herd_solver.geometry.zones import Zones
+from herd_solver.horizon.discrete import Discrete
 from herd_solver.limits.soft import penalties
 from herd_solver.methods import gd, lbfgs
-from herd_solver.model import convex
-from herd_solver.model.aim import Region
-from herd_solver.model.boundaries import Boundaries
-from herd_solver.model.discrete import Discrete
-from herd_solver.model.objective import Objective
-from herd_solver.model.units import Units
-from herd_solver.model.zones import Zones
-from herd_solver.mpc.guesses import guesses
 from herd_solver.mpc.step import step
+from herd_solver.multistart.guesses import guesses
+from herd_solver.objective.sweep import Objective
 from herd_solver.problem.checks import LARGEST
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Laws, Model

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from herd_solver.model.discrete import Discrete
+from herd_solver.horizon.discrete import Discrete
 from herd_solver.problem.checks import Array
 from herd_solver.routes.band import lengths_along, points_along
 

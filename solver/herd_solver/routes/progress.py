@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from herd_solver.model.discrete import Discrete
+from herd_solver.horizon.discrete import Discrete
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.warnings import Notice

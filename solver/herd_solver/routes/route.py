@@ -13,16 +13,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from herd_solver.model.discrete import Discrete
-from herd_solver.model.leads import Leads
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.horizon.references import Leads
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.warnings import Notice
 from herd_solver.routes.band import lengths_along, points_along
-from herd_solver.routes.cost_to_go import following, mending
 from herd_solver.routes.groups import Group, fetched, labelled
 from herd_solver.routes.pace import Pace
 from herd_solver.routes.ways import Ways
+from herd_solver.shaping.terminal import following, mending
 
 _MOST_MEMBERS, _PROBES = 128, 40
 

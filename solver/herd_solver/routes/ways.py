@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from herd_solver.model.boundaries import Boundaries
-from herd_solver.model.discrete import Discrete
+from herd_solver.geometry.boundaries import Boundaries
+from herd_solver.horizon.discrete import Discrete
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 from herd_solver.routes.band import lengths_along, points_along, relaxed

@@ -9,9 +9,7 @@ from numpy.typing import NDArray
 from herd_solver.compiled.arrays import Points, load, store
 from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import Pack, dot, norm
-from herd_solver.limits.acceleration import reachable
-from herd_solver.limits.separation import closest
-from herd_solver.model.zones import (
+from herd_solver.geometry.zones import (
     Zones,
     affordable,
     clearance,
@@ -19,6 +17,8 @@ from herd_solver.model.zones import (
     least_clearance,
     seen_from,
 )
+from herd_solver.limits.acceleration import reachable
+from herd_solver.limits.separation import closest
 from herd_solver.problem.checks import Array
 
 SAFE = 2**62

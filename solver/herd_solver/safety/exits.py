@@ -7,7 +7,7 @@ import numpy as np
 
 from herd_solver.compiled.arrays import Points, coordinates, load, to_points
 from herd_solver.compiled.jit import kernel
-from herd_solver.model.zones import Zones, least_clearance
+from herd_solver.geometry.zones import Zones, least_clearance
 from herd_solver.problem.checks import Array
 
 LEGS = 4

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from herd_solver.compiled.arrays import Points, coordinates, load, store, to_points
 from herd_solver.compiled.jit import inline, kernel
 from herd_solver.compiled.packs import Pack, dot, norm, unit
+from herd_solver.geometry.zones import clearance, from_shape, seen_from
+from herd_solver.horizon.discrete import Discrete
 from herd_solver.limits.acceleration import reachable
 from herd_solver.limits.speed import capped
-from herd_solver.model.discrete import Discrete
-from herd_solver.model.zones import clearance, from_shape, seen_from
 from herd_solver.problem.checks import Array
 from herd_solver.safety.courses import SAFE, Courses, adopt, at, first_fault, lay
 from herd_solver.safety.exits import LEGS, bearings, way_out

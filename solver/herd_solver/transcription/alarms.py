@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from herd_solver.model.discrete import Discrete
-from herd_solver.model.layout import Layout
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.horizon.layout import Layout
 from herd_solver.problem.checks import Array
 from herd_solver.transcription.links import Kind, laws
 from herd_solver.transcription.nlp import Block, Part

@@ -6,11 +6,11 @@ import numpy as np
 from pyomo.common.collections import ComponentMap
 
 from herd_solver.compiled.arrays import from_packs
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.horizon.layout import Indices, Layout
 from herd_solver.limits.rows import Rows
 from herd_solver.limits.table import rows_of
-from herd_solver.model.discrete import Discrete
-from herd_solver.model.layout import Indices, Layout
-from herd_solver.model.objective import Objective
+from herd_solver.objective.sweep import Objective
 from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.parameters import Rules
 from herd_solver.transcription.alarms import Alarms, Means

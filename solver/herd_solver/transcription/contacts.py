@@ -7,8 +7,8 @@ import numpy as np
 from herd_solver.compiled.arrays import Points, coordinates, load, store, to_points
 from herd_solver.compiled.jit import kernel
 from herd_solver.forces.walls import Walls, deflected
-from herd_solver.model.discrete import Discrete
-from herd_solver.model.layout import Layout
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.horizon.layout import Layout
 from herd_solver.problem.checks import Array
 from herd_solver.transcription.nlp import Block, Part
 

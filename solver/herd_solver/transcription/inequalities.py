@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from herd_solver.horizon.layout import Indices
 from herd_solver.limits.rows import Derivatives, Rows
 from herd_solver.limits.soft import penalties
-from herd_solver.model.layout import Indices
 from herd_solver.problem.checks import Array
 from herd_solver.transcription.nlp import Block, Part
 

@@ -7,7 +7,7 @@ import numpy as np
 from pyomo.contrib.pynumero.interfaces.nlp import NLP
 from scipy.sparse import coo_matrix
 
-from herd_solver.model.layout import Indices
+from herd_solver.horizon.layout import Indices
 from herd_solver.problem.checks import Array
 
 

@@ -11,13 +11,13 @@ import pyomo.environ as pyo
 
 from herd_solver.compiled.arrays import coordinates
 from herd_solver.forces.walls import Walls
+from herd_solver.geometry.boundaries import VELOCITY
+from herd_solver.geometry.convex import pieces
+from herd_solver.geometry.zones import Zones
+from herd_solver.horizon.discrete import Discrete
 from herd_solver.limits.separation import least_distances
 from herd_solver.limits.speed import caps
 from herd_solver.model.batches import partners
-from herd_solver.model.boundaries import VELOCITY
-from herd_solver.model.convex import pieces
-from herd_solver.model.discrete import Discrete
-from herd_solver.model.zones import Zones
 from herd_solver.problem.checks import Array
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from herd_solver.forces import table
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.horizon.layout import Indices, Layout
 from herd_solver.model.batches import partners
-from herd_solver.model.discrete import Discrete
-from herd_solver.model.layout import Indices, Layout
 from herd_solver.problem.checks import Array
 from herd_solver.transcription.links import Kind, Links, fence_links, laws, links
 from herd_solver.transcription.nlp import Block, Part

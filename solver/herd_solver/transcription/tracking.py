@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from herd_solver.model.discrete import Discrete
-from herd_solver.model.layout import Layout
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.horizon.layout import Layout
 from herd_solver.problem.checks import Array
 from herd_solver.transcription.nlp import Block, Part
 

@@ -1,0 +1,1 @@
+"""The horizon problem in the form that every method solves."""

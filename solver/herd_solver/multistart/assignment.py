@@ -1,0 +1,87 @@
+"""Which evader each driver goes for, in a guess for a herd that has to be fetched."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from herd_solver.compiled.arrays import Packs, Points, load, pick, store
+from herd_solver.compiled.jit import inline
+from herd_solver.compiled.packs import Pack, decay, dot, norm, total
+from herd_solver.geometry.region import Region, excess
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.model.dynamics import System
+from herd_solver.problem.checks import Array
+
+
+class Errands(NamedTuple):
+    """A driver takes the evader that is farthest from home, less what it would have to walk."""
+
+    detour: Array
+    """For each guess, what a length of walking is worth. At 0, the guess does not fetch."""
+    loyalty: Array
+    """For each guess, by what length a driver prefers the evader that it has."""
+    chosen: NDArray[np.int64]
+    """Guesses × drivers: that evader, or −1."""
+    nearest: Array
+    """Room for each evader's distance from its nearest driver."""
+    region: Region
+    reach: float
+
+    @classmethod
+    def of(cls, problem: Discrete, count: int) -> "Errands":
+        detour = np.resize([0.6, 0.2, 1.2, 0.35, 2.5, 0.05], count)
+        if not problem.scales.loose:  # Stragglers can be fetched too, where they do not come alone.
+            detour[np.arange(count) % 4 != 3] = 0.0
+            detour *= problem.scales.rounded_up
+        loyalty = problem.reach * np.resize([2.0, 2.0, 2.0, 8.0, 0.5], count)
+        chosen = np.full((count, len(problem.drivers)), -1, np.int64)
+        nearest = np.empty(len(problem.herd))
+        return cls(detour, loyalty, chosen, nearest, problem.region, problem.reach)
+
+
+@inline
+def choose(
+    errands: Errands, system: System, focus: Packs, target: Pack, y: Points, guess: int, n: int
+) -> None:
+    """Give each driver an evader, and a focus on it and on those beside it."""
+    chosen = errands.chosen[guess]
+    for i in range(len(errands.nearest)):
+        errands.nearest[i] = math.inf
+        for j in range(len(chosen)):
+            errands.nearest[i] = min(
+                errands.nearest[i], norm(pick(system.x, 1, i) - load(y, (n, j)))
+            )
+    for j in range(len(chosen)):
+        best, previous, chosen[j] = -math.inf, chosen[j], -1
+        for i in range(len(errands.nearest)):
+            x = pick(system.x, 1, i)
+            out, walk = excess(errands.region, target, x), norm(x - load(y, (n, j)))
+            # One that another driver is nearer to is better left to it.
+            worth = out - errands.detour[guess] * walk - 2.0 * (walk - errands.nearest[i])
+            worth += errands.loyalty[guess] if i == previous else 0.0
+            if worth > best and out > 0.2 * errands.reach and not _taken(chosen, i):
+                best, chosen[j] = worth, i
+        if chosen[j] >= 0:
+            _attend(system, focus, pick(system.x, 1, chosen[j]), errands.reach, guess, j)
+
+
+@inline
+def _taken(chosen: NDArray[np.int64], i: int) -> bool:
+    for other in chosen:  # noqa: SIM110, since Numba has no generators.
+        if other == i:
+            return True
+    return False
+
+
+@inline
+def _attend(system: System, focus: Packs, at: Pack, reach: float, guess: int, j: int) -> None:
+    whole = 0.0
+    for block in range(system.x.shape[1]):
+        r = (load(system.x, (1, block)) - at) / reach
+        share = load(system.weight, block) * decay(dot(r, r))
+        store(focus, (guess, j, block), share)
+        whole += total(share)
+    for block in range(system.x.shape[1]):
+        store(focus, (guess, j, block), load(focus, (guess, j, block)) / whole)

@@ -1,0 +1,109 @@
+"""First guesses: paths from a simple steering rule, run in closed loop in many styles.
+
+The repulsion vanishes at a distance, so an optimiser only improves on drivers that already touch
+the herd, on the side that they came from.
+"""
+
+import math
+
+import numpy as np
+
+from herd_solver.compiled.arrays import (
+    blocks_for,
+    coordinates,
+    to_packs,
+    to_points,
+)
+from herd_solver.compiled.packs import LANES
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.model.batches import draw
+from herd_solver.model.dynamics import System
+from herd_solver.multistart.assignment import Errands
+from herd_solver.multistart.steering import Field, Styles, steer
+from herd_solver.problem.checks import Array
+from herd_solver.problem.scales import STANDOFF
+
+
+def guesses(problem: Discrete, count: int) -> Array:
+    """`count` paths for a problem with few evaders. The first is the plainest."""
+    herd, grid = problem.herd, problem.grid
+    aims = problem.aims(problem.led)
+    ahead = problem.attention @ (aims[len(aims) // 3 if problem.led else -1] - herd.x)
+    length = np.linalg.norm(ahead)
+    ahead = ahead / length if length > 1e-9 else np.eye(len(ahead))[0]
+    flock = herd.population > 1 and not problem.scales.loose
+    girth = math.sqrt(problem.forces.cohesion.spacing2) if flock else 0.0
+    approaches = (
+        problem.leads.approaches
+        if problem.leads
+        else [np.zeros((0, len(ahead)))] * len(problem.drivers)
+    )
+    field = Field(
+        in_herds_way=problem.in_herds_way,
+        in_drivers_way=problem.in_drivers_way,
+        targets=to_points(problem.targets[grid.nodes]),
+        leads=problem.packed_aims(led=True),
+        corners=to_points(np.vstack(approaches)),
+        first_corner=np.cumsum([0, *map(len, approaches)], dtype=np.int64),
+        ahead=to_points(ahead[None]),
+        moving=to_points(problem.driver_velocities),
+        reach=problem.reach,
+        girth=girth + 0.1 * problem.reach,
+        max_speed=problem.max_speed,
+        max_acceleration=problem.max_acceleration,
+        separation=problem.separation,
+    )
+    system = System.of(herd, len(problem.drivers), problem.forces, grid, len(herd), 0, rows=2)
+    draw(system.batches, 0, 1)
+    system.x[2], system.v[2] = system.x[0], system.v[0]
+    paths = to_points(np.tile(problem.drivers, (count, grid.steps + 1, 1, 1)))
+    steer(system, field, _styles(problem, ahead, girth, count), paths)
+    return coordinates(paths)
+
+
+def _styles(problem: Discrete, ahead: Array, girth: float, count: int) -> Styles:
+    herd, drivers = problem.herd, len(problem.drivers)
+    random = np.random.default_rng(problem.seed)
+    left = np.tile([-ahead[1], ahead[0]], (count, 1))
+    if len(ahead) == 3:
+        left = np.cross(ahead, random.standard_normal((count, 3)))
+        left /= np.linalg.norm(left, axis=1, keepdims=True)
+
+    urgency = np.resize([1.5, 0.9, 2.5, 6.0], count)
+    # A third of them keep the herd slow enough for its drivers to get ahead of it again.
+    pace = problem.max_speed * np.resize([np.inf] * 4 + [0.5, 0.25], count)
+    pace = np.minimum(pace, problem.max_herd_speed)
+    herd_side = np.resize([0.0, 1.0, -1.0], count)
+    side, obstacle_side = random.integers(-1, 2, (2, count, drivers)).astype(np.float64)
+    side[:4], obstacle_side[:3] = 0.0, herd_side[:3, None]
+    # Drivers keep the order in which they stand, from right to left, unless chance mixes them.
+    rank = (left @ problem.drivers.T).argsort(axis=1).argsort(axis=1)
+    fan = (rank - (drivers - 1) / 2) / max(drivers - 1, 1) * random.uniform(0.3, 1.6, (count, 1))
+    fan[4:] += random.normal(0.0, 0.15, (count, drivers))[4:]
+
+    # Where the herd is wider than a driver's reach, half of the guesses share it out.
+    focus = np.tile(problem.attention, (count, drivers, 1))
+    apart = ((herd.x[:, None] - herd.x) ** 2).sum(axis=-1) / problem.reach**2
+    if apart.max() > 4:
+        anchors = random.choice(
+            len(herd), (count // 2, drivers), p=(odds := np.sqrt(problem.attention)) / odds.sum()
+        )
+        focus[1::2] *= np.exp(-np.minimum(apart[anchors], 100.0))
+    focus /= focus.sum(axis=-1, keepdims=True)
+    lanes = np.zeros((count * drivers, blocks_for(len(herd)) * LANES))
+    lanes[:, : len(herd)] = focus.reshape(count * drivers, -1)
+    packs = to_packs(lanes.reshape(-1)).reshape(count, drivers, -1)
+    standoff = np.full(count, STANDOFF * problem.reach)
+    errands = Errands.of(problem, count)
+    if problem.scales.loose:
+        side[:], urgency[:] = 0.0, 6.0
+    standoff = np.maximum(standoff, girth + 1.1 * problem.min_distance)
+    # Posts are a chord of about standoff · Δfan apart.
+    least = 1.2 * problem.separation * (rank - (drivers - 1) / 2) / standoff[:, None]
+    fan = np.where(np.abs(fan) < np.abs(least), least, fan) * (not problem.scales.loose)
+    led = np.full(count, problem.leads is not None)
+    if problem.leads and not problem.leads.needed:
+        led[1::2] = False
+    corner = np.where(led[:, None], np.zeros(drivers, np.int64), 2**31)
+    sides = herd_side, to_points(left), side, obstacle_side
+    return Styles(urgency, pace, *sides, fan, packs, standoff, errands, led, corner)

@@ -1,0 +1,154 @@
+"""Guesses, raced against each other on a tiny model."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from herd_solver.compiled.arrays import coordinates, from_packs
+from herd_solver.compiled.packs import LANES
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.methods.clock import Clock
+from herd_solver.methods.descent import Outcome
+from herd_solver.methods.lbfgs import lbfgs
+from herd_solver.multistart.guesses import guesses
+from herd_solver.objective.sweep import Objective
+from herd_solver.problem.checks import Array
+from herd_solver.reduction.coarsening import coarse_grid, planning_grid, softened
+from herd_solver.reduction.herd import reduced
+from herd_solver.shaping.terminal import HOME, centre_miss
+
+_Heats = tuple[tuple[int, int], ...]
+"""How many of the best go on, and for how many more evaluations."""
+
+_NODES = 28
+_GUESSES, _HEATS = 24, ((24, 12), (8, 30), (3, 80))
+_FEW_GUESSES, _TRIAL_HEATS = 6, ((3, 24),)
+_ROUGH_HEATS = ((8, 10), (3, 30))
+"""For a herd that wanders."""
+
+_HOLDING, _AGREEING, _WORTHWHILE = 1.2, 1.01, 0.9
+"""Ratios of costs: see `_is_decided`."""
+
+_MOST_LONERS = 128
+_RESOLVE = 20.0
+"""How many times its effort a driver is charged for not ending where its guess does."""
+
+_HURRIED_SECONDS = 0.003
+"""With less time than that, it is better spent on refining a few guesses than on making many."""
+
+_LOYALTY = 0.998
+"""A fresh guess must beat the warm start by this factor, or the drivers could dither."""
+
+
+@dataclass(frozen=True, eq=False)
+class Runner:
+    path: Array
+    value: float
+    warm: bool = False
+
+    @property
+    def rank(self) -> float:
+        return self.value * (_LOYALTY if self.warm else 1.0) if self.value >= 0 else np.inf
+
+
+class Standings(NamedTuple):
+    runners: list[Runner]
+    """Those of the last heat, best first."""
+    plainest: Array
+    """The first guess, as it was made."""
+    guesses: int
+
+
+class Track:
+    """The tiny model that guesses race on."""
+
+    def __init__(self, problem: Discrete) -> None:
+        self._loose, weights = problem.scales.loose, problem.weights
+        grid = planning_grid(problem) if self._loose else coarse_grid(problem, _NODES)
+        herd = reduced(problem, _MOST_LONERS if self._loose else LANES).herd
+        # So few representatives have radii too wide to keep clear of anything.
+        herd = replace(herd, radii=np.minimum(herd.radii, 0.2 * problem.reach))
+        if self._loose:  # A driver on its way to a far evader must not save itself the effort.
+            weights = weights._replace(rendezvous=_RESOLVE * weights.effort / grid.times[-1])
+        tiny = replace(problem, grid=grid, herd=herd, batch_size=len(herd), weights=weights)
+        self.problem = softened(tiny)
+        self.objective = Objective.of(self.problem)
+        self.evaluations, self.out_of_time = 0, False
+
+    def run(self, warm: Array | None, clock: Clock) -> Standings:
+        """A trial race, and if that leaves doubt a full one. `warm` is on the fine grid."""
+        hurried, still = clock.remaining < _HURRIED_SECONDS, self._runner(self.problem.still)
+        given = [still]
+        if warm is not None:
+            given.append(self._runner(warm[self.problem.grid.nodes], warm=True))
+        self.out_of_time |= hurried
+        if not self.erratic:
+            trial = self._race(_FEW_GUESSES, given, _TRIAL_HEATS, clock)
+            if hurried or _is_decided(trial.runners, still.value, self.problem):
+                return trial
+            given = [one for place, one in enumerate(trial.runners) if one.warm or not place]
+        heats = _ROUGH_HEATS if self.problem.scales.wander else _HEATS
+        return self._race(_FEW_GUESSES if hurried else _GUESSES, given, heats, clock)
+
+    @property
+    def erratic(self) -> bool:
+        """Whether the herd is such that no prediction of it comes true."""
+        return bool(self.problem.scales.wander or self._loose)
+
+    def _runner(self, path: Array, warm: bool = False) -> Runner:
+        coordinates(self.objective.rendezvous)[:] = path[-1]
+        value = self.objective.value(path)
+        return Runner(path, value + self._waiting() if self._loose else value, warm)
+
+    def _race(self, count: int, given: list[Runner], heats: _Heats, clock: Clock) -> Standings:
+        """The warm start is never dropped."""
+        fresh = guesses(self.problem, count)
+        runners = [*map(self._runner, fresh), *given]
+        for heat, (places, allowance) in enumerate(heats):
+            runners = sorted(runners, key=lambda runner: runner.rank)
+            runners = runners[:places] + [runner for runner in runners[places:] if runner.warm]
+            heat_clock = clock.part(1 / (len(heats) - heat))
+            for place, runner in enumerate(runners):
+                if heat_clock.remaining > 0:
+                    runners[place] = self._improved(runner, allowance, heat_clock)
+            self.out_of_time |= heat_clock.remaining <= 0
+        return Standings(sorted(runners, key=lambda runner: runner.rank), fresh[0], count)
+
+    def _improved(self, runner: Runner, allowance: int, clock: Clock) -> Runner:
+        coordinates(self.objective.rendezvous)[:] = runner.path[-1]
+        descent = lbfgs(self.objective, runner.path, 1e-5, allowance, clock)
+        self.evaluations += descent.evaluations
+        self.out_of_time |= descent.outcome == Outcome.OUT_OF_TIME
+        if self._loose or not descent.evaluations:
+            return self._runner(descent.path, runner.warm)
+        return replace(runner, path=descent.path, value=descent.value)
+
+    def _waiting(self) -> float:
+        """What those still out at the end of the last path will cost, until a driver gets there."""
+        tiny, objective = self.problem, self.objective
+        x, y = (
+            from_packs(objective.system.x[-1], len(tiny.herd)),
+            coordinates(objective.sweep.y)[-1],
+        )
+        walk = np.linalg.norm(x[:, None] - y, axis=-1).min(axis=1)
+        speed = min(tiny.max_speed, 3 * tiny.reach * (tiny.scales.rate or 1.0))
+        costs = tiny.herd.weights * tiny.region.costs(x, tiny.aims(tiny.led)[-1])
+        return float(tiny.weights.herd * costs @ walk / speed)
+
+
+def _is_decided(runners: list[Runner], idle: float, problem: Discrete) -> bool:
+    """Whether a trial race leaves no reason for a full one.
+
+    A warm start that holds its own means that its prediction came true. And in the open, guesses
+    of different styles that agree have found the one basin that there is. Neither holds of a herd
+    that would be left beside its target.
+    """
+    idling = runners[0].value > _WORTHWHILE * idle
+    if idling and problem.weights.afterwards and centre_miss(problem) > HOME:
+        return False
+    warm = [runner for runner in runners if runner.warm]
+    if problem.replanned and warm and warm[0].value <= _HOLDING * runners[0].value:
+        return True
+    in_the_open = not (problem.limits_evaders or problem.driver_zones.total)
+    return in_the_open and runners[2].value <= min(_AGREEING * runners[0].value, _WORTHWHILE * idle)

@@ -1,0 +1,24 @@
+"""What a route has to show for its time."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from herd_solver.planning.prediction import Plan
+from herd_solver.problem.settings import Method
+from herd_solver.problem.solution import Status
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    plan: Plan
+    method: Method
+    status: Status
+    stats: dict[str, Any]
+    fallback_reason: str | None = None
+    remark: str | None = None
+    """Why it is not converged, where the status alone does not tell."""
+
+    def instead(self, reason: str, status: Status | None = None) -> "Attempt":
+        """This attempt, standing in for a later one that came to nothing for `reason`."""
+        reasons = " ".join(filter(None, [reason, self.fallback_reason, self.remark]))
+        return replace(self, status=status or self.status, fallback_reason=reasons)

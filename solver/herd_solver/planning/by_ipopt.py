@@ -1,0 +1,119 @@
+"""From the adjoint route's plan to IPOPT's: the `ipopt` method."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from herd_solver.methods.clock import Clock
+from herd_solver.methods.descent import Outcome
+from herd_solver.planning.attempt import Attempt
+from herd_solver.planning.descents import Seed
+from herd_solver.planning.ipopt_start import affordable, carried_over, fits, polished
+from herd_solver.planning.prediction import NOISE, Judge
+from herd_solver.problem.parameters import Rules
+from herd_solver.problem.settings import Settings
+from herd_solver.problem.solution import Status
+
+_CERTIFIED = 1e-6
+"""The largest KKT residual of an answer that has IPOPT's name, in natural units."""
+
+
+def ipopt_route(
+    fallback: Attempt,
+    seed: Seed | None,
+    settings: Settings,
+    judge: Judge,
+    rules: Rules | None,
+    clock: Clock,
+) -> Attempt:
+    attempt = _attempt(fallback, seed, settings, judge, rules, clock)
+    if rules is None or attempt.method == "ipopt":
+        return attempt
+    status = Status.NOT_CONVERGED if attempt.status == Status.CONVERGED else attempt.status
+    reason = f"{attempt.fallback_reason} This plan takes no account of the rules."
+    return replace(attempt, status=status, fallback_reason=reason)
+
+
+def _attempt(
+    fallback: Attempt,
+    seed: Seed | None,
+    settings: Settings,
+    judge: Judge,
+    rules: Rules | None,
+    clock: Clock,
+) -> Attempt:
+    if fallback.status == Status.DEADLINE:
+        return fallback.instead("No time was left for IPOPT.")
+    if fallback.plan.by_drivers:
+        return fallback.instead("IPOPT was not started: no seed for it kept the drivers' limits.")
+    if seed is None:
+        return fallback.instead(
+            "IPOPT was not started: the descent found nothing better to seed it."
+        )
+    seconds, count = settings.deadline_ms / 1e3, len(seed.problem.herd)
+    # Rules speak of the evaders that the caller knows.
+    if rules and not fits(seed.problem, count, math.inf):
+        return fallback.instead("The NLP is too large for IPOPT: plan on fewer representatives.")
+    problem = seed.problem if rules else affordable(seed.problem, seconds)
+    if problem is None or clock.remaining <= 0:
+        return fallback.instead("No time was left for IPOPT.", Status.DEADLINE)
+
+    # Pyomo takes a second to import, which users of the other methods should not pay.
+    from herd_solver.methods import ipopt as method
+    from herd_solver.transcription.assembly import transcribe
+
+    try:
+        method.require_ipopt()
+    except method.IpoptMissingError as missing:
+        return fallback.instead(str(missing))
+
+    timer = clock.part(1.0)
+    seed = carried_over(seed, problem)
+    polish = polished(seed, clock.part(0.3))
+    given = transcribe(problem, polish.path, seed.objective, rules, local=rules is None)
+    nlp = given.nlp
+    stats: dict[str, Any] = {
+        "evaders": len(problem.herd),
+        "batch_size": seed.objective.system.batches.size,
+        "steps": problem.grid.steps,
+        "anchored": False,
+        "seed_evaluations": polish.evaluations,
+        "seed_time_ms": 1e3 * timer.elapsed,
+        "variables": nlp.n_primals(),
+        "constraints": nlp.n_constraints(),
+        "jacobian_nonzeros": nlp.nnz_jacobian(),
+        "hessian_nonzeros": nlp.nnz_hessian_lag(),
+    }
+    fallback = replace(fallback, stats={**fallback.stats, "ipopt": stats})
+    options = {} if seed.objective.system.batches.everyone else method.ON_BATCHES
+    try:
+        result = method.ipopt(nlp, clock, warm=rules is None, **options)
+    except Exception as error:  # Whatever goes wrong in there, a good plan is in hand.
+        return fallback.instead(f"IPOPT failed: {type(error).__name__}: {error}.")
+    stats |= {
+        "status": result.status,
+        "message": result.message,
+        "iterations": result.iterations,
+        "kkt_residual": result.kkt_residual if math.isfinite(result.kkt_residual) else None,
+        "time_ms": 1e3 * timer.elapsed,
+    }
+    if result.status == method.STOPPED:
+        return fallback.instead("IPOPT ran out of time.", Status.DEADLINE)
+    if not (result.converged and result.kkt_residual <= _CERTIFIED):
+        against_rules = rules is not None and result.status == method.INFEASIBLE
+        status = Status.INFEASIBLE if against_rules else None
+        how = f"its residual is {result.kkt_residual:.1e}." if result.converged else result.message
+        return fallback.instead(f"IPOPT failed: {how}", status)
+    if not given.covers(result.variables):
+        return fallback.instead("IPOPT failed: it strayed to limits that were far from its seed.")
+
+    plan = judge.refined(problem, given.path(result.variables))
+    if rules is None and fallback.plan.beats(plan, by=NOISE):
+        return fallback.instead("IPOPT converged to a plan that is worse in the prediction.")
+    if broken := given.broken_at_the_start:
+        remark = f"The start itself breaks the rule {broken[0]}. It holds at every later node."
+        return Attempt(plan, "ipopt", Status.INFEASIBLE, fallback.stats, remark=remark)
+    cut_short = polish.outcome == Outcome.OUT_OF_TIME
+    return Attempt(
+        plan, "ipopt", Status.DEADLINE if cut_short else Status.CONVERGED, fallback.stats
+    )

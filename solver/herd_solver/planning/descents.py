@@ -1,0 +1,107 @@
+"""Descents from one start after another, until the prediction keeps the limits."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.methods.clock import Clock
+from herd_solver.methods.descent import Descent, Outcome
+from herd_solver.methods.gd import gd
+from herd_solver.methods.lbfgs import lbfgs
+from herd_solver.methods.multipliers import Accuracy, within_limits
+from herd_solver.objective.sweep import Objective
+from herd_solver.planning.attempt import Attempt
+from herd_solver.planning.prediction import Judge
+from herd_solver.problem.checks import Array
+from herd_solver.problem.settings import Method
+from herd_solver.problem.solution import Status
+
+_EVALUATIONS = {"lbfgs": 1500, "gd": 100_000}
+_RESCUE_EVALUATIONS = 100
+"""For `gd` after L-BFGS. It is far slower to converge, and only has to get off the bad spot."""
+
+_STATUS = {Outcome.CONVERGED: Status.CONVERGED, Outcome.OUT_OF_TIME: Status.DEADLINE}
+
+
+@dataclass(frozen=True, eq=False)
+class Seed:
+    """A path on a planner's grid, with the objective that holds its multipliers."""
+
+    problem: Discrete
+    objective: Objective
+    path: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Descents:
+    method: Method
+    accuracy: Accuracy
+    judge: Judge
+    clock: Clock
+    stats: dict[str, Any]
+    """Each method adds its figures here."""
+    patience: float = math.inf
+    """Evaluations, after which nothing new is begun."""
+    thorough: bool = False
+    """Whether to try every start, even after one that keeps the limits."""
+
+    def best(self, seeds: Iterable[Seed]) -> tuple[Attempt, Seed]:
+        """The best of a few tries, and where it ended."""
+        tries = list(self._tries(seeds))
+        best, seed = reduce(lambda old, new: new if new[0].plan.beats(old[0].plan) else old, tries)
+        cut_short = tries[-1][0].status == Status.DEADLINE
+        return replace(best, status=Status.DEADLINE) if cut_short else best, seed
+
+    @property
+    def _spent(self) -> int:
+        return int(self.stats.get(self.method, {}).get("evaluations", 0))
+
+    def _tries(self, seeds: Iterable[Seed]) -> Iterator[tuple[Attempt, Seed]]:
+        for seed in seeds:
+            attempt, seed = self._descend(seed)
+            yield attempt, seed
+            if attempt.status == Status.DEADLINE or self._spent >= self.patience:
+                return
+            if attempt.plan.feasible and not self.thorough:
+                return
+
+    def _descend(self, seed: Seed) -> tuple[Attempt, Seed]:
+        method, reason = self.method, None
+        descent = self._run(method, seed, int(min(_EVALUATIONS[method], self.patience / 2)))
+        if method == "lbfgs" and descent.outcome == Outcome.BROKE_DOWN:
+            method, reason = "gd", "The line search of L-BFGS broke down, so gd carried on."
+            descent = self._run(method, replace(seed, path=descent.path), _RESCUE_EVALUATIONS)
+        plan = self.judge.refined(seed.problem, descent.path)
+        status = _STATUS.get(descent.outcome, Status.NOT_CONVERGED)
+        return Attempt(plan, method, status, self.stats, reason), replace(seed, path=descent.path)
+
+    def _run(self, method: Method, seed: Seed, evaluations: int) -> Descent:
+        """Counts and time add up over a method's runs. The sizes are those of its last."""
+        problem, objective, before = seed.problem, seed.objective, self.clock.elapsed
+
+        def descend(path: Array, tolerance: float) -> Descent:
+            if method == "gd":  # It has the paper's stopping rule instead of a tolerance.
+                return gd(objective, path, evaluations, self.clock)
+            return lbfgs(objective, path, tolerance, evaluations, self.clock)
+
+        descent = within_limits(
+            descend, objective, seed.path, self.accuracy, self.patience - self._spent
+        )
+        earlier, length = self.stats.get(method, {}), problem.units.length
+        spent = {
+            "runs": 1,
+            "iterations": descent.iterations,
+            "evaluations": descent.evaluations,
+            "time_ms": 1e3 * (self.clock.elapsed - before),
+        }
+        self.stats[method] = {name: earlier.get(name, 0) + n for name, n in spent.items()} | {
+            "evaders": len(problem.herd),
+            "batch_size": objective.system.batches.size,
+            "steps": problem.grid.steps,
+            "softening": length * problem.forces.cohesion.softening2**0.5,
+            "margin": length * problem.caution.from_hazards if problem.limits_evaders else 0.0,
+        }
+        return descent

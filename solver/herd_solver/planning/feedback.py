@@ -1,0 +1,38 @@
+"""A planner's path, carried over to the judge's finer model with feedback.
+
+Pushing a herd is unstable. Played blindly on a model that differs only a little, a good plan loses
+the herd far ahead, where the closed loop would not.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.model.dynamics import motion
+from herd_solver.model.grid import Grid
+from herd_solver.problem.checks import Array
+
+_STAGES = 24
+
+
+def with_feedback(planned: Discrete, path: Array, fine: Discrete) -> Array:
+    """On the grid of `fine`, with the drivers keeping their planned places relative to the herd."""
+    herd, grid = planned.herd, fine.grid
+    pieces = motion(herd, planned.forces, planned.grid, path, planned.batch_size, planned.seed)
+    centres = herd.weights @ np.concatenate([[herd.x], *(x for _, x, _ in pieces)])
+    centres = planned.grid.resample(centres[:, None], grid.nodes)
+    wanted, herd = planned.refined(path, grid), fine.herd
+    result, longest = wanted.copy(), fine.max_speed * grid.dt
+    for stage in np.array_split(np.arange(grid.steps), min(_STAGES, grid.steps)):
+        first, end = stage[0], stage[-1] + 2
+        offset = wanted[first] + herd.weights @ herd.x - centres[first] - result[first]
+        steps = np.diff(wanted[first:end], axis=0) + offset / len(stage)
+        steps /= np.maximum(np.linalg.norm(steps, axis=-1, keepdims=True) / longest, 1.0)
+        result[first + 1 : end] = result[first] + steps.cumsum(axis=0)
+        span = Grid.on(grid.nodes[first:end], grid.dt)
+        *_, (_, x, v) = motion(
+            herd, fine.forces, span, result[first:end], fine.batch_size, fine.seed
+        )
+        herd = replace(herd, x=x[-1], v=v[-1])
+    return result

@@ -1,0 +1,74 @@
+"""The problem that IPOPT gets, and where it starts.
+
+It gets the planner's own, unless the deadline cannot afford that. One of its iterations costs as
+much as a thousand gradients, so it starts where gradients have little left to do.
+"""
+
+import math
+from bisect import bisect
+from dataclasses import replace
+from functools import partial
+
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.methods.clock import Clock
+from herd_solver.methods.descent import Descent
+from herd_solver.methods.lbfgs import lbfgs
+from herd_solver.methods.multipliers import Accuracy, within_limits
+from herd_solver.objective.sweep import Objective
+from herd_solver.planning.descents import Seed
+from herd_solver.reduction.herd import reduced
+
+_POLISH, _POLISH_EVALUATIONS = Accuracy(gain=1e-11, violation=1e-4, gap=1e-6), 600
+
+_FEWEST = 4
+"""Representatives that can still stand for a herd."""
+
+_LARGEST_FACTORS = 2**29
+"""Bytes."""
+
+_ITERATIONS, _ITERATIONS_FOR_VEHICLES = 5, 20
+"""What a deadline has to hold. Limits on acceleration tie each step to the next, and are found one
+by one."""
+
+
+def affordable(problem: Discrete, seconds: float) -> Discrete | None:
+    """On as many evaders as that time allows, by a formula: no answer hangs on a stopwatch."""
+    count = len(problem.herd)
+    counts = range(min(_FEWEST, count), count + 1)
+    if not (place := bisect(counts, False, key=lambda n: not fits(problem, n, seconds))):
+        return None
+    return problem if place == len(counts) else _on(problem, counts[place - 1])
+
+
+def fits(problem: Discrete, evaders: int, seconds: float) -> bool:
+    """Changing batches fill the factors in, until each step holds a dense block of its states.
+
+    The times are from one core of the benchmarks' machine. Large batches fill in more.
+    """
+    states = 2 * (evaders + len(problem.drivers)) * problem.drivers.shape[1]
+    entries, partners = problem.grid.steps * states**2, min(problem.batch_size, evaders, 10) - 1
+    iteration = 0.005 + entries * (1.2e-7 + 0.4e-7 * partners)
+    vehicles = problem.max_acceleration < math.inf
+    iterations = _ITERATIONS_FOR_VEHICLES if vehicles else _ITERATIONS
+    return bool(iterations * iteration <= seconds and 16 * entries <= _LARGEST_FACTORS)
+
+
+def _on(problem: Discrete, count: int) -> Discrete:
+    herd = reduced(problem, count).herd
+    return replace(problem, herd=herd, batch_size=min(problem.batch_size, len(herd)))
+
+
+def carried_over(seed: Seed, problem: Discrete) -> Seed:
+    """To a problem that differs at most in its herd."""
+    if problem is seed.problem:
+        return seed
+    objective = Objective.of(problem)
+    if objective.limited:
+        objective.on_drivers.take_over(seed.objective.on_drivers)
+    objective.sweep.narrowing[:] = seed.objective.sweep.narrowing
+    return Seed(problem, objective, seed.path)
+
+
+def polished(seed: Seed, clock: Clock) -> Descent:
+    descend = partial(lbfgs, seed.objective, evaluations=_POLISH_EVALUATIONS, clock=clock)
+    return within_limits(descend, seed.objective, seed.path, _POLISH)

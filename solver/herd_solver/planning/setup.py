@@ -1,0 +1,198 @@
+"""The problem as it stands when the answer takes effect."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from herd_solver.compiled.arrays import blocks_for
+from herd_solver.estimation.estimate import Estimate
+from herd_solver.forces.table import Forces
+from herd_solver.geometry.boundaries import Boundaries
+from herd_solver.geometry.units import Units
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.methods.descent import SECONDS_PER_WORK
+from herd_solver.model.dynamics import motion
+from herd_solver.model.grid import Grid
+from herd_solver.planning.prediction import ALL_TO_ALL
+from herd_solver.problem.checks import Array, ProblemError
+from herd_solver.problem.control import Control
+from herd_solver.problem.problem import Problem
+from herd_solver.problem.settings import Settings
+from herd_solver.reduction.herd import reduced
+from herd_solver.routes.route import Route, route
+from herd_solver.shaping.caution import wanted_margin, with_caution
+from herd_solver.shaping.soft_start import gently
+from herd_solver.shaping.table import with_foresight
+
+_ROOM = 1.03
+"""A planner's grid is coarse, so it keeps this factor clear of what the filter would enforce."""
+
+_ROUTE_SECONDS = 2e-3
+"""With less left, the way round obstacles is not looked for."""
+
+_LONGEST_COMMITMENT = 10
+"""In horizons. Anything longer is surely a mix-up of clocks."""
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Its problems are in natural units, and on the fine grid."""
+
+    time: float
+    judged: Discrete
+    """As it was asked: what a plan's cost and violations are reported on."""
+    minded: Discrete
+    """The same with a planner's foresight: what plans are ranked by."""
+    planned: Discrete
+    """That, on fewer evaders."""
+    warm: Array | None
+    """The warm start as a path, if any of it falls within the horizon."""
+    cut_short: bool
+    """Whether only the deadline is the reason for representatives."""
+    left_out_cost: float
+    """Of the evaders that even `judged` leaves out, if they stay where they are."""
+    route: Route
+    open_loop: bool
+    """Whether the whole plan will be applied."""
+    error: float
+    """Of one τ's prediction, along an axis and in the caller's units."""
+
+
+def start(
+    asked: Problem,
+    estimate: Estimate | None,
+    settings: Settings,
+    warm_start: Control | None,
+    committed: Control | None,
+    seconds: float,
+) -> Start:
+    """Scale the problem, reduce its herd, advance it through `committed`, and find its route.
+
+    Without an `estimate`, only the model's own wandering is allowed for.
+    """
+    problem = estimate.problem if estimate else asked.flat
+    state, units, limits = problem.state, Units.natural(problem), problem.limits
+    if estimate:
+        for name, given in ("warm_start", warm_start), ("committed", committed):
+            if given is not None:
+                given.check_fits(asked.state, name)
+        warm_start, committed = map(estimate.fleet.flown, (warm_start, committed))
+    committed = _from_now_on(committed, problem)
+    time = committed.end_time if committed else state.time
+    judged = Discrete.of(problem, units, settings.batch_size, settings.seed, time)
+    if fences := problem.model.fences:  # A fence is there to be kept to, and not only to repel.
+        zones, arena = limits.after(time - state.time).for_evaders(solid=False)
+        judged = replace(judged, hazards=Boundaries.of([*zones, *fences], arena, units))
+    # Drivers end a little away from where their velocities should take them.
+    slack = (asked.globe.slack if asked.globe else 0.0) + (estimate.fleet.margin if estimate else 0)
+    judged = replace(judged, guard=judged.guard + slack / units.length)
+
+    count, usual = len(state.evaders), Settings().planned_evaders(len(state.evaders))
+    most = settings.planned_evaders(count)
+    # Where no method would finish even a step on that many, the answer comes from a few.
+    cut_short = most > ALL_TO_ALL and _sweep_seconds(judged, most) > seconds / 4
+    most = usual if cut_short else most
+    left_out_cost = 0.0
+    if count > ALL_TO_ALL:
+        whole, judged = (
+            judged,
+            reduced(judged, max(most, ALL_TO_ALL) if judged.scales.loose else most),
+        )
+        left_out_cost = (
+            _standing_cost(whole) - _standing_cost(judged) if judged.scales.loose else 0.0
+        )
+    if committed:
+        forces = Forces.of(problem.model, count, len(state.drivers), units, limits)
+        judged = _advanced(judged, committed, forces)
+    routed = Route(judged)
+    error = estimate.error if estimate else problem.model.wander * math.sqrt(problem.timing.tau)
+    margin = wanted_margin(judged, error / units.length)
+    if settings.method != "gd" and (seconds > _ROUTE_SECONDS or not judged.in_herds_way.obstacles):
+        # An automatic length stands for no end at all, and an automatic effort is cheap.
+        endless = asked.horizon.length == "auto" and asked.cost.effort != "auto"
+        routed = route(problem, judged, endless, margin, estimate.fetching if estimate else None)
+    minded = with_foresight(routed.problem, problem.target, problem.timing.tau / units.time)
+    if estimate and estimate.blind and minded.replanned:
+        minded = gently(minded, problem.timing.tau / units.time)
+    minded = with_caution(minded, error / units.length, routed.room, routed.along_walls)
+    herd = minded.herd
+    if estimate and len(herd) == count:
+        herd = replace(herd, radii=herd.radii + estimate.radii / units.length)
+    planned = replace(
+        reduced(replace(minded, herd=herd), most),
+        separation=minded.separation and _ROOM * minded.separation + 2 * minded.guard,
+        max_acceleration=minded.max_acceleration / _ROOM,
+    )
+
+    warm = None
+    if warm_start is not None:
+        warm_start.check_fits(state, "warm_start")
+        shifted = warm_start.window(time, problem.timing.steps, problem.timing.dt)
+        if (
+            warm_start.end_time > time + problem.timing.dt / 2
+            and warm_start.start_time < shifted.end_time
+        ):
+            warm = judged.grid.path(judged.drivers, shifted.velocities / units.speed)
+    return Start(
+        time,
+        judged,
+        minded,
+        planned,
+        warm,
+        cut_short,
+        left_out_cost,
+        routed,
+        problem.timing.open_loop,
+        error,
+    )
+
+
+def _from_now_on(committed: Control | None, problem: Problem) -> Control | None:
+    """What is left of `committed` at the state's time, in steps of at most the horizon's `dt`."""
+    if committed is None:
+        return None
+    state, horizon = problem.state, problem.timing
+    committed.check_fits(state, "committed")
+    duration = (committed.steps - committed.steps_until(state.time)) * committed.dt
+    if duration < 1e-6 * horizon.dt:
+        return None
+    if duration > _LONGEST_COMMITMENT * horizon.length:
+        raise ProblemError(
+            "committed",
+            f"ends {duration:g} after state.time, expected at most {_LONGEST_COMMITMENT} horizon "
+            "lengths: are both on the same clock?",
+        )
+    steps = horizon.steps_in(duration)
+    dt = duration / steps
+    return committed.window(
+        state.time, steps, committed.dt if math.isclose(dt, committed.dt) else dt
+    )
+
+
+def _advanced(problem: Discrete, control: Control, forces: Forces) -> Discrete:
+    """`forces` have any walls where they are when `control` starts."""
+    herd, units = problem.herd, problem.units
+    grid = Grid.uniform(control.steps, control.dt / units.time)
+    path = grid.path(problem.drivers, control.velocities / units.speed)
+    size = len(herd) if len(herd) <= ALL_TO_ALL else problem.batch_size
+    for _, x, v in motion(herd, forces, grid, path, size, problem.seed):
+        herd = replace(herd, x=x[-1], v=v[-1])
+    if not np.isfinite(herd.v).all():
+        raise ProblemError("committed", "the motion diverged: expected a smaller horizon.dt")
+    return replace(
+        problem, herd=herd, drivers=path[-1], driver_velocities=control.velocities[-1] / units.speed
+    )
+
+
+def _standing_cost(problem: Discrete) -> float:
+    herd, middle = problem.herd, problem.targets[:-1].mean(axis=0)
+    rate = herd.weights @ problem.region.costs(herd.x, middle)
+    rate += herd.weights.sum() * problem.targets[:-1].var(axis=0).sum()
+    return float(problem.weights.herd * rate * problem.grid.times[-1])
+
+
+def _sweep_seconds(problem: Discrete, evaders: int) -> float:
+    others = min(problem.batch_size, evaders) + len(problem.drivers) + problem.in_herds_way.total
+    slowdown = 1 + min(evaders / 10_000, 5)  # Random partners fall out of the cache.
+    return SECONDS_PER_WORK * slowdown * problem.grid.steps * blocks_for(evaders) * others

@@ -1,0 +1,1 @@
+"""Cheaper variants of a problem: fewer evaders, and longer steps."""

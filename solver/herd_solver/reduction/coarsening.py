@@ -1,0 +1,91 @@
+"""Cheaper variants of a problem, in natural units: longer steps, and a softer core."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from herd_solver.forces.table import Forces
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.model.grid import Grid
+from herd_solver.model.robustness import matching_within
+from herd_solver.problem.checks import Array
+from herd_solver.problem.scales import Scales
+
+_SOFT_CORE = 0.15
+"""The least softening², as a share of spacing², for a model beyond the paper's."""
+
+_NODES, _NODES_IN_A_LOOP = 80, 48
+"""Steps of the planning grid. Fewer start to show in the cost, and more only slow IPOPT."""
+
+_LONGEST_STEP = 0.25
+"""Half of the fastest force's time scale. A long horizon gets more nodes, not longer steps."""
+
+
+def planning_grid(problem: Discrete, path: Array | None = None) -> Grid:
+    """That of the final descent. A wandering flock's far future is not worth many steps.
+
+    A herd that has to be fetched is scouted on it too: a plan that balances an evader in front of
+    a driver would drop it on any other grid.
+    """
+    if problem.scales.loose:
+        return coarse_grid(problem, _NODES)
+    nodes = _NODES_IN_A_LOOP if problem.replanned else _NODES
+    return coarse_grid(problem, _NODES // 2 if problem.scales.wander else nodes, path)
+
+
+def coarse_grid(problem: Discrete, nodes: int, path: Array | None = None) -> Grid:
+    """About `nodes` even steps, and shorter ones at the start and wherever `path` is fast.
+
+    The drivers' first dash to the herd decides how early it starts to move, and is worth over 1 %
+    of the paper's cost. `problem` and `path` are on the fine grid.
+    """
+    steps, dt = problem.grid.steps, problem.grid.dt
+    even = max(nodes / steps, dt / _LONGEST_STEP)
+    density = np.maximum(even, 1 / (1 + (25 / nodes) * np.arange(steps)))
+    if path is not None:
+        haste = np.linalg.norm(np.diff(path, axis=0), axis=-1).max(axis=1) / (0.4 * problem.reach)
+        extra = np.clip(haste - density, 0.0, 1.0)
+        density += extra * min(1.0, 0.25 * nodes / max(extra.sum(), 1.0))
+    return Grid.with_density(density, dt)
+
+
+def softened(problem: Discrete) -> Discrete:
+    """With its forces smoothed as much as its grid's steps call for.
+
+    Chance near-collisions make the cost rough, so that optimisers end early, on controls that fit
+    the batch schedule instead of the herd. Softening alone would shrink the herd: the spacing
+    grows to make up for that.
+    """
+    forces, h = problem.forces, float(problem.grid.length.max())
+    if not (g := forces.cohesion).own.address:
+        share = max(0.02, 0.75 * h * math.sqrt(g.strength))
+        if forces.response.implicit:
+            share = _SOFT_CORE
+        added = max(0.0, share * g.spacing2 - g.softening2)
+        g = g._replace(softening2=g.softening2 + added, spacing2=g.spacing2 + 2 * added)
+        forces = forces._replace(cohesion=g)
+    if forces.response.implicit:
+        forces = _steadied(forces, problem.scales, h)
+    return replace(problem, forces=forces)
+
+
+def _steadied(forces: Forces, scales: Scales, h: float) -> Forces:
+    """So that nothing within the herd happens faster than steps of `h` can follow.
+
+    An alarmed herd settles far sooner than it travels. The planner follows the travel, and sees a
+    herd that is a little looser than it is, and a flight zone with a softer edge.
+    """
+    response, rate = forces.response, 0.5 / h
+    radius = 0.25 * forces.bunching.strength / (rate * (response.inertia * rate + scales.drag))
+    bunching = forces.bunching._replace(radius2=max(forces.bunching.radius2, radius**2))
+    edge = max(forces.zone.edge, 0.5 * h * scales.stir * scales.reach)
+    # Under a top speed a slight alarm is enough to move, so a softer edge has to lie farther in.
+    lead = math.log(scales.drag / max(response.friction, 0.01 * scales.drag)) if scales.drag else 0
+    distance = forces.zone.distance - lead * (edge - forces.zone.edge)
+    zone = forces.zone._replace(distance=distance, edge=edge)
+    return matching_within(forces, scales, h)._replace(
+        bunching=bunching,
+        zone=zone,
+        flight=forces.flight._replace(zone=zone),
+    )

@@ -1,0 +1,32 @@
+"""A few evaders in place of a large herd."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.model.herd import Herd
+from herd_solver.reduction.representatives import representatives
+
+
+def reduced(problem: Discrete, most: int) -> Discrete:
+    """On at most `most` evaders: representatives of a herd that holds together.
+
+    In any other, pushing a cluster's centre would move one evader of it at best. There the planner
+    follows single evaders, those far from the target and near a driver, and leaves the rest out.
+    """
+    herd = problem.herd
+    if len(herd) <= most or not problem.scales.loose:
+        return replace(problem, herd=representatives(herd, most))
+    walk = np.full(len(herd), np.inf)
+    for driver in problem.drivers:
+        walk = np.minimum(walk, np.linalg.norm(herd.x - driver, axis=1))
+    out = np.linalg.norm(herd.x - problem.targets[0], axis=1)
+    if problem.region.depth:
+        out = problem.region.distances(herd.x)
+    # A quarter are the farthest of all, or a straggler might never be thought of.
+    worth = out - walk
+    worth[np.argsort(-out)[: max(most // 4, 1)]] = np.inf
+    kept = np.sort(np.argsort(-worth)[:most])
+    parts = herd.x[kept], herd.v[kept], herd.weights[kept], herd.radii[kept]
+    return replace(problem, herd=Herd(*parts, herd.population))

@@ -1,0 +1,39 @@
+"""A herd that wanders is planned on softer forces."""
+
+import math
+from dataclasses import replace
+
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.model.robustness import doubted
+
+_LEAST_FRICTION = 0.6
+"""As a share of the drag on an evader that a driver pushes."""
+
+_SURELY_WITHIN = 0.95
+"""Of a sharp zone's flight distance. A driver that waited just outside it would wait for ever."""
+
+_STANDOFF = 2.0, 7.0
+"""In what an evader strays in τ: in the open, and among obstacles. Close in, a driver spreads the
+herd, for which there is then no room."""
+
+
+def blurred(problem: Discrete, tau: float) -> Discrete:
+    """Without the fine control that chance would undo.
+
+    A driver that stood closer than an evader strays in τ might find it on the wrong side. And under
+    a top speed the faintest force would steer an evader, were it not drowned by its wandering.
+    """
+    forces = doubted(problem.forces, problem.scales, problem.herd.x, problem.grid.dt)
+    drag = problem.scales.drag
+    blur = min(
+        _STANDOFF[problem.in_herds_way.obstacles > 0] * problem.scales.wander * math.sqrt(tau),
+        1.5 * problem.reach,
+    )
+    response, friction = forces.response, _LEAST_FRICTION * drag
+    if response.slowness2 and response.friction < friction:
+        share = (drag**2 - friction**2) / (drag**2 - response.friction**2)  # Keeps the herd's pace.
+        response = response._replace(friction=friction, slowness2=share * response.slowness2)
+    zone = forces.zone
+    zone = zone._replace(distance=min(zone.distance, _SURELY_WITHIN * zone.distance + zone.edge))
+    flight = forces.flight._replace(blur2=blur**2, zone=zone)
+    return replace(problem, forces=forces._replace(flight=flight, response=response, zone=zone))

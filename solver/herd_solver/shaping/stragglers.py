@@ -1,0 +1,11 @@
+"""The job is done when the last evader is in, so a straggler is worth as much as the flock."""
+
+import math
+from dataclasses import replace
+
+from herd_solver.horizon.discrete import Discrete
+
+
+def minding_stragglers(problem: Discrete) -> Discrete:
+    company = max(problem.reach / 2, math.sqrt(problem.forces.cohesion.spacing2))
+    return replace(problem, weights=problem.weights._replace(company=company))

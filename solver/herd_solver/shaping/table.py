@@ -1,0 +1,22 @@
+"""Which terms a job gets before its route and its guesses are known."""
+
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.problem.target import Target
+from herd_solver.shaping.blur import blurred
+from herd_solver.shaping.gathering import gathering
+from herd_solver.shaping.inset import aiming_inside
+from herd_solver.shaping.stragglers import minding_stragglers
+
+
+def with_foresight(problem: Discrete, target: Target, tau: float) -> Discrete:
+    """The same problem, if its target is a point and its herd does not wander."""
+    scales = problem.scales
+    if problem.region.depth:
+        problem = aiming_inside(problem, target)
+    if scales.wander:
+        problem = blurred(problem, tau)
+    if scales.wander and scales.stir and scales.rounded_up:
+        problem = gathering(problem)
+    if (target.region or scales.wander) and not scales.loose:
+        problem = minding_stragglers(problem)
+    return problem

@@ -1,0 +1,28 @@
+"""Imports run one way between the folders."""
+
+import re
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    *("problem", "compiled", "geometry", "forces", "model", "fitting", "estimation", "horizon"),
+    *("limits", "safety", "objective", "transcription", "methods", "shaping", "routes"),
+    *("reduction", "multistart", "planning", "mpc"),
+]
+
+
+def imports(folder, package):
+    text = "".join(path.read_text(encoding="utf-8") for path in (ROOT / folder).rglob("*.py"))
+    return set(re.findall(rf"(?:from|import) {package}\.(\w+)", text))
+
+
+def test_each_folder_of_the_solver_imports_only_earlier_ones():
+    assert {path.parent.name for path in ROOT.glob("solver/*/*/__init__.py")} == set(LAYERS)
+    for place, layer in enumerate(LAYERS):
+        assert imports(f"solver/herd_solver/{layer}", "herd_solver") <= {*LAYERS[: place + 1]}, (
+            layer
+        )
+
+
+def test_the_benchmarks_need_no_tests():
+    assert not imports("benchmarks", "tests")
