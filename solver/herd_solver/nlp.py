@@ -17,7 +17,7 @@ from herd_solver.horizon.discrete import Discrete
 from herd_solver.methods.clock import Clock
 from herd_solver.methods.ipopt import IpoptResult, ipopt
 from herd_solver.objective.sweep import Objective
-from herd_solver.planning.descents import Seed
+from herd_solver.planning.descents import InitialGuess
 from herd_solver.planning.ipopt_start import polished
 from herd_solver.planning.prediction import NOISE
 from herd_solver.problem.checks import Array
@@ -87,7 +87,10 @@ def solve_model(model: Any, **options: Any) -> IpoptResult:
 
 def _polished(problem: Discrete, path: Array) -> SparseNLP | None:
     """Near-collisions in the batches make Newton's steps crawl until the last half per cent."""
-    seed, cost = Seed(problem, Objective.of(problem), path), Objective.of(problem, penalised=False)
+    seed, cost = (
+        InitialGuess(problem, Objective.of(problem), path),
+        Objective.of(problem, penalised=False),
+    )
     better = polished(seed, Clock()).path
     near = cost.value(better) >= (1 - NOISE) * cost.value(path)
     return transcribe(problem, better, seed.objective).nlp if near else None

@@ -15,7 +15,7 @@ from herd_solver.methods.clock import Clock
 from herd_solver.nlp import solve_nlp, sparse_nlp
 from herd_solver.objective.sweep import Objective
 from herd_solver.planning import by_ipopt
-from herd_solver.planning.descents import Seed
+from herd_solver.planning.descents import InitialGuess
 from herd_solver.planning.ipopt_start import affordable, polished
 from herd_solver.transcription.assembly import transcribe
 from tests.support.problems import PAPER_GUESS, full_cost, paper
@@ -117,7 +117,7 @@ def test_limits_that_were_left_out_are_checked_at_the_result():
     problem = natural(
         replace(paper(side=2, horizon=Horizon(1, 1, 0.1)), limits=Limits(keep_out=[zone]))
     )
-    seed = Seed(problem, Objective.of(problem), problem.still)
+    seed = InitialGuess(problem, Objective.of(problem), problem.still)
     given = transcribe(problem, polished(seed, Clock()).path, seed.objective, local=True)
     assert given.covers(given.nlp.start)
     strayed = given.nlp.start.copy()

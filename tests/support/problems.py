@@ -139,9 +139,9 @@ def random_control(problem, seed):
 
 def as_planned(discrete):
     """With all that only a planner adds."""
-    weights = discrete.weights._replace(rendezvous=0.3, company=0.4, afterwards=0.2)
+    weights = discrete.weights._replace(rendezvous=0.3, cluster_radius=0.4, terminal=0.2)
     if discrete.forces.has_alarm:
-        weights = weights._replace(spread=0.7, composure=0.4)
+        weights = weights._replace(spread=0.7, calm=0.4)
     forces = discrete.forces._replace(sight=Sight(2.0))
     return replace(discrete, weights=weights, forces=forces, caution=Caution(3.0, 0.3, 0.2, 0.5))
 

@@ -52,9 +52,9 @@ def associated(forecast: Forecast, predicted: Array, scan: Scan) -> Pairs:
         seen = np.array([n for n in news if state.ids[n] in places], np.intp)
         return np.array([places[state.ids[n]] for n in seen], np.intp), seen
 
-    noise = GATE * np.sqrt(memory.lore.variances.sum() * (1 + old.missed))
+    noise = GATE * np.sqrt(memory.filter_state.variances.sum() * (1 + old.missed))
     near, far = (np.maximum(noise, k * (problem.scales.reach + moves)) for k in (_LEAST_GATE, 1))
-    if not memory.lore.steps:
+    if not memory.filter_state.steps:
         near = far = np.full(len(old), _absurd(forecast, moves))
     pairs: list[Pairs] = []
     free, confirmed = ~scan.repeated, old.confirmed > 0
@@ -73,16 +73,16 @@ def associated(forecast: Forecast, predicted: Array, scan: Scan) -> Pairs:
 def gated(forecast: Forecast, predicted: Array, pairs: Pairs) -> Fixes:
     """An id excuses no jump. What all the fixes share is no jump, but an error of the model."""
     problem, old, (rows, seen) = forecast.problem, forecast.memory.tracks, pairs
-    state, reach, lore = problem.state, problem.scales.reach, forecast.memory.lore
+    state, reach, filter_state = problem.state, problem.scales.reach, forecast.memory.filter_state
     x = state.evaders[seen] + state.ages[seen, None] * predicted[rows, 1]
     innovations, settled = x - predicted[rows, 0], old.hits[rows] > 1
     moves = np.linalg.norm(predicted[rows, 0] - old.x[rows], axis=1)
-    usual = np.sqrt(lore.variances.sum())
+    usual = np.sqrt(filter_state.variances.sum())
     if quorate := len(rows) >= _QUORUM:
         innovations = innovations - np.median(innovations, axis=0)
         usual = max(usual, np.median(np.linalg.norm(innovations, axis=1)) / 2)
-    known = settled & bool(lore.steps)
-    blind = reach + moves if quorate or lore.steps else _absurd(forecast, moves)
+    known = settled & bool(filter_state.steps)
+    blind = reach + moves if quorate or filter_state.steps else _absurd(forecast, moves)
     gates = np.maximum(GATE * usual, np.where(known, _LEAST_GATE * reach + moves / 2, blind))
     passed = np.linalg.norm(innovations, axis=1) <= gates * (1 + old.missed[rows])
     passed |= state.has_velocities

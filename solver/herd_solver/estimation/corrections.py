@@ -1,7 +1,7 @@
 """Corrections to the model's main numbers: a driver's push, its range, friction and spacing.
 
 Each is the logarithm of a factor. They are found by a Kalman filter of their own, from the
-surprises and from how each correction would have changed them.
+innovations and from how each correction would have changed them.
 """
 
 import math
@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from herd_solver.estimation.memory import CORRECTIONS, Lore
+from herd_solver.estimation.memory import CORRECTIONS, FilterState
 from herd_solver.problem.checks import Array
 from herd_solver.problem.model import Model
 from herd_solver.problem.scales import Scales
@@ -50,19 +50,23 @@ def corrected(model: Model, corrections: Array, evaders: int) -> Model:
     )
 
 
-def significant(lore: Lore, has_velocities: bool) -> bool:
+def significant(filter_state: FilterState, has_velocities: bool) -> bool:
     bar = _SIGNIFICANT_GIVEN_VELOCITIES if has_velocities else _SIGNIFICANT
-    return bool(lore.corrections @ lore.information @ lore.corrections > bar)
+    return bool(
+        filter_state.corrections @ filter_state.information @ filter_state.corrections > bar
+    )
 
 
-def improved(lore: Lore, trial: Array, misses: Array, slopes: Array) -> tuple[Array, Array]:
+def improved(
+    filter_state: FilterState, trial: Array, misses: Array, slopes: Array
+) -> tuple[Array, Array]:
     """A Gauss-Newton step from the corrections `trial`, and the information that it rests on.
 
     `misses` and their `slopes` (corrections × misses) are in standard deviations.
     """
-    kept, prior = _KEPT * lore.information, (1 - _KEPT) * PRIOR
+    kept, prior = _KEPT * filter_state.information, (1 - _KEPT) * PRIOR
     information = kept + prior + slopes @ slopes.T
-    descent = slopes @ misses - kept @ (trial - lore.corrections) - prior @ trial
+    descent = slopes @ misses - kept @ (trial - filter_state.corrections) - prior @ trial
     # One that is held at its bound must not go on dragging those that it is correlated with.
     free = (np.abs(trial) < BOUND) | (descent * trial < 0)
     step = np.zeros(CORRECTIONS)

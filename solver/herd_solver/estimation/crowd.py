@@ -17,13 +17,13 @@ def sample(count: int) -> slice:
 def velocities(forecast: Forecast) -> Array:
     """Each evader's is the predicted one of the nearest track, and more if the centre came farther.
 
-    The centre of so many is measured all but exactly, so its surprise is taken at face value.
+    The centre of so many is measured all but exactly, so its innovation is taken at face value.
     """
     memory, evaders = forecast.memory, forecast.problem.state.evaders
-    x, v = forecast(memory.lore.corrections).swapaxes(0, 1)
+    x, v = forecast(memory.filter_state.corrections).swapaxes(0, 1)
     centre = memory.crowd_centre if len(memory.crowd_centre) else memory.tracks.x.mean(axis=0)
-    surprise = evaders.mean(axis=0) - centre - (x - memory.tracks.x).mean(axis=0)
-    return v[nearest(np.nan_to_num(x + surprise), evaders)] + surprise / forecast.elapsed  # type: ignore[no-any-return]
+    innovation = evaders.mean(axis=0) - centre - (x - memory.tracks.x).mean(axis=0)
+    return v[nearest(np.nan_to_num(x + innovation), evaders)] + innovation / forecast.elapsed  # type: ignore[no-any-return]
 
 
 def nearest(tracks: Array, evaders: Array) -> Rows:

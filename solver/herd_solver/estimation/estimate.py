@@ -17,7 +17,7 @@ from herd_solver.estimation.lifecycle import initiated
 from herd_solver.estimation.memory import (
     CORRECTIONS,
     PATTERNS,
-    Lore,
+    FilterState,
     Memory,
     Tracks,
     UnusableMemoryError,
@@ -106,28 +106,28 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
         memory = memory and _on_the_plane(memory, globe)
         if memory is not None and state.time <= memory.time:
             warnings.append(_stopped_clock(state.time, memory.time))
-        tracks, ids, lore, forgotten = _updated(problem, memory)
+        tracks, ids, filter_state, forgotten = _updated(problem, memory)
         progress, fetching = (memory.progress, memory.fetching) if memory else (progress, fetching)
     except UnusableMemoryError as reason:
         advice = "Estimates start afresh. Send {} whenever the herd or its drivers are replaced."
         warnings.append(Notice("memory", f"The memory was dropped, since {reason}. {advice}"))
-        memory, (tracks, ids, lore, forgotten) = None, _updated(problem, None)
+        memory, (tracks, ids, filter_state, forgotten) = None, _updated(problem, None)
 
     herd = tracks[tracks.confirmed > 0]
-    timing, model = problem.timing, _model(problem, herd.x, lore)
+    timing, model = problem.timing, _model(problem, herd.x, filter_state)
     planned = Problem(
         State(herd.x, state.drivers, herd.v, state.time, driver_velocities=state.driver_velocities),
         problem.target,
         Horizon(timing.tau, timing.length, timing.dt),
-        _doubting(problem, model, herd, lore),
+        _doubting(problem, model, herd, filter_state),
         replace(problem.cost, effort=problem.effort),
         problem.limits,
     )
-    factors = np.exp(lore.corrections * (model is not problem.model)).tolist()
+    factors = np.exp(filter_state.corrections * (model is not problem.model)).tolist()
     stats = {
         "evaders": len(herd),
         "carried": int(np.count_nonzero(herd.missed)),
-        "surprise": math.sqrt(lore.variances.sum()),
+        "surprise": math.sqrt(filter_state.variances.sum()),
         "corrections": dict(zip(corrections.NAMES, factors, strict=True)),
     }
     centre = np.zeros(0)
@@ -141,7 +141,7 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
         state.drivers,
         ids,
         tracks,
-        lore,
+        filter_state,
         made_for,
         centre,
         np.zeros(0),
@@ -150,12 +150,16 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
         fetching,
         following,
     )
-    blind = not (state.has_velocities or lore.steps)
+    blind = not (state.has_velocities or filter_state.steps)
     expected = problem.model.wander * math.sqrt(timing.tau)
-    error = math.sqrt((expected**2 + lore.steps * lore.variances.sum()) / (1 + lore.steps))
+    error = math.sqrt(
+        (expected**2 + filter_state.steps * filter_state.variances.sum()) / (1 + filter_state.steps)
+    )
     radii = np.minimum(error * np.maximum(herd.missed - 1, 0), _WIDEST * problem.scales.reach)
-    warnings += sensor.warnings(herd, lore, forgotten) + fleet.warnings
-    return Estimate(fleet, radii, warnings, mismatch.sign(lore), stats, error, blind, memory, globe)
+    warnings += sensor.warnings(herd, filter_state, forgotten) + fleet.warnings
+    return Estimate(
+        fleet, radii, warnings, mismatch.sign(filter_state), stats, error, blind, memory, globe
+    )
 
 
 def _following(problem: Problem, memory: Memory | None) -> tuple[Following, Array | None]:
@@ -184,13 +188,13 @@ def _updated(problem: Problem, memory: Memory | None) -> Tracked:
     state, timing = problem.state, problem.timing
     real = ~of_drivers(problem, state.evaders[:0])
     ids = state.ids and [name for name, kept in zip(state.ids, real, strict=True) if kept]
-    afresh = Tracked(initiated(problem)[real], ids or None, _first_lore(problem))
+    afresh = Tracked(initiated(problem)[real], ids or None, _first_filter_state(problem))
     if memory is None:
         return afresh
     if memory.drivers.shape != state.drivers.shape:
         raise UnusableMemoryError("it is for other drivers, or another dimension")
     if memory.model != _fingerprint(problem.model):
-        memory = _unlearnt(memory)
+        memory = _without_corrections(memory)
     elapsed = state.time - memory.time
     if elapsed > _LONGEST_GAP * timing.length:
         raise UnusableMemoryError(f"it is {elapsed:g} old")
@@ -199,7 +203,7 @@ def _updated(problem: Problem, memory: Memory | None) -> Tracked:
 
     crowded = max(len(state.evaders), len(memory.tracks) - 100) > crowd.MOST_FOLLOWED
     one_by_one = not (crowded or len(memory.crowd_centre))
-    afresh = afresh._replace(lore=memory.lore)
+    afresh = afresh._replace(filter_state=memory.filter_state)
     if state.has_velocities and not (elapsed > 0 and one_by_one):
         return afresh
     if elapsed <= 0 and np.array_equal(state.drivers, memory.drivers):  # It has not.
@@ -212,7 +216,7 @@ def _updated(problem: Problem, memory: Memory | None) -> Tracked:
     tracks = found.tracks
     if not tracks.confirmed.any():
         raise UnusableMemoryError("none of its evaders has been seen for long")
-    everything = *vars(tracks).values(), *vars(found.lore).values()
+    everything = *vars(tracks).values(), *vars(found.filter_state).values()
     if not (
         all(np.isfinite(values).all() for values in everything)
         and np.abs([tracks.x, tracks.v]).max() <= LARGEST
@@ -221,14 +225,16 @@ def _updated(problem: Problem, memory: Memory | None) -> Tracked:
     return found
 
 
-def _first_lore(problem: Problem) -> Lore:
-    return Lore(
+def _first_filter_state(problem: Problem) -> FilterState:
+    return FilterState(
         corrections=np.zeros(CORRECTIONS),
         information=corrections.PRIOR,
         variances=np.zeros(2),
-        trust=np.full(2, filtering.FIRST_TRUST),
-        shared_spread=filtering.first_spread(problem.timing.tau, problem.state.has_velocities),
-        leanings=np.zeros(PATTERNS),
+        noise_ratio=np.full(2, filtering.FIRST_NOISE_RATIO),
+        shared_covariance=filtering.first_covariance(
+            problem.timing.tau, problem.state.has_velocities
+        ),
+        biases=np.zeros(PATTERNS),
         steps=np.zeros(()),
         faults=np.zeros(2),
     )
@@ -238,33 +244,37 @@ def _fingerprint(model: Model) -> int:
     return zlib.crc32(repr(replace(model, laws=Laws(), fences=None)).encode())
 
 
-def _unlearnt(memory: Memory) -> Memory:
+def _without_corrections(memory: Memory) -> Memory:
     """Without what it knew of another model."""
-    lore, tracks = memory.lore, memory.tracks
-    lore = replace(lore, corrections=0 * lore.corrections, information=corrections.PRIOR)
-    lore = replace(lore, leanings=0 * lore.leanings)
-    return replace(memory, lore=lore, tracks=replace(tracks, slopes=0 * tracks.slopes))
+    filter_state, tracks = memory.filter_state, memory.tracks
+    filter_state = replace(
+        filter_state, corrections=0 * filter_state.corrections, information=corrections.PRIOR
+    )
+    filter_state = replace(filter_state, biases=0 * filter_state.biases)
+    return replace(
+        memory, filter_state=filter_state, tracks=replace(tracks, slopes=0 * tracks.slopes)
+    )
 
 
-def _model(problem: Problem, x: Array, lore: Lore) -> Model:
+def _model(problem: Problem, x: Array, filter_state: FilterState) -> Model:
     """With as much of any significant corrections as the request's `dt` can resolve."""
     timing = problem.timing
-    significant = corrections.significant(lore, problem.state.has_velocities)
+    significant = corrections.significant(filter_state, problem.state.has_velocities)
     # A herd that was packed too tight spreads at first, which says little of where that will end.
     widest = max(problem.model.spacing_for(len(x)), math.sqrt(2 * x.var(axis=0).sum()))
     for share in (1.0, 0.7, 0.4) if significant else ():
-        model = corrections.corrected(problem.model, share * lore.corrections, len(x))
+        model = corrections.corrected(problem.model, share * filter_state.corrections, len(x))
         model = replace(model, spacing=min(model.spacing_for(len(x)), widest))
         if stable_step(timing.dt, timing.length, model) == timing.dt:
             return model
     return problem.model
 
 
-def _doubting(problem: Problem, model: Model, tracks: Tracks, lore: Lore) -> Model:
+def _doubting(problem: Problem, model: Model, tracks: Tracks, filter_state: FilterState) -> Model:
     """To a planner that allows for wandering, an error in a position is more of the same."""
     if problem.state.has_velocities or not model.wander:
         return model
-    error = filtering.position_error(tracks.spread, lore)
+    error = filtering.position_error(tracks.covariance, filter_state)
     return replace(model, wander=model.wander + error / math.sqrt(problem.timing.tau))
 
 

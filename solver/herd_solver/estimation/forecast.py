@@ -52,7 +52,7 @@ class Forecast:
 
         One that is not confirmed only coasts: a ghost must not pull at the herd.
         """
-        tracks, change = self.memory.tracks, corrections - self.memory.lore.corrections
+        tracks, change = self.memory.tracks, corrections - self.memory.filter_state.corrections
         x, v = np.einsum("ipkd,p->kid", tracks.slopes, change) + np.array([tracks.x, tracks.v])
         states, real = np.stack([x + self.elapsed * v, v], axis=1), tracks.confirmed > 0
         x, v = x[real], v[real]

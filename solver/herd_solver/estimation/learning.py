@@ -9,7 +9,7 @@ from herd_solver.estimation.association import Fixes, Rows
 from herd_solver.estimation.corrections import RANGE
 from herd_solver.estimation.filtering import OWN, SHARED, split
 from herd_solver.estimation.forecast import Forecast
-from herd_solver.estimation.memory import CORRECTIONS, Lore
+from herd_solver.estimation.memory import CORRECTIONS, FilterState
 from herd_solver.problem.checks import Array
 
 _REFUTED = 0.5
@@ -20,71 +20,90 @@ _EVENTFUL = 3.0
 """Motion of this many standard deviations is worth learning from. Noise alone would mislead."""
 
 
-def learnt(forecast: Forecast, predicted: Array, fixes: Fixes) -> tuple[Lore, Array, Array]:
-    """The lore; and under its corrections, the prediction and its slopes."""
-    state, old, lore = forecast.problem.state, forecast.memory.tracks, forecast.memory.lore
+def learned(forecast: Forecast, predicted: Array, fixes: Fixes) -> tuple[FilterState, Array, Array]:
+    """The filter state; and under its corrections, the prediction and its slopes."""
+    state, old, filter_state = (
+        forecast.problem.state,
+        forecast.memory.tracks,
+        forecast.memory.filter_state,
+    )
     reach, slopes = forecast.problem.scales.reach, 0.0 * old.slopes
     real = fixes.settled & (old.confirmed[fixes.rows] > 0)
     rows, measured = fixes.rows[real], fixes.x[real]
-    if not lore.steps and not len(rows) and len(fixes.rows) > 2 * CORRECTIONS:
+    if not filter_state.steps and not len(rows) and len(fixes.rows) > 2 * CORRECTIONS:
         # With no velocities yet, how the evaders moved against each other still tells something.
         rows, measured = fixes.rows, fixes.x
         own = split(measured - old.x[rows])[0], split(predicted[rows, 0] - old.x[rows])[0]
-        if _eventful(lore, *own, reach):
-            return _corrected(forecast, lore, predicted, rows, measured, 0.0)
+        if _eventful(filter_state, *own, reach):
+            return _corrected(forecast, filter_state, predicted, rows, measured, 0.0)
     elif len(rows):
-        if corrections.significant(lore, state.has_velocities):
-            lore, predicted = _unless_refuted(forecast, lore, predicted, rows, measured)
+        if corrections.significant(filter_state, state.has_velocities):
+            filter_state, predicted = _unless_refuted(
+                forecast, filter_state, predicted, rows, measured
+            )
         x = predicted[rows, 0]
-        votes = measured - x, old.surprise[rows], x, x - old.x[rows], state.drivers
-        lore = replace(lore, leanings=mismatch.leanings(lore, *votes, reach))
+        votes = measured - x, old.innovation[rows], x, x - old.x[rows], state.drivers
+        filter_state = replace(filter_state, biases=mismatch.biases(filter_state, *votes, reach))
         # A steady bias swells the variances, and so would never stand out from them.
-        if mismatch.sign(lore) or _eventful(lore, measured - old.x[rows], x - old.x[rows], reach):
-            lore, predicted, slopes = _corrected(forecast, lore, predicted, rows, measured, 1.0)
-        lore = replace(lore, variances=filtering.variances(lore, measured - predicted[rows, 0]))
-    return lore, predicted, slopes
+        if mismatch.sign(filter_state) or _eventful(
+            filter_state, measured - old.x[rows], x - old.x[rows], reach
+        ):
+            filter_state, predicted, slopes = _corrected(
+                forecast, filter_state, predicted, rows, measured, 1.0
+            )
+        filter_state = replace(
+            filter_state, variances=filtering.variances(filter_state, measured - predicted[rows, 0])
+        )
+    return filter_state, predicted, slopes
 
 
-def _eventful(lore: Lore, moved: Array, foreseen: Array, reach: float) -> bool:
-    least = np.maximum(_EVENTFUL**2 * lore.variances, (0.01 * reach) ** 2)
+def _eventful(filter_state: FilterState, moved: Array, foreseen: Array, reach: float) -> bool:
+    least = np.maximum(_EVENTFUL**2 * filter_state.variances, (0.01 * reach) ** 2)
     together = max((moved.mean(axis=0) ** 2).sum(), (foreseen.mean(axis=0) ** 2).sum())
     alone = (foreseen**2).sum(axis=1).max()
     return bool(together > least[SHARED] + least[OWN] / len(moved) or alone > least.sum())
 
 
 def _unless_refuted(
-    forecast: Forecast, lore: Lore, predicted: Array, rows: Rows, measured: Array
-) -> tuple[Lore, Array]:
+    forecast: Forecast, filter_state: FilterState, predicted: Array, rows: Rows, measured: Array
+) -> tuple[FilterState, Array]:
     """Without the corrections, if the model as it was given predicts far better.
 
     No slope leads back from a sharp flight zone that has been put too far out. So it is also drawn
     in for as long as the predictions keep failing.
     """
-    given = forecast(0 * lore.corrections)
+    given = forecast(0 * filter_state.corrections)
     ours, theirs = (((measured - x[rows, 0]) ** 2).sum() for x in (predicted, given))
     if theirs < _REFUTED * ours:
-        return replace(lore, corrections=0 * lore.corrections, information=corrections.PRIOR), given
-    if forecast.problem.model.has_zone and mismatch.sign(lore) and lore.corrections[RANGE] > 0:
-        lore = replace(
-            lore, corrections=lore.corrections / np.where(np.arange(CORRECTIONS) == RANGE, 2, 1)
+        return replace(
+            filter_state, corrections=0 * filter_state.corrections, information=corrections.PRIOR
+        ), given
+    if (
+        forecast.problem.model.has_zone
+        and mismatch.sign(filter_state)
+        and filter_state.corrections[RANGE] > 0
+    ):
+        filter_state = replace(
+            filter_state,
+            corrections=filter_state.corrections / np.where(np.arange(CORRECTIONS) == RANGE, 2, 1),
         )
-        return lore, forecast(lore.corrections)
-    return lore, predicted
+        return filter_state, forecast(filter_state.corrections)
+    return filter_state, predicted
 
 
 def _corrected(
     forecast: Forecast,
-    lore: Lore,
+    filter_state: FilterState,
     predicted: Array,
     rows: Rows,
     measured: Array,
     sharing: float,
-) -> tuple[Lore, Array, Array]:
-    """The lore with better corrections; and with those, the prediction and its slopes.
+) -> tuple[FilterState, Array, Array]:
+    """The filter state with better corrections; and with those, the prediction and its slopes.
 
-    `sharing` is 0 if the surprise that all evaders share says nothing.
+    `sharing` is 0 if the innovation that all evaders share says nothing.
     """
-    trial, count = lore.corrections, len(rows)
+    trial, count = filter_state.corrections, len(rows)
     # No model is right to better than a few hundredths of what it predicts.
     floor = 0.03**2 * ((measured - forecast.memory.tracks.x[rows]) ** 2).mean() + 1e-100
     for _ in range(_ROUNDS):
@@ -93,10 +112,10 @@ def _corrected(
         better = trial
         for _ in range(3):  # The noise is what the corrections leave unexplained.
             left = misses - np.einsum("ipd,p->id", slopes[rows, :, 0], better - trial)
-            own, shared = filtering.variances(lore, left) + floor
+            own, shared = filtering.variances(filter_state, left) + floor
             weights = own**-0.5, sharing * max(shared, own / count) ** -0.5
             better, information = corrections.improved(
-                lore,
+                filter_state,
                 trial,
                 _weighed(misses, *weights),
                 np.array([_weighed(s, *weights) for s in slopes[rows, :, 0].swapaxes(0, 1)]),
@@ -115,8 +134,8 @@ def _corrected(
         else:
             break
     if not np.isfinite([predicted.sum(), slopes.sum(), information.sum()]).all():
-        return lore, forecast(lore.corrections), np.zeros_like(slopes)
-    return replace(lore, corrections=trial, information=information), predicted, slopes
+        return filter_state, forecast(filter_state.corrections), np.zeros_like(slopes)
+    return replace(filter_state, corrections=trial, information=information), predicted, slopes
 
 
 def _weighed(values: Array, on_own: float, on_shared: float) -> Array:

@@ -9,7 +9,7 @@ from herd_solver.estimation import filtering
 from herd_solver.estimation.association import GATE, Fixes, Pairs
 from herd_solver.estimation.detections import Scan, distances
 from herd_solver.estimation.forecast import Forecast
-from herd_solver.estimation.memory import CORRECTIONS, Lore, Tracks
+from herd_solver.estimation.memory import CORRECTIONS, FilterState, Tracks
 from herd_solver.problem.problem import Problem
 
 CONFIRMING = 3
@@ -34,13 +34,13 @@ def initiated(problem: Problem) -> Tracks:
     """One for each detection, taken at its word."""
     state = problem.state
     (count, d), zeros = state.evaders.shape, np.zeros(len(state.evaders))
-    spread = filtering.first_spread(problem.timing.tau, state.has_velocities)
+    covariance = filtering.first_covariance(problem.timing.tau, state.has_velocities)
     return Tracks(
         x=state.evaders + state.ages[:, None] * state.velocities,
         v=state.velocities,
-        spread=np.tile(spread, (count, 1, 1)),
+        covariance=np.tile(covariance, (count, 1, 1)),
         slopes=np.zeros((count, CORRECTIONS, 2, d)),
-        surprise=0 * state.evaders,
+        innovation=0 * state.evaders,
         missed=zeros,
         hits=zeros + (CONFIRMING if state.has_velocities else 1),
         age=zeros,
@@ -51,7 +51,12 @@ def initiated(problem: Problem) -> Tracks:
 
 
 def renewed(
-    forecast: Forecast, lore: Lore, tracks: Tracks, scan: Scan, pairs: Pairs, fixes: Fixes
+    forecast: Forecast,
+    filter_state: FilterState,
+    tracks: Tracks,
+    scan: Scan,
+    pairs: Pairs,
+    fixes: Fixes,
 ) -> Roll:
     """`tracks` are the memory's, updated by the `fixes`."""
     problem, names = forecast.problem, forecast.memory.ids
@@ -80,7 +85,7 @@ def renewed(
     # Until some evader has been seen twice, there is nothing to check a detection against.
     trusted = state.has_velocities or tracks.hits.max() < 2
     if not trusted:
-        blur = GATE / 2 * np.sqrt(lore.variances[filtering.OWN])
+        blur = GATE / 2 * np.sqrt(filter_state.variances[filtering.OWN])
         unclaimed &= distances(state.evaders, state.drivers).min(axis=1) > blur
     new = initiated(problem)[unclaimed]
     drift = tracks.v[tracks.confirmed > 0].mean(axis=0) * (not problem.scales.loose)

@@ -17,6 +17,17 @@ VERSION = 2
 CORRECTIONS, PATTERNS = 4, 4
 _LARGEST_BYTES, _LARGEST_VALUE = 2**24, 1e60
 
+_DAMAGE = binascii.Error, zlib.error, AttributeError
+
+_RENAMED = {
+    "spread": "covariance",
+    "shared_spread": "shared_covariance",
+    "surprise": "innovation",
+    "trust": "noise_ratio",
+    "leanings": "biases",
+}
+"""Since version 1."""
+
 
 class UnusableMemoryError(Exception):
     """It is sound, but of no use for this state. The message says why."""
@@ -28,11 +39,11 @@ class Tracks:
 
     x: Array
     v: Array
-    spread: Array
+    covariance: Array
     """The covariance of (x, v) on one axis, in units of the sensor's variance: n × 2 × 2."""
     slopes: Array
     """Of (x, v) in each correction to the model: n × corrections × 2 × d."""
-    surprise: Array
+    innovation: Array
     """The last measurement less its prediction."""
     missed: Array
     """For how many measurements in a row."""
@@ -59,20 +70,20 @@ class Tracks:
 
 
 @dataclass(frozen=True, eq=False)
-class Lore:
+class FilterState:
     """What has been learnt of the herd and the sensor. It outlasts any track."""
 
     corrections: Array
     information: Array
     """The inverse of their covariance."""
     variances: Array
-    """Of the surprises: of each evader's own part, and of the part that all share. 0 if unknown."""
-    trust: Array
+    """Of the innovations: each evader's own part, and the part that all share. 0 if unknown."""
+    noise_ratio: Array
     """For those two, the logarithm of the herd's variance in one step over the sensor's."""
-    shared_spread: Array
-    """Like `Tracks.spread`, for the herd's centre."""
-    leanings: Array
-    """How steadily the surprises have leant each way: see `mismatch.py`."""
+    shared_covariance: Array
+    """Like `Tracks.covariance`, for the herd's centre."""
+    biases: Array
+    """How steadily the innovations have been biased each way: see `mismatch.py`."""
     steps: Array
     faults: Array
     """How often detections have been set aside, and fixes been stale: see `sensor.py`."""
@@ -84,7 +95,7 @@ class Memory:
     drivers: Array
     ids: list[str] | None
     tracks: Tracks
-    lore: Lore
+    filter_state: FilterState
     model: int
     """A checksum of the model that the corrections are to."""
     crowd_centre: Array
@@ -143,18 +154,24 @@ class Memory:
             return _checked(raw if "fetching" in raw else _from_version_1(raw))
         except ProblemError:
             raise
-        except (binascii.Error, zlib.error, ValueError, TypeError, LookupError, OverflowError):
+        except (*_DAMAGE, ValueError, TypeError, LookupError, OverflowError):
             raise _damaged("its data have changed") from None
 
 
 def _from_version_1(raw: dict[str, Any]) -> dict[str, Any]:
     """It had no correction to the spacing, no group to fetch, and no doubt of any track."""
-    lore, tracks = raw["lore"], raw["tracks"]
-    lore["corrections"] = np.pad(lore["corrections"], (0, 1))
-    lore["information"] = np.pad(lore["information"], (0, 1)) + np.diag([0, 0, 0, 4.0])
+    filter_state, tracks = (
+        {_RENAMED.get(name, name): value for name, value in raw[part].items()}
+        for part in ("lore", "tracks")
+    )
+    raw = raw | {"filter_state": filter_state, "tracks": tracks}
+    filter_state["corrections"] = np.pad(filter_state["corrections"], (0, 1))
+    filter_state["information"] = np.pad(filter_state["information"], (0, 1)) + np.diag(
+        [0, 0, 0, 4.0]
+    )
     tracks["slopes"] = np.pad(tracks["slopes"], [(0, 0), (0, 1), (0, 0), (0, 0)])
-    count, lore["faults"] = len(tracks["x"]), [0, 0]
-    tracks |= {name: np.full(count, 3 if lore["steps"] else 1) for name in ("hits", "age")}
+    count, filter_state["faults"] = len(tracks["x"]), [0, 0]
+    tracks |= {name: np.full(count, 3 if filter_state["steps"] else 1) for name in ("hits", "age")}
     tracks |= {"confirmed": np.ones(count), "fix": tracks["x"], "fixed_at": [raw["time"]] * count}
     following = Following.first(0 * np.array(raw["drivers"], np.float64))
     return raw | {"fetching": [], "following": vars(following)}
@@ -181,7 +198,18 @@ def _checked(raw: dict[str, Any]) -> Memory:
         array(raw["drivers"], m, d),
         ids,
         parts(Tracks, raw["tracks"], *states, *[(n,)] * 4, (n, d), (n,)),
-        parts(Lore, raw["lore"], (p,), (p, p), (2,), (2,), (2, 2), (PATTERNS,), (), (2,)),
+        parts(
+            FilterState,
+            raw["filter_state"],
+            (p,),
+            (p, p),
+            (2,),
+            (2,),
+            (2, 2),
+            (PATTERNS,),
+            (),
+            (2,),
+        ),
         int(raw["model"]),
         array(raw["crowd_centre"], d * bool(raw["crowd_centre"])),
         array(raw["orders"], max(len(raw["orders"]), 1), m, d),

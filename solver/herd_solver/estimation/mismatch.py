@@ -1,7 +1,7 @@
 """Whether the herd keeps departing from the predictions, by more than its noise.
 
-Noise has no favourite direction. So each step's surprises vote on a few patterns: the way of the
-predicted motion, away from the drivers, away from the centre, and that of the last surprises.
+Noise has no favourite direction. So each step's innovations vote on a few patterns: the way of the
+predicted motion, away from the drivers, away from the centre, and that of the last innovations.
 """
 
 import math
@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from herd_solver.estimation.corrections import BOUND, NAMES
-from herd_solver.estimation.memory import Lore
+from herd_solver.estimation.memory import FilterState
 from herd_solver.problem.checks import Array
 
 _MATERIAL = 0.2
@@ -27,29 +27,39 @@ _WAYS = [
 ]
 
 
-def leanings(
-    lore: Lore, surprises: Array, earlier: Array, x: Array, moves: Array, y: Array, reach: float
+def biases(
+    filter_state: FilterState,
+    innovations: Array,
+    earlier: Array,
+    x: Array,
+    moves: Array,
+    y: Array,
+    reach: float,
 ) -> Array:
-    """`lore.leanings`, with the votes of evaders that were predicted to move by `moves` to x."""
+    """The biases, with the votes of evaders that were predicted to move by `moves` to x."""
     away = x[:, None] - y
     nearness = 1 / (1 + (away**2).sum(axis=-1, keepdims=True) / reach**2) ** 2
     patterns = np.array([moves, (nearness * away).sum(axis=1), x - x.mean(axis=0), earlier])
     patterns = patterns.reshape(len(patterns), -1)
-    along = patterns @ surprises.reshape(-1) / (np.linalg.norm(patterns, axis=1) + 1e-300)
-    noise = np.sqrt(np.maximum((surprises**2).sum() - along**2, 0.0) / max(surprises.size - 1, 1))
-    motion = max(np.linalg.norm(moves), np.linalg.norm(moves + surprises))
+    along = patterns @ innovations.reshape(-1) / (np.linalg.norm(patterns, axis=1) + 1e-300)
+    noise = np.sqrt(
+        np.maximum((innovations**2).sum() - along**2, 0.0) / max(innovations.size - 1, 1)
+    )
+    motion = max(np.linalg.norm(moves), np.linalg.norm(moves + innovations))
     least = np.maximum(_DEVIATIONS * noise, _MATERIAL * motion + 1e-3 * reach * math.sqrt(len(x)))
-    if np.linalg.norm(moves) < noise[0] * math.sqrt(surprises.size):
+    if np.linalg.norm(moves) < noise[0] * math.sqrt(innovations.size):
         least[0] = np.inf  # That motion is itself the sensor's noise.
-    return _KEPT * lore.leanings + (1 - _KEPT) * np.sign(along) * (np.abs(along) > least)  # type: ignore[no-any-return]
+    return _KEPT * filter_state.biases + (1 - _KEPT) * np.sign(along) * (np.abs(along) > least)  # type: ignore[no-any-return]
 
 
-def sign(lore: Lore) -> str | None:
+def sign(filter_state: FilterState) -> str | None:
     signs = [
         f"it {way}"
-        for leaning, ways in zip(lore.leanings, _WAYS, strict=True)
-        if abs(leaning) > _STEADY and (way := ways[int(leaning > 0)])
+        for bias, ways in zip(filter_state.biases, _WAYS, strict=True)
+        if abs(bias) > _STEADY and (way := ways[int(bias > 0)])
     ]
-    bounded = (np.abs(lore.corrections) > 0.99 * BOUND) & (np.diag(lore.information) > 25)
+    bounded = (np.abs(filter_state.corrections) > 0.99 * BOUND) & (
+        np.diag(filter_state.information) > 25
+    )
     signs += [f"its {name} is off by a factor of 4 or more" for name in np.array(NAMES)[bounded]]
     return signs[0] if signs else None

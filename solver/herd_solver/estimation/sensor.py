@@ -8,7 +8,7 @@ import numpy as np
 from herd_solver.estimation.detections import Scan
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.estimation.lifecycle import CARRIED
-from herd_solver.estimation.memory import Lore, Tracks
+from herd_solver.estimation.memory import FilterState, Tracks
 from herd_solver.problem.checks import Array
 from herd_solver.problem.warnings import Notice
 
@@ -23,23 +23,24 @@ _STALE = 0.1
 
 
 def with_faults(
-    forecast: Forecast, lore: Lore, predicted: Array, scan: Scan, set_aside: int
-) -> Lore:
+    forecast: Forecast, filter_state: FilterState, predicted: Array, scan: Scan, set_aside: int
+) -> FilterState:
     problem, tracks = forecast.problem, forecast.memory.tracks
     behind = np.linalg.norm(predicted - tracks.fix, axis=1) > _STALE * problem.scales.reach
     stale = problem.state.measured_at is None and (scan.repeated & behind).mean() > 0.25
     return replace(
-        lore, faults=_KEPT * lore.faults + (1 - _KEPT) * np.array([set_aside > 0, stale])
+        filter_state,
+        faults=_KEPT * filter_state.faults + (1 - _KEPT) * np.array([set_aside > 0, stale]),
     )
 
 
-def warnings(tracks: Tracks, lore: Lore, forgotten: int) -> list[Notice]:
-    faults = " ".join(_faults(tracks, lore, forgotten))
+def warnings(tracks: Tracks, filter_state: FilterState, forgotten: int) -> list[Notice]:
+    faults = " ".join(_faults(tracks, filter_state, forgotten))
     return [Notice("sensor", faults)] if faults else []
 
 
-def _faults(tracks: Tracks, lore: Lore, forgotten: int) -> Iterator[str]:
-    set_aside, stale = lore.faults > _USUAL
+def _faults(tracks: Tracks, filter_state: FilterState, forgotten: int) -> Iterator[str]:
+    set_aside, stale = filter_state.faults > _USUAL
     if forgotten:
         yield f"{_evaders(forgotten)} forgotten, after {CARRIED} measurements with no fix."
     if unseen := int(np.count_nonzero(tracks.missed >= _LONG)):

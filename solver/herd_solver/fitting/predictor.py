@@ -38,7 +38,7 @@ _EVERY_TERM = Model(flight_distance=1.0, bunching=1.0, top_speed=1.0)
 
 
 class Gains(NamedTuple):
-    """The shares of a measurement's surprise that go into the position and into the velocity."""
+    """The shares of a measurement's innovation that go into the position and into the velocity."""
 
     position: float = 1.0
     velocity: float = 1.0
@@ -125,8 +125,8 @@ def _predict(
             for block in range(blocks):
                 x, v = load(system.x, (parts, block)), load(system.v, (parts, block))
                 if sample < past.shape[1]:
-                    surprise = load(past, (window, sample, block)) - x
-                    x, v = x + nudges.position * surprise, v + nudges.velocity * surprise
+                    innovation = load(past, (window, sample, block)) - x
+                    x, v = x + nudges.position * innovation, v + nudges.velocity * innovation
                 store(system.x, (0, block), x)
                 store(system.v, (0, block), v)
                 if sample == samples[wanted]:

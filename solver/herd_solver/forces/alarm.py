@@ -38,7 +38,7 @@ def startle(zone: FlightZone, s: Pack) -> tuple[Pack, Pack, Pack]:
 
 
 @inline
-def composure(zone: FlightZone, s: Pack) -> Law:
+def calm(zone: FlightZone, s: Pack) -> Law:
     """1 − σ, and the two derivatives of its logarithm: those add up over the drivers."""
     sigma, rest, inverse = startle(zone, s)
     rate = (0.5 / zone.edge) * inverse

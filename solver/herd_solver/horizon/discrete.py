@@ -14,7 +14,7 @@ from herd_solver.geometry.boundaries import Boundaries
 from herd_solver.geometry.region import Region
 from herd_solver.geometry.units import Units
 from herd_solver.geometry.zones import Zones
-from herd_solver.horizon.references import Leads
+from herd_solver.horizon.references import References
 from herd_solver.model.grid import Grid
 from herd_solver.model.herd import Herd
 from herd_solver.problem.checks import Array
@@ -35,13 +35,13 @@ class Weights(NamedTuple):
     """On the drivers' squared distance from `Discrete.rendezvous` at the last node."""
     spread: float = 0.0
     """On the evaders' distance from their centre, in a herd that scatters unless it is alarmed."""
-    composure: float = 0.0
-    """Likewise on their being calm. It fades out by the time `composure_until`."""
-    composure_until: float = 1.0
-    company: float = 0.0
+    calm: float = 0.0
+    """Likewise on their being calm. It fades out by the time `calm_until`."""
+    calm_until: float = 1.0
+    cluster_radius: float = 0.0
     """If not 0, evaders within about this distance of each other count as one: see `emphasis`."""
-    afterwards: float = 0.0
-    """The herd's last miss counts for this much longer."""
+    terminal: float = 0.0
+    """The terminal weight: the herd's last miss counts for this much longer."""
 
 
 class Caution(NamedTuple):
@@ -99,7 +99,7 @@ class Discrete:
     caution: Caution = _AS_GIVEN
     gently: tuple[float, float] = math.inf, 0.0
     """A speed that a planner keeps the herd to at first, and for how long."""
-    leads: Leads | None = None
+    references: References | None = None
     """Points that run ahead of the herd along its route."""
     replanned: bool = False
     """Whether less than a third of the plan will be applied."""
@@ -188,31 +188,33 @@ class Discrete:
     @property
     def attention(self) -> Array:
         """The evaders' weights, of which a group that is being fetched has nearly all."""
-        weights, leads = self.herd.weights, self.leads
+        weights, references = self.herd.weights, self.references
         # A herd that only alarm holds together cannot be left to wait.
-        if leads is None or leads.fetched is None or self.scales.rounded_up:
+        if references is None or references.fetched is None or self.scales.rounded_up:
             return weights
-        stakes = weights * np.where(leads.groups_of(self.herd.x) == leads.fetched, 1.0, _WAITING)
+        stakes = weights * np.where(
+            references.groups_of(self.herd.x) == references.fetched, 1.0, _WAITING
+        )
         return stakes * (weights.sum() / stakes.sum())  # type: ignore[no-any-return]
 
     @property
     def emphasis(self) -> Array:
         """A factor on each evader's cost, by which a straggler can count as much as the flock."""
-        herd, company = self.herd, self.weights.company
-        if not company or len(herd) > _MOST_EMPHASISED:
+        herd, cluster_radius = self.herd, self.weights.cluster_radius
+        if not cluster_radius or len(herd) > _MOST_EMPHASISED:
             return self.attention / herd.weights
-        apart = ((herd.x[:, None] - herd.x) ** 2).sum(axis=-1) / company**2
+        apart = ((herd.x[:, None] - herd.x) ** 2).sum(axis=-1) / cluster_radius**2
         solitude: Array = (np.exp(-apart) @ herd.weights) ** -_EMPHASIS
         return solitude * self.attention / (herd.weights * (self.attention @ solitude))
 
     @property
     def herd_weights(self) -> tuple[Array, Array, Array]:
-        """At each step: on the evaders' miss, their spread and their composure."""
+        """At each step: on the evaders' miss, their spread and their calm."""
         weights, time = self.weights, self.grid.weight
         on_miss = weights.herd * time
-        on_miss[-1] += weights.herd * weights.afterwards
-        fade = np.clip(2 - 2 * self.grid.times[:-1] / weights.composure_until, 0.0, 1.0)
-        return on_miss, weights.spread * time, weights.composure * time * fade
+        on_miss[-1] += weights.herd * weights.terminal
+        fade = np.clip(2 - 2 * self.grid.times[:-1] / weights.calm_until, 0.0, 1.0)
+        return on_miss, weights.spread * time, weights.calm * time * fade
 
     @property
     def core(self) -> float:
@@ -221,9 +223,9 @@ class Discrete:
 
     def aims(self, led: bool) -> Array:
         """Each evader's target at each node: nodes × (evaders, or 1 for all) × d."""
-        if not led or self.leads is None:
+        if not led or self.references is None:
             return self.targets[self.grid.nodes, None]
-        return self.leads.of(self.herd.x, self.grid.nodes)
+        return self.references.of(self.herd.x, self.grid.nodes)
 
     def packed_aims(self, led: bool) -> Packs:
         aims = self.aims(led)

@@ -68,7 +68,7 @@ class Layout:
         extended[self.u[:-1]], extended[self.y] = u, y
         for name in "x", "v", "force", "free":
             extended[getattr(self, name)] = from_packs(getattr(system, name), count)
-        extended[self.alarm] = 1 - from_packs(system.composure, count)[..., 0]
+        extended[self.alarm] = 1 - from_packs(system.calm, count)[..., 0]
         states = np.stack([extended[self.x], extended[self.v]], axis=1)[: len(self.mean)]
         weights = from_packs(system.weight, count)[:, 0]
         extended[self.mean] = weights @ states / weights.sum()

@@ -1,4 +1,4 @@
-"""Points that run ahead of the herd along its route, as the planner takes them."""
+"""Reference trajectories: points that run ahead of the herd along its route."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from herd_solver.problem.checks import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Leads:
+class References:
     """One for each group of evaders that has a way of its own."""
 
     paths: Array

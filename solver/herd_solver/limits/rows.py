@@ -33,7 +33,7 @@ class Rows(NamedTuple):
     terms: Sequence[Term]
     lower: Array
     pressure: Array
-    """The multipliers that the adjoint route found."""
+    """The multipliers that the descent found."""
     has_margin: bool = True
     soft_within: float = 0.0
     """If not 0, the rows are soft: they cost `pressure` times the `penalty` of this margin."""

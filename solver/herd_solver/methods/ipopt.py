@@ -29,7 +29,7 @@ OPTIONS: dict[str, Any] = {
 }
 
 WARM_OPTIONS: dict[str, Any] = {
-    # The seed is all but optimal. IPOPT's defaults would push it far into the interior.
+    # The initial guess is all but optimal. IPOPT's defaults would push it far into the interior.
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-7,
     "warm_start_slack_bound_push": 1e-7,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from herd_solver.compiled.arrays import Packs, accumulate, load, store, zero_packs
 from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import Pack, component, dimension, dot, exists, spread, sqrt, total
-from herd_solver.forces.alarm import composure
+from herd_solver.forces.alarm import calm
 from herd_solver.forces.fences import fending, from_fence
 from herd_solver.forces.response import respond
 from herd_solver.forces.table import (
@@ -118,7 +118,7 @@ def _retreat_alarmed(system: System, costates: Costates, row: int, now: int) -> 
     whole = spread(0.0, load(system.weight, 0))
     for block in range(system.x.shape[1]):
         r, w = centre - load(system.x, (row, block)), drift - load(system.v, (row, block))
-        kick = (1.0 - load(system.composure, (row, block))) * load(costates.kick, (0, block))
+        kick = (1.0 - load(system.calm, (row, block))) * load(costates.kick, (0, block))
         a, a_slope, _ = alarmed_matching(system.forces, dot(r, r))
         g, g_slope, _ = alarmed_pulling(system.forces, dot(r, r))
         by_r = g * kick + 2.0 * (a_slope * dot(kick, w) + g_slope * dot(kick, r)) * r
@@ -149,7 +149,7 @@ def retreat_driver(
 
     With r = y − x_i, it adds f kick_i + 2 f′ (kick_i·r) r to p_i, and more through the alarm, and
     takes the same from its own gradient. The grip, the RMS of f kick, sets the cost's curvature in
-    that position. `straying` is this step's cost on composure, and its emphasis.
+    that position. `straying` is this step's cost on calm, and its emphasis.
     """
     pull, grip = spread(0.0, load(system.x, (row, 0))), spread(0.0, load(system.weight, 0))
     for block in range(system.x.shape[1]):
@@ -162,7 +162,7 @@ def retreat_driver(
         grip += load(system.weight, block) * dot(direct, direct)
     for block in range(system.x.shape[1] if alarmed(system.forces) else 0):
         r, kick = driver - load(system.x, (row, block)), load(costates.kick, (0, block))
-        calming = composure(system.forces.zone, dot(r, r))[1] * load(system.composure, (row, block))
+        calming = calm(system.forces.zone, dot(r, r))[1] * load(system.calm, (row, block))
         by_alarm = dot(kick, load(system.alarmed_force, (row, block)))
         push = 2.0 * calming * (by_alarm - straying[0] * load(straying[1], block)) * r
         accumulate(costates.p, (now, block), push)

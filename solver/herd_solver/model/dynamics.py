@@ -57,7 +57,7 @@ class System(NamedTuple):
     v: Packs
     pushed: Packs
     """f and f′, as rows × (2 · drivers) × blocks: cheaper to read than a second exponential."""
-    composure: Packs
+    calm: Packs
     """1 − alarm. This and the next four have no rows unless the model needs them."""
     alarmed_force: Packs
     """What a full alarm would add to the force."""
@@ -97,7 +97,7 @@ class System(NamedTuple):
             x=x,
             v=v,
             pushed=zero_packs(rows, 2 * drivers, blocks),
-            composure=zero_packs(rows * forces.has_alarm, blocks),
+            calm=zero_packs(rows * forces.has_alarm, blocks),
             alarmed_force=zero_packs(rows * forces.has_alarm, blocks, axes=d),
             force=zero_packs(rows * forces.has_top_speed, blocks, axes=d),
             free=zero_packs(rows * forces.has_walls, blocks, axes=d),
@@ -196,17 +196,17 @@ def _alarm(system: System, y: Points, n: int, row: int) -> None:
         mean_of(system, system.v, row),
     )
     for block in range(system.x.shape[1]):
-        composure = spread(1.0, load(system.weight, block))
+        calm = spread(1.0, load(system.weight, block))
         for j in range(y.shape[1]):
             r = load(y, (n, j)) - load(system.x, (row, block))
-            composure *= startle(forces.zone, dot(r, r))[1]
+            calm *= startle(forces.zone, dot(r, r))[1]
         r, w = centre - load(system.x, (row, block)), drift - load(system.v, (row, block))
         force = (
             alarmed_matching(forces, dot(r, r))[0] * w + alarmed_pulling(forces, dot(r, r))[0] * r
         )
-        store(system.composure, (row, block), composure)
+        store(system.calm, (row, block), calm)
         store(system.alarmed_force, (row, block), force)
-        accumulate(system.v, (row + 1, block), (1.0 - composure) * force)
+        accumulate(system.v, (row + 1, block), (1.0 - calm) * force)
 
 
 @inline

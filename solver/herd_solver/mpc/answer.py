@@ -1,4 +1,4 @@
-"""From a route's attempt to the caller's `Solution`."""
+"""From the winning attempt to the caller's `Solution`."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +10,7 @@ from herd_solver.methods.clock import Clock
 from herd_solver.mpc.reasons import reason_for
 from herd_solver.planning.attempt import Attempt
 from herd_solver.planning.prediction import Judge
-from herd_solver.planning.setup import Start
+from herd_solver.planning.setup import Setup
 from herd_solver.problem.checks import LARGEST, ProblemError
 from herd_solver.problem.control import Control
 from herd_solver.problem.plausibility import scale_warnings
@@ -26,19 +26,19 @@ class Answering:
     """That, in a plane, and as the estimator has it."""
     committed: Control | None
     estimate: Estimate | None
-    begun: Start
+    setup: Setup
     judge: Judge
     clock: Clock
 
     def __call__(self, attempt: Attempt) -> Solution:
-        problem, begun, estimate, best = self.problem, self.begun, self.estimate, attempt.plan
-        units, timing, route = begun.judged.units, problem.timing, begun.route
+        problem, setup, estimate, best = self.problem, self.setup, self.estimate, attempt.plan
+        units, timing, route = setup.stated.units, problem.timing, setup.route
         velocities, cost = best.velocities * units.speed, self.judge.cost(best) * units.cost
         if not (np.isfinite(cost) and np.abs(velocities).max() <= LARGEST):
             reason = "the motion diverges from this state, whatever the drivers do"
             raise ProblemError("model", reason)
-        plan, memory = Control(begun.time, timing.dt, velocities), None
-        warnings = [*scale_warnings(self.asked.flat), *route.warnings, *outrunning(begun.judged)]
+        plan, memory = Control(setup.time, timing.dt, velocities), None
+        warnings = [*scale_warnings(self.asked.flat), *route.warnings, *outrunning(setup.stated)]
         if estimate:
             plan = estimate.fleet.orders(plan)
             remaining = route.remaining and route.remaining * units.length
@@ -52,8 +52,8 @@ class Answering:
             plan=plan,
             status=attempt.status if best.feasible else Status.INFEASIBLE,
             method=attempt.method,
-            fallback_reason=reason_for(attempt, begun.judged),
-            predicted_cost=cost + begun.left_out_cost * units.cost,
+            fallback_reason=reason_for(attempt, setup.stated),
+            predicted_cost=cost + setup.left_out_cost * units.cost,
             max_violation=best.violation * units.length,
             stats=self._stats(attempt),
             warnings=list({warning.code: warning for warning in reversed(warnings)}.values())[::-1],
@@ -62,7 +62,7 @@ class Answering:
         )
 
     def _stats(self, attempt: Attempt) -> dict[str, Any]:
-        problem, herd, globe = self.problem, self.begun.planned.herd, self.asked.globe
+        problem, herd, globe = self.problem, self.setup.reduced.herd, self.asked.globe
         stats = attempt.stats | {
             "horizon": dict(vars(problem.timing)),
             "cost": {"effort": problem.effort},
@@ -70,14 +70,14 @@ class Answering:
         stats["fell_back"] = attempt.fallback_reason is not None
         if len(herd) < herd.population:
             stats["representatives"] = {"count": len(herd), "evaders": herd.population}
-        if route := self.begun.route.stats:
+        if route := self.setup.route.stats:
             points = globe.curved(route["points"]) if globe else route["points"]
             stats["route"] = route | {"points": points.tolist()}
-        if (minded := self.begun.minded).limits_evaders:
+        if (shaped := self.setup.shaped).limits_evaders:
             stats["caution"] = {
-                "error": self.begun.error,
-                "margin": minded.caution.from_hazards * minded.units.length,
-                "driver_margin": minded.caution.from_drivers * minded.units.length,
+                "error": self.setup.error,
+                "margin": shaped.caution.from_hazards * shaped.units.length,
+                "driver_margin": shaped.caution.from_drivers * shaped.units.length,
             }
         if self.estimate:
             stats["estimator"] = self.estimate.stats

@@ -1,4 +1,4 @@
-"""One answer: scout, descend, hand over to IPOPT, and report honestly on whichever plan won."""
+"""One answer: estimate, set up, descend, hand over to IPOPT, and report on the plan that won."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,12 +8,12 @@ import numpy as np
 from herd_solver.estimation.estimate import estimate
 from herd_solver.methods.clock import Clock
 from herd_solver.mpc.answer import Answering
-from herd_solver.planning.by_descent import adjoint_route
-from herd_solver.planning.by_ipopt import ipopt_route
-from herd_solver.planning.in_a_hurry import HURRIED_SECONDS, hurried_route
+from herd_solver.planning.by_descent import by_descent
+from herd_solver.planning.by_ipopt import by_ipopt
+from herd_solver.planning.in_a_hurry import HURRIED_SECONDS, in_a_hurry
 from herd_solver.planning.prediction import Judge
 from herd_solver.planning.resting import resting
-from herd_solver.planning.setup import start
+from herd_solver.planning.setup import set_up
 from herd_solver.problem.control import Control
 from herd_solver.problem.parameters import Rules
 from herd_solver.problem.problem import Problem
@@ -35,17 +35,17 @@ def step(
     with np.errstate(all="ignore"):
         estimated = None if memory is None else estimate(asked.flat, memory, asked.globe)
         problem = estimated.problem if estimated else asked.flat
-        begun = start(asked, estimated, settings, warm_start, committed, clock.remaining)
-        judge = Judge(begun.judged, begun.minded)
-        answer = Answering(asked, problem, committed, estimated, begun, judge, clock)
+        setup = set_up(asked, estimated, settings, warm_start, committed, clock.remaining)
+        judge = Judge(setup.stated, setup.shaped)
+        answer = Answering(asked, problem, committed, estimated, setup, judge, clock)
         if rules is None and (attempt := resting(problem.target, settings.method, judge)):
             return answer(attempt)
         if clock.remaining < HURRIED_SECONDS:
-            attempt, seed = hurried_route(begun, settings.method, judge), None
+            attempt, guess = in_a_hurry(setup, settings.method, judge), None
         else:
-            attempt, seed = adjoint_route(begun, settings, judge, clock)
+            attempt, guess = by_descent(setup, settings, judge, clock)
         if settings.method == "ipopt":
             if on_fallback is not None and attempt.status != Status.DEADLINE:
                 on_fallback(answer(attempt.instead("IPOPT ran out of time.", Status.DEADLINE)))
-            attempt = ipopt_route(attempt, seed, settings, judge, rules, clock)
+            attempt = by_ipopt(attempt, guess, settings, judge, rules, clock)
         return answer(attempt)

@@ -15,7 +15,7 @@ from herd_solver.model.dynamics import System
 from herd_solver.problem.checks import Array
 
 
-class Errands(NamedTuple):
+class Assignment(NamedTuple):
     """A driver takes the evader that is farthest from home, less what it would have to walk."""
 
     detour: Array
@@ -30,7 +30,7 @@ class Errands(NamedTuple):
     reach: float
 
     @classmethod
-    def of(cls, problem: Discrete, count: int) -> "Errands":
+    def of(cls, problem: Discrete, count: int) -> "Assignment":
         detour = np.resize([0.6, 0.2, 1.2, 0.35, 2.5, 0.05], count)
         if not problem.scales.loose:  # Stragglers can be fetched too, where they do not come alone.
             detour[np.arange(count) % 4 != 3] = 0.0
@@ -43,28 +43,34 @@ class Errands(NamedTuple):
 
 @inline
 def choose(
-    errands: Errands, system: System, focus: Packs, target: Pack, y: Points, guess: int, n: int
+    assignment: Assignment,
+    system: System,
+    focus: Packs,
+    target: Pack,
+    y: Points,
+    guess: int,
+    n: int,
 ) -> None:
     """Give each driver an evader, and a focus on it and on those beside it."""
-    chosen = errands.chosen[guess]
-    for i in range(len(errands.nearest)):
-        errands.nearest[i] = math.inf
+    chosen = assignment.chosen[guess]
+    for i in range(len(assignment.nearest)):
+        assignment.nearest[i] = math.inf
         for j in range(len(chosen)):
-            errands.nearest[i] = min(
-                errands.nearest[i], norm(pick(system.x, 1, i) - load(y, (n, j)))
+            assignment.nearest[i] = min(
+                assignment.nearest[i], norm(pick(system.x, 1, i) - load(y, (n, j)))
             )
     for j in range(len(chosen)):
         best, previous, chosen[j] = -math.inf, chosen[j], -1
-        for i in range(len(errands.nearest)):
+        for i in range(len(assignment.nearest)):
             x = pick(system.x, 1, i)
-            out, walk = excess(errands.region, target, x), norm(x - load(y, (n, j)))
+            out, walk = excess(assignment.region, target, x), norm(x - load(y, (n, j)))
             # One that another driver is nearer to is better left to it.
-            worth = out - errands.detour[guess] * walk - 2.0 * (walk - errands.nearest[i])
-            worth += errands.loyalty[guess] if i == previous else 0.0
-            if worth > best and out > 0.2 * errands.reach and not _taken(chosen, i):
+            worth = out - assignment.detour[guess] * walk - 2.0 * (walk - assignment.nearest[i])
+            worth += assignment.loyalty[guess] if i == previous else 0.0
+            if worth > best and out > 0.2 * assignment.reach and not _taken(chosen, i):
                 best, chosen[j] = worth, i
         if chosen[j] >= 0:
-            _attend(system, focus, pick(system.x, 1, chosen[j]), errands.reach, guess, j)
+            _attend(system, focus, pick(system.x, 1, chosen[j]), assignment.reach, guess, j)
 
 
 @inline

@@ -18,7 +18,7 @@ from herd_solver.compiled.packs import LANES
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.model.batches import draw
 from herd_solver.model.dynamics import System
-from herd_solver.multistart.assignment import Errands
+from herd_solver.multistart.assignment import Assignment
 from herd_solver.multistart.steering import Field, Styles, steer
 from herd_solver.problem.checks import Array
 from herd_solver.problem.scales import STANDOFF
@@ -34,15 +34,15 @@ def guesses(problem: Discrete, count: int) -> Array:
     flock = herd.population > 1 and not problem.scales.loose
     girth = math.sqrt(problem.forces.cohesion.spacing2) if flock else 0.0
     approaches = (
-        problem.leads.approaches
-        if problem.leads
+        problem.references.approaches
+        if problem.references
         else [np.zeros((0, len(ahead)))] * len(problem.drivers)
     )
     field = Field(
         in_herds_way=problem.in_herds_way,
         in_drivers_way=problem.in_drivers_way,
         targets=to_points(problem.targets[grid.nodes]),
-        leads=problem.packed_aims(led=True),
+        references=problem.packed_aims(led=True),
         corners=to_points(np.vstack(approaches)),
         first_corner=np.cumsum([0, *map(len, approaches)], dtype=np.int64),
         ahead=to_points(ahead[None]),
@@ -94,16 +94,16 @@ def _styles(problem: Discrete, ahead: Array, girth: float, count: int) -> Styles
     lanes[:, : len(herd)] = focus.reshape(count * drivers, -1)
     packs = to_packs(lanes.reshape(-1)).reshape(count, drivers, -1)
     standoff = np.full(count, STANDOFF * problem.reach)
-    errands = Errands.of(problem, count)
+    assignment = Assignment.of(problem, count)
     if problem.scales.loose:
         side[:], urgency[:] = 0.0, 6.0
     standoff = np.maximum(standoff, girth + 1.1 * problem.min_distance)
     # Posts are a chord of about standoff · Δfan apart.
     least = 1.2 * problem.separation * (rank - (drivers - 1) / 2) / standoff[:, None]
     fan = np.where(np.abs(fan) < np.abs(least), least, fan) * (not problem.scales.loose)
-    led = np.full(count, problem.leads is not None)
-    if problem.leads and not problem.leads.needed:
+    led = np.full(count, problem.references is not None)
+    if problem.references and not problem.references.needed:
         led[1::2] = False
     corner = np.where(led[:, None], np.zeros(drivers, np.int64), 2**31)
     sides = herd_side, to_points(left), side, obstacle_side
-    return Styles(urgency, pace, *sides, fan, packs, standoff, errands, led, corner)
+    return Styles(urgency, pace, *sides, fan, packs, standoff, assignment, led, corner)

@@ -15,22 +15,22 @@ from herd_solver.multistart.guesses import guesses
 from herd_solver.objective.sweep import Objective
 from herd_solver.problem.checks import Array
 from herd_solver.reduction.coarsening import coarse_grid, planning_grid, softened
-from herd_solver.reduction.herd import reduced
+from herd_solver.reduction.herd import on_fewer_evaders
 from herd_solver.shaping.terminal import HOME, centre_miss
 
-_Heats = tuple[tuple[int, int], ...]
+_Rounds = tuple[tuple[int, int], ...]
 """How many of the best go on, and for how many more evaluations."""
 
 _NODES = 28
-_GUESSES, _HEATS = 24, ((24, 12), (8, 30), (3, 80))
-_FEW_GUESSES, _TRIAL_HEATS = 6, ((3, 24),)
-_ROUGH_HEATS = ((8, 10), (3, 30))
+_GUESSES, _ROUNDS = 24, ((24, 12), (8, 30), (3, 80))
+_FEW_GUESSES, _TRIAL_ROUNDS = 6, ((3, 24),)
+_ROUGH_ROUNDS = ((8, 10), (3, 30))
 """For a herd that wanders."""
 
 _HOLDING, _AGREEING, _WORTHWHILE = 1.2, 1.01, 0.9
 """Ratios of costs: see `_is_decided`."""
 
-_MOST_LONERS = 128
+_MOST_LOOSE = 128
 _RESOLVE = 20.0
 """How many times its effort a driver is charged for not ending where its guess does."""
 
@@ -42,7 +42,7 @@ _LOYALTY = 0.998
 
 
 @dataclass(frozen=True, eq=False)
-class Runner:
+class Candidate:
     path: Array
     value: float
     warm: bool = False
@@ -53,20 +53,20 @@ class Runner:
 
 
 class Standings(NamedTuple):
-    runners: list[Runner]
-    """Those of the last heat, best first."""
+    candidates: list[Candidate]
+    """Those of the last round, best first."""
     plainest: Array
     """The first guess, as it was made."""
     guesses: int
 
 
-class Track:
+class Race:
     """The tiny model that guesses race on."""
 
     def __init__(self, problem: Discrete) -> None:
         self._loose, weights = problem.scales.loose, problem.weights
         grid = planning_grid(problem) if self._loose else coarse_grid(problem, _NODES)
-        herd = reduced(problem, _MOST_LONERS if self._loose else LANES).herd
+        herd = on_fewer_evaders(problem, _MOST_LOOSE if self._loose else LANES).herd
         # So few representatives have radii too wide to keep clear of anything.
         herd = replace(herd, radii=np.minimum(herd.radii, 0.2 * problem.reach))
         if self._loose:  # A driver on its way to a far evader must not save itself the effort.
@@ -78,51 +78,53 @@ class Track:
 
     def run(self, warm: Array | None, clock: Clock) -> Standings:
         """A trial race, and if that leaves doubt a full one. `warm` is on the fine grid."""
-        hurried, still = clock.remaining < _HURRIED_SECONDS, self._runner(self.problem.still)
+        hurried, still = clock.remaining < _HURRIED_SECONDS, self._candidate(self.problem.still)
         given = [still]
         if warm is not None:
-            given.append(self._runner(warm[self.problem.grid.nodes], warm=True))
+            given.append(self._candidate(warm[self.problem.grid.nodes], warm=True))
         self.out_of_time |= hurried
         if not self.erratic:
-            trial = self._race(_FEW_GUESSES, given, _TRIAL_HEATS, clock)
-            if hurried or _is_decided(trial.runners, still.value, self.problem):
+            trial = self._race(_FEW_GUESSES, given, _TRIAL_ROUNDS, clock)
+            if hurried or _is_decided(trial.candidates, still.value, self.problem):
                 return trial
-            given = [one for place, one in enumerate(trial.runners) if one.warm or not place]
-        heats = _ROUGH_HEATS if self.problem.scales.wander else _HEATS
-        return self._race(_FEW_GUESSES if hurried else _GUESSES, given, heats, clock)
+            given = [one for place, one in enumerate(trial.candidates) if one.warm or not place]
+        rounds = _ROUGH_ROUNDS if self.problem.scales.wander else _ROUNDS
+        return self._race(_FEW_GUESSES if hurried else _GUESSES, given, rounds, clock)
 
     @property
     def erratic(self) -> bool:
         """Whether the herd is such that no prediction of it comes true."""
         return bool(self.problem.scales.wander or self._loose)
 
-    def _runner(self, path: Array, warm: bool = False) -> Runner:
+    def _candidate(self, path: Array, warm: bool = False) -> Candidate:
         coordinates(self.objective.rendezvous)[:] = path[-1]
         value = self.objective.value(path)
-        return Runner(path, value + self._waiting() if self._loose else value, warm)
+        return Candidate(path, value + self._waiting() if self._loose else value, warm)
 
-    def _race(self, count: int, given: list[Runner], heats: _Heats, clock: Clock) -> Standings:
+    def _race(self, count: int, given: list[Candidate], rounds: _Rounds, clock: Clock) -> Standings:
         """The warm start is never dropped."""
         fresh = guesses(self.problem, count)
-        runners = [*map(self._runner, fresh), *given]
-        for heat, (places, allowance) in enumerate(heats):
-            runners = sorted(runners, key=lambda runner: runner.rank)
-            runners = runners[:places] + [runner for runner in runners[places:] if runner.warm]
-            heat_clock = clock.part(1 / (len(heats) - heat))
-            for place, runner in enumerate(runners):
-                if heat_clock.remaining > 0:
-                    runners[place] = self._improved(runner, allowance, heat_clock)
-            self.out_of_time |= heat_clock.remaining <= 0
-        return Standings(sorted(runners, key=lambda runner: runner.rank), fresh[0], count)
+        candidates = [*map(self._candidate, fresh), *given]
+        for number, (places, allowance) in enumerate(rounds):
+            candidates = sorted(candidates, key=lambda candidate: candidate.rank)
+            candidates = candidates[:places] + [
+                candidate for candidate in candidates[places:] if candidate.warm
+            ]
+            round_clock = clock.part(1 / (len(rounds) - number))
+            for place, candidate in enumerate(candidates):
+                if round_clock.remaining > 0:
+                    candidates[place] = self._improved(candidate, allowance, round_clock)
+            self.out_of_time |= round_clock.remaining <= 0
+        return Standings(sorted(candidates, key=lambda candidate: candidate.rank), fresh[0], count)
 
-    def _improved(self, runner: Runner, allowance: int, clock: Clock) -> Runner:
-        coordinates(self.objective.rendezvous)[:] = runner.path[-1]
-        descent = lbfgs(self.objective, runner.path, 1e-5, allowance, clock)
+    def _improved(self, candidate: Candidate, allowance: int, clock: Clock) -> Candidate:
+        coordinates(self.objective.rendezvous)[:] = candidate.path[-1]
+        descent = lbfgs(self.objective, candidate.path, 1e-5, allowance, clock)
         self.evaluations += descent.evaluations
         self.out_of_time |= descent.outcome == Outcome.OUT_OF_TIME
         if self._loose or not descent.evaluations:
-            return self._runner(descent.path, runner.warm)
-        return replace(runner, path=descent.path, value=descent.value)
+            return self._candidate(descent.path, candidate.warm)
+        return replace(candidate, path=descent.path, value=descent.value)
 
     def _waiting(self) -> float:
         """What those still out at the end of the last path will cost, until a driver gets there."""
@@ -137,18 +139,20 @@ class Track:
         return float(tiny.weights.herd * costs @ walk / speed)
 
 
-def _is_decided(runners: list[Runner], idle: float, problem: Discrete) -> bool:
+def _is_decided(candidates: list[Candidate], idle: float, problem: Discrete) -> bool:
     """Whether a trial race leaves no reason for a full one.
 
     A warm start that holds its own means that its prediction came true. And in the open, guesses
     of different styles that agree have found the one basin that there is. Neither holds of a herd
     that would be left beside its target.
     """
-    idling = runners[0].value > _WORTHWHILE * idle
-    if idling and problem.weights.afterwards and centre_miss(problem) > HOME:
+    idling = candidates[0].value > _WORTHWHILE * idle
+    if idling and problem.weights.terminal and centre_miss(problem) > HOME:
         return False
-    warm = [runner for runner in runners if runner.warm]
-    if problem.replanned and warm and warm[0].value <= _HOLDING * runners[0].value:
+    warm = [candidate for candidate in candidates if candidate.warm]
+    if problem.replanned and warm and warm[0].value <= _HOLDING * candidates[0].value:
         return True
     in_the_open = not (problem.limits_evaders or problem.driver_zones.total)
-    return in_the_open and runners[2].value <= min(_AGREEING * runners[0].value, _WORTHWHILE * idle)
+    return in_the_open and candidates[2].value <= min(
+        _AGREEING * candidates[0].value, _WORTHWHILE * idle
+    )

@@ -1,11 +1,11 @@
-"""The search for a good basin: where the descent starts, and what it has to mind."""
+"""The search for a good basin: where the descent starts."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.methods.clock import Clock
-from herd_solver.multistart.race import Track
+from herd_solver.multistart.race import Race
 from herd_solver.problem.checks import Array
 from herd_solver.shaping.rendezvous import with_rendezvous
 
@@ -13,24 +13,24 @@ _FINALISTS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Scouted:
+class Starts:
     problem: Discrete
     """The problem that was given, with a rendezvous if the herd is out of reach."""
     paths: list[Array]
-    """The last heat's, best first, on the problem's grid."""
+    """The last round's, best first, on the problem's grid."""
     cut_short: bool
     stats: dict[str, Any]
 
 
-def scout(problem: Discrete, warm: Array | None, clock: Clock) -> Scouted:
+def multistart(problem: Discrete, warm: Array | None, clock: Clock) -> Starts:
     """The most promising paths. `problem` and `warm` are on the fine grid."""
-    track = Track(problem)
-    tiny, objective = track.problem, track.objective
-    runners, plainest, count = track.run(warm, clock)
-    paths = [runner.path for runner in runners[:_FINALISTS]]
+    race = Race(problem)
+    tiny, objective = race.problem, race.objective
+    candidates, plainest, count = race.run(warm, clock)
+    paths = [candidate.path for candidate in candidates[:_FINALISTS]]
     meeting = None
     if not problem.scales.loose:
-        meeting = with_rendezvous(tiny, objective, paths[0], runners[0].value, plainest)
+        meeting = with_rendezvous(tiny, objective, paths[0], candidates[0].value, plainest)
     if meeting is not None:
         problem = replace(problem, weights=meeting.weights, rendezvous=meeting.rendezvous)
         paths = [plainest]
@@ -40,12 +40,12 @@ def scout(problem: Discrete, warm: Array | None, clock: Clock) -> Scouted:
         "guesses": count + 1 + (warm is not None),
         "evaders": len(tiny.herd),
         "steps": tiny.grid.steps,
-        "evaluations": track.evaluations,
-        "start": "warm_start" if runners[0].warm and meeting is None else "guess",
+        "evaluations": race.evaluations,
+        "start": "warm_start" if candidates[0].warm and meeting is None else "guess",
         "out_of_reach": meeting is not None,
         "time_ms": 1e3 * clock.elapsed,
     }
     paths = [tiny.refined(path, problem.grid) for path in paths]
-    if warm is not None and stats["start"] == "warm_start" and not track.erratic:
+    if warm is not None and stats["start"] == "warm_start" and not race.erratic:
         paths[0] = warm  # It was made on a better model than this one.
-    return Scouted(problem, paths, track.out_of_time, stats)
+    return Starts(problem, paths, race.out_of_time, stats)

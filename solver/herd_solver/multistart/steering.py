@@ -22,7 +22,7 @@ from herd_solver.geometry.boundaries import Boundaries, room_among
 from herd_solver.limits.acceleration import reachable
 from herd_solver.limits.speed import capped
 from herd_solver.model.dynamics import System, advance
-from herd_solver.multistart.assignment import Errands, choose
+from herd_solver.multistart.assignment import Assignment, choose
 from herd_solver.problem.checks import Array
 
 _ARRIVED = math.cos(math.radians(55))
@@ -50,7 +50,7 @@ class Styles(NamedTuple):
     """The weights of the evaders that a driver attends to, in blocks."""
     standoff: Array
     """The least distance from a driver to the middle of those."""
-    errands: Errands
+    assignment: Assignment
     led: NDArray[np.bool_]
     """Whether it follows the routes, or looks for its own way round obstacles."""
     corner: NDArray[np.int64]
@@ -61,7 +61,7 @@ class Field(NamedTuple):
     in_herds_way: Boundaries
     in_drivers_way: Boundaries
     targets: Points
-    leads: Packs
+    references: Packs
     corners: Points
     """Of the drivers' approaches, one after another."""
     first_corner: NDArray[np.int64]
@@ -87,12 +87,12 @@ def steer(system: System, field: Field, styles: Styles, paths: Points) -> None:
                 store(system.v, (0, block), load(system.v, (source, block)))
             advance(system, y, n, 1)
             source = 1
-            fetching = styles.errands.detour[guess] > 0
+            fetching = styles.assignment.detour[guess] > 0
             if fetching:
-                choose(styles.errands, system, styles.focus, load(field.targets, n), y, guess, n)
+                choose(styles.assignment, system, styles.focus, load(field.targets, n), y, guess, n)
             for j in range(y.shape[1]):
                 step = spread(0.0, load(y, (n, j)))
-                if not fetching or styles.errands.chosen[guess, j] >= 0:
+                if not fetching or styles.assignment.chosen[guess, j] >= 0:
                     step = _wanted_step(system, field, styles, y, guess, n, j)
                 store(y, (n + 1, j), load(y, (n, j)) + _as_a_vehicle(system, field, y, n, j, step))
 
@@ -122,9 +122,9 @@ def _wanted_step(
         focus = load(styles.focus, (guess, j, block))
         centre += total(focus * load(system.x, (1, block)))
         velocity += total(focus * load(system.v, (1, block)))
-        own = min(block, field.leads.shape[1] - 1)
-        lead += total(focus * load(field.leads, (n + 1, own)))
-        lead_before += total(focus * load(field.leads, (n, own)))
+        own = min(block, field.references.shape[1] - 1)
+        lead += total(focus * load(field.references, (n + 1, own)))
+        lead_before += total(focus * load(field.references, (n, own)))
 
     if styles.led[guess]:
         way, drift = lead - centre, lead - lead_before

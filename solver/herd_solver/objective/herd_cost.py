@@ -13,7 +13,7 @@ from herd_solver.problem.checks import Array
 
 
 class HerdCost(NamedTuple):
-    """The mean over evaders of emphasis · (on_miss · miss + on_spread · ρ + on_composure · calm).
+    """The mean over evaders of emphasis · (on_miss · miss + on_spread · ρ + on_calm · calm).
 
     ρ is the distance from the herd's centre, rounded off within `core`. As a problem is given it
     has the miss alone: see `shaping/table.py` for the rest.
@@ -26,7 +26,7 @@ class HerdCost(NamedTuple):
     on_miss: Array
     """At each step, like the next two."""
     on_spread: Array
-    on_composure: Array
+    on_calm: Array
     core: float
 
     @classmethod
@@ -50,7 +50,7 @@ def herd_cost(cost: HerdCost, system: System, n: int, row: int) -> Pack:
         for block in range(system.x.shape[1]):
             r = load(system.x, (row, block)) - centre
             each = cost.on_spread[n] * sqrt(dot(r, r) + cost.core**2)
-            each += cost.on_composure[n] * load(system.composure, (row, block))
+            each += cost.on_calm[n] * load(system.calm, (row, block))
             value += _stake(cost, system, block) * each
     return value
 
@@ -59,7 +59,7 @@ def herd_cost(cost: HerdCost, system: System, n: int, row: int) -> Pack:
 def retreat_cost(
     cost: HerdCost, system: System, costates: Costates, n: int, row: int, now: int
 ) -> None:
-    """Add its gradient in x to the costates, but for that through the composure."""
+    """Add its gradient in x to the costates, but for that through the calm."""
     shared = cost.targets.shape[1] == 1
     on_miss = cost.on_miss[n]
     for block in range(0 if cost.region.depth else system.x.shape[1]):

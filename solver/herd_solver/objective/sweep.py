@@ -257,7 +257,7 @@ def _backward(objective: Objective, survey: bool) -> None:
             if objective.priced:
                 _press_evaders(objective, n + 1, row + 1, True)
             retreat(system, costates, n, row, now, later)
-            straying = objective.herd_cost.on_composure[n], objective.herd_cost.emphasis
+            straying = objective.herd_cost.on_calm[n], objective.herd_cost.emphasis
             for j in range(drivers):
                 driver = load(y, (n, j))
                 pull, grip = retreat_driver(system, costates, driver, straying, j, row, now)

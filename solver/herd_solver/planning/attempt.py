@@ -1,4 +1,4 @@
-"""What a route has to show for its time."""
+"""What a method has to show for its time."""
 
 from dataclasses import dataclass, replace
 from typing import Any

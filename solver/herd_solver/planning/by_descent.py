@@ -7,12 +7,12 @@ from herd_solver.compiled.packs import LANES
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.methods.clock import Clock
 from herd_solver.methods.multipliers import Accuracy
-from herd_solver.multistart.search import scout
+from herd_solver.multistart.search import multistart
 from herd_solver.objective.sweep import Objective
 from herd_solver.planning.attempt import Attempt
-from herd_solver.planning.descents import Descents, Seed
+from herd_solver.planning.descents import Descents, InitialGuess
 from herd_solver.planning.prediction import NOISE, Judge, Plan
-from herd_solver.planning.setup import Start
+from herd_solver.planning.setup import Setup
 from herd_solver.problem.checks import Array
 from herd_solver.problem.settings import Method, Settings
 from herd_solver.problem.solution import Status
@@ -44,12 +44,12 @@ _WILD = 1e3
 """A warm start that costs this many times more than standing still is ignored."""
 
 
-def adjoint_route(
-    begun: Start, settings: Settings, judge: Judge, clock: Clock
-) -> tuple[Attempt, Seed | None]:
+def by_descent(
+    setup: Setup, settings: Settings, judge: Judge, clock: Clock
+) -> tuple[Attempt, InitialGuess | None]:
     """The best plan by the deadline, and the descent that led to it, if one did."""
     method: Method = "gd" if settings.method == "gd" else "lbfgs"
-    problem = begun.planned
+    problem = setup.reduced
     before = clock.elapsed
     rivals = [still := judge(problem.still)]
     # For judging the result, its limits too, and answering.
@@ -57,35 +57,35 @@ def adjoint_route(
     stats: dict[str, Any] = {}
 
     warm = None
-    if begun.warm is not None and (given := judge(begun.warm)).cost < _WILD * still.cost:
+    if setup.warm is not None and (given := judge(setup.warm)).cost < _WILD * still.cost:
         warm, rivals = given.path, [given, *rivals]
 
-    cut_short = begun.cut_short
+    cut_short = setup.cut_short
     if method == "gd" and warm is not None:
         starts = [warm]
     else:
-        scouted = scout(problem, warm, clock.part(0.5, reserve))
-        problem, starts = scouted.problem, scouted.paths
-        cut_short |= scouted.cut_short
-        stats["scouting"] = scouted.stats
+        found = multistart(problem, warm, clock.part(0.5, reserve))
+        problem, starts = found.problem, found.paths
+        cut_short |= found.cut_short
+        stats["scouting"] = found.stats
         saturated = problem.forces.has_top_speed and problem.forces.has_pairs
         noise_hurts = problem.limits_evaders or saturated or len(problem.drivers) == 1
         if method == "lbfgs" and len(problem.herd) <= (_UNBATCHED if noise_hurts else LANES):
             problem = replace(problem, batch_size=len(problem.herd))
 
-    seeds = (_seed(problem, path, settings) for path in starts)
+    guesses = (_initial_guess(problem, path, settings) for path in starts)
     descents = Descents(method, _accuracy(problem), judge, clock.part(1.0, reserve), stats)
     if method == "lbfgs" and warm is not None and problem.replanned:
         descents = replace(descents, patience=_PATIENCE)
-    elif method == "lbfgs" and warm is None and problem.leads:
-        descents = replace(descents, thorough=True)  # Scouts are too rough to rank the ways round.
-    attempt, seed = descents.best(seeds)
+    elif method == "lbfgs" and warm is None and problem.references:
+        descents = replace(descents, thorough=True)  # The race is too rough to rank ways round.
+    attempt, guess = descents.best(guesses)
     if cut_short:
         attempt = replace(attempt, status=Status.DEADLINE)
-    if better := [one for one in rivals if _is_better(one, attempt, seed, begun.open_loop)]:
+    if better := [one for one in rivals if _is_better(one, attempt, guess, setup.open_loop)]:
         rival = better[0] if better[0].beats(better[-1]) else better[-1]
         return _outdone(attempt, rival, still), None
-    return attempt, seed
+    return attempt, guess
 
 
 def _outdone(attempt: Attempt, rival: Plan, still: Plan) -> Attempt:
@@ -104,9 +104,9 @@ def _accuracy(problem: Discrete) -> Accuracy:
     return _HEMMED_IN if problem.limits_evaders else _IN_A_LOOP
 
 
-def _is_better(rival: Plan, attempt: Attempt, seed: Seed, open_loop: bool) -> bool:
+def _is_better(rival: Plan, attempt: Attempt, guess: InitialGuess, open_loop: bool) -> bool:
     """Whether a plan that took no optimising should stand in for the descent's."""
-    problem = seed.problem
+    problem = guess.problem
     # A rendezvous is worth a little cost.
     lenient = problem.weights.rendezvous or attempt.status == Status.CONVERGED
     if not rival.beats(attempt.plan, by=NOISE if lenient else 0.0):
@@ -115,12 +115,12 @@ def _is_better(rival: Plan, attempt: Attempt, seed: Seed, open_loop: bool) -> bo
         return True
     # Pushing is unstable, so far ahead a good plan can fall apart on the judge's finer grid. Only
     # its start will be applied, so the planner's own model has to agree.
-    return seed.objective.value(rival.path[problem.grid.nodes]) < seed.objective.value(seed.path)
+    return guess.objective.value(rival.path[problem.grid.nodes]) < guess.objective.value(guess.path)
 
 
-def _seed(problem: Discrete, path: Array, settings: Settings) -> Seed:
+def _initial_guess(problem: Discrete, path: Array, settings: Settings) -> InitialGuess:
     """From a path on the fine grid. `gd` plans on the problem as it is, as in the paper."""
     if settings.method != "gd":
         grid = planning_grid(problem, path) if settings.coarse_grid else problem.grid
         problem = softened(replace(problem, grid=grid))
-    return Seed(problem, Objective.of(problem), path[problem.grid.nodes])
+    return InitialGuess(problem, Objective.of(problem), path[problem.grid.nodes])

@@ -1,4 +1,4 @@
-"""From the adjoint route's plan to IPOPT's: the `ipopt` method."""
+"""From the descent's plan to IPOPT's: the `ipopt` method."""
 
 import math
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import Any
 from herd_solver.methods.clock import Clock
 from herd_solver.methods.descent import Outcome
 from herd_solver.planning.attempt import Attempt
-from herd_solver.planning.descents import Seed
+from herd_solver.planning.descents import InitialGuess
 from herd_solver.planning.ipopt_start import affordable, carried_over, fits, polished
 from herd_solver.planning.prediction import NOISE, Judge
 from herd_solver.problem.parameters import Rules
@@ -18,15 +18,15 @@ _CERTIFIED = 1e-6
 """The largest KKT residual of an answer that has IPOPT's name, in natural units."""
 
 
-def ipopt_route(
+def by_ipopt(
     fallback: Attempt,
-    seed: Seed | None,
+    guess: InitialGuess | None,
     settings: Settings,
     judge: Judge,
     rules: Rules | None,
     clock: Clock,
 ) -> Attempt:
-    attempt = _attempt(fallback, seed, settings, judge, rules, clock)
+    attempt = _attempt(fallback, guess, settings, judge, rules, clock)
     if rules is None or attempt.method == "ipopt":
         return attempt
     status = Status.NOT_CONVERGED if attempt.status == Status.CONVERGED else attempt.status
@@ -36,7 +36,7 @@ def ipopt_route(
 
 def _attempt(
     fallback: Attempt,
-    seed: Seed | None,
+    guess: InitialGuess | None,
     settings: Settings,
     judge: Judge,
     rules: Rules | None,
@@ -45,16 +45,14 @@ def _attempt(
     if fallback.status == Status.DEADLINE:
         return fallback.instead("No time was left for IPOPT.")
     if fallback.plan.by_drivers:
-        return fallback.instead("IPOPT was not started: no seed for it kept the drivers' limits.")
-    if seed is None:
-        return fallback.instead(
-            "IPOPT was not started: the descent found nothing better to seed it."
-        )
-    seconds, count = settings.deadline_ms / 1e3, len(seed.problem.herd)
+        return fallback.instead("IPOPT was not started: no guess for it kept the drivers' limits.")
+    if guess is None:
+        return fallback.instead("IPOPT was not started: the descent found no better start for it.")
+    seconds, count = settings.deadline_ms / 1e3, len(guess.problem.herd)
     # Rules speak of the evaders that the caller knows.
-    if rules and not fits(seed.problem, count, math.inf):
+    if rules and not fits(guess.problem, count, math.inf):
         return fallback.instead("The NLP is too large for IPOPT: plan on fewer representatives.")
-    problem = seed.problem if rules else affordable(seed.problem, seconds)
+    problem = guess.problem if rules else affordable(guess.problem, seconds)
     if problem is None or clock.remaining <= 0:
         return fallback.instead("No time was left for IPOPT.", Status.DEADLINE)
 
@@ -68,13 +66,13 @@ def _attempt(
         return fallback.instead(str(missing))
 
     timer = clock.part(1.0)
-    seed = carried_over(seed, problem)
-    polish = polished(seed, clock.part(0.3))
-    given = transcribe(problem, polish.path, seed.objective, rules, local=rules is None)
+    guess = carried_over(guess, problem)
+    polish = polished(guess, clock.part(0.3))
+    given = transcribe(problem, polish.path, guess.objective, rules, local=rules is None)
     nlp = given.nlp
     stats: dict[str, Any] = {
         "evaders": len(problem.herd),
-        "batch_size": seed.objective.system.batches.size,
+        "batch_size": guess.objective.system.batches.size,
         "steps": problem.grid.steps,
         "anchored": False,
         "seed_evaluations": polish.evaluations,
@@ -85,7 +83,7 @@ def _attempt(
         "hessian_nonzeros": nlp.nnz_hessian_lag(),
     }
     fallback = replace(fallback, stats={**fallback.stats, "ipopt": stats})
-    options = {} if seed.objective.system.batches.everyone else method.ON_BATCHES
+    options = {} if guess.objective.system.batches.everyone else method.ON_BATCHES
     try:
         result = method.ipopt(nlp, clock, warm=rules is None, **options)
     except Exception as error:  # Whatever goes wrong in there, a good plan is in hand.
@@ -105,7 +103,7 @@ def _attempt(
         how = f"its residual is {result.kkt_residual:.1e}." if result.converged else result.message
         return fallback.instead(f"IPOPT failed: {how}", status)
     if not given.covers(result.variables):
-        return fallback.instead("IPOPT failed: it strayed to limits that were far from its seed.")
+        return fallback.instead("IPOPT failed: it strayed to limits that were far from its start.")
 
     plan = judge.refined(problem, given.path(result.variables))
     if rules is None and fallback.plan.beats(plan, by=NOISE):

@@ -27,7 +27,7 @@ _STATUS = {Outcome.CONVERGED: Status.CONVERGED, Outcome.OUT_OF_TIME: Status.DEAD
 
 
 @dataclass(frozen=True, eq=False)
-class Seed:
+class InitialGuess:
     """A path on a planner's grid, with the objective that holds its multipliers."""
 
     problem: Discrete
@@ -48,39 +48,39 @@ class Descents:
     thorough: bool = False
     """Whether to try every start, even after one that keeps the limits."""
 
-    def best(self, seeds: Iterable[Seed]) -> tuple[Attempt, Seed]:
+    def best(self, guesses: Iterable[InitialGuess]) -> tuple[Attempt, InitialGuess]:
         """The best of a few tries, and where it ended."""
-        tries = list(self._tries(seeds))
-        best, seed = reduce(lambda old, new: new if new[0].plan.beats(old[0].plan) else old, tries)
+        tries = list(self._tries(guesses))
+        best, guess = reduce(lambda old, new: new if new[0].plan.beats(old[0].plan) else old, tries)
         cut_short = tries[-1][0].status == Status.DEADLINE
-        return replace(best, status=Status.DEADLINE) if cut_short else best, seed
+        return replace(best, status=Status.DEADLINE) if cut_short else best, guess
 
     @property
     def _spent(self) -> int:
         return int(self.stats.get(self.method, {}).get("evaluations", 0))
 
-    def _tries(self, seeds: Iterable[Seed]) -> Iterator[tuple[Attempt, Seed]]:
-        for seed in seeds:
-            attempt, seed = self._descend(seed)
-            yield attempt, seed
+    def _tries(self, guesses: Iterable[InitialGuess]) -> Iterator[tuple[Attempt, InitialGuess]]:
+        for guess in guesses:
+            attempt, guess = self._descend(guess)
+            yield attempt, guess
             if attempt.status == Status.DEADLINE or self._spent >= self.patience:
                 return
             if attempt.plan.feasible and not self.thorough:
                 return
 
-    def _descend(self, seed: Seed) -> tuple[Attempt, Seed]:
+    def _descend(self, guess: InitialGuess) -> tuple[Attempt, InitialGuess]:
         method, reason = self.method, None
-        descent = self._run(method, seed, int(min(_EVALUATIONS[method], self.patience / 2)))
+        descent = self._run(method, guess, int(min(_EVALUATIONS[method], self.patience / 2)))
         if method == "lbfgs" and descent.outcome == Outcome.BROKE_DOWN:
             method, reason = "gd", "The line search of L-BFGS broke down, so gd carried on."
-            descent = self._run(method, replace(seed, path=descent.path), _RESCUE_EVALUATIONS)
-        plan = self.judge.refined(seed.problem, descent.path)
+            descent = self._run(method, replace(guess, path=descent.path), _RESCUE_EVALUATIONS)
+        plan = self.judge.refined(guess.problem, descent.path)
         status = _STATUS.get(descent.outcome, Status.NOT_CONVERGED)
-        return Attempt(plan, method, status, self.stats, reason), replace(seed, path=descent.path)
+        return Attempt(plan, method, status, self.stats, reason), replace(guess, path=descent.path)
 
-    def _run(self, method: Method, seed: Seed, evaluations: int) -> Descent:
+    def _run(self, method: Method, guess: InitialGuess, evaluations: int) -> Descent:
         """Counts and time add up over a method's runs. The sizes are those of its last."""
-        problem, objective, before = seed.problem, seed.objective, self.clock.elapsed
+        problem, objective, before = guess.problem, guess.objective, self.clock.elapsed
 
         def descend(path: Array, tolerance: float) -> Descent:
             if method == "gd":  # It has the paper's stopping rule instead of a tolerance.
@@ -88,7 +88,7 @@ class Descents:
             return lbfgs(objective, path, tolerance, evaluations, self.clock)
 
         descent = within_limits(
-            descend, objective, seed.path, self.accuracy, self.patience - self._spent
+            descend, objective, guess.path, self.accuracy, self.patience - self._spent
         )
         earlier, length = self.stats.get(method, {}), problem.units.length
         spent = {

@@ -16,13 +16,13 @@ from herd_solver.problem.checks import Array
 _STAGES = 24
 
 
-def with_feedback(planned: Discrete, path: Array, fine: Discrete) -> Array:
+def with_feedback(reduced: Discrete, path: Array, fine: Discrete) -> Array:
     """On the grid of `fine`, with the drivers keeping their planned places relative to the herd."""
-    herd, grid = planned.herd, fine.grid
-    pieces = motion(herd, planned.forces, planned.grid, path, planned.batch_size, planned.seed)
+    herd, grid = reduced.herd, fine.grid
+    pieces = motion(herd, reduced.forces, reduced.grid, path, reduced.batch_size, reduced.seed)
     centres = herd.weights @ np.concatenate([[herd.x], *(x for _, x, _ in pieces)])
-    centres = planned.grid.resample(centres[:, None], grid.nodes)
-    wanted, herd = planned.refined(path, grid), fine.herd
+    centres = reduced.grid.resample(centres[:, None], grid.nodes)
+    wanted, herd = reduced.refined(path, grid), fine.herd
     result, longest = wanted.copy(), fine.max_speed * grid.dt
     for stage in np.array_split(np.arange(grid.steps), min(_STAGES, grid.steps)):
         first, end = stage[0], stage[-1] + 2

@@ -3,10 +3,10 @@
 import numpy as np
 
 from herd_solver.methods.clock import Clock
-from herd_solver.multistart.search import scout
+from herd_solver.multistart.search import multistart
 from herd_solver.planning.attempt import Attempt
 from herd_solver.planning.prediction import Judge
-from herd_solver.planning.setup import Start
+from herd_solver.planning.setup import Setup
 from herd_solver.problem.settings import Method
 from herd_solver.problem.solution import Status
 
@@ -14,14 +14,14 @@ HURRIED_SECONDS = 1e-3
 """With less left than this, setting a descent up would only make the answer later."""
 
 
-def hurried_route(begun: Start, method: Method, judge: Judge) -> Attempt:
+def in_a_hurry(setup: Setup, method: Method, judge: Judge) -> Attempt:
     """The warm start, or else the best of a few guesses, unless standing still is better."""
-    problem, path, stats = begun.planned, begun.warm, {}
+    problem, path, stats = setup.reduced, setup.warm, {}
     if path is None or np.allclose(path, path[-1]):  # One that has come to rest is spent.
-        scouted = scout(problem, None, Clock(0.0))
-        path, stats["scouting"] = scouted.paths[0], scouted.stats
+        found = multistart(problem, None, Clock(0.0))
+        path, stats["scouting"] = found.paths[0], found.stats
     plan = judge(path)
-    if not stats or not plan.feasible:  # Scouting has already tried its cost.
+    if not stats or not plan.feasible:  # The race has already tried its cost.
         still = judge(problem.still)
         plan = still if still.beats(plan) else plan
     return Attempt(plan, "gd" if method == "gd" else "lbfgs", Status.DEADLINE, stats)

@@ -15,8 +15,8 @@ from herd_solver.methods.descent import Descent
 from herd_solver.methods.lbfgs import lbfgs
 from herd_solver.methods.multipliers import Accuracy, within_limits
 from herd_solver.objective.sweep import Objective
-from herd_solver.planning.descents import Seed
-from herd_solver.reduction.herd import reduced
+from herd_solver.planning.descents import InitialGuess
+from herd_solver.reduction.herd import on_fewer_evaders
 
 _POLISH, _POLISH_EVALUATIONS = Accuracy(gain=1e-11, violation=1e-4, gap=1e-6), 600
 
@@ -54,21 +54,21 @@ def fits(problem: Discrete, evaders: int, seconds: float) -> bool:
 
 
 def _on(problem: Discrete, count: int) -> Discrete:
-    herd = reduced(problem, count).herd
+    herd = on_fewer_evaders(problem, count).herd
     return replace(problem, herd=herd, batch_size=min(problem.batch_size, len(herd)))
 
 
-def carried_over(seed: Seed, problem: Discrete) -> Seed:
+def carried_over(guess: InitialGuess, problem: Discrete) -> InitialGuess:
     """To a problem that differs at most in its herd."""
-    if problem is seed.problem:
-        return seed
+    if problem is guess.problem:
+        return guess
     objective = Objective.of(problem)
     if objective.limited:
-        objective.on_drivers.take_over(seed.objective.on_drivers)
-    objective.sweep.narrowing[:] = seed.objective.sweep.narrowing
-    return Seed(problem, objective, seed.path)
+        objective.on_drivers.take_over(guess.objective.on_drivers)
+    objective.sweep.narrowing[:] = guess.objective.sweep.narrowing
+    return InitialGuess(problem, objective, guess.path)
 
 
-def polished(seed: Seed, clock: Clock) -> Descent:
-    descend = partial(lbfgs, seed.objective, evaluations=_POLISH_EVALUATIONS, clock=clock)
-    return within_limits(descend, seed.objective, seed.path, _POLISH)
+def polished(guess: InitialGuess, clock: Clock) -> Descent:
+    descend = partial(lbfgs, guess.objective, evaluations=_POLISH_EVALUATIONS, clock=clock)
+    return within_limits(descend, guess.objective, guess.path, _POLISH)

@@ -12,7 +12,7 @@ from herd_solver.objective.sweep import Objective
 from herd_solver.planning.feedback import with_feedback
 from herd_solver.problem.checks import Array
 from herd_solver.safety.filter import safe_velocities
-from herd_solver.shaping.caution import as_judged
+from herd_solver.shaping.caution import for_the_prediction
 
 ALL_TO_ALL = 128
 """Up to this many evaders, a rollout of the full model is cheap enough to judge every plan by."""
@@ -72,16 +72,16 @@ class Plan:
 
 
 class Judge:
-    """It ranks and predicts plans in `minded`, and reports their cost in `problem`."""
+    """It ranks and predicts plans in `shaped`, and reports their cost in `problem`."""
 
-    def __init__(self, problem: Discrete, minded: Discrete) -> None:
+    def __init__(self, problem: Discrete, shaped: Discrete) -> None:
         self.problem = _full(problem)
-        self._plain = not minded.led and all(
-            getattr(minded, name) is getattr(problem, name)
+        self._plain = not shaped.led and all(
+            getattr(shaped, name) is getattr(problem, name)
             for name in ("weights", "region", "forces", "caution")
         )
-        self._minded = _full(as_judged(minded))
-        self._objective = Objective.of(self._minded, penalised=False)
+        self._shaped = _full(for_the_prediction(shaped))
+        self._objective = Objective.of(self._shaped, penalised=False)
 
     def cost(self, plan: Plan) -> float:
         """In the problem as it was asked."""
@@ -95,14 +95,14 @@ class Judge:
         velocities = safe_velocities(problem, path)
         path = problem.grid.path(problem.drivers, velocities)
         cost = self._objective.value(path)
-        return Plan(velocities, path, cost if np.isfinite(cost) else np.inf, self._minded)
+        return Plan(velocities, path, cost if np.isfinite(cost) else np.inf, self._shaped)
 
-    def refined(self, planned: Discrete, path: Array) -> Plan:
-        """The plan that follows a planner's `path`, which is on the grid of `planned`."""
-        plan = self(planned.refined(path, self.problem.grid))
-        if plan.feasible or planned.scales.loose:
+    def refined(self, reduced: Discrete, path: Array) -> Plan:
+        """The plan that follows a planner's `path`, which is on the grid of `reduced`."""
+        plan = self(reduced.refined(path, self.problem.grid))
+        if plan.feasible or reduced.scales.loose:
             return plan
-        steadier = self(with_feedback(planned, path, self._minded))
+        steadier = self(with_feedback(reduced, path, self._shaped))
         return steadier if steadier.beats(plan) else plan
 
 

@@ -19,11 +19,11 @@ from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.control import Control
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.settings import Settings
-from herd_solver.reduction.herd import reduced
+from herd_solver.reduction.herd import on_fewer_evaders
 from herd_solver.routes.route import Route, route
 from herd_solver.shaping.caution import wanted_margin, with_caution
 from herd_solver.shaping.soft_start import gently
-from herd_solver.shaping.table import with_foresight
+from herd_solver.shaping.table import shaped_for_the_loop
 
 _ROOM = 1.03
 """A planner's grid is coarse, so it keeps this factor clear of what the filter would enforce."""
@@ -36,22 +36,22 @@ _LONGEST_COMMITMENT = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class Setup:
     """Its problems are in natural units, and on the fine grid."""
 
     time: float
-    judged: Discrete
+    stated: Discrete
     """As it was asked: what a plan's cost and violations are reported on."""
-    minded: Discrete
-    """The same with a planner's foresight: what plans are ranked by."""
-    planned: Discrete
+    shaped: Discrete
+    """The same with the terms of `shaping/`: what plans are ranked by."""
+    reduced: Discrete
     """That, on fewer evaders."""
     warm: Array | None
     """The warm start as a path, if any of it falls within the horizon."""
     cut_short: bool
     """Whether only the deadline is the reason for representatives."""
     left_out_cost: float
-    """Of the evaders that even `judged` leaves out, if they stay where they are."""
+    """Of the evaders that even `stated` leaves out, if they stay where they are."""
     route: Route
     open_loop: bool
     """Whether the whole plan will be applied."""
@@ -59,14 +59,14 @@ class Start:
     """Of one τ's prediction, along an axis and in the caller's units."""
 
 
-def start(
+def set_up(
     asked: Problem,
     estimate: Estimate | None,
     settings: Settings,
     warm_start: Control | None,
     committed: Control | None,
     seconds: float,
-) -> Start:
+) -> Setup:
     """Scale the problem, reduce its herd, advance it through `committed`, and find its route.
 
     Without an `estimate`, only the model's own wandering is allowed for.
@@ -80,49 +80,49 @@ def start(
         warm_start, committed = map(estimate.fleet.flown, (warm_start, committed))
     committed = _from_now_on(committed, problem)
     time = committed.end_time if committed else state.time
-    judged = Discrete.of(problem, units, settings.batch_size, settings.seed, time)
+    stated = Discrete.of(problem, units, settings.batch_size, settings.seed, time)
     if fences := problem.model.fences:  # A fence is there to be kept to, and not only to repel.
         zones, arena = limits.after(time - state.time).for_evaders(solid=False)
-        judged = replace(judged, hazards=Boundaries.of([*zones, *fences], arena, units))
+        stated = replace(stated, hazards=Boundaries.of([*zones, *fences], arena, units))
     # Drivers end a little away from where their velocities should take them.
     slack = (asked.globe.slack if asked.globe else 0.0) + (estimate.fleet.margin if estimate else 0)
-    judged = replace(judged, guard=judged.guard + slack / units.length)
+    stated = replace(stated, guard=stated.guard + slack / units.length)
 
     count, usual = len(state.evaders), Settings().planned_evaders(len(state.evaders))
     most = settings.planned_evaders(count)
     # Where no method would finish even a step on that many, the answer comes from a few.
-    cut_short = most > ALL_TO_ALL and _sweep_seconds(judged, most) > seconds / 4
+    cut_short = most > ALL_TO_ALL and _sweep_seconds(stated, most) > seconds / 4
     most = usual if cut_short else most
     left_out_cost = 0.0
     if count > ALL_TO_ALL:
-        whole, judged = (
-            judged,
-            reduced(judged, max(most, ALL_TO_ALL) if judged.scales.loose else most),
+        whole, stated = (
+            stated,
+            on_fewer_evaders(stated, max(most, ALL_TO_ALL) if stated.scales.loose else most),
         )
         left_out_cost = (
-            _standing_cost(whole) - _standing_cost(judged) if judged.scales.loose else 0.0
+            _standing_cost(whole) - _standing_cost(stated) if stated.scales.loose else 0.0
         )
     if committed:
         forces = Forces.of(problem.model, count, len(state.drivers), units, limits)
-        judged = _advanced(judged, committed, forces)
-    routed = Route(judged)
+        stated = _advanced(stated, committed, forces)
+    routed = Route(stated)
     error = estimate.error if estimate else problem.model.wander * math.sqrt(problem.timing.tau)
-    margin = wanted_margin(judged, error / units.length)
-    if settings.method != "gd" and (seconds > _ROUTE_SECONDS or not judged.in_herds_way.obstacles):
+    margin = wanted_margin(stated, error / units.length)
+    if settings.method != "gd" and (seconds > _ROUTE_SECONDS or not stated.in_herds_way.obstacles):
         # An automatic length stands for no end at all, and an automatic effort is cheap.
         endless = asked.horizon.length == "auto" and asked.cost.effort != "auto"
-        routed = route(problem, judged, endless, margin, estimate.fetching if estimate else None)
-    minded = with_foresight(routed.problem, problem.target, problem.timing.tau / units.time)
-    if estimate and estimate.blind and minded.replanned:
-        minded = gently(minded, problem.timing.tau / units.time)
-    minded = with_caution(minded, error / units.length, routed.room, routed.along_walls)
-    herd = minded.herd
+        routed = route(problem, stated, endless, margin, estimate.fetching if estimate else None)
+    shaped = shaped_for_the_loop(routed.problem, problem.target, problem.timing.tau / units.time)
+    if estimate and estimate.blind and shaped.replanned:
+        shaped = gently(shaped, problem.timing.tau / units.time)
+    shaped = with_caution(shaped, error / units.length, routed.room, routed.along_walls)
+    herd = shaped.herd
     if estimate and len(herd) == count:
         herd = replace(herd, radii=herd.radii + estimate.radii / units.length)
-    planned = replace(
-        reduced(replace(minded, herd=herd), most),
-        separation=minded.separation and _ROOM * minded.separation + 2 * minded.guard,
-        max_acceleration=minded.max_acceleration / _ROOM,
+    reduced = replace(
+        on_fewer_evaders(replace(shaped, herd=herd), most),
+        separation=shaped.separation and _ROOM * shaped.separation + 2 * shaped.guard,
+        max_acceleration=shaped.max_acceleration / _ROOM,
     )
 
     warm = None
@@ -133,12 +133,12 @@ def start(
             warm_start.end_time > time + problem.timing.dt / 2
             and warm_start.start_time < shifted.end_time
         ):
-            warm = judged.grid.path(judged.drivers, shifted.velocities / units.speed)
-    return Start(
+            warm = stated.grid.path(stated.drivers, shifted.velocities / units.speed)
+    return Setup(
         time,
-        judged,
-        minded,
-        planned,
+        stated,
+        shaped,
+        reduced,
         warm,
         cut_short,
         left_out_cost,

@@ -9,7 +9,7 @@ from herd_solver.model.herd import Herd
 from herd_solver.reduction.representatives import representatives
 
 
-def reduced(problem: Discrete, most: int) -> Discrete:
+def on_fewer_evaders(problem: Discrete, most: int) -> Discrete:
     """On at most `most` evaders: representatives of a herd that holds together.
 
     In any other, pushing a cluster's centre would move one evader of it at best. There the planner

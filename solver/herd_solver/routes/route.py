@@ -1,9 +1,9 @@
 """The route stage: where the herd should go, and what the horizon is told of it.
 
 A horizon that sees the whole job minimises the cost as it is stated, and the route only shapes its
-guesses. Otherwise it follows a lead: a point that runs ahead along the route, no faster than the
-drivers could still turn and stop the herd. That is its cost-to-go. An open-loop request has no
-afterwards, so it always gets the cost as it is stated.
+guesses. Otherwise it tracks a reference: a point that runs ahead along the route, no faster than
+the drivers could still turn and stop the herd. That is its cost-to-go. Nothing comes after an
+open-loop request, so it always gets the cost as it is stated.
 """
 
 import math
@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from herd_solver.horizon.discrete import Discrete
-from herd_solver.horizon.references import Leads
+from herd_solver.horizon.references import References
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.warnings import Notice
@@ -22,7 +22,7 @@ from herd_solver.routes.band import lengths_along, points_along
 from herd_solver.routes.groups import Group, fetched, labelled
 from herd_solver.routes.pace import Pace
 from herd_solver.routes.ways import Ways
-from herd_solver.shaping.terminal import following, mending
+from herd_solver.shaping.terminal import tracking_references, with_terminal_weight
 
 _MOST_MEMBERS, _PROBES = 128, 40
 
@@ -30,13 +30,13 @@ _SLIGHT = 1.25, math.cos(math.radians(60))
 """A way within this detour and turn of the straight one is found by aiming at the target."""
 
 _UNDER_WAY = 1.35, math.cos(math.radians(100))
-"""Likewise for a herd that is already running along it, and that a lead would only hold back."""
+"""Likewise for a herd that is already running along it, and that a reference would hold back."""
 
 
 @dataclass(frozen=True, eq=False)
 class Route:
     problem: Discrete
-    """With its leads, if it needs any."""
+    """With its references, if it needs any."""
     remaining: float | None = None
     """The RMS length of the evaders' ways, added up over a split herd's groups, if all have one."""
     stats: dict[str, Any] = field(default_factory=dict)
@@ -74,7 +74,7 @@ def route(
         main = fetched(groups, None if fetching is None else units.position(fetching))
     problem = _led(ways, pace, groups, main, (x, labels), asked.timing.open_loop)
     if endless:
-        problem = mending(problem)
+        problem = with_terminal_weight(problem)
 
     detours = np.array([group.length - group.straight for group in groups])[labels]
     misses = np.sqrt(problem.region.costs(x, goal)) + detours
@@ -82,7 +82,7 @@ def route(
     remaining = np.sqrt(np.bincount(parts, shares * misses**2) / np.bincount(parts, shares)).sum()
     ahead = np.linspace(min(main.width / 2, main.length), main.length, _PROBES)
     gap = float(problem.in_herds_way.room(points_along(main.beads, ahead)).min())
-    shown = units.origin + units.length * (main.beads if problem.leads else main.corners)
+    shown = units.origin + units.length * (main.beads if problem.references else main.corners)
     stats = {"points": shown, "length": units.length * main.length}
     stats |= {"groups": len(groups), "led": problem.led}
     fetching, along_walls = shown[0] if split else None, split or gap < ways.at_rest
@@ -99,7 +99,7 @@ def _led(
     members: tuple[Array, NDArray[np.int64]],
     open_loop: bool,
 ) -> Discrete:
-    """The problem with leads, if anything calls for them."""
+    """The problem with references, if anything calls for them."""
     problem = ways.problem
     scales, speed = problem.scales, float(np.linalg.norm(main.velocity))
     split = len(groups) > 1 and not (scales.loose or open_loop)
@@ -112,16 +112,18 @@ def _led(
     if not (throughout or bent or any(map(len, approaches))):
         return problem
 
-    paths, duration = _leads(problem, pace, groups, approaches)
+    paths, duration = _references(problem, pace, groups, approaches)
     for place, group in enumerate(groups):
         if split and group is not main:
             paths[:, place] = group.corners[0]
     winding = not all(_is_direct(group, float(problem.grid.times[-1])) for group in groups)
     needed = bool(throughout or (winding and not open_loop))
-    leads = Leads(paths, *members, approaches, needed, groups.index(main) if split else None)
-    problem = replace(problem, leads=leads)
+    references = References(
+        paths, *members, approaches, needed, groups.index(main) if split else None
+    )
+    problem = replace(problem, references=references)
     duration = math.inf if throughout else duration
-    return following(problem, main.length, duration) if needed else problem
+    return tracking_references(problem, main.length, duration) if needed else problem
 
 
 def _goal(problem: Discrete) -> Array | None:
@@ -158,7 +160,7 @@ def _post(problem: Discrete, way: Array) -> Array:
     return way[0] + problem.reach * behind / (np.linalg.norm(behind) + 1e-12)  # type: ignore[no-any-return]
 
 
-def _leads(
+def _references(
     problem: Discrete, pace: Pace, groups: list[Group], approaches: list[Array]
 ) -> tuple[Array, float]:
     """Each group's at every fine step, and the time by which the last has arrived."""
@@ -169,10 +171,10 @@ def _leads(
         walks = zip(problem.drivers, approaches, strict=True)
         walk = min(lengths_along(np.vstack([y, corners, post]))[-1] for y, corners in walks)
         delay = 1.3 * max(walk - problem.reach, 0.0) / pace.driver
-        # A herd that wanders never keeps to a schedule, and would cut every corner to a far lead.
+        # A herd that wanders never keeps to a schedule, and would cut every corner to a far point.
         lead = max(group.width, 0.4 * problem.reach) if problem.scales.wander else problem.reach
         times, points = pace.schedule(way, group.velocity, delay, lead)
-        if problem.scales.loose:  # Each waits for its turn, so its lead waits for it.
+        if problem.scales.loose:  # Each waits for its turn, and so does its reference.
             times = times + problem.grid.times[-1] / 2
             points = points_along(way, lengths_along(way) + 3 * problem.reach)
         paths.append([np.interp(problem.grid.times, times, axis) for axis in points.T])

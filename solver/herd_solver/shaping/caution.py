@@ -56,7 +56,7 @@ def with_caution(problem: Discrete, error: float, room: float, along_walls: bool
     return replace(problem, caution=caution)
 
 
-def as_judged(problem: Discrete) -> Discrete:
+def for_the_prediction(problem: Discrete) -> Discrete:
     """For the finer model of the prediction, which has none of the planner's own error.
 
     The better a plan, the closer it runs to its margins. Charged for those in full, it would lose

@@ -27,7 +27,7 @@ def gathering(problem: Discrete) -> Discrete:
     here, there = problem.region.costs(np.array([centre, farther]), target)
     loss = problem.weights.herd * max(float(there - here), 0.0)
     home = float(np.linalg.norm(herd.x - target, axis=1).max()) / (scales.stir * scales.reach)
-    changes = {"spread": loss / strayed, "composure": loss, "composure_until": home + 1e-9}
+    changes = {"spread": loss / strayed, "calm": loss, "calm_until": home + 1e-9}
     alarming = problem.forces.bunching._replace(on=True)  # Else no alarm would be worked out.
     forces = problem.forces._replace(bunching=alarming)
     return replace(problem, forces=forces, weights=problem.weights._replace(**changes))

@@ -36,7 +36,9 @@ def with_rendezvous(
         return None
     post = centre + miss / distance * (1.5 * tiny.reach + tiny.min_distance)
     posts = np.tile(post, (len(tiny.drivers), 1))
-    if tiny.leads or tiny.separation:  # The way there may wind, and each needs a place of its own.
+    if (
+        tiny.references or tiny.separation
+    ):  # The way there may wind, and each needs a place of its own.
         posts = plainest[-1]
     absence = float(((best[-1] - posts) ** 2).sum(axis=-1).mean())
     weight = _RENDEZVOUS_SHARE * cost / max(absence, tiny.reach**2)

@@ -6,6 +6,6 @@ from dataclasses import replace
 from herd_solver.horizon.discrete import Discrete
 
 
-def minding_stragglers(problem: Discrete) -> Discrete:
-    company = max(problem.reach / 2, math.sqrt(problem.forces.cohesion.spacing2))
-    return replace(problem, weights=problem.weights._replace(company=company))
+def weighting_stragglers(problem: Discrete) -> Discrete:
+    cluster_radius = max(problem.reach / 2, math.sqrt(problem.forces.cohesion.spacing2))
+    return replace(problem, weights=problem.weights._replace(cluster_radius=cluster_radius))

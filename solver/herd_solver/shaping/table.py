@@ -5,10 +5,10 @@ from herd_solver.problem.target import Target
 from herd_solver.shaping.blur import blurred
 from herd_solver.shaping.gathering import gathering
 from herd_solver.shaping.inset import aiming_inside
-from herd_solver.shaping.stragglers import minding_stragglers
+from herd_solver.shaping.stragglers import weighting_stragglers
 
 
-def with_foresight(problem: Discrete, target: Target, tau: float) -> Discrete:
+def shaped_for_the_loop(problem: Discrete, target: Target, tau: float) -> Discrete:
     """The same problem, if its target is a point and its herd does not wander."""
     scales = problem.scales
     if problem.region.depth:
@@ -18,5 +18,5 @@ def with_foresight(problem: Discrete, target: Target, tau: float) -> Discrete:
     if scales.wander and scales.stir and scales.rounded_up:
         problem = gathering(problem)
     if (target.region or scales.wander) and not scales.loose:
-        problem = minding_stragglers(problem)
+        problem = weighting_stragglers(problem)
     return problem

@@ -17,18 +17,18 @@ _LAP = 12.0
 """In reaches: a driver's walk to the herd's far side, wide enough not to disturb it."""
 
 
-def following(problem: Discrete, way: float, duration: float) -> Discrete:
+def tracking_references(problem: Discrete, way: float, duration: float) -> Discrete:
     """With a cost under which the herd does not stop short of the end of a `way` that long."""
     weights, horizon = problem.weights, float(problem.grid.times[-1])
-    if duration <= horizon and problem.leads and problem.leads.paths.shape[1] == 1:
-        return replace(problem, weights=weights._replace(afterwards=horizon))
-    # A lead is near, so missing it has to count for more, or effort would outweigh it.
+    if duration <= horizon and problem.references and problem.references.paths.shape[1] == 1:
+        return replace(problem, weights=weights._replace(terminal=horizon))
+    # A reference is near, so missing it has to count for more, or effort would outweigh it.
     urgency = min(max(way / (2 * problem.reach), 1.0), _MOST_URGENCY)
     weights = weights._replace(herd=urgency * weights.herd)
     return replace(problem, weights=weights, led=True, region=Region.of(None, problem.units))
 
 
-def mending(problem: Discrete) -> Discrete:
+def with_terminal_weight(problem: Discrete) -> Discrete:
     """With a cost under which a herd is not left parked beside its target, however dear the effort.
 
     A miss e is mended by a lap D. In a time T that costs effort · D² / T +
@@ -37,7 +37,7 @@ def mending(problem: Discrete) -> Discrete:
     """
     weights, e = problem.weights, min(max(centre_miss(problem), HOME), _AWAY)
     time = 4 * _LAP * math.sqrt(weights.effort / weights.herd) / e
-    return replace(problem, weights=weights._replace(afterwards=max(weights.afterwards, time)))
+    return replace(problem, weights=weights._replace(terminal=max(weights.terminal, time)))
 
 
 def centre_miss(problem: Discrete) -> float:

@@ -46,7 +46,7 @@ class Alarms(Part):
     def _composure(self, z: Array) -> tuple[Array, Array, Array, Array]:
         """The product; and for each driver r, and the derivatives of its factor's logarithm."""
         r = z[self._y] - z[self._x]
-        values = laws(self._forces, Kind.COMPOSURE, (r * r).sum(axis=-1).reshape(-1))[:, 1]
+        values = laws(self._forces, Kind.CALM, (r * r).sum(axis=-1).reshape(-1))[:, 1]
         rest, slope, bend = values.T.reshape(3, *r.shape[:2], 1)
         return rest.prod(axis=(1, 2)), r, slope, bend
 

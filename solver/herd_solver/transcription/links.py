@@ -13,7 +13,7 @@ import numpy as np
 from herd_solver.compiled.arrays import Points, coordinates, load, store, to_points
 from herd_solver.compiled.jit import kernel
 from herd_solver.compiled.packs import component, dimension, dot, unit
-from herd_solver.forces.alarm import composure
+from herd_solver.forces.alarm import calm
 from herd_solver.forces.fences import Fences, fending, from_fence
 from herd_solver.forces.response import respond
 from herd_solver.forces.table import (
@@ -36,8 +36,8 @@ class Kind(IntEnum):
     FENCE = 4
     OWN = 5
     """An evader's thrust, with its velocity as r."""
-    COMPOSURE = 6
-    """No force: φ is `alarm.composure`."""
+    CALM = 6
+    """No force: φ is `alarm.calm`."""
 
 
 class Links(NamedTuple):
@@ -108,7 +108,7 @@ def _laws(forces: Forces, kind: int, squares: Array, weights: Array, values: Arr
         elif kind == Kind.FENCE:
             phi = fending(forces.fences, int(weights[link]), s)
         else:
-            phi = composure(forces.zone, s)
+            phi = calm(forces.zone, s)
         for order in range(3):
             values[link, 0, order], values[link, 1, order] = a[order], phi[order]
 

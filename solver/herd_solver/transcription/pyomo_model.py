@@ -94,7 +94,7 @@ def _force(m: Any, p: Model, n: int, i: int, batch: list[int]) -> Any:
     g = p.laws.g or (lambda s: p.cohesion * (1 - spacing2 / s))
 
     x, v = _vector(m.x, n, i), _vector(m.v, n, i)
-    force, composure = 0 * v, 1
+    force, calm = 0 * v, 1
     for j in m.drivers:
         r = _vector(m.y, n, j) - x
         force = force - r * f(r @ r) / len(m.drivers)
@@ -102,7 +102,7 @@ def _force(m: Any, p: Model, n: int, i: int, batch: list[int]) -> Any:
             d = pyo.sqrt(r @ r + p.edge**2 / 4)
             odds = pyo.exp(((p.flight_distance or 0) - d) / p.edge)
             [startle] = _defined(m, [odds / (1 + odds)])
-            force, composure = force - r * (p.flight * startle / d), composure * (1 - startle)
+            force, calm = force - r * (p.flight * startle / d), calm * (1 - startle)
     for k in batch:
         r, w = _vector(m.x, n, k) - x, _vector(m.v, n, k) - v
         force = force + (w * a(r @ r) + r * g(r @ r + softening2)) / len(batch)
@@ -116,7 +116,7 @@ def _force(m: Any, p: Model, n: int, i: int, batch: list[int]) -> Any:
         r = _defined(m, sum(_vector(m.x, n, k) for k in m.evaders) / len(m.evaders) - x)
         w = sum(_vector(m.v, n, k) for k in m.evaders) / len(m.evaders) - v
         b = p.bunching * (r @ r - spacing2 / 2) / (r @ r + spacing2 / 2 + 1e-40) ** 1.5
-        force = force + (w * p.following + r * b) * _defined(m, [1 - composure])[0]
+        force = force + (w * p.following + r * b) * _defined(m, [1 - calm])[0]
     return force
 
 

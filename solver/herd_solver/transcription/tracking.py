@@ -61,23 +61,23 @@ class Misses(Part):
 
 
 class Scatter(Part):
-    """The cost of the evaders' distance from their centre, and of their composure."""
+    """The cost of the evaders' distance from their centre, and of their calm."""
 
     def __init__(self, problem: Discrete, layout: Layout) -> None:
         self._core, self._alarm = problem.core, layout.alarm
-        self._on_spread, self._on_composure = _on_evaders(problem, 1), _on_evaders(problem, 2)
+        self._on_spread, self._on_calm = _on_evaders(problem, 1), _on_evaders(problem, 2)
         self._x = layout.x[:-1]
         self._centre = np.broadcast_to(layout.mean[:, :1], self._x.shape)
 
     def objective(self, z: Array) -> float:
         spread, calm = self._offsets(z)[1][..., 0], 1 - z[self._alarm]
-        return float(np.vdot(self._on_spread, spread) + np.vdot(self._on_composure, calm))
+        return float(np.vdot(self._on_spread, spread) + np.vdot(self._on_calm, calm))
 
     def add_gradient(self, z: Array, gradient: Array) -> None:
         slopes = self._on_spread[..., None] * self._offsets(z)[0]
         gradient[self._x] += slopes
         gradient[self._centre[:, 0]] -= slopes.sum(axis=1)
-        gradient[self._alarm] -= self._on_composure
+        gradient[self._alarm] -= self._on_calm
 
     def hessian(self, z: Array, duals: Array, factor: float) -> Iterator[Block]:
         away, spread = self._offsets(z)
