@@ -39,6 +39,9 @@ _SHORTEST = 0.5
 _CRUISING = 0.5
 """Of its usual speed. A herd that has never been seen slower is not assumed able to stop."""
 
+_NO_FASTER = {"top_speed": 0.8}
+"""A start for such a herd, under which a push turns it and does not speed it up."""
+
 _SHARP = 0.1
 """Of a flight distance: the most for its edge, and for its standard error."""
 
@@ -49,7 +52,7 @@ _PLAINLY = 0.2
 """A gain of this share needs no statistics."""
 
 _WORTH_IT = 0.015
-"""The least share of the error for which a herd with inertia is taken beyond the paper's model."""
+"""The least share of the error for which a term is added, or the paper's model is left."""
 
 _STEADY_SIZE = {"spacing": 2.5, "softening": 0.1}
 """Under these, a herd settles at about its recorded size."""
@@ -158,12 +161,13 @@ def _wider(estimator: Estimator) -> Estimate:
     for term in _OTHERS:
         if term not in best.theta and best.theta.keys() >= set(UNKNOWNS[term].serves):
             more = estimator.descend(started(term) | best.theta, True, _DESCENT)
-            best = more if _beats(more, best, _SURE, _WORTH_IT / 10) else best
+            best = more if _beats(more, best, _SURE, _WORTH_IT) else best
     for term in *_OTHERS[::-1], "inertia":
         if term not in DRIVERS or len(best.theta.keys() & {"flight", "repulsion"} - {term}):
             best = _dropping(estimator, best, term, _SURE)
     if estimator.sizes.slowest > _CRUISING:
-        more = estimator.descend(started("inertia", "cruise_speed") | best.theta, True, _POLISH)
+        cruising = started("inertia", "cruise_speed") | best.theta | _NO_FASTER
+        more = estimator.descend(cruising, True, _POLISH)
         best = more if more.gain_over(best)[0] > -_WORTH_IT else best
     return best
 
@@ -190,7 +194,7 @@ def _dropping(estimator: Estimator, best: Estimate, term: str, sureness: float) 
     if term not in best.theta or best.theta[term] > 8 * best.errors[term] + 1e-3:
         return best
     less = estimator.descend(without(best.theta, term), best.wider, _DESCENT)
-    return best if _beats(best, less, sureness) else less
+    return best if _beats(best, less, sureness, _WORTH_IT / 10) else less
 
 
 def _beats(one: Estimate, other: Estimate, sureness: float, least: float = 0.0) -> bool:
