@@ -41,7 +41,7 @@ _MOST_ORDERS = 400
 _KEPT = 0.9
 """Of what is known of the drivers, at each step."""
 
-_WIDEST = 0.3
+_WIDEST = 0.7
 """In reaches: the most that an unseen evader adds to its margins."""
 
 
@@ -155,7 +155,9 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
     error = math.sqrt(
         (expected**2 + filter_state.steps * filter_state.variances.sum()) / (1 + filter_state.steps)
     )
-    radii = np.minimum(error * np.maximum(herd.missed - 1, 0), _WIDEST * problem.scales.reach)
+    radii = np.minimum(error * herd.missed, _WIDEST * problem.scales.reach)
+    if state.ids is None:  # Tracks swap, so any of them may be the one that has gone unseen.
+        radii[:] = radii.max()
     warnings += sensor.warnings(herd, filter_state, forgotten) + fleet.warnings
     return Estimate(
         fleet, radii, warnings, mismatch.sign(filter_state), stats, error, blind, memory, globe

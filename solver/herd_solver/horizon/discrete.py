@@ -237,9 +237,11 @@ class Discrete:
     def ramp(self) -> Array:
         """The part of its radius that a representative keeps clear at each node.
 
-        At the start the radius is all round it, though its evaders are known to be clear.
+        At the start the radius is all round it, though its evaders are known to be clear. The
+        radius of a single evader is the doubt of its place, which counts at once.
         """
-        return np.minimum(self.grid.times * self.scales.stir / 2, 1.0)
+        times = self.grid.times
+        return np.minimum(times * self.scales.stir / 2 + (not self.herd.clustered), 1.0)
 
     @property
     def radii(self) -> Array:
