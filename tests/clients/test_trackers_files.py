@@ -72,8 +72,9 @@ def test_one_name_in_two_files_at_once_is_refused(read):
 
 def test_animals_with_no_position_or_no_motion_are_named(read, caplog):
     lines = long("t,id,x,y", lambda k, n, y: f"{k},{n},{k * (n != 'ram')},{y}")
-    read([*lines, "0,lamb,,"])
+    read([*lines, "0,lamb,,", "0,ewe.,1,1"])
     assert "no position: 'lamb'" in caplog.text
+    assert "misspelt: 'ewe.'" in caplog.text
     assert "check their trackers: 'ram'" in caplog.text
 
 

@@ -14,8 +14,9 @@ from herd_client.files import FileError, read_text
 from herd_client.tracks import cells
 from herd_client.tracks.dates import Order
 from herd_client.tracks.formats import read_source
+from herd_client.tracks.oddities import warn_of_oddities
 from herd_client.tracks.recordings import Files, flattening, recordings, shared_names
-from herd_client.tracks.resampling import SHORT_GAP, Tracks, resampled, usual_step
+from herd_client.tracks.resampling import Tracks, resampled, usual_step
 from herd_client.tracks.roles import drivers_among, lacking, named
 from herd_client.tracks.source import Source, Track
 from herd_solver.fitting import Drive
@@ -51,8 +52,7 @@ def read_tracks(
             raise lacking(named(one, source), "has no times: give its frames a second with --rate")
     names = [drivers] if isinstance(drivers, str | int) else drivers
     driving = drivers_among(everyone, list(map(str, names)))
-    if still := [one.name for one in everyone if _is_frozen(one.track)]:
-        cells.log.warning("warning: never moved, so check their trackers: %s", cells.listed(still))
+    warn_of_oddities(files, everyone)
     groups = [group for some in recordings(files) for group in _by_drive(some, driving).items()]
     if not any(len({role for role, _ in tracks}) == 2 for _, tracks in groups):
         raise FileError(
@@ -71,10 +71,6 @@ def _read(path: Path, rate: float | None, dates: Order | None) -> Source:
         return read_source(text, rate, dates)
     except ValueError as error:
         raise FileError(f"{path}: {error}") from None
-
-
-def _is_frozen(track: Track) -> bool:
-    return len(track.points) > 2 * SHORT_GAP and not np.ptp(track.points, axis=0).any()
 
 
 def _by_drive(files: Files, driving: set[Track]) -> dict[str, Tracks]:

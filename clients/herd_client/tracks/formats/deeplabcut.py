@@ -47,7 +47,7 @@ def _fixes(lines: list[str], delimiter: str, rate: float | None) -> Iterator[Fix
         header.get(what, []) + [""] * width for what in ("individuals", "bodyparts", "coords")
     )
     for name, part, axis, column in islice(zip(*labels, columns, strict=False), 1, None):
-        if axis and name != _LANDMARKS:
+        if axis.casefold() in ("x", "y", "z", "likelihood") and name != _LANDMARKS:
             values[name, part][axis.casefold()] = cells.coordinates(column, rows, mark, axis)
     if not values or not all(axes.keys() >= {"x", "y"} for axes in values.values()):
         raise RowError(above, "expected x and y for each body part")
