@@ -150,5 +150,6 @@ def _standard_errors(slopes: Array, residuals: Array, stretches: NDArray[np.int6
     """
     variance = max(float(residuals @ residuals), 1e-10) / len(residuals)
     inverse = np.linalg.inv(slopes.T @ slopes + 1e-4 * variance * np.eye(slopes.shape[1]))
-    shifts = inverse @ [np.bincount(stretches, slope * residuals) for slope in slopes.T]
+    pulls = [np.bincount(stretches, slope * residuals) for slope in slopes.T]
+    shifts = inverse @ np.reshape(pulls, (len(inverse), stretches.max() + 1))
     return np.sqrt(variance * np.abs(np.diag(inverse)) + (shifts**2).sum(axis=1))  # type: ignore[no-any-return]
