@@ -98,13 +98,13 @@ class Discrete:
     """What a driver keeps clear of a limit that is promised, against rounding."""
     caution: Caution = _AS_GIVEN
     gently: tuple[float, float] = math.inf, 0.0
-    """A speed that a planner keeps the herd to at first, and for how long."""
+    """The soft start: a speed that the herd is kept to at first, and for how long."""
     references: References | None = None
     """Points that run ahead of the herd along its route."""
     replanned: bool = False
     """Whether less than a third of the plan will be applied."""
     led: bool = False
-    """Whether the cost follows those, and not only the guesses."""
+    """Whether the cost follows the `references`, and not only the guesses."""
 
     @classmethod
     def of(

@@ -25,7 +25,7 @@ _LONGEST_STEP = 0.25
 def planning_grid(problem: Discrete, path: Array | None = None) -> Grid:
     """That of the final descent. A wandering flock's far future is not worth many steps.
 
-    A herd that has to be fetched is scouted on it too: a plan that balances an evader in front of
+    A herd that has to be fetched has its race on it too: a plan that balances an evader in front of
     a driver would drop it on any other grid.
     """
     if problem.scales.loose:

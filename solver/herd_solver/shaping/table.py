@@ -1,4 +1,4 @@
-"""Which terms a job gets before its route and its guesses are known."""
+"""The terms that follow from the model and the target. `planning/setup.py` calls for the rest."""
 
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.problem.target import Target
