@@ -15,7 +15,6 @@ from herd_solver.problem.model import Model
 from herd_solver.problem.scales import Scales
 
 NAMES = "push", "range", "friction", "spacing"
-RANGE = NAMES.index("range")
 BOUND = math.log(4)
 PRIOR = np.eye(CORRECTIONS) / 0.5**2
 
@@ -50,11 +49,14 @@ def corrected(model: Model, corrections: Array, evaders: int) -> Model:
     )
 
 
+def forgotten(filter_state: FilterState) -> FilterState:
+    return replace(filter_state, corrections=np.zeros(CORRECTIONS), information=PRIOR)
+
+
 def significant(filter_state: FilterState, has_velocities: bool) -> bool:
     bar = _SIGNIFICANT_GIVEN_VELOCITIES if has_velocities else _SIGNIFICANT
-    return bool(
-        filter_state.corrections @ filter_state.information @ filter_state.corrections > bar
-    )
+    corrections = filter_state.corrections
+    return bool(corrections @ filter_state.information @ corrections > bar)
 
 
 def improved(

@@ -114,7 +114,7 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
         memory, (tracks, ids, filter_state, forgotten) = None, _updated(problem, None)
 
     herd = tracks[tracks.confirmed > 0]
-    timing, model = problem.timing, _model(problem, herd.x, filter_state)
+    timing, model = problem.timing, _model(problem, len(herd), filter_state)
     planned = Problem(
         State(herd.x, state.drivers, herd.v, state.time, driver_velocities=state.driver_velocities),
         problem.target,
@@ -248,28 +248,18 @@ def _fingerprint(model: Model) -> int:
 
 def _without_corrections(memory: Memory) -> Memory:
     """Without what it knew of another model."""
-    filter_state, tracks = memory.filter_state, memory.tracks
-    filter_state = replace(
-        filter_state, corrections=0 * filter_state.corrections, information=corrections.PRIOR
-    )
-    filter_state = replace(filter_state, biases=0 * filter_state.biases)
-    return replace(
-        memory, filter_state=filter_state, tracks=replace(tracks, slopes=0 * tracks.slopes)
-    )
+    filter_state = replace(corrections.forgotten(memory.filter_state), biases=np.zeros(PATTERNS))
+    tracks = replace(memory.tracks, slopes=0 * memory.tracks.slopes)
+    return replace(memory, filter_state=filter_state, tracks=tracks)
 
 
-def _model(problem: Problem, x: Array, filter_state: FilterState) -> Model:
-    """With as much of any significant corrections as the request's `dt` can resolve."""
+def _model(problem: Problem, evaders: int, filter_state: FilterState) -> Model:
+    """With the corrections, if they are significant and the request's `dt` can resolve them."""
+    if not corrections.significant(filter_state, problem.state.has_velocities):
+        return problem.model
     timing = problem.timing
-    significant = corrections.significant(filter_state, problem.state.has_velocities)
-    # A herd that was packed too tight spreads at first, which says little of where that will end.
-    widest = max(problem.model.spacing_for(len(x)), math.sqrt(2 * x.var(axis=0).sum()))
-    for share in (1.0, 0.7, 0.4) if significant else ():
-        model = corrections.corrected(problem.model, share * filter_state.corrections, len(x))
-        model = replace(model, spacing=min(model.spacing_for(len(x)), widest))
-        if stable_step(timing.dt, timing.length, model) == timing.dt:
-            return model
-    return problem.model
+    model = corrections.corrected(problem.model, filter_state.corrections, evaders)
+    return model if stable_step(timing.dt, timing.length, model) == timing.dt else problem.model
 
 
 def _doubting(problem: Problem, model: Model, tracks: Tracks, filter_state: FilterState) -> Model:

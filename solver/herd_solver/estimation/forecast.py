@@ -33,17 +33,12 @@ class Forecast:
 
     @classmethod
     def over(cls, elapsed: float, problem: Problem, memory: Memory) -> "Forecast":
-        """The drivers are taken to have followed their orders, drifting evenly to where they are.
-
-        One that is nowhere near where those led has come in a straight line.
-        """
+        """The drivers are taken to have followed their orders, with an even drift."""
         steps = problem.timing.steps_in(elapsed)
         grid = Grid.uniform(steps, elapsed / steps)
         orders = Control(0.0, memory.orders_dt, memory.orders).window(0.0, steps, grid.dt)
         moves = grid.path(0 * memory.drivers, orders.velocities)
         came = problem.state.drivers - memory.drivers
-        travel = grid.dt * np.linalg.norm(orders.velocities, axis=-1).sum(axis=0)
-        moves[:, np.linalg.norm(came - moves[-1], axis=-1) > 0.5 * travel] = 0.0
         drift = np.linspace(0, 1, steps + 1)[:, None, None] * (came - moves[-1])
         return cls(problem, memory, grid, memory.drivers + moves + drift)
 

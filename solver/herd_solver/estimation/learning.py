@@ -6,7 +6,6 @@ import numpy as np
 
 from herd_solver.estimation import corrections, filtering, mismatch
 from herd_solver.estimation.association import Fixes, Rows
-from herd_solver.estimation.corrections import RANGE
 from herd_solver.estimation.filtering import OWN, SHARED, split
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.estimation.memory import CORRECTIONS, FilterState
@@ -16,18 +15,17 @@ _REFUTED = 0.5
 """A ratio of squared misses."""
 
 _ROUNDS, _BACKTRACKING = 4, (1.0, 0.25)
+"""Of Gauss-Newton. With fewer, a herd that yields far more than modelled is flung first."""
+
 _EVENTFUL = 3.0
 """Motion of this many standard deviations is worth learning from. Noise alone would mislead."""
 
 
 def learned(forecast: Forecast, predicted: Array, fixes: Fixes) -> tuple[FilterState, Array, Array]:
     """The filter state; and under its corrections, the prediction and its slopes."""
-    state, old, filter_state = (
-        forecast.problem.state,
-        forecast.memory.tracks,
-        forecast.memory.filter_state,
-    )
-    reach, slopes = forecast.problem.scales.reach, 0.0 * old.slopes
+    state, reach = forecast.problem.state, forecast.problem.scales.reach
+    old, filter_state = forecast.memory.tracks, forecast.memory.filter_state
+    slopes = 0.0 * old.slopes
     real = fixes.settled & (old.confirmed[fixes.rows] > 0)
     rows, measured = fixes.rows[real], fixes.x[real]
     if not filter_state.steps and not len(rows) and len(fixes.rows) > 2 * CORRECTIONS:
@@ -44,16 +42,12 @@ def learned(forecast: Forecast, predicted: Array, fixes: Fixes) -> tuple[FilterS
         x = predicted[rows, 0]
         votes = measured - x, old.innovation[rows], x, x - old.x[rows], state.drivers
         filter_state = replace(filter_state, biases=mismatch.biases(filter_state, *votes, reach))
-        # A steady bias swells the variances, and so would never stand out from them.
-        if mismatch.sign(filter_state) or _eventful(
-            filter_state, measured - old.x[rows], x - old.x[rows], reach
-        ):
+        if _eventful(filter_state, measured - old.x[rows], x - old.x[rows], reach):
             filter_state, predicted, slopes = _corrected(
                 forecast, filter_state, predicted, rows, measured, 1.0
             )
-        filter_state = replace(
-            filter_state, variances=filtering.variances(filter_state, measured - predicted[rows, 0])
-        )
+        variances = filtering.variances(filter_state, measured - predicted[rows, 0])
+        filter_state = replace(filter_state, variances=variances)
     return filter_state, predicted, slopes
 
 
@@ -67,27 +61,11 @@ def _eventful(filter_state: FilterState, moved: Array, foreseen: Array, reach: f
 def _unless_refuted(
     forecast: Forecast, filter_state: FilterState, predicted: Array, rows: Rows, measured: Array
 ) -> tuple[FilterState, Array]:
-    """Without the corrections, if the model as it was given predicts far better.
-
-    No slope leads back from a sharp flight zone that has been put too far out. So it is also drawn
-    in for as long as the predictions keep failing.
-    """
+    """Without the corrections, if the model as it was given predicts far better."""
     given = forecast(0 * filter_state.corrections)
     ours, theirs = (((measured - x[rows, 0]) ** 2).sum() for x in (predicted, given))
     if theirs < _REFUTED * ours:
-        return replace(
-            filter_state, corrections=0 * filter_state.corrections, information=corrections.PRIOR
-        ), given
-    if (
-        forecast.problem.model.has_zone
-        and mismatch.sign(filter_state)
-        and filter_state.corrections[RANGE] > 0
-    ):
-        filter_state = replace(
-            filter_state,
-            corrections=filter_state.corrections / np.where(np.arange(CORRECTIONS) == RANGE, 2, 1),
-        )
-        return filter_state, forecast(filter_state.corrections)
+        return corrections.forgotten(filter_state), given
     return filter_state, predicted
 
 

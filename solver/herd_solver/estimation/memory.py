@@ -1,7 +1,6 @@
 """What the estimator knows, and the JSON in which a caller carries it from step to step."""
 
 import base64
-import binascii
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
@@ -16,8 +15,6 @@ from herd_solver.problem.checks import Array, ProblemError
 VERSION = 2
 CORRECTIONS, PATTERNS = 4, 4
 _LARGEST_BYTES, _LARGEST_VALUE = 2**24, 1e60
-
-_DAMAGE = binascii.Error, zlib.error, AttributeError
 
 _RENAMED = {
     "spread": "covariance",
@@ -154,7 +151,7 @@ class Memory:
             return _checked(raw if "fetching" in raw else _from_version_1(raw))
         except ProblemError:
             raise
-        except (*_DAMAGE, ValueError, TypeError, LookupError, OverflowError):
+        except (zlib.error, AttributeError, ValueError, TypeError, LookupError, OverflowError):
             raise _damaged("its data have changed") from None
 
 
