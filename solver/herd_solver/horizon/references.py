@@ -19,8 +19,6 @@ class References:
     groups: NDArray[np.int64]
     approaches: list[Array]
     """For each driver, the corners on its way to the herd: none, if it can go straight."""
-    needed: bool
-    """Whether aiming at the target would not get the herd there."""
     fetched: int | None = None
     """The group that the drivers go for, while the others wait."""
 

@@ -102,8 +102,6 @@ def _styles(problem: Discrete, ahead: Array, girth: float, count: int) -> Styles
     least = 1.2 * problem.separation * (rank - (drivers - 1) / 2) / standoff[:, None]
     fan = np.where(np.abs(fan) < np.abs(least), least, fan) * (not problem.scales.loose)
     led = np.full(count, problem.references is not None)
-    if problem.references and not problem.references.needed:
-        led[1::2] = False
-    corner = np.where(led[:, None], np.zeros(drivers, np.int64), 2**31)
+    corner = np.zeros((count, drivers), np.int64)
     sides = herd_side, to_points(left), side, obstacle_side
     return Styles(urgency, pace, *sides, fan, packs, standoff, assignment, led, corner)

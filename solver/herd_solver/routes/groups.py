@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from herd_solver.forces.sight import Sight
 from herd_solver.problem.checks import Array
 from herd_solver.routes.band import lengths_along
-from herd_solver.routes.pace import Pace
 from herd_solver.routes.ways import Ways
 
 _MOST_GROUPS, _MOST_LOOSE_GROUPS = 4, 12
@@ -31,12 +30,12 @@ class Group:
     """Why it cannot get to the goal. Its way then leads as near as it can get."""
 
     @classmethod
-    def of(cls, ways: Ways, pace: Pace, goal: Array, x: Array, v: Array, shares: Array) -> "Group":
+    def of(cls, ways: Ways, goal: Array, x: Array, v: Array, shares: Array) -> "Group":
         share, velocity = float(shares.sum()), np.average(v, axis=0, weights=shares)
         start = _middle(ways, x, shares)
         width = 1.3 * float(np.quantile(np.linalg.norm(x - start, axis=1), 0.8))
         width = max(width, ways.girth * (1.0 if ways.problem.scales.loose else math.sqrt(share)))
-        corners = ways.for_herd(start, goal, _lean(ways, pace, start, velocity), width)
+        corners = ways.for_herd(start, goal, width)
         barred = _SHUT if corners is None else None
         corners = np.array([start, goal]) if corners is None else corners
         beads = ways.smoothed(corners, width)
@@ -93,11 +92,3 @@ def _middle(ways: Ways, x: Array, weights: Array) -> Array:
     centre = weights @ x / weights.sum()
     nearest = x[np.linalg.norm(x - centre, axis=1).argmin()]
     return centre if ways.in_sight(nearest, centre) else nearest  # type: ignore[no-any-return]
-
-
-def _lean(ways: Ways, pace: Pace, start: Array, velocity: Array) -> Array:
-    """Towards where a group is heading and being pushed, which keeps it to a way once chosen."""
-    drivers, reach = ways.problem.drivers, ways.problem.reach
-    away = start - drivers[np.linalg.norm(drivers - start, axis=1).argmin()]
-    lean = velocity / pace.cruise + 0.3 * away / (np.linalg.norm(away) + reach)
-    return 0.7 * reach * lean / max(1.0, float(np.linalg.norm(lean)))  # type: ignore[no-any-return]

@@ -38,36 +38,22 @@ class Pace:
         cruise = min(_SURE_SPEED * driver, 0.8 * terminal, natural, 0.8 * problem.max_herd_speed)
         return cls(cruise, _SURE_PUSH * scales.push / inertia, terminal, driver)
 
-    def may_overrun(self, problem: Discrete, distance: float, speed: float) -> bool:
+    def may_overrun(self, problem: Discrete, distance: float) -> bool:
         """Whether aiming that far would speed the herd up beyond what the horizon sees stopped."""
         best, horizon = self.acceleration / _SURE_PUSH, float(problem.grid.times[-1])
-        coasting = self.terminal**2 / best
-        if self.terminal < 0.6 * problem.max_speed and coasting < 3 * problem.reach:
-            return False
         top = min(0.75 * problem.max_speed, self.terminal, math.sqrt(distance * best))
-        far = distance > 2 * problem.reach and distance / top + top / best > 1.3 * horizon
-        return far or (
-            speed > 1.2 * self.cruise
-            and distance > 2 * problem.reach
-            and speed / best > 0.8 * horizon
-        )
+        return distance > 2 * problem.reach and distance / top + top / best > 1.3 * horizon
 
     def schedule(
         self, way: Array, velocity: Array, delay: float, lead: float
     ) -> tuple[Array, Array]:
         """When to be at each bead of `way`, and a point that is `lead` ahead of each."""
-        along, steps = lengths_along(way), np.diff(way, axis=0)
+        along = lengths_along(way)
         spacing = max(float(along[1]), 1e-12)
-        headings = steps / spacing
-        bends = np.linalg.norm(np.diff(headings, axis=0), axis=1) / spacing
-        squares = np.minimum(self.cruise**2, self.acceleration / (bends + 1e-12))
-        start = max(float(velocity @ headings[0]), 0.0)
-        squares = np.concatenate([[min(start, self.cruise) ** 2], squares, [0.0]])
-        # v² can change by 2 · acceleration for each length: forwards, and then backwards.
-        gain = 2 * self.acceleration * along
-        squares = np.minimum.accumulate(squares - gain) + gain
-        squares = np.minimum.accumulate((squares + gain)[::-1])[::-1] - gain
-        speeds = np.sqrt(np.maximum(squares, 0.0))
+        start = float(np.clip(velocity @ (way[1] - way[0]) / spacing, 0.0, self.cruise))
+        speeding_up = start**2 + 2 * self.acceleration * along
+        braking = 2 * self.acceleration * (along[-1] - along)
+        speeds = np.minimum(np.sqrt(np.minimum(speeding_up, braking)), self.cruise)
         times = np.append(0.0, np.cumsum(2 * spacing / (speeds[1:] + speeds[:-1] + 1e-9)))
         waiting = delay * max(0.0, 1 - 2 * start / self.cruise)
         return waiting + times, points_along(way, along + lead)

@@ -26,11 +26,8 @@ from herd_solver.shaping.terminal import tracking_references, with_terminal_weig
 
 _MOST_MEMBERS, _PROBES = 128, 40
 
-_SLIGHT = 1.25, math.cos(math.radians(60))
+_DETOUR, _TURN = 1.25, math.cos(math.radians(60))
 """A way within this detour and turn of the straight one is found by aiming at the target."""
-
-_UNDER_WAY = 1.35, math.cos(math.radians(100))
-"""Likewise for a herd that is already running along it, and that a reference would hold back."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +64,7 @@ def route(
     x, v, shares = herd.x[members], herd.v[members], herd.weights[members]
     labels, shares = labelled(ways, x, shares), shares / shares.sum()
     owns = (labels == label for label in range(labels.max() + 1))
-    groups = [Group.of(ways, pace, goal, x[own], v[own], shares[own]) for own in owns]
+    groups = [Group.of(ways, goal, x[own], v[own], shares[own]) for own in owns]
 
     main, units = max(groups, key=lambda group: group.share), problem.units
     if split := len(groups) > 1 and not (problem.scales.loose or asked.timing.open_loop):
@@ -101,11 +98,11 @@ def _led(
 ) -> Discrete:
     """The problem with references, if anything calls for them."""
     problem = ways.problem
-    scales, speed = problem.scales, float(np.linalg.norm(main.velocity))
+    scales = problem.scales
     split = len(groups) > 1 and not (scales.loose or open_loop)
     # No far prediction of a herd that wanders is a guide, so it is kept to the middle of its way.
     kept = scales.wander and not scales.loose and ways.hems_in(main.beads, main.width)
-    far = pace.may_overrun(problem, main.length, speed)
+    far = pace.may_overrun(problem, main.length)
     throughout = not open_loop and (split or kept or far or main.waits)
     approaches = [ways.for_driver(y, _post(problem, main.corners)) for y in problem.drivers]
     bent = any(group.length > 1.001 * group.straight for group in groups)
@@ -116,11 +113,9 @@ def _led(
     for place, group in enumerate(groups):
         if split and group is not main:
             paths[:, place] = group.corners[0]
-    winding = not all(_is_direct(group, float(problem.grid.times[-1])) for group in groups)
+    winding = not all(map(_is_direct, groups))
     needed = bool(throughout or (winding and not open_loop))
-    references = References(
-        paths, *members, approaches, needed, groups.index(main) if split else None
-    )
+    references = References(paths, *members, approaches, groups.index(main) if split else None)
     problem = replace(problem, references=references)
     duration = math.inf if throughout else duration
     return tracking_references(problem, main.length, duration) if needed else problem
@@ -140,18 +135,15 @@ def _goal(problem: Discrete) -> Array | None:
     return candidates[0] if room(candidates)[0] >= 0 else None
 
 
-def _is_direct(group: Group, horizon: float) -> bool:
+def _is_direct(group: Group) -> bool:
     if group.length <= 1.001 * group.straight:
         return True
     points = points_along(group.corners, np.linspace(0, group.length, 9))
-    onward = (points[4] - points[0]) / np.linalg.norm(points[4] - points[0])
-    under_way = horizon * group.velocity @ onward > 0.6 * group.length
-    detour, turn = _UNDER_WAY if under_way else _SLIGHT
     headings, bearings = np.diff(points, axis=0), points[-1] - points[:-1]
     cosines = (headings * bearings).sum(axis=1) / np.prod(
         np.linalg.norm([headings, bearings], axis=-1), axis=0
     )
-    return bool(group.length <= detour * group.straight and cosines.min() >= turn)
+    return bool(group.length <= _DETOUR * group.straight and cosines.min() >= _TURN)
 
 
 def _post(problem: Discrete, way: Array) -> Array:
@@ -171,8 +163,7 @@ def _references(
         walks = zip(problem.drivers, approaches, strict=True)
         walk = min(lengths_along(np.vstack([y, corners, post]))[-1] for y, corners in walks)
         delay = 1.3 * max(walk - problem.reach, 0.0) / pace.driver
-        # A herd that wanders never keeps to a schedule, and would cut every corner to a far point.
-        lead = max(group.width, 0.4 * problem.reach) if problem.scales.wander else problem.reach
+        lead = max(group.width, 0.4 * problem.reach)  # To a farther point it would cut corners.
         times, points = pace.schedule(way, group.velocity, delay, lead)
         if problem.scales.loose:  # Each waits for its turn, and so does its reference.
             times = times + problem.grid.times[-1] / 2

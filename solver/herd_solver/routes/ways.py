@@ -71,26 +71,18 @@ class Ways:
             *map(self._real, (start, ends))
         )
 
-    def for_herd(self, start: Array, goal: Array, lean: Array, width: float) -> Array | None:
-        """The corners of the best way, as seen from a start that has moved on by `lean`."""
+    def for_herd(self, start: Array, goal: Array, width: float) -> Array | None:
+        """The corners of the best way for a group of that radius."""
         if self.for_evaders is None:
             return np.array([start, goal])
         girth, hair = min(self.girth, width), _HAIR * self.problem.reach
         rooms = self.berth(width), width, _SQUEEZED * girth, 0.2 * girth, hair
-        ahead = start + lean if self.in_sight(start, start + lean) else start
         best, least = None, math.inf
         for room, squeeze in zip(rooms, _SQUEEZE, strict=True):
             if least <= squeeze * np.linalg.norm(goal - start):
                 break
-            way = self._way(self.for_evaders, room, ahead, goal)
-            if way is None:
-                continue
-            if not self._chart(self.for_evaders, room / 2).sees(
-                self._real(start), self._real(way[1])
-            ):
-                way = np.vstack([start, way]) if not self.in_sight(start, way[1]) else way
-            way[0] = start
-            if (length := squeeze * lengths_along(way)[-1]) < least:
+            way = self._way(self.for_evaders, room, start, goal)
+            if way is not None and (length := squeeze * lengths_along(way)[-1]) < least:
                 best, least = way, length
         return best
 
