@@ -43,25 +43,27 @@ def guesses(problem: Discrete, count: int) -> Array:
         in_drivers_way=problem.in_drivers_way,
         targets=to_points(problem.targets[grid.nodes]),
         references=problem.packed_aims(led=True),
+        routed=problem.references is not None,
         corners=to_points(np.vstack(approaches)),
         first_corner=np.cumsum([0, *map(len, approaches)], dtype=np.int64),
         ahead=to_points(ahead[None]),
         moving=to_points(problem.driver_velocities),
         reach=problem.reach,
         girth=girth + 0.1 * problem.reach,
+        standoff=max(STANDOFF * problem.reach, girth + 1.1 * problem.min_distance),
         max_speed=problem.max_speed,
         max_acceleration=problem.max_acceleration,
-        separation=problem.separation,
+        max_herd_speed=problem.max_herd_speed,
     )
     system = System.of(herd, len(problem.drivers), problem.forces, grid, len(herd), 0, rows=2)
     draw(system.batches, 0, 1)
     system.x[2], system.v[2] = system.x[0], system.v[0]
     paths = to_points(np.tile(problem.drivers, (count, grid.steps + 1, 1, 1)))
-    steer(system, field, _styles(problem, ahead, girth, count), paths)
+    steer(system, field, _styles(problem, ahead, count), paths)
     return coordinates(paths)
 
 
-def _styles(problem: Discrete, ahead: Array, girth: float, count: int) -> Styles:
+def _styles(problem: Discrete, ahead: Array, count: int) -> Styles:
     herd, drivers = problem.herd, len(problem.drivers)
     random = np.random.default_rng(problem.seed)
     left = np.tile([-ahead[1], ahead[0]], (count, 1))
@@ -70,16 +72,12 @@ def _styles(problem: Discrete, ahead: Array, girth: float, count: int) -> Styles
         left /= np.linalg.norm(left, axis=1, keepdims=True)
 
     urgency = np.resize([1.5, 0.9, 2.5, 6.0], count)
-    # A third of them keep the herd slow enough for its drivers to get ahead of it again.
-    pace = problem.max_speed * np.resize([np.inf] * 4 + [0.5, 0.25], count)
-    pace = np.minimum(pace, problem.max_herd_speed)
-    herd_side = np.resize([0.0, 1.0, -1.0], count)
-    side, obstacle_side = random.integers(-1, 2, (2, count, drivers)).astype(np.float64)
-    side[:4], obstacle_side[:3] = 0.0, herd_side[:3, None]
-    # Drivers keep the order in which they stand, from right to left, unless chance mixes them.
+    obstacle_side = np.resize([0.0, 1.0, -1.0], count)
+    side = random.integers(-1, 2, (count, drivers)).astype(np.float64)
+    side[:4] = 0.0
+    # Drivers keep the order in which they stand, from right to left.
     rank = (left @ problem.drivers.T).argsort(axis=1).argsort(axis=1)
     fan = (rank - (drivers - 1) / 2) / max(drivers - 1, 1) * random.uniform(0.3, 1.6, (count, 1))
-    fan[4:] += random.normal(0.0, 0.15, (count, drivers))[4:]
 
     # Where the herd is wider than a driver's reach, half of the guesses share it out.
     focus = np.tile(problem.attention, (count, drivers, 1))
@@ -93,15 +91,5 @@ def _styles(problem: Discrete, ahead: Array, girth: float, count: int) -> Styles
     lanes = np.zeros((count * drivers, blocks_for(len(herd)) * LANES))
     lanes[:, : len(herd)] = focus.reshape(count * drivers, -1)
     packs = to_packs(lanes.reshape(-1)).reshape(count, drivers, -1)
-    standoff = np.full(count, STANDOFF * problem.reach)
-    assignment = Assignment.of(problem, count)
-    if problem.scales.loose:
-        side[:], urgency[:] = 0.0, 6.0
-    standoff = np.maximum(standoff, girth + 1.1 * problem.min_distance)
-    # Posts are a chord of about standoff · Δfan apart.
-    least = 1.2 * problem.separation * (rank - (drivers - 1) / 2) / standoff[:, None]
-    fan = np.where(np.abs(fan) < np.abs(least), least, fan) * (not problem.scales.loose)
-    led = np.full(count, problem.references is not None)
-    corner = np.zeros((count, drivers), np.int64)
-    sides = herd_side, to_points(left), side, obstacle_side
-    return Styles(urgency, pace, *sides, fan, packs, standoff, assignment, led, corner)
+    assignment, corner = Assignment.of(problem, count), np.zeros((count, drivers), np.int64)
+    return Styles(urgency, obstacle_side, to_points(left), side, fan, packs, assignment, corner)

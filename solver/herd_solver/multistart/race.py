@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from herd_solver.compiled.arrays import coordinates, from_packs
+from herd_solver.compiled.arrays import coordinates
 from herd_solver.compiled.packs import LANES
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.methods.clock import Clock
@@ -68,7 +68,7 @@ class Race:
         grid = planning_grid(problem) if self._loose else coarse_grid(problem, _NODES)
         herd = on_fewer_evaders(problem, _MOST_LOOSE if self._loose else LANES).herd
         # So few representatives have radii too wide to keep clear of anything.
-        herd = replace(herd, radii=np.minimum(herd.radii, 0.2 * problem.reach))
+        herd = replace(herd, radii=0 * herd.radii)
         if self._loose:  # A driver on its way to a far evader must not save itself the effort.
             weights = weights._replace(rendezvous=_RESOLVE * weights.effort / grid.times[-1])
         tiny = replace(problem, grid=grid, herd=herd, batch_size=len(herd), weights=weights)
@@ -98,8 +98,7 @@ class Race:
 
     def _candidate(self, path: Array, warm: bool = False) -> Candidate:
         coordinates(self.objective.rendezvous)[:] = path[-1]
-        value = self.objective.value(path)
-        return Candidate(path, value + self._waiting() if self._loose else value, warm)
+        return Candidate(path, self.objective.value(path), warm)
 
     def _race(self, count: int, given: list[Candidate], rounds: _Rounds, clock: Clock) -> Standings:
         """The warm start is never dropped."""
@@ -125,18 +124,6 @@ class Race:
         if self._loose or not descent.evaluations:
             return self._candidate(descent.path, candidate.warm)
         return replace(candidate, path=descent.path, value=descent.value)
-
-    def _waiting(self) -> float:
-        """What those still out at the end of the last path will cost, until a driver gets there."""
-        tiny, objective = self.problem, self.objective
-        x, y = (
-            from_packs(objective.system.x[-1], len(tiny.herd)),
-            coordinates(objective.sweep.y)[-1],
-        )
-        walk = np.linalg.norm(x[:, None] - y, axis=-1).min(axis=1)
-        speed = min(tiny.max_speed, 3 * tiny.reach * (tiny.scales.rate or 1.0))
-        costs = tiny.herd.weights * tiny.region.costs(x, tiny.aims(tiny.led)[-1])
-        return float(tiny.weights.herd * costs @ walk / speed)
 
 
 def _is_decided(candidates: list[Candidate], idle: float, problem: Discrete) -> bool:

@@ -34,25 +34,17 @@ class Styles(NamedTuple):
 
     urgency: Array
     """The speed wanted of the herd, for each unit of its distance from the target."""
-    pace: Array
-    """The most that is wanted."""
-    herd_side: Array
-    """On which side the herd passes obstacles: ±1, or 0 for the nearer."""
+    obstacle_side: Array
+    """On which side obstacles are passed: ±1, or 0 for the nearer."""
     left: Points
     """With `ahead`, the plane in which to turn."""
     side: Array
     """Likewise for a driver's first pass of the herd. It turns to 0 once that is done."""
-    obstacle_side: Array
-    """Likewise for a driver at obstacles."""
     fan: Array
     """How far to the side of the common post a driver stands."""
     focus: Packs
     """The weights of the evaders that a driver attends to, in blocks."""
-    standoff: Array
-    """The least distance from a driver to the middle of those."""
     assignment: Assignment
-    led: NDArray[np.bool_]
-    """Whether it follows the routes, or looks for its own way round obstacles."""
     corner: NDArray[np.int64]
     """For which corner of its approach a driver heads."""
 
@@ -62,6 +54,8 @@ class Field(NamedTuple):
     in_drivers_way: Boundaries
     targets: Points
     references: Packs
+    routed: bool
+    """Whether to follow those, or to feel a way round obstacles."""
     corners: Points
     """Of the drivers' approaches, one after another."""
     first_corner: NDArray[np.int64]
@@ -71,9 +65,11 @@ class Field(NamedTuple):
     reach: float
     girth: float
     """The herd's radius."""
+    standoff: float
+    """The least distance from a driver to the middle of the evaders that it attends to."""
     max_speed: float
     max_acceleration: float
-    separation: float
+    max_herd_speed: float
 
 
 @kernel
@@ -99,11 +95,8 @@ def steer(system: System, field: Field, styles: Styles, paths: Points) -> None:
 
 @inline
 def _as_a_vehicle(system: System, field: Field, y: Points, n: int, j: int, step: Pack) -> Pack:
-    """That step, made to keep clear of other drivers and to change the velocity gently."""
+    """That step, or as near to it as the acceleration allows."""
     lengths, here = system.grid.length, load(y, (n, j))
-    for k in range(y.shape[1] * (field.separation > 0)):
-        r = here + step - load(y, (n + (k < j), k))
-        step += (k != j) * max(1.1 * field.separation - norm(r), 0.0) * _direction(r)
     last = lengths[n] * (
         load(field.moving, j) if n == 0 else (here - load(y, (n - 1, j))) / lengths[n - 1]
     )
@@ -126,20 +119,20 @@ def _wanted_step(
         lead += total(focus * load(field.references, (n + 1, own)))
         lead_before += total(focus * load(field.references, (n, own)))
 
-    if styles.led[guess]:
+    if field.routed:
         way, drift = lead - centre, lead - lead_before
     else:
-        target, side = load(field.targets, n + 1), styles.herd_side[guess]
+        target, side = load(field.targets, n + 1), styles.obstacle_side[guess]
         way = _detour(field.in_herds_way, field, left, centre, target, field.girth, side, time)
         drift = target - load(field.targets, n)
-    want = capped(styles.urgency[guess] * way, styles.pace[guess]) + drift / h - velocity
+    want = capped(styles.urgency[guess] * way, field.max_herd_speed) + drift / h - velocity
     behind = _direction(-1.0 * want - 1e-6 * ahead)
     # A driver keeps to its own flank, so that a pair parts around the herd to brake it.
     flank = _turned(behind, ahead, left)
     flank *= math.copysign(1.0, dot(flank, left))
     bearing = _direction(behind + styles.fan[guess, j] * flank)
     # The less push is wanted, the farther off the driver waits.
-    distance = styles.standoff[guess] + field.reach * max(0.0, 1.0 - 1.5 * norm(want))
+    distance = field.standoff + field.reach * max(0.0, 1.0 - 1.5 * norm(want))
 
     facing = _direction(here - centre)
     side = styles.side[guess, j]
@@ -151,18 +144,17 @@ def _wanted_step(
     if dot(facing, bearing) < _ARRIVED:
         across = _direction(bearing - dot(facing, bearing) * facing + 1e-6 * left)
         bearing = _ARRIVED * facing + math.sqrt(1 - _ARRIVED**2) * across
-        distance = styles.standoff[guess] + 0.8 * field.reach
+        distance = field.standoff + 0.8 * field.reach
 
     post, zones = centre + distance * bearing, field.in_drivers_way
     room = max(field.reach, norm(here - centre) - distance)
     corner = field.first_corner[j] + styles.corner[guess, j]
     if corner < field.first_corner[j + 1]:
         way, onward = load(field.corners, corner) - here, spread(0.0, here)
-        styles.corner[guess, j] += norm(way) < max(
-            0.3 * field.reach, min(room, field.max_speed * h)
-        )
+        near = max(0.3 * field.reach, min(room, field.max_speed * h))
+        styles.corner[guess, j] += norm(way) < near
     else:
-        side, onward = styles.obstacle_side[guess, j], h * velocity
+        side, onward = styles.obstacle_side[guess], h * velocity
         way = _detour(zones, field, left, here, post, 0.4 * field.reach, side, time)
         room = min(room, max(0.1 * field.reach, room_among(zones, here, time)))
     if field.max_acceleration < math.inf:  # No faster than it could stop at its post.

@@ -29,17 +29,11 @@ def with_rendezvous(
 
     far_away = tiny.still + 1e3 * (1 + np.abs(tiny.drivers).max())
     centre = final_centre(far_away)
-    miss = centre - tiny.targets[-1]
-    distance = float(np.linalg.norm(miss))
+    distance = float(np.linalg.norm(centre - tiny.targets[-1]))
     moved = float(np.linalg.norm(final_centre(best) - centre))
     if not (moved < 0.05 * tiny.reach and distance > tiny.reach and tiny.weights.herd > 0):
         return None
-    post = centre + miss / distance * (1.5 * tiny.reach + tiny.min_distance)
-    posts = np.tile(post, (len(tiny.drivers), 1))
-    if (
-        tiny.references or tiny.separation
-    ):  # The way there may wind, and each needs a place of its own.
-        posts = plainest[-1]
+    posts = plainest[-1]
     absence = float(((best[-1] - posts) ** 2).sum(axis=-1).mean())
     weight = _RENDEZVOUS_SHARE * cost / max(absence, tiny.reach**2)
     return replace(tiny, weights=tiny.weights._replace(rendezvous=weight), rendezvous=posts)
