@@ -12,11 +12,9 @@ from herd_solver.geometry.units import Units
 from herd_solver.model.dynamics import motion
 from herd_solver.model.grid import Grid
 from herd_solver.model.herd import Herd
-from herd_solver.model.robustness import doubted
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
 from herd_solver.problem.problem import Problem
-from herd_solver.problem.scales import Scales
 
 _ALL_TO_ALL, _BATCH_SIZE = 128, 16
 _NUDGE = 0.02
@@ -57,7 +55,7 @@ class Forecast:
         model = corrected(self.problem.model, corrections, population)
         limits = self.problem.limits.after(-self.elapsed)
         forces = Forces.of(model, population, self.path.shape[1], units, limits)
-        forces = doubted(forces, Scales.of(model), tracks.x[real], self.grid.dt)
+        forces = forces.within_sight(tracks.x[real]) if model.wander else forces
         size = count if count <= _ALL_TO_ALL else _BATCH_SIZE
         for _, xs, vs in motion(herd, forces, self.grid, self.path, size, 0):
             herd = replace(herd, x=xs[-1], v=vs[-1])

@@ -26,6 +26,7 @@ from herd_solver.forces.setting import Setting
 from herd_solver.forces.sight import Sight, faded
 from herd_solver.forces.walls import Walls
 from herd_solver.geometry.units import Units
+from herd_solver.problem.checks import Array
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
 
@@ -52,6 +53,10 @@ class Forces(NamedTuple):
     ) -> "Forces":
         setting = Setting(model, evaders, drivers, units, limits)
         return cls._make(term.of(setting) for term in cls.__annotations__.values())
+
+    def within_sight(self, x: Array) -> "Forces":
+        """For a herd at x whose model is only a rough fit: see `sight.py`."""
+        return self._replace(sight=Sight.across(x, self.cohesion.spacing2))
 
     @property
     def has_pairs(self) -> bool:

@@ -8,14 +8,13 @@ import numpy as np
 from herd_solver.compiled.arrays import Points, coordinates, load, store, to_points
 from herd_solver.compiled.jit import inline, kernel
 from herd_solver.compiled.packs import (
-    Law,
     Pack,
     component,
     dimension,
     dot,
+    maximum,
     norm,
     spread,
-    sqrt,
     unit,
     where,
 )
@@ -28,13 +27,11 @@ from herd_solver.problem.target import Target
 
 
 class Region(NamedTuple):
-    """A target that has a size. As it is given, a miss costs the squared distance from it."""
+    """A target that has a size. A miss costs the squared distance from it."""
 
     shape: Zones
     """Its convex pieces, and none if the target is a point."""
     depth: float
-    flattening: float = 0.0
-    """1 / length²: beyond that length, a planner's cost grows like the distance itself."""
 
     @classmethod
     def of(cls, target: Target | None, units: Units, inset: float = 0.0) -> "Region":
@@ -74,8 +71,8 @@ class Region(NamedTuple):
 def miss(region: Region, x: Pack) -> tuple[Pack, Pack]:
     """The cost of an evader at x outside a region, and its gradient."""
     distance, away, _ = _nearest(region, x)
-    value, slope, _ = _outside(region, distance)
-    return value, slope * away
+    out = maximum(distance, 0.0)
+    return out * out, 2.0 * out * away
 
 
 @inline
@@ -98,22 +95,13 @@ def _nearest(region: Region, x: Pack) -> tuple[Pack, Pack, Pack]:
     return distance, away, bend
 
 
-@inline
-def _outside(region: Region, distance: Pack) -> Law:
-    """A pseudo-Huber function of the distance: its square at first."""
-    out = distance > 0.0
-    e = where(out, distance, 0.0)
-    root = sqrt(1.0 + region.flattening * e * e)
-    bend = where(out, 2.0 / (root * root * root), 0.0)
-    return 2.0 * e * e / (root + 1.0), 2.0 * e / root, bend
-
-
 @kernel
 def _derivatives(region: Region, values: Array, slopes: Points, bends: Points) -> None:
     """`slopes` holds the points on entry."""
     for i in range(len(values)):
         distance, away, turning = _nearest(region, load(slopes, i))
-        values[i], slope, bend = _outside(region, distance)
+        out, bend = max(distance, 0.0), 2.0 * (distance > 0.0)
+        values[i], slope = out * out, 2.0 * out
         store(slopes, i, slope * away)
         for axis in range(dimension(away)):
             along = (bend - slope * turning) * component(away, axis) * away

@@ -12,7 +12,6 @@ from herd_solver.objective.sweep import Objective
 from herd_solver.planning.feedback import with_feedback
 from herd_solver.problem.checks import Array
 from herd_solver.safety.filter import safe_velocities
-from herd_solver.shaping.caution import for_the_prediction
 
 ALL_TO_ALL = 128
 """Up to this many evaders, a rollout of the full model is cheap enough to judge every plan by."""
@@ -80,7 +79,7 @@ class Judge:
             getattr(shaped, name) is getattr(problem, name)
             for name in ("weights", "region", "forces", "caution")
         )
-        self._shaped = _full(for_the_prediction(shaped))
+        self._shaped = _full(shaped)
         self._objective = Objective.of(self._shaped, penalised=False)
 
     def cost(self, plan: Plan) -> float:

@@ -8,12 +8,8 @@ import numpy as np
 from herd_solver.forces.table import Forces
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.model.grid import Grid
-from herd_solver.model.robustness import matching_within
 from herd_solver.problem.checks import Array
 from herd_solver.problem.scales import Scales
-
-_SOFT_CORE = 0.15
-"""The least softening², as a share of spacing², for a model beyond the paper's."""
 
 _NODES, _NODES_IN_A_LOOP = 80, 48
 """Steps of the planning grid. Fewer start to show in the cost, and more only slow IPOPT."""
@@ -60,32 +56,33 @@ def softened(problem: Discrete) -> Discrete:
     forces, h = problem.forces, float(problem.grid.length.max())
     if not (g := forces.cohesion).own.address:
         share = max(0.02, 0.75 * h * math.sqrt(g.strength))
-        if forces.response.implicit:
-            share = _SOFT_CORE
         added = max(0.0, share * g.spacing2 - g.softening2)
         g = g._replace(softening2=g.softening2 + added, spacing2=g.spacing2 + 2 * added)
         forces = forces._replace(cohesion=g)
     if forces.response.implicit:
-        forces = _steadied(forces, problem.scales, h)
+        forces = _with_soft_edge(_steadied(forces, problem.scales, h), problem.scales, h)
     return replace(problem, forces=forces)
 
 
 def _steadied(forces: Forces, scales: Scales, h: float) -> Forces:
-    """So that nothing within the herd happens faster than steps of `h` can follow.
+    """With velocity matching that steps of `h` can follow, and the steadying that this takes.
 
-    An alarmed herd settles far sooner than it travels. The planner follows the travel, and sees a
-    herd that is a little looser than it is, and a flight zone with a softer edge.
+    Steadying is inertia. With more than a step's worth, a plan would count on the herd's coasting.
     """
-    response, rate = forces.response, 0.5 / h
-    radius = 0.25 * forces.bunching.strength / (rate * (response.inertia * rate + scales.drag))
-    bunching = forces.bunching._replace(radius2=max(forces.bunching.radius2, radius**2))
-    edge = max(forces.zone.edge, 0.5 * h * scales.stir * scales.reach)
-    # Under a top speed a slight alarm is enough to move, so a softer edge has to lie farther in.
-    lead = math.log(scales.drag / max(response.friction, 0.01 * scales.drag)) if scales.drag else 0
-    distance = forces.zone.distance - lead * (edge - forces.zone.edge)
-    zone = forces.zone._replace(distance=distance, edge=edge)
-    return matching_within(forces, scales, h)._replace(
-        bunching=bunching,
-        zone=zone,
-        flight=forces.flight._replace(zone=zone),
+    alignment, following, response = forces.alignment, forces.following, forces.response
+    calm = alignment.strength / (1 + alignment.falloff * forces.cohesion.spacing2 / 4)
+    rates = (calm, response.friction), (calm + following.strength, scales.drag)
+    most = response.inertia / h + scales.drag
+    share = min([1.0, *((most + drag) / rate for rate, drag in rates if rate)])
+    steadying = max(0.0, *(share * rate - drag for rate, drag in rates))
+    return forces._replace(
+        response=response._replace(steadying=steadying),
+        alignment=alignment._replace(strength=share * alignment.strength),
+        following=following._replace(strength=share * following.strength),
     )
+
+
+def _with_soft_edge(forces: Forces, scales: Scales, h: float) -> Forces:
+    """With a flight zone whose edge no evader crosses within one step of `h`."""
+    zone = forces.zone._replace(edge=max(forces.zone.edge, 0.5 * h * scales.stir * scales.reach))
+    return forces._replace(zone=zone, flight=forces.flight._replace(zone=zone))

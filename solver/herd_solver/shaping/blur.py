@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 from herd_solver.horizon.discrete import Discrete
-from herd_solver.model.robustness import doubted
 
 _LEAST_FRICTION = 0.6
 """As a share of the drag on an evader that a driver pushes."""
@@ -23,12 +22,9 @@ def blurred(problem: Discrete, tau: float) -> Discrete:
     A driver that stood closer than an evader strays in τ might find it on the wrong side. And under
     a top speed the faintest force would steer an evader, were it not drowned by its wandering.
     """
-    forces = doubted(problem.forces, problem.scales, problem.herd.x, problem.grid.dt)
-    drag = problem.scales.drag
-    blur = min(
-        _STANDOFF[problem.in_herds_way.obstacles > 0] * problem.scales.wander * math.sqrt(tau),
-        1.5 * problem.reach,
-    )
+    forces, drag = problem.forces.within_sight(problem.herd.x), problem.scales.drag
+    standoff = _STANDOFF[problem.in_herds_way.obstacles > 0]
+    blur = min(standoff * problem.scales.wander * math.sqrt(tau), 1.5 * problem.reach)
     response, friction = forces.response, _LEAST_FRICTION * drag
     if response.slowness2 and response.friction < friction:
         share = (drag**2 - friction**2) / (drag**2 - response.friction**2)  # Keeps the herd's pace.

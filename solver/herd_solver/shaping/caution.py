@@ -8,14 +8,11 @@ import numpy as np
 from herd_solver.horizon.discrete import Caution, Discrete
 from herd_solver.problem.scales import STANDOFF
 
-_LEAST_MARGIN, _OWN_ERROR = 0.1, 0.09
-"""In reaches: a margin, and the part of it that the planner's own grid and softening use up."""
+_LEAST_MARGIN = 0.1
+"""In reaches: about what the planner's own grid and softening use up."""
 
 _DEVIATIONS = 9.0
 """A margin, in errors of one τ's prediction. Those add up while a driver gets round the herd."""
-
-_LEAST_SHARE = 0.4
-"""Of that, where there is no room. A herd that has spread to fill a lane needs it the most."""
 
 _PRICE = 90.0
 """One evader beyond a limit weighs this many times what draws the whole herd on.
@@ -28,6 +25,7 @@ _ON_WALLS = 0.15
 """Of that price. A wall does no harm, but a gatepost shears stragglers off a herd grazing it."""
 
 _MOST_COUNTED = 32
+"""Evaders. The planner follows about as many, whatever the herd's size."""
 
 
 def wanted_margin(problem: Discrete, error: float) -> float:
@@ -44,26 +42,10 @@ def with_caution(problem: Discrete, error: float, room: float, along_walls: bool
     aims = problem.aims(problem.led)[-1]
     miss = math.sqrt(np.average(problem.region.costs(herd.x, aims), weights=problem.attention))
     pull = 2 * max(problem.weights.herd, 1.0) * (miss + problem.reach)
-    margin = max(min(wanted, room), _LEAST_SHARE * wanted, least)
-    # With both flanks within their margins, the full price would set a vehicle weaving.
-    thinning = (least / wanted) * (margin / wanted) ** 2
     caution = Caution(
-        pressure=_PRICE * pull * min(herd.population, _MOST_COUNTED) * thinning,
-        from_hazards=margin,
+        pressure=_PRICE * pull * min(herd.population, _MOST_COUNTED) * least / wanted,
+        from_hazards=max(min(wanted, room), least),
         from_drivers=max(min(wanted / 2, STANDOFF * problem.reach - problem.min_distance), least),
         on_walls=0.0 if along_walls else _ON_WALLS,
     )
     return replace(problem, caution=caution)
-
-
-def for_the_prediction(problem: Discrete) -> Discrete:
-    """For the finer model of the prediction, which has none of the planner's own error.
-
-    The better a plan, the closer it runs to its margins. Charged for those in full, it would lose
-    to a rougher one.
-    """
-    caution, own = problem.caution, _OWN_ERROR * problem.reach
-    if not caution.pressure:
-        return problem
-    margins = caution.from_hazards - own, caution.from_drivers - own
-    return replace(problem, caution=Caution(caution.pressure, *margins, caution.on_walls))

@@ -1,15 +1,13 @@
 """The cost of a herd's being spread out, or calm."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from herd_solver.horizon.discrete import Discrete
 
-_STRAYED, _LEAST_STRAYED = 3.0, 0.5
-"""How many times as far as it would wander while it is fetched, a calm evader counts as strayed;
-and the least, in reaches."""
+_STRAYED = 0.5
+"""In reaches: how much farther from the target a calm evader counts as being."""
 
 
 def gathering(problem: Discrete) -> Discrete:
@@ -19,8 +17,7 @@ def gathering(problem: Discrete) -> Discrete:
     lasts until the farthest could be home: from then on, leaving them is the aim.
     """
     scales, herd, target = problem.scales, problem.herd, problem.aims(problem.led)[-1].mean(axis=0)
-    strayed = _STRAYED * scales.wander * math.sqrt(2 * len(target) / scales.stir)
-    strayed = max(strayed, _LEAST_STRAYED * scales.reach)
+    strayed = _STRAYED * scales.reach
     centre = herd.weights @ herd.x / herd.weights.sum()
     away = centre - target + 1e-9
     farther = centre + strayed * away / np.linalg.norm(away)

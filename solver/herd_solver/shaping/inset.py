@@ -11,7 +11,4 @@ _INSET = 0.5
 
 
 def aiming_inside(problem: Discrete, target: Target) -> Discrete:
-    region = Region.of(target, problem.units, _INSET)
-    return replace(
-        problem, region=region._replace(flattening=max(region.depth, problem.reach) ** -2)
-    )
+    return replace(problem, region=Region.of(target, problem.units, _INSET))
