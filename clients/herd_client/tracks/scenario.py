@@ -28,7 +28,7 @@ def scenario_like(drives: Sequence[Drive], model: Model) -> dict[str, Any]:
     moves = np.concatenate([np.diff(d.drivers, axis=0).reshape(-1, x.shape[-1]) for d in drives])
     speed = np.nanquantile(np.linalg.norm(moves, axis=1), 0.99) / dt
     most = _MOST_BEATS * max(Pace.of(drives).beat, 1.0)
-    tau = dt * max(round(min(0.3 / (dt * (scales.stir or np.inf)), most)), 1)
+    tau = dt * max(round(min(0.3 / (dt * (scales.push_rate or np.inf)), most)), 1)
     return {
         "state": {"evaders": x[0], "drivers": y[0]},
         "target": {"center": goal, "radius": _rounded(radius)},

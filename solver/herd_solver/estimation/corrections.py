@@ -35,7 +35,7 @@ def corrected(model: Model, corrections: Array, evaders: int) -> Model:
     push, reach, drag, size = np.exp(corrections).tolist()
     size = size if model.cohesion else 1.0  # Without that, no herd settles at its spacing.
     # A friction of 0 could never be scaled into any.
-    base = max(0.1 * Scales.of(model).stir - model.friction, 0.0)
+    base = max(0.1 * Scales.of(model).push_rate - model.friction, 0.0)
     return replace(
         model,
         spacing=size * model.spacing_for(evaders),

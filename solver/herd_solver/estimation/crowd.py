@@ -7,11 +7,6 @@ from herd_solver.estimation.forecast import Forecast
 from herd_solver.problem.checks import Array
 
 MOST_FOLLOWED = 500
-_SAMPLE = 128
-
-
-def sample(count: int) -> slice:
-    return slice(None, None, -(-count // _SAMPLE))
 
 
 def velocities(forecast: Forecast) -> Array:

@@ -29,7 +29,7 @@ from herd_solver.problem.globe import Globe
 from herd_solver.problem.model import Laws, Model
 from herd_solver.problem.parameters import Horizon
 from herd_solver.problem.problem import Problem
-from herd_solver.problem.scales import stable_step
+from herd_solver.problem.scales import sample, stable_step
 from herd_solver.problem.state import State
 from herd_solver.problem.warnings import Notice
 
@@ -132,7 +132,7 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
     }
     centre = np.zeros(0)
     if len(state.evaders) > crowd.MOST_FOLLOWED:
-        tracks, ids, centre = tracks[crowd.sample(len(tracks))], None, state.evaders.mean(axis=0)
+        tracks, ids, centre = tracks[sample(len(tracks))], None, state.evaders.mean(axis=0)
     following, last_orders = _following(problem, memory)
     fleet = Fleet.of(planned, following, last_orders)
     made_for = _fingerprint(problem.model)

@@ -15,8 +15,11 @@ from herd_solver.model.herd import Herd
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
 from herd_solver.problem.problem import Problem
+from herd_solver.problem.scales import ALL_TO_ALL
 
-_ALL_TO_ALL, _BATCH_SIZE = 128, 16
+_BATCH_SIZE = 16
+"""For a herd that is too large for the full model."""
+
 _NUDGE = 0.02
 """Of a correction. So wide a difference steps over the roughness of chance encounters."""
 
@@ -56,7 +59,7 @@ class Forecast:
         limits = self.problem.limits.after(-self.elapsed)
         forces = Forces.of(model, population, self.path.shape[1], units, limits)
         forces = forces.within_sight(tracks.x[real]) if model.wander else forces
-        size = count if count <= _ALL_TO_ALL else _BATCH_SIZE
+        size = count if count <= ALL_TO_ALL else _BATCH_SIZE
         for _, xs, vs in motion(herd, forces, self.grid, self.path, size, 0):
             herd = replace(herd, x=xs[-1], v=vs[-1])
         states[real] = np.stack([herd.x, herd.v], axis=1)

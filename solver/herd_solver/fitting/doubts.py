@@ -9,7 +9,7 @@ from herd_solver.fitting.pace import Pace
 from herd_solver.fitting.selection import ENOUGH_EVIDENCE, settled_size
 from herd_solver.fitting.unknowns import DRIVERS, PAPERS, UNKNOWNS, Sizes
 from herd_solver.fitting.windows import Window
-from herd_solver.problem.scales import Scales
+from herd_solver.problem.scales import FADED, Scales
 
 _UNDETERMINED = 0.5
 """A standard error of this share of the value."""
@@ -58,7 +58,7 @@ def warnings(
             "several sides, and then backs off"
         )
     elif (
-        np.mean(gaps > 1.8 * Scales.of(estimate.model).reach) < _LEAST_SHARE
+        np.mean(gaps > FADED * Scales.of(estimate.model).reach) < _LEAST_SHARE
         and estimate.misfit > _EXACT
     ):
         yield (

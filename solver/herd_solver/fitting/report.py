@@ -11,7 +11,7 @@ from herd_solver.fitting.predictor import Gains, Predictor
 from herd_solver.fitting.windows import Drive, Window, cut
 from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.model import Model
-from herd_solver.problem.scales import Scales
+from herd_solver.problem.scales import FADED, Scales
 
 _FOLDS = 3
 _WINDOWS = 800
@@ -94,7 +94,7 @@ def wander(comparisons: Sequence[Comparison], model: Model, dt: float) -> float:
         if (count := misses.shape[1]) > 1:
             misses = (misses - misses.mean(axis=1, keepdims=True)) * math.sqrt(count / (count - 1))
         gaps = np.linalg.norm(one.recorded[0, :, None] - one.drivers[0], axis=-1).min(axis=1)
-        growths.append([np.diff((misses**2).mean(axis=-1), axis=0)[0], gaps > 1.8 * reach])
+        growths.append([np.diff((misses**2).mean(axis=-1), axis=0)[0], gaps > FADED * reach])
     growth, calm = np.hstack(growths)
     growth = growth[calm > 0] if calm.mean() > 0.05 else growth
     return math.sqrt(max(growth.mean(), 0.0) / ((ahead - ahead // 2) * dt))

@@ -12,11 +12,10 @@ from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import Law, Pack
 from herd_solver.forces.setting import Setting
 from herd_solver.problem.checks import Array
+from herd_solver.problem.scales import sample
 
 _SIGHT = 3.5
 """In the herd's radii."""
-
-_SAMPLE = 64
 
 
 class Sight(NamedTuple):
@@ -30,7 +29,7 @@ class Sight(NamedTuple):
     @classmethod
     def across(cls, x: Array, spacing2: float) -> "Sight":
         """Over a herd at x, or over any one part of it."""
-        x = x[:: -(-len(x) // _SAMPLE)]
+        x = x[sample(len(x))]
         radius2 = np.quantile(((x[:, None] - x) ** 2).sum(axis=-1), 0.4)
         return cls(1 / (_SIGHT**2 * max(float(radius2) / 2, spacing2, 1e-100)))
 

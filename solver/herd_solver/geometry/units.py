@@ -58,7 +58,8 @@ class Units:
 
     def scales(self, scales: Scales) -> Scales:
         """The caller's scales in these units."""
-        rates = {name: getattr(scales, name) * self.time for name in ("drag", "stir", "rate")}
-        reach, push = scales.reach / self.length, scales.push / self.acceleration
+        rates = {name: getattr(scales, name) * self.time for name in ("drag", "push_rate", "rate")}
+        reach, radius = scales.reach / self.length, scales.radius / self.length
+        push = scales.push / self.acceleration
         wander = scales.wander * math.sqrt(self.time) / self.length
-        return replace(scales, reach=reach, push=push, wander=wander, **rates)
+        return replace(scales, reach=reach, radius=radius, push=push, wander=wander, **rates)

@@ -14,6 +14,7 @@ from herd_solver.geometry.boundaries import Boundaries
 from herd_solver.geometry.region import Region
 from herd_solver.geometry.units import Units
 from herd_solver.geometry.zones import Zones
+from herd_solver.horizon.job import Job
 from herd_solver.horizon.references import References
 from herd_solver.model.grid import Grid
 from herd_solver.model.herd import Herd
@@ -21,8 +22,8 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import Scales
 
-_EMPHASIS, _MOST_EMPHASISED = 1.0, 1024
 _WAITING = 1e-3
+"""The weight of a group that waits, beside one that is being fetched."""
 
 
 class Weights(NamedTuple):
@@ -39,7 +40,7 @@ class Weights(NamedTuple):
     """Likewise on their being calm. It fades out by the time `calm_until`."""
     calm_until: float = 1.0
     cluster_radius: float = 0.0
-    """If not 0, evaders within about this distance of each other count as one: see `emphasis`."""
+    """If not 0, evaders within about this distance of each other count as one."""
     terminal: float = 0.0
     """The terminal weight: the herd's last miss counts for this much longer."""
 
@@ -72,6 +73,7 @@ class Discrete:
     drivers: Array
     forces: Forces
     scales: Scales
+    job: Job
     weights: Weights
     targets: Array
     """At every fine step, both ends included."""
@@ -101,8 +103,6 @@ class Discrete:
     """The soft start: a speed that the herd is kept to at first, and for how long."""
     references: References | None = None
     """Points that run ahead of the herd along its route."""
-    replanned: bool = False
-    """Whether less than a third of the plan will be applied."""
     led: bool = False
     """Whether the cost follows the `references`, and not only the guesses."""
 
@@ -127,6 +127,7 @@ class Discrete:
             drivers=drivers,
             forces=Forces.of(problem.model, len(state.evaders), len(drivers), units, limits),
             scales=units.scales(problem.scales),
+            job=Job.of(problem.scales, horizon, problem.target.region is not None),
             weights=Weights(
                 cost.herd * gain, problem.effort * gain / units.time**2, cost.driver * gain
             ),
@@ -149,7 +150,6 @@ class Discrete:
             min_distance=(limits.min_distance or 0.0) / units.length,
             max_herd_speed=(limits.max_herd_speed or math.inf) / units.speed,
             guard=1e-9 + horizon.steps * float(np.spacing(extent)),
-            replanned=3 * horizon.control_steps < horizon.steps,
         )
 
     @property
@@ -189,37 +189,12 @@ class Discrete:
     def attention(self) -> Array:
         """The evaders' weights, of which a group that is being fetched has nearly all."""
         weights, references = self.herd.weights, self.references
-        # A herd that only alarm holds together cannot be left to wait.
-        if references is None or references.fetched is None or self.scales.rounded_up:
+        if references is None or references.fetched is None or not self.job.others_wait:
             return weights
         stakes = weights * np.where(
             references.groups_of(self.herd.x) == references.fetched, 1.0, _WAITING
         )
         return stakes * (weights.sum() / stakes.sum())  # type: ignore[no-any-return]
-
-    @property
-    def emphasis(self) -> Array:
-        """A factor on each evader's cost, by which a straggler can count as much as the flock."""
-        herd, cluster_radius = self.herd, self.weights.cluster_radius
-        if not cluster_radius or len(herd) > _MOST_EMPHASISED:
-            return self.attention / herd.weights
-        apart = ((herd.x[:, None] - herd.x) ** 2).sum(axis=-1) / cluster_radius**2
-        solitude: Array = (np.exp(-apart) @ herd.weights) ** -_EMPHASIS
-        return solitude * self.attention / (herd.weights * (self.attention @ solitude))
-
-    @property
-    def herd_weights(self) -> tuple[Array, Array, Array]:
-        """At each step: on the evaders' miss, their spread and their calm."""
-        weights, time = self.weights, self.grid.weight
-        on_miss = weights.herd * time
-        on_miss[-1] += weights.herd * weights.terminal
-        fade = np.clip(2 - 2 * self.grid.times[:-1] / weights.calm_until, 0.0, 1.0)
-        return on_miss, weights.spread * time, weights.calm * time * fade
-
-    @property
-    def core(self) -> float:
-        """Within this distance of the centre, an evader is as good as gathered."""
-        return 0.25 * self.reach
 
     def aims(self, led: bool) -> Array:
         """Each evader's target at each node: nodes × (evaders, or 1 for all) × d."""
@@ -241,7 +216,7 @@ class Discrete:
         radius of a single evader is the doubt of its place, which counts at once.
         """
         times = self.grid.times
-        return np.minimum(times * self.scales.stir / 2 + (not self.herd.clustered), 1.0)
+        return np.minimum(times * self.scales.push_rate / 2 + (not self.herd.clustered), 1.0)
 
     @property
     def radii(self) -> Array:

@@ -16,8 +16,8 @@ from herd_solver.limits.pressure import MULTIPLIER, PRESSURE, Sweep, driver_dual
 from herd_solver.limits.rows import Rows, Term, within
 from herd_solver.problem.checks import Array
 
-_FIRST, _FIRST_IF_ROUGH = 0.02, 3e-3
-"""A herd that wanders gets a single round, and its drivers must not hold back in that."""
+_FIRST = 3e-3
+"""The first multiplier. There may be only one round, and drivers must not hold back in that."""
 
 _WIDTH = 0.03
 """A share of the top speed."""
@@ -30,8 +30,7 @@ class Speed(NamedTuple):
 
     @classmethod
     def of(cls, problem: Discrete) -> "Speed":
-        first = _FIRST_IF_ROUGH if problem.scales.wander else _FIRST
-        return cls(caps(problem), driver_duals(first, problem.grid.steps, len(problem.drivers)))
+        return cls(caps(problem), driver_duals(_FIRST, problem.grid.steps, len(problem.drivers)))
 
     def floats(self) -> tuple[Array, float]:
         return self.duals, _FIRST

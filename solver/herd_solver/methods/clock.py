@@ -4,6 +4,9 @@ import math
 import time
 from dataclasses import dataclass, field
 
+_HURRIED = 2e-3
+"""Seconds. With less left, setting a route or a descent up would only make the answer later."""
+
 
 @dataclass(frozen=True)
 class Clock:
@@ -19,6 +22,10 @@ class Clock:
     @property
     def remaining(self) -> float:
         return self.budget - self.elapsed
+
+    @property
+    def hurried(self) -> bool:
+        return self.remaining < _HURRIED
 
     def part(self, share: float, reserve: float = 0.0) -> "Clock":
         """A clock, from now, for that share of what remains beyond `reserve`."""

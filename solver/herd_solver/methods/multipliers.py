@@ -2,39 +2,27 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from herd_solver.horizon.job import Accuracy
 from herd_solver.methods.descent import Descent, Outcome
 from herd_solver.objective.sweep import Objective
 from herd_solver.problem.checks import Array
 
 _ROUNDS = 10
 _NARROWING, _NARROWEST = 0.6, 1 / 64
-_FIRST_TOLERANCE = 1e-5
+"""Of the limits' widths: in each round, and in all."""
 
 _STUCK, _SLIGHT = 0.98, 0.05
 """A round has failed if it leaves that share of the last violation, and more than a little."""
-
-_RUINOUS = 5.0
-"""So has one that multiplies the cost by this, and still breaks the limits."""
 
 _FADING = 0.2
 """A multiplier falls no faster. The node at which a limit binds may shift, and come back."""
 
 _RANGE = 2e-3, 1e5
 """Of multipliers, relative to the first. The upper end leaves a plan where limits cannot hold."""
-
-
-@dataclass(frozen=True)
-class Accuracy:
-    gain: float
-    """What one more step may promise, as a share of the cost."""
-    violation: float
-    """By which limits, margins included, may be broken: a length in natural units."""
-    gap: float
-    """What the remaining distance from the limits may be worth, as a share of the cost."""
 
 
 def within_limits(
@@ -50,41 +38,27 @@ def within_limits(
     """
     if not objective.limited:
         return descend(start, goal.gain)
-    path, iterations, evaluations, settled = start, 0, 0, False
-    best, least = None, math.inf
-    for turn in range(_ROUNDS):
-        # Early multipliers are rough, so early rounds need not be exact.
-        gain = goal.gain if settled else max(goal.gain, _FIRST_TOLERANCE / 4**turn)
-        descent = descend(path, gain)
-        path = descent.path
+    path, iterations, evaluations, best, least = start, 0, 0, None, math.inf
+    for turn in range(1, _ROUNDS + 1):
+        descent = descend(path, goal.gain)
+        path, broke_down = descent.path, descent.outcome == Outcome.BROKE_DOWN
         iterations, evaluations = iterations + descent.iterations, evaluations + descent.evaluations
         if descent.outcome == Outcome.OUT_OF_TIME:
             descent = replace(best or descent, outcome=Outcome.OUT_OF_TIME)
             break
         violation, gap = objective.survey(path)
-        stuck = violation > max(_STUCK * least, 3 * goal.violation, _SLIGHT)
-        stuck |= (
-            best is not None
-            and descent.value > _RUINOUS * best.value
-            and violation > 3 * goal.violation
-        )
-        if best and (stuck or descent.outcome == Outcome.BROKE_DOWN):
+        # Limits that cannot hold only make the cost rougher with each round.
+        if best and (broke_down or violation > max(_STUCK * least, 3 * goal.violation, _SLIGHT)):
             descent = best if violation > least else descent
-            # Limits that cannot hold only make the cost rougher with each round.
             break
         best, least = descent, violation if violation > _SLIGHT else math.inf
         settled = violation <= goal.violation and gap <= goal.gap * descent.value
-        if (
-            (settled and gain == goal.gain)
-            or turn == _ROUNDS - 1
-            or descent.outcome == Outcome.BROKE_DOWN
-        ):
+        if settled or broke_down or turn == _ROUNDS:
             break
         if evaluations >= patience:
             descent = replace(descent, outcome=Outcome.UNFINISHED)
             break
-        if not settled:
-            _update(objective)
+        _update(objective)
     return replace(descent, iterations=iterations, evaluations=evaluations)
 
 

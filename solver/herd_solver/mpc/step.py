@@ -10,7 +10,7 @@ from herd_solver.methods.clock import Clock
 from herd_solver.mpc.answer import Answering
 from herd_solver.planning.by_descent import by_descent
 from herd_solver.planning.by_ipopt import by_ipopt
-from herd_solver.planning.in_a_hurry import HURRIED_SECONDS, in_a_hurry
+from herd_solver.planning.in_a_hurry import in_a_hurry
 from herd_solver.planning.prediction import Judge
 from herd_solver.planning.resting import resting
 from herd_solver.planning.setup import set_up
@@ -35,12 +35,12 @@ def step(
     with np.errstate(all="ignore"):
         estimated = None if memory is None else estimate(asked.flat, memory, asked.globe)
         problem = estimated.problem if estimated else asked.flat
-        setup = set_up(asked, estimated, settings, warm_start, committed, clock.remaining)
+        setup = set_up(asked, estimated, settings, warm_start, committed, clock)
         judge = Judge(setup.stated, setup.shaped)
         answer = Answering(asked, problem, committed, estimated, setup, judge, clock)
         if rules is None and (attempt := resting(problem.target, settings.method, judge)):
             return answer(attempt)
-        if clock.remaining < HURRIED_SECONDS:
+        if clock.hurried:
             attempt, guess = in_a_hurry(setup, settings.method, judge), None
         else:
             attempt, guess = by_descent(setup, settings, judge, clock)

@@ -32,9 +32,7 @@ class Assignment(NamedTuple):
     @classmethod
     def of(cls, problem: Discrete, count: int) -> "Assignment":
         detour = np.resize([0.6, 0.2, 1.2, 0.35, 2.5, 0.05], count)
-        if not problem.scales.loose:  # Stragglers can be fetched too, where they do not come alone.
-            detour[np.arange(count) % 4 != 3] = 0.0
-            detour *= problem.scales.rounded_up
+        detour *= np.diff(np.floor(problem.job.fetching_guesses * np.arange(count + 1)))
         loyalty = problem.reach * np.resize([2.0, 2.0, 2.0, 8.0, 0.5], count)
         chosen = np.full((count, len(problem.drivers)), -1, np.int64)
         nearest = np.empty(len(problem.herd))

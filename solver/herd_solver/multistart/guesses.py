@@ -4,8 +4,6 @@ The repulsion vanishes at a distance, so an optimiser only improves on drivers t
 the herd, on the side that they came from.
 """
 
-import math
-
 import numpy as np
 
 from herd_solver.compiled.arrays import (
@@ -31,8 +29,7 @@ def guesses(problem: Discrete, count: int) -> Array:
     ahead = problem.attention @ (aims[len(aims) // 3 if problem.led else -1] - herd.x)
     length = np.linalg.norm(ahead)
     ahead = ahead / length if length > 1e-9 else np.eye(len(ahead))[0]
-    flock = herd.population > 1 and not problem.scales.loose
-    girth = math.sqrt(problem.forces.cohesion.spacing2) if flock else 0.0
+    girth = problem.scales.radius
     approaches = (
         problem.references.approaches
         if problem.references

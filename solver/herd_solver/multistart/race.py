@@ -6,36 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from herd_solver.compiled.arrays import coordinates
-from herd_solver.compiled.packs import LANES
 from herd_solver.horizon.discrete import Discrete
+from herd_solver.horizon.job import Rounds
 from herd_solver.methods.clock import Clock
 from herd_solver.methods.descent import Outcome
 from herd_solver.methods.lbfgs import lbfgs
 from herd_solver.multistart.guesses import guesses
 from herd_solver.objective.sweep import Objective
 from herd_solver.problem.checks import Array
-from herd_solver.reduction.coarsening import coarse_grid, planning_grid, softened
+from herd_solver.reduction.coarsening import coarse_grid, softened
 from herd_solver.reduction.herd import on_fewer_evaders
 from herd_solver.shaping.terminal import HOME, centre_miss
 
-_Rounds = tuple[tuple[int, int], ...]
-"""How many of the best go on, and for how many more evaluations."""
-
-_NODES = 28
-_GUESSES, _ROUNDS = 24, ((24, 12), (8, 30), (3, 80))
-_FEW_GUESSES, _TRIAL_ROUNDS = 6, ((3, 24),)
-_ROUGH_ROUNDS = ((8, 10), (3, 30))
-"""For a herd that wanders."""
+_GUESSES = 24
+_TRIAL_GUESSES, _TRIAL_ROUNDS = 6, ((3, 24),)
 
 _HOLDING, _AGREEING, _WORTHWHILE = 1.2, 1.01, 0.9
 """Ratios of costs: see `_is_decided`."""
-
-_MOST_LOOSE = 128
-_RESOLVE = 20.0
-"""How many times its effort a driver is charged for not ending where its guess does."""
-
-_HURRIED_SECONDS = 0.003
-"""With less time than that, it is better spent on refining a few guesses than on making many."""
 
 _LOYALTY = 0.998
 """A fresh guess must beat the warm start by this factor, or the drivers could dither."""
@@ -64,43 +51,32 @@ class Race:
     """The tiny model that guesses race on."""
 
     def __init__(self, problem: Discrete) -> None:
-        self._loose, weights = problem.scales.loose, problem.weights
-        grid = planning_grid(problem) if self._loose else coarse_grid(problem, _NODES)
-        herd = on_fewer_evaders(problem, _MOST_LOOSE if self._loose else LANES).herd
+        budget = problem.job.budget
+        herd = on_fewer_evaders(problem, budget.race_evaders).herd
         # So few representatives have radii too wide to keep clear of anything.
-        herd = replace(herd, radii=0 * herd.radii)
-        if self._loose:  # A driver on its way to a far evader must not save itself the effort.
-            weights = weights._replace(rendezvous=_RESOLVE * weights.effort / grid.times[-1])
-        tiny = replace(problem, grid=grid, herd=herd, batch_size=len(herd), weights=weights)
-        self.problem = softened(tiny)
+        herd, grid = replace(herd, radii=0 * herd.radii), coarse_grid(problem, budget.race_nodes)
+        self.problem = softened(replace(problem, grid=grid, herd=herd, batch_size=len(herd)))
         self.objective = Objective.of(self.problem)
         self.evaluations, self.out_of_time = 0, False
 
     def run(self, warm: Array | None, clock: Clock) -> Standings:
         """A trial race, and if that leaves doubt a full one. `warm` is on the fine grid."""
-        hurried, still = clock.remaining < _HURRIED_SECONDS, self._candidate(self.problem.still)
-        given = [still]
+        budget, self.out_of_time = self.problem.job.budget, clock.hurried
+        given = [still := self._candidate(self.problem.still)]
         if warm is not None:
             given.append(self._candidate(warm[self.problem.grid.nodes], warm=True))
-        self.out_of_time |= hurried
-        if not self.erratic:
-            trial = self._race(_FEW_GUESSES, given, _TRIAL_ROUNDS, clock)
-            if hurried or _is_decided(trial.candidates, still.value, self.problem):
+        if budget.trial_race or clock.hurried:
+            trial = self._race(_TRIAL_GUESSES, given, _TRIAL_ROUNDS, clock)
+            if self.out_of_time or _is_decided(trial.candidates, still.value, self.problem):
                 return trial
             given = [one for place, one in enumerate(trial.candidates) if one.warm or not place]
-        rounds = _ROUGH_ROUNDS if self.problem.scales.wander else _ROUNDS
-        return self._race(_FEW_GUESSES if hurried else _GUESSES, given, rounds, clock)
-
-    @property
-    def erratic(self) -> bool:
-        """Whether the herd is such that no prediction of it comes true."""
-        return bool(self.problem.scales.wander or self._loose)
+        return self._race(_GUESSES, given, budget.rounds, clock)
 
     def _candidate(self, path: Array, warm: bool = False) -> Candidate:
         coordinates(self.objective.rendezvous)[:] = path[-1]
         return Candidate(path, self.objective.value(path), warm)
 
-    def _race(self, count: int, given: list[Candidate], rounds: _Rounds, clock: Clock) -> Standings:
+    def _race(self, count: int, given: list[Candidate], rounds: Rounds, clock: Clock) -> Standings:
         """The warm start is never dropped."""
         fresh = guesses(self.problem, count)
         candidates = [*map(self._candidate, fresh), *given]
@@ -121,7 +97,7 @@ class Race:
         descent = lbfgs(self.objective, candidate.path, 1e-5, allowance, clock)
         self.evaluations += descent.evaluations
         self.out_of_time |= descent.outcome == Outcome.OUT_OF_TIME
-        if self._loose or not descent.evaluations:
+        if self.problem.weights.rendezvous or not descent.evaluations:  # Its end has moved.
             return self._candidate(descent.path, candidate.warm)
         return replace(candidate, path=descent.path, value=descent.value)
 
@@ -137,7 +113,7 @@ def _is_decided(candidates: list[Candidate], idle: float, problem: Discrete) -> 
     if idling and problem.weights.terminal and centre_miss(problem) > HOME:
         return False
     warm = [candidate for candidate in candidates if candidate.warm]
-    if problem.replanned and warm and warm[0].value <= _HOLDING * candidates[0].value:
+    if problem.job.receding and warm and warm[0].value <= _HOLDING * candidates[0].value:
         return True
     in_the_open = not (problem.limits_evaders or problem.driver_zones.total)
     return in_the_open and candidates[2].value <= min(

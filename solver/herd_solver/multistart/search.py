@@ -7,9 +7,10 @@ from herd_solver.horizon.discrete import Discrete
 from herd_solver.methods.clock import Clock
 from herd_solver.multistart.race import Race
 from herd_solver.problem.checks import Array
-from herd_solver.shaping.rendezvous import with_rendezvous
+from herd_solver.shaping.rendezvous import holding_course, with_rendezvous
 
 _FINALISTS = 3
+"""The next is tried if the descent from one breaks a limit, as across a thin fence."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,18 +25,16 @@ class Starts:
 
 def multistart(problem: Discrete, warm: Array | None, clock: Clock) -> Starts:
     """The most promising paths. `problem` and `warm` are on the fine grid."""
+    problem = holding_course(problem) if problem.job.one_by_one else problem
     race = Race(problem)
-    tiny, objective = race.problem, race.objective
+    tiny, meeting = race.problem, None
     candidates, plainest, count = race.run(warm, clock)
     paths = [candidate.path for candidate in candidates[:_FINALISTS]]
-    meeting = None
-    if not problem.scales.loose:
-        meeting = with_rendezvous(tiny, objective, paths[0], candidates[0].value, plainest)
-    if meeting is not None:
+    if problem.job.one_by_one:
+        problem = replace(problem, rendezvous=paths[0][-1])
+    elif meeting := with_rendezvous(tiny, race.objective, paths[0], candidates[0].value, plainest):
         problem = replace(problem, weights=meeting.weights, rendezvous=meeting.rendezvous)
         paths = [plainest]
-    elif problem.scales.loose:
-        problem = replace(problem, weights=tiny.weights, rendezvous=paths[0][-1])
     stats = {
         "guesses": count + 1 + (warm is not None),
         "evaders": len(tiny.herd),

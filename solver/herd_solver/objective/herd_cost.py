@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from herd_solver.compiled.arrays import Packs, accumulate, load, to_packs
 from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import Pack, dot, spread, sqrt, total
@@ -10,6 +12,12 @@ from herd_solver.horizon.discrete import Discrete
 from herd_solver.model.adjoint import Costates
 from herd_solver.model.dynamics import System, mean_of
 from herd_solver.problem.checks import Array
+
+_CORE = 0.25
+"""In reaches: within this distance of the centre, an evader is as good as gathered."""
+
+_MOST_EMPHASISED = 1024
+"""Evaders, since the work grows with their square."""
 
 
 class HerdCost(NamedTuple):
@@ -31,8 +39,23 @@ class HerdCost(NamedTuple):
 
     @classmethod
     def of(cls, problem: Discrete) -> "HerdCost":
-        targets, emphasis = problem.packed_aims(problem.led), to_packs(problem.emphasis)
-        return cls(targets, problem.region, emphasis, *problem.herd_weights, problem.core)
+        weights, time = problem.weights, problem.grid.weight
+        on_miss = weights.herd * time
+        on_miss[-1] += weights.herd * weights.terminal
+        fade = np.clip(2 - 2 * problem.grid.times[:-1] / weights.calm_until, 0.0, 1.0)
+        on_each = on_miss, weights.spread * time, weights.calm * time * fade
+        targets, emphasis = problem.packed_aims(problem.led), to_packs(_emphasis(problem))
+        return cls(targets, problem.region, emphasis, *on_each, _CORE * problem.reach)
+
+
+def _emphasis(problem: Discrete) -> Array:
+    """A factor on each evader's cost, by which a straggler can count as much as the flock."""
+    herd, attention, radius = problem.herd, problem.attention, problem.weights.cluster_radius
+    if not radius or len(herd) > _MOST_EMPHASISED:
+        return attention / herd.weights
+    apart = ((herd.x[:, None] - herd.x) ** 2).sum(axis=-1) / radius**2
+    solitude: Array = 1 / (np.exp(-apart) @ herd.weights)
+    return solitude * attention / (herd.weights * (attention @ solitude))
 
 
 @inline

@@ -11,7 +11,7 @@ from herd_solver.methods.clock import Clock
 from herd_solver.methods.descent import Descent, Outcome
 from herd_solver.methods.gd import gd
 from herd_solver.methods.lbfgs import lbfgs
-from herd_solver.methods.multipliers import Accuracy, within_limits
+from herd_solver.methods.multipliers import within_limits
 from herd_solver.objective.sweep import Objective
 from herd_solver.planning.attempt import Attempt
 from herd_solver.planning.prediction import Judge
@@ -38,15 +38,12 @@ class InitialGuess:
 @dataclass(frozen=True, eq=False)
 class Descents:
     method: Method
-    accuracy: Accuracy
     judge: Judge
     clock: Clock
     stats: dict[str, Any]
     """Each method adds its figures here."""
     patience: float = math.inf
     """Evaluations, after which nothing new is begun."""
-    thorough: bool = False
-    """Whether to try every start, even after one that keeps the limits."""
 
     def best(self, guesses: Iterable[InitialGuess]) -> tuple[Attempt, InitialGuess]:
         """The best of a few tries, and where it ended."""
@@ -63,9 +60,8 @@ class Descents:
         for guess in guesses:
             attempt, guess = self._descend(guess)
             yield attempt, guess
-            if attempt.status == Status.DEADLINE or self._spent >= self.patience:
-                return
-            if attempt.plan.feasible and not self.thorough:
+            spent = attempt.status == Status.DEADLINE or self._spent >= self.patience
+            if spent or attempt.plan.feasible:
                 return
 
     def _descend(self, guess: InitialGuess) -> tuple[Attempt, InitialGuess]:
@@ -87,9 +83,8 @@ class Descents:
                 return gd(objective, path, evaluations, self.clock)
             return lbfgs(objective, path, tolerance, evaluations, self.clock)
 
-        descent = within_limits(
-            descend, objective, guess.path, self.accuracy, self.patience - self._spent
-        )
+        accuracy, patience = problem.job.budget.accuracy, self.patience - self._spent
+        descent = within_limits(descend, objective, guess.path, accuracy, patience)
         earlier, length = self.stats.get(method, {}), problem.units.length
         spent = {
             "runs": 1,

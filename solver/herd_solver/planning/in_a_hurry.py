@@ -10,9 +10,6 @@ from herd_solver.planning.setup import Setup
 from herd_solver.problem.settings import Method
 from herd_solver.problem.solution import Status
 
-HURRIED_SECONDS = 1e-3
-"""With less left than this, setting a descent up would only make the answer later."""
-
 
 def in_a_hurry(setup: Setup, method: Method, judge: Judge) -> Attempt:
     """The warm start, or else the best of a few guesses, unless standing still is better."""

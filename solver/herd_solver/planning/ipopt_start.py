@@ -10,10 +10,11 @@ from dataclasses import replace
 from functools import partial
 
 from herd_solver.horizon.discrete import Discrete
+from herd_solver.horizon.job import Accuracy
 from herd_solver.methods.clock import Clock
 from herd_solver.methods.descent import Descent
 from herd_solver.methods.lbfgs import lbfgs
-from herd_solver.methods.multipliers import Accuracy, within_limits
+from herd_solver.methods.multipliers import within_limits
 from herd_solver.objective.sweep import Objective
 from herd_solver.planning.descents import InitialGuess
 from herd_solver.reduction.herd import on_fewer_evaders

@@ -11,10 +11,8 @@ from herd_solver.model.dynamics import motion
 from herd_solver.objective.sweep import Objective
 from herd_solver.planning.feedback import with_feedback
 from herd_solver.problem.checks import Array
+from herd_solver.problem.scales import ALL_TO_ALL
 from herd_solver.safety.filter import safe_velocities
-
-ALL_TO_ALL = 128
-"""Up to this many evaders, a rollout of the full model is cheap enough to judge every plan by."""
 
 NOISE = 0.02
 """The share of its cost by which a converged plan may lose to another, and still stand: the
@@ -99,7 +97,7 @@ class Judge:
     def refined(self, reduced: Discrete, path: Array) -> Plan:
         """The plan that follows a planner's `path`, which is on the grid of `reduced`."""
         plan = self(reduced.refined(path, self.problem.grid))
-        if plan.feasible or reduced.scales.loose:
+        if plan.feasible or reduced.job.one_by_one:
             return plan
         steadier = self(with_feedback(reduced, path, self._shaped))
         return steadier if steadier.beats(plan) else plan

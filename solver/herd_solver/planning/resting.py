@@ -17,7 +17,9 @@ def resting(target: Target, method: Method, judge: Judge) -> Attempt | None:
     p = judge.problem
     if (region := target.region) is None:
         return None
-    spare = p.herd.radii + min(p.scales.wander * (p.scales.stir or 1) ** -0.5, 0.3 * p.region.depth)
+    spare = p.herd.radii + min(
+        p.scales.wander * (p.scales.push_rate or 1) ** -0.5, 0.3 * p.region.depth
+    )
 
     def inside(x: Array) -> bool:
         distances = region.distances(p.units.origin + p.units.length * x) / p.units.length

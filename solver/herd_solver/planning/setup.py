@@ -11,13 +11,15 @@ from herd_solver.forces.table import Forces
 from herd_solver.geometry.boundaries import Boundaries
 from herd_solver.geometry.units import Units
 from herd_solver.horizon.discrete import Discrete
+from herd_solver.methods.clock import Clock
 from herd_solver.methods.descent import SECONDS_PER_WORK
 from herd_solver.model.dynamics import motion
 from herd_solver.model.grid import Grid
-from herd_solver.planning.prediction import ALL_TO_ALL
 from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.control import Control
+from herd_solver.problem.parameters import Timing
 from herd_solver.problem.problem import Problem
+from herd_solver.problem.scales import ALL_TO_ALL
 from herd_solver.problem.settings import Settings
 from herd_solver.reduction.herd import on_fewer_evaders
 from herd_solver.routes.route import Route, route
@@ -27,9 +29,6 @@ from herd_solver.shaping.table import shaped_for_the_loop
 
 _ROOM = 1.03
 """A planner's grid is coarse, so it keeps this factor clear of what the filter would enforce."""
-
-_ROUTE_SECONDS = 2e-3
-"""With less left, the way round obstacles is not looked for."""
 
 _LONGEST_COMMITMENT = 10
 """In horizons. Anything longer is surely a mix-up of clocks."""
@@ -53,8 +52,6 @@ class Setup:
     left_out_cost: float
     """Of the evaders that even `stated` leaves out, if they stay where they are."""
     route: Route
-    open_loop: bool
-    """Whether the whole plan will be applied."""
     error: float
     """Of one τ's prediction, along an axis and in the caller's units."""
 
@@ -65,87 +62,87 @@ def set_up(
     settings: Settings,
     warm_start: Control | None,
     committed: Control | None,
-    seconds: float,
+    clock: Clock,
 ) -> Setup:
     """Scale the problem, reduce its herd, advance it through `committed`, and find its route.
 
     Without an `estimate`, only the model's own wandering is allowed for.
     """
     problem = estimate.problem if estimate else asked.flat
-    state, units, limits = problem.state, Units.natural(problem), problem.limits
+    state, timing = problem.state, problem.timing
+    for name, given in ("warm_start", warm_start), ("committed", committed):
+        if given is not None:
+            given.check_fits(asked.state, name)
     if estimate:
-        for name, given in ("warm_start", warm_start), ("committed", committed):
-            if given is not None:
-                given.check_fits(asked.state, name)
         warm_start, committed = map(estimate.fleet.flown, (warm_start, committed))
     committed = _from_now_on(committed, problem)
     time = committed.end_time if committed else state.time
-    stated = Discrete.of(problem, units, settings.batch_size, settings.seed, time)
-    if fences := problem.model.fences:  # A fence is there to be kept to, and not only to repel.
-        zones, arena = limits.after(time - state.time).for_evaders(solid=False)
-        stated = replace(stated, hazards=Boundaries.of([*zones, *fences], arena, units))
     # Drivers end a little away from where their velocities should take them.
     slack = (asked.globe.slack if asked.globe else 0.0) + (estimate.fleet.margin if estimate else 0)
-    stated = replace(stated, guard=stated.guard + slack / units.length)
+    whole = _stated(problem, settings, time, slack)
 
-    count, usual = len(state.evaders), Settings().planned_evaders(len(state.evaders))
+    count, units = len(state.evaders), whole.units
     most = settings.planned_evaders(count)
     # Where no method would finish even a step on that many, the answer comes from a few.
-    cut_short = most > ALL_TO_ALL and _sweep_seconds(stated, most) > seconds / 4
-    most = usual if cut_short else most
-    left_out_cost = 0.0
-    if count > ALL_TO_ALL:
-        whole, stated = (
-            stated,
-            on_fewer_evaders(stated, max(most, ALL_TO_ALL) if stated.scales.loose else most),
-        )
-        left_out_cost = (
-            _standing_cost(whole) - _standing_cost(stated) if stated.scales.loose else 0.0
-        )
+    cut_short = most > ALL_TO_ALL and _sweep_seconds(whole, most) > clock.remaining / 4
+    most = Settings().planned_evaders(count) if cut_short else most
+    stated, left_out_cost = _predictable(whole, most)
     if committed:
-        forces = Forces.of(problem.model, count, len(state.drivers), units, limits)
+        forces = Forces.of(problem.model, count, len(state.drivers), units, problem.limits)
         stated = _advanced(stated, committed, forces)
+
+    error = estimate.error if estimate else problem.model.wander * math.sqrt(timing.tau)
     routed = Route(stated)
-    error = estimate.error if estimate else problem.model.wander * math.sqrt(problem.timing.tau)
-    margin = wanted_margin(stated, error / units.length)
-    if settings.method != "gd" and (seconds > _ROUTE_SECONDS or not stated.in_herds_way.obstacles):
+    if settings.method != "gd" and not (clock.hurried and stated.in_herds_way.obstacles):
         # An automatic length stands for no end at all, and an automatic effort is cheap.
         endless = asked.horizon.length == "auto" and asked.cost.effort != "auto"
+        margin = wanted_margin(stated, error / units.length)
         routed = route(problem, stated, endless, margin, estimate.fetching if estimate else None)
-    shaped = shaped_for_the_loop(routed.problem, problem.target, problem.timing.tau / units.time)
-    if estimate and estimate.blind and shaped.replanned:
-        shaped = gently(shaped, problem.timing.tau / units.time)
+
+    shaped = shaped_for_the_loop(routed.problem, problem.target, timing.tau / units.time)
+    if estimate and estimate.blind and shaped.job.receding:
+        shaped = gently(shaped, timing.tau / units.time)
     shaped = with_caution(shaped, error / units.length, routed.room, routed.along_walls)
-    herd = shaped.herd
-    if estimate and len(herd) == count:
-        herd = replace(herd, radii=herd.radii + estimate.radii / units.length)
-    reduced = replace(
+    doubt = estimate.radii / units.length if estimate and len(shaped.herd) == count else 0.0
+    reduced, warm = _reduced(shaped, most, doubt), _as_a_path(warm_start, stated, timing, time)
+    return Setup(time, stated, shaped, reduced, warm, cut_short, left_out_cost, routed, error)
+
+
+def _stated(problem: Problem, settings: Settings, time: float, slack: float) -> Discrete:
+    units = Units.natural(problem)
+    stated = Discrete.of(problem, units, settings.batch_size, settings.seed, time)
+    if fences := problem.model.fences:  # A fence is there to be kept to, and not only to repel.
+        zones, arena = problem.limits.after(time - problem.state.time).for_evaders(solid=False)
+        stated = replace(stated, hazards=Boundaries.of([*zones, *fences], arena, units))
+    return replace(stated, guard=stated.guard + slack / units.length)
+
+
+def _predictable(whole: Discrete, most: int) -> tuple[Discrete, float]:
+    """On few enough evaders to judge every plan by, and the cost of any that are left out."""
+    if len(whole.herd) <= ALL_TO_ALL:
+        return whole, 0.0
+    if not whole.job.one_by_one:
+        return on_fewer_evaders(whole, most), 0.0
+    some = on_fewer_evaders(whole, max(most, ALL_TO_ALL))
+    return some, _standing_cost(whole) - _standing_cost(some)
+
+
+def _reduced(shaped: Discrete, most: int, doubt: Array | float) -> Discrete:
+    """`doubt` is how far each evader may be from where it is taken to be."""
+    herd = replace(shaped.herd, radii=shaped.herd.radii + doubt)
+    return replace(
         on_fewer_evaders(replace(shaped, herd=herd), most),
         separation=shaped.separation and _ROOM * shaped.separation + 2 * shaped.guard,
         max_acceleration=shaped.max_acceleration / _ROOM,
     )
 
-    warm = None
-    if warm_start is not None:
-        warm_start.check_fits(state, "warm_start")
-        shifted = warm_start.window(time, problem.timing.steps, problem.timing.dt)
-        if (
-            warm_start.end_time > time + problem.timing.dt / 2
-            and warm_start.start_time < shifted.end_time
-        ):
-            warm = stated.grid.path(stated.drivers, shifted.velocities / units.speed)
-    return Setup(
-        time,
-        stated,
-        shaped,
-        reduced,
-        warm,
-        cut_short,
-        left_out_cost,
-        routed,
-        problem.timing.open_loop,
-        error,
-    )
+
+def _as_a_path(plan: Control | None, stated: Discrete, timing: Timing, time: float) -> Array | None:
+    if plan is None or plan.end_time <= time + timing.dt / 2:
+        return None
+    shifted = plan.window(time, timing.steps, timing.dt)
+    path = stated.grid.path(stated.drivers, shifted.velocities / stated.units.speed)
+    return path if plan.start_time < shifted.end_time else None
 
 
 def _from_now_on(committed: Control | None, problem: Problem) -> Control | None:
@@ -153,7 +150,6 @@ def _from_now_on(committed: Control | None, problem: Problem) -> Control | None:
     if committed is None:
         return None
     state, horizon = problem.state, problem.timing
-    committed.check_fits(state, "committed")
     duration = (committed.steps - committed.steps_until(state.time)) * committed.dt
     if duration < 1e-6 * horizon.dt:
         return None

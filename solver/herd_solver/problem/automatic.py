@@ -1,15 +1,16 @@
 """What "auto" stands for."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from herd_solver.problem.limits import Limits
-from herd_solver.problem.model import Model
-from herd_solver.problem.parameters import Cost, Horizon, Timing
+from herd_solver.problem.parameters import Timing
 from herd_solver.problem.scales import Scales, herd_rate, stable_step
-from herd_solver.problem.state import State
-from herd_solver.problem.target import Target
+
+if TYPE_CHECKING:
+    from herd_solver.problem.problem import Problem
 
 _LONGEST = 80.0
 """A horizon, in units of the herd's time scale."""
@@ -19,34 +20,33 @@ _STIFF, _STIFFEST = 3.0, 12.0
 scale. The second bounds the number of steps that this can cost."""
 
 _LONGEST_LOOSE = 10.0
-"""Likewise. Pushing a lone evader is like balancing a stick, so far plans mean nothing."""
+"""For a loose herd. Pushing a lone evader is like balancing a stick, so far plans mean nothing."""
 
 _LONGEST_ROUTED = 20.0
 """Among obstacles the route sees past the horizon, and a longer plan would only be more fragile."""
 
 _LONGEST_WANDERING = 5.0
-"""Likewise for a herd whose far future no model knows, unless a driver's lap of it takes longer."""
+"""For a herd whose far future no model knows, unless a driver's lap of it takes longer."""
 
 _PATIENCE = 6.0
+"""In √(effort / herd), the time constant of the best approach where effort is dear."""
 
 _EFFORT = 0.02
 """Running flat out costs this share of what missing the target by the finest length does."""
 
 
-def timing(
-    horizon: Horizon, cost: Cost, state: State, target: Target, model: Model, limits: Limits
-) -> Timing:
+def timing(problem: "Problem") -> Timing:
     """The length covers getting behind the herd, driving it home and stopping it.
 
     `dt` resolves the forces and divides τ. It does not depend on the state, and so stays the same
     from one step to the next.
     """
-    tau, length, dt = horizon.tau, horizon.length, horizon.dt
+    tau, length, dt = problem.horizon.tau, problem.horizon.length, problem.horizon.dt
     if length != "auto" and dt != "auto":
         return Timing(tau, length, dt)
-    scales = Scales.among(model, state.evaders)
+    scales, model, cost, limits = problem.scales, problem.model, problem.cost, problem.limits
     rate, speed = scales.rate or 1 / tau, _driver_speed(scales, limits, tau)
-    pace = max(min(rate, _STIFF * scales.stir), rate / _STIFFEST)
+    pace = max(min(rate, _STIFF * scales.push_rate), rate / _STIFFEST)
     longest = max((_LONGEST_LOOSE if scales.loose else _LONGEST) / pace, 3 * tau)
     if dt == "auto":
         step = 0.5 / max(rate, herd_rate(model, scales)) if model.implicit else 0.1 / rate
@@ -55,43 +55,38 @@ def timing(
         step = stable_step(2 * step, longest if length == "auto" else length, model) / 2
         dt = tau / math.ceil(tau / step * (1 - 1e-9))
     if length == "auto":
-        needed = _time_needed(state, target, model, scales, speed, limits.max_herd_speed)
+        needed = _time_needed(problem, speed)
         if (model.fences or limits.keep_out) and cost.effort == "auto":
-            lap = 2 * math.pi * (model.spacing_for(len(state.evaders)) + scales.reach) / speed
-            needed = min(
-                needed,
-                max(lap, _LONGEST_WANDERING / pace) if model.wander else _LONGEST_ROUTED / pace,
-            )
-        if cost.effort != "auto" and cost.herd:  # Dear effort makes the best approach a slow one.
+            lap = 2 * math.pi * (scales.radius + scales.reach) / speed
+            most = max(lap, _LONGEST_WANDERING / pace) if model.wander else _LONGEST_ROUTED / pace
+            needed = min(needed, most)
+        if cost.effort != "auto" and cost.herd:
             needed += _PATIENCE * math.sqrt(cost.effort / cost.herd)
         length = dt * math.ceil(min(max(needed, 3 * tau), longest) / dt * (1 - 1e-9))
     return Timing(tau, length, dt)
 
 
-def effort(
-    cost: Cost, horizon: Horizon, state: State, target: Target, model: Model, limits: Limits
-) -> float:
+def effort(problem: "Problem") -> float:
     """Small enough that a single straggler is worth fetching."""
+    state, cost, scales = problem.state, problem.cost, problem.scales
     if cost.effort != "auto":
         return cost.effort
-    scales, evaders = Scales.among(model, state.evaders), len(state.evaders)
-    size = math.inf if scales.loose else model.spacing_for(evaders) or math.inf
-    finest = min(scales.reach, size, target.depth or math.inf)
-    share = min(1.0, 5 * len(state.drivers) / evaders) if scales.loose else 1.0
-    return _EFFORT * share * cost.herd * (finest / _driver_speed(scales, limits, horizon.tau)) ** 2
+    finest = min(scales.reach, scales.radius or math.inf, problem.target.depth or math.inf)
+    share = min(1.0, 5 * len(state.drivers) / len(state.evaders)) if scales.loose else 1.0
+    speed = _driver_speed(scales, problem.limits, problem.horizon.tau)
+    return _EFFORT * share * cost.herd * (finest / speed) ** 2
 
 
 def _driver_speed(scales: Scales, limits: Limits, tau: float) -> float:
-    return limits.max_speed or 3 * scales.reach * (scales.stir or 1 / tau)
+    return limits.max_speed or 3 * scales.reach * (scales.push_rate or 1 / tau)
 
 
-def _time_needed(
-    state: State, target: Target, model: Model, scales: Scales, speed: float, walk: float | None
-) -> float:
+def _time_needed(problem: "Problem", speed: float) -> float:
+    state, scales, walk = problem.state, problem.scales, problem.limits.max_herd_speed
     if not scales.push:
         return 0.0
-    misses = target.distances(state.evaders[None], np.array([state.time]))[0]
+    misses = problem.target.distances(state.evaders[None], np.array([state.time]))[0]
     farthest, way = state.evaders[misses.argmax()], max(float(misses.max()), scales.reach)
     approach = float(np.linalg.norm(state.drivers - farthest, axis=1).min()) + 3 * scales.reach
     cruising = way * max(scales.drag / scales.push, 1 / speed, 1 / (walk or math.inf))
-    return approach / speed + cruising + 2 * math.sqrt(model.inertia * way / scales.push)
+    return approach / speed + cruising + 2 * math.sqrt(problem.model.inertia * way / scales.push)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from herd_solver.problem.problem import Problem
+from herd_solver.problem.scales import sample
 from herd_solver.problem.warnings import Notice
 
 _WIDE, _TINY = 6.0, 0.01
@@ -12,7 +13,7 @@ _WIDE, _TINY = 6.0, 0.01
 def scale_warnings(problem: Problem) -> list[Notice]:
     """The problem is in a plane."""
     state, model, reach = problem.state, problem.model, problem.scales.reach
-    x = state.evaders[:: max(1, len(state.evaders) // 200)]
+    x = state.evaders[sample(len(state.evaders))]
     everyone = np.vstack([x, state.drivers, problem.target.at(state.time)])
     extent, far_out = np.ptp(everyone, axis=0)[:2].max(), np.abs(everyone[0, :2]).max()
     in_range = (np.abs(everyone[0, :2]) <= [180, 90]).all() or (

@@ -82,14 +82,12 @@ class Problem:
     @cached_property
     def timing(self) -> Timing:
         """`horizon`, with a number for each "auto"."""
-        p = self.flat
-        return automatic.timing(p.horizon, p.cost, p.state, p.target, p.model, p.limits)
+        return automatic.timing(self.flat)
 
     @cached_property
     def effort(self) -> float:
         """`cost.effort` as a number."""
-        p = self.flat
-        return automatic.effort(p.cost, p.horizon, p.state, p.target, p.model, p.limits)
+        return automatic.effort(self.flat)
 
     @cached_property
     def scales(self) -> Scales:

@@ -11,14 +11,22 @@ from herd_solver.problem.model import Model
 STANDOFF = 0.75
 """From where a driver pushes well, in reaches."""
 
-_FADED = 1.8
+FADED = 1.8
 """At this many of its ranges, the paper's repulsion is down to a sixth of its peak."""
 
-_COMPANY, _SAMPLE = 4, 128
-"""The others that one push moves along with an evader of a flock; and how many are looked at."""
+ALL_TO_ALL = 128
+"""Up to this many evaders, work on every pair of them is cheap."""
+
+_COMPANY = 4
+"""The others that one push moves along with an evader of a flock."""
 
 _STRAYING = 0.2
 """In reaches: how far an evader may wander in the time of a push, for a flock to last."""
+
+
+def sample(count: int) -> slice:
+    """Of a herd: so few evaders that every pair of them can be looked at."""
+    return slice(None, None, -(-count // ALL_TO_ALL))
 
 
 @dataclass(frozen=True)
@@ -29,7 +37,7 @@ class Scales:
     """The acceleration that one driver gives from its standoff."""
     drag: float
     """Under that push."""
-    stir: float
+    push_rate: float
     """The inverse of the time in which that push moves an evader out of reach."""
     rate: float
     """The inverse of the shortest time that a planner has to resolve."""
@@ -38,6 +46,13 @@ class Scales:
     wander: float
     rounded_up: bool = False
     """Whether they hold together only as far as drivers see to it."""
+    radius: float = 0.0
+    """Of the herd at rest, and 0 if it is loose or a single evader."""
+
+    @property
+    def stir(self) -> float:
+        """Another name for `push_rate`."""
+        return self.push_rate
 
     @classmethod
     def of(cls, model: Model) -> "Scales":
@@ -49,24 +64,24 @@ class Scales:
         # Evaders feel only a fence's flank, where it is softer than on its line.
         fence = 0.4 * max((fence.repulsion for fence in model.fences or ()), default=0.0)
         if not model.implicit:
-            stir, damping = math.sqrt(model.repulsion), model.alignment + model.friction
-            rate = max(damping, math.sqrt(max(2 * model.cohesion, fence)), stir)
-            return cls(reach, push, drag, stir, rate, loose, model.wander)
-        stir = _rate(push / reach, model.inertia, drag)
-        rate = max(stir, _rate(2 * model.cohesion, model.inertia, drag + model.alignment))
+            push_rate, damping = math.sqrt(model.repulsion), model.alignment + model.friction
+            rate = max(damping, math.sqrt(max(2 * model.cohesion, fence)), push_rate)
+            return cls(reach, push, drag, push_rate, rate, loose, model.wander)
+        push_rate = _rate(push / reach, model.inertia, drag)
+        rate = max(push_rate, _rate(2 * model.cohesion, model.inertia, drag + model.alignment))
         rate = max(rate, _rate(fence, model.inertia, drag))
-        return cls(reach, push, drag, stir, rate, loose, model.wander, model.bunching > 0)
+        return cls(reach, push, drag, push_rate, rate, loose, model.wander, model.bunching > 0)
 
     @classmethod
     def among(cls, model: Model, evaders: Array) -> "Scales":
         """Evaders that stand close, and stay put, are driven as one even if nothing binds them."""
-        scales = cls.of(model)
-        if not (scales.loose and 0 < scales.wander < _STRAYING * scales.reach * scales.stir**0.5):
-            return scales
-        some = evaders[:: -(-len(evaders) // _SAMPLE)]
-        near = np.linalg.norm(some[:, None] - some, axis=-1) < _FADED * scales.reach
-        company = (np.median(near.sum(axis=1)) - 1) * len(evaders) / len(some)
-        return scales if company < _COMPANY else replace(scales, loose=False, rounded_up=True)
+        scales, count = cls.of(model), len(evaders)
+        if scales.loose and 0 < scales.wander < _STRAYING * scales.reach * scales.push_rate**0.5:
+            some = evaders[sample(count)]
+            near = np.linalg.norm(some[:, None] - some, axis=-1) < FADED * scales.reach
+            if (np.median(near.sum(axis=1)) - 1) * count / len(some) >= _COMPANY:
+                scales = replace(scales, loose=False, rounded_up=True)
+        return replace(scales, radius=model.spacing_for(count) * (count > 1 and not scales.loose))
 
 
 def _repulsion_at(model: Model, distance: float) -> float:
@@ -83,7 +98,7 @@ def _reach(model: Model) -> float:
     near = model.repulsion_range
     if not model.has_zone:
         return near
-    zone = ((model.flight_distance or 0.0) + 2 * model.edge) / _FADED
+    zone = ((model.flight_distance or 0.0) + 2 * model.edge) / FADED
     repelled, fleeing = _repulsion_at(model, STANDOFF * near), _flight_at(model, STANDOFF * zone)
     if zone > near:
         return zone if 4 * fleeing >= repelled else near

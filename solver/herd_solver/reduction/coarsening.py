@@ -11,23 +11,13 @@ from herd_solver.model.grid import Grid
 from herd_solver.problem.checks import Array
 from herd_solver.problem.scales import Scales
 
-_NODES, _NODES_IN_A_LOOP = 80, 48
-"""Steps of the planning grid. Fewer start to show in the cost, and more only slow IPOPT."""
-
 _LONGEST_STEP = 0.25
 """Half of the fastest force's time scale. A long horizon gets more nodes, not longer steps."""
 
 
-def planning_grid(problem: Discrete, path: Array | None = None) -> Grid:
-    """That of the final descent. A wandering flock's far future is not worth many steps.
-
-    A herd that has to be fetched has its race on it too: a plan that balances an evader in front of
-    a driver would drop it on any other grid.
-    """
-    if problem.scales.loose:
-        return coarse_grid(problem, _NODES)
-    nodes = _NODES_IN_A_LOOP if problem.replanned else _NODES
-    return coarse_grid(problem, _NODES // 2 if problem.scales.wander else nodes, path)
+def planning_grid(problem: Discrete, path: Array) -> Grid:
+    """That of the final descent from `path`. Evaders fetched singly keep the grid of their race."""
+    return coarse_grid(problem, problem.job.budget.nodes, None if problem.job.one_by_one else path)
 
 
 def coarse_grid(problem: Discrete, nodes: int, path: Array | None = None) -> Grid:
@@ -84,5 +74,7 @@ def _steadied(forces: Forces, scales: Scales, h: float) -> Forces:
 
 def _with_soft_edge(forces: Forces, scales: Scales, h: float) -> Forces:
     """With a flight zone whose edge no evader crosses within one step of `h`."""
-    zone = forces.zone._replace(edge=max(forces.zone.edge, 0.5 * h * scales.stir * scales.reach))
+    zone = forces.zone._replace(
+        edge=max(forces.zone.edge, 0.5 * h * scales.push_rate * scales.reach)
+    )
     return forces._replace(zone=zone, flight=forces.flight._replace(zone=zone))

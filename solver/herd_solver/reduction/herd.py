@@ -16,7 +16,7 @@ def on_fewer_evaders(problem: Discrete, most: int) -> Discrete:
     follows single evaders, those far from the target and near a driver, and leaves the rest out.
     """
     herd = problem.herd
-    if len(herd) <= most or not problem.scales.loose:
+    if len(herd) <= most or not problem.job.one_by_one:
         return replace(problem, herd=representatives(herd, most))
     walk = np.full(len(herd), np.inf)
     for driver in problem.drivers:

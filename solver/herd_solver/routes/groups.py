@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from herd_solver.forces.sight import Sight
 from herd_solver.problem.checks import Array
 from herd_solver.routes.band import lengths_along
 from herd_solver.routes.ways import Ways
@@ -34,7 +33,7 @@ class Group:
         share, velocity = float(shares.sum()), np.average(v, axis=0, weights=shares)
         start = _middle(ways, x, shares)
         width = 1.3 * float(np.quantile(np.linalg.norm(x - start, axis=1), 0.8))
-        width = max(width, ways.girth * (1.0 if ways.problem.scales.loose else math.sqrt(share)))
+        width = max(width, ways.girth * (1.0 if ways.problem.job.one_by_one else math.sqrt(share)))
         corners = ways.for_herd(start, goal, width)
         barred = _SHUT if corners is None else None
         corners = np.array([start, goal]) if corners is None else corners
@@ -62,10 +61,10 @@ class Group:
 def labelled(ways: Ways, x: Array, weights: Array) -> NDArray[np.int64]:
     """Each evader's group. Those who cannot see the others have to find their own way."""
     problem, labels = ways.problem, np.full(len(x), -1, np.int64)
-    loose, forces = problem.scales.loose, problem.forces
+    loose = problem.job.one_by_one
     farthest = (3 if loose else 8) * max(problem.reach, ways.girth)
-    if problem.scales.wander and not (loose or problem.scales.rounded_up):
-        farthest = Sight.across(x, forces.cohesion.spacing2).falloff ** -0.5
+    if problem.job.splits_in_the_open:
+        farthest = problem.forces.within_sight(x).sight.falloff ** -0.5
     elif ways.for_evaders is None:
         return labels + 1
     for label in range(_MOST_LOOSE_GROUPS if loose else _MOST_GROUPS):

@@ -29,7 +29,7 @@ class Pace:
     def of(cls, problem: Discrete) -> "Pace":
         scales, inertia = problem.scales, max(problem.forces.response.inertia, 1e-6)
         terminal = scales.push / scales.drag if scales.drag else math.inf
-        natural = 3 * scales.reach * scales.stir
+        natural = 3 * scales.reach * scales.push_rate
         driver = min(
             problem.max_speed,
             3 * natural,

@@ -34,10 +34,8 @@ def arrived(asked: Problem) -> bool:
 
 def _size(asked: Problem) -> float:
     """Of the herd at rest."""
-    count, reach = len(asked.state.evaders), asked.scales.reach
-    if asked.scales.loose or count == 1:
-        return reach / 4
-    return max(asked.model.spacing_for(count), reach / 10)
+    radius, reach = asked.scales.radius, asked.scales.reach
+    return max(radius, reach / 10) if radius else reach / 4
 
 
 def progress(

@@ -17,14 +17,13 @@ from herd_solver.horizon.discrete import Discrete
 from herd_solver.horizon.references import References
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
+from herd_solver.problem.scales import sample
 from herd_solver.problem.warnings import Notice
 from herd_solver.routes.band import lengths_along, points_along
 from herd_solver.routes.groups import Group, fetched, labelled
 from herd_solver.routes.pace import Pace
 from herd_solver.routes.ways import Ways
 from herd_solver.shaping.terminal import tracking_references, with_terminal_weight
-
-_MOST_MEMBERS, _PROBES = 128, 40
 
 _DETOUR, _TURN = 1.25, math.cos(math.radians(60))
 """A way within this detour and turn of the straight one is found by aiming at the target."""
@@ -60,16 +59,16 @@ def route(
         return Route(problem, warnings=[_unreachable(why)])
     if goal is None or not (problem.scales.push and problem.weights.herd):
         return Route(problem)
-    pace, members = Pace.of(problem), slice(None, None, -(-len(herd) // _MOST_MEMBERS))
+    pace, members = Pace.of(problem), sample(len(herd))
     x, v, shares = herd.x[members], herd.v[members], herd.weights[members]
     labels, shares = labelled(ways, x, shares), shares / shares.sum()
     owns = (labels == label for label in range(labels.max() + 1))
     groups = [Group.of(ways, goal, x[own], v[own], shares[own]) for own in owns]
 
     main, units = max(groups, key=lambda group: group.share), problem.units
-    if split := len(groups) > 1 and not (problem.scales.loose or asked.timing.open_loop):
+    if split := len(groups) > 1 and problem.job.fetches_groups:
         main = fetched(groups, None if fetching is None else units.position(fetching))
-    problem = _led(ways, pace, groups, main, (x, labels), asked.timing.open_loop)
+    problem = _led(ways, pace, groups, main, (x, labels))
     if endless:
         problem = with_terminal_weight(problem)
 
@@ -77,12 +76,12 @@ def route(
     misses = np.sqrt(problem.region.costs(x, goal)) + detours
     parts = labels * split  # A stray's progress counts as much as the flock's.
     remaining = np.sqrt(np.bincount(parts, shares * misses**2) / np.bincount(parts, shares)).sum()
-    ahead = np.linspace(min(main.width / 2, main.length), main.length, _PROBES)
+    ahead = np.linspace(min(main.width / 2, main.length), main.length)
     gap = float(problem.in_herds_way.room(points_along(main.beads, ahead)).min())
     shown = units.origin + units.length * (main.beads if problem.references else main.corners)
     stats = {"points": shown, "length": units.length * main.length}
     stats |= {"groups": len(groups), "led": problem.led}
-    fetching, along_walls = shown[0] if split else None, split or gap < ways.at_rest
+    fetching, along_walls = shown[0] if split else None, split or gap < problem.scales.radius
     found = Route(problem, float(remaining), stats, [], gap - main.width, fetching, along_walls)
     barred = [_unreachable(group.barred) for group in groups if group.barred]
     return replace(found, remaining=None, warnings=barred) if barred else found
@@ -94,16 +93,13 @@ def _led(
     groups: list[Group],
     main: Group,
     members: tuple[Array, NDArray[np.int64]],
-    open_loop: bool,
 ) -> Discrete:
     """The problem with references, if anything calls for them."""
-    problem = ways.problem
-    scales = problem.scales
-    split = len(groups) > 1 and not (scales.loose or open_loop)
-    # No far prediction of a herd that wanders is a guide, so it is kept to the middle of its way.
-    kept = scales.wander and not scales.loose and ways.hems_in(main.beads, main.width)
+    problem, job = ways.problem, ways.problem.job
+    split = len(groups) > 1 and job.fetches_groups
+    kept = job.keeps_to_the_route and ways.hems_in(main.beads, main.width)
     far = pace.may_overrun(problem, main.length)
-    throughout = not open_loop and (split or kept or far or main.waits)
+    throughout = not job.open_loop and (split or kept or far or main.waits)
     approaches = [ways.for_driver(y, _post(problem, main.corners)) for y in problem.drivers]
     bent = any(group.length > 1.001 * group.straight for group in groups)
     if not (throughout or bent or any(map(len, approaches))):
@@ -114,7 +110,7 @@ def _led(
         if split and group is not main:
             paths[:, place] = group.corners[0]
     winding = not all(map(_is_direct, groups))
-    needed = bool(throughout or (winding and not open_loop))
+    needed = bool(throughout or (winding and not job.open_loop))
     references = References(paths, *members, approaches, groups.index(main) if split else None)
     problem = replace(problem, references=references)
     duration = math.inf if throughout else duration
@@ -165,7 +161,7 @@ def _references(
         delay = 1.3 * max(walk - problem.reach, 0.0) / pace.driver
         lead = max(group.width, 0.4 * problem.reach)  # To a farther point it would cut corners.
         times, points = pace.schedule(way, group.velocity, delay, lead)
-        if problem.scales.loose:  # Each waits for its turn, and so does its reference.
+        if problem.job.one_by_one:  # Each waits for its turn, and so does its reference.
             times = times + problem.grid.times[-1] / 2
             points = points_along(way, lengths_along(way) + 3 * problem.reach)
         paths.append([np.interp(problem.grid.times, times, axis) for axis in points.T])

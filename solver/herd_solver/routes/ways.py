@@ -53,15 +53,9 @@ class Ways:
         return cls(problem, margin, hazards, *grounds)
 
     @property
-    def at_rest(self) -> float:
-        """The herd's radius, and 0 if it does not hold together."""
-        flock = self.problem.herd.population > 1 and not self.problem.scales.loose
-        return math.sqrt(self.problem.forces.cohesion.spacing2) * flock
-
-    @property
     def girth(self) -> float:
-        """That, or the least that its drivers need to steer it."""
-        return max(self.at_rest, 0.3 * self.problem.reach)
+        """The herd's radius at rest, or the least that its drivers need to steer it."""
+        return max(self.problem.scales.radius, 0.3 * self.problem.reach)
 
     def in_sight(self, start: Array, ends: Array) -> NDArray[np.bool_]:
         """For evaders."""
@@ -115,9 +109,9 @@ class Ways:
     def passable(self, beads: Array, width: float) -> Array | None:
         """The part well before a gap that would squeeze the herd into a hazard, if there is one."""
         problem, along, berth = self.problem, lengths_along(beads), self.berth(width)
-        if not self.at_rest or not self.hazards.obstacles:
+        if not problem.scales.radius or not self.hazards.obstacles:
             return None
-        least = _SQUEEZED * min(self.at_rest, width)
+        least = _SQUEEZED * min(problem.scales.radius, width)
         narrow = (self.hazards.room(beads) < least) & (berth < along) & (along < along[-1] - berth)
         if not narrow.any():
             return None

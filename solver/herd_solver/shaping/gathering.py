@@ -23,7 +23,7 @@ def gathering(problem: Discrete) -> Discrete:
     farther = centre + strayed * away / np.linalg.norm(away)
     here, there = problem.region.costs(np.array([centre, farther]), target)
     loss = problem.weights.herd * max(float(there - here), 0.0)
-    home = float(np.linalg.norm(herd.x - target, axis=1).max()) / (scales.stir * scales.reach)
+    home = float(np.linalg.norm(herd.x - target, axis=1).max()) / (scales.push_rate * scales.reach)
     changes = {"spread": loss / strayed, "calm": loss, "calm_until": home + 1e-9}
     alarming = problem.forces.bunching._replace(on=True)  # Else no alarm would be worked out.
     forces = problem.forces._replace(bunching=alarming)

@@ -1,4 +1,4 @@
-"""A terminal cost that draws drivers towards a herd which is out of their reach."""
+"""A terminal cost that draws drivers towards evaders that are out of their reach."""
 
 from dataclasses import replace
 
@@ -11,6 +11,15 @@ from herd_solver.problem.checks import Array
 
 _RENDEZVOUS_SHARE = 0.01
 """The most that drivers who cannot reach the herd may add to the cost, to get near it."""
+
+_RESOLVE = 20.0
+"""How many times its effort a driver is charged for not ending where its guess does."""
+
+
+def holding_course(problem: Discrete) -> Discrete:
+    """A driver on its way to a far evader must not save itself the effort by stopping short."""
+    weight = _RESOLVE * problem.weights.effort / problem.grid.times[-1]
+    return replace(problem, weights=problem.weights._replace(rendezvous=weight))
 
 
 def with_rendezvous(

@@ -10,13 +10,12 @@ from herd_solver.shaping.stragglers import weighting_stragglers
 
 def shaped_for_the_loop(problem: Discrete, target: Target, tau: float) -> Discrete:
     """The same problem, if its target is a point and its herd does not wander."""
-    scales = problem.scales
     if problem.region.depth:
         problem = aiming_inside(problem, target)
-    if scales.wander:
+    if problem.job.blur:
         problem = blurred(problem, tau)
-    if scales.wander and scales.stir and scales.rounded_up:
+    if problem.job.gathering:
         problem = gathering(problem)
-    if (target.region or scales.wander) and not scales.loose:
+    if problem.job.stragglers:
         problem = weighting_stragglers(problem)
     return problem

@@ -21,7 +21,7 @@ from herd_solver.transcription.nlp import Part, SparseNLP
 from herd_solver.transcription.pyomo_model import variables
 from herd_solver.transcription.screening import screen
 from herd_solver.transcription.steps import Steps
-from herd_solver.transcription.tracking import Misses, Scatter, Tracking
+from herd_solver.transcription.tracking import costs
 
 
 class Transcription(NamedTuple):
@@ -74,11 +74,9 @@ def transcribe(
     limits = [Inequalities(rows) for rows in kinds if not rows.soft_within]
     contacts = [Contacts(problem, layout)] if problem.forces.has_walls else []
     alarms = [Alarms(problem, layout), Means(problem, layout)] if problem.forces.has_alarm else []
-    costs: list[Part] = [Tracking(problem, layout)]
-    costs += [Misses(problem, layout)] if problem.region.depth else []
-    costs += [Scatter(problem, layout)] if problem.weights.spread else []
-    costs += [Priced(rows) for rows in kinds if rows.soft_within and len(rows.lower)]
-    parts: list[Part] = [steps, *alarms, *contacts, *costs, *limits]
+    prices = [Priced(rows) for rows in kinds if rows.soft_within and len(rows.lower)]
+    terms = *costs(problem, layout, objective.herd_cost), *prices
+    parts: list[Part] = [steps, *alarms, *contacts, *terms, *limits]
     broken: list[str] = []
     if rules is None:
         nlp = SparseNLP(parts, start, layout.constants)

@@ -6,16 +6,27 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from herd_solver.compiled.arrays import from_packs
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.horizon.layout import Layout
+from herd_solver.objective.herd_cost import HerdCost
 from herd_solver.problem.checks import Array
 from herd_solver.transcription.nlp import Block, Part
+
+
+def costs(problem: Discrete, layout: Layout, cost: HerdCost) -> list[Part]:
+    """The same terms as the adjoint methods' `cost`, and the drivers' own."""
+    stakes = from_packs(cost.emphasis, len(problem.herd))[:, 0] * problem.herd.weights
+    on_miss = np.outer(cost.on_miss, stakes)
+    parts: list[Part] = [Tracking(problem, layout, on_miss)]
+    parts += [Misses(problem, layout, on_miss)] if problem.region.depth else []
+    return parts + ([Scatter(layout, cost, stakes)] if problem.weights.spread else [])
 
 
 class Tracking(Part):
     """Σ weight · (z − reference)² over the extended vector: all but the misses of a region."""
 
-    def __init__(self, problem: Discrete, layout: Layout) -> None:
+    def __init__(self, problem: Discrete, layout: Layout, on_miss: Array) -> None:
         grid, weights, drivers = problem.grid, problem.weights, len(problem.drivers)
         targets = problem.targets[grid.nodes[:-1], None]
         terms: list[tuple[ArrayLike, ...]] = [
@@ -24,9 +35,7 @@ class Tracking(Part):
             (layout.y[-1], weights.rendezvous / drivers, problem.rendezvous),
         ]
         if not problem.region.depth:
-            terms.append(
-                (layout.x[:-1], _on_evaders(problem, 0)[..., None], problem.aims(problem.led)[:-1])
-            )
+            terms.append((layout.x[:-1], on_miss[..., None], problem.aims(problem.led)[:-1]))
         flat = ([part.reshape(-1) for part in np.broadcast_arrays(*term)] for term in terms)
         self._columns, self._weights, self._references = map(
             np.concatenate, zip(*flat, strict=True)
@@ -45,8 +54,8 @@ class Tracking(Part):
 class Misses(Part):
     """The evaders' cost, where the target is a region."""
 
-    def __init__(self, problem: Discrete, layout: Layout) -> None:
-        self._region, self._weights = problem.region, _on_evaders(problem, 0).reshape(-1)
+    def __init__(self, problem: Discrete, layout: Layout, on_miss: Array) -> None:
+        self._region, self._weights = problem.region, on_miss.reshape(-1)
         self._x = layout.x[:-1].reshape(len(self._weights), -1)
 
     def objective(self, z: Array) -> float:
@@ -63,9 +72,10 @@ class Misses(Part):
 class Scatter(Part):
     """The cost of the evaders' distance from their centre, and of their calm."""
 
-    def __init__(self, problem: Discrete, layout: Layout) -> None:
-        self._core, self._alarm = problem.core, layout.alarm
-        self._on_spread, self._on_calm = _on_evaders(problem, 1), _on_evaders(problem, 2)
+    def __init__(self, layout: Layout, cost: HerdCost, stakes: Array) -> None:
+        self._core, self._alarm = cost.core, layout.alarm
+        self._on_spread = np.outer(cost.on_spread, stakes)
+        self._on_calm = np.outer(cost.on_calm, stakes)
         self._x = layout.x[:-1]
         self._centre = np.broadcast_to(layout.mean[:, :1], self._x.shape)
 
@@ -90,7 +100,3 @@ class Scatter(Part):
         r = z[self._x] - z[self._centre]
         spread = np.sqrt((r * r).sum(axis=-1, keepdims=True) + self._core**2)
         return r / spread, spread
-
-
-def _on_evaders(problem: Discrete, term: int) -> Array:
-    return np.outer(problem.herd_weights[term], problem.emphasis * problem.herd.weights)
