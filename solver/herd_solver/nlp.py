@@ -87,13 +87,11 @@ def solve_model(model: Any, **options: Any) -> IpoptResult:
 
 def _polished(problem: Discrete, path: Array) -> SparseNLP | None:
     """Near-collisions in the batches make Newton's steps crawl until the last half per cent."""
-    seed, cost = (
-        InitialGuess(problem, Objective.of(problem), path),
-        Objective.of(problem, penalised=False),
-    )
-    better = polished(seed, Clock()).path
+    guess = InitialGuess(problem, Objective.of(problem), path)
+    cost = Objective.of(problem, penalised=False)
+    better = polished(guess, Clock()).path
     near = cost.value(better) >= (1 - NOISE) * cost.value(path)
-    return transcribe(problem, better, seed.objective).nlp if near else None
+    return transcribe(problem, better, guess.objective).nlp if near else None
 
 
 def _as_given(

@@ -20,8 +20,8 @@ from herd_solver import (
     State,
     solve,
 )
+from herd_solver.estimation.actuation import Actuation
 from herd_solver.estimation.estimate import estimate
-from herd_solver.estimation.following import Following
 from herd_solver.estimation.lifecycle import CARRIED
 from tests.support.problems import seeds
 
@@ -150,7 +150,7 @@ def test_times_that_make_no_sense_are_refused(times, memory, says):
 
 @given(seeds, st.sampled_from([0, 0.2, 0.7]), st.sampled_from([0, 1.2]))
 def test_a_drivers_lag_and_drift_are_found(seed, lag, wind):
-    random, following, v = np.random.default_rng(seed), Following.first(np.zeros((1, 2))), 0.0
+    random, following, v = np.random.default_rng(seed), Actuation.first(np.zeros((1, 2))), 0.0
     for order in random.uniform(-4, 4, (8, 1, 2)):
         move = 0.0
         for _ in range(200):

@@ -9,7 +9,7 @@ import numpy as np
 from herd_client.robot.barrier import barred
 from herd_client.robot.orders import STEP
 from herd_solver import Control, Limits, Problem
-from herd_solver.estimation.following import Following
+from herd_solver.estimation.actuation import Actuation
 from herd_solver.estimation.memory import Memory, UnusableMemoryError
 from herd_solver.problem.checks import Array
 
@@ -44,7 +44,7 @@ class Servo:
     def __init__(self, drivers: int, dimension: int) -> None:
         self.orders = np.zeros((drivers, dimension))
         """The last that were given."""
-        self._following, self._moving = Following.first(self.orders), self.orders
+        self._actuation, self._moving = Actuation.first(self.orders), self.orders
         self._drift = 0 * self.orders
         self._herd = self.orders[:0], self.orders[:0], 0.0
         self._ticks: deque[_Tick] = deque(maxlen=_TICKS)
@@ -94,8 +94,8 @@ class Servo:
         """To the velocities `wanted`, and to the places `reference` if there are any."""
         scales = problem.horizon.tau, problem.scales.reach
         self._learn(problem)
-        lags, drift = self._following.lag(*scales), self._following.drift(*scales)
-        alive = ~self._following.dead[:, None]
+        lags, drift = self._actuation.lag(*scales), self._actuation.drift(*scales)
+        alive = ~self._actuation.dead[:, None]
         elapsed = now - self._ticks[-1].time if self._ticks else 0.0
         share = -np.expm1(-elapsed / np.maximum(lags, 1e-9))[:, None]
         moving = alive * (self._moving + share * (self.orders + drift - self._moving))
@@ -163,7 +163,7 @@ class Servo:
             given = [self._ticks[max(n - 1, 0)].orders for n in ticks]
             orders, moves = Control(then, times[1] - then, given), places - flat(problem, before)
             scales = problem.horizon.tau, problem.scales.reach
-            self._following = self._following.after(orders, moves, *scales, _KEPT)
+            self._actuation = self._actuation.after(orders, moves, *scales, _KEPT)
         self._since = time, globe.curved(places) if globe else places
 
 

@@ -3,16 +3,18 @@
 from io import BytesIO
 from itertools import permutations
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.animation import FuncAnimation, PillowWriter
 from matplotlib.figure import Figure
 
 from herd_client.lettering import legible
-from herd_client.simulation.loop import Run
 from herd_client.simulation.scene import EVADER, TARGET, Scene, driver_colour
 from herd_solver import Problem
+
+if TYPE_CHECKING:
+    from herd_client.simulation.loop import Run
 
 _FRAMES = 80
 
@@ -24,7 +26,7 @@ class _Picture(Figure):
         return content.getvalue()
 
 
-def picture(run: Run) -> Figure:
+def picture(run: "Run") -> Figure:
     """The paths, and beside them the distance to the target and the drivers' speeds."""
     problem, trajectory = run.scenario.problem.flat, run.trajectory
     figure = _Picture(figsize=(11, 5.6), dpi=120, layout="constrained")
@@ -59,7 +61,7 @@ def picture(run: Run) -> Figure:
     return figure
 
 
-def save_animation(run: Run, path: Path) -> None:
+def save_animation(run: "Run", path: Path) -> None:
     """A GIF of the run."""
     save_race({run.scenario.name: run}, path)
 

@@ -176,7 +176,7 @@ def anywhere(typing: Any, mask: Any) -> Any:
 
 
 @primitive
-def spread(typing: Any, value: Any, like: Any) -> Any:
+def broadcast(typing: Any, value: Any, like: Any) -> Any:
     """`value`, broadcast against the shape of `like`."""
     return pack_type(*shape(value, like))(value, like), _elementwise(lambda builder, a, b: a)
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from herd_solver.estimation import corrections, crowd, filtering, mismatch, sensor
+from herd_solver.estimation.actuation import Actuation
 from herd_solver.estimation.detections import of_drivers
 from herd_solver.estimation.fleet import Fleet
-from herd_solver.estimation.following import Following
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.estimation.lifecycle import initiated
 from herd_solver.estimation.memory import (
@@ -133,8 +133,8 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
     centre = np.zeros(0)
     if len(state.evaders) > crowd.MOST_FOLLOWED:
         tracks, ids, centre = tracks[sample(len(tracks))], None, state.evaders.mean(axis=0)
-    following, last_orders = _following(problem, memory)
-    fleet = Fleet.of(planned, following, last_orders)
+    actuation, last_orders = _actuation(problem, memory)
+    fleet = Fleet.of(planned, actuation, last_orders)
     made_for = _fingerprint(problem.model)
     memory = Memory(
         state.time,
@@ -148,7 +148,7 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
         1.0,
         progress,
         fetching,
-        following,
+        actuation,
     )
     blind = not (state.has_velocities or filter_state.steps)
     expected = problem.model.wander * math.sqrt(timing.tau)
@@ -164,7 +164,7 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
     )
 
 
-def _following(problem: Problem, memory: Memory | None) -> tuple[Following, Array | None]:
+def _actuation(problem: Problem, memory: Memory | None) -> tuple[Actuation, Array | None]:
     """With the drivers' last orders, if those are known up to now."""
     state, moving = problem.state, problem.state.driver_velocities
     if memory is not None:
@@ -173,8 +173,8 @@ def _following(problem: Problem, memory: Memory | None) -> tuple[Following, Arra
             steps = math.ceil(told.steps_until(elapsed))
             told, moves = told.window(0.0, steps, elapsed / steps), state.drivers - memory.drivers
             scales = problem.timing.tau, problem.scales.reach
-            return memory.following.after(told, moves, *scales, _KEPT), told.velocities[-1]
-    return Following.first(0 * state.drivers if moving is None else moving), None
+            return memory.actuation.after(told, moves, *scales, _KEPT), told.velocities[-1]
+    return Actuation.first(0 * state.drivers if moving is None else moving), None
 
 
 def _on_the_plane(memory: Memory, globe: Globe | None) -> Memory:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from herd_solver.estimation.following import Following
+from herd_solver.estimation.actuation import Actuation
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
 from herd_solver.problem.problem import Problem
@@ -36,15 +36,15 @@ class Fleet:
     warnings: list[Notice]
 
     @classmethod
-    def of(cls, problem: Problem, following: Following, last_orders: Array | None) -> "Fleet":
+    def of(cls, problem: Problem, actuation: Actuation, last_orders: Array | None) -> "Fleet":
         state, limits, model = problem.state, problem.limits, problem.model
         scales = tau, reach = problem.timing.tau, problem.scales.reach
         speed = limits.max_speed or reach / tau
-        lag, drift = following.lag(*scales), following.drift(*scales)
-        scatter = following.scatter(*scales)
-        warnings = _warnings(lag, drift, scatter, following.dead, tau, speed)
+        lag, drift = actuation.lag(*scales), actuation.drift(*scales)
+        scatter = actuation.scatter(*scales)
+        warnings = _warnings(lag, drift, scatter, actuation.dead, tau, speed)
         # If none moves, they are more likely switched off than dead, and need a plan to start by.
-        alive = ~following.dead | following.dead.all()
+        alive = ~actuation.dead | actuation.dead.all()
         margin = (_CORNERING * lag * speed + tau * scatter)[alive].max()
         margin = min(float(margin), reach / 3) * (margin > _NOTABLE * reach / 2)
         if last_orders is None or (alive.all() and not lag.any() and not drift.any()):
@@ -52,7 +52,7 @@ class Fleet:
 
         sizes = np.linalg.norm(drift, axis=1, keepdims=True)
         drift = drift * np.minimum(_STRONGEST * speed / (sizes + 1e-300), 1.0)
-        places = state.drivers + lag[:, None] * following.velocity(*scales)
+        places = state.drivers + lag[:, None] * actuation.velocity(*scales)
         moving = (last_orders + drift)[alive]
         state = replace(state, drivers=places[alive], driver_velocities=moving)
         wrecks = places[~alive & bool(limits.separation)]

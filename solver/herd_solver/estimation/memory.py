@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from herd_solver.estimation.following import LAGS, Following
+from herd_solver.estimation.actuation import LAGS, Actuation
 from herd_solver.problem.checks import Array, ProblemError
 
 VERSION = 2
@@ -104,7 +104,7 @@ class Memory:
     """See `routes/progress.py`."""
     fetching: Array
     """Where the group is that the drivers have gone for, if the herd is split. Otherwise empty."""
-    following: Following
+    actuation: Actuation
     on_globe: bool = False
     """Whether its places are longitudes and latitudes."""
 
@@ -170,8 +170,8 @@ def _from_version_1(raw: dict[str, Any]) -> dict[str, Any]:
     count, filter_state["faults"] = len(tracks["x"]), [0, 0]
     tracks |= {name: np.full(count, 3 if filter_state["steps"] else 1) for name in ("hits", "age")}
     tracks |= {"confirmed": np.ones(count), "fix": tracks["x"], "fixed_at": [raw["time"]] * count}
-    following = Following.first(0 * np.array(raw["drivers"], np.float64))
-    return raw | {"fetching": [], "following": vars(following)}
+    actuation = Actuation.first(0 * np.array(raw["drivers"], np.float64))
+    return raw | {"fetching": [], "actuation": vars(actuation)}
 
 
 def _checked(raw: dict[str, Any]) -> Memory:
@@ -213,7 +213,7 @@ def _checked(raw: dict[str, Any]) -> Memory:
         float(array(raw["orders_dt"])),
         array(raw["progress"], (2 + d) * bool(raw["progress"])),
         array(raw["fetching"], d * bool(raw["fetching"])),
-        parts(Following, raw["following"], (m, lags, d), (m, lags, d), (m, lags), (m,), (m,)),
+        parts(Actuation, raw["actuation"], (m, lags, d), (m, lags, d), (m, lags), (m,), (m,)),
         bool(raw["on_globe"]),
     )
 

@@ -6,7 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from herd_solver.compiled.jit import inline
-from herd_solver.compiled.packs import Law, Pack, decay, dot, maximum, minimum, spread, unit, where
+from herd_solver.compiled.packs import (
+    Law,
+    Pack,
+    broadcast,
+    decay,
+    dot,
+    maximum,
+    minimum,
+    unit,
+    where,
+)
 from herd_solver.forces.setting import Setting
 from herd_solver.problem.checks import Array
 
@@ -32,7 +42,7 @@ class Fences(NamedTuple):
 @inline
 def from_fence(fences: Fences, fence: int, x: Pack) -> tuple[Pack, Pack]:
     """r, and the direction in which x can move without changing it, or 0 beyond a post."""
-    r, free, least = spread(0.0, x), spread(0.0, x), spread(np.inf, dot(x, x))
+    r, free, least = broadcast(0.0, x), broadcast(0.0, x), broadcast(np.inf, dot(x, x))
     for rail in range(fences.first_rail[fence], fences.first_rail[fence + 1]):
         row, east, north = fences.rails[rail], unit(x, 0), unit(x, 1)
         offset, tangent = x - row[0] * east - row[1] * north, row[2] * east + row[3] * north

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from herd_solver.compiled.jit import inline
-from herd_solver.compiled.packs import Law, Pack, spread
+from herd_solver.compiled.packs import Law, Pack, broadcast
 from herd_solver.forces.setting import Setting
 
 
@@ -19,4 +19,4 @@ class Following(NamedTuple):
 
 @inline
 def following(term: Following, s: Pack) -> Law:
-    return spread(term.strength, s), spread(0.0, s), spread(0.0, s)
+    return broadcast(term.strength, s), broadcast(0.0, s), broadcast(0.0, s)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import Law, Pack, decay, exists
-from herd_solver.forces.own import OwnLaw, own
 from herd_solver.forces.setting import Setting
+from herd_solver.forces.user_laws import UserLaw, user_law
 
 
 class Repulsion(NamedTuple):
@@ -14,20 +14,20 @@ class Repulsion(NamedTuple):
     """One driver's share."""
     falloff: float
     """1 / repulsion_range²."""
-    own: OwnLaw
+    user: UserLaw
 
     @classmethod
     def of(cls, setting: Setting) -> "Repulsion":
         model, units = setting.model, setting.units
         gain, falloff = units.time**2 / setting.drivers, (units.length / model.repulsion_range) ** 2
         on = bool(model.repulsion or model.laws.f)
-        return cls(on, model.repulsion * gain, falloff, OwnLaw.of(setting, "f", gain))
+        return cls(on, model.repulsion * gain, falloff, UserLaw.of(setting, "f", gain))
 
 
 @inline
 def repulsion(term: Repulsion, s: Pack) -> Law:
     """f = repulsion · exp(−s / range²)."""
-    if exists(term.own.address):
-        return own(term.own, s)
+    if exists(term.user.address):
+        return user_law(term.user, s)
     f = term.strength * decay(term.falloff * s)
     return f, -term.falloff * f, term.falloff * term.falloff * f

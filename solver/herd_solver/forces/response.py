@@ -10,7 +10,7 @@ takes λ v at the step's end, which is stable however small the inertia, and kee
 from typing import NamedTuple
 
 from herd_solver.compiled.jit import inline
-from herd_solver.compiled.packs import Law, Pack, spread, sqrt
+from herd_solver.compiled.packs import Law, Pack, broadcast, sqrt
 from herd_solver.forces.setting import Setting
 
 
@@ -33,7 +33,7 @@ class Response(NamedTuple):
 @inline
 def respond(response: Response, h: float, urge: Pack) -> tuple[Law, Law]:
     """`keep` and `gain`, as laws of `urge` = |F|²."""
-    zero, inertia = spread(0.0, urge), max(response.inertia, h * response.steadying)
+    zero, inertia = broadcast(0.0, urge), max(response.inertia, h * response.steadying)
     if not response.implicit:
         return (zero + (1.0 - h * response.friction), zero, zero), (zero + h, zero, zero)
     drag = sqrt(response.slowness2 * urge + (response.friction**2 + 1e-40))

@@ -134,7 +134,7 @@ PAIRS = _sum(alignment), _sum(cohesion)
 ALARMED = _sum(following), _sum(bunching)
 """Likewise from the herd's mean, and multiplied by the evader's alarm."""
 
-OWN = _sum(cruising)
+THRUST = _sum(cruising)
 """Along the evader's own velocity, as a law of its squared speed."""
 
 pushing = _sum(repulsion, flight).law
@@ -142,5 +142,5 @@ pushing = _sum(repulsion, flight).law
 
 matching, pulling = (_within_sight(part.law) for part in PAIRS)
 alarmed_matching, alarmed_pulling = (part.law for part in ALARMED)
-propelling, propelled = OWN.law, OWN.acts
+propelling, propelled = THRUST.law, THRUST.acts
 paired, alarmed = (_either(a.acts, g.acts) for a, g in (PAIRS, ALARMED))

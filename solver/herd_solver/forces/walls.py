@@ -13,12 +13,12 @@ from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import (
     Pack,
     anywhere,
+    broadcast,
     dimension,
     dot,
     maximum,
     minimum,
     norm,
-    spread,
     unit,
     where,
 )
@@ -72,7 +72,7 @@ def deflected(
     length, (row, block), d = span[1], at, dimension(x)
     first = _nearest(walls, x, length * v, span)
     step = length * v - minimum(first[0], 0.0) * first[1]
-    second, moves = (0.0 * first[2], 0.0 * x, 0.0 * first[2], 0.0 * x), spread(1.0, first[0])
+    second, moves = (0.0 * first[2], 0.0 * x, 0.0 * first[2], 0.0 * x), broadcast(1.0, first[0])
     for strike in range(2 if anywhere(first[0] < math.inf) else 0):
         struck = _struck(walls, x, step, span)
         if not anywhere(struck[0] < 0.0):
@@ -84,7 +84,7 @@ def deflected(
             step += where(struck[0] < 0.0, _HAIR * walls.skin - struck[0], 0.0) * struck[1]
 
     for axis in range(d):
-        by_step, by_x = _retreat(second, moves * spread(unit(x, axis), x))
+        by_step, by_x = _retreat(second, moves * broadcast(unit(x, axis), x))
         by_step, also_by_x = _retreat(first, by_step)
         store(slopes, (row, axis, block), by_step)
         store(slopes, (row, d + axis, block), (by_x + also_by_x) / length)
@@ -104,7 +104,7 @@ def _retreat(contact: Contact, by_after: Pack) -> tuple[Pack, Pack]:
 def _nearest(walls: Walls, x: Pack, step: Pack, span: tuple[float, float]) -> Contact:
     """With the nearest wall's tangent. The gap is infinite where none is within the step."""
     edges, (time, length) = walls.boundaries, span
-    least, normal, bend, moved = spread(math.inf, dot(x, x)), 0.0 * x, 0.0 * dot(x, x), step
+    least, normal, bend, moved = broadcast(math.inf, dot(x, x)), 0.0 * x, 0.0 * dot(x, x), step
     for wall in range(len(edges.shapes)):
         move = step - length * load(edges.vectors, (wall, VELOCITY))
         within = norm(move) + 2.0 * walls.skin
@@ -119,7 +119,7 @@ def _nearest(walls: Walls, x: Pack, step: Pack, span: tuple[float, float]) -> Co
 def _struck(walls: Walls, x: Pack, step: Pack, span: tuple[float, float]) -> Contact:
     """With the first edge that the step crosses, and a gap of 0 where it crosses none."""
     edges, (time, length) = walls.boundaries, span
-    first = spread(1.0, dot(x, x))
+    first = broadcast(1.0, dot(x, x))
     found = 0.0 * first, 0.0 * x, 0.0 * first, 0.0 * x
     for wall in range(len(edges.shapes)):
         start = seen_from(edges, wall, x, time)
@@ -135,7 +135,7 @@ def _struck(walls: Walls, x: Pack, step: Pack, span: tuple[float, float]) -> Con
                 continue
             for edge in range(int(edges.runs[run, FIRST]), int(edges.runs[run, END])):
                 row = edges.edges[edge]
-                offset, away = start - vector(row, START, x), spread(vector(row, OUTWARD, x), x)
+                offset, away = start - vector(row, START, x), broadcast(vector(row, OUTWARD, x), x)
                 room = dot(offset, away)
                 when = _when(room, dot(away, move))
                 along = dot(offset + when * move, vector(row, TANGENT, x))

@@ -17,11 +17,11 @@ from herd_solver.compiled.jit import inline, kernel
 from herd_solver.compiled.packs import (
     Pack,
     anywhere,
+    broadcast,
     dot,
     maximum,
     minimum,
     norm,
-    spread,
     sqrt,
     unit,
     where,
@@ -195,13 +195,13 @@ def distance(
     )
     first, end = int(boundaries.shapes[shape, FIRST]), int(boundaries.shapes[shape, END])
     if first == end and radius == math.inf:
-        normal = spread(load(boundaries.vectors, (shape, NORMAL)), point)
-        return dot(offset, normal), normal, spread(0.0, dot(offset, normal))
+        normal = broadcast(load(boundaries.vectors, (shape, NORMAL)), point)
+        return dot(offset, normal), normal, broadcast(0.0, dot(offset, normal))
     reach = norm(offset)
     if first == end or not anywhere(reach - radius < within):
         return reach - radius, offset / reach, 1.0 / reach
 
-    least = spread(deepest, reach)
+    least = broadcast(deepest, reach)
     for run in range(first, end if end > first + 1 else 0):
         least = minimum(
             least, from_run(boundaries, run, point) + 2.001 * boundaries.runs[run, RADIUS]

@@ -9,12 +9,12 @@ from herd_solver.compiled.arrays import Points, coordinates, load, store, to_poi
 from herd_solver.compiled.jit import inline, kernel
 from herd_solver.compiled.packs import (
     Pack,
+    broadcast,
     component,
     dimension,
     dot,
     maximum,
     norm,
-    spread,
     unit,
     where,
 )
@@ -86,7 +86,11 @@ def excess(region: Region, target: Pack, x: Pack) -> Pack:
 @inline
 def _nearest(region: Region, x: Pack) -> tuple[Pack, Pack, Pack]:
     """`clearance`, of the nearest piece."""
-    distance, away, bend = spread(math.inf, dot(x, x)), spread(0.0, x), spread(0.0, dot(x, x))
+    distance, away, bend = (
+        broadcast(math.inf, dot(x, x)),
+        broadcast(0.0, x),
+        broadcast(0.0, dot(x, x)),
+    )
     for piece in range(region.shape.obstacles):
         other = clearance(region.shape, piece, x)
         nearer = other[0] < distance

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from herd_solver.compiled.arrays import Points, coordinates, load, store, to_points
 from herd_solver.compiled.jit import inline, kernel
-from herd_solver.compiled.packs import Pack, dot, maximum, minimum, norm, spread, where
+from herd_solver.compiled.packs import Pack, broadcast, dot, maximum, minimum, norm, where
 from herd_solver.geometry import convex
 from herd_solver.geometry.units import Units
 from herd_solver.problem.checks import Array
@@ -94,7 +94,7 @@ class Zones(NamedTuple):
         """The signed distance from … × d points to every zone, as … × zones."""
         flat = to_points(points.reshape(-1, points.shape[-1]))
         distances = np.empty((self.total, len(flat)))
-        _survey(self, flat, distances)
+        _clearances(self, flat, distances)
         return distances.T.reshape(*points.shape[:-1], self.total)
 
     def depths(self, paths: Array, times: Array) -> Array:
@@ -177,10 +177,10 @@ def clearance(zones: Zones, zone: int, point: Pack) -> tuple[Pack, Pack, Pack]:
         reach = norm(offset)
         return reach - zones.radius[zone], offset / reach, 1.0 / reach
     if zone >= zones.obstacles:
-        normal = spread(load(zones.normal, first), point)
-        return dot(offset, normal), normal, spread(0.0, dot(offset, normal))
+        normal = broadcast(load(zones.normal, first), point)
+        return dot(offset, normal), normal, broadcast(0.0, dot(offset, normal))
     # The nearest point of a convex polygon is on the face whose line the point is highest above.
-    normal = spread(load(zones.normal, first), point)
+    normal = broadcast(load(zones.normal, first), point)
     height, beyond = dot(offset, normal), _overshoot(zones, first, offset)
     for face in range(first + 1, zones.first_face[zone + 1]):
         offset = point - load(zones.corner, face)
@@ -241,7 +241,7 @@ def _overshoot(zones: Zones, face: int, offset: Pack) -> Pack:
 
 
 @kernel
-def _survey(zones: Zones, points: Points, distances: Array) -> None:
+def _clearances(zones: Zones, points: Points, distances: Array) -> None:
     for zone in range(len(distances)):
         for i in range(len(points)):
             distances[zone, i] = clearance(zones, zone, load(points, i))[0]

@@ -23,7 +23,7 @@ from herd_solver.compiled.arrays import (
     zero_packs,
 )
 from herd_solver.compiled.jit import inline
-from herd_solver.compiled.packs import Pack, component, dimension, spread, unit
+from herd_solver.compiled.packs import Pack, broadcast, component, dimension, unit
 from herd_solver.problem.checks import Array
 
 
@@ -160,7 +160,7 @@ def _assemble(curvature: Curvature) -> None:
             for axis in range(d):
                 row, before = n * d + axis, -1.0 * load(c.step, (n, j, axis))
                 own = load(c.node, (n, j, axis)) - before + c.grip[n, j] * unit(before, axis)
-                earlier = spread(0.0, own)
+                earlier = broadcast(0.0, own)
                 if n + 1 < nodes:
                     own += load(c.step, (n + 1, j, axis))
                 if len(c.turn):  # The turn at node n is rate[n+1] · step[n+1] − rate[n] · step[n].

@@ -48,13 +48,13 @@ class Weights(NamedTuple):
 class Caution(NamedTuple):
     """What a planner pays to keep evaders within their limits: see `limits/soft.py`."""
 
-    pressure: float = 0.0
+    price: float = 0.0
     """At 0 they are not soft: the adjoint methods leave them out, and the NLP has them as rows."""
     from_hazards: float = 1.0
     from_drivers: float = 1.0
     """Two margins. This one is beyond `min_distance`."""
     on_walls: float = 0.0
-    """The share of the pressure that solid edges have."""
+    """The share of the price that solid edges have."""
 
 
 _AS_GIVEN = Caution()
@@ -99,11 +99,11 @@ class Discrete:
     guard: float
     """What a driver keeps clear of a limit that is promised, against rounding."""
     caution: Caution = _AS_GIVEN
-    gently: tuple[float, float] = math.inf, 0.0
+    soft_start: tuple[float, float] = math.inf, 0.0
     """The soft start: a speed that the herd is kept to at first, and for how long."""
     references: References | None = None
     """Points that run ahead of the herd along its route."""
-    led: bool = False
+    tracking: bool = False
     """Whether the cost follows the `references`, and not only the guesses."""
 
     @classmethod
@@ -164,7 +164,7 @@ class Discrete:
     @property
     def herd_speeds(self) -> Array:
         """The most at each node."""
-        speed, until = self.gently
+        speed, until = self.soft_start
         return np.minimum(np.where(self.grid.times <= until, speed, math.inf), self.max_herd_speed)
 
     @property
@@ -172,7 +172,7 @@ class Discrete:
         return bool(
             self.in_herds_way.total
             or self.min_distance
-            or min(self.max_herd_speed, self.gently[0]) < math.inf
+            or min(self.max_herd_speed, self.soft_start[0]) < math.inf
         )
 
     @property
@@ -196,14 +196,14 @@ class Discrete:
         )
         return stakes * (weights.sum() / stakes.sum())  # type: ignore[no-any-return]
 
-    def aims(self, led: bool) -> Array:
+    def aims(self, tracking: bool) -> Array:
         """Each evader's target at each node: nodes × (evaders, or 1 for all) × d."""
-        if not led or self.references is None:
+        if not tracking or self.references is None:
             return self.targets[self.grid.nodes, None]
         return self.references.of(self.herd.x, self.grid.nodes)
 
-    def packed_aims(self, led: bool) -> Packs:
-        aims = self.aims(led)
+    def packed_aims(self, tracking: bool) -> Packs:
+        aims = self.aims(tracking)
         count = blocks_for(aims.shape[1]) * LANES
         rows = aims[:, np.minimum(np.arange(count), aims.shape[1] - 1)]
         return to_packs(rows.reshape(-1, aims.shape[2])).reshape(len(aims), -1)

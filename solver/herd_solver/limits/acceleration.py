@@ -15,7 +15,7 @@ from herd_solver.compiled.packs import Pack, norm
 from herd_solver.horizon.curvature import add_outer
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.horizon.layout import Layout
-from herd_solver.limits.pressure import MULTIPLIER, PRESSURE, Sweep, driver_duals, note, term
+from herd_solver.limits.lagrangian import ESTIMATE, MULTIPLIER, Sweep, driver_duals, note, term
 from herd_solver.limits.rows import Rows, Term, within
 from herd_solver.limits.speed import capped
 from herd_solver.problem.checks import Array
@@ -45,11 +45,11 @@ class Acceleration(NamedTuple):
         # Before the first step, the layout has a constant control of 0.
         given = np.column_stack([self.changes[n], (n == 0)[:, None] * problem.driver_velocities[j]])
         change = Term(within, layout.u[n, j], given, layout.u[n - 1, j])
-        yield Rows([change], np.zeros(len(n)), self.duals[PRESSURE, n, j], False)
+        yield Rows([change], np.zeros(len(n)), self.duals[ESTIMATE, n, j], False)
 
 
 @inline
-def press(limit: Acceleration, sweep: Sweep, backward: bool, survey: bool) -> float:
+def penalise(limit: Acceleration, sweep: Sweep, backward: bool, measure: bool) -> float:
     value, y = 0.0, sweep.y
     for j in range(y.shape[1]):
         before = load(limit.start, j)
@@ -59,13 +59,13 @@ def press(limit: Acceleration, sweep: Sweep, backward: bool, survey: bool) -> fl
             change, before = u - before, u
             size = norm(change)
             width = _WIDTH * most * sweep.narrowing[0]
-            energy, pressure, stiffness = term(limit.duals[MULTIPLIER, n, j], most - size, width)
+            energy, slope, stiffness = term(limit.duals[MULTIPLIER, n, j], most - size, width)
             value += energy
-            if survey:
-                limit.duals[PRESSURE, n, j] = pressure
-                note(sweep, most - size, pressure)
+            if measure:
+                limit.duals[ESTIMATE, n, j] = slope
+                note(sweep, most - size, slope)
             if backward:
-                pull, across = (pressure / size) * change, min(pressure / size, stiffness)
+                pull, across = (slope / size) * change, min(slope / size, stiffness)
                 earlier = 1.0 / sweep.lengths[n - 1] if n else 0.0
                 accumulate(sweep.gradient, (n + 1, j), rate * pull)
                 accumulate(sweep.gradient, (n, j), -(rate + earlier) * pull)

@@ -17,12 +17,12 @@ from herd_solver.geometry.zones import Zones, affordable, clearance, from_shape,
 from herd_solver.horizon.curvature import add_outer
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.horizon.layout import Layout
-from herd_solver.limits.pressure import (
+from herd_solver.limits.lagrangian import (
     CROSSING,
     DRIVER_WIDTH,
+    ESTIMATE,
     FARTHEST,
     MULTIPLIER,
-    PRESSURE,
     Sweep,
     driver_duals,
     note,
@@ -61,15 +61,15 @@ class DriverZones(NamedTuple):
             terms += [less_stride(grid, layout, n, j, self.margin)] * obstacles
             lower = obstacles * self.margin + zones.speeds[zone] * grid.length[n - 1] / 2
             yield Rows(
-                terms, lower, grid.length[n - 1] * self.duals[PRESSURE, n, j, zone], obstacles
+                terms, lower, grid.length[n - 1] * self.duals[ESTIMATE, n, j, zone], obstacles
             )
 
 
 @inline
-def press(limit: DriverZones, sweep: Sweep, backward: bool, survey: bool) -> float:
+def penalise(limit: DriverZones, sweep: Sweep, backward: bool, measure: bool) -> float:
     value, zones, y = 0.0, limit.zones, sweep.y
-    if survey:
-        limit.duals[PRESSURE] = 0.0
+    if measure:
+        limit.duals[ESTIMATE] = 0.0
     for j in range(y.shape[1] if len(zones.radius) else 0):
         longest = slowest = 0.0
         for n in range(1, len(y)):
@@ -85,20 +85,22 @@ def press(limit: DriverZones, sweep: Sweep, backward: bool, survey: bool) -> flo
                 first, end = (first, end) if spare > 0 else (min(first, n), n + 1)
                 n += 1 + affordable(spare, step)
             for zone in range(shape, zones.next_shape[shape] if end else 0):
-                value += _press(limit, sweep, (first, end, j, zone), near, step, backward, survey)
+                value += _penalise(
+                    limit, sweep, (first, end, j, zone), near, step, backward, measure
+                )
             shape = zones.next_shape[shape]
     return value
 
 
 @inline
-def _press(
+def _penalise(
     limit: DriverZones,
     sweep: Sweep,
     place: tuple[int, int, int, int],
     near: float,
     step: float,
     backward: bool,
-    survey: bool,
+    measure: bool,
 ) -> float:
     """Over a range of nodes, for one driver and zone. They close in by at most `step`."""
     (n, end, j, zone), zones, y = place, limit.zones, sweep.y
@@ -114,15 +116,15 @@ def _press(
                 value += CROSSING * crosses(room_before, away_before, room, away, here - before)
                 sway = sqrt(limit.margin**2 + stride2(y, n, j))
                 slack -= limit.margin + 0.5 * h * speed + sway
-            energy, pressure, stiffness = term(limit.duals[MULTIPLIER, n, j, zone], slack, width)
+            energy, slope, stiffness = term(limit.duals[MULTIPLIER, n, j, zone], slack, width)
             value += h * energy
-            if survey:
-                limit.duals[PRESSURE, n, j, zone] = pressure
-                note(sweep, slack, h * pressure)
-            if backward and pressure:
-                accumulate(sweep.gradient, (n, j), -h * pressure * away)
+            if measure:
+                limit.duals[ESTIMATE, n, j, zone] = slope
+                note(sweep, slack, h * slope)
+            if backward and slope:
+                accumulate(sweep.gradient, (n, j), -h * slope * away)
                 add_outer(sweep.curvature.node, n, j, 0.0, h * stiffness, away)
-                sweep.by_stride[n, j] += 0.5 * h * pressure / sway if sway else 0.0
+                sweep.by_stride[n, j] += 0.5 * h * slope / sway if sway else 0.0
         before, room_before, away_before = here, room if room <= near else math.inf, away
         n += 1 + affordable(room - near, step)
     return value

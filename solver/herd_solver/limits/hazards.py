@@ -20,11 +20,11 @@ from herd_solver.compiled.arrays import (
     zero_packs,
 )
 from herd_solver.compiled.jit import inline
-from herd_solver.compiled.packs import anywhere, norm, spread, total, where
+from herd_solver.compiled.packs import anywhere, broadcast, norm, total, where
 from herd_solver.geometry.boundaries import SOLID, VELOCITY, Boundaries, distance, hops, seen_from
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.horizon.layout import Layout
-from herd_solver.limits.pressure import Sweep
+from herd_solver.limits.lagrangian import Sweep
 from herd_solver.limits.rows import Derivatives, Rows, Term, after_the_start, bent, softly
 from herd_solver.limits.soft import Price, penalty
 from herd_solver.model.adjoint import Costates
@@ -52,12 +52,12 @@ class Hazards(NamedTuple):
     @classmethod
     def of(cls, problem: Discrete) -> "Hazards":
         caution = problem.caution
-        shapes = problem.in_herds_way if caution.pressure else problem.hazards
+        shapes = problem.in_herds_way if caution.price else problem.hazards
         return cls(
             shapes,
-            Price.of(problem, caution.from_hazards, caution.pressure),
+            Price.of(problem, caution.from_hazards, caution.price),
             np.where(shapes.shapes[:, SOLID], caution.on_walls, 1.0),
-            float(caution.pressure * problem.grid.times[-1] * _CROSSING * problem.reach),
+            float(caution.price * problem.grid.times[-1] * _CROSSING * problem.reach),
             to_packs(problem.herd.radii),
             problem.ramp,
             zero_packs(shapes.total, blocks_for(len(problem.herd))),
@@ -73,11 +73,11 @@ class Hazards(NamedTuple):
         lower = problem.radii[n, i] + shapes.speeds[shape] * grid.length[n - 1] / 2
         terms = [Term(clearance, layout.x[n, i], np.column_stack([shape, grid.times[n]]))]
         rows = softly(terms, lower, self.price, problem, n)
-        yield rows._replace(pressure=self.stakes[shape] * rows.pressure)
+        yield rows._replace(multipliers=self.stakes[shape] * rows.multipliers)
 
 
 @inline
-def press(
+def penalise(
     limit: Hazards,
     sweep: Sweep,
     system: System,
@@ -88,7 +88,7 @@ def press(
 ) -> float:
     """At node n ≥ 1, which is in that row of the tape."""
     shapes, price, h = limit.boundaries, limit.price, sweep.lengths[n - 1]
-    value = spread(0.0, load(system.weight, 0))
+    value = broadcast(0.0, load(system.weight, 0))
     for shape in range(len(shapes.shapes)):
         if backward and not limit.near[n, shape]:
             continue
@@ -105,14 +105,14 @@ def press(
             room, away, _ = distance(shapes, shape, x, within + stride, math.inf)
             store(limit.spare, (shape, block), room)
             near |= anywhere(room < within)
-            cost, pressure, _ = penalty(room - own, price.margin)
+            cost, slope, _ = penalty(room - own, price.margin)
             stake, weight = (
-                h * limit.stakes[shape] * price.pressure * load(price.emphasis, block),
+                h * limit.stakes[shape] * price.rate * load(price.per_weight, block),
                 load(system.weight, block),
             )
             value += weight * stake * cost
             if backward:
-                accumulate(costates.p, (n % len(costates.p), block), -1.0 * stake * pressure * away)
+                accumulate(costates.p, (n % len(costates.p), block), -1.0 * stake * slope * away)
             elif (
                 not shapes.shapes[shape, SOLID]
                 and shape < shapes.obstacles
@@ -121,7 +121,7 @@ def press(
                 room_before, away_before, _ = distance(shapes, shape, before, math.inf, math.inf)
                 hopped = hops(room_before, away_before, room, away, x - before)
                 value += weight * where(
-                    hopped > 0.0, limit.crossing * load(price.emphasis, block), 0.0
+                    hopped > 0.0, limit.crossing * load(price.per_weight, block), 0.0
                 )
         limit.near[n, shape] = near
     return total(value)  # type: ignore[no-any-return]

@@ -8,10 +8,10 @@ import numpy as np
 
 from herd_solver.compiled.arrays import accumulate, load
 from herd_solver.compiled.jit import inline
-from herd_solver.compiled.packs import norm, spread, total
+from herd_solver.compiled.packs import broadcast, norm, total
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.horizon.layout import Layout
-from herd_solver.limits.pressure import Sweep
+from herd_solver.limits.lagrangian import Sweep
 from herd_solver.limits.rows import Derivatives, Rows, Term, after_the_start, length, softly
 from herd_solver.limits.soft import Price, penalty
 from herd_solver.model.adjoint import Costates
@@ -30,8 +30,8 @@ class HerdSpeed(NamedTuple):
     @classmethod
     def of(cls, problem: Discrete) -> "HerdSpeed":
         # A length that is gained by haste is worth something for the rest of the horizon.
-        most, pressure = problem.herd_speeds, problem.caution.pressure * problem.grid.times[-1]
-        return cls(most, Price.of(problem, _MARGIN * float(most.min()), float(pressure)))
+        most, rate = problem.herd_speeds, problem.caution.price * problem.grid.times[-1]
+        return cls(most, Price.of(problem, _MARGIN * float(most.min()), float(rate)))
 
     def rows(self, problem: Discrete, layout: Layout) -> Iterator[Rows]:
         n, i = after_the_start(problem.grid.steps, len(problem.herd))
@@ -46,7 +46,7 @@ def _less_length(vectors: Array, given: Array) -> Derivatives:
 
 
 @inline
-def press(
+def penalise(
     limit: HerdSpeed,
     sweep: Sweep,
     system: System,
@@ -56,14 +56,14 @@ def press(
     backward: bool,
 ) -> float:
     """At node n ≥ 1, which is in that row of the tape."""
-    value, price = spread(0.0, load(system.weight, 0)), limit.price
+    value, price = broadcast(0.0, load(system.weight, 0)), limit.price
     for block in range(system.x.shape[1] if limit.most[n] < math.inf else 0):
         v = load(system.v, (row, block))
-        cost, pressure, _ = penalty(limit.most[n] - norm(v), price.margin)
-        stake = sweep.lengths[n - 1] * price.pressure * load(price.emphasis, block)
+        cost, slope, _ = penalty(limit.most[n] - norm(v), price.margin)
+        stake = sweep.lengths[n - 1] * price.rate * load(price.per_weight, block)
         value += load(system.weight, block) * stake * cost
         if backward:
-            accumulate(costates.q, (n % len(costates.q), block), stake * pressure / norm(v) * v)
+            accumulate(costates.q, (n % len(costates.q), block), stake * slope / norm(v) * v)
     return total(value)  # type: ignore[no-any-return]
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from herd_solver.compiled.arrays import Packs, accumulate, load, to_packs
 from herd_solver.compiled.jit import inline
-from herd_solver.compiled.packs import anywhere, component, dimension, norm, spread, sqrt, total
+from herd_solver.compiled.packs import anywhere, broadcast, component, dimension, norm, sqrt, total
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.horizon.layout import Layout
-from herd_solver.limits.pressure import Sweep
+from herd_solver.limits.lagrangian import Sweep
 from herd_solver.limits.rows import Rows, Term, after_the_start, length, softly
 from herd_solver.limits.separation import shortfalls
 from herd_solver.limits.soft import Price, penalty
@@ -28,7 +28,7 @@ class MinDistance(NamedTuple):
 
     @classmethod
     def of(cls, problem: Discrete) -> "MinDistance":
-        price = Price.of(problem, problem.caution.from_drivers, problem.caution.pressure)
+        price = Price.of(problem, problem.caution.from_drivers, problem.caution.price)
         return cls(problem.min_distance, price, to_packs(problem.herd.radii), problem.ramp)
 
     def rows(self, problem: Discrete, layout: Layout) -> Iterator[Rows]:
@@ -40,7 +40,7 @@ class MinDistance(NamedTuple):
 
 
 @inline
-def press(
+def penalise(
     limit: MinDistance,
     sweep: Sweep,
     system: System,
@@ -50,7 +50,7 @@ def press(
     backward: bool,
 ) -> float:
     """At node n ≥ 1, which is in that row of the tape."""
-    value, price = spread(0.0, load(system.weight, 0)), limit.price
+    value, price = broadcast(0.0, load(system.weight, 0)), limit.price
     for j in range(sweep.y.shape[1] if limit.distance else 0):
         stride = stride2(sweep.y, n, j)
         for block in range(system.x.shape[1]):
@@ -59,15 +59,15 @@ def press(
             distance, needed = norm(r), sqrt(least * least + stride)
             if not anywhere(distance - needed < price.margin):
                 continue
-            cost, pressure, stiffness = penalty(distance - needed, price.margin)
-            stake = sweep.lengths[n - 1] * price.pressure * load(price.emphasis, block)
+            cost, slope, stiffness = penalty(distance - needed, price.margin)
+            stake = sweep.lengths[n - 1] * price.rate * load(price.per_weight, block)
             share = load(system.weight, block) * stake
             value += share * cost
             if backward:
                 away = r / distance
-                accumulate(costates.p, (n % len(costates.p), block), -1.0 * stake * pressure * away)
-                accumulate(sweep.gradient, (n, j), total(share * pressure * away))
-                sweep.by_stride[n, j] += 0.5 * total(share * pressure / needed)
+                accumulate(costates.p, (n % len(costates.p), block), -1.0 * stake * slope * away)
+                accumulate(sweep.gradient, (n, j), total(share * slope * away))
+                sweep.by_stride[n, j] += 0.5 * total(share * slope / needed)
                 for axis in range(dimension(r)):
                     bend = total(component(away, axis) * share * stiffness * away)
                     accumulate(sweep.curvature.node, (n, j, axis), bend)

@@ -32,26 +32,28 @@ class Rows(NamedTuple):
 
     terms: Sequence[Term]
     lower: Array
-    pressure: Array
-    """The multipliers that the descent found."""
+    multipliers: Array
+    """Those that the descent found, or the prices of soft rows."""
     has_margin: bool = True
     soft_within: float = 0.0
-    """If not 0, the rows are soft: they cost `pressure` times the `penalty` of this margin."""
+    """If not 0, the rows are soft: each costs its price times the `penalty` of this margin."""
 
     def where(self, kept: NDArray[np.bool_]) -> "Rows":
         terms = [
             Term(function, columns[kept], given[kept], None if less is None else less[kept])
             for function, columns, given, less in self.terms
         ]
-        return self._replace(terms=terms, lower=self.lower[kept], pressure=self.pressure[kept])
+        return self._replace(
+            terms=terms, lower=self.lower[kept], multipliers=self.multipliers[kept]
+        )
 
 
 def softly(
     terms: Sequence[Term], lower: Array, price: Price, problem: Discrete, n: Indices
 ) -> Rows:
     """Rows on evaders at the nodes n. With no price, as in a problem as given, they are hard."""
-    pressure = price.pressure * problem.grid.length[n - 1] / len(problem.herd)
-    return Rows(terms, lower, pressure, False, price.margin if price.pressure else 0.0)
+    prices = price.rate * problem.grid.length[n - 1] / len(problem.herd)
+    return Rows(terms, lower, prices, False, price.margin if price.rate else 0.0)
 
 
 def after_the_start(steps: int, *counts: int) -> Indices:

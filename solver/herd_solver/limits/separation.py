@@ -11,11 +11,11 @@ from herd_solver.compiled.packs import Pack, dot, norm, sqrt
 from herd_solver.horizon.curvature import add_outer
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.horizon.layout import Layout
-from herd_solver.limits.pressure import (
+from herd_solver.limits.lagrangian import (
     DRIVER_WIDTH,
+    ESTIMATE,
     FARTHEST,
     MULTIPLIER,
-    PRESSURE,
     Sweep,
     driver_duals,
     note,
@@ -51,8 +51,8 @@ class Separation(NamedTuple):
         j, k = self.pairs[pair].T
         apart = Term(length, layout.y[n, j], np.zeros(len(n)), layout.y[n, k])
         terms = apart, less_stride(problem.grid, layout, n, j, self.least[n, pair], k)
-        pressure = problem.grid.length[n - 1] * self.duals[PRESSURE, n, pair]
-        yield Rows(terms, np.zeros(len(n)), pressure)
+        multipliers = problem.grid.length[n - 1] * self.duals[ESTIMATE, n, pair]
+        yield Rows(terms, np.zeros(len(n)), multipliers)
 
 
 def least_distances(problem: Discrete) -> Array:
@@ -67,7 +67,7 @@ def least_distances(problem: Discrete) -> Array:
 
 
 @inline
-def press(limit: Separation, sweep: Sweep, backward: bool, survey: bool) -> float:
+def penalise(limit: Separation, sweep: Sweep, backward: bool, measure: bool) -> float:
     value, y, width = 0.0, sweep.y, DRIVER_WIDTH * sweep.narrowing[0]
     for pair in range(len(limit.pairs)):
         j, k = limit.pairs[pair, 0], limit.pairs[pair, 1]
@@ -79,17 +79,17 @@ def press(limit: Separation, sweep: Sweep, backward: bool, survey: bool) -> floa
                 limit.least[n, pair] ** 2 + 0.25 * (dot(into, into) + dot(out, out)) + 1e-60
             )
             slack = norm(r) - needed
-            if not (survey or slack < FARTHEST * width):
+            if not (measure or slack < FARTHEST * width):
                 continue
-            energy, pressure, stiffness = term(limit.duals[MULTIPLIER, n, pair], slack, width)
+            energy, slope, stiffness = term(limit.duals[MULTIPLIER, n, pair], slack, width)
             value += h * energy
-            if survey:
-                limit.duals[PRESSURE, n, pair] = pressure
-                note(sweep, slack, h * pressure)
+            if measure:
+                limit.duals[ESTIMATE, n, pair] = slope
+                note(sweep, slack, h * slope)
             if backward:
-                away, stretch = r / norm(r), 0.25 * h * pressure / needed
+                away, stretch = r / norm(r), 0.25 * h * slope / needed
                 for driver, sign in (j, 1.0), (k, -1.0):
-                    here = stretch * (into - out) - h * pressure * away
+                    here = stretch * (into - out) - h * slope * away
                     accumulate(sweep.gradient, (n, driver), sign * here)
                     accumulate(sweep.gradient, (n - 1, driver), -sign * stretch * into)
                     accumulate(

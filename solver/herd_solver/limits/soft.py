@@ -1,8 +1,8 @@
 """A limit on evaders as every method sees it: a price on each one that is within its margin.
 
 No driver can promise what an animal does, and one that is already in the wrong place must not stop
-the job. So these limits have no multipliers. The pressure rises smoothly through the margin, and
-from the limit on it is steady, which leads an evader out by the shortest way.
+the job. So these limits have no multipliers. The penalty's slope rises smoothly through the margin,
+and from the limit on it is steady, which leads an evader out by the shortest way.
 """
 
 from typing import NamedTuple
@@ -18,20 +18,20 @@ from herd_solver.problem.checks import Array
 
 class Price(NamedTuple):
     margin: float
-    pressure: float
+    rate: float
     """On the whole herd, beyond the limit: a cost for each unit of time and of violation."""
-    emphasis: Packs
+    per_weight: Packs
     """1 / (count · weight): a limit binds a lone straggler as it does a crowd's representative."""
 
     @classmethod
-    def of(cls, problem: Discrete, margin: float, pressure: float) -> "Price":
+    def of(cls, problem: Discrete, margin: float, rate: float) -> "Price":
         herd = problem.herd
-        return cls(margin, pressure, to_packs(1 / (len(herd) * herd.weights)))
+        return cls(margin, rate, to_packs(1 / (len(herd) * herd.weights)))
 
 
 @inline
 def penalty(slack: Pack, margin: float) -> tuple[Pack, Pack, Pack]:
-    """For a pressure of 1: the cost, and its first two derivatives in the violation."""
+    """At a price of 1: the cost, and its first two derivatives in the violation."""
     depth = 1.0 - slack * (1.0 / margin)
     a = minimum(maximum(depth, 0.0), 1.0)
     value = margin * (a * a * a * (1.0 - 0.5 * a) + maximum(depth - 1.0, 0.0))

@@ -12,7 +12,7 @@ from herd_solver.compiled.packs import Pack, norm
 from herd_solver.horizon.curvature import add_outer
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.horizon.layout import Layout
-from herd_solver.limits.pressure import MULTIPLIER, PRESSURE, Sweep, driver_duals, note, term
+from herd_solver.limits.lagrangian import ESTIMATE, MULTIPLIER, Sweep, driver_duals, note, term
 from herd_solver.limits.rows import Rows, Term, within
 from herd_solver.problem.checks import Array
 
@@ -38,8 +38,8 @@ class Speed(NamedTuple):
     def rows(self, problem: Discrete, layout: Layout) -> Iterator[Rows]:
         n, j = np.nonzero(np.isfinite(self.caps))
         given = np.column_stack([self.caps[n, j], 0 * layout.u[n, j]])
-        pressure = problem.grid.length[n] * self.duals[PRESSURE, n, j]
-        yield Rows([Term(within, layout.u[n, j], given)], np.zeros(len(n)), pressure, False)
+        multipliers = problem.grid.length[n] * self.duals[ESTIMATE, n, j]
+        yield Rows([Term(within, layout.u[n, j], given)], np.zeros(len(n)), multipliers, False)
 
 
 def caps(problem: Discrete) -> Array:
@@ -56,7 +56,7 @@ def caps(problem: Discrete) -> Array:
 
 
 @inline
-def press(limit: Speed, sweep: Sweep, backward: bool, survey: bool) -> float:
+def penalise(limit: Speed, sweep: Sweep, backward: bool, measure: bool) -> float:
     value = 0.0
     for n in range(len(limit.caps)):
         for j in range(sweep.y.shape[1]):
@@ -66,15 +66,15 @@ def press(limit: Speed, sweep: Sweep, backward: bool, survey: bool) -> float:
             h, step = sweep.lengths[n], load(sweep.y, (n + 1, j)) - load(sweep.y, (n, j))
             length = norm(step)
             slack, width = cap - length / h, _WIDTH * cap * sweep.narrowing[0]
-            energy, pressure, stiffness = term(limit.duals[MULTIPLIER, n, j], slack, width)
+            energy, slope, stiffness = term(limit.duals[MULTIPLIER, n, j], slack, width)
             value += h * energy
-            if survey:
-                limit.duals[PRESSURE, n, j] = pressure
-                note(sweep, h * slack, pressure)
+            if measure:
+                limit.duals[ESTIMATE, n, j] = slope
+                note(sweep, h * slack, slope)
             if backward:
-                accumulate(sweep.gradient, (n + 1, j), (pressure / length) * step)
-                accumulate(sweep.gradient, (n, j), (-pressure / length) * step)
-                across = min(pressure / length, stiffness / h)
+                accumulate(sweep.gradient, (n + 1, j), (slope / length) * step)
+                accumulate(sweep.gradient, (n, j), (-slope / length) * step)
+                across = min(slope / length, stiffness / h)
                 add_outer(
                     sweep.curvature.step, n + 1, j, across, stiffness / h - across, step / length
                 )

@@ -11,7 +11,7 @@ from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import Pack, dot
 from herd_solver.horizon.curvature import add_outer
 from herd_solver.horizon.layout import Indices, Layout
-from herd_solver.limits.pressure import Sweep
+from herd_solver.limits.lagrangian import Sweep
 from herd_solver.limits.rows import Derivatives, Term, outer
 from herd_solver.model.grid import Grid
 from herd_solver.problem.checks import Array

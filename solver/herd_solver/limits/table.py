@@ -7,27 +7,27 @@ from herd_solver.compiled.jit import inline
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.horizon.layout import Layout
 from herd_solver.limits.acceleration import Acceleration
-from herd_solver.limits.acceleration import press as press_acceleration
+from herd_solver.limits.acceleration import penalise as penalise_acceleration
 from herd_solver.limits.driver_zones import DriverZones
-from herd_solver.limits.driver_zones import press as press_driver_zones
+from herd_solver.limits.driver_zones import penalise as penalise_driver_zones
 from herd_solver.limits.hazards import Hazards
-from herd_solver.limits.hazards import press as press_hazards
+from herd_solver.limits.hazards import penalise as penalise_hazards
 from herd_solver.limits.herd_speed import HerdSpeed
-from herd_solver.limits.herd_speed import press as press_herd_speed
+from herd_solver.limits.herd_speed import penalise as penalise_herd_speed
+from herd_solver.limits.lagrangian import Sweep
 from herd_solver.limits.min_distance import MinDistance
-from herd_solver.limits.min_distance import press as press_min_distance
-from herd_solver.limits.pressure import Sweep
+from herd_solver.limits.min_distance import penalise as penalise_min_distance
 from herd_solver.limits.rows import Rows
 from herd_solver.limits.separation import Separation
-from herd_solver.limits.separation import press as press_separation
+from herd_solver.limits.separation import penalise as penalise_separation
 from herd_solver.limits.speed import Speed
-from herd_solver.limits.speed import press as press_speed
+from herd_solver.limits.speed import penalise as penalise_speed
 from herd_solver.model.adjoint import Costates
 from herd_solver.model.dynamics import System
 
 
 class OnDrivers(NamedTuple):
-    """These are promised, and have multipliers: see `pressure.py`."""
+    """These are promised, and have multipliers: see `lagrangian.py`."""
 
     speed: Speed
     acceleration: Acceleration
@@ -39,7 +39,7 @@ class OnDrivers(NamedTuple):
         return cls._make(limit.of(problem) for limit in cls.__annotations__.values())
 
     def take_over(self, other: "OnDrivers") -> None:
-        """Its multipliers and pressures, which must be for the same grid."""
+        """Its multipliers and their estimates, which must be for the same grid."""
         for name in self._fields:
             getattr(self, name).floats()[0][...] = getattr(other, name).floats()[0]
 
@@ -61,7 +61,7 @@ def rows_of(limits: OnDrivers | OnEvaders, problem: Discrete, layout: Layout) ->
 
 
 @inline
-def press_evaders(
+def penalise_evaders(
     limits: OnEvaders,
     sweep: Sweep,
     system: System,
@@ -72,15 +72,15 @@ def press_evaders(
 ) -> float:
     """The terms at node n ≥ 1."""
     where = sweep, system, costates, n, row, backward
-    value = press_hazards(limits.hazards, *where)
-    value += press_min_distance(limits.min_distance, *where)
-    return value + press_herd_speed(limits.herd_speed, *where)
+    value = penalise_hazards(limits.hazards, *where)
+    value += penalise_min_distance(limits.min_distance, *where)
+    return value + penalise_herd_speed(limits.herd_speed, *where)
 
 
 @inline
-def press_drivers(limits: OnDrivers, sweep: Sweep, backward: bool, survey: bool) -> float:
-    """The terms over the whole path. A `survey` also notes the pressures and the unrest."""
-    value = press_speed(limits.speed, sweep, backward, survey)
-    value += press_acceleration(limits.acceleration, sweep, backward, survey)
-    value += press_separation(limits.separation, sweep, backward, survey)
-    return value + press_driver_zones(limits.driver_zones, sweep, backward, survey)
+def penalise_drivers(limits: OnDrivers, sweep: Sweep, backward: bool, measure: bool) -> float:
+    """The terms over the whole path. To `measure` notes the multipliers and residuals too."""
+    value = penalise_speed(limits.speed, sweep, backward, measure)
+    value += penalise_acceleration(limits.acceleration, sweep, backward, measure)
+    value += penalise_separation(limits.separation, sweep, backward, measure)
+    return value + penalise_driver_zones(limits.driver_zones, sweep, backward, measure)

@@ -9,7 +9,7 @@ import numpy as np
 
 from herd_solver.compiled.arrays import Points, coordinates, load, store, to_points
 from herd_solver.compiled.jit import inline, kernel
-from herd_solver.compiled.packs import norm, spread
+from herd_solver.compiled.packs import broadcast, norm
 from herd_solver.methods.clock import Clock
 from herd_solver.methods.descent import Descent, Outcome, Progress, no_progress, run_in_bursts
 from herd_solver.objective.sweep import Objective, backward, forward
@@ -80,7 +80,7 @@ def _accept(objective: Objective, path: Points, slope: Points) -> None:
     """Move to the last trial. The gradient in u(t) is the sum of those in all later positions."""
     backward(objective)
     for j in range(path.shape[1]):
-        later = spread(0.0, load(path, (0, j)))
+        later = broadcast(0.0, load(path, (0, j)))
         for n in range(len(path) - 1, 0, -1):
             later += load(objective.sweep.gradient, (n, j))
             store(slope, (n - 1, j), later)

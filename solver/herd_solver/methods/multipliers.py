@@ -46,7 +46,7 @@ def within_limits(
         if descent.outcome == Outcome.OUT_OF_TIME:
             descent = replace(best or descent, outcome=Outcome.OUT_OF_TIME)
             break
-        violation, gap = objective.survey(path)
+        violation, gap = objective.residuals(path)
         # Limits that cannot hold only make the cost rougher with each round.
         if best and (broke_down or violation > max(_STUCK * least, 3 * goal.violation, _SLIGHT)):
             descent = best if violation > least else descent
@@ -64,9 +64,9 @@ def within_limits(
 
 def _update(objective: Objective) -> None:
     for limit in objective.on_drivers:
-        (multipliers, pressures), first = limit.floats()
-        if pressures.any():
+        (multipliers, estimates), first = limit.floats()
+        if estimates.any():
             lowest = np.maximum(_FADING * multipliers, _RANGE[0] * first)
-            np.clip(pressures, lowest, _RANGE[1] * first, out=multipliers)
+            np.clip(estimates, lowest, _RANGE[1] * first, out=multipliers)
     narrowing = objective.sweep.narrowing
     narrowing[0] = max(_NARROWING * narrowing[0], _NARROWEST)

@@ -4,7 +4,16 @@ from typing import NamedTuple
 
 from herd_solver.compiled.arrays import Packs, accumulate, load, store, zero_packs
 from herd_solver.compiled.jit import inline
-from herd_solver.compiled.packs import Pack, component, dimension, dot, exists, spread, sqrt, total
+from herd_solver.compiled.packs import (
+    Pack,
+    broadcast,
+    component,
+    dimension,
+    dot,
+    exists,
+    sqrt,
+    total,
+)
 from herd_solver.forces.alarm import calm
 from herd_solver.forces.fences import fending, from_fence
 from herd_solver.forces.response import respond
@@ -88,10 +97,10 @@ def _retreat_pairs(system: System, costates: Costates, row: int, now: int) -> No
     a δ to q_i,   and   g δ + 2 (a′ δ·w + g′ δ·r) r to p_i.
     """
     forces = system.forces
-    a_varies = matching(forces, 1.0)[1] != 0 or exists(forces.alignment.own.address)
+    a_varies = matching(forces, 1.0)[1] != 0 or exists(forces.alignment.user.address)
     for block in range(system.x.shape[1]):
         x, kick = load(system.x, (row, block)), load(costates.kick, (0, block))
-        by_x = by_v = spread(0.0, x)
+        by_x = by_v = broadcast(0.0, x)
         k = load(system.batches.ring, (row, block))
         for hop in range(system.batches.hops):
             k = partner(system, row, block, hop, k)
@@ -114,8 +123,8 @@ def _retreat_pairs(system: System, costates: Costates, row: int, now: int) -> No
 def _retreat_alarmed(system: System, costates: Costates, row: int, now: int) -> None:
     """Likewise for the link to the herd's mean, through which every evader acts on every other."""
     centre, drift = mean_of(system, system.x, row), mean_of(system, system.v, row)
-    by_centre = by_drift = spread(0.0, load(system.x, (row, 0)))
-    whole = spread(0.0, load(system.weight, 0))
+    by_centre = by_drift = broadcast(0.0, load(system.x, (row, 0)))
+    whole = broadcast(0.0, load(system.weight, 0))
     for block in range(system.x.shape[1]):
         r, w = centre - load(system.x, (row, block)), drift - load(system.v, (row, block))
         kick = (1.0 - load(system.calm, (row, block))) * load(costates.kick, (0, block))
@@ -151,7 +160,7 @@ def retreat_driver(
     takes the same from its own gradient. The grip, the RMS of f kick, sets the cost's curvature in
     that position. `straying` is this step's cost on calm, and its emphasis.
     """
-    pull, grip = spread(0.0, load(system.x, (row, 0))), spread(0.0, load(system.weight, 0))
+    pull, grip = broadcast(0.0, load(system.x, (row, 0))), broadcast(0.0, load(system.weight, 0))
     for block in range(system.x.shape[1]):
         r, kick = driver - load(system.x, (row, block)), load(costates.kick, (0, block))
         direct = load(system.pushed, (row, 2 * j, block)) * kick

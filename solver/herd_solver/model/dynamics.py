@@ -20,7 +20,7 @@ from herd_solver.compiled.arrays import (
     zero_packs,
 )
 from herd_solver.compiled.jit import inline, kernel
-from herd_solver.compiled.packs import LANES, Pack, dot, spread, total, where
+from herd_solver.compiled.packs import LANES, Pack, broadcast, dot, total, where
 from herd_solver.forces.alarm import startle
 from herd_solver.forces.fences import fending, from_fence
 from herd_solver.forces.response import respond
@@ -196,7 +196,7 @@ def _alarm(system: System, y: Points, n: int, row: int) -> None:
         mean_of(system, system.v, row),
     )
     for block in range(system.x.shape[1]):
-        calm = spread(1.0, load(system.weight, block))
+        calm = broadcast(1.0, load(system.weight, block))
         for j in range(y.shape[1]):
             r = load(y, (n, j)) - load(system.x, (row, block))
             calm *= startle(forces.zone, dot(r, r))[1]
@@ -254,7 +254,7 @@ def lead_of(system: System) -> float:
 @inline
 def mean_of(system: System, tape: Packs, row: int) -> Pack:
     """Over the herd."""
-    values, weights = spread(0.0, load(tape, (row, 0))), spread(0.0, load(system.weight, 0))
+    values, weights = broadcast(0.0, load(tape, (row, 0))), broadcast(0.0, load(system.weight, 0))
     for block in range(tape.shape[1]):
         values += load(system.weight, block) * load(tape, (row, block))
         weights += load(system.weight, block)
@@ -265,7 +265,7 @@ def mean_of(system: System, tape: Packs, row: int) -> Pack:
 def _pair_force(system: System, row: int, block: int) -> Pack:
     """The mean over partners k of a w + g r, with r = x_k − x and w = v_k − v."""
     x, v = load(system.x, (row, block)), load(system.v, (row, block))
-    force, k = spread(0.0, x), load(system.batches.ring, (row, block))
+    force, k = broadcast(0.0, x), load(system.batches.ring, (row, block))
     for hop in range(system.batches.hops):
         k = partner(system, row, block, hop, k)
         r = fetch(system, system.x, row, hop, k) - x
@@ -288,7 +288,7 @@ def partner(system: System, row: int, block: int, hop: int, k: Pack) -> Pack:
 def fetch(system: System, array: Packs, row: int, hop: int, k: Pack) -> Pack:
     """The partners' values. In the full model all lanes meet the same evader at once."""
     if system.batches.everyone:
-        return spread(pick(array, row, hop), k)
+        return broadcast(pick(array, row, hop), k)
     return gather(array, row, k)
 
 

@@ -25,8 +25,8 @@ from herd_solver.problem.scales import STANDOFF
 def guesses(problem: Discrete, count: int) -> Array:
     """`count` paths for a problem with few evaders. The first is the plainest."""
     herd, grid = problem.herd, problem.grid
-    aims = problem.aims(problem.led)
-    ahead = problem.attention @ (aims[len(aims) // 3 if problem.led else -1] - herd.x)
+    aims = problem.aims(problem.tracking)
+    ahead = problem.attention @ (aims[len(aims) // 3 if problem.tracking else -1] - herd.x)
     length = np.linalg.norm(ahead)
     ahead = ahead / length if length > 1e-9 else np.eye(len(ahead))[0]
     girth = problem.scales.radius
@@ -39,7 +39,7 @@ def guesses(problem: Discrete, count: int) -> Array:
         in_herds_way=problem.in_herds_way,
         in_drivers_way=problem.in_drivers_way,
         targets=to_points(problem.targets[grid.nodes]),
-        references=problem.packed_aims(led=True),
+        references=problem.packed_aims(tracking=True),
         routed=problem.references is not None,
         corners=to_points(np.vstack(approaches)),
         first_corner=np.cumsum([0, *map(len, approaches)], dtype=np.int64),

@@ -17,7 +17,7 @@ from herd_solver.compiled.arrays import (
     store,
 )
 from herd_solver.compiled.jit import inline, kernel
-from herd_solver.compiled.packs import Pack, dot, norm, spread, total
+from herd_solver.compiled.packs import Pack, broadcast, dot, norm, total
 from herd_solver.geometry.boundaries import Boundaries, room_among
 from herd_solver.limits.acceleration import reachable
 from herd_solver.limits.speed import capped
@@ -87,7 +87,7 @@ def steer(system: System, field: Field, styles: Styles, paths: Points) -> None:
             if fetching:
                 choose(styles.assignment, system, styles.focus, load(field.targets, n), y, guess, n)
             for j in range(y.shape[1]):
-                step = spread(0.0, load(y, (n, j)))
+                step = broadcast(0.0, load(y, (n, j)))
                 if not fetching or styles.assignment.chosen[guess, j] >= 0:
                     step = _wanted_step(system, field, styles, y, guess, n, j)
                 store(y, (n + 1, j), load(y, (n, j)) + _as_a_vehicle(system, field, y, n, j, step))
@@ -110,7 +110,7 @@ def _wanted_step(
 ) -> Pack:
     h, time, here = system.grid.length[n], system.grid.nodes[n] * system.grid.dt, load(y, (n, j))
     ahead, left = load(field.ahead, 0), load(styles.left, guess)
-    centre = velocity = lead = lead_before = spread(0.0, here)
+    centre = velocity = lead = lead_before = broadcast(0.0, here)
     for block in range(system.x.shape[1]):
         focus = load(styles.focus, (guess, j, block))
         centre += total(focus * load(system.x, (1, block)))
@@ -150,7 +150,7 @@ def _wanted_step(
     room = max(field.reach, norm(here - centre) - distance)
     corner = field.first_corner[j] + styles.corner[guess, j]
     if corner < field.first_corner[j + 1]:
-        way, onward = load(field.corners, corner) - here, spread(0.0, here)
+        way, onward = load(field.corners, corner) - here, broadcast(0.0, here)
         near = max(0.3 * field.reach, min(room, field.max_speed * h))
         styles.corner[guess, j] += norm(way) < near
     else:

@@ -6,7 +6,7 @@ import numpy as np
 
 from herd_solver.compiled.arrays import Packs, accumulate, load, to_packs
 from herd_solver.compiled.jit import inline
-from herd_solver.compiled.packs import Pack, dot, spread, sqrt, total
+from herd_solver.compiled.packs import Pack, broadcast, dot, sqrt, total
 from herd_solver.geometry.region import Region, miss
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.model.adjoint import Costates
@@ -44,7 +44,7 @@ class HerdCost(NamedTuple):
         on_miss[-1] += weights.herd * weights.terminal
         fade = np.clip(2 - 2 * problem.grid.times[:-1] / weights.calm_until, 0.0, 1.0)
         on_each = on_miss, weights.spread * time, weights.calm * time * fade
-        targets, emphasis = problem.packed_aims(problem.led), to_packs(_emphasis(problem))
+        targets, emphasis = problem.packed_aims(problem.tracking), to_packs(_emphasis(problem))
         return cls(targets, problem.region, emphasis, *on_each, _CORE * problem.reach)
 
 
@@ -61,7 +61,7 @@ def _emphasis(problem: Discrete) -> Array:
 @inline
 def herd_cost(cost: HerdCost, system: System, n: int, row: int) -> Pack:
     """Each lane's part."""
-    value, shared = spread(0.0, load(system.weight, 0)), cost.targets.shape[1] == 1
+    value, shared = broadcast(0.0, load(system.weight, 0)), cost.targets.shape[1] == 1
     for block in range(0 if cost.region.depth else system.x.shape[1]):
         r = load(system.x, (row, block)) - load(cost.targets, (n, 0 if shared else block))
         value += _stake(cost, system, block) * dot(r, r)
@@ -93,7 +93,7 @@ def retreat_cost(
         accumulate(costates.p, (now, block), on_miss * load(cost.emphasis, block) * slope)
     if cost.on_spread[n]:
         centre = mean_of(system, system.x, row)
-        by_centre = spread(0.0, load(system.x, (row, 0)))
+        by_centre = broadcast(0.0, load(system.x, (row, 0)))
         for block in range(system.x.shape[1]):
             r = load(system.x, (row, block)) - centre
             slope = cost.on_spread[n] * r / sqrt(dot(r, r) + cost.core**2)

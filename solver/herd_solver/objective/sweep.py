@@ -19,13 +19,13 @@ from herd_solver.compiled.arrays import (
     zero_packs,
 )
 from herd_solver.compiled.jit import Compiled, compiled_for, inline, kernel
-from herd_solver.compiled.packs import call_kernel, dot, spread, total
+from herd_solver.compiled.packs import broadcast, call_kernel, dot, total
 from herd_solver.geometry.units import Units
 from herd_solver.horizon.curvature import Curvature, reset
 from herd_solver.horizon.discrete import Discrete
-from herd_solver.limits.pressure import Sweep
+from herd_solver.limits.lagrangian import Sweep
 from herd_solver.limits.stride import retreat_strides
-from herd_solver.limits.table import OnDrivers, OnEvaders, press_drivers, press_evaders
+from herd_solver.limits.table import OnDrivers, OnEvaders, penalise_drivers, penalise_evaders
 from herd_solver.model.adjoint import Costates, retreat, retreat_driver
 from herd_solver.model.batches import draw
 from herd_solver.model.dynamics import System, advance
@@ -38,7 +38,7 @@ from herd_solver.problem.state import State
 TAPE_BYTES = 2**26
 """A longer tape is cut into segments, which the backward sweep runs again from checkpoints."""
 
-_FORWARD, _BACKWARD, _SURVEY = 1, 2, 4
+_FORWARD, _BACKWARD, _MEASURE = 1, 2, 4
 _COMPILED: dict[tuple[Any, int, bool], Compiled] = {}
 
 _GRIP_CURVATURE = 1.5
@@ -106,7 +106,7 @@ class Objective(NamedTuple):
         lengths = grid.length if problem.max_acceleration < math.inf else None
         # This has to stay invertible where effort costs nothing.
         curvature = Curvature.of(on_node, max(weights.effort, 1e-7) * per_step, drivers, d, lengths)
-        priced = problem.limits_evaders and problem.caution.pressure > 0
+        priced = problem.limits_evaders and problem.caution.price > 0
         limited, idle = penalised and problem.limits_drivers, _idle_limits(d)
         by_stride = np.zeros((steps + 1, drivers))
         return cls(
@@ -139,7 +139,7 @@ class Objective(NamedTuple):
         return self.compiled(function, *arguments).call(self, *arguments)
 
     def compiled(self, function: Any, *arguments: Any) -> Compiled:
-        own_laws = self.system.forces.alignment.own.address is not None
+        own_laws = self.system.forces.alignment.user.address is not None
         key = function, len(self.y_flat) // self.sweep.y.size, own_laws
         if key not in _COMPILED:
             _COMPILED[key] = compiled_for(function, self, *arguments)
@@ -161,15 +161,15 @@ class Objective(NamedTuple):
         self.y_flat[:] = path.reshape(-1)
         return self.run(_sweep, _FORWARD | _BACKWARD), coordinates(self.sweep.gradient).copy()
 
-    def survey(self, path: Array) -> tuple[float, float]:
-        """Sweep both ways over `path`, and note the pressure of each limit.
+    def residuals(self, path: Array) -> tuple[float, float]:
+        """Sweep both ways over `path`, and estimate each limit's multipliers.
 
         The results are the length by which it breaks its limits, and the cost that its distance
         from them is worth. Both are 0 at the optimum.
         """
-        self.y_flat[:], self.sweep.unrest[:] = path.reshape(-1), 0.0
-        self.run(_sweep, _FORWARD | _BACKWARD | _SURVEY)
-        return math.sqrt(self.sweep.unrest[0]), float(self.sweep.unrest[1])
+        self.y_flat[:], self.sweep.residuals[:] = path.reshape(-1), 0.0
+        self.run(_sweep, _FORWARD | _BACKWARD | _MEASURE)
+        return math.sqrt(self.sweep.residuals[0]), float(self.sweep.residuals[1])
 
 
 @cache
@@ -197,7 +197,7 @@ def _sweep(objective: Objective, parts: int) -> float:
     """Other kernels call it by its address, so it is compiled only once."""
     value = _forward(objective) if parts & _FORWARD else 0.0
     if parts & _BACKWARD:
-        _backward(objective, parts & _SURVEY > 0)
+        _backward(objective, parts & _MEASURE > 0)
     return value
 
 
@@ -206,14 +206,14 @@ def _forward(objective: Objective) -> float:
     """This leaves the last segment on the tape."""
     system, y = objective.system, objective.sweep.y
     segments = len(objective.checkpoint_x)
-    value, of_herd = 0.0, spread(0.0, load(system.weight, 0))
+    value, of_herd = 0.0, broadcast(0.0, load(system.weight, 0))
     for segment in range(segments):
         first, rows = _play(objective, segment)
         for row in range(rows):
             n = first + row
             of_herd += herd_cost(objective.herd_cost, system, n, row)
             if objective.priced:
-                value += _press_evaders(objective, n + 1, row + 1, False)
+                value += _penalise_evaders(objective, n + 1, row + 1, False)
         if segment + 1 < segments:
             for block in range(system.x.shape[1]):
                 store(objective.checkpoint_x, (segment + 1, block), load(system.x, (rows, block)))
@@ -229,12 +229,12 @@ def _forward(objective: Objective) -> float:
         absence = load(y, (len(y) - 1, j)) - load(objective.rendezvous, j)
         value += 0.5 * objective.on_node[len(y) - 1] * dot(absence, absence)
     if objective.limited:
-        value += press_drivers(objective.on_drivers, objective.sweep, False, False)
+        value += penalise_drivers(objective.on_drivers, objective.sweep, False, False)
     return float(value)
 
 
 @inline
-def _backward(objective: Objective, survey: bool) -> None:
+def _backward(objective: Objective, measure: bool) -> None:
     system, costates, y = objective.system, objective.costates, objective.sweep.y
     (nodes, drivers), blocks = y.shape, system.x.shape[1]
     per_length = _GRIP_CURVATURE / objective.reach
@@ -255,7 +255,7 @@ def _backward(objective: Objective, survey: bool) -> None:
         for row in range(rows - 1, -1, -1):
             n, now = first + row, (later or len(costates.p)) - 1
             if objective.priced:
-                _press_evaders(objective, n + 1, row + 1, True)
+                _penalise_evaders(objective, n + 1, row + 1, True)
             retreat(system, costates, n, row, now, later)
             straying = objective.herd_cost.on_calm[n], objective.herd_cost.emphasis
             for j in range(drivers):
@@ -266,7 +266,7 @@ def _backward(objective: Objective, survey: bool) -> None:
             retreat_cost(objective.herd_cost, system, costates, n, row, now)
             later = now
     if objective.limited:
-        press_drivers(objective.on_drivers, objective.sweep, True, survey)
+        penalise_drivers(objective.on_drivers, objective.sweep, True, measure)
     if objective.limited or objective.priced:
         retreat_strides(objective.sweep)
     for j in range(drivers):
@@ -300,7 +300,7 @@ def _start_with_driver_costs(objective: Objective) -> None:
     """Set the gradient to that of the terms that involve no evader."""
     y, on_node, on_step = objective.sweep.y, objective.on_node, objective.on_step
     for j in range(y.shape[1]):
-        into = spread(0.0, load(y, (0, j)))
+        into = broadcast(0.0, load(y, (0, j)))
         for n in range(len(y) - 1):
             here = load(y, (n, j))
             out = on_step[n + 1] * (load(y, (n + 1, j)) - here)
@@ -312,6 +312,6 @@ def _start_with_driver_costs(objective: Objective) -> None:
 
 
 @inline
-def _press_evaders(objective: Objective, n: int, row: int, back: bool) -> float:
+def _penalise_evaders(objective: Objective, n: int, row: int, back: bool) -> float:
     o = objective
-    return press_evaders(o.on_evaders, o.sweep, o.system, o.costates, n, row, back)
+    return penalise_evaders(o.on_evaders, o.sweep, o.system, o.costates, n, row, back)

@@ -73,7 +73,7 @@ class Judge:
 
     def __init__(self, problem: Discrete, shaped: Discrete) -> None:
         self.problem = _full(problem)
-        self._plain = not shaped.led and all(
+        self._plain = not shaped.tracking and all(
             getattr(shaped, name) is getattr(problem, name)
             for name in ("weights", "region", "forces", "caution")
         )

@@ -24,7 +24,7 @@ from herd_solver.problem.settings import Settings
 from herd_solver.reduction.herd import on_fewer_evaders
 from herd_solver.routes.route import Route, route
 from herd_solver.shaping.caution import wanted_margin, with_caution
-from herd_solver.shaping.soft_start import gently
+from herd_solver.shaping.soft_start import with_soft_start
 from herd_solver.shaping.table import shaped_for_the_loop
 
 _ROOM = 1.03
@@ -101,7 +101,7 @@ def set_up(
 
     shaped = shaped_for_the_loop(routed.problem, problem.target, timing.tau / units.time)
     if estimate and estimate.blind and shaped.job.receding:
-        shaped = gently(shaped, timing.tau / units.time)
+        shaped = with_soft_start(shaped, timing.tau / units.time)
     shaped = with_caution(shaped, error / units.length, routed.room, routed.along_walls)
     doubt = estimate.radii / units.length if estimate and len(shaped.herd) == count else 0.0
     reduced, warm = _reduced(shaped, most, doubt), _as_a_path(warm_start, stated, timing, time)

@@ -68,7 +68,7 @@ def route(
     main, units = max(groups, key=lambda group: group.share), problem.units
     if split := len(groups) > 1 and problem.job.fetches_groups:
         main = fetched(groups, None if fetching is None else units.position(fetching))
-    problem = _led(ways, pace, groups, main, (x, labels))
+    problem = _with_references(ways, pace, groups, main, (x, labels))
     if endless:
         problem = with_terminal_weight(problem)
 
@@ -80,14 +80,14 @@ def route(
     gap = float(problem.in_herds_way.room(points_along(main.beads, ahead)).min())
     shown = units.origin + units.length * (main.beads if problem.references else main.corners)
     stats = {"points": shown, "length": units.length * main.length}
-    stats |= {"groups": len(groups), "led": problem.led}
+    stats |= {"groups": len(groups), "led": problem.tracking}
     fetching, along_walls = shown[0] if split else None, split or gap < problem.scales.radius
     found = Route(problem, float(remaining), stats, [], gap - main.width, fetching, along_walls)
     barred = [_unreachable(group.barred) for group in groups if group.barred]
     return replace(found, remaining=None, warnings=barred) if barred else found
 
 
-def _led(
+def _with_references(
     ways: Ways,
     pace: Pace,
     groups: list[Group],

@@ -31,16 +31,16 @@ def way_out(zones: Zones, start: Array, room: float) -> Array:
     free = _free_places(zones, start, room)
     if not len(free):
         return np.tile(start, (LEGS, 1))  # The zones leave no room anywhere.
-    minded = np.flatnonzero(~np.isin(zones.owner, zones.owner[zones.clearances(start) < 0]))
+    avoided = np.flatnonzero(~np.isin(zones.owner, zones.owner[zones.clearances(start) < 0]))
     straight = np.tile(free[0], (LEGS, 1))
-    if _clear(zones, minded, start, free[:1], room / 4)[0]:
+    if _clear(zones, avoided, start, free[:1], room / 4)[0]:
         return straight
     spots = free[:: max(1, len(free) // 24)]
-    corners = _corners(zones, minded, start, float(np.linalg.norm(free[0] - start)), room)
+    corners = _corners(zones, avoided, start, float(np.linalg.norm(free[0] - start)), room)
     places = np.vstack([spots, corners, start])
     ends = [ends.reshape(-1, len(start)) for ends in np.broadcast_arrays(places[:, None], places)]
     lengths = np.linalg.norm(ends[1] - ends[0], axis=1)
-    lengths[~_clear(zones, minded, ends[0], ends[1], room / 4)] = np.inf
+    lengths[~_clear(zones, avoided, ends[0], ends[1], room / 4)] = np.inf
     lengths = lengths.reshape(len(places), -1)
     # By Bellman's recursion: what is left from each place with so many legs, and where to go next.
     left, onward = np.where(np.arange(len(places)) < len(spots), 0.0, np.inf), []
@@ -52,7 +52,7 @@ def way_out(zones: Zones, start: Array, room: float) -> Array:
     return places[list(accumulate(onward[::-1], lambda at, to: to[at], initial=-1))[1:]]
 
 
-def _corners(zones: Zones, minded: np.ndarray, start: Array, length: float, room: float) -> Array:
+def _corners(zones: Zones, avoided: np.ndarray, start: Array, length: float, room: float) -> Array:
     """Where a way may turn: all around the start, and just off the zones' nearest corners."""
     d = len(start)
     around = start + length * np.multiply.outer(_DETOURS, bearings(d)).reshape(-1, d)
@@ -60,7 +60,7 @@ def _corners(zones: Zones, minded: np.ndarray, start: Array, length: float, room
     tips = tips[np.argsort(np.linalg.norm(tips - start, axis=1))[:_MOST_TIPS]]
     beside = (tips[:, None] + _BERTH * room * bearings(d, 8)).reshape(-1, d)
     places = np.vstack([around, beside])
-    return places[zones.clearances(places)[:, minded].min(axis=1) > room]  # type: ignore[no-any-return]
+    return places[zones.clearances(places)[:, avoided].min(axis=1) > room]  # type: ignore[no-any-return]
 
 
 def _free_places(zones: Zones, start: Array, room: float) -> Array:
@@ -87,19 +87,21 @@ def _free_places(zones: Zones, start: Array, room: float) -> Array:
     return start + gone[order, None] * ways[order]  # type: ignore[no-any-return]
 
 
-def _clear(zones: Zones, minded: np.ndarray, starts: Array, ends: Array, room: float) -> np.ndarray:
+def _clear(
+    zones: Zones, avoided: np.ndarray, starts: Array, ends: Array, room: float
+) -> np.ndarray:
     """Whether each straight way keeps `room` from those zones, or as much as it starts with."""
     starts, least = np.broadcast_to(starts, ends.shape), np.full(len(ends), np.inf)
-    _least(zones, minded.astype(np.int64), to_points(starts), to_points(ends), least)
+    _least(zones, avoided.astype(np.int64), to_points(starts), to_points(ends), least)
     return least >= np.minimum(  # type: ignore[no-any-return]
-        room, zones.clearances(starts)[:, minded].min(axis=1, initial=np.inf)
+        room, zones.clearances(starts)[:, avoided].min(axis=1, initial=np.inf)
     )
 
 
 @kernel
-def _least(zones: Zones, minded: np.ndarray, starts: Points, ends: Points, least: Array) -> None:
+def _least(zones: Zones, avoided: np.ndarray, starts: Points, ends: Points, least: Array) -> None:
     for way in range(len(least)):
-        for zone in minded:
+        for zone in avoided:
             least[way] = min(
                 least[way], least_clearance(zones, zone, load(starts, way), load(ends, way))
             )

@@ -39,11 +39,11 @@ def with_caution(problem: Discrete, error: float, room: float, along_walls: bool
     if not problem.limits_evaders:
         return problem
     herd, least, wanted = problem.herd, wanted_margin(problem, 0.0), wanted_margin(problem, error)
-    aims = problem.aims(problem.led)[-1]
+    aims = problem.aims(problem.tracking)[-1]
     miss = math.sqrt(np.average(problem.region.costs(herd.x, aims), weights=problem.attention))
     pull = 2 * max(problem.weights.herd, 1.0) * (miss + problem.reach)
     caution = Caution(
-        pressure=_PRICE * pull * min(herd.population, _MOST_COUNTED) * least / wanted,
+        price=_PRICE * pull * min(herd.population, _MOST_COUNTED) * least / wanted,
         from_hazards=max(min(wanted, room), least),
         from_drivers=max(min(wanted / 2, STANDOFF * problem.reach - problem.min_distance), least),
         on_walls=0.0 if along_walls else _ON_WALLS,

@@ -14,7 +14,7 @@ _GENTLE_FOR = 2.0
 """In τ. A push at the end of one still tells in the next."""
 
 
-def gently(problem: Discrete, tau: float) -> Discrete:
+def with_soft_start(problem: Discrete, tau: float) -> Discrete:
     """With the herd kept slow, in case it yields far more than the model says.
 
     One that wanders does not coast, so it cannot be flung.
@@ -25,4 +25,4 @@ def gently(problem: Discrete, tau: float) -> Discrete:
     pieces = motion(p.herd, p.forces, p.grid, p.still, p.batch_size, p.seed)
     own = max(float(np.linalg.norm(v, axis=-1).max()) for _, _, v in pieces)
     pushed = scales.push * tau / (p.forces.response.inertia + scales.drag * tau)
-    return replace(problem, gently=(own + _GENTLE * pushed, _GENTLE_FOR * tau))
+    return replace(problem, soft_start=(own + _GENTLE * pushed, _GENTLE_FOR * tau))

@@ -25,7 +25,7 @@ def tracking_references(problem: Discrete, way: float, duration: float) -> Discr
     # A reference is near, so missing it has to count for more, or effort would outweigh it.
     urgency = min(max(way / (2 * problem.reach), 1.0), _MOST_URGENCY)
     weights = weights._replace(herd=urgency * weights.herd)
-    return replace(problem, weights=weights, led=True, region=Region.of(None, problem.units))
+    return replace(problem, weights=weights, tracking=True, region=Region.of(None, problem.units))
 
 
 def with_terminal_weight(problem: Discrete) -> Discrete:

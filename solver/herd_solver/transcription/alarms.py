@@ -22,17 +22,17 @@ class Alarms(Part):
         self.lower = self.upper = np.ones(len(n))
 
     def constraints(self, z: Array) -> Array:
-        return z[self._alarm] + self._composure(z)[0]
+        return z[self._alarm] + self._calm(z)[0]
 
     def jacobian(self, z: Array) -> Iterator[Block]:
-        product, r, slope, _ = self._composure(z)
+        product, r, slope, _ = self._calm(z)
         rows, gradient = np.arange(len(r)), 2 * product[:, None, None] * slope * r
         yield Block(rows, self._alarm, np.ones(1))
         yield Block(rows[:, None, None], self._y, gradient)
         yield Block(rows[:, None, None], self._x, -gradient)
 
     def hessian(self, z: Array, duals: Array, factor: float) -> Iterator[Block]:
-        product, r, slope, bend = self._composure(z)
+        product, r, slope, bend = self._calm(z)
         count, drivers, d = r.shape
         own = 2 * slope[..., None] * np.eye(d) + 4 * np.einsum("lja,ljb->ljab", bend * r, r)
         by_r_r = 4 * np.einsum("lja,lkb->ljakb", slope * r, slope * r)
@@ -43,7 +43,7 @@ class Alarms(Part):
         yield Block(x[:, :, None], x[:, None], values)
         yield from Block(x[:, :, None], y[:, None], -values).mirrored()
 
-    def _composure(self, z: Array) -> tuple[Array, Array, Array, Array]:
+    def _calm(self, z: Array) -> tuple[Array, Array, Array, Array]:
         """The product; and for each driver r, and the derivatives of its factor's logarithm."""
         r = z[self._y] - z[self._x]
         values = laws(self._forces, Kind.CALM, (r * r).sum(axis=-1).reshape(-1))[:, 1]

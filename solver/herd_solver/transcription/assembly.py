@@ -43,19 +43,19 @@ class Transcription(NamedTuple):
 def transcribe(
     problem: Discrete,
     path: Array,
-    seed: Objective | None = None,
+    descended: Objective | None = None,
     rules: Rules | None = None,
     local: bool = False,
 ) -> Transcription:
     """The NLP, with its duals seeded from the costates at `path`.
 
-    `seed` is the objective that the adjoint route ended with, at `path`. It seeds the limits'
+    `descended` is the objective that a descent ended with, at `path`. It seeds the limits'
     duals. A `local` NLP leaves out the rows that are over a reach from binding: they are most, and
     would only slow IPOPT down.
     """
     herd = problem.herd
-    objective, x, v = follow(problem, path, seed)
-    objective.survey(path)
+    objective, x, v = follow(problem, path, descended)
+    objective.residuals(path)
     p, q = (from_packs(packs, len(herd)) for packs in (objective.costates.p, objective.costates.q))
     layout, u = Layout.of(problem), problem.grid.velocities(path)
     start = layout.vector(u, path, objective.system)
@@ -94,7 +94,7 @@ def transcribe(
     else:
         duals[steps.v_rows] = on_v
     for kind in limits:
-        duals[nlp.rows_of(kind)] = -kind.rows.pressure
+        duals[nlp.rows_of(kind)] = -kind.rows.multipliers
     gradient, jacobian = nlp.evaluate_grad_objective(), nlp.evaluate_jacobian().T
 
     def acting(columns: Indices) -> Array:
@@ -112,13 +112,13 @@ def transcribe(
 
 
 def follow(
-    problem: Discrete, path: Array, seed: Objective | None = None
+    problem: Discrete, path: Array, descended: Objective | None = None
 ) -> tuple[Objective, Array, Array]:
     """An objective that has just valued `path`, and the herd's x and v at every node."""
-    objective = Objective.of(problem, keep_costates=True, penalised=seed is not None)
-    if seed is not None and seed.limited:
-        objective.on_drivers.take_over(seed.on_drivers)
-        objective.sweep.narrowing[:] = seed.sweep.narrowing
+    objective = Objective.of(problem, keep_costates=True, penalised=descended is not None)
+    if descended is not None and descended.limited:
+        objective.on_drivers.take_over(descended.on_drivers)
+        objective.sweep.narrowing[:] = descended.sweep.narrowing
     objective.value(path)
     x, v = (
         from_packs(tape, len(problem.herd)) for tape in (objective.system.x, objective.system.v)

@@ -12,7 +12,7 @@ from herd_solver.problem.checks import Array
 from herd_solver.transcription.nlp import Block, Part
 
 _UNATTAINED = 1e-3
-"""A length in natural units. A polished seed gains any margin that it can to a tenth of that."""
+"""A length in natural units. A polished start gains any margin that it can to a tenth of that."""
 
 
 class Inequalities(Part):
@@ -24,10 +24,10 @@ class Inequalities(Part):
         return self.constraints(z) - self.lower - self.rows.soft_within
 
     def parted(self, z: Array, within: float) -> tuple[Rows, Rows]:
-        """The rows that are `within` some length of binding at the seed `z`, and the others.
+        """The rows that are `within` some length of binding at the start `z`, and the others.
 
-        A margin that the seed could not gain, as when a driver starts within it, would make the
-        NLP infeasible though the limit itself holds. It is asked for as far as the seed has it.
+        A margin that the start could not gain, as when a driver starts within it, would make the
+        NLP infeasible though the limit itself holds. It is asked for as far as `z` has it.
         """
         rows, slacks = self.rows, self.slacks(z)
         if rows.has_margin:
@@ -66,17 +66,19 @@ class Priced(Part):
         return float(self._costs(z)[0].sum())
 
     def add_gradient(self, z: Array, gradient: Array) -> None:
-        pressures = self._costs(z)[1]
-        for rows, columns, slopes in self._values.jacobian(z):
-            np.subtract.at(gradient, columns, pressures[rows] * slopes)
+        slopes = self._costs(z)[1]
+        for rows, columns, values in self._values.jacobian(z):
+            np.subtract.at(gradient, columns, slopes[rows] * values)
 
     def hessian(self, z: Array, duals: Array, factor: float) -> Iterator[Block]:
-        _, pressures, stiffness = factor * self._costs(z)
-        yield from self._values.hessian(z, -pressures, 0.0)
+        _, slopes, stiffness = factor * self._costs(z)
+        yield from self._values.hessian(z, -slopes, 0.0)
         for one, other in itertools.product(list(self._values.jacobian(z)), repeat=2):
             bends = stiffness[:, None, None] * one.values[:, :, None] * other.values[:, None]
             yield Block(one.columns[:, :, None], other.columns[:, None], bends)
 
     def _costs(self, z: Array) -> Array:
         rows = self._rows
-        return rows.pressure * penalties(self._values.constraints(z) - rows.lower, rows.soft_within)
+        return rows.multipliers * penalties(
+            self._values.constraints(z) - rows.lower, rows.soft_within
+        )

@@ -34,7 +34,7 @@ class Kind(IntEnum):
     DRIVER = 2
     RESPONSE = 3
     FENCE = 4
-    OWN = 5
+    THRUST = 5
     """An evader's thrust, with its velocity as r."""
     CALM = 6
     """No force: φ is `alarm.calm`."""
@@ -103,7 +103,7 @@ def _laws(forces: Forces, kind: int, squares: Array, weights: Array, values: Arr
             phi = -f[0], -f[1], -f[2]
         elif kind == Kind.RESPONSE:
             a, phi = respond(forces.response, weights[link], s)
-        elif kind == Kind.OWN:
+        elif kind == Kind.THRUST:
             phi = propelling(forces, s)
         elif kind == Kind.FENCE:
             phi = fending(forces.fences, int(weights[link]), s)

@@ -150,8 +150,8 @@ def _forces(problem: Discrete, layout: Layout, rows: Indices, gain: Array) -> It
         ends = [_End(-1, x[n, i], v[n, i]), _End(1, x[n, k], v[n, k])]
         yield _Group(Kind.PAIR, rows[n, i], factor, ends, matches, fades(Kind.PAIR))
     n, i = np.indices((steps, len(herd))).reshape(2, -1)
-    if table.OWN.on(forces):
-        yield _Group(Kind.OWN, rows[n, i], -gain[n, None], [_End(1, v[n, i], v[n, i])])
+    if table.THRUST.on(forces):
+        yield _Group(Kind.THRUST, rows[n, i], -gain[n, None], [_End(1, v[n, i], v[n, i])])
     for fence in range(len(forces.fences.first_rail) - 1):
         yield _Group(Kind.FENCE, rows[n, i], -gain[n, None], [_End(1, x[n, i], v[n, i])], h=fence)
     if forces.has_alarm:

@@ -35,7 +35,7 @@ class Tracking(Part):
             (layout.y[-1], weights.rendezvous / drivers, problem.rendezvous),
         ]
         if not problem.region.depth:
-            terms.append((layout.x[:-1], on_miss[..., None], problem.aims(problem.led)[:-1]))
+            terms.append((layout.x[:-1], on_miss[..., None], problem.aims(problem.tracking)[:-1]))
         flat = ([part.reshape(-1) for part in np.broadcast_arrays(*term)] for term in terms)
         self._columns, self._weights, self._references = map(
             np.concatenate, zip(*flat, strict=True)

@@ -26,7 +26,7 @@ _SURE = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Following:
+class Actuation:
     velocities: Array
     """Of each model, without its drift: drivers × lags × d."""
     errors: Array
@@ -38,13 +38,13 @@ class Following:
     stalls: Array
 
     @classmethod
-    def first(cls, velocities: Array) -> "Following":
+    def first(cls, velocities: Array) -> "Actuation":
         each = np.repeat(velocities[:, None], len(LAGS), axis=1)
         return cls(each, 0 * each, 0 * each[..., 0], *np.zeros((2, len(each))))
 
     def after(
         self, orders: Control, moves: Array, tau: float, reach: float, kept: float
-    ) -> "Following":
+    ) -> "Actuation":
         """Once the drivers, under these `orders`, have made these `moves`."""
         lags, v, dt = tau * LAGS[:, None], self.velocities, orders.dt
         share = -np.expm1(-dt / np.maximum(lags, 1e-9 * dt))
@@ -65,7 +65,7 @@ class Following:
         news = ((stalls == 0) / np.maximum(weights, 1))[:, None]
         means = self.errors + news[..., None] * (errors - self.errors)
         squares = self.squares + news * ((errors**2).sum(axis=-1) - self.squares)
-        return Following(v, means, squares, weights, stalls)
+        return Actuation(v, means, squares, weights, stalls)
 
     @property
     def dead(self) -> NDArray[np.bool_]:

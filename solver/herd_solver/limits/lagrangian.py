@@ -1,9 +1,9 @@
 """A limit on drivers as the adjoint methods see it: a term of an exponential augmented Lagrangian.
 
-With multiplier λ and width σ, a limit c ≥ 0 presses back with λ · exp(−c / σ). The usual quadratic
-term would need one stiffness for all limits, but their multipliers span five decades along one
-horizon, and L-BFGS crawls along any curved limit that is far stiffer than its multiplier. Here the
-stiffness is the pressure over σ.
+With multiplier λ and width σ, a limit c ≥ 0 adds a term of slope λ · exp(−c / σ). The usual
+quadratic term would need one stiffness for all limits, but their multipliers span five decades
+along one horizon, and L-BFGS crawls along any curved limit that is far stiffer than its multiplier.
+Here the stiffness is the slope over σ.
 """
 
 import math
@@ -11,16 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from herd_solver.compiled.arrays import (
-    Points,
-)
+from herd_solver.compiled.arrays import Points
 from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import Pack, decay, maximum, where
 from herd_solver.horizon.curvature import Curvature
 from herd_solver.problem.checks import Array
 
-MULTIPLIER, PRESSURE = 0, 1
-"""The first axis of a limit's `duals`. The pressure is that at the last survey."""
+MULTIPLIER, ESTIMATE = 0, 1
+"""The first axis of a limit's `duals`. The estimate is its term's slope when last measured."""
 
 FARTHEST = 20.0
 """Past this many widths from a limit, its term is left out."""
@@ -47,8 +45,8 @@ class Sweep(NamedTuple):
     """The gradient in stride², nodes × drivers: see `stride.py`."""
     narrowing: Array
     """One number: a factor on every width, which the method of multipliers lowers."""
-    unrest: Array
-    """Σ violation², and Σ pressure · |c| in units of cost, which a survey adds up."""
+    residuals: Array
+    """Σ violation², and Σ estimate · |c| in units of cost, added up in a sweep that measures."""
 
 
 def driver_duals(first: float, *shape: int) -> Array:
@@ -58,7 +56,7 @@ def driver_duals(first: float, *shape: int) -> Array:
 
 @inline
 def term(multiplier: Pack, slack: Pack, width: float) -> tuple[Pack, Pack, Pack]:
-    """A limit's term, and its first two derivatives in the violation: pressure and stiffness."""
+    """A limit's term, and its first two derivatives in the violation: slope and stiffness."""
     depth = slack * (-1.0 / width) - _STEEPEST
     past = maximum(depth, 0.0)
     level = multiplier * math.exp(_STEEPEST) * decay(past - depth)
@@ -71,6 +69,6 @@ def term(multiplier: Pack, slack: Pack, width: float) -> tuple[Pack, Pack, Pack]
 
 
 @inline
-def note(sweep: Sweep, slack: float, pressure: float) -> None:
-    sweep.unrest[0] += min(slack, 0.0) ** 2
-    sweep.unrest[1] += pressure * abs(slack)
+def note(sweep: Sweep, slack: float, slope: float) -> None:
+    sweep.residuals[0] += min(slack, 0.0) ** 2
+    sweep.residuals[1] += slope * abs(slack)

@@ -22,7 +22,7 @@ _FUNCTIONS = {
 }
 
 
-class OwnLaw(NamedTuple):
+class UserLaw(NamedTuple):
     address: int | None
     """Of the law, which works in the caller's units, or 0.
 
@@ -33,14 +33,14 @@ class OwnLaw(NamedTuple):
     gain: float
 
     @classmethod
-    def of(cls, setting: Setting, name: str, gain: float) -> "OwnLaw":
+    def of(cls, setting: Setting, name: str, gain: float) -> "UserLaw":
         laws = setting.model.laws
         address = None if laws == Laws() else _address(name, getattr(laws, name))
         return cls(address, setting.units.length**2, gain)
 
 
 @inline
-def own(law: OwnLaw, s: Pack) -> Law:
+def user_law(law: UserLaw, s: Pack) -> Law:
     s = law.area * s
     return (
         law.gain * call(law.address, s, 0),
