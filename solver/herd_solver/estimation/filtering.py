@@ -40,10 +40,8 @@ def updated(
     state, model, elapsed = problem.state, problem.model, forecast.elapsed
     hit, innovation = np.zeros(len(old)), np.zeros_like(old.x)
     hit[rows], innovation[rows] = 1, measured - predicted[rows, 0]
-    covariance, states = (
-        propagated(old.covariance, OWN, filter_state, model, elapsed),
-        predicted.copy(),
-    )
+    covariance = propagated(old.covariance, OWN, filter_state, model, elapsed)
+    states = predicted.copy()
     fix, fixed_at, slopes = old.fix.copy(), old.fixed_at.copy(), slopes.copy()
     fix[rows], fixed_at[rows] = state.evaders[seen], state.time - state.ages[seen]
 

@@ -189,10 +189,8 @@ def distance(
     The Hessian is bend · (I − away awayᵀ). A distance beyond `within` may be understated, and a
     point that is more than `deepest` from every edge may be taken to be that far outside.
     """
-    radius, offset = (
-        boundaries.shapes[shape, RADIUS],
-        point - load(boundaries.vectors, (shape, CENTRE)),
-    )
+    radius = boundaries.shapes[shape, RADIUS]
+    offset = point - load(boundaries.vectors, (shape, CENTRE))
     first, end = int(boundaries.shapes[shape, FIRST]), int(boundaries.shapes[shape, END])
     if first == end and radius == math.inf:
         normal = broadcast(load(boundaries.vectors, (shape, NORMAL)), point)

@@ -58,11 +58,9 @@ class Region(NamedTuple):
     def derivatives(self, points: Array) -> tuple[Array, Array, Array]:
         """The cost of each of n × d points, with its gradient and Hessian."""
         count, d = points.shape
-        values, slopes, bends = (
-            np.empty(count),
-            to_points(points),
-            to_points(np.empty((count, d, d))),
-        )
+        values = np.empty(count)
+        slopes = to_points(points)
+        bends = to_points(np.empty((count, d, d)))
         _derivatives(self, values, slopes, bends)
         return values, coordinates(slopes), coordinates(bends)
 
@@ -86,11 +84,9 @@ def excess(region: Region, target: Pack, x: Pack) -> Pack:
 @inline
 def _nearest(region: Region, x: Pack) -> tuple[Pack, Pack, Pack]:
     """`clearance`, of the nearest piece."""
-    distance, away, bend = (
-        broadcast(math.inf, dot(x, x)),
-        broadcast(0.0, x),
-        broadcast(0.0, dot(x, x)),
-    )
+    distance = broadcast(math.inf, dot(x, x))
+    away = broadcast(0.0, x)
+    bend = broadcast(0.0, dot(x, x))
     for piece in range(region.shape.obstacles):
         other = clearance(region.shape, piece, x)
         nearer = other[0] < distance

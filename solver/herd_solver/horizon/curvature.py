@@ -60,21 +60,17 @@ class Curvature(NamedTuple):
         lengths: Array | None = None,
     ) -> "Curvature":
         """It has room for turns if it is given the steps' `lengths`."""
-        identities, nodes, blocks = (
-            np.tile(np.eye(d), (drivers, 1, 1)),
-            len(plain_node),
-            blocks_for(drivers),
-        )
+        identities = np.tile(np.eye(d), (drivers, 1, 1))
+        nodes = len(plain_node)
+        blocks = blocks_for(drivers)
         turning = lengths is not None
         node, step, turn = (
             to_points(plain[:, None, None, None] * identities)
             for plain in (plain_node, plain_step, np.zeros(nodes * turning))
         )
         rates = np.zeros(0) if lengths is None else np.append(0.0, 1 / lengths)
-        band, work = (
-            zero_packs(nodes * d * (2 + turning) * d, blocks),
-            zero_packs(nodes * d, blocks),
-        )
+        band = zero_packs(nodes * d * (2 + turning) * d, blocks)
+        work = zero_packs(nodes * d, blocks)
         grip = np.zeros((nodes, drivers))
         return cls(node, step, turn, rates, grip, plain_node, plain_step, band, work)
 
@@ -149,12 +145,10 @@ def precondition(curvature: Curvature, vector: Array) -> None:
 
 @inline
 def _assemble(curvature: Curvature) -> None:
-    c, (nodes, drivers), d, width = (
-        curvature,
-        curvature.grip.shape,
-        _axes(curvature),
-        _width(curvature),
-    )
+    c = curvature
+    nodes, drivers = curvature.grip.shape
+    d = _axes(curvature)
+    width = _width(curvature)
     for n in range(1, nodes):
         for j in range(drivers):
             for axis in range(d):

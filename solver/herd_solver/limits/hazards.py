@@ -106,10 +106,8 @@ def penalise(
             store(limit.spare, (shape, block), room)
             near |= anywhere(room < within)
             cost, slope, _ = penalty(room - own, price.margin)
-            stake, weight = (
-                h * limit.stakes[shape] * price.rate * load(price.per_weight, block),
-                load(system.weight, block),
-            )
+            stake = h * limit.stakes[shape] * price.rate * load(price.per_weight, block)
+            weight = load(system.weight, block)
             value += weight * stake * cost
             if backward:
                 accumulate(costates.p, (n % len(costates.p), block), -1.0 * stake * slope * away)

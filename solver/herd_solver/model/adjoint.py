@@ -134,11 +134,9 @@ def _retreat_alarmed(system: System, costates: Costates, row: int, now: int) -> 
         accumulate(costates.p, (now, block), -1.0 * by_r)
         accumulate(costates.q, (now, block), -1.0 * a * kick)
         weight = load(system.weight, block)
-        by_centre, by_drift, whole = (
-            by_centre + weight * by_r,
-            by_drift + weight * a * kick,
-            whole + weight,
-        )
+        by_centre = by_centre + weight * by_r
+        by_drift = by_drift + weight * a * kick
+        whole = whole + weight
     for block in range(system.x.shape[1]):
         accumulate(costates.p, (now, block), total(by_centre) / total(whole))
         accumulate(costates.q, (now, block), total(by_drift) / total(whole))

@@ -126,10 +126,8 @@ def motion(
     At each step, `gains` gives a multiple of each evader's velocity to add to it.
     """
     rows = 1 if gains else min(grid.steps, max(1, _CACHED_EVADERS // len(herd)))
-    system, y = (
-        System.of(herd, path.shape[1], forces, grid, batch_size, seed, rows),
-        to_points(path),
-    )
+    system = System.of(herd, path.shape[1], forces, grid, batch_size, seed, rows)
+    y = to_points(path)
     for first in range(0, grid.steps, rows):
         steps = min(rows, grid.steps - first)
         if first == 0 or not system.batches.everyone:
@@ -190,11 +188,9 @@ def _push(system: System, y: Points, n: int, row: int) -> None:
 
 @inline
 def _alarm(system: System, y: Points, n: int, row: int) -> None:
-    forces, centre, drift = (
-        system.forces,
-        mean_of(system, system.x, row),
-        mean_of(system, system.v, row),
-    )
+    forces = system.forces
+    centre = mean_of(system, system.x, row)
+    drift = mean_of(system, system.v, row)
     for block in range(system.x.shape[1]):
         calm = broadcast(1.0, load(system.weight, block))
         for j in range(y.shape[1]):

@@ -52,10 +52,8 @@ def _simplified(ground: Ground) -> Any:
     parts = result = shapely.from_wkb([*ground.obstacles, *filter(None, [ground.arena])])
     tolerance = 0.1 * shapely.length(parts).sum() / shapely.get_num_coordinates(parts).sum()
     while shapely.get_num_coordinates(result).sum() > _MOST_CORNERS + 5 * len(parts):
-        result, tolerance = (
-            shapely.simplify(parts, tolerance, preserve_topology=False),
-            2 * tolerance,
-        )
+        result = shapely.simplify(parts, tolerance, preserve_topology=False)
+        tolerance = 2 * tolerance
     return np.where(shapely.is_empty(result), shapely.oriented_envelope(parts), result)
 
 

@@ -52,12 +52,10 @@ def safe_velocities(problem: Discrete, path: Array) -> Array:
     if the start allows it. A driver that starts in a wrong place leaves it by a short way that
     enters no other. `problem` and `path` are on the fine grid.
     """
-    dt, y, zones, (count, d) = (
-        problem.grid.dt,
-        problem.drivers,
-        problem.driver_zones,
-        problem.drivers.shape,
-    )
+    dt = problem.grid.dt
+    y = problem.drivers
+    zones = problem.driver_zones
+    count, d = problem.drivers.shape
     wanted = np.where(np.isfinite(path), path, y)
     wanted[0] = y
     if not problem.limits_drivers:
@@ -104,11 +102,9 @@ def _filter(courses: Courses, wishes: _Wishes, sound: bool) -> None:
     drivers = len(wishes.leg)
     for whole in True, False:
         for j in range(drivers):
-            here, step, end = (
-                load(wishes.path, (0, j)),
-                load(wishes.start, j),
-                courses.steps * whole,
-            )
+            here = load(wishes.path, (0, j))
+            step = load(wishes.start, j)
+            end = courses.steps * whole
             courses.fastest[j] = 0.0
             for n in range(end):
                 store(courses.y, (j, n), here)
@@ -221,10 +217,8 @@ def _deflected(courses: Courses, j: int, n: int, here: Pack, step: Pack) -> Pack
             else:
                 k = other - len(zones.radius)
                 r = here - at(courses, k, n + 1)
-                room, away = (
-                    norm(r) - courses.apart[j, k] if courses.apart[j, k] else math.inf,
-                    r / norm(r),
-                )
+                room = norm(r) - courses.apart[j, k] if courses.apart[j, k] else math.inf
+                away = r / norm(r)
             # Aiming above the guard leaves room for rounding in the test that follows.
             room = max(room - 2 * courses.guard, 0.0)
             if room < math.inf:

@@ -16,11 +16,9 @@ def gathering(problem: Discrete) -> Discrete:
     The prediction has calm evaders stay put, so a driver would see no harm in leaving them. That
     lasts until the farthest could be home: from then on, leaving them is the aim.
     """
-    scales, herd, target = (
-        problem.scales,
-        problem.herd,
-        problem.aims(problem.tracking)[-1].mean(axis=0),
-    )
+    scales = problem.scales
+    herd = problem.herd
+    target = problem.aims(problem.tracking)[-1].mean(axis=0)
     strayed = _STRAYED * scales.reach
     centre = herd.weights @ herd.x / herd.weights.sum()
     away = centre - target + 1e-9

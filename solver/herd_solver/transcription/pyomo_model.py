@@ -212,10 +212,8 @@ def add_limits(m: Any, problem: Discrete, limits: Limits) -> None:
 
 def _clearances(m: Any, zones: Zones, zone: int, point: Any, time: float) -> Iterator[Any]:
     """Expressions that can all reach a length just if the point is that far from the zone."""
-    faces, moved = (
-        slice(*zones.first_face[zone : zone + 2]),
-        time * coordinates(zones.velocity)[zone],
-    )
+    faces = slice(*zones.first_face[zone : zone + 2])
+    moved = time * coordinates(zones.velocity)[zone]
     corners = coordinates(zones.corner)[faces] + moved
     if zones.radius[zone]:
         yield pyo.sqrt(_square(point - corners[0])) - zones.radius[zone]
