@@ -15,6 +15,7 @@ from herd_solver.problem.model import Model
 from herd_solver.problem.scales import Scales
 
 NAMES = "push", "range", "friction", "spacing"
+RANGE = NAMES.index("range")
 BOUND = math.log(4)
 PRIOR = np.eye(CORRECTIONS) / 0.5**2
 

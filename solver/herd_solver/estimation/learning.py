@@ -6,6 +6,7 @@ import numpy as np
 
 from herd_solver.estimation import corrections, filtering, mismatch
 from herd_solver.estimation.association import Fixes, Rows
+from herd_solver.estimation.corrections import RANGE
 from herd_solver.estimation.filtering import OWN, SHARED, split
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.estimation.memory import CORRECTIONS, FilterState
@@ -42,7 +43,9 @@ def learned(forecast: Forecast, predicted: Array, fixes: Fixes) -> tuple[FilterS
         x = predicted[rows, 0]
         votes = measured - x, old.innovation[rows], x, x - old.x[rows], state.drivers
         filter_state = replace(filter_state, biases=mismatch.biases(filter_state, *votes, reach))
-        if _eventful(filter_state, measured - old.x[rows], x - old.x[rows], reach):
+        moves = measured - old.x[rows], x - old.x[rows]
+        # A steady bias swells the variances, and so would never stand out from them.
+        if mismatch.sign(filter_state) or _eventful(filter_state, *moves, reach):
             filter_state, predicted, slopes = _corrected(
                 forecast, filter_state, predicted, rows, measured, 1.0
             )
@@ -61,11 +64,19 @@ def _eventful(filter_state: FilterState, moved: Array, foreseen: Array, reach: f
 def _unless_refuted(
     forecast: Forecast, filter_state: FilterState, predicted: Array, rows: Rows, measured: Array
 ) -> tuple[FilterState, Array]:
-    """Without the corrections, if the model as it was given predicts far better."""
+    """Without the corrections, if the model as it was given predicts far better.
+
+    No slope leads back from a sharp flight zone that has been put too far out, and a driver would
+    wait for ever at its edge. So it is also drawn in for as long as the predictions keep failing.
+    """
     given = forecast(0 * filter_state.corrections)
     ours, theirs = (((measured - x[rows, 0]) ** 2).sum() for x in (predicted, given))
     if theirs < _REFUTED * ours:
         return corrections.forgotten(filter_state), given
+    drawn_in = filter_state.corrections.copy()
+    if forecast.problem.model.has_zone and mismatch.sign(filter_state) and drawn_in[RANGE] > 0:
+        drawn_in[RANGE] /= 2
+        return replace(filter_state, corrections=drawn_in), forecast(drawn_in)
     return filter_state, predicted
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from herd_solver.compiled.arrays import coordinates
+from herd_solver.compiled.arrays import coordinates, from_packs
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.horizon.job import Rounds
 from herd_solver.methods.clock import Clock
@@ -16,7 +16,7 @@ from herd_solver.objective.sweep import Objective
 from herd_solver.problem.checks import Array
 from herd_solver.reduction.coarsening import coarse_grid, softened
 from herd_solver.reduction.herd import on_fewer_evaders
-from herd_solver.shaping.terminal import HOME, centre_miss
+from herd_solver.shaping.terminal import HOME, centre_miss, cost_of_waiting
 
 _GUESSES = 24
 _TRIAL_GUESSES, _TRIAL_ROUNDS = 6, ((3, 24),)
@@ -74,7 +74,11 @@ class Race:
 
     def _candidate(self, path: Array, warm: bool = False) -> Candidate:
         coordinates(self.objective.rendezvous)[:] = path[-1]
-        return Candidate(path, self.objective.value(path), warm)
+        value = self.objective.value(path)
+        if self.problem.job.one_by_one:
+            x = from_packs(self.objective.system.x[-1], len(self.problem.herd))
+            value += cost_of_waiting(self.problem, x, path[-1])
+        return Candidate(path, value, warm)
 
     def _race(self, count: int, given: list[Candidate], rounds: Rounds, clock: Clock) -> Standings:
         """The warm start is never dropped."""
@@ -97,7 +101,7 @@ class Race:
         descent = lbfgs(self.objective, candidate.path, 1e-5, allowance, clock)
         self.evaluations += descent.evaluations
         self.out_of_time |= descent.outcome == Outcome.OUT_OF_TIME
-        if self.problem.weights.rendezvous or not descent.evaluations:  # Its end has moved.
+        if self.problem.job.one_by_one or not descent.evaluations:
             return self._candidate(descent.path, candidate.warm)
         return replace(candidate, path=descent.path, value=descent.value)
 

@@ -1,6 +1,5 @@
 """From nothing to a good plan with gradients alone: the `lbfgs` and `gd` methods."""
 
-import math
 from dataclasses import replace
 
 from herd_solver.compiled.packs import LANES
@@ -40,18 +39,21 @@ def by_descent(
         rivals["the warm start"] = judge(setup.warm)
         warm = rivals["the warm start"].path
 
-    cut_short, patience = setup.cut_short, math.inf
+    cut_short = setup.cut_short
     if method == "gd" and warm is not None:
         starts = [warm]
     else:
         found = multistart(problem, warm, clock.part(0.5, reserve))
         problem, starts, stats["scouting"] = found.problem, found.paths, found.stats
         cut_short |= found.cut_short
+
+    descents = Descents(method, judge, clock.part(1.0, reserve), stats)
     if method == "lbfgs":
         problem = _unbatched(problem)
-        patience = math.inf if warm is None else problem.job.budget.patience
-
-    descents = Descents(method, judge, clock.part(1.0, reserve), stats, patience)
+        if warm is not None:
+            descents = replace(descents, patience=problem.job.budget.patience)
+        elif problem.references:  # The race is too rough to rank the ways round an obstacle.
+            descents = replace(descents, thorough=True)
     attempt, guess = descents.best(_initial_guess(problem, path, settings) for path in starts)
     if cut_short:
         attempt = replace(attempt, status=Status.DEADLINE)

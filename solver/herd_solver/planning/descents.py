@@ -44,6 +44,8 @@ class Descents:
     """Each method adds its figures here."""
     patience: float = math.inf
     """Evaluations, after which nothing new is begun."""
+    thorough: bool = False
+    """Whether to try every start, even after one that keeps the limits."""
 
     def best(self, guesses: Iterable[InitialGuess]) -> tuple[Attempt, InitialGuess]:
         """The best of a few tries, and where it ended."""
@@ -61,7 +63,7 @@ class Descents:
             attempt, guess = self._descend(guess)
             yield attempt, guess
             spent = attempt.status == Status.DEADLINE or self._spent >= self.patience
-            if spent or attempt.plan.feasible:
+            if spent or (attempt.plan.feasible and not self.thorough):
                 return
 
     def _descend(self, guess: InitialGuess) -> tuple[Attempt, InitialGuess]:

@@ -74,7 +74,9 @@ def _steadied(forces: Forces, scales: Scales, h: float) -> Forces:
 
 def _with_soft_edge(forces: Forces, scales: Scales, h: float) -> Forces:
     """With a flight zone whose edge no evader crosses within one step of `h`."""
-    zone = forces.zone._replace(
-        edge=max(forces.zone.edge, 0.5 * h * scales.push_rate * scales.reach)
-    )
+    zone, drag = forces.zone, scales.drag
+    edge = max(zone.edge, 0.5 * h * scales.push_rate * scales.reach)
+    # Under a top speed a slight alarm is enough to move, so a softer edge has to lie farther in.
+    lead = math.log(drag / max(forces.response.friction, 0.01 * drag)) if drag else 0.0
+    zone = zone._replace(distance=zone.distance - lead * (edge - zone.edge), edge=edge)
     return forces._replace(zone=zone, flight=forces.flight._replace(zone=zone))

@@ -50,10 +50,16 @@ class Pace:
         """When to be at each bead of `way`, and a point that is `lead` ahead of each."""
         along = lengths_along(way)
         spacing = max(float(along[1]), 1e-12)
-        start = float(np.clip(velocity @ (way[1] - way[0]) / spacing, 0.0, self.cruise))
-        speeding_up = start**2 + 2 * self.acceleration * along
-        braking = 2 * self.acceleration * (along[-1] - along)
-        speeds = np.minimum(np.sqrt(np.minimum(speeding_up, braking)), self.cruise)
+        headings = np.diff(way, axis=0) / spacing
+        bends = np.linalg.norm(np.diff(headings, axis=0), axis=1) / spacing
+        squares = np.minimum(self.cruise**2, self.acceleration / (bends + 1e-12))
+        start = float(np.clip(velocity @ headings[0], 0.0, self.cruise))
+        squares = np.concatenate([[start**2], squares, [0.0]])
+        # v² can change by 2 · acceleration for each length: forwards, and then backwards.
+        gain = 2 * self.acceleration * along
+        squares = np.minimum.accumulate(squares - gain) + gain
+        squares = np.minimum.accumulate((squares + gain)[::-1])[::-1] - gain
+        speeds = np.sqrt(np.maximum(squares, 0.0))
         times = np.append(0.0, np.cumsum(2 * spacing / (speeds[1:] + speeds[:-1] + 1e-9)))
         waiting = delay * max(0.0, 1 - 2 * start / self.cruise)
         return waiting + times, points_along(way, along + lead)

@@ -1,13 +1,15 @@
 """The cost of a herd's being spread out, or calm."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from herd_solver.horizon.discrete import Discrete
 
-_STRAYED = 0.5
-"""In reaches: how much farther from the target a calm evader counts as being."""
+_STRAYED, _LEAST_STRAYED = 3.0, 0.5
+"""How many times as far as it would wander while it is fetched, a calm evader counts as strayed;
+and the least, in reaches. With the least alone, sheep that never rest are now and then lost."""
 
 
 def gathering(problem: Discrete) -> Discrete:
@@ -19,7 +21,8 @@ def gathering(problem: Discrete) -> Discrete:
     scales = problem.scales
     herd = problem.herd
     target = problem.aims(problem.tracking)[-1].mean(axis=0)
-    strayed = _STRAYED * scales.reach
+    strayed = _STRAYED * scales.wander * math.sqrt(2 * len(target) / scales.push_rate)
+    strayed = max(strayed, _LEAST_STRAYED * scales.reach)
     centre = herd.weights @ herd.x / herd.weights.sum()
     away = centre - target + 1e-9
     farther = centre + strayed * away / np.linalg.norm(away)

@@ -7,6 +7,7 @@ import numpy as np
 
 from herd_solver.geometry.region import Region
 from herd_solver.horizon.discrete import Discrete
+from herd_solver.problem.checks import Array
 
 _MOST_URGENCY = 30.0
 
@@ -38,6 +39,14 @@ def with_terminal_weight(problem: Discrete) -> Discrete:
     weights, e = problem.weights, min(max(centre_miss(problem), HOME), _AWAY)
     time = 4 * _LAP * math.sqrt(weights.effort / weights.herd) / e
     return replace(problem, weights=weights._replace(terminal=max(weights.terminal, time)))
+
+
+def cost_of_waiting(problem: Discrete, x: Array, y: Array) -> float:
+    """What loose evaders at x will go on costing, until one of the drivers at y gets to them."""
+    walk = np.linalg.norm(x[:, None] - y, axis=-1).min(axis=1)
+    speed = min(problem.max_speed, 3 * problem.reach * (problem.scales.rate or 1.0))
+    costs = problem.herd.weights * problem.region.costs(x, problem.aims(problem.tracking)[-1])
+    return float(problem.weights.herd * costs @ walk / speed)
 
 
 def centre_miss(problem: Discrete) -> float:
