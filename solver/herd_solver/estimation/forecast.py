@@ -12,10 +12,11 @@ from herd_solver.geometry.units import Units
 from herd_solver.model.dynamics import motion
 from herd_solver.model.grid import Grid
 from herd_solver.model.herd import Herd
+from herd_solver.model.robustness import robustified
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
 from herd_solver.problem.problem import Problem
-from herd_solver.problem.scales import ALL_TO_ALL
+from herd_solver.problem.scales import ALL_TO_ALL, Scales
 
 _BATCH_SIZE = 16
 """For a herd that is too large for the full model."""
@@ -58,7 +59,7 @@ class Forecast:
         model = corrected(self.problem.model, corrections, population)
         limits = self.problem.limits.after(-self.elapsed)
         forces = Forces.of(model, population, self.path.shape[1], units, limits)
-        forces = forces.within_sight(tracks.x[real]) if model.wander else forces
+        forces = robustified(forces, Scales.of(model), tracks.x[real], self.grid.dt)
         size = count if count <= ALL_TO_ALL else _BATCH_SIZE
         for _, xs, vs in motion(herd, forces, self.grid, self.path, size, 0):
             herd = replace(herd, x=xs[-1], v=vs[-1])

@@ -54,7 +54,8 @@ class Race:
         budget = problem.job.budget
         herd = on_fewer_evaders(problem, budget.race_evaders).herd
         # So few representatives have radii too wide to keep clear of anything.
-        herd, grid = replace(herd, radii=0 * herd.radii), coarse_grid(problem, budget.race_nodes)
+        herd = replace(herd, radii=np.minimum(herd.radii, 0.2 * problem.reach))
+        grid = coarse_grid(problem, budget.race_nodes)
         self.problem = softened(replace(problem, grid=grid, herd=herd, batch_size=len(herd)))
         self.objective = Objective.of(self.problem)
         self.evaluations, self.out_of_time = 0, False

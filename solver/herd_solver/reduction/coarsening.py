@@ -8,6 +8,7 @@ import numpy as np
 from herd_solver.forces.table import Forces
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.model.grid import Grid
+from herd_solver.model.robustness import steadied
 from herd_solver.problem.checks import Array
 from herd_solver.problem.scales import Scales
 
@@ -50,26 +51,8 @@ def softened(problem: Discrete) -> Discrete:
         g = g._replace(softening2=g.softening2 + added, spacing2=g.spacing2 + 2 * added)
         forces = forces._replace(cohesion=g)
     if forces.response.implicit:
-        forces = _with_soft_edge(_steadied(forces, problem.scales, h), problem.scales, h)
+        forces = _with_soft_edge(steadied(forces, problem.scales, h), problem.scales, h)
     return replace(problem, forces=forces)
-
-
-def _steadied(forces: Forces, scales: Scales, h: float) -> Forces:
-    """With velocity matching that steps of `h` can follow, and the steadying that this takes.
-
-    Steadying is inertia. With more than a step's worth, a plan would count on the herd's coasting.
-    """
-    alignment, following, response = forces.alignment, forces.following, forces.response
-    calm = alignment.strength / (1 + alignment.falloff * forces.cohesion.spacing2 / 4)
-    rates = (calm, response.friction), (calm + following.strength, scales.drag)
-    most = response.inertia / h + scales.drag
-    share = min([1.0, *((most + drag) / rate for rate, drag in rates if rate)])
-    steadying = max(0.0, *(share * rate - drag for rate, drag in rates))
-    return forces._replace(
-        response=response._replace(steadying=steadying),
-        alignment=alignment._replace(strength=share * alignment.strength),
-        following=following._replace(strength=share * following.strength),
-    )
 
 
 def _with_soft_edge(forces: Forces, scales: Scales, h: float) -> Forces:

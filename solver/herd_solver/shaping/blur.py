@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from herd_solver.horizon.discrete import Discrete
+from herd_solver.model.robustness import robustified
 
 _LEAST_FRICTION = 0.6
 """As a share of the drag on an evader that a driver pushes."""
@@ -22,7 +23,8 @@ def blurred(problem: Discrete, tau: float) -> Discrete:
     A driver that stood closer than an evader strays in τ might find it on the wrong side. And under
     a top speed the faintest force would steer an evader, were it not drowned by its wandering.
     """
-    forces, drag = problem.forces.within_sight(problem.herd.x), problem.scales.drag
+    forces = robustified(problem.forces, problem.scales, problem.herd.x, problem.grid.dt)
+    drag = problem.scales.drag
     standoff = _STANDOFF[problem.in_herds_way.obstacles > 0]
     blur = min(standoff * problem.scales.wander * math.sqrt(tau), 1.5 * problem.reach)
     response, friction = forces.response, _LEAST_FRICTION * drag
