@@ -97,6 +97,8 @@ class Boundaries(NamedTuple):
 
     def room(self, points: Array) -> Array:
         """From n × d points to the nearest shape that stands still."""
+        if not self.total:
+            return np.full(len(points), math.inf)
         return self.clearances(points)[:, self.speeds == 0].min(axis=1, initial=math.inf)  # type: ignore[no-any-return]
 
     def depths(self, paths: Array, times: Array, radii: Array) -> Array:

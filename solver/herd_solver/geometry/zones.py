@@ -6,6 +6,7 @@ which the drivers' promises can be checked exactly. Each is where it is at time 
 
 import math
 from collections.abc import Iterable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,11 @@ class Zones(NamedTuple):
 
     @classmethod
     def of(cls, shapes: Iterable[Shape], arena: Arena | None, units: Units) -> "Zones":
+        shapes = list(shapes)
+        return cls._of(shapes, arena, units) if shapes or arena else _nothing(len(units.origin))
+
+    @classmethod
+    def _of(cls, shapes: list[Shape], arena: Arena | None, units: Units) -> "Zones":
         d = len(units.origin)
         obstacles = [_pieces(shape)._replace(owner=owner) for owner, shape in enumerate(shapes)]
         pockets, walls = _outside(arena) if arena else ([], [])
@@ -106,6 +112,11 @@ class Zones(NamedTuple):
         if self.total:
             _depths(self, to_points(paths), np.array(times), result)
         return result
+
+
+@cache
+def _nothing(d: int) -> Zones:
+    return Zones._of([], None, Units.callers(d))
 
 
 class _Pieces(NamedTuple):

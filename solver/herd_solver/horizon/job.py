@@ -34,7 +34,8 @@ class Budget:
 
     nodes: int = 80
     """Of the planning grid. Fewer start to show in the cost, and more only slow IPOPT."""
-    accuracy: Accuracy = Accuracy(gain=1e-7, violation=1e-2, gap=3e-4)
+    accuracy: Accuracy = Accuracy(gain=1e-5, violation=1e-2, gap=3e-4)
+    """Finer gains only fit the batches, and do not show on the full model."""
     patience: float = math.inf
     """Evaluations for a descent from a warm start. What is left undone, the next step takes up."""
     race_nodes: int = 28

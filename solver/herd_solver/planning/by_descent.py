@@ -32,12 +32,10 @@ def by_descent(
     """The best plan by the deadline, and the descent that led to it, if one did."""
     method: Method = "gd" if settings.method == "gd" else "lbfgs"
     problem, before, stats = setup.reduced, clock.elapsed, {}
-    rivals, warm = {"standing still": judge(problem.still)}, None
+    given = judge(problem.still if setup.warm is None else setup.warm)
+    warm = None if setup.warm is None else given.path
     # For judging the result, its limits too, and answering.
     reserve = (4 if problem.limits_evaders else 2) * (clock.elapsed - before)
-    if setup.warm is not None:
-        rivals["the warm start"] = judge(setup.warm)
-        warm = rivals["the warm start"].path
 
     cut_short = setup.cut_short
     if method == "gd" and warm is not None:
@@ -58,8 +56,8 @@ def by_descent(
     if cut_short:
         attempt = replace(attempt, status=Status.DEADLINE)
     outdone = False
-    for name, rival in rivals.items():
-        if _is_better(rival, attempt.plan, guess):
+    for name, path in ("standing still", setup.reduced.still), ("the warm start", warm):
+        if path is not None and (rival := _better(path, attempt.plan, guess, judge)):
             status = Status.DEADLINE if attempt.status == Status.DEADLINE else Status.NOT_CONVERGED
             remark = f"The descent found nothing better than {name}, so that is the plan."
             attempt, outdone = replace(attempt, plan=rival, status=status, remark=remark), True
@@ -72,16 +70,18 @@ def _unbatched(problem: Discrete) -> Discrete:
     return replace(problem, batch_size=len(problem.herd)) if few else problem
 
 
-def _is_better(rival: Plan, plan: Plan, guess: InitialGuess) -> bool:
-    """Whether a plan that took no optimising should stand in for the descent's."""
-    if not rival.beats(plan, by=NOISE):
-        return False
-    if guess.problem.job.open_loop or rival.breach < plan.breach:
-        return True
-    # Pushing is unstable, so far ahead a good plan can fall apart on the judge's finer grid. Only
-    # its start will be applied, so the planner's own model has to agree.
-    value = guess.objective.value
-    return value(rival.path[guess.problem.grid.nodes]) < value(guess.path)
+def _better(path: Array, plan: Plan, guess: InitialGuess, judge: Judge) -> Plan | None:
+    """The plan of a path that took no optimising, if it should stand in for the descent's.
+
+    Pushing is unstable, so far ahead a good plan can fall apart on the judge's finer grid. Where
+    only its start will be applied, it has to lose on the planner's own model too.
+    """
+    value, problem = guess.objective.value, guess.problem
+    to_beat = plan.cost if problem.job.open_loop else value(guess.path)
+    if not (plan.by_drivers or value(path[problem.grid.nodes]) < to_beat):
+        return None
+    rival = judge(path)
+    return rival if rival.beats(plan, by=NOISE) else None
 
 
 def _initial_guess(problem: Discrete, path: Array, settings: Settings) -> InitialGuess:

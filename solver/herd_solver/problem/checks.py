@@ -4,6 +4,7 @@ import inspect
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -18,6 +19,8 @@ LARGEST = 1e15
 
 SMALLEST = 1 / LARGEST
 """The least value of anything that is divided by."""
+
+_signature: Callable[[Any], inspect.Signature] = cache(inspect.signature)
 
 
 class ProblemError(ValueError):
@@ -59,7 +62,7 @@ def built(field: str, kind: type[T], value: object) -> T:
     if not isinstance(value, Mapping):
         expected = f"expected a {kind.__name__}, or a dict of its fields"
         raise ProblemError(field, f"provided a {type(value).__name__}, {expected}")
-    parameters = inspect.signature(kind).parameters
+    parameters = _signature(kind).parameters
     for name in value.keys() - parameters.keys():
         raise ProblemError(f"{field}.{name}", "unknown field: is it misspelt?")
     for name, parameter in parameters.items():

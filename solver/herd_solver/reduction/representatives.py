@@ -38,7 +38,7 @@ def representatives(herd: Herd, most: int) -> Herd:
     sample = np.linspace(0, len(herd) - 1, min(len(herd), _SAMPLE)).astype(np.int64)
     chosen = 0
     for label in range(most):
-        cells.claim(herd.x[[chosen]], herd.v[[chosen]], label)
+        cells.claim(herd.x[chosen, None], herd.v[chosen, None], label)
         need = np.cumsum(cells.gaps[sample] * herd.weights[sample])
         if label < most // 2 or need[-1] == 0:
             chosen = int(cells.gaps.argmax())

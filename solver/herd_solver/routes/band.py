@@ -34,13 +34,14 @@ def relaxed(corners: Array, zones: Boundaries, room: float, spacing: float) -> A
     length = float(lengths_along(corners)[-1])
     count = min(max(math.ceil(length / spacing), 4), _MOST_BEADS)
     beads = points_along(corners, np.linspace(0, length, count + 1))
+    if not zones.total:
+        return beads
     if beads.shape[1] == 3:  # A way through the very middle of a ball would find no side to take.
         beads[1:-1] += 1e-3 * room * np.array([0.3, 0.5, 0.8])
     band = to_points(beads)
     _relax(zones, band, room)
-    return points_along(
-        coordinates(band), np.linspace(0, lengths_along(coordinates(band))[-1], count + 1)
-    )
+    beads = coordinates(band)
+    return points_along(beads, np.linspace(0, lengths_along(beads)[-1], count + 1))
 
 
 @kernel

@@ -30,8 +30,8 @@ class Group:
 
     @classmethod
     def of(cls, ways: Ways, goal: Array, x: Array, v: Array, shares: Array) -> "Group":
-        share, velocity = float(shares.sum()), np.average(v, axis=0, weights=shares)
-        start = _middle(ways, x, shares)
+        share = float(shares.sum())
+        start, velocity = _middle(ways, x, shares), shares @ v / share
         width = 1.3 * float(np.quantile(np.linalg.norm(x - start, axis=1), 0.8))
         width = max(width, ways.girth * (1.0 if ways.problem.job.one_by_one else math.sqrt(share)))
         corners = ways.for_herd(start, goal, width)

@@ -85,9 +85,7 @@ def progress(
 def outrunning(problem: Discrete) -> list[Notice]:
     """If the herd is faster than its drivers, will long stay so, and leaves them and the target."""
     herd, scales = problem.herd, problem.scales
-    centre, velocity = (
-        np.average(values, axis=0, weights=herd.weights) for values in (herd.x, herd.v)
-    )
+    centre, velocity = herd.weights @ np.array([herd.x, herd.v]) / herd.weights.sum()
     excess, response = float(np.linalg.norm(velocity)) - problem.max_speed, problem.forces.response
     leaving = (np.vstack([problem.drivers, problem.targets[-1]]) - centre) @ velocity < 0
     if (
