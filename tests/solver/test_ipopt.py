@@ -92,7 +92,7 @@ def test_among_limits_its_problem_is_that_of_the_adjoint_methods(monkeypatch):
     seed, result = seen["seed"], seen["result"]
     path = transcribe(seed.problem, seed.path).path(result.variables)
     value, gradient = seed.objective.value_and_gradient(path)
-    unpriced = replace(seed.problem, caution=seed.problem.caution._replace(pressure=0.0))
+    unpriced = replace(seed.problem, caution=seed.problem.caution._replace(price=0.0))
     assert Objective.of(unpriced).value(path) < value == pytest.approx(result.objective)
     assert (
         np.abs(gradient).max()

@@ -66,7 +66,7 @@ def save_animation(run: "Run", path: Path) -> None:
     save_race({run.scenario.name: run}, path)
 
 
-def save_race(runs: dict[str, Run], path: Path) -> None:
+def save_race(runs: dict[str, "Run"], path: Path) -> None:
     """A GIF of some runs side by side, on one clock and in one frame."""
     figure = Figure(figsize=(1 + 5 * len(runs), 6), layout="constrained")
     problem, scenes = next(iter(runs.values())).scenario.problem, []
