@@ -61,7 +61,7 @@ def associated(forecast: Forecast, predicted: Array, scan: Scan) -> Pairs:
     # In one wide round, a ghost beside the herd would shift each track on to its neighbour.
     for kind, gates in (confirmed, near), (confirmed, far), (~confirmed, far):
         rows = np.flatnonzero(kind & free)
-        mine, its = _by_place(x[rows], measured[news], gates[rows])
+        mine, its = _by_place(x[rows], measured[news], gates[rows], whole and not pairs)
         pairs.append((rows[mine], news[its]))
         news, free[rows[mine]] = np.delete(news, its), False
     rows, seen = np.concatenate(pairs, axis=1)
@@ -96,17 +96,23 @@ def _absurd(forecast: Forecast, moves: Array) -> float:
     return float(10 * (reach + speed * forecast.elapsed + moves.max(initial=0.0)))
 
 
-def _by_place(predicted: Array, measured: Array, gates: Array) -> Pairs:
-    """The pairs with the least sum of squared distances, none of them past its track's gate."""
+def _by_place(predicted: Array, measured: Array, gates: Array, whole: bool) -> Pairs:
+    """The pairs with the least sum of squared distances, none of them past its track's gate.
+
+    A `whole` herd may also have stopped or bolted as one, so it is tried centred on its fixes too.
+    """
     # SciPy's optimisers take a third of a second to import, which a lone solve should not pay.
     from scipy.optimize import linear_sum_assignment
 
     if not (len(predicted) and len(measured)):
         return np.zeros(0, np.intp), np.zeros(0, np.intp)
-    gaps = distances(predicted, measured)
-    # A track with a wide gate must not outbid one with a narrow one.
-    gains = np.minimum(gaps**2 - np.median(gates) ** 2, -1e-9 * (gates[:, None] - gaps) ** 2)
-    gains[gaps >= gates[:, None]] = 0.0
-    tracks, seen = linear_sum_assignment(gains)
-    paired = gains[tracks, seen] < 0
-    return tracks[paired], seen[paired]
+    options = []
+    for shift in [0.0, measured.mean(axis=0) - predicted.mean(axis=0)][: 1 + whole]:
+        gaps = distances(predicted + shift, measured)
+        # A track with a wide gate must not outbid one with a narrow one.
+        gains = np.minimum(gaps**2 - np.median(gates) ** 2, -1e-9 * (gates[:, None] - gaps) ** 2)
+        gains[gaps >= gates[:, None]] = 0.0
+        tracks, seen = linear_sum_assignment(gains)
+        paired = gains[tracks, seen] < 0
+        options.append((gains[tracks, seen].sum(), (tracks[paired], seen[paired])))
+    return min(options, key=lambda option: option[0])[1]

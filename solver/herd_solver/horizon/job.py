@@ -38,6 +38,8 @@ class Budget:
     """Finer gains only fit the batches, and do not show on the full model."""
     patience: float = math.inf
     """Evaluations for a descent from a warm start. What is left undone, the next step takes up."""
+    speed_multiplier: float = 0.02
+    """The first on the drivers' top speed. With less, the first round ends far beyond it."""
     race_nodes: int = 28
     race_evaders: int = LANES
     trial_race: bool = True
@@ -49,7 +51,11 @@ _RECEDING = Budget(nodes=48, accuracy=Accuracy(1e-4, 3e-2, 1e-2), patience=600)
 """The next step goes on from this plan, long before most of it is applied."""
 
 _WANDERING = replace(
-    _RECEDING, accuracy=Accuracy(3e-4, 1e-2, 3e-3), trial_race=False, rounds=((8, 10), (3, 30))
+    _RECEDING,
+    accuracy=Accuracy(3e-4, 1e-2, 3e-3),
+    speed_multiplier=3e-3,  # There is often one round only, in which drivers must not hold back.
+    trial_race=False,
+    rounds=((8, 10), (3, 30)),
 )
 """Chance undoes finer gains within one τ, and may at any step make another guess the best."""
 

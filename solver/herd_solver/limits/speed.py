@@ -16,9 +16,6 @@ from herd_solver.limits.lagrangian import ESTIMATE, MULTIPLIER, Sweep, driver_du
 from herd_solver.limits.rows import Rows, Term, within
 from herd_solver.problem.checks import Array
 
-_FIRST = 3e-3
-"""The first multiplier. There may be only one round, and drivers must not hold back in that."""
-
 _WIDTH = 0.03
 """A share of the top speed."""
 
@@ -27,13 +24,16 @@ class Speed(NamedTuple):
     caps: Array
     """Steps × drivers."""
     duals: Array
+    first: float
 
     @classmethod
     def of(cls, problem: Discrete) -> "Speed":
-        return cls(caps(problem), driver_duals(_FIRST, problem.grid.steps, len(problem.drivers)))
+        first = problem.job.budget.speed_multiplier
+        duals = driver_duals(first, problem.grid.steps, len(problem.drivers))
+        return cls(caps(problem), duals, first)
 
     def floats(self) -> tuple[Array, float]:
-        return self.duals, _FIRST
+        return self.duals, self.first
 
     def rows(self, problem: Discrete, layout: Layout) -> Iterator[Rows]:
         n, j = np.nonzero(np.isfinite(self.caps))

@@ -50,7 +50,6 @@ def guesses(problem: Discrete, count: int) -> Array:
         standoff=max(STANDOFF * problem.reach, girth + 1.1 * problem.min_distance),
         max_speed=problem.max_speed,
         max_acceleration=problem.max_acceleration,
-        max_herd_speed=problem.max_herd_speed,
     )
     system = System.of(herd, len(problem.drivers), problem.forces, grid, len(herd), 0, rows=2)
     draw(system.batches, 0, 1)
@@ -69,12 +68,16 @@ def _styles(problem: Discrete, ahead: Array, count: int) -> Styles:
         left /= np.linalg.norm(left, axis=1, keepdims=True)
 
     urgency = np.resize([1.5, 0.9, 2.5, 6.0], count)
+    # A third of them keep the herd slow enough for its drivers to get ahead of it again.
+    pace = problem.max_speed * np.resize([np.inf] * 4 + [0.5, 0.25], count)
+    pace = np.minimum(pace, problem.max_herd_speed)
     obstacle_side = np.resize([0.0, 1.0, -1.0], count)
     side = random.integers(-1, 2, (count, drivers)).astype(np.float64)
     side[:4] = 0.0
-    # Drivers keep the order in which they stand, from right to left.
+    # Drivers keep the order in which they stand, from right to left, unless chance mixes them.
     rank = (left @ problem.drivers.T).argsort(axis=1).argsort(axis=1)
     fan = (rank - (drivers - 1) / 2) / max(drivers - 1, 1) * random.uniform(0.3, 1.6, (count, 1))
+    fan[4:] += random.normal(0.0, 0.15, (count, drivers))[4:]
 
     # Where the herd is wider than a driver's reach, half of the guesses share it out.
     focus = np.tile(problem.attention, (count, drivers, 1))
@@ -89,4 +92,5 @@ def _styles(problem: Discrete, ahead: Array, count: int) -> Styles:
     lanes[:, : len(herd)] = focus.reshape(count * drivers, -1)
     packs = to_packs(lanes.reshape(-1)).reshape(count, drivers, -1)
     assignment, corner = Assignment.of(problem, count), np.zeros((count, drivers), np.int64)
-    return Styles(urgency, obstacle_side, to_points(left), side, fan, packs, assignment, corner)
+    sides = obstacle_side, to_points(left), side
+    return Styles(urgency, pace, *sides, fan, packs, assignment, corner)

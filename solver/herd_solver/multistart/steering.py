@@ -34,6 +34,8 @@ class Styles(NamedTuple):
 
     urgency: Array
     """The speed wanted of the herd, for each unit of its distance from the target."""
+    pace: Array
+    """The most that is wanted."""
     obstacle_side: Array
     """On which side obstacles are passed: ±1, or 0 for the nearer."""
     left: Points
@@ -69,7 +71,6 @@ class Field(NamedTuple):
     """The least distance from a driver to the middle of the evaders that it attends to."""
     max_speed: float
     max_acceleration: float
-    max_herd_speed: float
 
 
 @kernel
@@ -125,7 +126,7 @@ def _wanted_step(
         target, side = load(field.targets, n + 1), styles.obstacle_side[guess]
         way = _detour(field.in_herds_way, field, left, centre, target, field.girth, side, time)
         drift = target - load(field.targets, n)
-    want = capped(styles.urgency[guess] * way, field.max_herd_speed) + drift / h - velocity
+    want = capped(styles.urgency[guess] * way, styles.pace[guess]) + drift / h - velocity
     behind = _direction(-1.0 * want - 1e-6 * ahead)
     # A driver keeps to its own flank, so that a pair parts around the herd to brake it.
     flank = _turned(behind, ahead, left)

@@ -25,8 +25,11 @@ from herd_solver.routes.pace import Pace
 from herd_solver.routes.ways import Ways
 from herd_solver.shaping.terminal import tracking_references, with_terminal_weight
 
-_DETOUR, _TURN = 1.25, math.cos(math.radians(60))
+_SLIGHT = 1.25, math.cos(math.radians(60))
 """A way within this detour and turn of the straight one is found by aiming at the target."""
+
+_UNDER_WAY = 1.35, math.cos(math.radians(100))
+"""Likewise for a herd that is already running along it, and that a reference would hold back."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +112,7 @@ def _with_references(
     for place, group in enumerate(groups):
         if split and group is not main:
             paths[:, place] = group.corners[0]
-    winding = not all(map(_is_direct, groups))
+    winding = not all(_is_direct(group, float(problem.grid.times[-1])) for group in groups)
     needed = bool(throughout or (winding and not job.open_loop))
     references = References(paths, *members, approaches, groups.index(main) if split else None)
     problem = replace(problem, references=references)
@@ -131,15 +134,18 @@ def _goal(problem: Discrete) -> Array | None:
     return candidates[0] if room(candidates)[0] >= 0 else None
 
 
-def _is_direct(group: Group) -> bool:
+def _is_direct(group: Group, horizon: float) -> bool:
     if group.length <= 1.001 * group.straight:
         return True
     points = points_along(group.corners, np.linspace(0, group.length, 9))
+    onward = (points[4] - points[0]) / np.linalg.norm(points[4] - points[0])
+    under_way = horizon * group.velocity @ onward > 0.6 * group.length
+    detour, turn = _UNDER_WAY if under_way else _SLIGHT
     headings, bearings = np.diff(points, axis=0), points[-1] - points[:-1]
     cosines = (headings * bearings).sum(axis=1) / np.prod(
         np.linalg.norm([headings, bearings], axis=-1), axis=0
     )
-    return bool(group.length <= _DETOUR * group.straight and cosines.min() >= _TURN)
+    return bool(group.length <= detour * group.straight and cosines.min() >= turn)
 
 
 def _post(problem: Discrete, way: Array) -> Array:
