@@ -48,9 +48,8 @@ def test_readmes_curl(service):
     assert json.loads(printed)["status"] == "converged"
 
 
-@pytest.mark.parametrize("name", ["in_process.py", "own_laws.py"])
-def test_closed_loops_arrive(name):
-    assert_arrived(example(name)["state"].evaders.mean(axis=0))
+def test_the_loop_in_process_arrives():
+    assert_arrived(example("in_process.py")["state"].evaders.mean(axis=0))
 
 
 def test_own_rules():

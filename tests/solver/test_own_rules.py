@@ -1,6 +1,8 @@
 """A caller's own constraints, costs and force laws."""
 
+import runpy
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
@@ -103,6 +105,12 @@ def test_own_laws_are_planned_with_exact_derivatives():
     assert solution.predicted_cost == pytest.approx(cost)
     exact = solve_nlp(sparse_nlp(OWN, Settings(batch_size=4), solution.plan))
     assert exact.objective == pytest.approx(cost, rel=2e-3)
+
+
+def test_the_example_of_own_laws_arrives():
+    """Here, so that only one test process compiles the kernels for such laws."""
+    state = runpy.run_path(str(Path(__file__).parents[2] / "examples/own_laws.py"))["state"]
+    np.testing.assert_allclose(state.evaders.mean(axis=0), [0.5, 0.5], atol=0.05)
 
 
 def test_one_law_may_be_replaced_alone_and_may_be_singular():
