@@ -84,8 +84,9 @@ def choose(quick: Estimator, whole: Estimator) -> Choice:
     )
     unmoved = min(rivals, key=lambda found: found.left_out.sum())
     share, sureness = best.gain_over(unmoved)
-    evidence = np.inf if share > _PLAINLY else sureness * (share > 0)
-    evidence = max(evidence, _local_evidence(whole, best))
+    if share > _PLAINLY:
+        return Choice(best, math.inf)
+    evidence = max(sureness * (share > 0), _local_evidence(whole, best))
     return Choice(best if evidence > _DOUBTFUL else unmoved, evidence)
 
 
@@ -164,7 +165,7 @@ def _wider(estimator: Estimator) -> Estimate:
             best = more if _beats(more, best, _SURE, _WORTH_IT) else best
     for term in *_OTHERS[::-1], "inertia":
         if term not in DRIVERS or len(best.theta.keys() & {"flight", "repulsion"} - {term}):
-            best = _dropping(estimator, best, term, _SURE)
+            best = _dropping(estimator, best, term)
     if estimator.sizes.slowest > _CRUISING:
         cruising = started("inertia", "cruise_speed") | best.theta | _NO_FASTER
         more = estimator.descend(cruising, True, _POLISH)
@@ -188,13 +189,13 @@ def _best_of(
     return estimator.descend(best.theta, wider, _POLISH, within)
 
 
-def _dropping(estimator: Estimator, best: Estimate, term: str, sureness: float) -> Estimate:
+def _dropping(estimator: Estimator, best: Estimate, term: str) -> Estimate:
     """Without `term`, unless it is needed."""
     # One that stands so far out of its error would only be found needed, at some cost in time.
     if term not in best.theta or best.theta[term] > 8 * best.errors[term] + 1e-3:
         return best
     less = estimator.descend(without(best.theta, term), best.wider, _DESCENT)
-    return best if _beats(best, less, sureness, _WORTH_IT / 10) else less
+    return best if _beats(best, less, _SURE, _WORTH_IT / 10) else less
 
 
 def _beats(one: Estimate, other: Estimate, sureness: float, least: float = 0.0) -> bool:

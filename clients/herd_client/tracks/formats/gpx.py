@@ -20,10 +20,11 @@ def read_gpx(text: str) -> Source:
         gpx = gpxpy.parse(re.sub(r"^\s*<\?xml.*?\?>", "", text, flags=re.DOTALL))
     except GPXException as error:
         raise ValueError(f"expected GPX: {error}") from None
-    tracks = [fixes for n, track in enumerate(gpx.tracks, 1) if (fixes := _fixes(track, n))]
+    found = [(track, _fixes(track, n)) for n, track in enumerate(gpx.tracks, 1)]
+    tracks = [fixes for _, fixes in found if fixes]
     if not tracks:
         raise ValueError("no track point has a time, expected GPX with <trk>, <trkpt> and <time>")
-    if untimed := [t.name or "" for t in gpx.tracks if t.get_points_no() and not _fixes(t, 0)]:
+    if untimed := [t.name or "" for t, fixes in found if t.get_points_no() and not fixes]:
         cells.log.warning(
             "warning: tracks left out, for having no times: %s", cells.listed(untimed)
         )

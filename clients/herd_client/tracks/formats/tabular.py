@@ -26,7 +26,8 @@ def _fixes(table: Table, rate: float | None) -> Iterator[Fix]:
     places = [place for axes in header.positions.values() for place in axes]
     numeric = [*(columns[place] for place in places), table.about("time") or []]
     mark = cells.decimal_mark((cell for column in numeric for cell in column), table.delimiter)
-    agents = _agents(table)
+    posed = _has_poses(table)
+    agents = _agents(table, posed)
     times = _times(table, agents, mark, rate)
     flat = not any(any(columns[place]) for axes in header.positions.values() for place in axes[2:])
 
@@ -36,7 +37,7 @@ def _fixes(table: Table, rate: float | None) -> Iterator[Fix]:
     values = [[*map(numbers, axes[: 3 - flat])] for axes in header.positions.values()]
     points, prefixes = np.transpose(values, (2, 0, 1)), list(header.positions)
     points[~np.array(_wanted(table))] = np.nan
-    if _has_poses(table):
+    if posed:
         scores = [
             numbers(header.scores[p]) if p in header.scores else [np.nan] * len(rows)
             for p in prefixes
@@ -98,7 +99,7 @@ def _with_iso_times(table: Table, order: dates.Order | None) -> Table:
         raise RowError(table.rows[doubt.index], str(doubt)) from None
 
 
-def _agents(table: Table) -> list[Agent]:
+def _agents(table: Table, posed: bool) -> list[Agent]:
     """Of each row. A date that cannot be read still tells one drive from another."""
     drives, days, blank = table.about("drive"), table.about("date"), [""] * len(table.rows)
     if (
@@ -109,7 +110,6 @@ def _agents(table: Table) -> list[Agent]:
         and ":" not in days[0]
     ):
         drives = days
-    posed = _has_poses(table)
     wide = "" not in table.header.positions and not posed
     kinds, names = (None, None) if wide else (table.about("kind"), table.about("id"))
     for what, column in (
