@@ -20,7 +20,7 @@ class Outcome:
     """At each step: its warnings and whether it was infeasible, or nothing."""
     milliseconds: list[float] = field(default_factory=list)
     by_ipopt: list[bool] = field(default_factory=list)
-    """Likewise, where it was asked for and the drivers did not rest."""
+    """Whether IPOPT answered, at each step where it was asked to and the drivers did not rest."""
     cost: float = np.nan
     """Of a run by IPOPT, as a share of that by `lbfgs` from the same start."""
     held: float = np.nan

@@ -23,7 +23,7 @@ class _Four(NamedTuple):
     drivers: float
     """A driver's depth inside a keep-out zone or outside the arena."""
     evaders: float
-    """Likewise for an evader, but for solid walls."""
+    """An evader's depth in a hazard. Solid walls do not count."""
     min_distance: float
 
 

@@ -17,13 +17,20 @@ _FIRST_START = 1000
 
 def contest(
     starts: Annotated[int, Option(min=1, help="Fresh starts for each case.")] = 40,
-    herd: Annotated[str | None, Option(help="strombom or lama. Default: both.")] = None,
-    seed: Annotated[int, Option(min=0, help="Of the drives and the starts.")] = 0,
+    herd: Annotated[str | None, Option(help="Race only strombom or lama. Default: both.")] = None,
+    seed: Annotated[int, Option(min=0, help="The seed of the recordings and the starts.")] = 0,
     out: Annotated[Path, Option(help="The folder for the results.")] = Path("out/contest"),
-    workers: Annotated[int | None, Option(min=1, help="Processes. Default: one a CPU.")] = None,
-    scheduler: Annotated[str | None, Option(help="A Dask scheduler to use instead.")] = None,
+    workers: Annotated[
+        int | None, Option(min=1, help="Processes to use. Default: one for each CPU.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(help="The address of a Dask scheduler, to run there.")
+    ] = None,
 ) -> None:
-    """Record published herds under their own dogs, fit them, and race those dogs."""
+    """Race published herds' own dogs.
+
+    Each herd is recorded under its own dog, fitted, and then guided from fresh starts.
+    """
     from herd_client.machine import describe_machine
     from herd_client.published.contest import CASES, fitted, hold, run
     from herd_client.reproduction.report import Report

@@ -22,18 +22,27 @@ def fit(
     tracks: Annotated[list[Path], Argument(help=_FORMATS)],
     driver: Annotated[
         list[str] | None,
-        Option(help="A driver's id, column prefix, kind or file stem. Repeatable."),
+        Option(help="Who drives: an id, column prefix, kind or file stem. Repeat it for several."),
     ] = None,
-    rate: Annotated[float | None, Option(help="Frames a second, of files with no times.")] = None,
+    rate: Annotated[
+        float | None, Option(help="Frames a second, for files that have no times.")
+    ] = None,
     dates: Annotated[
         str | None, Option(help="dmy or mdy: the order of day and month, where it is in doubt.")
     ] = None,
-    ahead: Annotated[float | None, Option(help="How far to predict. Default: by the data.")] = None,
-    lookback: Annotated[
-        float | None, Option(help="For velocities. Default: the best for constant velocity.")
+    ahead: Annotated[
+        float | None,
+        Option(help="The time ahead to fit for. Default: while the herd keeps its course."),
     ] = None,
-    plot: Annotated[Path, Option(help="Where to draw the comparison.")] = Path("fit.png"),
-    scenario: Annotated[Path | None, Option(help="Where to write a scenario with it.")] = None,
+    lookback: Annotated[
+        float | None, Option(help="The time over which to take velocities. Default: the best one.")
+    ] = None,
+    plot: Annotated[Path, Option(help="Where to draw a prediction beside the recording.")] = Path(
+        "fit.png"
+    ),
+    scenario: Annotated[
+        Path | None, Option(help="Also write a scenario with the model, to this file.")
+    ] = None,
 ) -> None:
     """Fit the model to recorded tracks. The `model` object goes to stdout, the report to stderr."""
     from herd_client.tracks import read_tracks

@@ -19,12 +19,21 @@ _INTRODUCTION = (
 
 
 def reproduce(
-    quick: Annotated[bool, Option("--quick", help="Few seeds, in under two minutes.")] = False,
+    quick: Annotated[
+        bool, Option("--quick", help="Use few seeds, and take under two minutes.")
+    ] = False,
     out: Annotated[Path, Option(help="The folder for the results.")] = Path("out/reproduction"),
-    workers: Annotated[int | None, Option(min=1, help="Processes. Default: one a CPU.")] = None,
-    scheduler: Annotated[str | None, Option(help="A Dask scheduler to use instead.")] = None,
+    workers: Annotated[
+        int | None, Option(min=1, help="Processes to use. Default: one for each CPU.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(help="The address of a Dask scheduler, to run there.")
+    ] = None,
 ) -> None:
-    """Compute the paper's tables and figures, and write a report with ours beside theirs."""
+    """Reproduce the paper's tables and figures.
+
+    The report has our results beside the printed ones.
+    """
     from herd_client.machine import describe_machine
     from herd_client.reproduction import control, forward, study
     from herd_client.reproduction.report import FULL_EFFORT, QUICK_EFFORT, Report

@@ -12,8 +12,10 @@ from herd_client.simulation.scenario import Scenario
 
 def ros(
     context: Context,
-    scenario: Annotated[str, Argument(help="A JSON file, or a built-in name.")],
-    url: Annotated[str | None, Option(help="A service. Default: plan in this process.")] = None,
+    scenario: Annotated[str, Argument(help="A scenario's JSON file, or a built-in one's name.")],
+    url: Annotated[
+        str | None, Option(help="The URL of a service to ask. Default: plan in this process.")
+    ] = None,
 ) -> None:
     """Run a ROS 2 node that guides the scenario's drivers. Options of ROS follow --ros-args."""
     with plain_errors():

@@ -13,9 +13,9 @@ from herd_service.wire import text
 
 def scenario(
     name: Annotated[str, Argument(help=f"{', '.join(SCENARIOS)}.")],
-    out: Annotated[Path | None, Option(help="A new file. Default: stdout.")] = None,
+    out: Annotated[Path | None, Option(help="A new file to write. Default: stdout.")] = None,
 ) -> None:
-    """Write a built-in scenario as JSON, to start one of your own from."""
+    """Write a built-in scenario as JSON, for you to edit."""
     with plain_errors():
         if name not in SCENARIOS:
             raise ValueError(f"provided the scenario {name!r}, expected {', '.join(SCENARIOS)}")

@@ -23,31 +23,51 @@ def _fault(help: str) -> Any:
 
 def simulate(
     scenario: Annotated[str, Argument(help=f"A JSON file, or {', '.join(SCENARIOS)}.")] = "paper",
-    url: Annotated[str | None, Option(help="A service. Default: start one for this run.")] = None,
+    url: Annotated[
+        str | None, Option(help="The URL of a service to ask. Default: start one for this run.")
+    ] = None,
     out: Annotated[Path, Option(help="The folder for the results.")] = Path("out"),
     animation: Annotated[bool, Option("--animation", help="Also save a GIF.")] = False,
-    method: Annotated[str | None, Option(help="ipopt, lbfgs or gd.")] = None,
-    model: Annotated[Path | None, Option(help="Plan on this output of fit instead.")] = None,
-    duration: Annotated[float | None, Option(help="Of the run.")] = None,
-    noise: Annotated[float | None, Option(help="σ, on the evaders' velocities.")] = None,
-    seed: Annotated[int | None, Option(help="Of every noise.")] = None,
-    delay: Annotated[float | None, Option(help="From a measurement to its control.")] = None,
+    method: Annotated[str | None, Option(help="The method: ipopt, lbfgs or gd.")] = None,
+    model: Annotated[
+        Path | None, Option(help="Plan on the model in this file, as `fit` wrote it.")
+    ] = None,
+    duration: Annotated[float | None, Option(help="How long to simulate.")] = None,
+    noise: Annotated[
+        float | None, Option(help="σ of the random force σ v dB on each evader.")
+    ] = None,
+    seed: Annotated[int | None, Option(help="The seed of all noise, and of a fresh start.")] = None,
+    delay: Annotated[
+        float | None, Option(help="The time from a measurement until its control acts.")
+    ] = None,
     compensate: Annotated[bool | None, Option(help="Tell the controller of the delay.")] = None,
-    measurement_noise: Annotated[float | None, Option(help="On evaders' positions.")] = None,
-    positions_only: Annotated[bool | None, Option(help="Measure no velocities.")] = None,
-    wait: Annotated[float, Option(min=0, help="Seconds for the service to start listening.")] = 0,
-    own_dog: Annotated[bool | None, Option(help="Let a published herd's own rule drive.")] = None,
+    measurement_noise: Annotated[
+        float | None, Option(help="The standard deviation of the evaders' measured positions.")
+    ] = None,
+    positions_only: Annotated[
+        bool | None, Option(help="Measure no velocities, so that they are estimated.")
+    ] = None,
+    wait: Annotated[
+        float, Option(min=0, help="Seconds to wait for the service at --url to listen.")
+    ] = 0,
+    own_dog: Annotated[
+        bool | None, Option(help="Drive a published herd by its authors' rule instead.")
+    ] = None,
     hold: Annotated[float | None, Option(help="End this long after the herd is home.")] = None,
     ghosts: Annotated[
         float | None, _fault("False detections in a measurement, on average.")
     ] = None,
     jumps: Annotated[float | None, _fault("The chance that a fix is far off.")] = None,
-    drivers_seen: Annotated[int | None, _fault("Drivers that are detected as evaders.")] = None,
+    drivers_seen: Annotated[int | None, _fault("How many drivers are detected as evaders.")] = None,
     in_turn: Annotated[int | None, _fault("A collar reports once in so many measurements.")] = None,
-    repeat_fixes: Annotated[bool | None, _fault("In between, its last fix comes again.")] = None,
+    repeat_fixes: Annotated[
+        bool | None, _fault("With --in-turn, a collar repeats its last fix in between.")
+    ] = None,
     hidden: Annotated[float | None, _fault("The share of the herd that is unseen.")] = None,
     dead_driver: Annotated[int | None, _fault("The index of a driver that stands still.")] = None,
-    fault_times: Annotated[Pair, _fault("From and until when those last two hold.")] = None,
+    fault_times: Annotated[
+        Pair, _fault("From and until when --hidden and --dead-driver hold.")
+    ] = None,
     lag: Annotated[float | None, _fault("The time constant of a driver's velocity.")] = None,
     wind: Annotated[Pair, _fault("A velocity, x and y, that is added to every order.")] = None,
 ) -> None:

@@ -27,7 +27,7 @@ _SIGNIFICANT = 8.0
 """χ², below which a plan is made on the model as it was given."""
 
 _SIGNIFICANT_GIVEN_VELOCITIES = 30.0
-"""Likewise. At the lower bar, a right model under the paper's noise is often corrected."""
+"""With given velocities, the lower bar has a right model corrected for the paper's noise."""
 
 
 def corrected(model: Model, corrections: Array, evaders: int) -> Model:

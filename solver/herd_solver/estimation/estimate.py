@@ -68,12 +68,12 @@ class Estimate:
 
     @property
     def progress(self) -> Array:
-        """As `memory` was last given it."""
+        """The record of `routes/progress.py`, from the last step."""
         return self._memory.progress
 
     @property
     def fetching(self) -> Array | None:
-        """Likewise."""
+        """Where the group was that the drivers last went for."""
         return self._memory.fetching if len(self._memory.fetching) else None
 
     def memory(

@@ -19,7 +19,7 @@ CARRIED = 25
 """Scans for which an unseen evader is believed in. By then the herd has left it, or hidden it."""
 
 _ON_PROBATION = 2
-"""Likewise for a track with no id that has not had that many fixes."""
+"""Missed scans that end a track which has no id, and is not yet confirmed."""
 
 
 class Roll(NamedTuple):

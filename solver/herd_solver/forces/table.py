@@ -132,7 +132,7 @@ PAIRS = _sum(alignment), _sum(cohesion)
 """From another evader: the a of the forces that match velocities, and the g of those that pull."""
 
 ALARMED = _sum(following), _sum(bunching)
-"""Likewise from the herd's mean, and multiplied by the evader's alarm."""
+"""The a and g from the herd's mean, which are multiplied by the evader's alarm."""
 
 THRUST = _sum(cruising)
 """Along the evader's own velocity, as a law of its squared speed."""

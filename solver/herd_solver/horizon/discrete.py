@@ -37,7 +37,7 @@ class Weights(NamedTuple):
     spread: float = 0.0
     """On the evaders' distance from their centre, in a herd that scatters unless it is alarmed."""
     calm: float = 0.0
-    """Likewise on their being calm. It fades out by the time `calm_until`."""
+    """On their being calm, in such a herd. It fades out by the time `calm_until`."""
     calm_until: float = 1.0
     cluster_radius: float = 0.0
     """If not 0, evaders within about this distance of each other count as one."""

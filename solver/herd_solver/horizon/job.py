@@ -2,8 +2,8 @@
 
 A herd is a *flock* that holds together by itself, one that is *rounded up* only as far as drivers
 see to it, or *loose*. It may also *wander*, so that no prediction of it comes true. And a plan is
-applied whole, in good part, or only begun, which is a *receding* horizon. The stages ask for none
-of that: they read their settings here.
+applied whole, in good part, or only begun, which is a *receding* horizon. The planner's stages ask
+for none of that: they read their settings here.
 """
 
 import math

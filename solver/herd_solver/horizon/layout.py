@@ -29,7 +29,7 @@ class Layout:
     force: Indices
     """At each step, after all of those. It has no steps unless the model has a top speed."""
     alarm: Indices
-    """Likewise, as steps × evaders, if anything depends on it."""
+    """After the force, as steps × evaders, if anything depends on it."""
     mean: Indices
     """With the alarm, the herd's mean x and v: steps × 2 × axes."""
     free: Indices

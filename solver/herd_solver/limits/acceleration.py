@@ -21,7 +21,7 @@ from herd_solver.limits.speed import capped
 from herd_solver.problem.checks import Array
 
 _FIRST, _WIDTH = 0.3, 0.05
-"""The width is a share of the top acceleration."""
+"""The first multiplier; and the term's width, as a share of the top acceleration."""
 
 
 class Acceleration(NamedTuple):

@@ -33,6 +33,7 @@ from herd_solver.limits.stride import less_stride, stride2
 from herd_solver.problem.checks import Array
 
 _FIRST = 0.1
+"""The first multiplier."""
 
 
 class DriverZones(NamedTuple):

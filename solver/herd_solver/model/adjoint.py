@@ -121,7 +121,7 @@ def _retreat_pairs(system: System, costates: Costates, row: int, now: int) -> No
 
 @inline
 def _retreat_alarmed(system: System, costates: Costates, row: int, now: int) -> None:
-    """Likewise for the link to the herd's mean, through which every evader acts on every other."""
+    """The part of the link to the herd's mean, through which every evader acts on every other."""
     centre, drift = mean_of(system, system.x, row), mean_of(system, system.v, row)
     by_centre = by_drift = broadcast(0.0, load(system.x, (row, 0)))
     whole = broadcast(0.0, load(system.weight, 0))

@@ -44,6 +44,5 @@ def _broken(kind: str, size: float, problem: Discrete) -> str:
         return f"An evader starts in a zone or outside the arena, and is predicted up to {by} deep."
     if kind == "evaders":
         return f"No plan was found that keeps evaders from every zone and fence: one gets {by} in."
-    return (
-        f"No plan was found that keeps min_distance: a driver and an evader will lack {by} of it."
-    )
+    lacking = "a driver and an evader" if kind == "min_distance" else "the plan"
+    return f"No plan was found that keeps {kind}: {lacking} will lack {by} of it."

@@ -41,7 +41,7 @@ class Styles(NamedTuple):
     left: Points
     """With `ahead`, the plane in which to turn."""
     side: Array
-    """Likewise for a driver's first pass of the herd. It turns to 0 once that is done."""
+    """On which side a driver first passes the herd. It turns to 0 once that is done."""
     fan: Array
     """How far to the side of the common post a driver stands."""
     focus: Packs

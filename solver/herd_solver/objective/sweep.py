@@ -53,13 +53,13 @@ class Objective(NamedTuple):
     on_drivers: OnDrivers
     """Placeholders of no useful size, unless it is `limited`."""
     on_evaders: OnEvaders
-    """Likewise, unless it is `priced`."""
+    """Placeholders too, unless it is `priced`."""
     sweep: Sweep
     herd_cost: HerdCost
     on_node: Array
     """The second derivative of the drivers' own cost, in a position at each node."""
     on_step: Array
-    """Likewise, in the step into each node."""
+    """The second derivative of the effort, in the step into each node."""
     limited: bool
     priced: bool
     reach: float

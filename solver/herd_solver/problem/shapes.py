@@ -163,7 +163,7 @@ def shape_of(field: str, given: Any) -> Shape:
 
 
 def zones_of(field: str, given: Any) -> list[Shape]:
-    """Likewise, where GeoJSON may have many parts."""
+    """The zones in one entry of `keep_out`: GeoJSON may have many parts."""
     if not is_geojson(given):
         return [shape_of(field, given)]
     with checks.renaming(_ZONE, field):

@@ -29,7 +29,7 @@ _SLIGHT = 1.25, math.cos(math.radians(60))
 """A way within this detour and turn of the straight one is found by aiming at the target."""
 
 _UNDER_WAY = 1.35, math.cos(math.radians(100))
-"""Likewise for a herd that is already running along it, and that a reference would hold back."""
+"""Wider bounds for a herd that is already running along it: a reference would hold it back."""
 
 
 @dataclass(frozen=True, eq=False)
