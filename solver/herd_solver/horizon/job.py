@@ -43,7 +43,7 @@ class Budget:
     race_nodes: int = 28
     race_evaders: int = LANES
     trial_race: bool = True
-    """Whether a short race may spare the full one."""
+    """Whether predictions come true, so that a short race can confirm the warm start as it is."""
     rounds: Rounds = (24, 12), (8, 30), (3, 80)
 
 

@@ -165,7 +165,8 @@ def _references(
         walks = zip(problem.drivers, approaches, strict=True)
         walk = min(lengths_along(np.vstack([y, corners, post]))[-1] for y, corners in walks)
         delay = 1.3 * max(walk - problem.reach, 0.0) / pace.driver
-        lead = max(group.width, 0.4 * problem.reach)  # To a farther point it would cut corners.
+        near = max(group.width, 0.4 * problem.reach)  # To a farther point it would cut corners.
+        lead = near if problem.job.keeps_to_the_route else problem.reach
         times, points = pace.schedule(way, group.velocity, delay, lead)
         if problem.job.one_by_one:  # Each waits for its turn, and so does its reference.
             times = times + problem.grid.times[-1] / 2
