@@ -13,6 +13,7 @@ from herd_solver.planning.feedback import with_feedback
 from herd_solver.problem.checks import Array
 from herd_solver.problem.scales import ALL_TO_ALL
 from herd_solver.safety.filter import safe_velocities
+from herd_solver.shaping.caution import for_the_prediction
 
 NOISE = 0.02
 """The share of its cost by which a converged plan may lose to another, and still stand: the
@@ -77,7 +78,7 @@ class Judge:
             getattr(shaped, name) is getattr(problem, name)
             for name in ("weights", "region", "forces", "caution")
         )
-        self._shaped = _full(shaped)
+        self._shaped = _full(for_the_prediction(shaped))
         self._objective = Objective.of(self._shaped, penalised=False)
 
     def cost(self, plan: Plan) -> float:

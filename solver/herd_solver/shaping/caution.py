@@ -8,8 +8,8 @@ import numpy as np
 from herd_solver.horizon.discrete import Caution, Discrete
 from herd_solver.problem.scales import STANDOFF
 
-_LEAST_MARGIN = 0.1
-"""In reaches: about what the planner's own grid and softening use up."""
+_LEAST_MARGIN, _OWN_ERROR = 0.1, 0.09
+"""In reaches: a margin, and the part of it that the planner's own grid and softening use up."""
 
 _DEVIATIONS = 9.0
 """A margin, in errors of one τ's prediction. Those add up while a driver gets round the herd."""
@@ -49,3 +49,16 @@ def with_caution(problem: Discrete, error: float, room: float, along_walls: bool
         on_walls=0.0 if along_walls else _ON_WALLS,
     )
     return replace(problem, caution=caution)
+
+
+def for_the_prediction(problem: Discrete) -> Discrete:
+    """For the finer model of the prediction, which has none of the planner's own error.
+
+    The better a plan, the closer it runs to its margins. Charged for those in full, IPOPT's would
+    often lose to the rougher one that it started from.
+    """
+    caution, own = problem.caution, _OWN_ERROR * problem.reach
+    if not caution.price:
+        return problem
+    margins = caution.from_hazards - own, caution.from_drivers - own
+    return replace(problem, caution=Caution(caution.price, *margins, caution.on_walls))
