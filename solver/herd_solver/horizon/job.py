@@ -2,8 +2,8 @@
 
 A herd is a *flock* that holds together by itself, one that is *rounded up* only as far as drivers
 see to it, or *loose*. It may also *wander*, so that no prediction of it comes true. And a plan is
-applied whole, in good part, or only begun, which is a *receding* horizon. The planner's stages ask
-for none of that: they read their settings here.
+applied whole, in good part, or only begun, which is a *receding* horizon. The planner's stages read
+their settings here. Only formulas that need the wander's size look at it themselves.
 """
 
 import math
@@ -38,8 +38,8 @@ class Budget:
     """Finer gains only fit the batches, and do not show on the full model."""
     patience: float = math.inf
     """Evaluations for a descent from a warm start. What is left undone, the next step takes up."""
-    speed_multiplier: float = 0.02
-    """The first on the drivers' top speed. With less, the first round ends far beyond it."""
+    first_speed_dual: float = 0.02
+    """The Lagrange multiplier that the top speed starts with. With less, plans end far past it."""
     race_nodes: int = 28
     race_evaders: int = LANES
     trial_race: bool = True
@@ -53,7 +53,7 @@ _RECEDING = Budget(nodes=48, accuracy=Accuracy(1e-4, 3e-2, 1e-2), patience=600)
 _WANDERING = replace(
     _RECEDING,
     accuracy=Accuracy(3e-4, 1e-2, 3e-3),
-    speed_multiplier=3e-3,  # There is often one round only, in which drivers must not hold back.
+    first_speed_dual=3e-3,  # There is often one round only, in which drivers must not hold back.
     trial_race=False,
     rounds=((8, 10), (3, 30)),
 )

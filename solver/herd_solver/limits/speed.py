@@ -28,7 +28,7 @@ class Speed(NamedTuple):
 
     @classmethod
     def of(cls, problem: Discrete) -> "Speed":
-        first = problem.job.budget.speed_multiplier
+        first = problem.job.budget.first_speed_dual
         duals = driver_duals(first, problem.grid.steps, len(problem.drivers))
         return cls(caps(problem), duals, first)
 

@@ -28,7 +28,10 @@ _STATUS = {Outcome.CONVERGED: Status.CONVERGED, Outcome.OUT_OF_TIME: Status.DEAD
 
 @dataclass(frozen=True, eq=False)
 class InitialGuess:
-    """A path on a planner's grid, with the objective that holds its multipliers."""
+    """A path on a planner's grid, with the objective that holds its multipliers.
+
+    Where a descent ends is the initial guess of whatever comes next, such as IPOPT.
+    """
 
     problem: Discrete
     objective: Objective

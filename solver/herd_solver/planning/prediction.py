@@ -31,20 +31,20 @@ class Plan:
     path: Array
     cost: float
     """With the price of the evaders' limits."""
-    _problem: Discrete
+    _shaped: Discrete
 
     @cached_property
     def by_drivers(self) -> Violations:
         if self.cost == np.inf:
             return {"motion": np.full(len(self.velocities), np.inf)}
-        return _real(_by_drivers(self._problem, self.path))
+        return _real(_by_drivers(self._shaped, self.path))
 
     @cached_property
     def broken(self) -> Violations:
         """Most plans lose on their cost, and the evaders' limits need never be looked at."""
-        if self.cost == np.inf or not self._problem.limits_evaders:
+        if self.cost == np.inf or not self._shaped.limits_evaders:
             return self.by_drivers
-        return self.by_drivers | _real(_by_evaders(self._problem, self.path))
+        return self.by_drivers | _real(_by_evaders(self._shaped, self.path))
 
     @property
     def violation(self) -> float:
@@ -70,12 +70,12 @@ class Plan:
 
 
 class Judge:
-    """It ranks and predicts plans in `shaped`, and reports their cost in `problem`."""
+    """It ranks and predicts plans in `shaped`, and reports their cost in `stated`."""
 
-    def __init__(self, problem: Discrete, shaped: Discrete) -> None:
-        self.problem = _full(problem)
+    def __init__(self, stated: Discrete, shaped: Discrete) -> None:
+        self.stated = _full(stated)
         self._plain = not shaped.tracking and all(
-            getattr(shaped, name) is getattr(problem, name)
+            getattr(shaped, name) is getattr(stated, name)
             for name in ("weights", "region", "forces", "caution")
         )
         self._shaped = _full(for_the_prediction(shaped))
@@ -85,11 +85,11 @@ class Judge:
         """In the problem as it was asked."""
         if self._plain:
             return plan.cost
-        return Objective.of(self.problem, penalised=False).value(plan.path)
+        return Objective.of(self.stated, penalised=False).value(plan.path)
 
     def __call__(self, path: Array) -> Plan:
         """The plan that follows `path`, which is on the fine grid."""
-        problem = self.problem
+        problem = self.stated
         velocities = safe_velocities(problem, path)
         path = problem.grid.path(problem.drivers, velocities)
         cost = self._objective.value(path)
@@ -97,7 +97,7 @@ class Judge:
 
     def refined(self, reduced: Discrete, path: Array) -> Plan:
         """The plan that follows a planner's `path`, which is on the grid of `reduced`."""
-        plan = self(reduced.refined(path, self.problem.grid))
+        plan = self(reduced.refined(path, self.stated.grid))
         if plan.feasible or reduced.job.one_by_one:
             return plan
         steadier = self(with_feedback(reduced, path, self._shaped))

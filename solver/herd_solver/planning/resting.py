@@ -14,7 +14,7 @@ def resting(target: Target, method: Method, judge: Judge) -> Attempt | None:
 
     An evader that wanders has to be far enough in not to get out before a driver could be there.
     """
-    p = judge.problem
+    p = judge.stated
     if (region := target.region) is None:
         return None
     spare = p.herd.radii + min(
