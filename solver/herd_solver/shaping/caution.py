@@ -55,10 +55,10 @@ def for_the_prediction(problem: Discrete) -> Discrete:
     """For the finer model of the prediction, which has none of the planner's own error.
 
     The better a plan, the closer it runs to its margins. Charged for those in full, IPOPT's would
-    often lose to the rougher one that it started from. The margin from drivers stays whole, since
-    a vehicle's lag uses it up.
+    often lose to the rougher one that it started from.
     """
     caution, own = problem.caution, _OWN_ERROR * problem.reach
     if not caution.price:
         return problem
-    return replace(problem, caution=caution._replace(from_hazards=caution.from_hazards - own))
+    margins = caution.from_hazards - own, caution.from_drivers - own
+    return replace(problem, caution=Caution(caution.price, *margins, caution.on_walls))
