@@ -100,6 +100,12 @@ def test_under_the_pilot_the_limits_hold_for_the_vehicles(fault):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("seed", [1002, 1003, 1015])
+def test_drivers_that_the_wind_blows_towards_the_herd_turn_away_in_time(seed):
+    assert Fault("model", "pen", "wind").run(seed).clean
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FAULTS)
 def test_the_herd_gets_home_in_spite_of(name):
     outcome = Fault("model", "pen", name).run(0)

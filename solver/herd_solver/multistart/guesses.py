@@ -30,6 +30,7 @@ def guesses(problem: Discrete, count: int) -> Array:
     length = np.linalg.norm(ahead)
     ahead = ahead / length if length > 1e-9 else np.eye(len(ahead))[0]
     girth = problem.scales.radius
+    standoff = max(STANDOFF * problem.reach, girth + 1.1 * problem.min_distance)
     approaches = (
         problem.references.approaches
         if problem.references
@@ -47,7 +48,8 @@ def guesses(problem: Discrete, count: int) -> Array:
         moving=to_points(problem.driver_velocities),
         reach=problem.reach,
         girth=girth + 0.1 * problem.reach,
-        standoff=max(STANDOFF * problem.reach, girth + 1.1 * problem.min_distance),
+        standoff=standoff,
+        separation=problem.separation,
         max_speed=problem.max_speed,
         max_acceleration=problem.max_acceleration,
     )
@@ -55,11 +57,11 @@ def guesses(problem: Discrete, count: int) -> Array:
     draw(system.batches, 0, 1)
     system.x[2], system.v[2] = system.x[0], system.v[0]
     paths = to_points(np.tile(problem.drivers, (count, grid.steps + 1, 1, 1)))
-    steer(system, field, _styles(problem, ahead, count), paths)
+    steer(system, field, _styles(problem, ahead, standoff, count), paths)
     return coordinates(paths)
 
 
-def _styles(problem: Discrete, ahead: Array, count: int) -> Styles:
+def _styles(problem: Discrete, ahead: Array, standoff: float, count: int) -> Styles:
     herd, drivers = problem.herd, len(problem.drivers)
     random = np.random.default_rng(problem.seed)
     left = np.tile([-ahead[1], ahead[0]], (count, 1))
@@ -78,6 +80,9 @@ def _styles(problem: Discrete, ahead: Array, count: int) -> Styles:
     rank = (left @ problem.drivers.T).argsort(axis=1).argsort(axis=1)
     fan = (rank - (drivers - 1) / 2) / max(drivers - 1, 1) * random.uniform(0.3, 1.6, (count, 1))
     fan[4:] += random.normal(0.0, 0.15, (count, drivers))[4:]
+    # Posts are a chord of about standoff · Δfan apart, which has to hold their separation.
+    least = 1.2 * problem.separation * (rank - (drivers - 1) / 2) / standoff
+    fan = np.where(np.abs(fan) < np.abs(least), least, fan)
 
     # Where the herd is wider than a driver's reach, half of the guesses share it out.
     focus = np.tile(problem.attention, (count, drivers, 1))

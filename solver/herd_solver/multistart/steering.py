@@ -69,6 +69,7 @@ class Field(NamedTuple):
     """The herd's radius."""
     standoff: float
     """The least distance from a driver to the middle of the evaders that it attends to."""
+    separation: float
     max_speed: float
     max_acceleration: float
 
@@ -96,8 +97,14 @@ def steer(system: System, field: Field, styles: Styles, paths: Points) -> None:
 
 @inline
 def _as_a_vehicle(system: System, field: Field, y: Points, n: int, j: int, step: Pack) -> Pack:
-    """That step, or as near to it as the acceleration allows."""
+    """That step, clear of the other drivers and within the acceleration.
+
+    A guess that broke those limits would lose even to a warm start that runs into the herd.
+    """
     lengths, here = system.grid.length, load(y, (n, j))
+    for k in range(y.shape[1] * (field.separation > 0)):
+        r = here + step - load(y, (n + (k < j), k))
+        step += (k != j) * max(1.1 * field.separation - norm(r), 0.0) * _direction(r)
     last = lengths[n] * (
         load(field.moving, j) if n == 0 else (here - load(y, (n - 1, j))) / lengths[n - 1]
     )
