@@ -25,6 +25,9 @@ from herd_solver.routes.pace import Pace
 from herd_solver.routes.ways import Ways
 from herd_solver.shaping.terminal import tracking_references, with_terminal_weight
 
+_PROBES = 40
+"""Along the way ahead, for its narrowest place."""
+
 _SLIGHT = 1.25, math.cos(math.radians(60))
 """A way within this detour and turn of the straight one is found by aiming at the target."""
 
@@ -71,7 +74,7 @@ def route(
     main, units = max(groups, key=lambda group: group.share), problem.units
     if split := len(groups) > 1 and problem.job.fetches_groups:
         main = fetched(groups, None if fetching is None else units.position(fetching))
-    problem = _with_references(ways, pace, groups, main, (x, labels))
+    problem = _with_references(ways, pace, groups, main, split, (x, labels))
     if endless:
         problem = with_terminal_weight(problem)
 
@@ -79,7 +82,7 @@ def route(
     misses = np.sqrt(problem.region.costs(x, goal)) + detours
     parts = labels * split  # A stray's progress counts as much as the flock's.
     remaining = np.sqrt(np.bincount(parts, shares * misses**2) / np.bincount(parts, shares)).sum()
-    ahead = np.linspace(min(main.width / 2, main.length), main.length)
+    ahead = np.linspace(min(main.width / 2, main.length), main.length, _PROBES)
     gap = float(problem.in_herds_way.room(points_along(main.beads, ahead)).min())
     shown = units.origin + units.length * (main.beads if problem.references else main.corners)
     stats = {"points": shown, "length": units.length * main.length}
@@ -95,11 +98,11 @@ def _with_references(
     pace: Pace,
     groups: list[Group],
     main: Group,
+    split: bool,
     members: tuple[Array, NDArray[np.int64]],
 ) -> Discrete:
-    """The problem with references, if anything calls for them."""
+    """The problem with references, if anything calls for them. If `split`, only `main` moves."""
     problem, job = ways.problem, ways.problem.job
-    split = len(groups) > 1 and job.fetches_groups
     kept = job.keeps_to_the_route and ways.hems_in(main.beads, main.width)
     far = pace.may_overrun(problem, main.length)
     throughout = not job.open_loop and (split or kept or far or main.waits)
