@@ -10,6 +10,7 @@ from typer import Option
 
 import herd_solver
 from herd_client.commands.console import COMPILING, console, plain_errors, stages
+from herd_client.commands.options import SchedulerOption, WorkersOption
 
 _FIRST_START = 1000
 """Beyond the seed. The recorded drives have the seeds before it."""
@@ -20,12 +21,8 @@ def contest(
     herd: Annotated[str | None, Option(help="Race only strombom or lama. Default: both.")] = None,
     seed: Annotated[int, Option(min=0, help="The seed of the recordings and the starts.")] = 0,
     out: Annotated[Path, Option(help="The folder for the results.")] = Path("out/contest"),
-    workers: Annotated[
-        int | None, Option(min=1, help="Processes to use. Default: one for each CPU.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, Option(help="The address of a Dask scheduler, to run there.")
-    ] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
 ) -> None:
     """Race published herds' own dogs.
 

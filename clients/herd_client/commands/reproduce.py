@@ -8,6 +8,7 @@ from typer import Option
 
 import herd_solver
 from herd_client.commands.console import COMPILING, console, plain_errors, stages
+from herd_client.commands.options import SchedulerOption, WorkersOption
 
 _INTRODUCTION = (
     "Ko and Zuazua, *Model predictive control with random batch methods for a guiding problem*, "
@@ -23,12 +24,8 @@ def reproduce(
         bool, Option("--quick", help="Use few seeds, and take under two minutes.")
     ] = False,
     out: Annotated[Path, Option(help="The folder for the results.")] = Path("out/reproduction"),
-    workers: Annotated[
-        int | None, Option(min=1, help="Processes to use. Default: one for each CPU.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, Option(help="The address of a Dask scheduler, to run there.")
-    ] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
 ) -> None:
     """Reproduce the paper's tables and figures.
 
