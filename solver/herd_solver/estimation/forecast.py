@@ -16,7 +16,7 @@ from herd_solver.model.robustness import robustified
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
 from herd_solver.problem.problem import Problem
-from herd_solver.problem.scales import ALL_TO_ALL, Scales
+from herd_solver.problem.scales import Scales, truest_batch
 
 _BATCH_SIZE = 16
 """For a herd that is too large for the full model."""
@@ -60,7 +60,7 @@ class Forecast:
         limits = self.problem.limits.after(-self.elapsed)
         forces = Forces.of(model, population, self.path.shape[1], units, limits)
         forces = robustified(forces, Scales.of(model), tracks.x[real], self.grid.dt)
-        size = count if count <= ALL_TO_ALL else _BATCH_SIZE
+        size = truest_batch(count, _BATCH_SIZE)
         for _, xs, vs in motion(herd, forces, self.grid, self.path, size, 0):
             herd = replace(herd, x=xs[-1], v=vs[-1])
         states[real] = np.stack([herd.x, herd.v], axis=1)

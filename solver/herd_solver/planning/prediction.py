@@ -11,7 +11,7 @@ from herd_solver.model.dynamics import motion
 from herd_solver.objective.sweep import Objective
 from herd_solver.planning.feedback import with_feedback
 from herd_solver.problem.checks import Array
-from herd_solver.problem.scales import ALL_TO_ALL
+from herd_solver.problem.scales import truest_batch
 from herd_solver.safety.filter import safe_velocities
 from herd_solver.shaping.caution import for_the_prediction
 
@@ -136,5 +136,4 @@ def _by_evaders(p: Discrete, path: Array) -> Violations:
 
 
 def _full(problem: Discrete) -> Discrete:
-    count = len(problem.herd)
-    return replace(problem, batch_size=count) if count <= ALL_TO_ALL else problem
+    return replace(problem, batch_size=truest_batch(len(problem.herd), problem.batch_size))

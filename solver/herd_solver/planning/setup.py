@@ -19,7 +19,7 @@ from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.control import Control
 from herd_solver.problem.parameters import Timing
 from herd_solver.problem.problem import Problem
-from herd_solver.problem.scales import ALL_TO_ALL
+from herd_solver.problem.scales import ALL_TO_ALL, truest_batch
 from herd_solver.problem.settings import Settings
 from herd_solver.reduction.herd import on_fewer_evaders
 from herd_solver.routes.route import Route, route
@@ -171,7 +171,7 @@ def _advanced(problem: Discrete, control: Control, forces: Forces) -> Discrete:
     herd, units = problem.herd, problem.units
     grid = Grid.uniform(control.steps, control.dt / units.time)
     path = grid.path(problem.drivers, control.velocities / units.speed)
-    size = len(herd) if len(herd) <= ALL_TO_ALL else problem.batch_size
+    size = truest_batch(len(herd), problem.batch_size)
     for _, x, v in motion(herd, forces, grid, path, size, problem.seed):
         herd = replace(herd, x=x[-1], v=v[-1])
     if not np.isfinite(herd.v).all():

@@ -24,6 +24,11 @@ _STRAYING = 0.2
 """In reaches: how far an evader may wander in the time of a push, for a flock to last."""
 
 
+def truest_batch(count: int, otherwise: int) -> int:
+    """For a prediction: the whole herd, where that is cheap."""
+    return count if count <= ALL_TO_ALL else otherwise
+
+
 def sample(count: int) -> slice:
     """Of a herd: so few evaders that every pair of them can be looked at."""
     return slice(None, None, -(-count // ALL_TO_ALL))
