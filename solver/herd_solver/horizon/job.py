@@ -42,8 +42,8 @@ class Budget:
     """The Lagrange multiplier that the top speed starts with. With less, plans end far past it."""
     race_nodes: int = 28
     race_evaders: int = LANES
-    trial_race: bool = True
-    """Whether predictions come true, so that a short race can confirm the warm start as it is."""
+    predictable: bool = True
+    """Whether predictions come true. Then a trial race may do, and a warm start stays as it is."""
     rounds: Rounds = (24, 12), (8, 30), (3, 80)
 
 
@@ -54,7 +54,7 @@ _WANDERING = replace(
     _RECEDING,
     accuracy=Accuracy(3e-4, 1e-2, 3e-3),
     first_speed_dual=3e-3,  # There is often one round only, in which drivers must not hold back.
-    trial_race=False,
+    predictable=False,
     rounds=((8, 10), (3, 30)),
 )
 """Chance undoes finer gains within one τ, and may at any step make another guess the best."""
@@ -92,7 +92,7 @@ class Job:
         budget = _WANDERING if wanders else _RECEDING if receding else Budget()
         if loose:  # A plan that balances an evader before a driver would drop it on any other grid.
             budget = replace(budget, nodes=Budget.nodes, race_nodes=Budget.nodes)
-            budget = replace(budget, race_evaders=ALL_TO_ALL, trial_race=False)
+            budget = replace(budget, race_evaders=ALL_TO_ALL, predictable=False)
         return cls(
             budget,
             open_loop=timing.open_loop,

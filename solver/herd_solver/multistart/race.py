@@ -66,7 +66,7 @@ class Race:
         given = [still := self._candidate(self.problem.still)]
         if warm is not None:
             given.append(self._candidate(warm[self.problem.grid.nodes], warm=True))
-        if budget.trial_race or clock.hurried:
+        if budget.predictable or clock.hurried:
             trial = self._race(_TRIAL_GUESSES, given, _TRIAL_ROUNDS, clock)
             if self.out_of_time or _is_decided(trial.candidates, still.value, self.problem):
                 return trial

@@ -45,6 +45,6 @@ def multistart(problem: Discrete, warm: Array | None, clock: Clock) -> Starts:
         "time_ms": 1e3 * clock.elapsed,
     }
     paths = [tiny.refined(path, problem.grid) for path in paths]
-    if warm is not None and stats["start"] == "warm_start" and problem.job.budget.trial_race:
+    if warm is not None and stats["start"] == "warm_start" and problem.job.budget.predictable:
         paths[0] = warm  # It was made on a better model than this one, and has come true.
     return Starts(problem, paths, race.out_of_time, stats)

@@ -9,7 +9,7 @@ from herd_solver.multistart.search import multistart
 from herd_solver.objective.sweep import Objective
 from herd_solver.planning.attempt import Attempt
 from herd_solver.planning.descents import Descents, InitialGuess
-from herd_solver.planning.prediction import NOISE, Judge, Plan
+from herd_solver.planning.prediction import NOISE, Judge
 from herd_solver.planning.setup import Setup
 from herd_solver.problem.checks import Array
 from herd_solver.problem.settings import Method, Settings
@@ -55,13 +55,9 @@ def by_descent(
     attempt, guess = descents.best(_initial_guess(problem, path, settings) for path in starts)
     if cut_short:
         attempt = replace(attempt, status=Status.DEADLINE)
-    outdone = False
-    for name, path in ("standing still", setup.reduced.still), ("the warm start", warm):
-        if path is not None and (rival := _better(path, attempt.plan, guess, judge)):
-            status = Status.DEADLINE if attempt.status == Status.DEADLINE else Status.NOT_CONVERGED
-            remark = f"The descent found nothing better than {name}, so that is the plan."
-            attempt, outdone = replace(attempt, plan=rival, status=status, remark=remark), True
-    return attempt, None if outdone else guess
+    rivals = {"standing still": setup.reduced.still, "the warm start": warm}
+    best = _unless_outdone(attempt, guess, rivals, judge)
+    return best, guess if best is attempt else None
 
 
 def _unbatched(problem: Discrete) -> Discrete:
@@ -70,18 +66,25 @@ def _unbatched(problem: Discrete) -> Discrete:
     return replace(problem, batch_size=len(problem.herd)) if few else problem
 
 
-def _better(path: Array, plan: Plan, guess: InitialGuess, judge: Judge) -> Plan | None:
-    """The plan of a path that took no optimising, if it should stand in for the descent's.
+def _unless_outdone(
+    attempt: Attempt, guess: InitialGuess, rivals: dict[str, Array | None], judge: Judge
+) -> Attempt:
+    """The descent's attempt, unless a path that took no optimising is better.
 
     Pushing is unstable, so far ahead a good plan can fall apart on the judge's finer grid. Where
     only its start will be applied, it has to lose on the planner's own model too.
     """
     value, problem = guess.objective.value, guess.problem
-    to_beat = plan.cost if problem.job.open_loop else value(guess.path)
-    if not (plan.by_drivers or value(path[problem.grid.nodes]) < to_beat):
-        return None
-    rival = judge(path)
-    return rival if rival.beats(plan, by=NOISE) else None
+    to_beat = attempt.plan.cost if problem.job.open_loop else value(guess.path)
+    status = Status.DEADLINE if attempt.status == Status.DEADLINE else Status.NOT_CONVERGED
+    for name, path in rivals.items():
+        if path is None:
+            continue
+        promising = attempt.plan.by_drivers or value(path[problem.grid.nodes]) < to_beat
+        if promising and (rival := judge(path)).beats(attempt.plan, by=NOISE):
+            remark = f"The descent found nothing better than {name}, so that is the plan."
+            attempt = replace(attempt, plan=rival, status=status, remark=remark)
+    return attempt
 
 
 def _initial_guess(problem: Discrete, path: Array, settings: Settings) -> InitialGuess:
