@@ -22,9 +22,6 @@ _REPORTED = 30
 """The error is reported that many of the shortest look-aheads on."""
 
 _LOOKBACKS = (1, 2, 3, 5, 8, 12)
-_NO_CHANCE = 1e-6
-"""A herd with less misfit than this does nothing by chance, for a driver's track to give away."""
-
 _EVALUATIONS = 20
 _MOST_MISSES, _MOST_PAIR_STEPS, _LEAST_WINDOWS = 12_000, 6e6, 12
 """In one evaluation of the misfit. These bound the time of a fit, for herds of up to a hundred."""
@@ -143,8 +140,7 @@ class _Stages:
     def refined(self, drives: Sequence[Drive], near: Estimate) -> Estimate:
         """For the far look-ahead, among the models that the near one does not rule out."""
         estimator, theta = self._estimator(drives, self.pace.far, self.pace.far, 1), near.theta
-        by_chance = near.misfit > _NO_CHANCE
-        within = {name: near.plausible(name) for name in theta} if by_chance else {}
+        within = {name: near.plausible(name) for name in theta}
         within |= {name: (theta[name], theta[name]) for name in GAINS}
         return steadied(
             estimator, estimator.descend(theta, near.wider, _EVALUATIONS, within), within
