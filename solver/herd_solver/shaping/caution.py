@@ -14,6 +14,9 @@ _LEAST_MARGIN, _OWN_ERROR = 0.1, 0.09
 _DEVIATIONS = 9.0
 """A margin, in errors of one τ's prediction. Those add up while a driver gets round the herd."""
 
+_LEAST_SHARE = 0.4
+"""Of that, where there is no room. A herd that has spread to fill a lane needs it the most."""
+
 _PRICE = 90.0
 """One evader beyond a limit weighs this many times what draws the whole herd on.
 
@@ -42,9 +45,12 @@ def with_caution(problem: Discrete, error: float, room: float, along_walls: bool
     aims = problem.aims(problem.tracking)[-1]
     miss = math.sqrt(np.average(problem.region.costs(herd.x, aims), weights=problem.attention))
     pull = 2 * max(problem.weights.herd, 1.0) * (miss + problem.reach)
+    margin = max(min(wanted, room), _LEAST_SHARE * wanted, least)
+    # With both flanks within their margins, the full price would set a vehicle weaving.
+    thinning = (least / wanted) * (margin / wanted) ** 2
     caution = Caution(
-        price=_PRICE * pull * min(herd.population, _MOST_COUNTED) * least / wanted,
-        from_hazards=max(min(wanted, room), least),
+        price=_PRICE * pull * min(herd.population, _MOST_COUNTED) * thinning,
+        from_hazards=margin,
         from_drivers=max(min(wanted / 2, STANDOFF * problem.reach - problem.min_distance), least),
         on_walls=0.0 if along_walls else _ON_WALLS,
     )
