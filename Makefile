@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Or each test process would rewrite every test's assertions.
+unexport PYTHONDONTWRITEBYTECODE
 # Once, on every core. Otherwise each test process would compile for itself.
-WARM_UP := $(BIN)/python -m compileall -q solver service clients \
+WARM_UP := $(BIN)/python -m compileall -q solver service clients benchmarks \
 	&& $(BIN)/python -c "import herd_solver; herd_solver.warm_up()"
 
 .PHONY: install demo test test-slow test-containers test-ros lint trials trials-quick bench load lock
@@ -13,7 +15,7 @@ demo: .venv/.base
 
 test: .venv/.dev
 	$(WARM_UP)
-	$(BIN)/pytest -n 3 --dist loadfile -m "not slow"
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder -m "not slow"
 
 test-slow: .venv/.dev
 	$(WARM_UP)

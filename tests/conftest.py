@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Before NumPy loads: on two cores, BLAS threads only get in the way of the service under test.
@@ -11,6 +12,10 @@ from tests.support.service import running_service
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or every full collection would scan all that the tests import.
 
 
 @pytest.fixture(scope="session")
