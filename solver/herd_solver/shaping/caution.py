@@ -45,12 +45,9 @@ def with_caution(problem: Discrete, error: float, room: float, along_walls: bool
     aims = problem.aims(problem.tracking)[-1]
     miss = math.sqrt(np.average(problem.region.costs(herd.x, aims), weights=problem.attention))
     pull = 2 * max(problem.weights.herd, 1.0) * (miss + problem.reach)
-    margin = max(min(wanted, room), _LEAST_SHARE * wanted, least)
-    # With both flanks within their margins, the full price would set a vehicle weaving.
-    thinning = (least / wanted) * (margin / wanted) ** 2
     caution = Caution(
-        price=_PRICE * pull * min(herd.population, _MOST_COUNTED) * thinning,
-        from_hazards=margin,
+        price=_PRICE * pull * min(herd.population, _MOST_COUNTED) * least / wanted,
+        from_hazards=max(min(wanted, room), _LEAST_SHARE * wanted, least),
         from_drivers=max(min(wanted / 2, STANDOFF * problem.reach - problem.min_distance), least),
         on_walls=0.0 if along_walls else _ON_WALLS,
     )
