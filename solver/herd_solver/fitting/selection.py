@@ -41,7 +41,7 @@ _CRUISING = 0.5
 """Of its usual speed. A herd that has never been seen slower is not assumed able to stop."""
 
 _NO_FASTER = {"top_speed": 0.8}
-"""A start for such a herd, under which a push turns it and does not speed it up. From any other,
+"""A start for such a herd, under which a push turns it and does not speed it up. Without it,
 the model of a school of fish takes half as long again to guide them."""
 
 _SHARP = 0.1
@@ -120,8 +120,8 @@ def _sharp_zone(estimator: Estimator, wider: Estimate, papers: Estimate) -> Choi
 def _local_evidence(estimator: Estimator, found: Estimate) -> float:
     """For a push that only the nearest evaders feel, which no following can mimic.
 
-    Real sheep show no other. It is on the scale of a gain, which is about half of a strength in
-    standard errors.
+    The fit of Jadhav's real sheep rests on this. It is on the scale of a gain, which is about half
+    of a strength in standard errors.
     """
     if Scales.of(found.model).reach > estimator.sizes.driver:
         return 0.0
