@@ -159,6 +159,15 @@ def pushed(plants):
         x = oracle.rollout(state, np.full((10, 1, 2), [1, 0]), 0.1, plant)[0][-1]
 
 
+@pytest.mark.parametrize("given", [10, 10.5, 11])
+def test_a_flight_zone_is_widened_as_far_as_the_farthest_evader_and_no_farther(given):
+    model = replace(ZONED, flight_distance=given, flight_edge=0.3)
+    states = list(pushed([ZONED] * 12))
+    *_, last = follow(Problem(FLOCK, [0, 0], Horizon(1, 5, 0.1), model), states)
+    farthest = np.linalg.norm(states[-1].evaders - states[-1].drivers, axis=1).max()
+    assert last.problem.model.flight_distance == pytest.approx(farthest, rel=0.02)
+
+
 def test_a_late_change_in_a_herd_with_no_inertia_is_noticed():
     plants = [ZONED] * 20 + [replace(ZONED, flight=0.5)] * 12
     *_, last = follow(Problem(FLOCK, [0, 0], Horizon(1, 5, 0.1), ZONED), pushed(plants))

@@ -15,7 +15,6 @@ from herd_solver.problem.model import Model
 from herd_solver.problem.scales import Scales
 
 NAMES = "push", "range", "friction", "spacing"
-RANGE = NAMES.index("range")
 BOUND = math.log(4)
 PRIOR = np.eye(CORRECTIONS) / 0.5**2
 
@@ -60,8 +59,22 @@ def significant(filter_state: FilterState, has_velocities: bool) -> bool:
     return bool(corrections @ filter_state.information @ corrections > bar)
 
 
+def ceilings(model: Model, corrections: Array, x: Array, y: Array) -> Array:
+    """The most that each may become on the evidence of evaders at x, with drivers at y.
+
+    No fix says how far a flight zone reaches beyond the farthest evader. Were its edge put there,
+    no slope would lead back, and a driver would stand too far off to alarm the herd's front.
+    """
+    highest, of_range = np.full(CORRECTIONS, BOUND), NAMES.index("range")
+    if model.flight_distance:
+        farthest = np.linalg.norm(x[:, None] - y, axis=-1).min(axis=1).max()
+        seen = math.log(max(farthest / model.flight_distance, 1.0))
+        highest[of_range] = min(max(seen, corrections[of_range]), BOUND)
+    return highest
+
+
 def improved(
-    filter_state: FilterState, trial: Array, misses: Array, slopes: Array
+    filter_state: FilterState, trial: Array, misses: Array, slopes: Array, ceilings: Array
 ) -> tuple[Array, Array]:
     """A Gauss-Newton step from the corrections `trial`, and the information that it rests on.
 
@@ -71,8 +84,8 @@ def improved(
     information = kept + prior + slopes @ slopes.T
     descent = slopes @ misses - kept @ (trial - filter_state.corrections) - prior @ trial
     # One that is held at its bound must not go on dragging those that it is correlated with.
-    free = (np.abs(trial) < BOUND) | (descent * trial < 0)
+    free = np.where(descent > 0, trial < ceilings, trial > -BOUND)
     step = np.zeros(CORRECTIONS)
     step[free] = np.linalg.solve(information[np.ix_(free, free)], descent[free])
     step *= min(1.0, _LONGEST_STEP / (np.abs(step).max() + 1e-300))
-    return np.clip(trial + step, -BOUND, BOUND), information
+    return np.clip(trial + step, -BOUND, ceilings), information

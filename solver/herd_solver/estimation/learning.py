@@ -6,7 +6,6 @@ import numpy as np
 
 from herd_solver.estimation import corrections, filtering, mismatch
 from herd_solver.estimation.association import Fixes, Rows
-from herd_solver.estimation.corrections import RANGE
 from herd_solver.estimation.filtering import OWN, SHARED, split
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.estimation.memory import CORRECTIONS, FilterState
@@ -64,19 +63,11 @@ def _eventful(filter_state: FilterState, moved: Array, foreseen: Array, reach: f
 def _unless_refuted(
     forecast: Forecast, filter_state: FilterState, predicted: Array, rows: Rows, measured: Array
 ) -> tuple[FilterState, Array]:
-    """Without the corrections, if the model as it was given predicts far better.
-
-    No slope leads back from a sharp flight zone that has been put too far out, and a driver would
-    wait for ever at its edge. So it is also drawn in for as long as the predictions keep failing.
-    """
+    """Without the corrections, if the model as it was given predicts far better."""
     given = forecast(0 * filter_state.corrections)
     ours, theirs = (((measured - x[rows, 0]) ** 2).sum() for x in (predicted, given))
     if theirs < _REFUTED * ours:
         return corrections.forgotten(filter_state), given
-    drawn_in = filter_state.corrections.copy()
-    if forecast.problem.model.has_zone and mismatch.sign(filter_state) and drawn_in[RANGE] > 0:
-        drawn_in[RANGE] /= 2
-        return replace(filter_state, corrections=drawn_in), forecast(drawn_in)
     return filter_state, predicted
 
 
@@ -95,6 +86,7 @@ def _corrected(
     trial, count = filter_state.corrections, len(rows)
     # No model is right to better than a few hundredths of what it predicts.
     floor = 0.03**2 * ((measured - forecast.memory.tracks.x[rows]) ** 2).mean() + 1e-100
+    ceilings = corrections.ceilings(forecast.problem.model, trial, measured, forecast.path[-1])
     for _ in range(_ROUNDS):
         slopes = forecast.slopes(trial, predicted)
         misses = measured - predicted[rows, 0]
@@ -108,6 +100,7 @@ def _corrected(
                 trial,
                 _weighed(misses, *weights),
                 np.array([_weighed(s, *weights) for s in slopes[rows, :, 0].swapaxes(0, 1)]),
+                ceilings,
             )
         change = better - trial
         if np.abs(change).max() < 0.05:
