@@ -168,11 +168,12 @@ def test_a_flight_zone_is_widened_as_far_as_the_farthest_evader_and_no_farther(g
     assert last.problem.model.flight_distance == pytest.approx(farthest, rel=0.02)
 
 
-def test_a_late_change_in_a_herd_with_no_inertia_is_noticed():
+def test_a_late_change_in_a_herd_with_no_inertia_is_learnt():
     plants = [ZONED] * 20 + [replace(ZONED, flight=0.5)] * 12
     *_, last = follow(Problem(FLOCK, [0, 0], Horizon(1, 5, 0.1), ZONED), pushed(plants))
-    assert last.mismatch
-    assert min(last.stats["corrections"].values()) < 0.7
+    learnt = last.problem.model
+    assert learnt.flight / learnt.friction == pytest.approx(0.5, rel=0.02)
+    assert learnt.flight_distance > 25  # Not by drawing the zone's edge in to the herd.
 
 
 def test_a_crowd_gets_its_velocity_from_a_small_memory():

@@ -53,6 +53,11 @@ def forgotten(filter_state: FilterState) -> FilterState:
     return replace(filter_state, corrections=np.zeros(CORRECTIONS), information=PRIOR)
 
 
+def discounted(filter_state: FilterState, share: float) -> FilterState:
+    """With that share of the information that it has gathered."""
+    return replace(filter_state, information=PRIOR + share * (filter_state.information - PRIOR))
+
+
 def significant(filter_state: FilterState, has_velocities: bool) -> bool:
     bar = _SIGNIFICANT_GIVEN_VELOCITIES if has_velocities else _SIGNIFICANT
     corrections = filter_state.corrections

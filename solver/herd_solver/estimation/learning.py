@@ -86,6 +86,10 @@ def _corrected(
     trial, count = filter_state.corrections, len(rows)
     # No model is right to better than a few hundredths of what it predicts.
     floor = 0.03**2 * ((measured - forecast.memory.tracks.x[rows]) ** 2).mean() + 1e-100
+    # What was learnt is only as sure as the noise is small. So a surprise reopens the question.
+    noise = filter_state.variances, filtering.variances(filter_state, measured - predicted[rows, 0])
+    before, now = np.sum(noise, axis=1) + floor
+    filter_state = corrections.discounted(filter_state, min(before / now, 1.0))
     ceilings = corrections.ceilings(forecast.problem.model, trial, measured, forecast.path[-1])
     for _ in range(_ROUNDS):
         slopes = forecast.slopes(trial, predicted)
