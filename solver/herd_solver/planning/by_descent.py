@@ -55,7 +55,9 @@ def by_descent(
     attempt, guess = descents.best(_initial_guess(problem, path, settings) for path in starts)
     if cut_short:
         attempt = replace(attempt, status=Status.DEADLINE)
-    rivals = {"standing still": setup.reduced.still, "the warm start": warm}
+    rivals = {"standing still": setup.reduced.still}
+    if warm is not None:
+        rivals["the warm start"] = warm
     best = _unless_outdone(attempt, guess, rivals, judge)
     return best, guess if best is attempt else None
 
@@ -67,21 +69,22 @@ def _unbatched(problem: Discrete) -> Discrete:
 
 
 def _unless_outdone(
-    attempt: Attempt, guess: InitialGuess, rivals: dict[str, Array | None], judge: Judge
+    attempt: Attempt, guess: InitialGuess, rivals: dict[str, Array], judge: Judge
 ) -> Attempt:
-    """The descent's attempt, unless a path that took no optimising is better.
+    """The descent's attempt, unless a path that took no optimising is safer or cheaper.
 
     Pushing is unstable, so far ahead a good plan can fall apart on the judge's finer grid. Where
-    only its start will be applied, it has to lose on the planner's own model too.
+    only its start will be applied, it has to be dearer on the planner's own model too.
     """
     value, problem = guess.objective.value, guess.problem
     to_beat = attempt.plan.cost if problem.job.open_loop else value(guess.path)
     status = Status.DEADLINE if attempt.status == Status.DEADLINE else Status.NOT_CONVERGED
     for name, path in rivals.items():
-        if path is None:
+        promising = value(path[problem.grid.nodes]) < to_beat
+        if not (promising or attempt.plan.by_drivers):
             continue
-        promising = attempt.plan.by_drivers or value(path[problem.grid.nodes]) < to_beat
-        if promising and (rival := judge(path)).beats(attempt.plan, by=NOISE):
+        rival = judge(path)
+        if rival.breach < attempt.plan.breach or (promising and rival.beats(attempt.plan, NOISE)):
             remark = f"The descent found nothing better than {name}, so that is the plan."
             attempt = replace(attempt, plan=rival, status=status, remark=remark)
     return attempt
