@@ -37,6 +37,7 @@ def alarm(status: str, codes) -> str:
 
 def summary(outcomes: list[Outcome]) -> dict[str, str | int]:
     ours, theirs = np.median([[run.time, run.peer] for run in outcomes], axis=0)
+    slowest = max(run.time for run in outcomes)
     alarms = [bool(said) for run in outcomes if run.clean for said in run.alarms]
     milliseconds = [ms for run in outcomes for ms in run.milliseconds]
     by_ipopt = [solved for run in outcomes for solved in run.by_ipopt]
@@ -48,6 +49,7 @@ def summary(outcomes: list[Outcome]) -> dict[str, str | int]:
         "harmed": sum(run.harmed > 0 for run in outcomes),
         "limits broken": sum(run.broken for run in outcomes),
         "against the peer": f"{ours / theirs:.2f}" if np.isfinite(theirs) else "",
+        "slowest": f"{slowest / theirs:.2f}" if np.isfinite(theirs) else "",
         "held, at least": f"{held:.0%}" if np.isfinite(held) else "",
         "alarms": f"{np.mean(alarms):.1%}" if alarms else "",
         "step, ms": f"{np.median(milliseconds):.0f}" if milliseconds else "",
