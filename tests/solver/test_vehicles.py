@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from benchmarks.plants import oracle
 from benchmarks.plants.fields import box
 from benchmarks.plants.formations import square
+from herd_client import Scenario
 from herd_solver import (
     Arena,
     Ball,
@@ -128,3 +129,19 @@ def test_a_start_that_allows_no_safe_plan_is_infeasible_with_the_reason(
     assert "speed" not in broken
     ends = np.array(drivers) + 0.01 * solution.plan.velocities.sum(axis=0)
     assert len(ends) == 1 or np.linalg.norm(ends[0] - ends[1]) >= 0.3
+
+
+@pytest.mark.parametrize("gap", [1.5, 2.8])
+def test_drivers_that_start_too_close_go_on_with_the_job_as_they_part(gap):
+    pen = Scenario.load("pen").problem
+    state = State(
+        pen.state.evaders + np.array([2, -1.4]),
+        [[10.2, 16.4], [10.2, 16.4 + gap], [13, 20.5]],
+        np.tile([1.3, -1], (len(pen.state.evaders), 1)),
+        driver_velocities=[[0.5, 0], [0.3, -0.2], [0.8, -0.8]],
+    )
+    warm_start = Control(0, 1, np.full((5, 3, 2), 0.1))
+    answer = solve(replace(pen, state=state), LBFGS, warm_start=warm_start)
+    assert answer.status == "infeasible"
+    assert "standing still" not in answer.fallback_reason
+    assert np.linalg.norm(answer.plan.dt * answer.plan.velocities.sum(axis=0), axis=1).max() > 5
