@@ -56,7 +56,7 @@ class Estimate:
     stats: dict[str, Any]
     error: float
     """Of one τ's prediction, along an axis. Until some have been seen, what the model expects."""
-    blind: bool
+    unchecked: bool
     """Whether the herd's velocities are not given, and no prediction of it has been checked yet."""
     _memory: Memory
     _globe: Globe | None
@@ -150,7 +150,7 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
         fetching,
         actuation,
     )
-    blind = not (state.has_velocities or filter_state.steps)
+    unchecked = not (state.has_velocities or filter_state.steps)
     expected = problem.model.wander * math.sqrt(timing.tau)
     error = math.sqrt(
         (expected**2 + filter_state.steps * filter_state.variances.sum()) / (1 + filter_state.steps)
@@ -159,9 +159,8 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
     if state.ids is None:  # Tracks swap, so any of them may be the one that has gone unseen.
         radii[:] = radii.max()
     warnings += sensor.warnings(herd, filter_state, forgotten) + fleet.warnings
-    return Estimate(
-        fleet, radii, warnings, mismatch.sign(filter_state), stats, error, blind, memory, globe
-    )
+    sign = mismatch.sign(filter_state)
+    return Estimate(fleet, radii, warnings, sign, stats, error, unchecked, memory, globe)
 
 
 def _actuation(problem: Problem, memory: Memory | None) -> tuple[Actuation, Array | None]:

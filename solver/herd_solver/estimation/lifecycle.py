@@ -22,7 +22,7 @@ _ON_PROBATION = 2
 """Missed scans that end a track which has no id, and is not yet confirmed."""
 
 
-class Roll(NamedTuple):
+class TrackUpdate(NamedTuple):
     tracks: Tracks
     ids: list[str] | None
     forgotten: int
@@ -57,7 +57,7 @@ def renewed(
     scan: Scan,
     pairs: Pairs,
     fixes: Fixes,
-) -> Roll:
+) -> TrackUpdate:
     """`tracks` are the memory's, updated by the `fixes`."""
     problem, names = forecast.problem, forecast.memory.ids
     state, young = problem.state, tracks.hits < CONFIRMING
@@ -100,4 +100,5 @@ def renewed(
     if state.ids is not None:
         everyone = [*state.ids, *(names or ())]
         ids = [everyone[place] for place in places[order]]
-    return Roll((tracks[kept] + new)[order], ids, int(forgotten), int(set_aside) * (not trusted))
+    tracks = (tracks[kept] + new)[order]
+    return TrackUpdate(tracks, ids, int(forgotten), int(set_aside) * (not trusted))

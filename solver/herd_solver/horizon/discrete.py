@@ -157,6 +157,11 @@ class Discrete:
         return self.scales.reach
 
     @property
+    def lead(self) -> float:
+        """`dynamics.lead_of`, for Python."""
+        return 0.0 if self.forces.response.implicit else self.grid.dt
+
+    @property
     def still(self) -> Array:
         """The path on which no driver moves."""
         return np.tile(self.drivers, (self.grid.steps + 1, 1, 1))
@@ -213,7 +218,7 @@ class Discrete:
         """The part of its radius that a representative keeps clear at each node.
 
         At the start the radius is all round it, though its evaders are known to be clear. The
-        radius of a single evader is the doubt of its place, which counts at once.
+        radius of a single evader is the uncertainty of its place, which counts at once.
         """
         times = self.grid.times
         return np.minimum(times * self.scales.push_rate / 2 + (not self.herd.clustered), 1.0)

@@ -33,7 +33,7 @@ by one."""
 
 
 def affordable(problem: Discrete, seconds: float) -> Discrete | None:
-    """On as many evaders as that time allows, by a formula: no answer hangs on a stopwatch."""
+    """On as many evaders as that time allows, by a formula and not by a stopwatch."""
     count = len(problem.herd)
     counts = range(min(_FEWEST, count), count + 1)
     if not (place := bisect(counts, False, key=lambda n: not fits(problem, n, seconds))):

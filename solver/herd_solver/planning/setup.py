@@ -40,9 +40,9 @@ class Setup:
 
     time: float
     stated: Discrete
-    """As it was asked: what a plan's cost and violations are reported on."""
+    """As it was asked: what a plan's cost is reported on."""
     shaped: Discrete
-    """The same with the terms of `shaping/`: what plans are ranked by."""
+    """The same with the terms of `shaping/`: what ranks plans, and finds their violations."""
     reduced: Discrete
     """That, on fewer evaders."""
     warm: Array | None
@@ -100,11 +100,11 @@ def set_up(
         routed = route(problem, stated, endless, margin, estimate.fetching if estimate else None)
 
     shaped = shaped_for_the_loop(routed.problem, problem.target, timing.tau / units.time)
-    if estimate and estimate.blind and shaped.job.receding:
+    if estimate and estimate.unchecked and shaped.job.receding:
         shaped = with_soft_start(shaped, timing.tau / units.time)
     shaped = with_caution(shaped, error / units.length, routed.room, routed.along_walls)
-    doubt = estimate.radii / units.length if estimate and len(shaped.herd) == count else 0.0
-    reduced, warm = _reduced(shaped, most, doubt), _as_a_path(warm_start, stated, timing, time)
+    radii = estimate.radii / units.length if estimate and len(shaped.herd) == count else 0.0
+    reduced, warm = _reduced(shaped, most, radii), _as_a_path(warm_start, stated, timing, time)
     return Setup(time, stated, shaped, reduced, warm, cut_short, left_out_cost, routed, error)
 
 
@@ -127,9 +127,9 @@ def _predictable(whole: Discrete, most: int) -> tuple[Discrete, float]:
     return some, _standing_cost(whole) - _standing_cost(some)
 
 
-def _reduced(shaped: Discrete, most: int, doubt: Array | float) -> Discrete:
-    """`doubt` is how far each evader may be from where it is taken to be."""
-    herd = replace(shaped.herd, radii=shaped.herd.radii + doubt)
+def _reduced(shaped: Discrete, most: int, uncertainty: Array | float) -> Discrete:
+    """`uncertainty` is how far each evader may be from where it is taken to be."""
+    herd = replace(shaped.herd, radii=shaped.herd.radii + uncertainty)
     return replace(
         on_fewer_evaders(replace(shaped, herd=herd), most),
         separation=shaped.separation and _ROOM * shaped.separation + 2 * shaped.guard,

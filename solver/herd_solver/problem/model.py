@@ -114,7 +114,7 @@ class Model:
 
     @property
     def implicit(self) -> bool:
-        """Whether it goes beyond the paper, and so is not stepped by forward Euler."""
+        """Whether its steps are semi-implicit, and not the paper's forward Euler."""
         return bool(self.has_zone or self.top_speed or self.cruise_speed or self.inertia != 1)
 
 

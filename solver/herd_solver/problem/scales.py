@@ -56,7 +56,7 @@ class Scales:
 
     @property
     def stir(self) -> float:
-        """Another name for `push_rate`."""
+        """The name that `push_rate` was released under."""
         return self.push_rate
 
     @classmethod

@@ -1,4 +1,8 @@
-"""The terms that follow from the model and the target. `planning/setup.py` calls for the rest."""
+"""The terms that follow from the model and the target.
+
+Caution and the soft start are added in `planning/setup.py`, the terminal terms in
+`routes/route.py`, and the rendezvous in `multistart/search.py`.
+"""
 
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.problem.target import Target

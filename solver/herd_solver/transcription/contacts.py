@@ -24,7 +24,7 @@ class Contacts(Part):
 
     def __init__(self, problem: Discrete, layout: Layout) -> None:
         grid, self._walls, self._layout = problem.grid, problem.forces.walls, layout
-        self._lead = 0.0 if problem.forces.response.implicit else grid.dt
+        self._lead = problem.lead
         self._spans = np.column_stack([grid.times[:-1] + self._lead, grid.length])
         self._rows = np.arange(layout.free.size).reshape(layout.free.shape)
         self.lower = self.upper = np.zeros(layout.free.size)

@@ -62,7 +62,7 @@ class Steps(Part):
         self.lower = self.upper = np.zeros(rows.size + layout.force.size)
 
         length, one = grid.length[:, None, None], np.ones(1)
-        lead = 0.0 if forces.response.implicit else grid.dt
+        lead = problem.lead
         self.lag, lagging = length - lead, grid.length > lead
         self._linear = [
             Block(self.y_rows, y[1:], one),
