@@ -61,8 +61,7 @@ class Steps(Part):
         self.force_rows = rows.size + np.arange(layout.force.size).reshape(layout.force.shape)
         self.lower = self.upper = np.zeros(rows.size + layout.force.size)
 
-        length, one = grid.length[:, None, None], np.ones(1)
-        lead = problem.lead
+        length, lead, one = grid.length[:, None, None], problem.lead, np.ones(1)
         self.lag, lagging = length - lead, grid.length > lead
         self._linear = [
             Block(self.y_rows, y[1:], one),
