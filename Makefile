@@ -38,6 +38,7 @@ bench: .venv/.bench
 
 trials: .venv/.dev
 	$(BIN)/python -m benchmarks.trials
+	$(BIN)/python -m benchmarks.wrong_model
 
 trials-quick: .venv/.dev
 	$(BIN)/python -m benchmarks.trials --quick
