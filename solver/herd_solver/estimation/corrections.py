@@ -68,10 +68,11 @@ def ceilings(model: Model, corrections: Array, x: Array, y: Array) -> Array:
     """The most that each may become on the evidence of evaders at x, with drivers at y.
 
     No fix says how far a flight zone reaches beyond the farthest evader. Were its edge put there,
-    no slope would lead back, and a driver would stand too far off to alarm the herd's front.
+    no slope would lead back, and a driver would stand too far off to alarm the herd's front. A
+    repulsion has a slope at any distance, so a model with one needs no such bound.
     """
     highest, of_range = np.full(CORRECTIONS, BOUND), NAMES.index("range")
-    if model.flight_distance:
+    if model.flight_distance and not model.repulsion:
         farthest = np.linalg.norm(x[:, None] - y, axis=-1).min(axis=1).max()
         seen = math.log(max(farthest / model.flight_distance, 1.0))
         highest[of_range] = min(max(seen, corrections[of_range]), BOUND)
