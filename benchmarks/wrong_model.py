@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.plants.fields import SHEEP
+from benchmarks.plants.fields import SHEEP, sheepdog
 from benchmarks.plants.formations import square
-from benchmarks.plants.loops import closed_loop
+from benchmarks.plants.loops import closed_loop, positions
 from benchmarks.report import table
-from herd_solver import Controller, Cost, Horizon, Limits, Settings, State
+from herd_solver import State
 
 _PLANTS = {
     "The same numbers": {},
@@ -21,16 +21,7 @@ _PLANTS = {
 }
 """Factors on the model's numbers."""
 
-_STARTS, _STEPS = 8, 20
-
-
-def _dog(model):
-    parts = Horizon(2, 30, 0.1), model, Cost(1, 0.1, 0.001), Limits(5)
-    return Controller([30, 18], *parts, Settings("lbfgs"))
-
-
-def _positions(state):
-    return State(state.evaders, state.drivers, time=state.time)
+_TARGET, _STARTS, _STEPS = (30, 18), 16, 20
 
 
 def _rows():
@@ -40,8 +31,9 @@ def _rows():
         shares = []
         for angle in 2 * np.pi * np.arange(_STARTS) / _STARTS:
             start = State(square(3, 3), [[16 * np.cos(angle), 16 * np.sin(angle)]])
-            learning = closed_loop(_dog(SHEEP), start, _STEPS, plant, _positions)
-            shares.append(learning.cost / closed_loop(_dog(plant), start, _STEPS, plant).cost)
+            learning = closed_loop(sheepdog(_TARGET), start, _STEPS, plant, positions)
+            knowing = closed_loop(sheepdog(_TARGET, plant), start, _STEPS, plant)
+            shares.append(learning.cost / knowing.cost)
         yield name, f"{np.median(shares):.2f}", f"{max(shares):.2f}"
 
 

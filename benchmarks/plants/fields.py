@@ -23,6 +23,11 @@ SHEEP = Model(1.65333, None, 0.266065, 2.08462, 0.659215, 0.296143, 3.49923, 0.2
 KINDS = "wall", "cup", "gates", "bend", "far"
 
 
+def sheepdog(target, model=SHEEP):
+    parts = Horizon(2, 30, 0.1), model, Cost(1, 0.1, 0.001), Limits(5)
+    return Controller(target, *parts, Settings("lbfgs"))
+
+
 def box(west, south, east, north):
     return np.array([[west, south], [east, south], [east, north], [west, north]], float)
 

@@ -9,6 +9,11 @@ from herd_client.simulation.walls import Walls
 from herd_solver import Problem, State
 
 
+def positions(state):
+    """The sensor that sees no velocities."""
+    return State(state.evaders, state.drivers, time=state.time)
+
+
 def closed_loop(controller, state, steps, plant=None, sensor=None, until=None, walls=False):
     """Every x, v, y and u, the answers, each code's last warning, and the cost.
 

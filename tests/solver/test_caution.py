@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.plants import oracle
-from benchmarks.plants.fields import SHEEP, box
+from benchmarks.plants.fields import SHEEP, box, sheepdog
 from benchmarks.plants.formations import square
 from benchmarks.plants.loops import closed_loop
 from herd_solver import (
@@ -76,10 +76,7 @@ def test_a_herd_is_walked(method, most):
 
 def test_the_first_blind_steps_do_not_fling_a_herd_that_yields_far_more():
     plant = replace(SHEEP, repulsion=4 * SHEEP.repulsion, repulsion_range=5.2, friction=0.09)
-    dog = Controller(
-        [30, 18], Horizon(2, 30, 0.1), SHEEP, Cost(1, 0.1, 0.001), Limits(5), Settings("lbfgs")
-    )
-    start = State(square(3, 3), [[10, -12]])
+    dog, start = sheepdog([30, 18]), State(square(3, 3), [[10, -12]])
     knowing = closed_loop(replace(dog, model=plant), start, 20, plant)
     assert closed_loop(dog, start, 20, plant, blind(0)).cost < 1.3 * knowing.cost
 

@@ -9,12 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.plants import oracle
+from benchmarks.plants.fields import SHEEP, sheepdog
 from benchmarks.plants.formations import square
-from benchmarks.plants.loops import closed_loop
+from benchmarks.plants.loops import closed_loop, positions
 from herd_solver import (
     Control,
     Controller,
-    Cost,
     Horizon,
     Limits,
     Model,
@@ -28,16 +28,8 @@ from herd_solver import (
 from herd_solver.estimation.estimate import estimate
 
 LBFGS = Settings("lbfgs")
-SHEEP = Model(1.65333, None, 0.266065, 2.08462, 0.659215, 0.296143, 3.49923, 0.204777)
 FLOCK = State(square(4, 4, (20, 20))[:14], [[30, 8]])
-
-
-def sheepdog(model=SHEEP):
-    return Controller([50, 38], Horizon(2, 30, 0.1), model, Cost(1, 0.1, 0.001), Limits(5), LBFGS)
-
-
-def positions(state):
-    return State(state.evaders, state.drivers, time=state.time)
+HOME = 50, 38
 
 
 def poor_sensor(noise, seed=0):
@@ -63,8 +55,8 @@ def test_the_readmes_loop_needs_no_velocities():
 
 @pytest.mark.parametrize("seed", range(2))
 def test_a_noisy_shuffled_patchy_sensor_costs_little_and_raises_no_alarm(seed):
-    poor = closed_loop(sheepdog(), FLOCK, 20, sensor=poor_sensor(SHEEP.spacing / 6, seed))
-    assert poor.cost < 1.1 * closed_loop(sheepdog(), FLOCK, 20).cost
+    poor = closed_loop(sheepdog(HOME), FLOCK, 20, sensor=poor_sensor(SHEEP.spacing / 6, seed))
+    assert poor.cost < 1.1 * closed_loop(sheepdog(HOME), FLOCK, 20).cost
     assert not poor.warnings
     assert {answer.stats["estimator"]["evaders"] for answer in poor.answers[8:]} == {14}
 
@@ -76,8 +68,8 @@ def test_a_wrong_model_is_corrected(factors):
     plant = replace(
         SHEEP, **{n: f * getattr(SHEEP, n) for n, f in zip(names, factors, strict=True)}
     )
-    learning = closed_loop(sheepdog(), FLOCK, 25, plant, positions)
-    assert learning.cost < 1.1 * closed_loop(sheepdog(plant), FLOCK, 25, plant).cost
+    learning = closed_loop(sheepdog(HOME), FLOCK, 25, plant, positions)
+    assert learning.cost < 1.1 * closed_loop(sheepdog(HOME, plant), FLOCK, 25, plant).cost
     found = learning.answers[-1].stats["estimator"]["corrections"]
     assert list(found.values()) == pytest.approx([*factors, 1], rel=0.2)
 
@@ -138,7 +130,7 @@ def test_ids_tell_apart_evaders_that_places_cannot():
 
 def test_nothing_is_learnt_while_nothing_happens():
     rest = closed_loop(
-        replace(sheepdog(), limits=Limits(1e-6)), replace(FLOCK, drivers=[[99, 99]]), 30
+        replace(sheepdog(HOME), limits=Limits(1e-6)), replace(FLOCK, drivers=[[99, 99]]), 30
     )
     sensor, problem = poor_sensor(0.1), Problem(FLOCK, [0, 0], Horizon(2, 30, 0.1), SHEEP)
     states = (sensor(State(rest.x[-1], [[99, 99]], time=2 * n)) for n in range(150))
@@ -168,6 +160,14 @@ def test_a_flight_zone_is_widened_as_far_as_the_farthest_evader_and_no_farther(g
     assert last.problem.model.flight_distance == pytest.approx(farthest, rel=0.02)
 
 
+@pytest.mark.parametrize("flight", [0, 0.2])
+def test_a_zone_that_holds_the_whole_herd_does_not_bound_the_repulsions_range(flight):
+    model = replace(ZONED, flight=flight, repulsion=0.3, repulsion_range=6)
+    plants = [replace(model, repulsion_range=9)] * 12
+    *_, last = follow(Problem(FLOCK, [0, 0], Horizon(1, 5, 0.1), model), pushed(plants))
+    assert last.problem.model.repulsion_range == pytest.approx(9, rel=0.1)
+
+
 def test_a_late_change_in_a_herd_with_no_inertia_is_learnt():
     plants = [ZONED] * 20 + [replace(ZONED, flight=0.5)] * 12
     *_, last = follow(Problem(FLOCK, [0, 0], Horizon(1, 5, 0.1), ZONED), pushed(plants))
@@ -185,7 +185,7 @@ def test_a_crowd_gets_its_velocity_from_a_small_memory():
 
 @pytest.mark.parametrize("plant", [{"repulsion": 0}, {"cohesion": 0.01, "spacing": 30}])
 def test_a_herd_that_the_model_cannot_describe_is_warned_of(plant):
-    run = closed_loop(sheepdog(), FLOCK, 15, replace(SHEEP, **plant), positions)
+    run = closed_loop(sheepdog(HOME), FLOCK, 15, replace(SHEEP, **plant), positions)
     assert "herd-mpc fit" in run.warnings["model_mismatch"]
 
 
