@@ -20,8 +20,11 @@ from herd_solver.fitting import Drive, fit
 SHEEP = Model(1.5, None, 0.3, 2.0, 0.5, 0.3, 3.5, 0.2)
 
 
-def drive(name, seed, model=SHEEP, noise=0.0, dog=(-5, 0), evaders=9):
-    """Metres and seconds at 10 Hz, with a dog that weaves behind the herd."""
+def drive(name, seed, model=SHEEP, noise=0.0, dog=(-5, 0), evaders=8):
+    """Metres and seconds at 10 Hz, with a dog that weaves behind the herd.
+
+    Eight evaders fill one pack. A ninth would double the time of a fit.
+    """
     random = np.random.default_rng(seed)
     state = State(square(3, 3)[:evaders], [dog], random.normal(0, 0.3, (evaders, 2)))
     weave = np.stack([np.full(150, 0.7), 2 * np.cos(np.arange(150) / 12 + seed)], axis=-1)
@@ -83,7 +86,7 @@ def test_what_the_tracks_cannot_determine_is_warned_of(changes, unknown, known):
 
 
 def test_animals_that_vanish_and_pairs_a_millimetre_apart():
-    whole = drive("1", 0)
+    whole = drive("1", 0, evaders=7)
     evaders = np.hstack([whole.evaders, whole.evaders[:, :1] + 1e-3])
     evaders[60:90, 3] = np.nan
     result = fit([replace(whole, evaders=evaders)])

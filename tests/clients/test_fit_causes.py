@@ -52,7 +52,7 @@ def test_the_unit_of_time_changes_nothing_but_the_units():
 
 
 def test_lost_fixes_and_jumps_are_set_aside_and_counted():
-    clean = [drive(str(n), n) for n in range(2)]
+    clean = [drive(str(n), n, evaders=9) for n in range(2)]
     x, y = clean[0].evaders.copy(), clean[0].drivers.copy()
     x[0, 0] = x[20, 1] = x[40:52, 2] = x[-2:, 4] = y[100, 0] = 0
     x[70:73, 3] += [25, -8]

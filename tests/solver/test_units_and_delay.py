@@ -47,18 +47,24 @@ def in_units(problem, length, time, origin, epoch):
     )
 
 
+@pytest.fixture(scope="module", params=[Limits(), Limits(2, keep_out=[Ball([-0.6, -0.1], 0.15)])])
+def in_the_papers_units(request):
+    """A problem and its cost."""
+    problem = paper(limits=request.param)
+    return problem, solve(problem, LBFGS).predicted_cost
+
+
 @pytest.mark.parametrize("method", ["ipopt", "lbfgs"])
-@pytest.mark.parametrize("limits", [Limits(), Limits(2, keep_out=[Ball([-0.6, -0.1], 0.15)])])
 @pytest.mark.parametrize(
     ("length", "time", "origin", "epoch"),
     [(25, 20, [5e5, 5.4e6], 1.8e9), (1e-4, 1e-3, [0, 0], 0), (1e4, 3600, [0, 0], 0)],
 )
-def test_cost_is_the_same_in_any_units(method, limits, length, time, origin, epoch):
-    problem, settings = paper(limits=limits), Settings(method, deadline_ms=1e6)
+def test_cost_is_the_same_in_any_units(method, in_the_papers_units, length, time, origin, epoch):
+    (problem, cost), settings = in_the_papers_units, Settings(method, deadline_ms=1e6)
     scaled = in_units(problem, length, time, np.array(origin), epoch)
     solution = solve(scaled, settings)
     assert (solution.status, solution.method) == ("converged", method)
-    expected = solve(problem, LBFGS).predicted_cost * length**2 * time
+    expected = cost * length**2 * time
     assert full_cost(scaled, solution.plan) == pytest.approx(expected, rel=0.01)
     assert solution.predicted_cost == pytest.approx(expected, rel=0.01)
 
