@@ -23,7 +23,7 @@ SHEEP = Model(1.5, None, 0.3, 2.0, 0.5, 0.3, 3.5, 0.2)
 def drive(name, seed, model=SHEEP, noise=0.0, dog=(-5, 0), evaders=8):
     """Metres and seconds at 10 Hz, with a dog that weaves behind the herd.
 
-    Eight evaders fill one pack. A ninth would double the time of a fit.
+    Eight evaders fill one pack. A ninth would need a second, and slow every fit.
     """
     random = np.random.default_rng(seed)
     state = State(square(3, 3)[:evaders], [dog], random.normal(0, 0.3, (evaders, 2)))
