@@ -18,8 +18,9 @@ from herd_service.wire.schema import ControlAnswer
 from herd_solver import Control, Model, Violations, trace
 from herd_solver.fitting import fit
 
-FIRST, SECOND = RELEASES = sorted(Path(__file__).parent.glob("version-*"))
+FIRST, *LATER = RELEASES = sorted(Path(__file__).parent.glob("version-*"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+each_later_release = pytest.mark.parametrize("release", LATER, ids=lambda folder: folder.name)
 
 
 def stored(release, name):
@@ -31,12 +32,22 @@ def request_of(release):
 
 
 def assert_has_all_of(now, then):
-    assert isinstance(now, type(then)) or then is None or isinstance(then, int | float)
+    if type(then) in (int, float):  # JSON has one kind of number.
+        assert isinstance(now, int | float)
+        assert not isinstance(now, bool)
+    elif then is not None:
+        assert isinstance(now, type(then))
     if isinstance(then, dict):
         for name, value in then.items():
             assert_has_all_of(now[name], value)
     elif isinstance(then, list) and then:
         assert_has_all_of(now[0], then[0])
+
+
+@pytest.mark.parametrize("now", [{"a": ["1"]}, {"a": [None]}, {"a": [True]}, {"a": 1}])
+def test_a_number_that_became_something_else_is_noticed(now):
+    with pytest.raises(AssertionError):
+        assert_has_all_of(now, {"a": [1.5]})
 
 
 @each_release
@@ -55,9 +66,8 @@ def test_its_tracks_are_read_and_are_still_what_the_model_does(release):
     [drive] = read_tracks(release / "tracks.csv")
     problem = Scenario.load(release / "scenario.json").problem.flat
     control = Control(0, drive.dt, np.diff(drive.drivers, axis=0) / drive.dt)
-    np.testing.assert_allclose(
-        trace(problem.state, control, problem.model).evaders, drive.evaders, atol=1e-9
-    )
+    again = trace(problem.state, control, problem.model, limits=problem.limits)
+    np.testing.assert_allclose(again.evaders, drive.evaders, atol=1e-9)
 
 
 def test_the_first_fitted_model_opens_and_is_the_one_that_fit_still_finds():
@@ -66,9 +76,10 @@ def test_the_first_fitted_model_opens_and_is_the_one_that_fit_still_finds():
         assert getattr(now, name) == pytest.approx(getattr(then, name), rel=0.01)
 
 
-def test_the_wider_fitted_model_opens_whole():
-    scenario = Scenario.load(SECOND / "scenario.json").with_model(SECOND / "model.json")
-    then = stored(SECOND, "model")
+@each_later_release
+def test_the_wider_fitted_model_opens_whole(release):
+    scenario = Scenario.load(release / "scenario.json").with_model(release / "model.json")
+    then = stored(release, "model")
     assert {name: getattr(scenario.problem.model, name) for name in then} == then
 
 
@@ -83,18 +94,22 @@ def test_its_answer_is_read_and_its_plan_is_a_warm_start(release, service):
     assert now["predicted_cost"] < (1.01 if release == FIRST else 1.1) * then["predicted_cost"]
 
 
-def test_its_memory_is_carried_on(service):
-    request, memory = request_of(SECOND), stored(SECOND, "answer")["memory"]
+@each_later_release
+def test_its_memory_is_carried_on(release, service):
+    request, memory = request_of(release), stored(release, "answer")["memory"]
     state = request["state"]
     state |= {"time": state["time"] + 1, "evaders": state["evaders"][1:], "ids": state["ids"][1:]}
+    if "measured_at" in state:
+        state["measured_at"] = [state["time"]] * len(state["ids"])
     now = service.post(request | {"memory": memory}).json()
     assert "memory" not in [warning["code"] for warning in now["warnings"]]
     assert now["stats"]["estimator"]["carried"] == 1
 
 
-def test_its_map_has_every_kind_of_feature_that_it_had(tmp_path):
-    save(simulate(Scenario.load(SECOND / "scenario.json")), tmp_path)
-    now, then = (json.loads((f / "run.geojson").read_text()) for f in (tmp_path, SECOND))
+@each_later_release
+def test_its_map_has_every_kind_of_feature_that_it_had(release, tmp_path):
+    save(simulate(Scenario.load(release / "scenario.json")), tmp_path)
+    now, then = (json.loads((f / "run.geojson").read_text()) for f in (tmp_path, release))
     for ours, theirs in zip(now["features"], then["features"], strict=True):
         assert_has_all_of(ours, theirs)
         assert ours["geometry"]["type"] == theirs["geometry"]["type"]
