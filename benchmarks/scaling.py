@@ -12,8 +12,8 @@ from benchmarks.case import GUESS, paper
 from benchmarks.report import memory_mb, typical_seconds
 from herd_solver import Problem, Settings, solve
 from herd_solver.geometry.units import Units
-from herd_solver.horizon.discrete import Discrete
 from herd_solver.objective.sweep import Objective
+from herd_solver.terms.table import stated
 
 
 class Size(NamedTuple):
@@ -30,8 +30,8 @@ CONTENDERS = ("gradient", "JAX gradient", "lbfgs", "ipopt")
 
 def gradient(problem: Problem) -> Callable[[], object]:
     """Cost and gradient on plain RBM: pairs, every evader, every step."""
-    discrete = Discrete.of(problem, Units.natural(problem), 2, 0, 0.0)
-    objective = Objective.of(discrete)
+    discrete = stated(problem, Units.natural(problem), 2, 0, 0.0)
+    objective = Objective(discrete)
     path = discrete.grid.path(discrete.drivers, _velocities(problem))
     return lambda: objective.value_and_gradient(path)
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    *("problem", "compiled", "geometry", "forces", "model", "fitting", "estimation", "horizon"),
-    *("limits", "safety", "objective", "transcription", "methods", "shaping", "routes"),
+    *("problem", "compiled", "geometry", "forces", "model", "fitting", "estimation", "residuals"),
+    *("horizon", "terms", "safety", "objective", "transcription", "methods", "shaping", "routes"),
     *("reduction", "multistart", "planning", "mpc"),
 ]
 

@@ -7,6 +7,7 @@ from herd_solver.horizon.discrete import Discrete
 from herd_solver.methods.ipopt import OPTIONS, WARM_OPTIONS
 from herd_solver.model.batches import partners
 from herd_solver.problem.model import Model
+from herd_solver.terms.costs import DriverMiss, Effort, Miss
 from herd_solver.transcription.assembly import Transcription
 
 
@@ -52,12 +53,13 @@ def solve(problem: Discrete, given: Transcription, model: Model, scalar: bool) -
         at(layout.x[1:]) - x - grid.dt * v - each(grid.length - grid.dt, count) * v_next,
         v_next - v - each(grid.weight, count) * force,
     ]
-    weights, target = problem.weights, problem.targets[:1]
+    herd, effort, driver = (problem[term].weight for term in (Miss, Effort, DriverMiss))
+    target = problem[DriverMiss].path[:1]
     costs = [
-        (weights.herd / count * each(grid.weight, count), x - target.repeat(steps * count, 0)),
-        (weights.effort / drivers * each(grid.length, drivers), u),
+        (herd / count * each(grid.weight, count), x - target.repeat(steps * count, 0)),
+        (effort / drivers * each(grid.length, drivers), u),
         (
-            weights.driver / drivers * each(grid.weight, drivers),
+            driver / drivers * each(grid.weight, drivers),
             at(layout.y[:-1]) - target.repeat(steps * drivers, 0),
         ),
     ]

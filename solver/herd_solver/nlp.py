@@ -24,9 +24,12 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.settings import Settings
+from herd_solver.terms.limit import EvaderLimit
+from herd_solver.terms.table import stated
 from herd_solver.transcription import pyomo_model as statement
 from herd_solver.transcription.assembly import follow, transcribe, with_model
 from herd_solver.transcription.nlp import SparseNLP
+from herd_solver.transcription.pyomo_terms import add_terms
 from herd_solver.transcription.screening import screen
 
 __all__ = ["IpoptResult", "SparseNLP", "pyomo_model", "solve_model", "solve_nlp", "sparse_nlp"]
@@ -41,8 +44,7 @@ def pyomo_model(
     _, x, v = follow(discrete, path)
     model = statement.variables(discrete, discrete.grid.velocities(path), path, x, v)
     statement.add_dynamics(model, discrete, problem.model)
-    statement.add_cost(model, discrete, problem.target.region)
-    statement.add_limits(model, discrete, problem.limits)
+    add_terms(model, discrete, statement.as_motion(model, discrete, problem.model))
     return model
 
 
@@ -56,7 +58,7 @@ def sparse_nlp(
     """
     discrete, path = _as_given(problem.flat, settings, guess)
     nlp = transcribe(discrete, path).nlp
-    if guess is not None and not discrete.limits_evaders:  # Gradients know those only as a price.
+    if guess is not None and not discrete.every(EvaderLimit):  # Gradients know only their price.
         nlp.polished = partial(_polished, discrete, path)
     return nlp
 
@@ -87,8 +89,8 @@ def solve_model(model: Any, **options: Any) -> IpoptResult:
 
 def _polished(problem: Discrete, path: Array) -> SparseNLP | None:
     """Near-collisions in the batches make Newton's steps crawl until the last half per cent."""
-    guess = InitialGuess(problem, Objective.of(problem), path)
-    cost = Objective.of(problem, penalised=False)
+    guess = InitialGuess(problem, Objective(problem), path)
+    cost = Objective(problem, penalised=False)
     better = polished(guess, Clock()).path
     near = cost.value(better) >= (1 - NOISE) * cost.value(path)
     return transcribe(problem, better, guess.objective).nlp if near else None
@@ -99,7 +101,7 @@ def _as_given(
 ) -> tuple[Discrete, Array]:
     state, horizon = problem.state, problem.timing
     units = Units.callers(state.dimension)
-    discrete = Discrete.of(problem, units, settings.batch_size, settings.seed, state.time)
+    discrete = stated(problem, units, settings.batch_size, settings.seed, state.time)
     velocities = np.zeros((horizon.steps, *state.drivers.shape))
     if guess is not None:
         guess.check_fits(state, "guess")

@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from herd_solver.forces.setting import Setting
 from herd_solver.geometry.units import Units
-from herd_solver.geometry.zones import Zones
-from herd_solver.limits import acceleration, herd_speed, min_distance, separation, speed
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.globe import Frame, Globe
 from herd_solver.problem.limits import Limits
-from herd_solver.problem.outlines import signed_distances
+from herd_solver.problem.model import Model
 from herd_solver.problem.parameters import Cost
-from herd_solver.problem.shapes import Arena, Polygon, Shape
 from herd_solver.problem.state import Trajectory
 from herd_solver.problem.target import Target, TargetLike
+from herd_solver.residuals.subjects import Motion
+from herd_solver.terms.table import LIMITS
 
 
 class _Four(NamedTuple):
@@ -30,12 +30,13 @@ class _Four(NamedTuple):
 class Violations(_Four):
     """The most by which each limit was broken. 0 where it was kept.
 
-    It unpacks as its first four. The others are there by name.
+    It unpacks as its first four. The others are there by name, and `vars` has those that were set.
     """
 
-    separation: float = 0.0
-    acceleration: float = 0.0
-    herd_speed: float = 0.0
+    def __getattr__(self, name: str) -> float:
+        if name not in (limit.name for limit in LIMITS):
+            raise AttributeError(name)
+        return 0.0
 
 
 def cost_of(
@@ -56,10 +57,17 @@ def cost_of(
     return float(rate @ dt)
 
 
-def violations_of(trajectory: Trajectory, limits: Limits, frame: Frame = "plane") -> Violations:
+def violations_of(
+    trajectory: Trajectory,
+    limits: Limits,
+    frame: Frame = "plane",
+    *,
+    driver_velocities: Array | None = None,
+) -> Violations:
     """Anywhere along the straight steps, but for the first state, which no control can change.
 
-    Zones are where `limits` has them at the trajectory's first time.
+    Zones are where `limits` has them at the trajectory's first time. Given the `driver_velocities`
+    before it, the first step's acceleration counts too.
     """
     limits = checks.built("limits", Limits, limits)
     if globe := Globe.of(frame, trajectory.evaders[0]):
@@ -67,30 +75,14 @@ def violations_of(trajectory: Trajectory, limits: Limits, frame: Frame = "plane"
     times, x, y = trajectory.times, trajectory.evaders, trajectory.drivers
     # The mean step, since Unix times are too coarse to difference one by one.
     step = float(times[-1] - times[0] + 2 * np.spacing(abs(times[-1]))) / (len(times) - 1)
-    result = Violations(
-        speed=speed.violation(limits.max_speed, y, step),
-        drivers=_depth([*limits.zones_for("drivers")], limits.arena, y, times - times[0]),
-        evaders=_depth(*limits.for_evaders(solid=False), x, times - times[0]),
-        min_distance=float(min_distance.violations(limits.min_distance, x, y).max()),
-    )
-    result.separation = float(separation.violations(limits.separation, y).max())
-    result.acceleration = acceleration.violation(limits.max_acceleration, y, step, None)
-    speeds = trajectory.velocities[1:]
-    result.herd_speed = float(herd_speed.violations(limits.max_herd_speed, speeds).max())
+    motion = Motion.of(times - times[0], step, y, driver_velocities)
+    motion = motion.with_herd(x, trajectory.velocities, np.ones(x.shape[1]))
+    setting = Setting(Model(), x.shape[1], y.shape[1], Units.callers(x.shape[2]), limits)
+    stated = (kind.of(setting) for kind in LIMITS)
+    sizes = {limit.name: limit.violation(motion) for limit in stated if limit.binds}
+    result = Violations(*(sizes.pop(name, 0.0) for name in _Four._fields))
+    vars(result).update(sizes)
     return result
-
-
-def _depth(shapes: list[Shape], arena: Arena | None, paths: Array, times: Array) -> float:
-    zones = Zones.of(shapes, arena, Units.callers(paths.shape[-1]))
-    depth = float(zones.depths(paths, times).max())
-    if depth > 0:  # A polygon is deeper than any of its convex pieces.
-        for shape in shapes:
-            if isinstance(shape, Polygon):
-                moved = 0.0 if shape.velocity is None else times[1:, None, None] * shape.velocity
-                depth = max(depth, -float(shape.distances(paths[1:] - moved).min()))
-        if arena is not None and arena.vertices is not None:
-            depth = max(depth, float(signed_distances(arena.vertices, paths[1:]).max()))
-    return depth
 
 
 def _mean_square(vectors: Array) -> Array:

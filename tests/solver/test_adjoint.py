@@ -10,12 +10,12 @@ from hypothesis import given
 from benchmarks.plants import oracle
 from herd_solver.compiled.arrays import coordinates
 from herd_solver.geometry.units import Units
-from herd_solver.horizon.curvature import Curvature, factorise, precondition
-from herd_solver.horizon.discrete import Discrete
 from herd_solver.model.grid import Grid
 from herd_solver.objective import sweep as objective_module
+from herd_solver.objective.curvature import Curvature, factorise, precondition
 from herd_solver.objective.sweep import Objective
 from herd_solver.reduction.representatives import representatives
+from herd_solver.terms.table import stated
 from tests.support.problems import (
     as_planned,
     either,
@@ -28,9 +28,7 @@ from tests.support.problems import (
 
 
 def as_given(problem, size, seed):
-    return Discrete.of(
-        problem, Units.callers(problem.state.dimension), size, seed, problem.state.time
-    )
+    return stated(problem, Units.callers(problem.state.dimension), size, seed, problem.state.time)
 
 
 def path_and_direction(discrete, seed):
@@ -47,7 +45,7 @@ def test_gradient_matches_differences_of_the_oracle(seed, wider):
     discrete = as_given(problem, size, seed)
     u, change = (random_control(problem, seed + n).velocities for n in range(2))
     batches = schedule(len(problem.state.evaders), size, seed, len(u))
-    _, gradient = Objective.of(discrete).value_and_gradient(discrete.grid.path(discrete.drivers, u))
+    _, gradient = Objective(discrete).value_and_gradient(discrete.grid.path(discrete.drivers, u))
     got = np.vdot(gradient, discrete.grid.path(0 * change[0], change))
     expected = oracle.slope(lambda u: oracle.cost(problem, u, batches), u, change)
     assert got == pytest.approx(expected, rel=1e-6, abs=1e-8)
@@ -62,7 +60,7 @@ def test_gradient_with_limits_representatives_and_a_coarse_grid(seed, wider):
         grid=Grid.on(np.array([0, 1, 3, 4, 8, 12]), discrete.grid.dt),
         herd=representatives(discrete.herd, 5),
     )
-    objective, (path, direction) = Objective.of(discrete), path_and_direction(discrete, seed)
+    objective, (path, direction) = Objective(discrete), path_and_direction(discrete, seed)
     expected = oracle.slope(objective.value, path, direction)
     value, gradient = objective.value_and_gradient(path)
     assert np.vdot(gradient, direction) == pytest.approx(expected, rel=1e-5, abs=1e-8 * value)
@@ -73,13 +71,15 @@ def test_checkpoints_change_nothing(seed, monkeypatch):
     problem, size = random_problem(seed, steps=23, limited=True)
     discrete = as_planned(as_given(with_walls(problem, seed), size, seed))
     path, _ = path_and_direction(discrete, seed)
-    whole = Objective.of(discrete)
+    whole = Objective(discrete)
     monkeypatch.setattr(objective_module, "TAPE_BYTES", 0)
-    cut = Objective.of(discrete)
+    cut = Objective(discrete)
     assert (len(whole.system.x), len(cut.system.x)) == (24, 5)
     for _ in range(2):  # The second sweep starts from what the first left on the tape.
         assert cut.value(path) == pytest.approx(whole.value(path), rel=1e-13)
-        np.testing.assert_array_equal(*(o.value_and_gradient(path)[1] for o in (cut, whole)))
+        ours, theirs = (objective.value_and_gradient(path)[1] for objective in (cut, whole))
+        # Segments change the order in which the terms add up, and nothing else.
+        np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-14 * np.abs(theirs).max())
 
 
 @pytest.mark.parametrize("turning", [False, True])
@@ -90,9 +90,7 @@ def test_preconditioner_inverts_its_curvature(d, turning):
         random.normal(size=(3, nodes, drivers, d, d)),
         random.uniform(0.5, 2, nodes - 1),
     )
-    curvature = Curvature.of(
-        np.ones(nodes), np.ones(nodes), drivers, d, lengths if turning else None
-    )
+    curvature = Curvature.of(lengths, drivers, d, turning)
     on_node, on_step, on_turn = roots @ roots.swapaxes(-1, -2)
     on_turn[-1] = 0  # No step leaves the last node.
     coordinates(curvature.node)[:], coordinates(curvature.step)[:] = on_node, on_step

@@ -9,7 +9,6 @@ from benchmarks.plants import oracle
 from herd_client import Scenario, simulate
 from herd_solver import Ball, Control, Horizon, Limits, Settings, solve
 from herd_solver.geometry.units import Units
-from herd_solver.horizon.discrete import Discrete
 from herd_solver.methods import ipopt
 from herd_solver.methods.clock import Clock
 from herd_solver.nlp import solve_nlp, sparse_nlp
@@ -17,6 +16,9 @@ from herd_solver.objective.sweep import Objective
 from herd_solver.planning import by_ipopt
 from herd_solver.planning.descents import InitialGuess
 from herd_solver.planning.ipopt_start import affordable, polished
+from herd_solver.terms.keep_out import Hazards
+from herd_solver.terms.limit import Caution
+from herd_solver.terms.table import stated
 from herd_solver.transcription.assembly import transcribe
 from tests.support.problems import PAPER_GUESS, full_cost, paper
 
@@ -31,7 +33,7 @@ def certified(solution):
 
 
 def natural(problem):
-    return Discrete.of(problem, Units.natural(problem), 2, 0, 0.0)
+    return stated(problem, Units.natural(problem), 2, 0, 0.0)
 
 
 def test_the_default_request_gets_the_papers_herd_and_batches():
@@ -92,8 +94,8 @@ def test_among_limits_its_problem_is_that_of_the_adjoint_methods(monkeypatch):
     seed, result = seen["seed"], seen["result"]
     path = transcribe(seed.problem, seed.path).path(result.variables)
     value, gradient = seed.objective.value_and_gradient(path)
-    unpriced = replace(seed.problem, caution=seed.problem.caution._replace(price=0.0))
-    assert Objective.of(unpriced).value(path) < value == pytest.approx(result.objective)
+    unpriced = seed.problem.with_terms(replace(seed.problem[Hazards], caution=Caution()))
+    assert Objective(unpriced).value(path) < value == pytest.approx(result.objective)
     assert (
         np.abs(gradient).max()
         < 1e-3 * np.abs(seed.objective.value_and_gradient(seed.path)[1]).max()
@@ -117,7 +119,7 @@ def test_limits_that_were_left_out_are_checked_at_the_result():
     problem = natural(
         replace(paper(side=2, horizon=Horizon(1, 1, 0.1)), limits=Limits(keep_out=[zone]))
     )
-    seed = InitialGuess(problem, Objective.of(problem), problem.still)
+    seed = InitialGuess(problem, Objective(problem), problem.still)
     given = transcribe(problem, polished(seed, Clock()).path, seed.objective, local=True)
     assert given.covers(given.nlp.start)
     strayed = given.nlp.start.copy()

@@ -26,8 +26,8 @@ from herd_solver import (
 )
 from herd_solver.geometry.units import Units
 from herd_solver.geometry.zones import Zones
-from herd_solver.horizon.discrete import Discrete
 from herd_solver.safety.filter import safe_velocities
+from herd_solver.terms.table import stated
 from tests.support.problems import paper, random_limits, seeds
 
 LBFGS = Settings("lbfgs")
@@ -81,7 +81,7 @@ def test_every_answer_is_safe(seed, method, deadline_ms):
 @given(seeds, st.sampled_from([0.03, 0.3, 30]))
 def test_any_path_is_made_safe(seed, roughness):
     problem = random_field(seed)
-    discrete = Discrete.of(problem, Units.natural(problem), 2, 0, 0.0)
+    discrete = stated(problem, Units.natural(problem), 2, 0, 0.0)
     steps = np.random.default_rng(seed).normal(0, roughness, (101, *discrete.drivers.shape))
     steps[50 + seed % 100 :] = np.nan
     assert_safe(problem, safe_velocities(discrete, discrete.drivers + steps.cumsum(axis=0)))

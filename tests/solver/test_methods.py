@@ -27,7 +27,6 @@ from herd_solver import (
     warm_up,
 )
 from herd_solver.geometry.units import Units
-from herd_solver.horizon.discrete import Discrete
 from herd_solver.methods import descent, ipopt
 from herd_solver.methods.clock import Clock
 from herd_solver.methods.descent import Descent, Outcome
@@ -35,6 +34,7 @@ from herd_solver.methods.gd import gd
 from herd_solver.nlp import sparse_nlp
 from herd_solver.objective.sweep import Objective
 from herd_solver.planning import descents
+from herd_solver.terms.table import stated
 from tests.support.problems import PAPER_GUESS, full_cost, paper, random_problem, seeds
 
 METHODS = ["ipopt", "lbfgs", "gd"]
@@ -65,9 +65,9 @@ def test_papers_open_loop_case(method):
 
 def test_gd_follows_the_papers_step_rule():
     problem = paper(side=2, horizon=Horizon(1, 1, 0.1))
-    discrete = Discrete.of(problem, Units.natural(problem), 4, 0, 0.0)
+    discrete = stated(problem, Units.natural(problem), 4, 0, 0.0)
     u, step = PAPER_GUESS.velocities[:10], 0.1
-    ours = gd(Objective.of(discrete), discrete.grid.path(discrete.drivers, u), 25, Clock())
+    ours = gd(Objective(discrete), discrete.grid.path(discrete.drivers, u), 25, Clock())
 
     def cost(u):
         return oracle.cost(problem, u)
@@ -186,9 +186,9 @@ def test_gd_carries_on_when_the_line_search_breaks_down(monkeypatch):
 
 
 def test_a_cost_that_is_not_a_number_breaks_the_line_search_down():
-    discrete = Discrete.of(paper(), Units.natural(paper()), 2, 0, 0.0)
+    discrete = stated(paper(), Units.natural(paper()), 2, 0, 0.0)
     path = np.full((401, 2, 2), np.nan)
-    result = descents.lbfgs(Objective.of(discrete), path, 1e-7, 100, Clock())
+    result = descents.lbfgs(Objective(discrete), path, 1e-7, 100, Clock())
     assert result.outcome == Outcome.BROKE_DOWN
 
 

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from benchmarks.plants import oracle
 from herd_solver import Control, Horizon, Model, ProblemError, State, rollout, trace
 from herd_solver.geometry.units import Units
-from herd_solver.horizon.discrete import Discrete
 from herd_solver.model.grid import Grid
 from herd_solver.objective.sweep import Objective
+from herd_solver.terms.table import stated
 from tests.support.problems import (
     PAPER_GUESS,
     either,
@@ -27,9 +27,9 @@ from tests.support.problems import (
 
 def planner_cost(problem, velocities, batch_size, seed=0):
     units = Units.natural(problem)
-    discrete = Discrete.of(problem, units, batch_size, seed, problem.state.time)
+    discrete = stated(problem, units, batch_size, seed, problem.state.time)
     path = discrete.grid.path(discrete.drivers, velocities / units.speed)
-    return Objective.of(discrete).value(path) * units.cost
+    return Objective(discrete).value(path) * units.cost
 
 
 @pytest.mark.parametrize(("share", "known"), [(0, 2.074475649275), (1, 1.664381237054)])
@@ -116,11 +116,11 @@ def test_one_generator_gives_one_path_however_it_is_cut():
 
 def test_coarse_grid_follows_the_fine_path_better_than_long_euler_steps():
     problem = paper(model=Model(softening=0.1))
-    fine = Discrete.of(problem, Units.natural(problem), 36, 0, 0.0)
+    fine = stated(problem, Units.natural(problem), 36, 0, 0.0)
     grid = Grid.on(np.arange(0, 401, 10), 0.01)
     path = fine.grid.path(fine.drivers, PAPER_GUESS.velocities)
     truth = oracle.cost(problem, PAPER_GUESS.velocities)
-    coarse = Objective.of(replace(fine, grid=grid)).value(path[grid.nodes])
+    coarse = Objective(replace(fine, grid=grid)).value(path[grid.nodes])
     euler = oracle.cost(replace(problem, horizon=Horizon(4, 4, 0.1)), PAPER_GUESS.velocities[:40])
     assert abs(coarse - truth) < abs(euler - truth) / 10
 

@@ -1,6 +1,7 @@
 """The compiled NLP, against finite differences, the Pyomo model, and CasADi's reading of that."""
 
 from dataclasses import replace
+from unittest import mock
 
 import casadi
 import numpy as np
@@ -22,11 +23,12 @@ from herd_solver import (
     solve,
 )
 from herd_solver.geometry.units import Units
-from herd_solver.horizon.discrete import Discrete
 from herd_solver.model.grid import Grid
 from herd_solver.nlp import pyomo_model, solve_model, solve_nlp, sparse_nlp
 from herd_solver.objective.sweep import Objective
 from herd_solver.reduction.representatives import representatives
+from herd_solver.terms import keep_out
+from herd_solver.terms.table import stated
 from herd_solver.transcription.assembly import transcribe
 from tests.support.problems import (
     as_planned,
@@ -57,7 +59,7 @@ def reduced_problem(seed, wider):
     """A problem with every reduction that the planner makes, and a path on its grid."""
     problem, size = random_problem(seed, steps=9, limited=True, wider=wider)
     problem = with_walls(problem, seed)
-    discrete = Discrete.of(problem, Units.natural(problem), size, seed, problem.state.time)
+    discrete = stated(problem, Units.natural(problem), size, seed, problem.state.time)
     discrete = as_planned(discrete)
     discrete = replace(
         discrete,
@@ -101,9 +103,8 @@ def test_costates_are_the_multipliers_of_the_steps(seed, wider):
     nlp, layout, *_ = transcribe(discrete, path)
     steps = nlp.constraints_ub() == 0
     assert np.abs(nlp.evaluate_constraints()[steps]).max() < 1e-12
-    sweep = Objective.of(discrete, penalised=False)
-    smooth = sweep.on_evaders.hazards._replace(crossing=0.0)  # That price has no slope.
-    sweep = sweep._replace(on_evaders=sweep.on_evaders._replace(hazards=smooth))
+    with mock.patch.object(keep_out, "_EVADERS_TOLL", 0.0):  # That price has no slope.
+        sweep = Objective(replace(discrete), penalised=False)
     assert nlp.evaluate_objective() == pytest.approx(sweep.value(path))
     gradient = nlp.evaluate_grad_objective() + nlp.evaluate_jacobian().T @ nlp.init_duals()
     for states in layout.x, layout.v, layout.y:

@@ -26,8 +26,11 @@ from herd_solver import (
     trace,
 )
 from herd_solver.forces.sight import Sight
-from herd_solver.horizon.discrete import Caution
 from herd_solver.model.batches import partners
+from herd_solver.shaping.gathering import Gathering
+from herd_solver.shaping.rendezvous import Rendezvous
+from herd_solver.terms.costs import Miss
+from herd_solver.terms.limit import Caution, EvaderLimit
 
 seeds = st.integers(0, 2**32)
 either = st.booleans()
@@ -139,11 +142,12 @@ def random_control(problem, seed):
 
 def as_planned(discrete):
     """With all that only a planner adds."""
-    weights = discrete.weights._replace(rendezvous=0.3, cluster_radius=0.4, terminal=0.2)
-    if discrete.forces.has_alarm:
-        weights = weights._replace(spread=0.7, calm=0.4)
-    forces = discrete.forces._replace(sight=Sight(2.0))
-    return replace(discrete, weights=weights, forces=forces, caution=Caution(3.0, 0.3, 0.2, 0.5))
+    caution = Caution(3.0, wanted=0.4, least=0.2, room=0.3)
+    terms = [replace(limit, caution=caution) for limit in discrete.every(EvaderLimit)]
+    terms += [replace(discrete[Miss], cluster_radius=0.4, terminal=0.2)]
+    terms += [Rendezvous(0.3, discrete.drivers)]
+    terms += [Gathering(0.7, 0.4, 1.0)] * discrete.forces.has_alarm
+    return replace(discrete.with_terms(*terms), forces=discrete.forces._replace(sight=Sight(2.0)))
 
 
 def with_walls(problem, seed):

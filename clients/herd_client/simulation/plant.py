@@ -12,7 +12,6 @@ from herd_client.simulation.sensor import Sensor
 from herd_client.simulation.vehicles import flown
 from herd_client.simulation.walls import Walls
 from herd_solver import Control, State, Trajectory, cost_of, trace, violations_of
-from herd_solver.limits import acceleration
 
 FULL_MODEL_UP_TO = 2048
 """A larger herd would take minutes on the full model, so it moves on random batches."""
@@ -93,17 +92,9 @@ class Plant:
     def _note_violations(self, piece: Trajectory) -> None:
         dt, state = self._scenario.dt, self.state
         limits = self._scenario.problem.flat.limits.after(self.steps * dt)
-        found = violations_of(piece, limits)
-        sizes = found._asdict() | ({"separation": found.separation} if limits.separation else {})
-        if limits.max_herd_speed:
-            sizes["herd_speed"] = found.herd_speed
-        if limits.max_acceleration:
-            before = (
-                0 * state.drivers if state.driver_velocities is None else state.driver_velocities
-            )
-            sizes["acceleration"] = acceleration.violation(
-                limits.max_acceleration, piece.drivers, dt, before
-            )
+        before = 0 * state.drivers if state.driver_velocities is None else state.driver_velocities
+        found = violations_of(piece, limits, driver_velocities=before)
+        sizes = found._asdict() | vars(found)
         self.violations = {k: max(size, self.violations.get(k, 0.0)) for k, size in sizes.items()}
 
     def _move(self, velocities: NDArray[np.float64]) -> Iterator[Trajectory]:

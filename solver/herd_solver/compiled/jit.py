@@ -56,11 +56,9 @@ class Compiled(NamedTuple):
     call: Callable[..., Any]
     """It trusts its arguments' types. Numba would take longer over them than a sweep takes."""
     address: int
-    """For `packs.call_kernel`."""
 
 
-def compiled_for(function: Any, *arguments: Any) -> Compiled:
-    signature = tuple(map(numba.typeof, arguments))
+def compiled(function: Any, *signature: Any) -> Compiled:
     function.compile(signature)
     result = function.overloads[signature]
     address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)

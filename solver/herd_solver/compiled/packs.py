@@ -275,20 +275,6 @@ def call(typing: Any, address: Any, value: Any, order: Any) -> Any:
     return value(address, value, types.int64), generate
 
 
-@primitive
-def call_kernel(typing: Any, address: Any, first: Any, second: Any) -> Any:
-    """The kernel at `address`, which returns a float. Calling it by name would compile it again."""
-    arguments = first, types.unliteral(second)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        convention = context.call_conv
-        prototype = convention.get_function_type(types.float64, arguments)
-        function = builder.inttoptr(values[0], prototype.as_pointer())
-        return convention.call_function(builder, function, types.float64, arguments, values[1:])[1]
-
-    return types.float64(address, *arguments), generate
-
-
 @inline
 def maximum(a: Pack, b: Pack) -> Pack:
     return where(a < b, b, a)
@@ -303,6 +289,11 @@ def minimum(a: Pack, b: Pack) -> Pack:
 def norm(vector: Pack) -> Pack:
     """The length, kept just above 0 so that it can be divided by."""
     return sqrt(dot(vector, vector) + 1e-60)
+
+
+@inline
+def capped(vector: Pack, longest: float) -> Pack:
+    return min(1.0, longest / norm(vector)) * vector
 
 
 @primitive

@@ -54,7 +54,9 @@ class Forecast:
         states, real = np.stack([x + self.elapsed * v, v], axis=1), tracks.confirmed > 0
         x, v = x[real], v[real]
         count, units = len(x), Units.callers(x.shape[1])
-        herd = Herd(x, v, np.full(count, 1 / count), np.zeros(count), count)
+        herd = Herd(
+            x, v, np.full(count, 1 / count), np.zeros(count), np.zeros(count, np.int64), count
+        )
         population = len(self.problem.state.evaders) if len(self.memory.crowd_centre) else count
         model = corrected(self.problem.model, corrections, population)
         limits = self.problem.limits.after(-self.elapsed)

@@ -2,7 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from herd_solver.geometry.units import Units
+from herd_solver.problem.checks import Array
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
 
@@ -14,6 +17,9 @@ class Setting(NamedTuple):
     units: Units
     limits: Limits
     """For its solid walls."""
+
+    def each_driver(self, number: float) -> Array:
+        return np.full(self.drivers, number)
 
     @property
     def spacing2(self) -> float:

@@ -58,6 +58,10 @@ class Forces(NamedTuple):
         """For a herd at x whose model is only a rough fit: see `sight.py`."""
         return self._replace(sight=Sight.across(x, self.cohesion.spacing2))
 
+    def with_alarm(self) -> "Forces":
+        """So that the alarm is worked out, for a cost on it, though no force depends on it."""
+        return self._replace(bunching=self.bunching._replace(on=True))
+
     @property
     def has_pairs(self) -> bool:
         return any(part.on(self) for part in PAIRS)

@@ -1,21 +1,17 @@
-"""What it costs an evader to miss the target, with its derivatives."""
+"""What it costs an evader to miss the target."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from herd_solver.compiled.arrays import Points, coordinates, load, store, to_points
-from herd_solver.compiled.jit import inline, kernel
+from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import (
     Pack,
     broadcast,
-    component,
-    dimension,
     dot,
     maximum,
-    norm,
-    unit,
+    minimum,
     where,
 )
 from herd_solver.geometry.convex import inner_pieces
@@ -30,14 +26,14 @@ class Region(NamedTuple):
     """A target that has a size. A miss costs the squared distance from it."""
 
     shape: Zones
-    """Its convex pieces, and none if the target is a point."""
+    """Its convex pieces."""
     depth: float
 
     @classmethod
-    def of(cls, target: Target | None, units: Units, inset: float = 0.0) -> "Region":
-        """A planner aims inside, by that share of the depth: a squared distance ends too gently."""
-        if target is None or (region := target.region) is None:
-            return cls(Zones.of([], None, units), 0.0)
+    def of(cls, target: Target, units: Units, inset: float = 0.0) -> "Region | None":
+        """Less a rim of that share of its depth. None if the target is a point."""
+        if (region := target.region) is None:
+            return None
         shapes: list[Shape] = [region]
         if inset and isinstance(region, Ball):
             shapes = [Ball(region.center, (1 - inset) * region.radius)]
@@ -49,60 +45,16 @@ class Region(NamedTuple):
         """From … × d points to the nearest piece: negative inside it."""
         return self.shape.clearances(points).min(axis=-1)  # type: ignore[no-any-return]
 
-    def costs(self, points: Array, target: Array) -> Array:
-        """Of each of n × d points, given the target's point."""
-        if self.depth:
-            return self.derivatives(points)[0]
-        return ((points - target) ** 2).sum(axis=1)  # type: ignore[no-any-return]
-
-    def derivatives(self, points: Array) -> tuple[Array, Array, Array]:
-        """The cost of each of n × d points, with its gradient and Hessian."""
-        count, d = points.shape
-        values = np.empty(count)
-        slopes = to_points(points)
-        bends = to_points(np.empty((count, d, d)))
-        _derivatives(self, values, slopes, bends)
-        return values, coordinates(slopes), coordinates(bends)
+    def costs(self, points: Array) -> Array:
+        return np.maximum(self.distances(points), 0.0) ** 2
 
 
 @inline
 def miss(region: Region, x: Pack) -> tuple[Pack, Pack]:
-    """The cost of an evader at x outside a region, and its gradient."""
-    distance, away, _ = _nearest(region, x)
+    """The cost of an evader at x, and its gradient."""
+    distance, away = broadcast(math.inf, dot(x, x)), broadcast(0.0, x)
+    for piece in range(region.shape.obstacles):
+        other, outwards, _ = clearance(region.shape, piece, x)
+        distance, away = minimum(other, distance), where(other < distance, outwards, away)
     out = maximum(distance, 0.0)
     return out * out, 2.0 * out * away
-
-
-@inline
-def excess(region: Region, target: Pack, x: Pack) -> Pack:
-    """How far x is from where the planner wants it: negative within."""
-    if region.shape.obstacles == 0:
-        return norm(x - target)
-    return _nearest(region, x)[0]
-
-
-@inline
-def _nearest(region: Region, x: Pack) -> tuple[Pack, Pack, Pack]:
-    """`clearance`, of the nearest piece."""
-    distance = broadcast(math.inf, dot(x, x))
-    away = broadcast(0.0, x)
-    bend = broadcast(0.0, dot(x, x))
-    for piece in range(region.shape.obstacles):
-        other = clearance(region.shape, piece, x)
-        nearer = other[0] < distance
-        away, bend = where(nearer, other[1], away), where(nearer, other[2], bend)
-        distance = where(nearer, other[0], distance)
-    return distance, away, bend
-
-
-@kernel
-def _derivatives(region: Region, values: Array, slopes: Points, bends: Points) -> None:
-    """`slopes` holds the points on entry."""
-    for i in range(len(values)):
-        distance, away, turning = _nearest(region, load(slopes, i))
-        out, bend = max(distance, 0.0), 2.0 * (distance > 0.0)
-        values[i], slope = out * out, 2.0 * out
-        store(slopes, i, slope * away)
-        for axis in range(dimension(away)):
-            along = (bend - slope * turning) * component(away, axis) * away
-            store(bends, (i, axis), along + slope * turning * unit(away, axis))

@@ -5,7 +5,7 @@ which the drivers' promises can be checked exactly. Each is where it is at time 
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -80,6 +80,18 @@ class Zones(NamedTuple):
             around=np.repeat(np.array(around) / units.length, counts),
             next_shape=np.repeat(np.cumsum(counts, dtype=np.int64), counts),
         )
+
+    @classmethod
+    def joined(cls, some: Sequence["Zones"], d: int) -> "Zones":
+        """Their obstacles, one after another. None may have walls."""
+        if len(some) < 2:
+            return some[0] if some else _nothing(d)
+        whole = cls(
+            sum(z.total for z in some), *map(np.concatenate, [*zip(*some, strict=True)][1:])
+        )
+        faces = np.concatenate([[0], *(np.diff(z.first_face) for z in some)])
+        ends = np.repeat(np.cumsum([z.total for z in some]), [z.total for z in some])
+        return whole._replace(first_face=faces.cumsum(), next_shape=ends)
 
     @property
     def speeds(self) -> Array:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from herd_solver.compiled.jit import inline, kernel
-from herd_solver.horizon.curvature import factorise, precondition
 from herd_solver.methods.clock import Clock
 from herd_solver.methods.descent import Descent, Outcome, Progress, no_progress, run_in_bursts
-from herd_solver.objective.sweep import Objective, backward, forward
+from herd_solver.objective.curvature import factorise, precondition
+from herd_solver.objective.sweep import Handle, Objective, backward, forward
 from herd_solver.problem.checks import Array
 
 _PAIRS = 10
@@ -53,13 +53,13 @@ def lbfgs(
     return run_in_bursts(burst, objective, path, evaluations, clock)
 
 
-def compile_for(objective: Objective) -> None:
-    objective.compiled(_iterate, _Memory.of(objective.y_flat), no_progress(), 0, 0.0)
+def compile_for(objective: Handle) -> None:
+    objective.kernel(_iterate, _Memory.of(objective.y_flat), no_progress(), 0, 0.0)
 
 
 @kernel
 def _iterate(
-    objective: Objective, memory: _Memory, progress: Progress, until: int, tolerance: float
+    objective: Handle, memory: _Memory, progress: Progress, until: int, tolerance: float
 ) -> None:
     state = progress[0]
     if state["evaluations"] == 0:
@@ -96,7 +96,7 @@ def _iterate(
 
 
 @inline
-def _find_direction(objective: Objective, memory: _Memory, oldest: int, scale: float) -> None:
+def _find_direction(objective: Handle, memory: _Memory, oldest: int, scale: float) -> None:
     """Nocedal's two loops, around the inverse of the present curvature."""
     direction, pairs = memory.direction, len(memory.inverses)
     for i in range(len(direction)):
@@ -106,8 +106,8 @@ def _find_direction(objective: Objective, memory: _Memory, oldest: int, scale: f
         if memory.inverses[k] > 0:
             memory.shares[k] = memory.inverses[k] * _dot(memory.moves[k], direction)
             _add(-memory.shares[k], memory.changes[k], direction)
-    factorise(objective.sweep.curvature)
-    precondition(objective.sweep.curvature, memory.direction)
+    factorise(objective.path.curvature)
+    precondition(objective.path.curvature, memory.direction)
     _add(scale - 1.0, direction, direction)
     for age in range(pairs):
         k = (oldest + age) % pairs
@@ -117,7 +117,7 @@ def _find_direction(objective: Objective, memory: _Memory, oldest: int, scale: f
 
 
 @inline
-def _line_search(objective: Objective, memory: _Memory, progress: Progress, promise: float) -> bool:
+def _line_search(objective: Handle, memory: _Memory, progress: Progress, promise: float) -> bool:
     """Leave in `objective` a point along the direction that meets the weak Wolfe conditions."""
     state = progress[0]
     farthest = 1e-300
@@ -148,7 +148,7 @@ def _line_search(objective: Objective, memory: _Memory, progress: Progress, prom
 
 
 @inline
-def _remember(objective: Objective, memory: _Memory, place: int) -> None:
+def _remember(objective: Handle, memory: _Memory, place: int) -> None:
     """Move to the objective's point, and keep the step if it saw positive curvature."""
     move, change = memory.moves[place], memory.changes[place]
     for i in range(len(move)):
@@ -162,11 +162,11 @@ def _remember(objective: Objective, memory: _Memory, place: int) -> None:
 
 
 @inline
-def _scale(objective: Objective, memory: _Memory, place: int) -> float:
+def _scale(objective: Handle, memory: _Memory, place: int) -> float:
     """The factor on the curvature's inverse that best explains one pair."""
     change = memory.changes[place]
     _copy(change, memory.direction)
-    precondition(objective.sweep.curvature, memory.direction)
+    precondition(objective.path.curvature, memory.direction)
     return 1.0 / (float(memory.inverses[place]) * _dot(change, memory.direction))
 
 

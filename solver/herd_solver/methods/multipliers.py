@@ -36,7 +36,7 @@ def within_limits(
 
     No round starts after `patience` evaluations.
     """
-    if not objective.limited:
+    if not objective.hard:
         return descend(start, goal.gain)
     path, iterations, evaluations, best, least = start, 0, 0, None, math.inf
     for turn in range(1, _ROUNDS + 1):
@@ -63,10 +63,10 @@ def within_limits(
 
 
 def _update(objective: Objective) -> None:
-    for limit in objective.on_drivers:
-        (multipliers, estimates), first = limit.floats()
+    for limit in objective.hard:
+        (multipliers, estimates), first = limit.duals, limit.rows.activation.first
         if estimates.any():
             lowest = np.maximum(_FADING * multipliers, _RANGE[0] * first)
             np.clip(estimates, lowest, _RANGE[1] * first, out=multipliers)
-    narrowing = objective.sweep.narrowing
+    narrowing = objective.path.narrowing
     narrowing[0] = max(_NARROWING * narrowing[0], _NARROWEST)

@@ -34,29 +34,34 @@ class Costates(NamedTuple):
     """The adjoint's state. Those of evaders are per unit of weight, which makes pairs symmetric."""
 
     p: Packs
-    """Of x, in a ring of rows: node n is in row n modulo their number."""
+    """Of x, in the rows of the system's tape."""
     q: Packs
-    """Of v, likewise."""
+    """Of v."""
+    calm: Packs
+    """The cost's own gradient in each evader's calm."""
     kick: Packs
     """One row: the cost's gradient in each evader's force at the present step."""
 
     @classmethod
-    def of(cls, rows: int, blocks: int, d: int) -> "Costates":
-        return cls(*(zero_packs(count, blocks, axes=d) for count in (rows, rows, 1)))
+    def of(cls, system: System, needed: bool = True) -> "Costates":
+        (rows, blocks), d = system.x.shape, system.x["values"].shape[-2]
+        blocks *= needed
+        p, q, kick = (zero_packs(count, blocks, axes=d) for count in (rows, rows, 1))
+        return cls(p, q, zero_packs(len(system.calm), blocks), kick)
 
 
 @inline
-def retreat(system: System, costates: Costates, n: int, row: int, now: int, later: int) -> None:
-    """The costates of node n, in row `now`, from those of node n + 1: the herd's own part."""
+def retreat(system: System, costates: Costates, n: int, row: int) -> None:
+    """Add to the costates of node n, in that row, what the herd passes back from node n + 1."""
     response, h = system.forces.response, system.grid.weight[n]
     (keep, _, _), (gain, _, _) = respond(response, h, 0.0)
     lead = lead_of(system)
     for block in range(system.x.shape[1]):
-        p = load(costates.p, (later, block))
-        by_v_next = load(costates.q, (later, block)) + (system.grid.length[n] - lead) * p
+        p = load(costates.p, (row + 1, block))
+        by_v_next = load(costates.q, (row + 1, block)) + (system.grid.length[n] - lead) * p
         store(costates.kick, (0, block), gain * by_v_next)
-        store(costates.p, (now, block), p)
-        store(costates.q, (now, block), keep * by_v_next + lead * p)
+        accumulate(costates.p, (row, block), p)
+        accumulate(costates.q, (row, block), keep * by_v_next + lead * p)
     for block in range(system.x.shape[1] if len(system.free) else 0):
         by_v_next = load(costates.kick, (0, block)) / gain
         by_free, by_x, d = 0.0 * by_v_next, 0.0 * by_v_next, dimension(by_v_next)
@@ -64,34 +69,34 @@ def retreat(system: System, costates: Costates, n: int, row: int, now: int, late
             by_free += component(by_v_next, axis) * load(system.deflection, (row, axis, block))
             by_x += component(by_v_next, axis) * load(system.deflection, (row, d + axis, block))
         store(costates.kick, (0, block), gain * by_free)
-        accumulate(costates.p, (now, block), by_x)
-        accumulate(costates.q, (now, block), keep * (by_free - by_v_next) + lead * by_x)
+        accumulate(costates.p, (row, block), by_x)
+        accumulate(costates.q, (row, block), keep * (by_free - by_v_next) + lead * by_x)
     for block in range(system.x.shape[1] if response.slowness2 else 0):
         by_v_next = load(costates.kick, (0, block)) / gain
         v, force = load(system.v, (row, block)), load(system.force, (row, block))
         keeps, gains = respond(response, h, dot(force, force))
         by_urge = dot(by_v_next, keeps[1] * v + gains[1] * force)
         store(costates.kick, (0, block), gains[0] * by_v_next + 2.0 * by_urge * force)
-        accumulate(costates.q, (now, block), (keeps[0] - keep) * by_v_next)
+        accumulate(costates.q, (row, block), (keeps[0] - keep) * by_v_next)
     if paired(system.forces):
-        _retreat_pairs(system, costates, row, now)
+        _retreat_pairs(system, costates, row)
     for block in range(system.x.shape[1] if propelled(system.forces) else 0):
         v, kick = load(system.v, (row, block)), load(costates.kick, (0, block))
         c, slope, _ = propelling(system.forces, dot(v, v))
-        accumulate(costates.q, (now, block), c * kick + 2.0 * slope * dot(kick, v) * v)
+        accumulate(costates.q, (row, block), c * kick + 2.0 * slope * dot(kick, v) * v)
     for fence in range(len(system.forces.fences.first_rail) - 1):
         for block in range(system.x.shape[1]):
             r, free = from_fence(system.forces.fences, fence, load(system.x, (row, block)))
             f, slope, _ = fending(system.forces.fences, fence, dot(r, r))
             kick = load(costates.kick, (0, block))
             by_x = f * (kick - dot(kick, free) * free) + 2.0 * slope * dot(kick, r) * r
-            accumulate(costates.p, (now, block), by_x)
+            accumulate(costates.p, (row, block), by_x)
     if alarmed(system.forces):
-        _retreat_alarmed(system, costates, row, now)
+        _retreat_alarmed(system, costates, row)
 
 
 @inline
-def _retreat_pairs(system: System, costates: Costates, row: int, now: int) -> None:
+def _retreat_pairs(system: System, costates: Costates, row: int) -> None:
     """With r = x_k − x_i, w = v_k − v_i and δ = kick_k − kick_i, each partner k adds
 
     a δ to q_i,   and   g δ + 2 (a′ δ·w + g′ δ·r) r to p_i.
@@ -115,14 +120,14 @@ def _retreat_pairs(system: System, costates: Costates, row: int, now: int) -> No
             by_x += g * delta + 2.0 * radial * r
             by_v += a * delta
         share = load(system.batches.share, (row, block))
-        accumulate(costates.p, (now, block), share * by_x)
-        accumulate(costates.q, (now, block), share * by_v)
+        accumulate(costates.p, (row, block), share * by_x)
+        accumulate(costates.q, (row, block), share * by_v)
 
 
 @inline
-def _retreat_alarmed(system: System, costates: Costates, row: int, now: int) -> None:
+def _retreat_alarmed(system: System, costates: Costates, row: int) -> None:
     """The part of the link to the herd's mean, through which every evader acts on every other."""
-    centre, drift = mean_of(system, system.x, row), mean_of(system, system.v, row)
+    centre, drift = mean_of(system.weight, system.x, row), mean_of(system.weight, system.v, row)
     by_centre = by_drift = broadcast(0.0, load(system.x, (row, 0)))
     whole = broadcast(0.0, load(system.weight, 0))
     for block in range(system.x.shape[1]):
@@ -131,32 +136,26 @@ def _retreat_alarmed(system: System, costates: Costates, row: int, now: int) -> 
         a, a_slope, _ = alarmed_matching(system.forces, dot(r, r))
         g, g_slope, _ = alarmed_pulling(system.forces, dot(r, r))
         by_r = g * kick + 2.0 * (a_slope * dot(kick, w) + g_slope * dot(kick, r)) * r
-        accumulate(costates.p, (now, block), -1.0 * by_r)
-        accumulate(costates.q, (now, block), -1.0 * a * kick)
+        accumulate(costates.p, (row, block), -1.0 * by_r)
+        accumulate(costates.q, (row, block), -1.0 * a * kick)
         weight = load(system.weight, block)
         by_centre = by_centre + weight * by_r
         by_drift = by_drift + weight * a * kick
         whole = whole + weight
     for block in range(system.x.shape[1]):
-        accumulate(costates.p, (now, block), total(by_centre) / total(whole))
-        accumulate(costates.q, (now, block), total(by_drift) / total(whole))
+        accumulate(costates.p, (row, block), total(by_centre) / total(whole))
+        accumulate(costates.q, (row, block), total(by_drift) / total(whole))
 
 
 @inline
 def retreat_driver(
-    system: System,
-    costates: Costates,
-    driver: Pack,
-    straying: tuple[float, Packs],
-    j: int,
-    row: int,
-    now: int,
+    system: System, costates: Costates, driver: Pack, j: int, row: int
 ) -> tuple[Pack, float]:
     """After `retreat`: one driver's part. Returns the gradient in its position, and its grip.
 
     With r = y − x_i, it adds f kick_i + 2 f′ (kick_i·r) r to p_i, and more through the alarm, and
     takes the same from its own gradient. The grip, the RMS of f kick, sets the cost's curvature in
-    that position. `straying` is this step's cost on calm, and its emphasis.
+    that position.
     """
     pull, grip = broadcast(0.0, load(system.x, (row, 0))), broadcast(0.0, load(system.weight, 0))
     for block in range(system.x.shape[1]):
@@ -164,14 +163,14 @@ def retreat_driver(
         direct = load(system.pushed, (row, 2 * j, block)) * kick
         radial = load(system.pushed, (row, 2 * j + 1, block)) * dot(kick, r)
         push = direct + 2.0 * radial * r
-        accumulate(costates.p, (now, block), push)
+        accumulate(costates.p, (row, block), push)
         pull -= load(system.weight, block) * push
         grip += load(system.weight, block) * dot(direct, direct)
     for block in range(system.x.shape[1] if alarmed(system.forces) else 0):
         r, kick = driver - load(system.x, (row, block)), load(costates.kick, (0, block))
         calming = calm(system.forces.zone, dot(r, r))[1] * load(system.calm, (row, block))
         by_alarm = dot(kick, load(system.alarmed_force, (row, block)))
-        push = 2.0 * calming * (by_alarm - straying[0] * load(straying[1], block)) * r
-        accumulate(costates.p, (now, block), push)
+        push = 2.0 * calming * (by_alarm - load(costates.calm, (row, block))) * r
+        accumulate(costates.p, (row, block), push)
         pull -= load(system.weight, block) * push
     return total(pull), sqrt(total(grip))

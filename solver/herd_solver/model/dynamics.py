@@ -189,8 +189,8 @@ def _push(system: System, y: Points, n: int, row: int) -> None:
 @inline
 def _alarm(system: System, y: Points, n: int, row: int) -> None:
     forces = system.forces
-    centre = mean_of(system, system.x, row)
-    drift = mean_of(system, system.v, row)
+    centre = mean_of(system.weight, system.x, row)
+    drift = mean_of(system.weight, system.v, row)
     for block in range(system.x.shape[1]):
         calm = broadcast(1.0, load(system.weight, block))
         for j in range(y.shape[1]):
@@ -248,12 +248,12 @@ def lead_of(system: System) -> float:
 
 
 @inline
-def mean_of(system: System, tape: Packs, row: int) -> Pack:
+def mean_of(weight: Packs, tape: Packs, row: int) -> Pack:
     """Over the herd."""
-    values, weights = broadcast(0.0, load(tape, (row, 0))), broadcast(0.0, load(system.weight, 0))
+    values, weights = broadcast(0.0, load(tape, (row, 0))), broadcast(0.0, load(weight, 0))
     for block in range(tape.shape[1]):
-        values += load(system.weight, block) * load(tape, (row, block))
-        weights += load(system.weight, block)
+        values += load(weight, block) * load(tape, (row, block))
+        weights += load(weight, block)
     return total(values) / total(weights)
 
 

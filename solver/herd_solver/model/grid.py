@@ -54,6 +54,20 @@ class Grid(NamedTuple):
     def times(self) -> Array:
         return self.nodes.astype(np.float64) * self.dt
 
+    @property
+    def running(self) -> Array:
+        """At each node, the time that a running cost there stands for."""
+        return np.concatenate([self.weight, [0.0]])
+
+    @property
+    def from_nodes(self) -> Array:
+        """The length of the step from each."""
+        return np.concatenate([self.length, [0.0]])
+
+    @property
+    def into_nodes(self) -> Array:
+        return np.concatenate([[0.0], self.length])
+
     def resample(self, path: Array, nodes: NDArray[np.int64]) -> Array:
         """A path given at this grid's nodes, at other `nodes`: linear in between."""
         step = np.minimum(np.searchsorted(self.nodes, nodes, side="right"), self.steps) - 1

@@ -1,11 +1,12 @@
 """The evaders that a computation follows: every one, or weighted representatives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from herd_solver.geometry.units import Units
-from herd_solver.problem.checks import Array
+from herd_solver.problem.checks import Array, Indices
 from herd_solver.problem.state import State
 
 
@@ -17,6 +18,8 @@ class Herd:
     """Each one's share of the whole herd. They add up to 1, unless some are left out."""
     radii: Array
     """How far from each one the evaders that it stands for may be."""
+    goals: Indices
+    """Which of the problem's goals each one has."""
     population: int
     """The true number of evaders."""
     clustered: bool = False
@@ -26,10 +29,21 @@ class Herd:
     def of(cls, state: State, units: Units) -> "Herd":
         count = len(state.evaders)
         x, v = units.position(state.evaders), state.velocities / units.speed
-        return cls(x, v, np.full(count, 1 / count), np.zeros(count), count)
+        return cls(
+            x, v, np.full(count, 1 / count), np.zeros(count), np.zeros(count, np.int64), count
+        )
 
     def __len__(self) -> int:
         return len(self.x)
+
+    def __getitem__(self, some: Any) -> "Herd":
+        names = "x", "v", "weights", "radii", "goals"
+        return replace(self, **{name: getattr(self, name)[some] for name in names})
+
+    def nearest(self, others: "Herd") -> Indices:
+        """To each of those, the nearest of these that has the same goal, if any has."""
+        gaps = ((others.x[:, None] - self.x) ** 2).sum(axis=-1)
+        return (gaps + 1e100 * (others.goals[:, None] != self.goals)).argmin(axis=1)  # type: ignore[no-any-return]
 
     @property
     def masses(self) -> Array:

@@ -17,6 +17,7 @@ from herd_solver.problem.plausibility import scale_warnings
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.solution import Solution, Status
 from herd_solver.routes.progress import arrived, outrunning, progress
+from herd_solver.terms.limit import EvaderLimit
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,12 +74,10 @@ class Answering:
         if route := self.setup.route.stats:
             points = globe.curved(route["points"]) if globe else route["points"]
             stats["route"] = route | {"points": points.tolist()}
-        if (shaped := self.setup.shaped).limits_evaders:
-            stats["caution"] = {
-                "error": self.setup.error,
-                "margin": shaped.caution.from_hazards * shaped.units.length,
-                "driver_margin": shaped.caution.from_drivers * shaped.units.length,
-            }
+        if limits := (shaped := self.setup.shaped).every(EvaderLimit):
+            margins = (margin for limit in limits for margin in limit.stats(shaped).items())
+            lengths = {name: margin * shaped.units.length for name, margin in margins}
+            stats["caution"] = {"error": self.setup.error} | lengths
         if self.estimate:
             stats["estimator"] = self.estimate.stats
         return stats | {"time_ms": 1e3 * self.clock.elapsed}

@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import get_args
 
@@ -17,15 +18,17 @@ from herd_solver.compiled.caching import NotCompiledError, only_from_disk
 from herd_solver.forces.table import Forces
 from herd_solver.geometry import convex
 from herd_solver.geometry.boundaries import Boundaries
-from herd_solver.geometry.region import Region
 from herd_solver.geometry.units import Units
 from herd_solver.geometry.zones import Zones
 from herd_solver.horizon.discrete import Discrete
-from herd_solver.limits.soft import penalties
 from herd_solver.methods import gd, lbfgs
+from herd_solver.model.adjoint import Costates
+from herd_solver.model.dynamics import System
 from herd_solver.mpc.step import step
 from herd_solver.multistart.guesses import guesses
-from herd_solver.objective.sweep import Objective
+from herd_solver.objective.on_drivers import Path
+from herd_solver.objective.penalty import penalties
+from herd_solver.objective.sweep import Handle, Objective
 from herd_solver.problem.checks import LARGEST
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Laws, Model
@@ -34,17 +37,23 @@ from herd_solver.problem.problem import Problem
 from herd_solver.problem.settings import Method, Settings
 from herd_solver.problem.shapes import Ball, Fence
 from herd_solver.problem.state import State
+from herd_solver.residuals.activations import Kind, activations
 from herd_solver.routes.band import relaxed
 from herd_solver.safety.exits import way_out
 from herd_solver.safety.filter import safe_velocities
+from herd_solver.shaping.caution import cautious
+from herd_solver.shaping.gathering import Gathering
+from herd_solver.terms.costs import Miss
+from herd_solver.terms.table import stated
 from herd_solver.transcription.links import fence_links
 
 _LARGE_KERNELS: dict[str, tuple[int, Callable[[Discrete], object]]] = {
-    "sweep": (22, lambda problem: Objective.of(problem).value(problem.still)),
-    "lbfgs": (9, lambda problem: lbfgs.compile_for(Objective.of(problem))),
+    "sweep": (16, lambda problem: Objective(replace(problem, terms={}))),
+    "terms": (16, lambda problem: _reach_every_measure(problem)),
+    "lbfgs": (7, lambda problem: lbfgs.compile_for(_handle(problem))),
     "filter": (5, lambda problem: safe_velocities(problem, problem.still)),
     "guesses": (4, lambda problem: guesses(problem, 1)),
-    "gd": (2, lambda problem: gd.compile_for(Objective.of(problem))),
+    "gd": (2, lambda problem: gd.compile_for(_handle(problem))),
 }
 """With their relative times. The first is compiled here, and its time includes the small ones."""
 
@@ -115,13 +124,28 @@ def _problem(d: int, own_laws: bool) -> Problem:
 
 def _discrete(d: int, own_laws: bool) -> Discrete:
     problem = _problem(d, own_laws)
-    return Discrete.of(problem, Units.natural(problem), 2, 0, 0.0)
+    return stated(problem, Units.natural(problem), 2, 0, 0.0)
+
+
+def _handle(problem: Discrete) -> Handle:
+    return Handle.of(0, Path.of(problem, turning=False), problem.reach)
+
+
+def _reach_every_measure(problem: Discrete) -> None:
+    """Those of the drivers and of the evaders. Every term is made of them."""
+    p, miss = problem, problem[Miss]
+    system = System.of(p.herd, len(p.drivers), p.forces.with_alarm(), p.grid, 2, 0, 1)
+    to_a_point = replace(miss, goals=replace(miss.goals, regions=[None]))
+    shaped = p.with_terms(to_a_point, Gathering(1.0, 1.0, 1.0), *cautious(p, 0.0, 1.0, False))
+    for variant in p, shaped:
+        penalties(variant, system, Costates.of(system), penalised=True)
 
 
 def _rehearse(method: Method, d: int, own_laws: bool) -> None:
     settings = Settings(method, deadline_ms=LARGEST)
     step(_problem(d, own_laws), settings, None, None, {}, None, None)
     _reach_the_rare_kernels(method, d, own_laws)
+    _reach_every_measure(_discrete(d, own_laws))
     _warm.add((method, d, own_laws))
 
 
@@ -132,7 +156,6 @@ def _reach_the_rare_kernels(method: Method, d: int, own_laws: bool) -> None:
 
     problem, units = _problem(d, own_laws), Units.callers(d)
     state, zones = problem.state, Zones.of(problem.limits.keep_out, None, units)
-    Region.of(problem.target, units).derivatives(state.drivers)
     convex.cut(np.array([[0.0, 0], [2, 1], [0, 2], [1, 1]]))
     way_out(zones, problem.limits.keep_out[0].center, 0.01)
     boundaries = Boundaries.of(problem.limits.keep_out, None, units)
@@ -141,7 +164,7 @@ def _reach_the_rare_kernels(method: Method, d: int, own_laws: bool) -> None:
         import herd_solver.methods.ipopt  # noqa: F401
         from herd_solver.transcription.contacts import deflections
 
-        penalties(np.zeros(1), 1.0)
+        activations(Kind.SOFT, np.zeros(1), np.ones(1))
         walls = Forces.of(Model(), 1, 1, units).walls
         deflections(walls, np.zeros((1, 1, 2 * d)), np.ones((1, 2)))
         if d == 2 and not own_laws:

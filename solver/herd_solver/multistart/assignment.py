@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from herd_solver.compiled.arrays import Packs, Points, load, pick, store
+from herd_solver.compiled.arrays import Packs, Points, load, pick, store, to_points
 from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import Pack, decay, dot, norm, total
-from herd_solver.geometry.region import Region, excess
+from herd_solver.geometry.zones import Zones, clearance
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.model.dynamics import System
 from herd_solver.problem.checks import Array
+from herd_solver.terms.costs import Miss
 
 
 class Assignment(NamedTuple):
@@ -26,7 +27,12 @@ class Assignment(NamedTuple):
     """Guesses × drivers: that evader, or −1."""
     nearest: Array
     """Room for each evader's distance from its nearest driver."""
-    region: Region
+    targets: Points
+    """Nodes × evaders."""
+    homes: Zones
+    """The pieces of every goal's region, one goal after another."""
+    own: NDArray[np.int64]
+    """Each evader's first piece, and the end of them."""
     reach: float
 
     @classmethod
@@ -36,7 +42,14 @@ class Assignment(NamedTuple):
         loyalty = problem.reach * np.resize([2.0, 2.0, 2.0, 8.0, 0.5], count)
         chosen = np.full((count, len(problem.drivers)), -1, np.int64)
         nearest = np.empty(len(problem.herd))
-        return cls(detour, loyalty, chosen, nearest, problem.region, problem.reach)
+        goals, labels = problem[Miss].goals, problem.herd.goals
+        targets = to_points(goals.paths[problem.grid.nodes[:, None], labels])
+        shapes = [region.shape for region in goals.regions if region]
+        homes = Zones.joined(shapes, problem.drivers.shape[1])
+        counts = [region.shape.total if region else 0 for region in goals.regions]
+        firsts = np.cumsum([0, *counts], dtype=np.int64)
+        own = np.column_stack([firsts[labels], firsts[labels + 1]])
+        return cls(detour, loyalty, chosen, nearest, targets, homes, own, problem.reach)
 
 
 @inline
@@ -44,7 +57,6 @@ def choose(
     assignment: Assignment,
     system: System,
     focus: Packs,
-    target: Pack,
     y: Points,
     guess: int,
     n: int,
@@ -61,7 +73,7 @@ def choose(
         best, previous, chosen[j] = -math.inf, chosen[j], -1
         for i in range(len(assignment.nearest)):
             x = pick(system.x, 1, i)
-            out, walk = excess(assignment.region, target, x), norm(x - load(y, (n, j)))
+            out, walk = _from_home(assignment, n, i, x), norm(x - load(y, (n, j)))
             # One that another driver is nearer to is better left to it.
             worth = out - assignment.detour[guess] * walk - 2.0 * (walk - assignment.nearest[i])
             worth += assignment.loyalty[guess] if i == previous else 0.0
@@ -69,6 +81,14 @@ def choose(
                 best, chosen[j] = worth, i
         if chosen[j] >= 0:
             _attend(system, focus, pick(system.x, 1, chosen[j]), assignment.reach, guess, j)
+
+
+@inline
+def _from_home(assignment: Assignment, n: int, i: int, x: Pack) -> float:
+    out = norm(x - load(assignment.targets, (n, i)))
+    for piece in range(assignment.own[i, 0], assignment.own[i, 1]):
+        out = min(out, clearance(assignment.homes, piece, x)[0])
+    return out  # type: ignore[no-any-return]
 
 
 @inline

@@ -7,6 +7,7 @@ the herd, on the side that they came from.
 import numpy as np
 
 from herd_solver.compiled.arrays import (
+    Packs,
     blocks_for,
     coordinates,
     to_packs,
@@ -14,33 +15,41 @@ from herd_solver.compiled.arrays import (
 )
 from herd_solver.compiled.packs import LANES
 from herd_solver.horizon.discrete import Discrete
+from herd_solver.horizon.goals import Goals
 from herd_solver.model.batches import draw
 from herd_solver.model.dynamics import System
 from herd_solver.multistart.assignment import Assignment
 from herd_solver.multistart.steering import Field, Styles, steer
 from herd_solver.problem.checks import Array
 from herd_solver.problem.scales import STANDOFF
+from herd_solver.terms.acceleration import Acceleration
+from herd_solver.terms.costs import Miss
+from herd_solver.terms.herd_speed import HerdSpeed
+from herd_solver.terms.keep_out import DriverZones, Hazards
+from herd_solver.terms.min_distance import MinDistance
+from herd_solver.terms.separation import Separation
+from herd_solver.terms.speed import Speed
 
 
 def guesses(problem: Discrete, count: int) -> Array:
     """`count` paths for a problem with few evaders. The first is the plainest."""
     herd, grid = problem.herd, problem.grid
-    aims = problem.aims(problem.tracking)
-    ahead = problem.attention @ (aims[len(aims) // 3 if problem.tracking else -1] - herd.x)
+    miss = problem[Miss]
+    step = grid.nodes[len(grid.nodes) // 3] if miss.references else -1
+    ahead = problem.attention @ (miss.aims.points(herd, step) - herd.x)
     length = np.linalg.norm(ahead)
     ahead = ahead / length if length > 1e-9 else np.eye(len(ahead))[0]
     girth = problem.scales.radius
-    standoff = max(STANDOFF * problem.reach, girth + 1.1 * problem.min_distance)
+    standoff = np.maximum(STANDOFF * problem.reach, girth + 1.1 * problem[MinDistance].bound)
     approaches = (
         problem.references.approaches
         if problem.references
         else [np.zeros((0, len(ahead)))] * len(problem.drivers)
     )
     field = Field(
-        in_herds_way=problem.in_herds_way,
-        in_drivers_way=problem.in_drivers_way,
-        targets=to_points(problem.targets[grid.nodes]),
-        references=problem.packed_aims(tracking=True),
+        in_herds_way=problem[Hazards].in_the_way.outlines,
+        in_drivers_way=problem[DriverZones].places.outlines,
+        aims=_for_each_evader(problem.references or miss.goals, problem),
         routed=problem.references is not None,
         corners=to_points(np.vstack(approaches)),
         first_corner=np.cumsum([0, *map(len, approaches)], dtype=np.int64),
@@ -48,10 +57,10 @@ def guesses(problem: Discrete, count: int) -> Array:
         moving=to_points(problem.driver_velocities),
         reach=problem.reach,
         girth=girth + 0.1 * problem.reach,
+        separation=problem[Separation].least,
         standoff=standoff,
-        separation=problem.separation,
-        max_speed=problem.max_speed,
-        max_acceleration=problem.max_acceleration,
+        max_speed=problem[Speed].bound,
+        max_acceleration=problem[Acceleration].bound,
     )
     system = System.of(herd, len(problem.drivers), problem.forces, grid, len(herd), 0, rows=2)
     draw(system.batches, 0, 1)
@@ -61,7 +70,13 @@ def guesses(problem: Discrete, count: int) -> Array:
     return coordinates(paths)
 
 
-def _styles(problem: Discrete, ahead: Array, standoff: float, count: int) -> Styles:
+def _for_each_evader(goals: Goals, problem: Discrete) -> Packs:
+    labels = np.resize(goals.labels(problem.herd), blocks_for(len(problem.herd)) * LANES)
+    points = goals.paths[problem.grid.nodes[:, None], labels]
+    return to_packs(points.reshape(-1, points.shape[-1])).reshape(len(points), -1)
+
+
+def _styles(problem: Discrete, ahead: Array, standoff: Array, count: int) -> Styles:
     herd, drivers = problem.herd, len(problem.drivers)
     random = np.random.default_rng(problem.seed)
     left = np.tile([-ahead[1], ahead[0]], (count, 1))
@@ -71,8 +86,8 @@ def _styles(problem: Discrete, ahead: Array, standoff: float, count: int) -> Sty
 
     urgency = np.resize([1.5, 0.9, 2.5, 6.0], count)
     # A third of them keep the herd slow enough for its drivers to get ahead of it again.
-    pace = problem.max_speed * np.resize([np.inf] * 4 + [0.5, 0.25], count)
-    pace = np.minimum(pace, problem.max_herd_speed)
+    pace = problem[Speed].bound.min() * np.resize([np.inf] * 4 + [0.5, 0.25], count)
+    pace = np.minimum(pace, problem[HerdSpeed].bound)
     obstacle_side = np.resize([0.0, 1.0, -1.0], count)
     side = random.integers(-1, 2, (count, drivers)).astype(np.float64)
     side[:4] = 0.0
@@ -81,7 +96,7 @@ def _styles(problem: Discrete, ahead: Array, standoff: float, count: int) -> Sty
     fan = (rank - (drivers - 1) / 2) / max(drivers - 1, 1) * random.uniform(0.3, 1.6, (count, 1))
     fan[4:] += random.normal(0.0, 0.15, (count, drivers))[4:]
     # Posts are a chord of about standoff · Δfan apart, which has to hold their separation.
-    least = 1.2 * problem.separation * (rank - (drivers - 1) / 2) / standoff
+    least = 1.2 * problem[Separation].least * (rank - (drivers - 1) / 2) / standoff
     fan = np.where(np.abs(fan) < np.abs(least), least, fan)
 
     # Where the herd is wider than a driver's reach, half of the guesses share it out.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from herd_solver.compiled.arrays import coordinates, from_packs
+from herd_solver.compiled.arrays import from_packs
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.horizon.job import Rounds
 from herd_solver.methods.clock import Clock
@@ -16,7 +16,11 @@ from herd_solver.objective.sweep import Objective
 from herd_solver.problem.checks import Array
 from herd_solver.reduction.coarsening import coarse_grid, softened
 from herd_solver.reduction.herd import on_fewer_evaders
+from herd_solver.shaping.rendezvous import Rendezvous
 from herd_solver.shaping.terminal import HOME, centre_miss, cost_of_waiting
+from herd_solver.terms.costs import Miss
+from herd_solver.terms.keep_out import DriverZones
+from herd_solver.terms.limit import EvaderLimit
 
 _GUESSES = 24
 _TRIAL_GUESSES, _TRIAL_ROUNDS = 6, ((3, 24),)
@@ -57,7 +61,7 @@ class Race:
         herd = replace(herd, radii=np.minimum(herd.radii, 0.2 * problem.reach))
         grid = coarse_grid(problem, budget.race_nodes)
         self.problem = softened(replace(problem, grid=grid, herd=herd, batch_size=len(herd)))
-        self.objective = Objective.of(self.problem)
+        self.objective = Objective(self.problem)
         self.evaluations, self.out_of_time = 0, False
 
     def run(self, warm: Array | None, clock: Clock) -> Standings:
@@ -73,8 +77,14 @@ class Race:
             given = [one for place, one in enumerate(trial.candidates) if one.warm or not place]
         return self._race(_GUESSES, given, budget.rounds, clock)
 
+    def _hold_course(self, path: Array) -> None:
+        """Each candidate has its own end as any rendezvous."""
+        for penalty in self.objective.penalties:
+            if isinstance(penalty.term, Rendezvous):
+                penalty.origin[:] = path[-1]
+
     def _candidate(self, path: Array, warm: bool = False) -> Candidate:
-        coordinates(self.objective.rendezvous)[:] = path[-1]
+        self._hold_course(path)
         value = self.objective.value(path)
         if self.problem.job.one_by_one:
             x = from_packs(self.objective.system.x[-1], len(self.problem.herd))
@@ -98,7 +108,7 @@ class Race:
         return Standings(sorted(candidates, key=lambda candidate: candidate.rank), fresh[0], count)
 
     def _improved(self, candidate: Candidate, allowance: int, clock: Clock) -> Candidate:
-        coordinates(self.objective.rendezvous)[:] = candidate.path[-1]
+        self._hold_course(candidate.path)
         descent = lbfgs(self.objective, candidate.path, 1e-5, allowance, clock)
         self.evaluations += descent.evaluations
         self.out_of_time |= descent.outcome == Outcome.OUT_OF_TIME
@@ -115,12 +125,12 @@ def _is_decided(candidates: list[Candidate], idle: float, problem: Discrete) -> 
     that would be left beside its target.
     """
     idling = candidates[0].value > _WORTHWHILE * idle
-    if idling and problem.weights.terminal and centre_miss(problem) > HOME:
+    if idling and problem[Miss].terminal and centre_miss(problem) > HOME:
         return False
     warm = [candidate for candidate in candidates if candidate.warm]
     if problem.job.receding and warm and warm[0].value <= _HOLDING * candidates[0].value:
         return True
-    in_the_open = not (problem.limits_evaders or problem.driver_zones.total)
+    in_the_open = not (problem.every(EvaderLimit) or problem[DriverZones].binds)
     return in_the_open and candidates[2].value <= min(
         _AGREEING * candidates[0].value, _WORTHWHILE * idle
     )

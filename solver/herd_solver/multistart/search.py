@@ -1,13 +1,14 @@
 """The search for a good basin: where the descent starts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.methods.clock import Clock
 from herd_solver.multistart.race import Race
 from herd_solver.problem.checks import Array
-from herd_solver.shaping.rendezvous import holding_course, with_rendezvous
+from herd_solver.shaping.rendezvous import getting_behind, holding_course
+from herd_solver.terms.acceleration import refined
 
 _FINALISTS = 3
 """The next is tried if the descent from one breaks a limit, as across a thin fence."""
@@ -25,16 +26,15 @@ class Starts:
 
 def multistart(problem: Discrete, warm: Array | None, clock: Clock) -> Starts:
     """The most promising paths. `problem` and `warm` are on the fine grid."""
-    problem = holding_course(problem) if problem.job.one_by_one else problem
-    race = Race(problem)
+    singly = problem.job.one_by_one
+    race = Race(problem.with_terms(holding_course(problem, problem.drivers)) if singly else problem)
     tiny, meeting = race.problem, None
     candidates, plainest, count = race.run(warm, clock)
     paths = [candidate.path for candidate in candidates[:_FINALISTS]]
-    if problem.job.one_by_one:
-        problem = replace(problem, rendezvous=paths[0][-1])
-    elif meeting := with_rendezvous(tiny, race.objective, paths[0], candidates[0].value, plainest):
-        problem = replace(problem, weights=meeting.weights, rendezvous=meeting.rendezvous)
-        paths = [plainest]
+    if singly:
+        problem = problem.with_terms(holding_course(problem, paths[0][-1]))
+    elif meeting := getting_behind(race.objective, paths[0], candidates[0].value, plainest[-1]):
+        problem, paths = problem.with_terms(meeting), [plainest]
     stats = {
         "guesses": count + 1 + (warm is not None),
         "evaders": len(tiny.herd),
@@ -44,7 +44,7 @@ def multistart(problem: Discrete, warm: Array | None, clock: Clock) -> Starts:
         "out_of_reach": meeting is not None,
         "time_ms": 1e3 * clock.elapsed,
     }
-    paths = [tiny.refined(path, problem.grid) for path in paths]
+    paths = [refined(tiny, path, problem.grid) for path in paths]
     if warm is not None and stats["start"] == "warm_start" and problem.job.budget.predictable:
         paths[0] = warm  # It was made on a better model than this one, and has come true.
     return Starts(problem, paths, race.out_of_time, stats)

@@ -17,13 +17,12 @@ from herd_solver.compiled.arrays import (
     store,
 )
 from herd_solver.compiled.jit import inline, kernel
-from herd_solver.compiled.packs import Pack, broadcast, dot, norm, total
+from herd_solver.compiled.packs import Pack, broadcast, capped, dot, norm, total
 from herd_solver.geometry.boundaries import Boundaries, room_among
-from herd_solver.limits.acceleration import reachable
-from herd_solver.limits.speed import capped
 from herd_solver.model.dynamics import System, advance
 from herd_solver.multistart.assignment import Assignment, choose
 from herd_solver.problem.checks import Array
+from herd_solver.safety.courses import reachable
 
 _ARRIVED = math.cos(math.radians(55))
 """A driver within this angle of a bearing from the herd goes straight for it."""
@@ -54,10 +53,10 @@ class Styles(NamedTuple):
 class Field(NamedTuple):
     in_herds_way: Boundaries
     in_drivers_way: Boundaries
-    targets: Points
-    references: Packs
+    aims: Packs
+    """Nodes × blocks: each evader's reference, or else its target."""
     routed: bool
-    """Whether to follow those, or to feel a way round obstacles."""
+    """Whether those are references. If not, a guess feels its way round obstacles."""
     corners: Points
     """Of the drivers' approaches, one after another."""
     first_corner: NDArray[np.int64]
@@ -67,11 +66,11 @@ class Field(NamedTuple):
     reach: float
     girth: float
     """The herd's radius."""
-    standoff: float
-    """The least distance from a driver to the middle of the evaders that it attends to."""
     separation: float
-    max_speed: float
-    max_acceleration: float
+    standoff: Array
+    """The least distance from each driver to the middle of the evaders that it attends to."""
+    max_speed: Array
+    max_acceleration: Array
 
 
 @kernel
@@ -87,7 +86,7 @@ def steer(system: System, field: Field, styles: Styles, paths: Points) -> None:
             source = 1
             fetching = styles.assignment.detour[guess] > 0
             if fetching:
-                choose(styles.assignment, system, styles.focus, load(field.targets, n), y, guess, n)
+                choose(styles.assignment, system, styles.focus, y, guess, n)
             for j in range(y.shape[1]):
                 step = broadcast(0.0, load(y, (n, j)))
                 if not fetching or styles.assignment.chosen[guess, j] >= 0:
@@ -108,8 +107,8 @@ def _as_a_vehicle(system: System, field: Field, y: Points, n: int, j: int, step:
     last = lengths[n] * (
         load(field.moving, j) if n == 0 else (here - load(y, (n - 1, j))) / lengths[n - 1]
     )
-    change = field.max_acceleration * lengths[n] * system.grid.weight[n]
-    return reachable(step, last, change, field.max_speed * lengths[n])
+    change = field.max_acceleration[j] * lengths[n] * system.grid.weight[n]
+    return reachable(step, last, change, field.max_speed[j] * lengths[n])
 
 
 @inline
@@ -123,16 +122,12 @@ def _wanted_step(
         focus = load(styles.focus, (guess, j, block))
         centre += total(focus * load(system.x, (1, block)))
         velocity += total(focus * load(system.v, (1, block)))
-        own = min(block, field.references.shape[1] - 1)
-        lead += total(focus * load(field.references, (n + 1, own)))
-        lead_before += total(focus * load(field.references, (n, own)))
+        lead += total(focus * load(field.aims, (n + 1, block)))
+        lead_before += total(focus * load(field.aims, (n, block)))
 
-    if field.routed:
-        way, drift = lead - centre, lead - lead_before
-    else:
-        target, side = load(field.targets, n + 1), styles.obstacle_side[guess]
-        way = _detour(field.in_herds_way, field, left, centre, target, field.girth, side, time)
-        drift = target - load(field.targets, n)
+    way, drift, side = lead - centre, lead - lead_before, styles.obstacle_side[guess]
+    if not field.routed:
+        way = _detour(field.in_herds_way, field, left, centre, lead, field.girth, side, time)
     want = capped(styles.urgency[guess] * way, styles.pace[guess]) + drift / h - velocity
     behind = _direction(-1.0 * want - 1e-6 * ahead)
     # A driver keeps to its own flank, so that a pair parts around the herd to brake it.
@@ -140,7 +135,7 @@ def _wanted_step(
     flank *= math.copysign(1.0, dot(flank, left))
     bearing = _direction(behind + styles.fan[guess, j] * flank)
     # The less push is wanted, the farther off the driver waits.
-    distance = field.standoff + field.reach * max(0.0, 1.0 - 1.5 * norm(want))
+    distance = field.standoff[j] + field.reach * max(0.0, 1.0 - 1.5 * norm(want))
 
     facing = _direction(here - centre)
     side = styles.side[guess, j]
@@ -152,22 +147,22 @@ def _wanted_step(
     if dot(facing, bearing) < _ARRIVED:
         across = _direction(bearing - dot(facing, bearing) * facing + 1e-6 * left)
         bearing = _ARRIVED * facing + math.sqrt(1 - _ARRIVED**2) * across
-        distance = field.standoff + 0.8 * field.reach
+        distance = field.standoff[j] + 0.8 * field.reach
 
     post, zones = centre + distance * bearing, field.in_drivers_way
     room = max(field.reach, norm(here - centre) - distance)
     corner = field.first_corner[j] + styles.corner[guess, j]
     if corner < field.first_corner[j + 1]:
         way, onward = load(field.corners, corner) - here, broadcast(0.0, here)
-        near = max(0.3 * field.reach, min(room, field.max_speed * h))
+        near = max(0.3 * field.reach, min(room, field.max_speed[j] * h))
         styles.corner[guess, j] += norm(way) < near
     else:
         side, onward = styles.obstacle_side[guess], h * velocity
         way = _detour(zones, field, left, here, post, 0.4 * field.reach, side, time)
         room = min(room, max(0.1 * field.reach, room_among(zones, here, time)))
-    if field.max_acceleration < math.inf:  # No faster than it could stop at its post.
-        way = onward + capped(way - onward, h * math.sqrt(field.max_acceleration * norm(way)))
-    return capped(way, min(field.max_speed * h, room))
+    if field.max_acceleration[j] < math.inf:  # No faster than it could stop at its post.
+        way = onward + capped(way - onward, h * math.sqrt(field.max_acceleration[j] * norm(way)))
+    return capped(way, min(field.max_speed[j] * h, room))
 
 
 @inline

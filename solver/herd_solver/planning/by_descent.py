@@ -15,6 +15,7 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.settings import Method, Settings
 from herd_solver.problem.solution import Status
 from herd_solver.reduction.coarsening import planning_grid, softened
+from herd_solver.terms.limit import EvaderLimit
 
 _UNBATCHED = 48
 """Up to this many evaders are planned all-to-all when they have limits.
@@ -35,7 +36,7 @@ def by_descent(
     given = judge(problem.still if setup.warm is None else setup.warm)
     warm = None if setup.warm is None else given.path
     # For judging the result, its limits too, and answering.
-    reserve = (4 if problem.limits_evaders else 2) * (clock.elapsed - before)
+    reserve = (4 if problem.every(EvaderLimit) else 2) * (clock.elapsed - before)
 
     cut_short = setup.cut_short
     if method == "gd" and warm is not None:
@@ -63,7 +64,7 @@ def by_descent(
 
 
 def _unbatched(problem: Discrete) -> Discrete:
-    noise_hurts = problem.limits_evaders or len(problem.drivers) == 1
+    noise_hurts = problem.every(EvaderLimit) or len(problem.drivers) == 1
     few = len(problem.herd) <= (_UNBATCHED if noise_hurts else LANES)
     return replace(problem, batch_size=len(problem.herd)) if few else problem
 
@@ -95,4 +96,4 @@ def _initial_guess(problem: Discrete, path: Array, settings: Settings) -> Initia
     if settings.method != "gd":
         grid = planning_grid(problem, path) if settings.coarse_grid else problem.grid
         problem = softened(replace(problem, grid=grid))
-    return InitialGuess(problem, Objective.of(problem), path[problem.grid.nodes])
+    return InitialGuess(problem, Objective(problem), path[problem.grid.nodes])

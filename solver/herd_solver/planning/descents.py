@@ -18,6 +18,7 @@ from herd_solver.planning.prediction import Judge
 from herd_solver.problem.checks import Array
 from herd_solver.problem.settings import Method
 from herd_solver.problem.solution import Status
+from herd_solver.terms.keep_out import Hazards
 
 _EVALUATIONS = {"lbfgs": 1500, "gd": 100_000}
 _RESCUE_EVALUATIONS = 100
@@ -102,6 +103,6 @@ class Descents:
             "batch_size": objective.system.batches.size,
             "steps": problem.grid.steps,
             "softening": length * problem.forces.cohesion.softening2**0.5,
-            "margin": length * problem.caution.from_hazards if problem.limits_evaders else 0.0,
+            "margin": length * problem[Hazards].margin(problem) * problem[Hazards].binds,
         }
         return descent

@@ -12,6 +12,8 @@ from herd_solver.horizon.discrete import Discrete
 from herd_solver.model.dynamics import motion
 from herd_solver.model.grid import Grid
 from herd_solver.problem.checks import Array
+from herd_solver.terms.acceleration import refined
+from herd_solver.terms.speed import Speed
 
 _STAGES = 24
 
@@ -19,11 +21,11 @@ _STAGES = 24
 def with_feedback(reduced: Discrete, path: Array, fine: Discrete) -> Array:
     """On the grid of `fine`, with the drivers keeping their planned places relative to the herd."""
     herd, grid = reduced.herd, fine.grid
-    pieces = motion(herd, reduced.forces, reduced.grid, path, reduced.batch_size, reduced.seed)
+    pieces = reduced.motion(path)
     centres = herd.weights @ np.concatenate([[herd.x], *(x for _, x, _ in pieces)])
     centres = reduced.grid.resample(centres[:, None], grid.nodes)
-    wanted, herd = reduced.refined(path, grid), fine.herd
-    result, longest = wanted.copy(), fine.max_speed * grid.dt
+    wanted, herd = refined(reduced, path, grid), fine.herd
+    result, longest = wanted.copy(), fine[Speed].bound[:, None] * grid.dt
     for stage in np.array_split(np.arange(grid.steps), min(_STAGES, grid.steps)):
         first, end = stage[0], stage[-1] + 2
         offset = wanted[first] + herd.weights @ herd.x - centres[first] - result[first]

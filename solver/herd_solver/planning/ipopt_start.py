@@ -4,7 +4,6 @@ It gets the planner's own, unless the deadline cannot afford that. One of its it
 much as a thousand gradients, so it starts where gradients have little left to do.
 """
 
-import math
 from bisect import bisect
 from dataclasses import replace
 from functools import partial
@@ -18,6 +17,7 @@ from herd_solver.methods.multipliers import within_limits
 from herd_solver.objective.sweep import Objective
 from herd_solver.planning.descents import InitialGuess
 from herd_solver.reduction.herd import on_fewer_evaders
+from herd_solver.terms.acceleration import Acceleration
 
 _POLISH, _POLISH_EVALUATIONS = Accuracy(gain=1e-11, violation=1e-4, gap=1e-6), 600
 
@@ -49,8 +49,7 @@ def fits(problem: Discrete, evaders: int, seconds: float) -> bool:
     states = 2 * (evaders + len(problem.drivers)) * problem.drivers.shape[1]
     entries, partners = problem.grid.steps * states**2, min(problem.batch_size, evaders, 10) - 1
     iteration = 0.005 + entries * (1.2e-7 + 0.4e-7 * partners)
-    vehicles = problem.max_acceleration < math.inf
-    iterations = _ITERATIONS_FOR_VEHICLES if vehicles else _ITERATIONS
+    iterations = _ITERATIONS_FOR_VEHICLES if problem[Acceleration].binds else _ITERATIONS
     return bool(iterations * iteration <= seconds and 16 * entries <= _LARGEST_FACTORS)
 
 
@@ -63,10 +62,8 @@ def carried_over(guess: InitialGuess, problem: Discrete) -> InitialGuess:
     """To a problem that differs at most in its herd."""
     if problem is guess.problem:
         return guess
-    objective = Objective.of(problem)
-    if objective.limited:
-        objective.on_drivers.take_over(guess.objective.on_drivers)
-    objective.sweep.narrowing[:] = guess.objective.sweep.narrowing
+    objective = Objective(problem)
+    objective.take_over(guess.objective)
     return InitialGuess(problem, objective, guess.path)
 
 

@@ -2,25 +2,29 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from herd_solver.horizon.discrete import Discrete
-from herd_solver.limits import acceleration, herd_speed, min_distance, separation
-from herd_solver.model.dynamics import motion
 from herd_solver.objective.sweep import Objective
 from herd_solver.planning.feedback import with_feedback
 from herd_solver.problem.checks import Array
 from herd_solver.problem.scales import truest_batch
+from herd_solver.residuals.subjects import Motion
 from herd_solver.safety.filter import safe_velocities
-from herd_solver.shaping.caution import for_the_prediction
+from herd_solver.shaping.caution import forgiving
+from herd_solver.terms.acceleration import refined
+from herd_solver.terms.limit import DriverLimit, EvaderLimit, Limit
+from herd_solver.terms.speed import Speed
 
 NOISE = 0.02
 """The share of its cost by which a converged plan may lose to another, and still stand: the
 planner's batches and grid are not the judge's."""
 
-Violations = dict[str, Array]
-"""In each step, as lengths, of each kind that there is."""
+L = TypeVar("L", bound=Limit)
+Violations = dict[Limit, Array]
+"""In each step, as lengths, of each limit that is broken."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,20 +35,39 @@ class Plan:
     path: Array
     cost: float
     """With the price of the evaders' limits."""
-    _shaped: Discrete
+    _problem: Discrete
+    """The stated limits, on the shaped forces."""
 
     @cached_property
     def by_drivers(self) -> Violations:
+        """The start itself cannot be helped. A motion that diverges keeps no limit."""
+        p = self._problem
         if self.cost == np.inf:
-            return {"motion": np.full(len(self.velocities), np.inf)}
-        return _real(_by_drivers(self._shaped, self.path))
+            return {p[Speed]: np.full(len(self.velocities), np.inf)}
+        if not (limits := p.every(DriverLimit)):
+            return {}
+        motion = Motion.of(p.grid.times, p.grid.dt, self.path, p.driver_velocities)
+        return _broken(p, {limit: limit.residual.violations(motion) for limit in limits})
 
     @cached_property
     def broken(self) -> Violations:
         """Most plans lose on their cost, and the evaders' limits need never be looked at."""
-        if self.cost == np.inf or not self._shaped.limits_evaders:
+        p, limits = self._problem, self._problem.every(EvaderLimit)
+        if self.cost == np.inf or not limits:
             return self.by_drivers
-        return self.by_drivers | _real(_by_evaders(self._shaped, self.path))
+        sizes, x, v = {limit: np.zeros(p.grid.steps) for limit in limits}, p.herd.x, p.herd.v
+        x, v = x[None], v[None]
+        for nodes, later_x, later_v in p.motion(self.path):
+            span = slice(nodes.start - 1, nodes.stop)
+            x, v = np.concatenate([x[-1:], later_x]), np.concatenate([v[-1:], later_v])
+            motion = Motion.of(p.grid.times[span], p.grid.dt, self.path[span], None)
+            motion, radii = (
+                motion.with_herd(x, v, p.herd.weights),
+                np.outer(p.ramp[span], p.herd.radii),
+            )
+            for limit, each in sizes.items():
+                each[span.start : span.stop - 1] = limit.residual.violations(motion, radii)
+        return self.by_drivers | _broken(p, sizes)
 
     @property
     def violation(self) -> float:
@@ -73,19 +96,18 @@ class Judge:
     """It ranks and predicts plans in `shaped`, and reports their cost in `stated`."""
 
     def __init__(self, stated: Discrete, shaped: Discrete) -> None:
-        self.stated = _full(stated)
-        self._plain = not shaped.tracking and all(
-            getattr(shaped, name) is getattr(stated, name)
-            for name in ("weights", "region", "forces", "caution")
-        )
-        self._shaped = _full(for_the_prediction(shaped))
-        self._objective = Objective.of(self._shaped, penalised=False)
+        self.stated, self._plain = _full(stated), shaped is stated
+        self._shaped = self.stated if self._plain else _full(shaped.with_terms(*forgiving(shaped)))
+        self._objective = Objective(self._shaped, penalised=False, values=True)
+        self._predicted = replace(self.stated, forces=shaped.forces)
 
     def cost(self, plan: Plan) -> float:
         """In the problem as it was asked."""
-        if self._plain:
-            return plan.cost
-        return Objective.of(self.stated, penalised=False).value(plan.path)
+        return (
+            plan.cost
+            if self._plain
+            else Objective(self.stated, penalised=False, values=True).value(plan.path)
+        )
 
     def __call__(self, path: Array) -> Plan:
         """The plan that follows `path`, which is on the fine grid."""
@@ -93,46 +115,21 @@ class Judge:
         velocities = safe_velocities(problem, path)
         path = problem.grid.path(problem.drivers, velocities)
         cost = self._objective.value(path)
-        return Plan(velocities, path, cost if np.isfinite(cost) else np.inf, self._shaped)
+        return Plan(velocities, path, cost if np.isfinite(cost) else np.inf, self._predicted)
 
     def refined(self, reduced: Discrete, path: Array) -> Plan:
         """The plan that follows a planner's `path`, which is on the grid of `reduced`."""
-        plan = self(reduced.refined(path, self.stated.grid))
+        plan = self(refined(reduced, path, self.stated.grid))
         if plan.feasible or reduced.job.one_by_one:
             return plan
         steadier = self(with_feedback(reduced, path, self._shaped))
         return steadier if steadier.beats(plan) else plan
 
 
-def _real(kinds: Violations) -> Violations:
+def _broken(problem: Discrete, sizes: dict[L, Array]) -> Violations:
     """An agent right on a limit is within rounding of it."""
-    return {kind: np.where(v > 1e-9, v, 0.0) for kind, v in kinds.items() if v.max() > 1e-9}
-
-
-def _by_drivers(p: Discrete, path: Array) -> Violations:
-    """The start itself cannot be helped."""
-    times = p.grid.times
-    kinds = {"drivers": p.driver_zones.depths(path, times)}
-    if p.separation:
-        kinds["separation"] = separation.violations(p.separation, path)
-    if p.max_acceleration < np.inf:
-        excess = acceleration.violation(
-            p.max_acceleration, path[:2], p.grid.dt, p.driver_velocities
-        )
-        kinds["acceleration"] = np.where(times[1:] == times[1], excess * p.grid.dt**2, 0.0)
-    return kinds
-
-
-def _by_evaders(p: Discrete, path: Array) -> Violations:
-    hazards, nearness, haste = np.zeros((3, p.grid.steps))
-    last = p.herd.x
-    for nodes, x, v in motion(p.herd, p.forces, p.grid, path, p.batch_size, p.seed):
-        span, steps = slice(nodes.start - 1, nodes.stop), slice(nodes.start - 1, nodes.stop - 1)
-        x, last, radii = np.concatenate([[last], x]), x[-1], p.ramp[span, None] * p.herd.radii
-        hazards[steps] = p.hazards.depths(x, p.grid.times[span], radii)
-        nearness[steps] = min_distance.violations(p.min_distance, x, path[span], radii[1:])
-        haste[steps] = p.grid.dt * herd_speed.violations(p.max_herd_speed, v)
-    return {"evaders": hazards, "min_distance": nearness, "herd_speed": haste}
+    lengths = {limit: v * problem.grid.dt**limit.residual.of.order for limit, v in sizes.items()}
+    return {limit: np.where(v > 1e-9, v, 0.0) for limit, v in lengths.items() if v.max() > 1e-9}
 
 
 def _full(problem: Discrete) -> Discrete:

@@ -1,33 +1,36 @@
 """The answer when the job is done: the herd is in its region, and will stay there."""
 
-from herd_solver.model.dynamics import motion
+import numpy as np
+
 from herd_solver.planning.attempt import Attempt
 from herd_solver.planning.prediction import Judge
 from herd_solver.problem.checks import Array
 from herd_solver.problem.settings import Method
 from herd_solver.problem.solution import Status
 from herd_solver.problem.target import Target
+from herd_solver.terms.costs import Miss
 
 
-def resting(target: Target, method: Method, judge: Judge) -> Attempt | None:
+def resting(targets: list[Target], method: Method, judge: Judge) -> Attempt | None:
     """Standing still, if that keeps everyone in for the whole horizon.
 
     An evader that wanders has to be far enough in not to get out before a driver could be there.
     """
-    p = judge.stated
-    if (region := target.region) is None:
+    p, units = judge.stated, judge.stated.units
+    regions = [target.region for target in targets if target.region]
+    if len(regions) < len(targets):
         return None
-    spare = p.herd.radii + min(
-        p.scales.wander * (p.scales.push_rate or 1) ** -0.5, 0.3 * p.region.depth
-    )
+    depths = np.array([region.depth for region in p[Miss].goals.regions if region])[p.herd.goals]
+    straying = p.scales.wander * (p.scales.push_rate or 1) ** -0.5
+    spare = units.length * (p.herd.radii + np.minimum(straying, 0.3 * depths))
 
     def inside(x: Array) -> bool:
-        distances = region.distances(p.units.origin + p.units.length * x) / p.units.length
-        return bool((distances + spare <= 0).all())
+        places = units.origin + units.length * x
+        owns = ((region, p.herd.goals == goal) for goal, region in enumerate(regions))
+        return all((one.distances(places[..., own, :]) <= -spare[own]).all() for one, own in owns)
 
     if not inside(p.herd.x) or not (plan := judge(p.still)).feasible:
         return None
-    pieces = motion(p.herd, p.forces, p.grid, plan.path, p.batch_size, p.seed)
-    if not all(inside(x) for _, x, _ in pieces):
+    if not all(inside(x) for _, x, _ in p.motion(plan.path)):
         return None
     return Attempt(plan, method, Status.CONVERGED, {"resting": True})

@@ -8,7 +8,6 @@ import numpy as np
 from herd_solver.compiled.arrays import blocks_for
 from herd_solver.estimation.estimate import Estimate
 from herd_solver.forces.table import Forces
-from herd_solver.geometry.boundaries import Boundaries
 from herd_solver.geometry.units import Units
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.methods.clock import Clock
@@ -23,9 +22,13 @@ from herd_solver.problem.scales import ALL_TO_ALL, truest_batch
 from herd_solver.problem.settings import Settings
 from herd_solver.reduction.herd import on_fewer_evaders
 from herd_solver.routes.route import Route, route
-from herd_solver.shaping.caution import wanted_margin, with_caution
-from herd_solver.shaping.soft_start import with_soft_start
+from herd_solver.shaping.caution import cautious, wanted_margin
+from herd_solver.shaping.soft_start import SoftStart
 from herd_solver.shaping.table import shaped_for_the_loop
+from herd_solver.terms import table
+from herd_solver.terms.costs import Miss
+from herd_solver.terms.keep_out import Hazards
+from herd_solver.terms.limit import DriverLimit
 
 _ROOM = 1.03
 """A planner's grid is coarse, so it keeps this factor clear of what the filter would enforce."""
@@ -92,17 +95,21 @@ def set_up(
         stated = _advanced(stated, committed, forces)
 
     error = estimate.error if estimate else problem.model.wander * math.sqrt(timing.tau)
-    routed = Route(stated)
-    if settings.method != "gd" and not (clock.hurried and stated.in_herds_way.obstacles):
+    routed, obstacles = Route(stated), stated[Hazards].in_the_way.outlines.obstacles
+    if settings.method != "gd" and not (clock.hurried and obstacles):
         # An automatic length stands for no end at all, and an automatic effort is cheap.
         endless = asked.horizon.length == "auto" and asked.cost.effort != "auto"
         margin = wanted_margin(stated, error / units.length)
         routed = route(problem, stated, endless, margin, estimate.fetching if estimate else None)
 
-    shaped = shaped_for_the_loop(routed.problem, problem.target, timing.tau / units.time)
-    if estimate and estimate.unchecked and shaped.job.receding:
-        shaped = with_soft_start(shaped, timing.tau / units.time)
-    shaped = with_caution(shaped, error / units.length, routed.room, routed.along_walls)
+    tau = timing.tau / units.time
+    shaped = shaped_for_the_loop(routed.problem, [problem.target], tau)
+    # A herd that wanders does not coast, so it cannot be flung.
+    flingable = shaped.job.receding and shaped.scales.push and not shaped.scales.wander
+    if estimate and estimate.unchecked and flingable:
+        shaped = shaped.with_terms(SoftStart.over(shaped, tau))
+    if priced := cautious(shaped, error / units.length, routed.room, routed.along_walls):
+        shaped = shaped.with_terms(*priced)
     radii = estimate.radii / units.length if estimate and len(shaped.herd) == count else 0.0
     reduced, warm = _reduced(shaped, most, radii), _as_a_path(warm_start, stated, timing, time)
     return Setup(time, stated, shaped, reduced, warm, cut_short, left_out_cost, routed, error)
@@ -110,10 +117,7 @@ def set_up(
 
 def _stated(problem: Problem, settings: Settings, time: float, slack: float) -> Discrete:
     units = Units.natural(problem)
-    stated = Discrete.of(problem, units, settings.batch_size, settings.seed, time)
-    if fences := problem.model.fences:  # A fence is there to be kept to, and not only to repel.
-        zones, arena = problem.limits.after(time - problem.state.time).for_evaders(solid=False)
-        stated = replace(stated, hazards=Boundaries.of([*zones, *fences], arena, units))
+    stated = table.stated(problem, units, settings.batch_size, settings.seed, time)
     return replace(stated, guard=stated.guard + slack / units.length)
 
 
@@ -130,11 +134,8 @@ def _predictable(whole: Discrete, most: int) -> tuple[Discrete, float]:
 def _reduced(shaped: Discrete, most: int, uncertainty: Array | float) -> Discrete:
     """`uncertainty` is how far each evader may be from where it is taken to be."""
     herd = replace(shaped.herd, radii=shaped.herd.radii + uncertainty)
-    return replace(
-        on_fewer_evaders(replace(shaped, herd=herd), most),
-        separation=shaped.separation and _ROOM * shaped.separation + 2 * shaped.guard,
-        max_acceleration=shaped.max_acceleration / _ROOM,
-    )
+    limits = (limit.tightened(_ROOM, shaped.guard) for limit in shaped.every(DriverLimit))
+    return on_fewer_evaders(replace(shaped, herd=herd), most).with_terms(*limits)
 
 
 def _as_a_path(plan: Control | None, stated: Discrete, timing: Timing, time: float) -> Array | None:
@@ -182,13 +183,16 @@ def _advanced(problem: Discrete, control: Control, forces: Forces) -> Discrete:
 
 
 def _standing_cost(problem: Discrete) -> float:
-    herd, middle = problem.herd, problem.targets[:-1].mean(axis=0)
-    rate = herd.weights @ problem.region.costs(herd.x, middle)
-    rate += herd.weights.sum() * problem.targets[:-1].var(axis=0).sum()
-    return float(problem.weights.herd * rate * problem.grid.times[-1])
+    miss, herd, rate = problem[Miss], problem.herd, 0.0
+    for path, region, own in miss.goals.each(herd):
+        x, middle = herd.x[own], path[:-1].mean(axis=0)
+        costs = region.costs(x) if region else ((x - middle) ** 2).sum(axis=1)
+        rate += herd.weights[own] @ (costs + path[:-1].var(axis=0).sum())
+    return miss.weight * rate * problem.duration
 
 
 def _sweep_seconds(problem: Discrete, evaders: int) -> float:
-    others = min(problem.batch_size, evaders) + len(problem.drivers) + problem.in_herds_way.total
+    shapes = problem[Hazards].in_the_way.outlines.total
+    others = min(problem.batch_size, evaders) + len(problem.drivers) + shapes
     slowdown = 1 + min(evaders / 10_000, 5)  # Random partners fall out of the cache.
     return SECONDS_PER_WORK * slowdown * problem.grid.steps * blocks_for(evaders) * others

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 T = TypeVar("T")
 Array = NDArray[np.float64]
+Indices = NDArray[np.int64]
 
 LARGEST = 1e15
 """No input may exceed this in size, so that its powers stay finite in every kernel."""

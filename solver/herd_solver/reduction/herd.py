@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from herd_solver.horizon.discrete import Discrete
-from herd_solver.model.herd import Herd
 from herd_solver.reduction.representatives import representatives
+from herd_solver.terms.costs import Miss
 
 
 def on_fewer_evaders(problem: Discrete, most: int) -> Discrete:
@@ -21,12 +21,8 @@ def on_fewer_evaders(problem: Discrete, most: int) -> Discrete:
     walk = np.full(len(herd), np.inf)
     for driver in problem.drivers:
         walk = np.minimum(walk, np.linalg.norm(herd.x - driver, axis=1))
-    out = np.linalg.norm(herd.x - problem.targets[0], axis=1)
-    if problem.region.depth:
-        out = problem.region.distances(herd.x)
+    out = problem[Miss].goals.distances(herd, step=0)
     # A quarter are the farthest of all, or a straggler might never be thought of.
     worth = out - walk
     worth[np.argsort(-out)[: max(most // 4, 1)]] = np.inf
-    kept = np.sort(np.argsort(-worth)[:most])
-    parts = herd.x[kept], herd.v[kept], herd.weights[kept], herd.radii[kept]
-    return replace(problem, herd=Herd(*parts, herd.population))
+    return replace(problem, herd=herd[np.sort(np.argsort(-worth)[:most])])

@@ -51,7 +51,9 @@ def representatives(herd: Herd, most: int) -> Herd:
     offsets = herd.x - x.take(labels, axis=0)
     radii = np.zeros(len(x))
     np.maximum.at(radii, labels, np.sqrt(np.einsum("id,id->i", offsets, offsets)) + herd.radii)
-    return Herd(x, v, weights, radii, herd.population, clustered=True)
+    return Herd(
+        x, v, weights, radii, np.full(len(x), herd.goals[0]), herd.population, clustered=True
+    )
 
 
 class _Cells:

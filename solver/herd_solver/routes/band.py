@@ -9,9 +9,8 @@ import numpy as np
 
 from herd_solver.compiled.arrays import Points, coordinates, load, store, to_points
 from herd_solver.compiled.jit import kernel
-from herd_solver.compiled.packs import dot, norm
+from herd_solver.compiled.packs import capped, dot, norm
 from herd_solver.geometry.boundaries import VELOCITY, Boundaries, distance
-from herd_solver.limits.speed import capped
 from herd_solver.problem.checks import Array
 
 _MOST_BEADS, _ROUNDS = 200, 30

@@ -40,7 +40,7 @@ class Group:
         beads = ways.smoothed(corners, width)
         if not barred and (passable := ways.passable(beads, width)) is not None:
             barred, beads = _NARROW, passable
-        if barred == _NARROW or (len(start) == 3 and ways.problem.in_herds_way.obstacles):
+        if barred == _NARROW or (len(start) == 3 and ways.in_the_way.obstacles):
             corners = beads
         return cls(share, velocity, width, corners, beads, barred)
 

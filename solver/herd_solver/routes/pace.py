@@ -8,6 +8,9 @@ import numpy as np
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.problem.checks import Array
 from herd_solver.routes.band import lengths_along, points_along
+from herd_solver.terms.acceleration import Acceleration
+from herd_solver.terms.herd_speed import HerdSpeed
+from herd_solver.terms.speed import Speed
 
 _SURE_PUSH = 0.4
 """The share of their best push that drivers can be counted on for, while they also change sides."""
@@ -31,17 +34,17 @@ class Pace:
         terminal = scales.push / scales.drag if scales.drag else math.inf
         natural = 3 * scales.reach * scales.push_rate
         driver = min(
-            problem.max_speed,
+            *problem[Speed].bound,
             3 * natural,
-            2 * math.sqrt(problem.max_acceleration * 3 * scales.reach),
+            2 * math.sqrt(problem[Acceleration].bound.min() * 3 * scales.reach),
         )
-        cruise = min(_SURE_SPEED * driver, 0.8 * terminal, natural, 0.8 * problem.max_herd_speed)
+        cruise = min(_SURE_SPEED * driver, 0.8 * min(terminal, *problem[HerdSpeed].bound), natural)
         return cls(cruise, _SURE_PUSH * scales.push / inertia, terminal, driver)
 
     def may_overrun(self, problem: Discrete, distance: float) -> bool:
         """Whether aiming that far would speed the herd up beyond what the horizon sees stopped."""
-        best, horizon = self.acceleration / _SURE_PUSH, float(problem.grid.times[-1])
-        top = min(0.75 * problem.max_speed, self.terminal, math.sqrt(distance * best))
+        best, horizon = self.acceleration / _SURE_PUSH, problem.duration
+        top = min(0.75 * problem[Speed].bound.min(), self.terminal, math.sqrt(distance * best))
         return distance > 2 * problem.reach and distance / top + top / best > 1.3 * horizon
 
     def schedule(

@@ -8,6 +8,8 @@ from herd_solver.horizon.discrete import Discrete
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.warnings import Notice
+from herd_solver.terms.costs import Miss
+from herd_solver.terms.speed import Speed
 
 _PATIENCE = 3.0, 12.0
 """In horizons and in τ, whichever is longer."""
@@ -86,8 +88,9 @@ def outrunning(problem: Discrete) -> list[Notice]:
     """If the herd is faster than its drivers, will long stay so, and leaves them and the target."""
     herd, scales = problem.herd, problem.scales
     centre, velocity = herd.weights @ np.array([herd.x, herd.v]) / herd.weights.sum()
-    excess, response = float(np.linalg.norm(velocity)) - problem.max_speed, problem.forces.response
-    leaving = (np.vstack([problem.drivers, problem.targets[-1]]) - centre) @ velocity < 0
+    excess = np.linalg.norm(velocity) - problem[Speed].bound.max()
+    response, targets = problem.forces.response, problem[Miss].goals.paths[-1]
+    leaving = (np.vstack([problem.drivers, targets]) - centre) @ velocity < 0
     if (
         excess <= 0
         or not leaving.all()

@@ -8,13 +8,16 @@ open-loop request, so it always gets the cost as it is stated.
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from herd_solver.geometry.region import Region
 from herd_solver.horizon.discrete import Discrete
-from herd_solver.horizon.references import References
+from herd_solver.horizon.goals import Goals, References
+from herd_solver.model.herd import Herd
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import sample
@@ -24,6 +27,7 @@ from herd_solver.routes.groups import Group, fetched, labelled
 from herd_solver.routes.pace import Pace
 from herd_solver.routes.ways import Ways
 from herd_solver.shaping.terminal import tracking_references, with_terminal_weight
+from herd_solver.terms.costs import Miss
 
 _PROBES = 40
 """Along the way ahead, for its narrowest place."""
@@ -59,34 +63,36 @@ def route(
     `endless` is whether any miss has to be mended in the end, even if the effort is dear. `margin`
     is what the herd should keep from things, and `fetching` is the last route's.
     """
-    ways, herd, goal = Ways.of(asked, problem, margin), problem.herd, _goal(problem)
-    if goal is None and problem.weights.herd:
+    ways, miss = Ways.of(asked, problem, margin), problem[Miss]
+    ends = map(partial(_goal, ways), miss.goals.paths[-1], miss.goals.regions)
+    goals = [goal for goal in ends if goal is not None]
+    if len(goals) < len(miss.goals.regions) and miss.weight:
         why = "it is in a keep-out zone, or outside the arena"
         return Route(problem, warnings=[_unreachable(why)])
-    if goal is None or not (problem.scales.push and problem.weights.herd):
+    if not (problem.scales.push and miss.weight):
         return Route(problem)
-    pace, members = Pace.of(problem), sample(len(herd))
-    x, v, shares = herd.x[members], herd.v[members], herd.weights[members]
-    labels, shares = labelled(ways, x, shares), shares / shares.sum()
+    pace, herd = Pace.of(problem), problem.herd[sample(len(problem.herd))]
+    labels, shares = labelled(ways, herd.x, herd.weights), herd.weights / herd.weights.sum()
     owns = (labels == label for label in range(labels.max() + 1))
-    groups = [Group.of(ways, goal, x[own], v[own], shares[own]) for own in owns]
+    groups = [Group.of(ways, goals[0], herd.x[own], herd.v[own], shares[own]) for own in owns]
 
     main, units = max(groups, key=lambda group: group.share), problem.units
     if split := len(groups) > 1 and problem.job.fetches_groups:
         main = fetched(groups, None if fetching is None else units.position(fetching))
-    problem = _with_references(ways, pace, groups, main, split, (x, labels))
+    problem = _with_references(ways, pace, groups, main, split, (herd, labels))
     if endless:
-        problem = with_terminal_weight(problem)
+        problem = problem.with_terms(with_terminal_weight(problem))
 
     detours = np.array([group.length - group.straight for group in groups])[labels]
-    misses = np.sqrt(problem.region.costs(x, goal)) + detours
+    points = Goals(np.array([goals]), [None] * len(goals))
+    misses = np.sqrt((points if problem[Miss].references else miss.goals).costs(herd)) + detours
     parts = labels * split  # A stray's progress counts as much as the flock's.
     remaining = np.sqrt(np.bincount(parts, shares * misses**2) / np.bincount(parts, shares)).sum()
     ahead = np.linspace(min(main.width / 2, main.length), main.length, _PROBES)
-    gap = float(problem.in_herds_way.room(points_along(main.beads, ahead)).min())
+    gap = float(ways.in_the_way.room(points_along(main.beads, ahead)).min())
     shown = units.origin + units.length * (main.beads if problem.references else main.corners)
     stats = {"points": shown, "length": units.length * main.length}
-    stats |= {"groups": len(groups), "led": problem.tracking}
+    stats |= {"groups": len(groups), "led": problem[Miss].references is not None}
     fetching, along_walls = shown[0] if split else None, split or gap < problem.scales.radius
     found = Route(problem, float(remaining), stats, [], gap - main.width, fetching, along_walls)
     barred = [_unreachable(group.barred) for group in groups if group.barred]
@@ -99,7 +105,7 @@ def _with_references(
     groups: list[Group],
     main: Group,
     split: bool,
-    members: tuple[Array, NDArray[np.int64]],
+    members: tuple[Herd, NDArray[np.int64]],
 ) -> Discrete:
     """The problem with references, if anything calls for them. If `split`, only `main` moves."""
     problem, job = ways.problem, ways.problem.job
@@ -115,18 +121,23 @@ def _with_references(
     for place, group in enumerate(groups):
         if split and group is not main:
             paths[:, place] = group.corners[0]
-    winding = not all(_is_direct(group, float(problem.grid.times[-1])) for group in groups)
+    winding = not all(_is_direct(group, problem.duration) for group in groups)
     needed = bool(throughout or (winding and not job.open_loop))
-    references = References(paths, *members, approaches, groups.index(main) if split else None)
-    problem = replace(problem, references=references)
-    duration = math.inf if throughout else duration
-    return tracking_references(problem, main.length, duration) if needed else problem
+    fetching = groups.index(main) if split else None
+    references = References(paths, [None] * len(groups), *members, approaches, fetching)
+    problem, duration = (
+        replace(problem, references=references),
+        math.inf if throughout else duration,
+    )
+    if not needed:
+        return problem
+    return problem.with_terms(tracking_references(problem, main.length, duration))
 
 
-def _goal(problem: Discrete) -> Array | None:
-    """Where the target is at the horizon's end, or a place in its region that evaders may be at."""
-    room, region, candidates = problem.in_herds_way.room, problem.region, problem.targets[-1:]
-    if region.depth and room(candidates)[0] < 0.5 * region.depth:
+def _goal(ways: Ways, point: Array, region: Region | None) -> Array | None:
+    """A target's last point, or a place in its region that evaders may be at."""
+    room, candidates = ways.in_the_way.room, point[None]
+    if region and room(candidates)[0] < 0.5 * region.depth:
         around = np.random.default_rng(0).uniform(-2, 2, (512, candidates.shape[1]))
         candidates = np.vstack([candidates, candidates + region.depth * around])
         candidates = candidates[
@@ -172,7 +183,7 @@ def _references(
         lead = near if problem.job.keeps_to_the_route else problem.reach
         times, points = pace.schedule(way, group.velocity, delay, lead)
         if problem.job.one_by_one:  # Each waits for its turn, and so does its reference.
-            times = times + problem.grid.times[-1] / 2
+            times = times + problem.duration / 2
             points = points_along(way, lengths_along(way) + 3 * problem.reach)
         paths.append([np.interp(problem.grid.times, times, axis) for axis in points.T])
         arrivals.append(times[-1])

@@ -1,7 +1,7 @@
 """The ways through one field: for the herd with its width, and for a driver."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 from herd_solver.routes.band import lengths_along, points_along, relaxed
 from herd_solver.routes.chart import Chart, Ground
+from herd_solver.terms.keep_out import DriverZones, Hazards
 
 _SQUEEZE = 1.0, 1.15, 1.3, 3.0, 30.0
 """What a length counts on a way with a berth, the herd's width, its width at rest, less, or any."""
@@ -29,6 +30,7 @@ class Ways:
 
     problem: Discrete
     margin: float
+    in_the_way: Boundaries
     hazards: Boundaries
     """Without the fences, which squeeze a herd together and do it no harm."""
     for_evaders: Ground | None
@@ -37,20 +39,18 @@ class Ways:
 
     @classmethod
     def of(cls, asked: Problem, problem: Discrete, margin: float) -> "Ways":
-        limits, grounds = asked.limits, []
+        limits, grounds, hazards = asked.limits, [], problem[Hazards]
         for agents, fences, zones in [
-            ("evaders", asked.model.fences or (), problem.in_herds_way),
-            ("drivers", (), problem.in_drivers_way),
+            ("evaders", asked.model.fences or (), hazards.in_the_way.outlines),
+            ("drivers", (), problem[DriverZones].places.outlines),
         ]:
             needed = zones.obstacles and asked.state.dimension == 2
             ground = (
                 Ground.of([*limits.zones_for(agents), *fences], limits.arena) if needed else None
             )
             grounds.append(ground if ground and (ground.obstacles or ground.arena) else None)
-        hazards = problem.hazards
-        if asked.model.fences:
-            hazards = Boundaries.of(*limits.for_evaders(solid=False), problem.units)
-        return cls(problem, margin, hazards, *grounds)
+        harmful = replace(hazards.places, fences=()) if asked.model.fences else hazards.places
+        return cls(problem, margin, hazards.in_the_way.outlines, harmful.outlines, *grounds)
 
     @property
     def girth(self) -> float:
@@ -96,14 +96,14 @@ class Ways:
 
     def smoothed(self, corners: Array, width: float) -> Array:
         room = 1.1 * self.berth(width)
-        things = self.problem.in_herds_way
+        things = self.in_the_way
         tightest = float(things.room(corners[1:-1]).min(initial=math.inf))
         return relaxed(corners, things, room, max(min(room / 2, tightest), room / 100))
 
     def hems_in(self, beads: Array, width: float) -> bool:
         """Whether anything comes about as near to that way as its berth, but at its very end."""
         along, berth = lengths_along(beads), self.berth(width)
-        rooms = self.problem.in_herds_way.room(beads[along <= along[-1] - berth])
+        rooms = self.in_the_way.room(beads[along <= along[-1] - berth])
         return bool((rooms < 1.2 * berth).any())
 
     def passable(self, beads: Array, width: float) -> Array | None:

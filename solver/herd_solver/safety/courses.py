@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from herd_solver.compiled.arrays import Points, load, store
 from herd_solver.compiled.jit import inline
-from herd_solver.compiled.packs import Pack, dot, norm
+from herd_solver.compiled.packs import Pack, capped, dot, norm
 from herd_solver.geometry.zones import (
     Zones,
     affordable,
@@ -17,8 +17,6 @@ from herd_solver.geometry.zones import (
     least_clearance,
     seen_from,
 )
-from herd_solver.limits.acceleration import reachable
-from herd_solver.limits.separation import closest
 from herd_solver.problem.checks import Array
 
 SAFE = 2**62
@@ -41,9 +39,10 @@ class Courses(NamedTuple):
     zones: Zones
     steps: int
     dt: float
-    longest: float
-    change: float
-    """The most by which one step differs from the last."""
+    longest: Array
+    """Each driver's step at its top speed."""
+    change: Array
+    """For each, the most by which one step differs from the last."""
     guard: float
 
 
@@ -53,19 +52,25 @@ def at(courses: Courses, course: int, n: int) -> Pack:
 
 
 @inline
+def reachable(step: Pack, last: Pack, change: float, longest: float) -> Pack:
+    """As near to `step` as a driver gets after the step `last`. The top speed comes first."""
+    return capped(last + capped(capped(step, longest) - last, change), longest)
+
+
+@inline
 def lay(
-    courses: Courses, course: int, n: int, here: Pack, step: Pack, aim: Pack, hold: int
+    courses: Courses, course: int, j: int, n: int, here: Pack, step: Pack, aim: Pack, hold: int
 ) -> None:
-    """From `here` at node n, after that `step`: steer for the step `aim` a while, then brake."""
+    """Driver j, `here` at node n after that `step`, steers for the step `aim`, then brakes."""
     store(courses.y, (course, n), here)
     for node in range(n + 1, courses.y.shape[1]):
         wanted = aim if node <= n + hold else 0.0 * aim
-        step = reachable(wanted, step, courses.change, courses.longest)
+        step = reachable(wanted, step, courses.change[j], courses.longest[j])
         here += step
         store(courses.y, (course, node), here)
         courses.rest[course] = node
         courses.fastest[course] = max(courses.fastest[course], norm(step))
-        if node >= n + hold and dot(step, step) <= courses.change**2:
+        if node >= n + hold and dot(step, step) <= courses.change[j] ** 2:
             break
 
 
@@ -110,7 +115,15 @@ def first_fault(courses: Courses, course: int, j: int, start: int) -> int:
             r = at(courses, course, n) - at(courses, k, n)
             skip = affordable(norm(r) - least, courses.fastest[course] + courses.fastest[k])
             if skip == 0:
-                nearest = closest(r, at(courses, course, n + 1) - at(courses, k, n + 1))
+                nearest = _closest(r, at(courses, course, n + 1) - at(courses, k, n + 1))
                 fault = n if nearest < min(least, norm(r)) else fault
             n += max(skip, 1)
     return fault
+
+
+@inline
+def _closest(start: Pack, end: Pack) -> float:
+    """The least length of a vector that goes straight from `start` to `end`."""
+    step = end - start
+    part = min(max(-dot(start, step) / (dot(step, step) + 1e-300), 0.0), 1.0)
+    return norm(start + part * step)  # type: ignore[no-any-return]

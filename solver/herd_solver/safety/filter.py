@@ -12,14 +12,17 @@ from numpy.typing import NDArray
 
 from herd_solver.compiled.arrays import Points, coordinates, load, store, to_points
 from herd_solver.compiled.jit import inline, kernel
-from herd_solver.compiled.packs import Pack, dot, norm, unit
+from herd_solver.compiled.packs import Pack, capped, dot, norm, unit
 from herd_solver.geometry.zones import clearance, from_shape, seen_from
 from herd_solver.horizon.discrete import Discrete
-from herd_solver.limits.acceleration import reachable
-from herd_solver.limits.speed import capped
 from herd_solver.problem.checks import Array
-from herd_solver.safety.courses import SAFE, Courses, adopt, at, first_fault, lay
+from herd_solver.safety.courses import SAFE, Courses, adopt, at, first_fault, lay, reachable
 from herd_solver.safety.exits import LEGS, bearings, way_out
+from herd_solver.terms.acceleration import Acceleration
+from herd_solver.terms.keep_out import BERTH, DriverZones
+from herd_solver.terms.limit import DriverLimit
+from herd_solver.terms.separation import Separation
+from herd_solver.terms.speed import Speed
 
 _SHARE = 1 - 1e-10
 """Of a limit: the rest is for rounding on the way back to the caller's units."""
@@ -39,8 +42,8 @@ class _Wishes(NamedTuple):
     """For which of those each driver heads, and `LEGS` once it is out."""
     bearings: Points
     separation: float
-    dash: float
-    """The step of a driver that evades."""
+    dash: Array
+    """The step of each driver, when it evades."""
     doomed: NDArray[np.bool_]
     """Whether no safe course is known for a driver."""
 
@@ -54,24 +57,26 @@ def safe_velocities(problem: Discrete, path: Array) -> Array:
     """
     dt = problem.grid.dt
     y = problem.drivers
-    zones = problem.driver_zones
+    zones = problem[DriverZones].places.pieces
     count, d = problem.drivers.shape
     wanted = np.where(np.isfinite(path), path, y)
     wanted[0] = y
-    if not problem.limits_drivers:
+    if not problem.every(DriverLimit):
         return np.diff(wanted, axis=0) / dt
-    longest, change = _SHARE * problem.max_speed * dt, _SHARE * problem.max_acceleration * dt**2
-    dash = min(longest, 2 * dt * float(zones.speeds.max(initial=0.0)) + 0.2 * problem.reach)
+    caps, least = _SHARE * problem[Speed].bound, problem[Separation].least
+    longest, change = caps * dt, _SHARE * problem[Acceleration].bound * dt**2
+    dash = np.minimum(longest, 2 * dt * float(zones.speeds.max(initial=0.0)) + 0.2 * problem.reach)
     start, steps = problem.driver_velocities * dt, problem.grid.steps
-    top = min(longest, max(np.abs(start).max() * 2, dash) + steps * change)
-    braking = int(min(top / change, _MOST_BRAKING)) if change < math.inf else 0
+    top = np.minimum(longest, np.maximum(np.abs(start).max() * 2, dash) + steps * change)
+    limited = change < math.inf
+    braking = int(min((top[limited] / change[limited]).max(initial=0.0), _MOST_BRAKING))
 
     inside = zones.clearances(y) < 0
     exits = np.repeat(y[:, None], LEGS, axis=1)
     for j in np.flatnonzero(inside.any(axis=1)):
-        exits[j] = way_out(zones, y[j], problem.guard + problem.driver_margin / 10)
+        exits[j] = way_out(zones, y[j], problem.guard + BERTH * problem.reach / 20)
     gaps = np.linalg.norm(y[:, None] - y, axis=-1)
-    separation = problem.separation and problem.separation + 2 * problem.guard
+    separation = least and least + 2 * problem.guard
     courses = Courses(
         y=to_points(np.zeros((count + 1, steps + braking + 3, d))),
         rest=np.zeros(count + 1, np.int64),
@@ -88,12 +93,12 @@ def safe_velocities(problem: Discrete, path: Array) -> Array:
     leg = np.where(inside.any(axis=1), 0, LEGS).astype(np.int64)
     points = (to_points(values) for values in (wanted, start, exits))
     wishes = _Wishes(*points, leg, to_points(bearings(d)), separation, dash, np.zeros(count, bool))  # type: ignore[call-arg,arg-type]
-    sound = not inside.any() and (gaps + np.eye(count) * separation).min() >= problem.separation
+    sound = not inside.any() and (gaps + np.eye(count) * separation).min() >= least
     _filter(courses, wishes, bool(sound))
     nodes = np.minimum(np.arange(steps + 1)[:, None], courses.rest[:-1])
     velocities = np.diff(coordinates(courses.y)[np.arange(count), nodes], axis=0) / dt
     speeds = np.linalg.norm(velocities, axis=-1, keepdims=True)  # Differences round.
-    return velocities * np.minimum(1.0, _SHARE * problem.max_speed / (speeds + 1e-300))  # type: ignore[no-any-return]
+    return velocities * np.minimum(1.0, caps[:, None] / (speeds + 1e-300))  # type: ignore[no-any-return]
 
 
 @kernel
@@ -111,11 +116,11 @@ def _filter(courses: Courses, wishes: _Wishes, sound: bool) -> None:
                 step = reachable(
                     _towards_plan(courses, wishes, j, n, here),
                     step,
-                    courses.change,
-                    courses.longest,
+                    courses.change[j],
+                    courses.longest[j],
                 )
                 here, courses.fastest[j] = here + step, max(courses.fastest[j], norm(step))
-            lay(courses, j, end, here, step, step, 0)
+            lay(courses, j, j, end, here, step, step, 0)
         for j in range(drivers):
             wishes.doomed[j] = first_fault(courses, j, j, 0) != SAFE
             sound = sound and not wishes.doomed[j]
@@ -138,18 +143,18 @@ def _advance(courses: Courses, wishes: _Wishes, j: int, n: int) -> None:
         store(courses.y, (j, node), here)
     courses.rest[j] = max(courses.rest[j], n)
     last = here - at(courses, j, n - 1) if n else load(wishes.start, j)
-    wanted = capped(_wanted(courses, wishes, j, n, here), courses.longest)
+    wanted = capped(_wanted(courses, wishes, j, n, here), courses.longest[j])
     latest = first_fault(courses, j, j, n) if wishes.doomed[j] else SAFE
     ways = len(wishes.bearings)
     for attempt in range(5 + (7 * ways if latest != SAFE and n % _PATIENCE == 0 else 0)):
         aim, hold = wanted, 1
         if attempt >= 5:
-            aim = wishes.dash * load(wishes.bearings, (attempt - 5) % ways)
+            aim = wishes.dash[j] * load(wishes.bearings, (attempt - 5) % ways)
             hold = max(1, (courses.steps - n) >> (6 - (attempt - 5) // ways))
         elif attempt >= 1:
             aim = 0.4 ** (attempt - 1) * _deflected(courses, j, n, here, wanted)
         courses.fastest[trial] = 0.0
-        lay(courses, trial, n, here, last, aim, hold)
+        lay(courses, trial, j, n, here, last, aim, hold)
         fault = first_fault(courses, trial, j, n)
         if fault == SAFE or fault > latest:
             adopt(courses, j, n)
@@ -163,12 +168,12 @@ def _advance(courses: Courses, wishes: _Wishes, j: int, n: int) -> None:
 def _towards_plan(courses: Courses, wishes: _Wishes, j: int, n: int, here: Pack) -> Pack:
     """The plan's own step, and as much of the way back to the plan as can be braked in time."""
     planned = load(wishes.path, (n, j))
-    return load(wishes.path, (n + 1, j)) - planned + _approach(courses, planned - here)
+    return load(wishes.path, (n + 1, j)) - planned + _approach(courses, j, planned - here)
 
 
 @inline
-def _approach(courses: Courses, way: Pack) -> Pack:
-    return capped(way, math.sqrt(0.5 * courses.change * norm(way)))
+def _approach(courses: Courses, j: int, way: Pack) -> Pack:
+    return capped(way, math.sqrt(0.5 * courses.change[j] * norm(way)))
 
 
 @inline
@@ -180,12 +185,12 @@ def _wanted(courses: Courses, wishes: _Wishes, j: int, n: int, here: Pack) -> Pa
         free = free and not (courses.excused[j, zone] and room < courses.guard)
     if free and wishes.leg[j] < LEGS:
         courses.excused[j], wishes.leg[j], wishes.doomed[j] = False, LEGS, True
-    near = courses.guard + 0.1 * wishes.dash
+    near = courses.guard + 0.1 * wishes.dash[j]
     while wishes.leg[j] < LEGS - 1 and norm(load(wishes.exits, (j, wishes.leg[j])) - here) <= near:
         wishes.leg[j] += 1
     if wishes.leg[j] < LEGS:
         way = load(wishes.exits, (j, wishes.leg[j])) - here
-        return _approach(courses, way)
+        return _approach(courses, j, way)
     parting = 0.0 * here
     for k in range(len(wishes.leg)):
         if k != j and courses.apart[j, k] < wishes.separation:
@@ -196,7 +201,7 @@ def _wanted(courses: Courses, wishes: _Wishes, j: int, n: int, here: Pack) -> Pa
             r += 1e-9 * (j - k) * (unit(r, 0) + 0.1 * (j + k) * unit(r, 1))
             parting += max(1.02 * wishes.separation - norm(r), 0.0) * (r / norm(r))
     if dot(parting, parting) > (0.021 * wishes.separation) ** 2:
-        return _approach(courses, parting)
+        return _approach(courses, j, parting)
     return _towards_plan(courses, wishes, j, n, here)
 
 
@@ -205,7 +210,7 @@ def _deflected(courses: Courses, j: int, n: int, here: Pack, step: Pack) -> Pack
     """No longer than `step`, and sliding along the tangents of zones and drivers that it nears."""
     zones = courses.zones
     for _ in range(3):
-        other, within = 0, 3 * courses.guard + max(norm(step), dot(step, step) / courses.change)
+        other, within = 0, 3 * courses.guard + max(norm(step), dot(step, step) / courses.change[j])
         while other < len(zones.radius) + len(courses.apart):
             if other < len(zones.radius):
                 if from_shape(zones, other, here, n * courses.dt) > within:
@@ -222,7 +227,7 @@ def _deflected(courses: Courses, j: int, n: int, here: Pack, step: Pack) -> Pack
             # Aiming above the guard leaves room for rounding in the test that follows.
             room = max(room - 2 * courses.guard, 0.0)
             if room < math.inf:
-                allowed = min(room, math.sqrt(courses.change * room + 1e-300)) if room else 0.0
+                allowed = min(room, math.sqrt(courses.change[j] * room + 1e-300)) if room else 0.0
                 step += max(-dot(away, step) - allowed, 0.0) * away
             other += 1
     return step

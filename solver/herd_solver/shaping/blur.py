@@ -1,10 +1,11 @@
 """A herd that wanders is planned on softer forces."""
 
 import math
-from dataclasses import replace
 
+from herd_solver.forces.table import Forces
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.model.robustness import robustified
+from herd_solver.terms.keep_out import Hazards
 
 _LEAST_FRICTION = 0.6
 """As a share of the drag on an evader that a driver pushes."""
@@ -17,7 +18,7 @@ _STANDOFF = 2.0, 7.0
 herd, for which there is then no room."""
 
 
-def blurred(problem: Discrete, tau: float) -> Discrete:
+def blurred(problem: Discrete, tau: float) -> Forces:
     """Without the fine control that chance would undo.
 
     A driver that stood closer than an evader strays in τ might find it on the wrong side. And under
@@ -25,7 +26,7 @@ def blurred(problem: Discrete, tau: float) -> Discrete:
     """
     forces = robustified(problem.forces, problem.scales, problem.herd.x, problem.grid.dt)
     drag = problem.scales.drag
-    standoff = _STANDOFF[problem.in_herds_way.obstacles > 0]
+    standoff = _STANDOFF[problem[Hazards].in_the_way.outlines.obstacles > 0]
     blur = min(standoff * problem.scales.wander * math.sqrt(tau), 1.5 * problem.reach)
     response, friction = forces.response, _LEAST_FRICTION * drag
     if response.slowness2 and response.friction < friction:
@@ -34,4 +35,4 @@ def blurred(problem: Discrete, tau: float) -> Discrete:
     zone = forces.zone
     zone = zone._replace(distance=min(zone.distance, _SURELY_WITHIN * zone.distance + zone.edge))
     flight = forces.flight._replace(blur2=blur**2, zone=zone)
-    return replace(problem, forces=forces._replace(flight=flight, response=response, zone=zone))
+    return forces._replace(flight=flight, response=response, zone=zone)

@@ -1,35 +1,55 @@
 """The cost of a herd's being spread out, or calm."""
 
 import math
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from herd_solver.horizon.discrete import Discrete
+from herd_solver.horizon.discrete import Discrete, Term
+from herd_solver.residuals.measures import Identity, Length
+from herd_solver.residuals.rows import Residual, Rows
+from herd_solver.residuals.subjects import Of
+from herd_solver.terms.costs import Miss
 
 _STRAYED, _LEAST_STRAYED = 3.0, 0.5
 """How many times as far as it would wander while it is fetched, a calm evader counts as strayed;
 and the least, in reaches. With the least alone, sheep that never rest are now and then lost."""
 
+_CORE = 0.25
+"""In reaches: within this distance of the centre, an evader is as good as gathered."""
 
-def gathering(problem: Discrete) -> Discrete:
+
+@dataclass(frozen=True, eq=False)
+class Gathering(Term):
     """Where only a driver holds a herd together, being apart or calm costs like being farther off.
 
     The prediction has calm evaders stay put, so a driver would see no harm in leaving them. That
     lasts until the farthest could be home: from then on, leaving them is the aim.
     """
-    scales = problem.scales
-    herd = problem.herd
-    target = problem.aims(problem.tracking)[-1].mean(axis=0)
-    strayed = _STRAYED * scales.wander * math.sqrt(2 * len(target) / scales.push_rate)
-    strayed = max(strayed, _LEAST_STRAYED * scales.reach)
-    centre = herd.weights @ herd.x / herd.weights.sum()
-    away = centre - target + 1e-9
-    farther = centre + strayed * away / np.linalg.norm(away)
-    here, there = problem.region.costs(np.array([centre, farther]), target)
-    loss = problem.weights.herd * max(float(there - here), 0.0)
-    home = float(np.linalg.norm(herd.x - target, axis=1).max()) / (scales.push_rate * scales.reach)
-    changes = {"spread": loss / strayed, "calm": loss, "calm_until": home + 1e-9}
-    alarming = problem.forces.bunching._replace(on=True)  # Else no alarm would be worked out.
-    forces = problem.forces._replace(bunching=alarming)
-    return replace(problem, forces=forces, weights=problem.weights._replace(**changes))
+
+    on_spread: float
+    on_calm: float
+    until: float
+
+    @classmethod
+    def of(cls, problem: Discrete) -> "Gathering":
+        scales, herd, miss = problem.scales, problem.herd, problem[Miss]
+        target = miss.aims.points(herd).mean(axis=0)
+        strayed = _STRAYED * scales.wander * math.sqrt(2 * len(target) / scales.push_rate)
+        strayed = max(strayed, _LEAST_STRAYED * scales.reach)
+        centre = herd.weights @ herd.x / herd.weights.sum()
+        away = centre - target + 1e-9
+        ends = np.array([centre, centre + strayed * away / np.linalg.norm(away)])
+        region = miss.aims.regions[0]
+        here, there = region.costs(ends) if region else ((ends - target) ** 2).sum(axis=1)
+        loss = miss.weight * max(float(there - here), 0.0)
+        home = np.linalg.norm(herd.x - target, axis=1).max() / (scales.push_rate * scales.reach)
+        return cls(loss / strayed, loss, float(home) + 1e-9)
+
+    def rows(self, problem: Discrete) -> Iterator[Rows]:
+        time, stakes = problem.grid.running, problem[Miss].stakes(problem)
+        spread = Residual(Of.EVADER_FROM_CENTRE, Length(_CORE * problem.reach))
+        yield Rows(spread, self.on_spread * time, shares=stakes)
+        fade = np.clip(2 - 2 * problem.grid.times / self.until, 0.0, 1.0)
+        yield Rows(Residual(Of.EVADER_CALM, Identity()), self.on_calm * time * fade, shares=stakes)

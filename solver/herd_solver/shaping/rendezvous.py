@@ -1,13 +1,18 @@
 """A terminal cost that draws drivers towards evaders that are out of their reach."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from herd_solver.compiled.arrays import from_packs
-from herd_solver.horizon.discrete import Discrete
+from herd_solver.horizon.discrete import Discrete, Term
 from herd_solver.objective.sweep import Objective
 from herd_solver.problem.checks import Array
+from herd_solver.residuals.measures import Square
+from herd_solver.residuals.rows import Residual, Rows
+from herd_solver.residuals.subjects import Of
+from herd_solver.terms.costs import Effort, Miss
 
 _RENDEZVOUS_SHARE = 0.01
 """The most that drivers who cannot reach the herd may add to the cost, to get near it."""
@@ -16,20 +21,30 @@ _RESOLVE = 20.0
 """How many times its effort a driver is charged for not ending where its guess does."""
 
 
-def holding_course(problem: Discrete) -> Discrete:
+@dataclass(frozen=True, eq=False)
+class Rendezvous(Term):
+    weight: float
+    posts: Array
+
+    def rows(self, problem: Discrete) -> Iterator[Rows]:
+        weights = np.append(np.zeros(problem.grid.steps), self.weight / len(self.posts))
+        yield Rows(Residual(Of.DRIVER, Square(), origin=self.posts), weights)
+
+
+def holding_course(problem: Discrete, posts: Array) -> Rendezvous:
     """A driver on its way to a far evader must not save itself the effort by stopping short."""
-    weight = _RESOLVE * problem.weights.effort / problem.grid.times[-1]
-    return replace(problem, weights=problem.weights._replace(rendezvous=weight))
+    return Rendezvous(_RESOLVE * problem[Effort].weight / problem.duration, posts)
 
 
-def with_rendezvous(
-    tiny: Discrete, objective: Objective, best: Array, cost: float, plainest: Array
-) -> Discrete | None:
-    """If even the best plan leaves a distant herd alone, the problem of also getting behind it.
+def getting_behind(
+    objective: Objective, best: Array, cost: float, posts: Array
+) -> Rendezvous | None:
+    """If even the best plan leaves a distant herd alone.
 
     Drivers that cannot get there within one horizon gain nothing by setting out, and so would
     never do so.
     """
+    tiny, miss = objective.problem, objective.problem[Miss]
 
     def final_centre(path: Array) -> Array:
         objective.value(path)
@@ -38,11 +53,9 @@ def with_rendezvous(
 
     far_away = tiny.still + 1e3 * (1 + np.abs(tiny.drivers).max())
     centre = final_centre(far_away)
-    distance = float(np.linalg.norm(centre - tiny.targets[-1]))
+    distance = float(np.linalg.norm(centre - tiny.attention @ miss.goals.points(tiny.herd)))
     moved = float(np.linalg.norm(final_centre(best) - centre))
-    if not (moved < 0.05 * tiny.reach and distance > tiny.reach and tiny.weights.herd > 0):
+    if not (moved < 0.05 * tiny.reach and distance > tiny.reach and miss.weight > 0):
         return None
-    posts = plainest[-1]
     absence = float(((best[-1] - posts) ** 2).sum(axis=-1).mean())
-    weight = _RENDEZVOUS_SHARE * cost / max(absence, tiny.reach**2)
-    return replace(tiny, weights=tiny.weights._replace(rendezvous=weight), rendezvous=posts)
+    return Rendezvous(_RENDEZVOUS_SHARE * cost / max(absence, tiny.reach**2), posts)

@@ -1,11 +1,15 @@
 """Until a prediction has been checked, the herd is kept slow."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from herd_solver.horizon.discrete import Discrete
-from herd_solver.model.dynamics import motion
+from herd_solver.residuals.measures import Length
+from herd_solver.residuals.rows import Residual, Rows
+from herd_solver.residuals.subjects import Of
+from herd_solver.terms.herd_speed import HerdSpeed
 
 _GENTLE = 0.3
 """Of the speed that the drivers could give the herd in one τ."""
@@ -14,15 +18,20 @@ _GENTLE_FOR = 2.0
 """In τ. A push at the end of one still tells in the next."""
 
 
-def with_soft_start(problem: Discrete, tau: float) -> Discrete:
-    """With the herd kept slow, in case it yields far more than the model says.
+@dataclass(frozen=True, eq=False)
+class SoftStart(HerdSpeed):
+    """In case the herd yields far more than the model says. Nobody asked, so it is never broken."""
 
-    One that wanders does not coast, so it cannot be flung.
-    """
-    p, scales = problem, problem.scales
-    if scales.wander or not scales.push:
-        return problem
-    pieces = motion(p.herd, p.forces, p.grid, p.still, p.batch_size, p.seed)
-    own = max(float(np.linalg.norm(v, axis=-1).max()) for _, _, v in pieces)
-    pushed = scales.push * tau / (p.forces.response.inertia + scales.drag * tau)
-    return replace(problem, soft_start=(own + _GENTLE * pushed, _GENTLE_FOR * tau))
+    until: float = 0.0
+
+    @classmethod
+    def over(cls, problem: Discrete, tau: float) -> "SoftStart":
+        scales, pieces = problem.scales, problem.motion(problem.still)
+        own = max(float(np.linalg.norm(v, axis=-1).max()) for _, _, v in pieces)
+        pushed = scales.push * tau / (problem.forces.response.inertia + scales.drag * tau)
+        residual = Residual(Of.EVADER_VELOCITY, Length(), own + _GENTLE * pushed)
+        return cls(residual, until=_GENTLE_FOR * tau)
+
+    def rows(self, problem: Discrete) -> Iterator[Rows]:
+        rows = self.priced(problem, self.residual)
+        yield rows._replace(weights=rows.weights * (problem.grid.times <= self.until))

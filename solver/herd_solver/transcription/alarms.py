@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from herd_solver.horizon.discrete import Discrete
-from herd_solver.horizon.layout import Layout
 from herd_solver.problem.checks import Array
+from herd_solver.transcription.layout import Layout
 from herd_solver.transcription.links import Kind, laws
 from herd_solver.transcription.nlp import Block, Part
 
@@ -52,10 +52,10 @@ class Alarms(Part):
 
 
 class Means(Part):
-    """The herd's mean x and v at each step, as variables."""
+    """The herd's mean x and v at each node, as variables."""
 
     def __init__(self, problem: Discrete, layout: Layout) -> None:
-        self._mean, self._states = layout.mean, np.stack([layout.x, layout.v], axis=1)[:-1]
+        self._mean, self._states = layout.mean, np.stack([layout.x, layout.v], axis=1)
         self._shares = problem.herd.weights / problem.herd.weights.sum()
         self.lower = self.upper = np.zeros(layout.mean.size)
 

@@ -7,21 +7,24 @@ from pyomo.common.collections import ComponentMap
 
 from herd_solver.compiled.arrays import from_packs
 from herd_solver.horizon.discrete import Discrete
-from herd_solver.horizon.layout import Indices, Layout
-from herd_solver.limits.rows import Rows
-from herd_solver.limits.table import rows_of
+from herd_solver.objective.on_drivers import ESTIMATE
 from herd_solver.objective.sweep import Objective
-from herd_solver.problem.checks import Array, ProblemError
+from herd_solver.problem.checks import Array, Indices, ProblemError
 from herd_solver.problem.parameters import Rules
+from herd_solver.residuals.activations import Kind
 from herd_solver.transcription.alarms import Alarms, Means
 from herd_solver.transcription.contacts import Contacts
 from herd_solver.transcription.expressions import Expressions, Slot, bounds
-from herd_solver.transcription.inequalities import Inequalities, Priced
+from herd_solver.transcription.layout import Layout
+from herd_solver.transcription.listing import Listing
 from herd_solver.transcription.nlp import Part, SparseNLP
 from herd_solver.transcription.pyomo_model import variables
 from herd_solver.transcription.screening import screen
 from herd_solver.transcription.steps import Steps
-from herd_solver.transcription.tracking import costs
+from herd_solver.transcription.terms import Constraints, Costs, Residuals
+
+_UNATTAINED = 1e-3
+"""A length in natural units. A polished start gains any margin that it can to a tenth of that."""
 
 
 class Transcription(NamedTuple):
@@ -29,15 +32,14 @@ class Transcription(NamedTuple):
     layout: Layout
     broken_at_the_start: list[str]
     """The rules that no control can mend."""
-    left_out: list[Rows]
+    left_out: list[Listing]
 
     def path(self, variables: Array) -> Array:
         return self.layout.extended(variables)[self.layout.y]
 
     def covers(self, variables: Array) -> bool:
         """Whether every row that was left out is idle there, so that the whole NLP is solved."""
-        z = self.layout.extended(variables)
-        return all((Inequalities(rows).slacks(z) >= 0).all() for rows in self.left_out)
+        return all((_slacks(far, self.layout, variables) >= 0).all() for far in self.left_out)
 
 
 def transcribe(
@@ -60,23 +62,37 @@ def transcribe(
     layout, u = Layout.of(problem), problem.grid.velocities(path)
     start = layout.vector(u, path, objective.system)
 
+    costs, limits, left_out = [], {}, []
+    estimates = {id(one.rows): one.duals[ESTIMATE] for one in objective.hard}
+    for _, rows in problem.rows:
+        listed, kind = Listing.of(rows, problem), rows.activation.kind
+        if local and kind != Kind.LINEAR:
+            near = _slacks(listed, layout, start) < problem.reach
+            left_out.append(listed.where(~near))
+            listed = listed.where(near)
+        if not len(listed.n):
+            continue
+        if kind != Kind.HARD:
+            costs.append(Costs(listed, layout.motion))
+            continue
+        limit = Constraints(listed, layout.motion)
+        if rows.swept and (local or rules):
+            # A margin that the start could not gain, as when a driver starts within it, would make
+            # the NLP infeasible though the limit itself holds. It is asked for as far as it was.
+            slacks = limit.constraints(layout.extended(start))
+            limit.lower = slacks * (slacks < -_UNATTAINED)
+        found = estimates.get(id(rows))
+        at = listed.n, listed.member, listed.part
+        limits[limit] = 0.0 if found is None else listed.weight * found[at]
+
     steps = Steps(problem, layout)
-    kinds = [
-        rows
-        for limits in (objective.on_drivers, objective.on_evaders)
-        for rows in rows_of(limits, problem, layout)
-    ]
-    left_out = []
-    for place, rows in enumerate(kinds if local or rules else ()):
-        within = problem.reach if local else np.inf
-        kinds[place], far = Inequalities(rows).parted(layout.extended(start), within)
-        left_out += [far] * bool(len(far.lower))
-    limits = [Inequalities(rows) for rows in kinds if not rows.soft_within]
     contacts = [Contacts(problem, layout)] if problem.forces.has_walls else []
-    alarms = [Alarms(problem, layout), Means(problem, layout)] if problem.forces.has_alarm else []
-    prices = [Priced(rows) for rows in kinds if rows.soft_within and len(rows.lower)]
-    terms = *costs(problem, layout, objective.herd_cost), *prices
-    parts: list[Part] = [steps, *alarms, *contacts, *terms, *limits]
+    defining: dict[Part, Indices] = {}
+    if layout.alarm.size:
+        defining[Alarms(problem, layout)] = layout.alarm
+    if layout.mean.size:
+        defining[Means(problem, layout)] = layout.mean
+    parts: list[Part] = [steps, *defining, *contacts, *costs, *limits]
     broken: list[str] = []
     if rules is None:
         nlp = SparseNLP(parts, start, layout.constants)
@@ -93,8 +109,8 @@ def transcribe(
         duals[nlp.rows_of(contacts[0])] = on_v.reshape(-1)
     else:
         duals[steps.v_rows] = on_v
-    for kind in limits:
-        duals[nlp.rows_of(kind)] = -kind.rows.multipliers
+    for limit, multipliers in limits.items():
+        duals[nlp.rows_of(limit)] = -multipliers
     gradient, jacobian = nlp.evaluate_grad_objective(), nlp.evaluate_jacobian().T
 
     def acting(columns: Indices) -> Array:
@@ -105,20 +121,25 @@ def transcribe(
     if contacts:
         duals[steps.v_rows] = -acting(layout.free)
     duals[steps.force_rows] = -acting(layout.force)
-    for part, columns in zip(alarms, (layout.alarm, layout.mean), strict=False):
+    for part, columns in defining.items():
         duals[nlp.rows_of(part)] = -acting(columns).reshape(-1)
     duals[steps.y_rows] = -np.cumsum(acting(layout.y[:0:-1]), axis=0)[::-1]
     return Transcription(nlp, layout, broken, left_out)
+
+
+def _slacks(listed: Listing, layout: Layout, variables: Array) -> Array:
+    """Negative where a hard row is broken, or a soft one has a price."""
+    margins = listed.width * (listed.rows.activation.kind == Kind.SOFT)
+    return -Residuals(listed, layout.motion).values(layout.extended(variables)) - margins
 
 
 def follow(
     problem: Discrete, path: Array, descended: Objective | None = None
 ) -> tuple[Objective, Array, Array]:
     """An objective that has just valued `path`, and the herd's x and v at every node."""
-    objective = Objective.of(problem, keep_costates=True, penalised=descended is not None)
-    if descended is not None and descended.limited:
-        objective.on_drivers.take_over(descended.on_drivers)
-        objective.sweep.narrowing[:] = descended.sweep.narrowing
+    objective = Objective(problem, whole=True, penalised=descended is not None)
+    if descended is not None:
+        objective.take_over(descended)
     objective.value(path)
     x, v = (
         from_packs(tape, len(problem.herd)) for tape in (objective.system.x, objective.system.v)

@@ -8,8 +8,8 @@ from herd_solver.compiled.arrays import Points, coordinates, load, store, to_poi
 from herd_solver.compiled.jit import kernel
 from herd_solver.forces.walls import Walls, deflected
 from herd_solver.horizon.discrete import Discrete
-from herd_solver.horizon.layout import Layout
 from herd_solver.problem.checks import Array
+from herd_solver.transcription.layout import Layout
 from herd_solver.transcription.nlp import Block, Part
 
 _NUDGE = 1e-4

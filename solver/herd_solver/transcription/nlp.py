@@ -7,8 +7,7 @@ import numpy as np
 from pyomo.contrib.pynumero.interfaces.nlp import NLP
 from scipy.sparse import coo_matrix
 
-from herd_solver.horizon.layout import Indices
-from herd_solver.problem.checks import Array
+from herd_solver.problem.checks import Array, Indices
 
 
 class Block(NamedTuple):

@@ -1,9 +1,8 @@
-"""The NLP as a Pyomo model: the second, readable statement of the compiled one."""
+"""The NLP as a Pyomo model: its variables, and the second, readable statement of the steps."""
 
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,17 +11,12 @@ import pyomo.environ as pyo
 from herd_solver.compiled.arrays import coordinates
 from herd_solver.forces.walls import Walls
 from herd_solver.geometry.boundaries import VELOCITY
-from herd_solver.geometry.convex import pieces
-from herd_solver.geometry.zones import Zones
 from herd_solver.horizon.discrete import Discrete
-from herd_solver.limits.separation import least_distances
-from herd_solver.limits.speed import caps
 from herd_solver.model.batches import partners
 from herd_solver.problem.checks import Array
-from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
-from herd_solver.problem.outlines import signed_distances
-from herd_solver.problem.shapes import Ball, Polygon
+from herd_solver.residuals.subjects import Motion, Of
+from herd_solver.terms.costs import DriverMiss
 
 
 def variables(problem: Discrete, u: Array, y: Array, x: Array, v: Array) -> Any:
@@ -38,7 +32,7 @@ def variables(problem: Discrete, u: Array, y: Array, x: Array, v: Array) -> Any:
     m.length = pyo.Param(m.steps, initialize=_entries(grid.length * units.time))
     m.weight = pyo.Param(m.steps, initialize=_entries(grid.weight * units.time))
     m.share = pyo.Param(m.evaders, initialize=_entries(problem.herd.weights))
-    targets = units.origin + units.length * problem.targets[grid.nodes]
+    targets = units.origin + units.length * problem[DriverMiss].path[grid.nodes]
     m.target = pyo.Param(m.nodes, m.axes, initialize=_entries(targets))
 
     m.u = pyo.Var(m.steps, m.drivers, m.axes, initialize=_entries(units.speed * u))
@@ -65,7 +59,7 @@ def add_dynamics(m: Any, problem: Discrete, model: Model) -> None:
             return v + dt * (force - model.friction * v)
         drag, force = model.friction, _defined(m, force)
         if model.top_speed:
-            drag = pyo.sqrt(drag**2 + _square(force) / model.top_speed**2 + 1e-40)
+            drag = pyo.sqrt(drag**2 + square(force) / model.top_speed**2 + 1e-40)
         return (model.inertia * v + dt * force) * (1 / (model.inertia + dt * drag))
 
     v_next = {(n, i): next_velocity(n, i) for n, i in m.steps * m.evaders}
@@ -94,15 +88,10 @@ def _force(m: Any, p: Model, n: int, i: int, batch: list[int]) -> Any:
     g = p.laws.g or (lambda s: p.cohesion * (1 - spacing2 / s))
 
     x, v = _vector(m.x, n, i), _vector(m.v, n, i)
-    force, calm = 0 * v, 1
+    force, calm = _startles(m, p, n, i) if p.has_zone else (0 * v, 1)
     for j in m.drivers:
         r = _vector(m.y, n, j) - x
         force = force - r * f(r @ r) / len(m.drivers)
-        if p.has_zone:
-            d = pyo.sqrt(r @ r + p.edge**2 / 4)
-            odds = pyo.exp(((p.flight_distance or 0) - d) / p.edge)
-            [startle] = _defined(m, [odds / (1 + odds)])
-            force, calm = force - r * (p.flight * startle / d), calm * (1 - startle)
     for k in batch:
         r, w = _vector(m.x, n, k) - x, _vector(m.v, n, k) - v
         force = force + (w * a(r @ r) + r * g(r @ r + softening2)) / len(batch)
@@ -120,6 +109,18 @@ def _force(m: Any, p: Model, n: int, i: int, batch: list[int]) -> Any:
     return force
 
 
+def _startles(m: Any, p: Model, n: int, i: int) -> tuple[Any, Any]:
+    """The force of flight, and the calm."""
+    force, calm = 0, 1
+    for j in m.drivers:
+        r = _vector(m.y, n, j) - _vector(m.x, n, i)
+        d = pyo.sqrt(r @ r + p.edge**2 / 4)
+        odds = pyo.exp(((p.flight_distance or 0) - d) / p.edge)
+        [startle] = _defined(m, [odds / (1 + odds)])
+        force, calm = force - r * (p.flight * startle / d), calm * (1 - startle)
+    return force, calm
+
+
 def _deflected(m: Any, walls: Walls, x: Any, v: Any, time: float, dt: float) -> Any:
     """By one flat wall: the tangent of that which is nearest to the guess."""
     edges, guess = walls.boundaries, np.array([pyo.value(c) for c in x])
@@ -131,100 +132,21 @@ def _deflected(m: Any, walls: Walls, x: Any, v: Any, time: float, dt: float) -> 
     return v + normals[wall] * ((pyo.sqrt(gap**2 + walls.skin**2) - gap) / (2 * dt))
 
 
-def add_cost(m: Any, problem: Discrete, region: Ball | Polygon | None) -> None:
-    weights = problem.weights
-    m.nearest, m.within = pyo.VarList(), pyo.ConstraintList()
-
-    def miss(x: Any, target: Array) -> Any:
-        """The squared distance from a region is the least from any point within it."""
-        if region is None:
-            return _square(x - target)
-        point = np.array([m.nearest.add() for _ in m.axes], dtype=object)
-        for variable, value in zip(point, target, strict=True):
-            variable.value = value
-        if isinstance(region, Ball):
-            m.within.add(_square(point - region.center) <= region.radius**2)
-        else:
-            # Of a polygon that is not convex, the piece that the guess is nearest to.
-            here = np.array([c.value for c in x])
-            corners = min(
-                pieces(region.vertices), key=lambda piece: float(signed_distances(piece, here))
-            )
-            for corner, (east, north) in zip(
-                corners, np.roll(corners, -1, 0) - corners, strict=True
-            ):
-                m.within.add((point - corner) @ [-north, east] >= 0)
-        return _square(x - point)
-
-    def rate(n: int) -> Any:
-        target = problem.targets[n]
-        herd = sum(miss(_vector(m.x, n, i), target) for i in m.evaders) / len(m.evaders)
-        effort = sum(_square(_vector(m.u, n, j)) for j in m.drivers) / len(m.drivers)
-        driver = sum(_square(_vector(m.y, n, j) - target) for j in m.drivers) / len(m.drivers)
-        return weights.herd * herd + weights.effort * effort + weights.driver * driver
-
-    m.cost = pyo.Objective(expr=problem.grid.dt * sum(rate(n) for n in m.steps))
-
-
-def add_limits(m: Any, problem: Discrete, limits: Limits) -> None:
-    """At every node after the first. A driver's stride keeps it clear between nodes as well."""
-    dt, later = problem.grid.dt, range(1, len(m.nodes))
-    m.speed, m.acceleration, m.clearance, m.distance = (pyo.ConstraintList() for _ in range(4))
-    m.bearing = pyo.VarList()
-
-    def with_stride(least: float, n: int, j: int, other: int | None = None) -> Any:
-        around = (
-            _vector(m.u, step, j) - (0 if other is None else _vector(m.u, step, other))
-            for step in (n - 1, n)
-            if step in m.steps
-        )
-        return pyo.sqrt(least**2 + dt**2 / 4 * sum(map(_square, around)))
-
-    for (n, j), cap in np.ndenumerate(caps(problem)):
-        u, change = _vector(m.u, n, j), problem.max_acceleration * dt
-        if cap < math.inf:
-            m.speed.add((cap**2 - _square(u)) / (2 * cap) >= 0)
-        if change < math.inf:
-            before = _vector(m.u, n - 1, j) if n else problem.driver_velocities[j]
-            m.acceleration.add((change**2 - _square(u - before)) / (2 * change) >= 0)
-
-    zones, margin = problem.driver_zones, problem.driver_margin
-    for n, j, zone in itertools.product(later, m.drivers, range(zones.total)):
-        room = margin + with_stride(margin, n, j) if zone < zones.obstacles else 0
-        for clearance in _clearances(m, zones, zone, _vector(m.y, n, j), n * dt):
-            m.clearance.add(clearance - room >= zones.speeds[zone] * dt / 2)
-    zones = Zones.of(*limits.for_evaders(solid=False), problem.units)
-    for n, i, zone in itertools.product(later, m.evaders, range(zones.total)):
-        for clearance in _clearances(m, zones, zone, _vector(m.x, n, i), n * dt):
-            m.clearance.add(clearance >= zones.speeds[zone] * dt / 2)
-
-    for n, i, j in itertools.product(later, m.evaders, m.drivers) if problem.min_distance else ():
-        gap = pyo.sqrt(_square(_vector(m.x, n, i) - _vector(m.y, n, j)))
-        m.distance.add(gap - with_stride(problem.min_distance, n, j) >= 0)
-    for n, i in itertools.product(later, m.evaders) if limits.max_herd_speed else ():
-        m.speed.add(problem.max_herd_speed - pyo.sqrt(_square(_vector(m.v, n, i)) + 1e-24) >= 0)
-    least = least_distances(problem)
-    for n, (j, k) in itertools.product(later, itertools.combinations(m.drivers, 2)):
-        if problem.separation:
-            gap = pyo.sqrt(_square(_vector(m.y, n, j) - _vector(m.y, n, k)))
-            m.distance.add(gap - with_stride(least[n, j, k], n, j, k) >= 0)
-
-
-def _clearances(m: Any, zones: Zones, zone: int, point: Any, time: float) -> Iterator[Any]:
-    """Expressions that can all reach a length just if the point is that far from the zone."""
-    faces = slice(*zones.first_face[zone : zone + 2])
-    moved = time * coordinates(zones.velocity)[zone]
-    corners = coordinates(zones.corner)[faces] + moved
-    if zones.radius[zone]:
-        yield pyo.sqrt(_square(point - corners[0])) - zones.radius[zone]
-    elif zone >= zones.obstacles:
-        yield (point - corners[0]) @ coordinates(zones.normal)[faces][0]
-    else:  # Clear of a convex polygon: beyond all of its corners, along some one bearing.
-        _, [away], _ = zones.measure(np.array([[c.value for c in point]]) - moved, np.array([zone]))
-        bearing = m.bearing.add()
-        bearing.value = math.atan2(away[1], away[0])
-        for east, north in point - corners:
-            yield east * pyo.cos(bearing) + north * pyo.sin(bearing)
+def as_motion(m: Any, problem: Discrete, model: Model) -> Motion:
+    """The variables as terms ask for them."""
+    u, y, x, v = (
+        np.array(list(kind.values()), dtype=object).reshape(-1, len(agents), len(m.axes))
+        for kind, agents in ((m.u, m.drivers), (m.y, m.drivers), (m.x, m.evaders), (m.v, m.evaders))
+    )
+    u, grid = np.concatenate([u, [problem.driver_velocities]]), problem.grid
+    motion = Motion(grid.times, grid.from_nodes, u, y, x, v)
+    subjects = {rows.residual.of for _, rows in problem.rows}
+    if Of.EVADER_FROM_CENTRE in subjects:
+        motion = motion._replace(centre=np.array([_defined(m, at.mean(axis=0)) for at in x]))
+    if Of.EVADER_CALM in subjects:
+        calm = [[_startles(m, model, n, i)[1] for i in m.evaders] for n in m.steps]
+        motion = motion._replace(alarm=1 - np.array(calm, dtype=object))
+    return motion
 
 
 def _from_line(m: Any, posts: Array, x: Any) -> Any:
@@ -244,7 +166,7 @@ def _from_line(m: Any, posts: Array, x: Any) -> Any:
             - (end - start) * ((size(along) - size(along - length) + length) / (2 * length)),
         )
         if nearest is not None:
-            gain = _square(nearest) - _square(r)
+            gain = square(nearest) - square(r)
             r = _defined(m, nearest + (r - nearest) * ((1 + gain / size(gain)) / 2))
         nearest = r
     return nearest
@@ -264,7 +186,7 @@ def _vector(variable: Any, n: int, agent: int) -> Any:
     return np.array([variable[n, agent, c] for c in variable.model().axes], dtype=object)
 
 
-def _square(vector: Any) -> Any:
+def square(vector: Any) -> Any:
     return sum(c**2 for c in vector)
 
 

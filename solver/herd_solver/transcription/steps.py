@@ -8,9 +8,9 @@ import numpy as np
 
 from herd_solver.forces import table
 from herd_solver.horizon.discrete import Discrete
-from herd_solver.horizon.layout import Indices, Layout
 from herd_solver.model.batches import partners
-from herd_solver.problem.checks import Array
+from herd_solver.problem.checks import Array, Indices
+from herd_solver.transcription.layout import Layout
 from herd_solver.transcription.links import Kind, Links, fence_links, laws, links
 from herd_solver.transcription.nlp import Block, Part
 

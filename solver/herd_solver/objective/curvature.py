@@ -26,6 +26,8 @@ from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import Pack, broadcast, component, dimension, unit
 from herd_solver.problem.checks import Array
 
+_FAINT = 2e-7
+
 
 class Curvature(NamedTuple):
     """Symmetric d × d matrices, as nodes × drivers × rows."""
@@ -41,9 +43,6 @@ class Curvature(NamedTuple):
 
     grip: Array
     """A multiple of the identity on each node besides, for the herd's repulsion."""
-    plain_node: Array
-    """The multiples of the identity that `node` and `step` hold before any limit is added."""
-    plain_step: Array
 
     band: Packs
     """Their sum, and then its LDLᵀ factors, with a lane for each driver: see `_entry`."""
@@ -51,38 +50,25 @@ class Curvature(NamedTuple):
     """A row for each coordinate of each node."""
 
     @classmethod
-    def of(
-        cls,
-        plain_node: Array,
-        plain_step: Array,
-        drivers: int,
-        d: int,
-        lengths: Array | None = None,
-    ) -> "Curvature":
-        """It has room for turns if it is given the steps' `lengths`."""
-        identities = np.tile(np.eye(d), (drivers, 1, 1))
-        nodes = len(plain_node)
-        blocks = blocks_for(drivers)
-        turning = lengths is not None
-        node, step, turn = (
-            to_points(plain[:, None, None, None] * identities)
-            for plain in (plain_node, plain_step, np.zeros(nodes * turning))
-        )
-        rates = np.zeros(0) if lengths is None else np.append(0.0, 1 / lengths)
+    def of(cls, lengths: Array, drivers: int, d: int, turning: bool) -> "Curvature":
+        """On steps of those `lengths`."""
+        nodes, blocks = len(lengths) + 1, blocks_for(drivers)
+        node, step, turn = to_points(np.zeros((3, nodes, drivers, d, d)))
+        rates, grip = np.concatenate([[0.0], 1 / lengths]), np.zeros((nodes, drivers))
         band = zero_packs(nodes * d * (2 + turning) * d, blocks)
-        work = zero_packs(nodes * d, blocks)
-        grip = np.zeros((nodes, drivers))
-        return cls(node, step, turn, rates, grip, plain_node, plain_step, band, work)
+        return cls(
+            node, step, turn[: nodes * turning], rates, grip, band, zero_packs(nodes * d, blocks)
+        )
 
 
 @inline
 def reset(curvature: Curvature) -> None:
-    """Take the limits' parts out again."""
-    like = load(curvature.node, (0, 0, 0))
+    """To a faint effort, which keeps it invertible where effort costs nothing."""
+    like, faint = load(curvature.node, (0, 0, 0)), _FAINT / curvature.grip.shape[1]
     for n, j in np.ndindex(curvature.grip.shape):
         for axis in range(dimension(like)):
-            store(curvature.node, (n, j, axis), curvature.plain_node[n] * unit(like, axis))
-            store(curvature.step, (n, j, axis), curvature.plain_step[n] * unit(like, axis))
+            store(curvature.node, (n, j, axis), 0.0)
+            store(curvature.step, (n, j, axis), faint * curvature.rates[n] * unit(like, axis))
             if len(curvature.turn):
                 store(curvature.turn, (n, j, axis), 0.0)
 

@@ -4,22 +4,20 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from herd_solver.compiled.arrays import from_packs
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.model.dynamics import System
-from herd_solver.problem.checks import Array
-
-Indices = NDArray[np.int64]
+from herd_solver.problem.checks import Array, Indices
+from herd_solver.residuals.subjects import Motion, Of
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
     """Columns, as time × agents × axes. Step n holds u[n], then y, x and v of node n + 1.
 
-    Node 0 is given, as is a control of 0 at the last node. Their columns are negative: they index
-    the `constants` that follow the variables in an `extended` vector.
+    Node 0 is given, as is u[−1], the control before it. Their columns are negative: they index the
+    `constants` that follow the variables in an `extended` vector.
     """
 
     u: Indices
@@ -31,33 +29,35 @@ class Layout:
     alarm: Indices
     """After the force, as steps × evaders, if anything depends on it."""
     mean: Indices
-    """With the alarm, the herd's mean x and v: steps × 2 × axes."""
+    """The herd's mean x and v, as nodes × 2 × axes, if anything depends on them."""
     free: Indices
     """Among solid walls, each step's next velocity before they stop it."""
     size: int
     constants: Array
+    motion: Motion
+    """The same columns, as terms ask for them."""
 
     @classmethod
     def of(cls, problem: Discrete) -> "Layout":
         herd, (drivers, d) = problem.herd, problem.drivers.shape
-        start = np.vstack([np.zeros((drivers, d)), problem.drivers, herd.x, herd.v])
+        start = np.vstack([problem.driver_velocities, problem.drivers, herd.x, herd.v])
         size = problem.grid.steps * start.size
         columns = np.arange(-start.size, size, dtype=np.int64).reshape(-1, *start.shape)
         u, y, x, v = np.split(columns, np.cumsum([drivers, drivers, len(herd)]), axis=1)
-        forces, extras = problem.forces, []
-        for needed, axes in [
-            (forces.has_top_speed, (len(herd), d)),
-            (forces.has_alarm, (len(herd),)),
-            (forces.has_alarm, (2, d)),
-            (forces.has_walls, (len(herd), d)),
+        forces, steps, extras = problem.forces, problem.grid.steps, []
+        centred = any(rows.residual.of == Of.EVADER_FROM_CENTRE for _, rows in problem.rows)
+        for shape in [
+            (steps * forces.has_top_speed, len(herd), d),
+            (steps * forces.has_alarm, len(herd)),
+            ((steps + 1) * (forces.has_alarm or centred), 2, d),
+            (steps * forces.has_walls, len(herd), d),
         ]:
-            shape = needed * problem.grid.steps, *axes
             extras.append(size + np.arange(math.prod(shape), dtype=np.int64).reshape(shape))
             size += math.prod(shape)
         force, alarm, mean, free = extras
-        return cls(
-            np.roll(u, -1, axis=0), y, x, v, force, alarm, mean, free, size, start.reshape(-1)
-        )
+        u, grid = np.roll(u, -1, axis=0), problem.grid
+        motion = Motion(grid.times, grid.from_nodes, u, y, x, v, mean[:, 0], alarm)
+        return cls(u, y, x, v, force, alarm, mean, free, size, start.reshape(-1), motion)
 
     def extended(self, variables: Array) -> Array:
         return np.concatenate([variables, self.constants])

@@ -1,0 +1,120 @@
+"""Any term on the evaders, as the descents see it: its cost on the tape, and its share of the
+costates."""
+
+import math
+from typing import Any, NamedTuple
+
+from herd_solver.compiled.arrays import Packs, accumulate, load, store
+from herd_solver.compiled.closures import contents
+from herd_solver.compiled.jit import inline, kernel
+from herd_solver.compiled.packs import (
+    Pack,
+    anywhere,
+    broadcast,
+    component,
+    dimension,
+    sqrt,
+    total,
+)
+from herd_solver.model.dynamics import mean_of
+from herd_solver.objective.on_drivers import BACKWARD, Numbers, Path, read, retreat_stride, stride2
+from herd_solver.problem.checks import Array
+from herd_solver.residuals.activations import activated, onset
+from herd_solver.residuals.measures import Site
+from herd_solver.residuals.subjects import Of
+
+
+class Stakes(NamedTuple):
+    """What every term reads of the evaders."""
+
+    weight: Packs
+    per_weight: Packs
+    """Its inverse. Costates are per unit of weight."""
+    radii: Packs
+    ramp: Array
+
+
+class OnEvaders(NamedTuple):
+    rows: Numbers
+    path: Path
+    herd: Stakes
+    shares: Packs
+    states: Packs
+    """The tape of its subject."""
+    costates: Packs
+    spare: Packs
+    """Parts × blocks, for the measure."""
+
+
+@kernel
+def on_evaders(at: Any, span: tuple[int, int, int]) -> float:
+    """Over the steps on the tape, from the node `first`. The segment before has had that node."""
+    term, (mode, first, steps) = contents(at), span
+    rows, value = term.rows, broadcast(0.0, load(term.shares, 0))
+    for part in range(len(term.spare)):
+        for block in range(len(term.shares)):
+            store(term.spare, (part, block), 0.0)
+    of_steps = rows.of == Of.EVADER_CALM
+    for row in range(first > 0 and not of_steps, steps + 1 - of_steps):
+        for part in range(rows.parts):
+            if rows.table[first + row, min(part, rows.table.shape[1] - 1), 0]:
+                value += _node(term, first + row, row, part, mode & BACKWARD > 0)
+    return total(value)  # type: ignore[no-any-return]
+
+
+@inline
+def _node(term: OnEvaders, n: int, row: int, part: int, backward: bool) -> Pack:
+    """Each lane's cost."""
+    rows, path, herd = term.rows, term.path, term.herd
+    column = min(part, rows.table.shape[1] - 1)
+    weight, bound, width = (
+        rows.table[n, column, 0],
+        rows.table[n, column, 1],
+        rows.table[n, column, 2],
+    )
+    from_driver, centred = rows.of == Of.EVADER_FROM_DRIVER, rows.of == Of.EVADER_FROM_CENTRE
+    origin = mean_of(herd.weight, term.states, row) if centred else load(rows.origin, (n, column))
+    stride = stride2(path.y, n, part, -1) if from_driver and rows.swept else 0.0
+    time, far = path.times[n], onset(rows.kind, width)
+    length = time - path.times[max(n - 1, 0)]
+
+    value = by_stride = broadcast(0.0, load(term.shares, 0))
+    by_origin, felt = broadcast(0.0, load(term.states, (row, 0))), False
+    for block in range(len(term.shares)):
+        share = load(term.shares, block)
+        needed = broadcast(bound, share)
+        if rows.swept:
+            needed -= rows.sense * herd.ramp[n] * load(herd.radii, block)
+            needed = sqrt(needed * needed + stride) if stride else needed
+        before = load(term.states, (max(row - 1, 0), block)) - origin
+        site = Site(part, time, length, before, needed + far, (term.spare, (part, block)))
+        found = read(rows.measure)(rows.measure, load(term.states, (row, block)) - origin, site)
+        residual = rows.sense * (found.value - needed)
+        value += share * found.toll
+        if far < math.inf and not anywhere(residual > -far):
+            continue
+        cost, slope, stiffness = activated(rows.kind, residual, width, 0.0)
+        value += weight * share * cost
+        if not backward:
+            continue
+        slope = weight * rows.sense * share * slope
+        own = slope * load(herd.per_weight, block)
+        accumulate(term.costates, (row, block), own * found.gradient)
+        by_origin, felt = by_origin - slope * found.gradient, True
+        if from_driver:
+            by_stride -= slope / needed
+            for axis in range(dimension(by_origin)):
+                bend = component(found.gradient, axis) * weight * share * stiffness
+                accumulate(path.curvature.node, (n, part, axis), total(bend * found.gradient))
+
+    if felt and from_driver:
+        accumulate(path.gradient, (n, part), total(by_origin))
+        if stride:
+            retreat_stride(path, n, part, -1, total(by_stride))
+    elif felt and centred:
+        whole = 0.0
+        for block in range(len(term.shares)):
+            whole += total(load(herd.weight, block))
+        for block in range(len(term.shares)):
+            accumulate(term.costates, (row, block), total(by_origin) / whole)
+    return value

@@ -1,0 +1,1 @@
+"""What every cost and limit is made of. Start at `rows.py`."""

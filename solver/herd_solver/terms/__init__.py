@@ -1,0 +1,1 @@
+"""The costs and limits that a request states. `table.py` lists them."""

@@ -1,0 +1,125 @@
+"""Drivers stay out of their zones and evaders out of their hazards, and both inside the arena."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from herd_solver.forces.setting import Setting
+from herd_solver.geometry.boundaries import SOLID
+from herd_solver.geometry.places import Places
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.residuals.activations import Activation, Kind
+from herd_solver.residuals.measures import FromOutlines, FromPieces
+from herd_solver.residuals.rows import AT_LEAST, Residual, Rows
+from herd_solver.residuals.subjects import Motion, Of
+from herd_solver.terms.limit import DRIVER_WIDTH, DriverLimit, EvaderLimit
+
+BERTH = 0.06
+"""In reaches: what a driver keeps clear of an obstacle even at rest."""
+
+_FIRST, _DRIVERS_TOLL = 0.1, 1e3
+"""The first multiplier, and the price of a step through an obstacle."""
+
+_EVADERS_TOLL = 4.0
+"""In reaches: getting across a hazard costs like being that deep in for the whole horizon."""
+
+_LEAST_SHARE = 0.4
+"""Of the wanted margin, where there is no room. A herd that fills a lane needs it the most."""
+
+_ON_WALLS = 0.15
+"""Of the price. A wall does no harm, but a gatepost shears stragglers off a herd grazing it."""
+
+
+@dataclass(frozen=True, eq=False)
+class DriverZones(DriverLimit):
+    name, family = "drivers", "clearance"
+    places: Places
+
+    @classmethod
+    def of(cls, setting: Setting) -> Self:
+        limits = setting.limits
+        places = Places([*limits.zones_for("drivers")], limits.arena, setting.units)
+        return cls(_from_pieces(Of.DRIVER, places), places)
+
+    @property
+    def binds(self) -> bool:
+        return bool(self.places)
+
+    def violation(self, motion: Motion) -> float:
+        return self.places.depth(motion.y, motion.times)
+
+    def rows(self, problem: Discrete) -> Iterator[Rows]:
+        """A convex arena's walls need no berth, and no step between two nodes can cross them."""
+        zones, weights = self.places.pieces, problem.grid.into_nodes
+        hard = Activation(Kind.HARD, DRIVER_WIDTH, _FIRST)
+        obstacles = FromPieces(zones, 0, zones.obstacles, _DRIVERS_TOLL)
+        walls = FromPieces(zones, zones.obstacles, zones.total - zones.obstacles)
+        for measure, berth in (obstacles, BERTH * problem.reach), (walls, 0.0):
+            if measure.parts:
+                residual = self.residual._replace(measure=measure)
+                yield Rows(residual, weights, hard, imposed=berth, swept=berth > 0)
+
+    def explain(self, by: str, problem: Discrete) -> str:
+        if (self.places.pieces.clearances(problem.drivers) < 0).any():
+            wrong = "starts in a zone or outside the arena"
+            return f"A driver {wrong}, by up to {by}, and is on its way out."
+        return (
+            f"A driver cannot stop or swerve in time, and will be up to {by} into a zone or a wall."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Hazards(EvaderLimit):
+    name, family = "evaders", "clearance"
+    places: Places = field(kw_only=True)
+    """What only drivers can keep evaders from. A fence is to be kept to, and not only to repel."""
+    in_the_way: Places = field(kw_only=True)
+    """Those and the solid walls, for routes and guesses to go round."""
+
+    @classmethod
+    def of(cls, setting: Setting) -> Self:
+        limits, rest = setting.limits, (setting.units, setting.model.fences or ())
+        places = Places(*limits.for_evaders(solid=False), *rest)
+        everything = Places([*limits.zones_for("evaders")], limits.arena, *rest)
+        measure = FromOutlines(places.outlines, np.arange(places.outlines.total))
+        return cls(
+            Residual(Of.EVADER, measure, sense=AT_LEAST), places=places, in_the_way=everything
+        )
+
+    @property
+    def binds(self) -> bool:
+        return bool(self.in_the_way)
+
+    def violation(self, motion: Motion) -> float:
+        return self.places.depth(motion.x, motion.times)
+
+    def margin(self, problem: Discrete) -> float:
+        """One beyond the route's room would close the herd's way."""
+        c = self.caution
+        return max(min(c.wanted, c.room), _LEAST_SHARE * c.wanted, c.least) - c.forgiven
+
+    def stats(self, problem: Discrete) -> dict[str, float]:
+        return {"margin": self.margin(problem)}
+
+    def rows(self, problem: Discrete) -> Iterator[Rows]:
+        if not self.caution.price:  # As constraints, convex pieces are the smoother.
+            yield self.priced(problem, _from_pieces(Of.EVADER, self.places))
+            return
+        outlines, on_walls = self.in_the_way.outlines, _ON_WALLS * (not self.caution.along_walls)
+        toll = self.caution.price * problem.duration * _EVADERS_TOLL * problem.reach
+        for solid, share in (False, 1.0), (True, on_walls):
+            if share and len(shapes := np.flatnonzero(outlines.shapes[:, SOLID] == solid)):
+                measure = FromOutlines(outlines, shapes, 0.0 if solid else toll)
+                yield self.priced(problem, self.residual._replace(measure=measure), share)
+
+    def explain(self, by: str, problem: Discrete) -> str:
+        if (self.places.outlines.clearances(problem.herd.x) < 0).any():
+            wrong = "starts in a zone or outside the arena"
+            return f"An evader {wrong}, and is predicted up to {by} deep."
+        return f"No plan was found that keeps evaders from every zone and fence: one gets {by} in."
+
+
+def _from_pieces(of: Of, places: Places) -> Residual:
+    return Residual(of, FromPieces(places.pieces, 0, places.pieces.total), sense=AT_LEAST)

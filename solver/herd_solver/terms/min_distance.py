@@ -1,0 +1,35 @@
+"""Drivers keep their distance from evaders."""
+
+from typing import Self
+
+import numpy as np
+
+from herd_solver.forces.setting import Setting
+from herd_solver.horizon.discrete import Discrete
+from herd_solver.problem.checks import Array
+from herd_solver.problem.scales import STANDOFF
+from herd_solver.residuals.measures import Length
+from herd_solver.residuals.rows import AT_LEAST, Residual
+from herd_solver.residuals.subjects import Of
+from herd_solver.terms.limit import EvaderLimit
+
+
+class MinDistance(EvaderLimit):
+    name = "min_distance"
+
+    @classmethod
+    def of(cls, setting: Setting) -> Self:
+        least = setting.each_driver(setting.limits.min_distance or 0.0) / setting.units.length
+        return cls(Residual(Of.EVADER_FROM_DRIVER, Length(), least, AT_LEAST))
+
+    def margin(self, problem: Discrete) -> Array:
+        """One that reached beyond a driver's post would keep it from pushing."""
+        most = np.minimum(self.caution.wanted / 2, STANDOFF * problem.reach - self.bound)
+        return np.maximum(most, self.caution.least) - self.caution.forgiven
+
+    def stats(self, problem: Discrete) -> dict[str, float]:
+        return {"driver_margin": float(self.margin(problem).max())}
+
+    def explain(self, by: str, problem: Discrete) -> str:
+        lacking = f"a driver and an evader will lack {by} of it"
+        return f"No plan was found that keeps min_distance: {lacking}."

@@ -1,0 +1,57 @@
+"""The list of the terms that a request states, and the problem that they make."""
+
+import numpy as np
+
+from herd_solver.forces.setting import Setting
+from herd_solver.forces.table import Forces
+from herd_solver.geometry.units import Units
+from herd_solver.horizon.discrete import Discrete, Term
+from herd_solver.horizon.goals import Goals
+from herd_solver.horizon.job import Job
+from herd_solver.model.grid import Grid
+from herd_solver.model.herd import Herd
+from herd_solver.problem.problem import Problem
+from herd_solver.terms.acceleration import Acceleration
+from herd_solver.terms.costs import DriverMiss, Effort, Miss
+from herd_solver.terms.herd_speed import HerdSpeed
+from herd_solver.terms.keep_out import DriverZones, Hazards
+from herd_solver.terms.limit import Limit
+from herd_solver.terms.min_distance import MinDistance
+from herd_solver.terms.separation import Separation
+from herd_solver.terms.speed import Speed
+
+LIMITS: list[type[Limit]] = [
+    *(Speed, DriverZones, Separation, Acceleration),
+    *(Hazards, MinDistance, HerdSpeed),
+]
+
+
+def stated(problem: Problem, units: Units, batch_size: int, seed: int, time: float) -> Discrete:
+    """On every evader and step, with the target and the zones as they are from `time` on."""
+    state, timing, cost = problem.state, problem.timing, problem.cost
+    drivers, limits = units.position(state.drivers), problem.limits.after(time - state.time)
+    setting = Setting(problem.model, len(state.evaders), len(drivers), units, limits)
+    times, gain = time + timing.dt * np.arange(timing.steps + 1), units.length**2 / units.cost_rate
+    terms: list[Term] = [
+        Miss(cost.herd * gain, Goals.of([problem.target], times, units)),
+        Effort(problem.effort * gain / units.time**2),
+        DriverMiss(cost.driver * gain, units.position(problem.target.at(times))),
+        *(limit.of(setting) for limit in LIMITS),
+    ]
+    moving = 0 * drivers if state.driver_velocities is None else state.driver_velocities
+    # The caller adds the steps up in coordinates that may be in the millions.
+    extent = np.abs(units.origin).max() / units.length + np.abs(drivers).max()
+    return Discrete(
+        units=units,
+        herd=Herd.of(state, units),
+        drivers=drivers,
+        driver_velocities=moving / units.speed,
+        forces=Forces.of(*setting),
+        grid=Grid.uniform(timing.steps, timing.dt / units.time),
+        batch_size=batch_size,
+        seed=seed,
+        terms={type(term): term for term in terms},
+        scales=units.scales(problem.scales),
+        job=Job.of(problem.scales, timing, problem.target.region is not None),
+        guard=1e-9 + timing.steps * float(np.spacing(extent)),
+    )
