@@ -5,6 +5,7 @@ kernel is compiled once for 2-D and once for 3-D. Kernels check no bounds.
 """
 
 import math
+from ctypes import addressof, c_char
 from functools import cache
 from typing import Any
 
@@ -47,7 +48,7 @@ def zero_packs(*shape: int, axes: int = 1) -> Packs:
     if not size:
         return np.zeros(shape, _dtype(axes, LANES))
     spare = np.zeros(size + LANES)
-    start = -spare.ctypes.data % (8 * LANES) // 8
+    start = -addressof(c_char.from_buffer(spare)) % (8 * LANES) // 8
     return spare[start : start + size].view(_dtype(axes, LANES)).reshape(shape)
 
 
@@ -55,6 +56,9 @@ def to_packs(values: Array, padding: ArrayLike = 0.0) -> Packs:
     """N numbers or N × d coordinates as packs, with `padding` in the lanes left over."""
     rows = values.reshape(len(values), -1)
     packs = zero_packs(blocks_for(len(rows)), axes=rows.shape[1])
+    if values.ndim == 1 and isinstance(padding, float) and not padding:
+        packs.view(np.float64)[: len(values)] = values
+        return packs
     padded = np.empty((len(packs) * LANES, rows.shape[1]))
     padded[: len(rows)], padded[len(rows) :] = rows, padding
     packs["values"] = padded.reshape(len(packs), LANES, -1).swapaxes(1, 2)

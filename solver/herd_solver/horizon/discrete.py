@@ -1,7 +1,6 @@
 """The horizon problem in the form that every method solves: the dynamics, and a list of terms."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
@@ -25,11 +24,11 @@ _WAITING = 1e-3
 """The weight of a group that waits, beside one that is being fetched."""
 
 
-class Term(ABC):
+class Term:
     """A cost or a limit. It holds on any grid and for any herd, and has rows once it has both."""
 
-    @abstractmethod
-    def rows(self, problem: "Discrete") -> Iterator[Rows]: ...
+    def rows(self, problem: "Discrete") -> Iterator[Rows]:
+        raise NotImplementedError
 
     @property
     def binds(self) -> bool:
@@ -70,9 +69,9 @@ class Discrete:
         """Each takes the place of any of its own class."""
         return replace(self, terms=self.terms | {type(term): term for term in terms})
 
-    def every(self, kind: Callable[..., T]) -> list[T]:
+    def every(self, kind: type[T]) -> list[T]:
         """The terms of that kind that bind."""
-        return [term for term in self.terms.values() if isinstance(term, kind) and term.binds]  # type: ignore[arg-type,misc]
+        return [term for term in self.terms.values() if isinstance(term, kind) and term.binds]
 
     @cached_property
     def rows(self) -> list[tuple[Term, Rows]]:

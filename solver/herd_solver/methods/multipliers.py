@@ -64,7 +64,7 @@ def within_limits(
 
 def _update(objective: Objective) -> None:
     for limit in objective.hard:
-        (multipliers, estimates), first = limit.duals, limit.rows.activation.first
+        (multipliers, estimates), first = limit.duals, limit.first
         if estimates.any():
             lowest = np.maximum(_FADING * multipliers, _RANGE[0] * first)
             np.clip(estimates, lowest, _RANGE[1] * first, out=multipliers)

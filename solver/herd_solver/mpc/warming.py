@@ -37,7 +37,7 @@ from herd_solver.problem.problem import Problem
 from herd_solver.problem.settings import Method, Settings
 from herd_solver.problem.shapes import Ball, Fence
 from herd_solver.problem.state import State
-from herd_solver.residuals.activations import Kind, activations
+from herd_solver.residuals.activations import Soft
 from herd_solver.routes.band import relaxed
 from herd_solver.safety.exits import way_out
 from herd_solver.safety.filter import safe_velocities
@@ -118,7 +118,7 @@ def _problem(d: int, own_laws: bool) -> Problem:
     """A small one that reaches nearly every kernel."""
     state = State(np.random.default_rng(0).uniform(-0.2, 0.2, (12, d)), -0.5 * np.eye(d)[:1])
     model = Model(laws=Laws(a=lambda s: 1.0) if own_laws else Laws())
-    limits = Limits(max_speed=2.0, keep_out=[Ball(np.full(d, -0.6), 0.2)])
+    limits = Limits(max_speed=2.0, min_distance=0.01, keep_out=[Ball(np.full(d, -0.6), 0.2)])
     return Problem(state, Ball(np.full(d, 0.5), 0.1), Horizon(0.1, 0.1, 0.05), model, limits=limits)
 
 
@@ -164,7 +164,7 @@ def _reach_the_rare_kernels(method: Method, d: int, own_laws: bool) -> None:
         import herd_solver.methods.ipopt  # noqa: F401
         from herd_solver.transcription.contacts import deflections
 
-        activations(Kind.SOFT, np.zeros(1), np.ones(1))
+        Soft(1.0).derivatives(np.zeros(1), np.ones(1))
         walls = Forces.of(Model(), 1, 1, units).walls
         deflections(walls, np.zeros((1, 1, 2 * d)), np.ones((1, 2)))
         if d == 2 and not own_laws:

@@ -13,12 +13,12 @@ from herd_solver.geometry.zones import affordable
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.objective.curvature import Curvature, add_outer
 from herd_solver.problem.checks import Array, Indices
-from herd_solver.residuals.activations import Kind, activated, onset
+from herd_solver.residuals.activations import Activation
 from herd_solver.residuals.measures import Measure, Site, Window
 from herd_solver.residuals.subjects import Of
 
-FORWARD, BACKWARD, MEASURE = 1, 2, 4
-"""The parts of a sweep. To measure is to note the hard limits' multipliers and residuals too."""
+GRADIENT, MEASURE = 1, 2
+"""What a term does besides its cost. To measure is to note a limit's multipliers and residuals."""
 
 MULTIPLIER, ESTIMATE = 0, 1
 """The first axis of a limit's `duals`. The estimate is its slope when it was last measured."""
@@ -32,6 +32,7 @@ def _everywhere(
 
 
 read, _window = method("read"), method("window", otherwise=_everywhere)
+onset, activated = method("onset"), method("activated")
 
 
 class Path(NamedTuple):
@@ -64,7 +65,7 @@ class Numbers(NamedTuple):
     of: int
     measure: Measure
     sense: float
-    kind: int
+    activation: Activation
     swept: bool
     table: Array
     origin: Points
@@ -109,16 +110,28 @@ def on_drivers(at: Any, span: tuple[int, int, int]) -> float:
 
 
 @inline
+def is_limit(rows: Numbers) -> bool:
+    """The compiler knows, and leaves out of a cost's kernel all that only a limit needs."""
+    return onset(rows.activation)(rows.activation) < math.inf  # type: ignore[no-any-return]
+
+
+@inline
 def _reach(term: OnDrivers, member: int) -> tuple[float, float, float]:
     """The measure beyond which no row costs anything, and the longest step in length and time."""
     rows, path, j, k = term.rows, term.path, term.members[member, 0], term.members[member, 1]
-    if rows.sense > 0 or rows.of == Of.DRIVER_VELOCITY or rows.of == Of.DRIVER_ACCELERATION:
+    if (
+        not is_limit(rows)
+        or rows.sense > 0
+        or rows.of == Of.DRIVER_VELOCITY
+        or rows.of == Of.DRIVER_ACCELERATION
+    ):
         return math.inf, 0.0, 0.0
     near = longest2 = slowest = 0.0
+    far = onset(rows.activation)(rows.activation)
     for n in range(1, len(path.y)):
         step = _place(path.y, n, j, k) - _place(path.y, n - 1, j, k)
         longest2, slowest = max(longest2, dot(step, step)), max(slowest, _length(path, n))
-        near = max(near, rows.table[n, member, 1] + onset(rows.kind, rows.table[n, member, 2]))
+        near = max(near, rows.table[n, member, 1] + far * rows.table[n, member, 2])
     return near + math.sqrt(longest2), math.sqrt(longest2), slowest
 
 
@@ -131,28 +144,29 @@ def _row(term: OnDrivers, at: tuple[int, int, int], j: int, k: int, mode: int) -
     before = _place(path.y, max(n - 1, 0), j, k)
     site = Site(part, path.times[n], _length(path, n), before, math.inf, None)
     found = read(rows.measure)(rows.measure, r - load(rows.origin, (n, member)), site)
-    if rows.swept:
+    if is_limit(rows) and rows.swept:
         needed = math.sqrt(needed**2 + stride2(path.y, n, j, k) + 1e-60)
-    residual, multiplier = rows.sense * (found.value - needed), 0.0
-    if rows.kind != Kind.LINEAR:
+    residual, multiplier = rows.sense * (found.value - needed), 1.0
+    if is_limit(rows):
         width = rows.table[n, member, 2] * path.narrowing[0]
         multiplier = term.duals[MULTIPLIER, n, member, part]
-    if residual < -onset(rows.kind, width):
+    if is_limit(rows) and residual < -width * onset(rows.activation)(rows.activation):
         return found.toll, found.value
-    cost, slope, stiffness = activated(rows.kind, residual, width, multiplier)
-    slope, stiffness = weight * slope, weight * stiffness
-    if mode & MEASURE and rows.kind == Kind.HARD:
+    cost, slope, stiffness = activated(rows.activation)(rows.activation, residual, width)
+    stake = weight * multiplier
+    cost, slope, stiffness = stake * cost, stake * slope, stake * stiffness
+    if is_limit(rows) and mode & MEASURE:
         term.duals[ESTIMATE, n, member, part] = slope / weight
         path.residuals[0] += (max(residual, 0.0) / rate) ** 2
         path.residuals[1] += slope * abs(residual)
-    if mode & BACKWARD:
+    if mode & GRADIENT:
         across = max(rows.sense * slope * found.bend, 0.0)
         across = min(across, stiffness) if stiffness else across
         bend = rate**2 * across, rate**2 * max(stiffness - across, 0.0), found.gradient
         _retreat(rows.of, path, n, j, k, rate * rows.sense * slope * found.gradient, bend)
-        if rows.swept:
+        if is_limit(rows) and rows.swept:
             retreat_stride(path, n, j, k, -rows.sense * slope / needed)
-    return weight * cost + found.toll, found.value
+    return cost + found.toll, found.value
 
 
 @inline

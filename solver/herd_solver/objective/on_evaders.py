@@ -1,7 +1,6 @@
 """Any term on the evaders, as the descents see it: its cost on the tape, and its share of the
 costates."""
 
-import math
 from typing import Any, NamedTuple
 
 from herd_solver.compiled.arrays import Packs, accumulate, load, store
@@ -17,9 +16,18 @@ from herd_solver.compiled.packs import (
     total,
 )
 from herd_solver.model.dynamics import mean_of
-from herd_solver.objective.on_drivers import BACKWARD, Numbers, Path, read, retreat_stride, stride2
+from herd_solver.objective.on_drivers import (
+    GRADIENT,
+    Numbers,
+    Path,
+    activated,
+    is_limit,
+    onset,
+    read,
+    retreat_stride,
+    stride2,
+)
 from herd_solver.problem.checks import Array
-from herd_solver.residuals.activations import activated, onset
 from herd_solver.residuals.measures import Site
 from herd_solver.residuals.subjects import Of
 
@@ -58,7 +66,7 @@ def on_evaders(at: Any, span: tuple[int, int, int]) -> float:
     for row in range(first > 0 and not of_steps, steps + 1 - of_steps):
         for part in range(rows.parts):
             if rows.table[first + row, min(part, rows.table.shape[1] - 1), 0]:
-                value += _node(term, first + row, row, part, mode & BACKWARD > 0)
+                value += _node(term, first + row, row, part, mode & GRADIENT > 0)
     return total(value)  # type: ignore[no-any-return]
 
 
@@ -75,7 +83,7 @@ def _node(term: OnEvaders, n: int, row: int, part: int, backward: bool) -> Pack:
     from_driver, centred = rows.of == Of.EVADER_FROM_DRIVER, rows.of == Of.EVADER_FROM_CENTRE
     origin = mean_of(herd.weight, term.states, row) if centred else load(rows.origin, (n, column))
     stride = stride2(path.y, n, part, -1) if from_driver and rows.swept else 0.0
-    time, far = path.times[n], onset(rows.kind, width)
+    time, far = path.times[n], width * onset(rows.activation)(rows.activation)
     length = time - path.times[max(n - 1, 0)]
 
     value = by_stride = broadcast(0.0, load(term.shares, 0))
@@ -83,7 +91,7 @@ def _node(term: OnEvaders, n: int, row: int, part: int, backward: bool) -> Pack:
     for block in range(len(term.shares)):
         share = load(term.shares, block)
         needed = broadcast(bound, share)
-        if rows.swept:
+        if is_limit(rows) and rows.swept:
             needed -= rows.sense * herd.ramp[n] * load(herd.radii, block)
             needed = sqrt(needed * needed + stride) if stride else needed
         before = load(term.states, (max(row - 1, 0), block)) - origin
@@ -91,9 +99,9 @@ def _node(term: OnEvaders, n: int, row: int, part: int, backward: bool) -> Pack:
         found = read(rows.measure)(rows.measure, load(term.states, (row, block)) - origin, site)
         residual = rows.sense * (found.value - needed)
         value += share * found.toll
-        if far < math.inf and not anywhere(residual > -far):
+        if is_limit(rows) and not anywhere(residual > -far):
             continue
-        cost, slope, stiffness = activated(rows.kind, residual, width, 0.0)
+        cost, slope, stiffness = activated(rows.activation)(rows.activation, residual, width)
         value += weight * share * cost
         if not backward:
             continue

@@ -10,7 +10,7 @@ from herd_solver.model.dynamics import System
 from herd_solver.objective.on_drivers import MULTIPLIER, Numbers, OnDrivers, Path, on_drivers
 from herd_solver.objective.on_evaders import OnEvaders, Stakes, on_evaders
 from herd_solver.problem.checks import Array
-from herd_solver.residuals.activations import Kind
+from herd_solver.residuals.activations import Hard
 from herd_solver.residuals.rows import Rows
 from herd_solver.residuals.subjects import Of, pairs
 
@@ -22,7 +22,7 @@ def penalties(
     listed = [
         (term, rows)
         for term, rows in problem.rows
-        if rows.activation.kind != Kind.HARD or (penalised and rows.residual.of.on_drivers)
+        if not isinstance(rows.activation, Hard) or (penalised and rows.residual.of.on_drivers)
     ]
     path = Path.of(problem, any(rows.residual.of == Of.DRIVER_ACCELERATION for _, rows in listed))
     herd = problem.herd
@@ -39,18 +39,26 @@ class Penalty:
     ) -> None:
         self.term, self.rows = term, rows
         of, measure, _, sense, origin = rows.residual
-        (nodes, drivers, d), kind = coordinates(path.y).shape, rows.activation.kind
+        (nodes, drivers, d), activation = coordinates(path.y).shape, rows.activation
         columns, parts = of.columns(drivers), of.parts(drivers, measure.parts)
         points = path.y
         if of != Of.EVADER_FROM_DRIVER:
             points = to_points(np.empty((nodes, columns, 1 if of == Of.EVADER_CALM else d)))
             coordinates(points)[...] = origin
         numbers = Numbers(
-            int(of), measure, sense, int(kind), rows.swept, rows.table(columns), points, parts
+            int(of),
+            measure,
+            sense,
+            activation._replace(width=0.0),
+            rows.swept,
+            rows.table(columns),
+            points,
+            parts,
         )
         self.origin, self.parts = coordinates(points), parts
-        self.duals = np.zeros((2, nodes * (kind == Kind.HARD), columns, parts))
-        self.duals[MULTIPLIER] = rows.activation.first
+        self.first = activation.first if isinstance(activation, Hard) else 0.0
+        self.duals = np.zeros((2, nodes * bool(self.first), columns, parts))
+        self.duals[MULTIPLIER] = self.first
 
         bound: OnDrivers | OnEvaders
         if of.on_drivers:
@@ -65,4 +73,6 @@ class Penalty:
             shares = to_packs(rows.shares * np.ones(system.batches.evaders))
             spare = zero_packs(parts, len(shares))
             function, bound = on_evaders, OnEvaders(numbers, path, herd, shares, *tapes, spare)
-        self.closure = Closure(function, bound, (0, 0, 0), (type(measure).__name__, d))
+        self.closure = Closure(
+            function, bound, (0, 0, 0), (type(measure).__name__, type(activation).__name__, d)
+        )

@@ -23,13 +23,18 @@ from herd_solver.model.adjoint import Costates, retreat, retreat_driver
 from herd_solver.model.batches import draw
 from herd_solver.model.dynamics import System, advance
 from herd_solver.objective.curvature import reset
-from herd_solver.objective.on_drivers import BACKWARD, FORWARD, MEASURE, Path
+from herd_solver.objective.on_drivers import GRADIENT, MEASURE, Path
 from herd_solver.objective.penalty import penalties
 from herd_solver.problem.checks import Array, Indices
-from herd_solver.residuals.activations import Kind
+from herd_solver.residuals.activations import Hard
 
 TAPE_BYTES = 2**26
 """A longer tape is cut into segments, which the backward sweep runs again from checkpoints."""
+
+_FORWARD, _BACKWARD = 4, 8
+"""With `GRADIENT`, going forward also adds up the terms' own gradients, for going backward."""
+
+_BOTH_WAYS = _FORWARD | GRADIENT | _BACKWARD
 
 _COMPILED: dict[tuple[Any, int], Compiled] = {}
 
@@ -100,7 +105,7 @@ class Objective:
         self.problem, self.system, self.costates = problem, system, Costates.of(system, not values)
 
         self.path, self.penalties = penalties(problem, system, self.costates, penalised)
-        self.hard = [one for one in self.penalties if one.rows.activation.kind == Kind.HARD]
+        self.hard = [one for one in self.penalties if isinstance(one.rows.activation, Hard)]
 
         addresses: tuple[list[int], list[int]] = [], []
         for one in self.penalties:
@@ -109,7 +114,7 @@ class Objective:
         tape = start_x, start_v, np.full(1, -1, np.int64)
         sweep = _Sweep(system, self.costates, self.path, *terms, p.reach, *tape)  # type: ignore[call-arg,arg-type]
         own_laws = system.forces.alignment.user.address is not None
-        self._closure = Closure(_sweep, sweep, FORWARD, (d, own_laws))
+        self._closure = Closure(_sweep, sweep, _FORWARD, (d, own_laws))
         self._handle = Handle.of(self._closure.address, self.path, p.reach)
 
     def run(self, function: Any, *arguments: Any) -> Any:
@@ -130,14 +135,14 @@ class Objective:
         others += self.system.forces.walls.boundaries.total
         return int(self.system.grid.steps * self.system.x.shape[1] * others)
 
-    def value(self, path: Array, parts: int = FORWARD) -> float:
+    def value(self, path: Array, parts: int = _FORWARD) -> float:
         """The cost of `path`, penalties included."""
-        assert self.costates.p.size or parts == FORWARD
+        assert self.costates.p.size or parts == _FORWARD
         self._handle.y_flat[:] = path.reshape(-1)
         return _called(self._closure.address, parts)
 
     def value_and_gradient(self, path: Array) -> tuple[float, Array]:
-        return self.value(path, FORWARD | BACKWARD), coordinates(self.path.gradient).copy()
+        return self.value(path, _BOTH_WAYS), coordinates(self.path.gradient).copy()
 
     def residuals(self, path: Array) -> tuple[float, float]:
         """Sweep both ways over `path`, and estimate each limit's multipliers.
@@ -146,20 +151,20 @@ class Objective:
         from them is worth. Both are 0 at the optimum.
         """
         self.path.residuals[:] = 0.0
-        self.value(path, FORWARD | BACKWARD | MEASURE)
+        self.value(path, _BOTH_WAYS | MEASURE)
         return math.sqrt(self.path.residuals[0]), float(self.path.residuals[1])
 
 
 @inline
 def forward(objective: Handle) -> float:
     """The cost of `objective.path.y`."""
-    return call(objective.sweep, FORWARD)  # type: ignore[no-any-return]
+    return call(objective.sweep, _FORWARD | GRADIENT)  # type: ignore[no-any-return]
 
 
 @inline
 def backward(objective: Handle) -> None:
     """After `forward`: fill the path's gradient and curvature."""
-    call(objective.sweep, BACKWARD)
+    call(objective.sweep, _BACKWARD)
 
 
 @kernel
@@ -170,20 +175,24 @@ def _called(address: int, parts: int) -> float:
 @kernel
 def _sweep(at: Any, parts: int) -> float:
     sweep = contents(at)
-    value = _forward(sweep, parts & FORWARD) if parts & FORWARD else 0.0
-    if parts & BACKWARD:
-        _backward(sweep, parts & ~FORWARD)
+    value = _forward(sweep, parts) if parts & _FORWARD else 0.0
+    if parts & _BACKWARD:
+        _backward(sweep)
     return value
 
 
 @inline
 def _forward(sweep: _Sweep, mode: int) -> float:
-    """This leaves the last segment on the tape."""
+    """This leaves the last segment on the tape, and with `GRADIENT` its terms in the costates."""
     system, segments = sweep.system, len(sweep.checkpoint_x)
+    if mode & GRADIENT:
+        reset(sweep.path.curvature)
+        _clear(sweep.path.gradient, len(sweep.path.y))
+        _clear_costates(sweep.costates, len(system.x))
     value = _add_up(sweep.on_drivers, mode, 0, 0)
     for segment in range(segments):
         first, rows = _play(sweep, segment)
-        value += _add_up(sweep.on_evaders, mode, first, rows)
+        value += _add_up(sweep.on_evaders, mode if segment + 1 == segments else 0, first, rows)
         for block in range(system.x.shape[1] if segment + 1 < segments else 0):
             store(sweep.checkpoint_x, (segment + 1, block), load(system.x, (rows, block)))
             store(sweep.checkpoint_v, (segment + 1, block), load(system.v, (rows, block)))
@@ -191,21 +200,18 @@ def _forward(sweep: _Sweep, mode: int) -> float:
 
 
 @inline
-def _backward(sweep: _Sweep, mode: int) -> None:
-    """The terms put their gradients into the costates, and the adjoint carries those back."""
+def _backward(sweep: _Sweep) -> None:
+    """The adjoint carries the terms' gradients back, one segment after another."""
     system, costates, path = sweep.system, sweep.costates, sweep.path
     segments, drivers = len(sweep.checkpoint_x), path.y.shape[1]
-    reset(path.curvature)
-    _clear(path.gradient, len(path.y))
     for segment in range(segments - 1, -1, -1):
-        first, rows = _span(sweep, segment) if segment + 1 == segments else _play(sweep, segment)
-        for tape in costates.p, costates.q:
-            for block in range(tape.shape[1]):
-                later = load(tape, (0, block))
-                store(tape, (rows, block), later if segment + 1 < segments else 0.0 * later)
-            _clear(tape, rows + (segment + 1 == segments))
-        _clear(costates.calm, len(costates.calm))
-        _add_up(sweep.on_evaders, mode, first, rows)
+        first, rows = _span(sweep, segment)
+        if segment + 1 < segments:
+            for block in range(system.x.shape[1]):
+                store(costates.p, (rows, block), load(costates.p, (0, block)))
+                store(costates.q, (rows, block), load(costates.q, (0, block)))
+            _clear_costates(costates, rows)
+            _add_up(sweep.on_evaders, GRADIENT, *_play(sweep, segment))
         for row in range(rows - 1, -1, -1):
             n = first + row
             retreat(system, costates, n, row)
@@ -213,8 +219,14 @@ def _backward(sweep: _Sweep, mode: int) -> None:
                 pull, grip = retreat_driver(system, costates, load(path.y, (n, j)), j, row)
                 accumulate(path.gradient, (n, j), pull)
                 path.curvature.grip[n, j] = _GRIP_CURVATURE / sweep.reach * grip
-    _add_up(sweep.on_drivers, mode, 0, 0)
     _clear(path.gradient, 1)
+
+
+@inline
+def _clear_costates(costates: Costates, rows: int) -> None:
+    for tape in costates.p, costates.q:
+        _clear(tape, rows)
+    _clear(costates.calm, len(costates.calm))
 
 
 @inline

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from herd_solver.problem.checks import Array
-from herd_solver.residuals.activations import Activation
+from herd_solver.residuals.activations import Activation, Linear
 from herd_solver.residuals.measures import Measure
 from herd_solver.residuals.subjects import Motion, Of, vectors
 
@@ -54,7 +54,7 @@ class Rows(NamedTuple):
     residual: Residual
     weights: Array
     """For each node. A velocity's is that at which its step begins. At 0 there is no row."""
-    activation: Activation = Activation()
+    activation: Activation = Linear()
     shares: Array | float = 1.0
     """A factor on that for each evader."""
     imposed: Array | float | None = None

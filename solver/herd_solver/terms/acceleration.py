@@ -11,7 +11,7 @@ from herd_solver.forces.setting import Setting
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.model.grid import Grid
 from herd_solver.problem.checks import Array
-from herd_solver.residuals.activations import Activation, Kind
+from herd_solver.residuals.activations import Hard
 from herd_solver.residuals.measures import Length
 from herd_solver.residuals.rows import Residual, Rows
 from herd_solver.residuals.subjects import Of, spans
@@ -30,7 +30,7 @@ class Acceleration(DriverLimit):
         return cls(Residual(Of.DRIVER_ACCELERATION, Length(), most / setting.units.acceleration))
 
     def rows(self, problem: Discrete) -> Iterator[Rows]:
-        hard = Activation(Kind.HARD, _WIDTH * self.bound, _FIRST)
+        hard = Hard(_WIDTH * self.bound, _FIRST)
         yield Rows(self.residual, np.append(spans(problem.grid.length), 0.0), hard)
 
     def tightened(self, factor: float, guard: float) -> Self:

@@ -10,7 +10,7 @@ from herd_solver.forces.setting import Setting
 from herd_solver.geometry.boundaries import SOLID
 from herd_solver.geometry.places import Places
 from herd_solver.horizon.discrete import Discrete
-from herd_solver.residuals.activations import Activation, Kind
+from herd_solver.residuals.activations import Hard
 from herd_solver.residuals.measures import FromOutlines, FromPieces
 from herd_solver.residuals.rows import AT_LEAST, Residual, Rows
 from herd_solver.residuals.subjects import Motion, Of
@@ -53,7 +53,7 @@ class DriverZones(DriverLimit):
     def rows(self, problem: Discrete) -> Iterator[Rows]:
         """A convex arena's walls need no berth, and no step between two nodes can cross them."""
         zones, weights = self.places.pieces, problem.grid.into_nodes
-        hard = Activation(Kind.HARD, DRIVER_WIDTH, _FIRST)
+        hard = Hard(DRIVER_WIDTH, _FIRST)
         obstacles = FromPieces(zones, 0, zones.obstacles, _DRIVERS_TOLL)
         walls = FromPieces(zones, zones.obstacles, zones.total - zones.obstacles)
         for measure, berth in (obstacles, BERTH * problem.reach), (walls, 0.0):

@@ -1,9 +1,9 @@
 """What every limit has. Those on drivers are promised, and those on evaders have a price."""
 
 import math
-from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from herd_solver.forces.setting import Setting
 from herd_solver.horizon.discrete import Discrete, Term
 from herd_solver.problem.checks import Array
-from herd_solver.residuals.activations import Activation, Kind
+from herd_solver.residuals.activations import Hard, Soft
 from herd_solver.residuals.rows import AT_MOST, Residual, Rows
 from herd_solver.residuals.subjects import Motion
 
@@ -31,15 +31,15 @@ class Limit(Term):
     residual: Residual
 
     @classmethod
-    @abstractmethod
     def of(cls, setting: Setting) -> Self:
         """As the request states it."""
+        raise NotImplementedError
 
-    @abstractmethod
     def explain(self, by: str, problem: Discrete) -> str:
         """Why the plan breaks it by that much."""
+        raise NotImplementedError
 
-    @property
+    @cached_property
     def bound(self) -> Array:
         return np.atleast_1d(self.residual.bound)
 
@@ -97,6 +97,6 @@ class EvaderLimit(Limit):
         A length that is gained by haste is worth something for the rest of the horizon.
         """
         price, order = share * self.caution.price, residual.of.order
-        activation = Activation(Kind.SOFT, self.margin(problem)) if price else Activation(Kind.HARD)
+        activation = Soft(self.margin(problem)) if price else Hard()
         weights = (price or 1.0) * problem.duration**order * problem.grid.into_nodes
         return Rows(residual, weights, activation, 1 / len(problem.herd), swept=not order)

@@ -9,7 +9,7 @@ import numpy as np
 from herd_solver.forces.setting import Setting
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.problem.checks import Array
-from herd_solver.residuals.activations import Activation, Kind
+from herd_solver.residuals.activations import Hard
 from herd_solver.residuals.measures import Length
 from herd_solver.residuals.rows import AT_LEAST, Residual, Rows
 from herd_solver.residuals.subjects import Of, pairs
@@ -39,7 +39,7 @@ class Separation(DriverLimit):
         speeds = np.minimum(problem[Speed].bound, problem[Acceleration].bound * times / 2)
         parted = np.vstack([np.zeros(len(two)), (speeds * times)[:, two].mean(axis=2) / 2])
         least = np.minimum(self.least, _gaps(problem) + parted)
-        hard = Activation(Kind.HARD, DRIVER_WIDTH, _FIRST)
+        hard = Hard(DRIVER_WIDTH, _FIRST)
         yield Rows(self.residual, problem.grid.into_nodes, hard, imposed=least, swept=True)
 
     def tightened(self, factor: float, guard: float) -> Self:

@@ -10,7 +10,7 @@ import numpy as np
 from herd_solver.forces.setting import Setting
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.problem.checks import Array
-from herd_solver.residuals.activations import Activation, Kind
+from herd_solver.residuals.activations import Hard
 from herd_solver.residuals.measures import Length
 from herd_solver.residuals.rows import Residual, Rows
 from herd_solver.residuals.subjects import Of
@@ -41,7 +41,7 @@ class Speed(DriverLimit):
 
     def rows(self, problem: Discrete) -> Iterator[Rows]:
         caps = self.caps(problem)
-        hard = Activation(Kind.HARD, _WIDTH * caps, problem.job.budget.first_speed_dual)
+        hard = Hard(_WIDTH * caps, problem.job.budget.first_speed_dual)
         yield Rows(self.residual, problem.grid.from_nodes, hard, imposed=caps)
 
     def caps(self, problem: Discrete) -> Array:

@@ -11,7 +11,7 @@ from herd_solver.objective.on_drivers import ESTIMATE
 from herd_solver.objective.sweep import Objective
 from herd_solver.problem.checks import Array, Indices, ProblemError
 from herd_solver.problem.parameters import Rules
-from herd_solver.residuals.activations import Kind
+from herd_solver.residuals.activations import Hard, Linear, Soft
 from herd_solver.transcription.alarms import Alarms, Means
 from herd_solver.transcription.contacts import Contacts
 from herd_solver.transcription.expressions import Expressions, Slot, bounds
@@ -65,14 +65,14 @@ def transcribe(
     costs, limits, left_out = [], {}, []
     estimates = {id(one.rows): one.duals[ESTIMATE] for one in objective.hard}
     for _, rows in problem.rows:
-        listed, kind = Listing.of(rows, problem), rows.activation.kind
-        if local and kind != Kind.LINEAR:
+        listed, kind = Listing.of(rows, problem), type(rows.activation)
+        if local and kind is not Linear:
             near = _slacks(listed, layout, start) < problem.reach
             left_out.append(listed.where(~near))
             listed = listed.where(near)
         if not len(listed.n):
             continue
-        if kind != Kind.HARD:
+        if kind is not Hard:
             costs.append(Costs(listed, layout.motion))
             continue
         limit = Constraints(listed, layout.motion)
@@ -129,7 +129,7 @@ def transcribe(
 
 def _slacks(listed: Listing, layout: Layout, variables: Array) -> Array:
     """Negative where a hard row is broken, or a soft one has a price."""
-    margins = listed.width * (listed.rows.activation.kind == Kind.SOFT)
+    margins = listed.width * (isinstance(listed.rows.activation, Soft))
     return -Residuals(listed, layout.motion).values(layout.extended(variables)) - margins
 
 

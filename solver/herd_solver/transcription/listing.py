@@ -6,7 +6,7 @@ import numpy as np
 
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.problem.checks import Array, Indices
-from herd_solver.residuals.activations import Kind
+from herd_solver.residuals.activations import Hard
 from herd_solver.residuals.measures import Length, Measure, Site, Square
 from herd_solver.residuals.rows import AT_MOST, Rows
 from herd_solver.residuals.subjects import Difference, Motion, Of, strides, vectors
@@ -40,7 +40,7 @@ class Listing(NamedTuple):
             bound = bound - sense * problem.ramp[n] * problem.herd.radii[member]
         origin = np.broadcast_to(origin, (nodes, columns, d if np.ndim(origin) else 1))[n, column]
         gain, weight = np.full(len(n), sense), weight * shares[member]
-        if rows.activation.kind == Kind.HARD and sense == AT_MOST and isinstance(measure, Length):
+        if isinstance(rows.activation, Hard) and sense == AT_MOST and isinstance(measure, Length):
             # This is like the length where it binds, and smooth at 0.
             measure, gain, bound = Square(), 0.5 / bound, bound**2
         numbers = origin, gain, bound, weight, width

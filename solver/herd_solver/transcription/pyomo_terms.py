@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from herd_solver.compiled.arrays import coordinates
 from herd_solver.geometry.zones import Zones
 from herd_solver.horizon.discrete import Discrete
-from herd_solver.residuals.activations import Kind
+from herd_solver.residuals.activations import Linear, Soft
 from herd_solver.residuals.measures import (
     FromOutlines,
     FromPieces,
@@ -41,9 +41,9 @@ def add_terms(m: Any, problem: Discrete, variables: Motion) -> None:
                 bound = pyo.sqrt(bound**2 + sum(square(stride[row]) for stride in strides))
             for value in _expressions(listed.measure, m, vectors[row], Site(*site)):
                 residual = gain * (value - bound)
-                if rows.activation.kind == Kind.LINEAR:
+                if isinstance(rows.activation, Linear):
                     costs.append(weight * residual)
-                elif rows.activation.kind == Kind.SOFT:
+                elif isinstance(rows.activation, Soft):
                     costs.append(weight * width * _softly(1 + residual / width))
                 else:
                     assert isinstance(term, Limit)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from herd_solver.problem.checks import Array
-from herd_solver.residuals.activations import activations
+from herd_solver.residuals.activations import Hard
 from herd_solver.residuals.measures import Derivatives, Length
 from herd_solver.residuals.subjects import Motion
 from herd_solver.transcription.listing import Listing
@@ -94,5 +94,6 @@ class Costs(Part):
         )
 
     def _activated(self, values: Array) -> Array:
-        listing = self._listing
-        return listing.weight * activations(listing.rows.activation.kind, values, listing.width)
+        listing, activation = self._listing, self._listing.rows.activation
+        assert not isinstance(activation, Hard)
+        return listing.weight * activation.derivatives(values, listing.width)
