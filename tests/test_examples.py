@@ -52,6 +52,12 @@ def test_the_loop_in_process_arrives():
     assert_arrived(example("in_process.py")["state"].evaders.mean(axis=0))
 
 
+def test_own_forces():
+    np.testing.assert_allclose(
+        example("own_forces.py")["state"].evaders.mean(axis=0), 0.5, atol=0.08
+    )
+
+
 def test_own_rules():
     names = example("own_rules.py")
     motion = names["motion"]

@@ -5,7 +5,17 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    *("problem", "compiled", "geometry", "forces", "model", "fitting", "estimation", "residuals"),
+    *(
+        "problem",
+        "compiled",
+        "geometry",
+        "formulas",
+        "forces",
+        "model",
+        "fitting",
+        "estimation",
+        "residuals",
+    ),
     *("horizon", "terms", "safety", "objective", "transcription", "methods", "shaping", "routes"),
     *("reduction", "multistart", "planning", "mpc"),
 ]

@@ -29,10 +29,24 @@ def force(x, v, y, model, together=None, own_laws=None):
     herd /= np.maximum(together.sum(axis=1), 1)[:, None]
     r = y[None] - x[:, None]
     total = herd - (f((r**2).sum(axis=-1, keepdims=True)) * r).mean(axis=1)
+    total += added_laws(x, v, y, model.laws, together)
     for fence in model.fences or ():
         r = from_line(fence.points, x)
         total += fence.repulsion * np.exp(-(r**2).sum(axis=-1, keepdims=True) / fence.range**2) * r
     return total + (alarmed_force(x, v, y, model) if model.flight_distance is not None else 0)
+
+
+def added_laws(x, v, y, laws, together):
+    total = 0 * x
+    for i in range(len(x)):
+        if laws.mate and together[i].any():
+            mates = np.flatnonzero(together[i])
+            total[i] += np.mean([laws.mate(x[k] - x[i], v[k] - v[i]) for k in mates], axis=0)
+        if laws.driver:
+            total[i] += np.mean([laws.driver(driver - x[i], v[i]) for driver in y], axis=0)
+        if laws.alone:
+            total[i] += laws.alone(x[i], v[i])
+    return total
 
 
 def alarmed_force(x, v, y, model):
@@ -76,7 +90,7 @@ def rollout(state, velocities, dt, model, schedule=None, own_laws=None, stopped=
 
 def cost(problem, velocities, schedule=None, own_laws=None):
     dt, weights, target = problem.horizon.dt, problem.cost, problem.target
-    x, _, y = rollout(problem.state, velocities, dt, problem.model, schedule, own_laws)
+    x, v, y = rollout(problem.state, velocities, dt, problem.model, schedule, own_laws)
     times = problem.state.time + dt * np.arange(len(velocities))
     goal = np.transpose([np.interp(times, target.times, axis) for axis in target.points.T])[:, None]
     terms = [
@@ -87,7 +101,9 @@ def cost(problem, velocities, schedule=None, own_laws=None):
         (weights.effort, velocities),
         (weights.driver, y[:-1] - goal),
     ]
-    return dt * sum(weight * (miss**2).sum(axis=-1).mean(axis=-1).sum() for weight, miss in terms)
+    total = dt * sum(weight * (miss**2).sum(axis=-1).mean(axis=-1).sum() for weight, miss in terms)
+    own = [(weights.running, dt, n) for n in range(len(velocities))] + [(weights.terminal, 1, -1)]
+    return total + sum(time * np.mean([*map(f, x[n], v[n])]) for f, time, n in own if f)
 
 
 def outside(shape, points):

@@ -8,7 +8,8 @@ from herd_solver.problem.checks import ProblemError
 from herd_solver.problem.control import Control
 from herd_solver.problem.globe import Frame
 from herd_solver.problem.limits import Limits
-from herd_solver.problem.model import Laws, Model
+from herd_solver.problem.model import Model
+from herd_solver.problem.own import Laws
 from herd_solver.problem.parameters import Cost, Horizon
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.settings import Method, Settings

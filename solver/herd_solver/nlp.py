@@ -15,6 +15,7 @@ from pyomo.common.collections import ComponentMap
 from herd_solver.geometry.units import Units
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.methods.clock import Clock
+from herd_solver.methods.descent import scaled
 from herd_solver.methods.ipopt import IpoptResult, ipopt
 from herd_solver.objective.sweep import Objective
 from herd_solver.planning.descents import InitialGuess
@@ -92,7 +93,7 @@ def _polished(problem: Discrete, path: Array) -> SparseNLP | None:
     guess = InitialGuess(problem, Objective(problem), path)
     cost = Objective(problem, penalised=False)
     better = polished(guess, Clock()).path
-    near = cost.value(better) >= (1 - NOISE) * cost.value(path)
+    near = cost.value(better) >= scaled(cost.value(path), 1 - NOISE)
     return transcribe(problem, better, guess.objective).nlp if near else None
 
 

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from herd_solver.forces.setting import Setting
+from herd_solver.formulas.formula import Formula
 from herd_solver.geometry.units import Units
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.globe import Frame, Globe
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
+from herd_solver.problem.own import OwnFunction
 from herd_solver.problem.parameters import Cost
 from herd_solver.problem.state import Trajectory
 from herd_solver.problem.target import Target, TargetLike
@@ -42,19 +44,31 @@ class Violations(_Four):
 def cost_of(
     trajectory: Trajectory, target: TargetLike, cost: Cost = Cost(), frame: Frame = "plane"
 ) -> float:
-    """The running cost, summed over every state but the last. So consecutive pieces add up."""
+    """The running cost, summed over every state but the last, and any terminal cost of that one."""
     target, cost = Target.of(target), checks.built("cost", Cost, cost)
-    if cost.effort == "auto":
+    if (effort := cost.effort) == "auto":
         raise ProblemError("cost.effort", "expected a number: an answer's `stats` has the one used")
     if globe := Globe.of(frame, trajectory.evaders[0]):
         trajectory, target = globe.trajectory(trajectory), globe.target(target)
+        cost = globe.cost(cost)
     dt, times = np.diff(trajectory.times), trajectory.times[:-1]
     rate = (
         cost.herd * (target.distances(trajectory.evaders[:-1], times) ** 2).mean(axis=1)
-        + cost.effort * _mean_square(np.diff(trajectory.drivers, axis=0)) / dt**2
+        + effort * _mean_square(np.diff(trajectory.drivers, axis=0)) / dt**2
         + cost.driver * _mean_square(trajectory.drivers[:-1] - target.at(times)[:, None])
     )
-    return float(rate @ dt)
+    running, terminal = (_own(cost.own(name), trajectory) for name in ("running", "terminal"))
+    return float((rate + running[:-1]) @ dt + terminal[-1])
+
+
+def _own(functions: list[OwnFunction], trajectory: Trajectory) -> Array:
+    """The mean over the evaders, at each time."""
+    times, count, d = trajectory.evaders.shape
+    if not functions:
+        return np.zeros(times)
+    states = np.concatenate([trajectory.evaders, trajectory.velocities], axis=-1).reshape(-1, 2 * d)
+    formula = Formula.of(functions, Units.callers(d), np.zeros(d), 1.0)
+    return formula.values(states).reshape(times, count).mean(axis=1)  # type: ignore[no-any-return]
 
 
 def violations_of(

@@ -15,6 +15,7 @@ from herd_client.simulation.scenario import Scenario
 from herd_service.wire import encoding, text
 from herd_solver import (
     Controller,
+    Cost,
     Horizon,
     Laws,
     Limits,
@@ -178,7 +179,10 @@ def test_a_guess_is_never_applied_as_if_it_were_a_plan():
         assert not controller.step(paper().state).control.velocities.any()
 
 
-@pytest.mark.parametrize("code", [{"rules": print}, {"model": Model(laws=Laws(a=lambda s: 1))}])
+@pytest.mark.parametrize(
+    "code",
+    [{"rules": print}, {"model": Model(laws=Laws(a=lambda s: 1))}, {"cost": Cost(running=min)}],
+)
 def test_code_is_never_sent(code):
     with scripted() as (url, seen), pytest.raises(ProblemError, match="never sent"):
         RemoteController(url, [0.5, 0.5], **code).step(paper().state)

@@ -1,19 +1,16 @@
-"""A caller's own constraints, costs and force laws."""
+"""A caller's own constraints and objectives, in Pyomo."""
 
-import runpy
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.gdp import Disjunction
 
-from benchmarks.plants import oracle
-from herd_solver import Horizon, Laws, Limits, Model, ProblemError, Settings, State, solve, trace
+from herd_solver import Horizon, Limits, Model, ProblemError, Settings, State, solve, trace
 from herd_solver.methods import ipopt
-from herd_solver.nlp import pyomo_model, solve_model, solve_nlp, sparse_nlp
-from tests.support.problems import paper, random_control
+from herd_solver.nlp import solve_model
+from tests.support.problems import paper
 
 PATIENT = Settings(deadline_ms=1e6)
 SHIFT = np.array([100.0, -40.0])
@@ -76,54 +73,6 @@ def test_impossible_rules_are_never_passed_off_as_kept(monkeypatch):
 def test_rules_need_ipopt():
     with pytest.raises(ProblemError, match="expected ipopt"):
         solve(SMALL, Settings("lbfgs"), rules=lambda m: None)
-
-
-def laws_in(module):
-    return (
-        lambda s: module.exp(-s),
-        lambda s: 5 / (1 + 6 * s) ** 3,
-        lambda s: 1.5 - 0.4 / module.sqrt(s + 0.01),
-    )
-
-
-OWN = replace(SMALL, model=Model(repulsion=5, repulsion_range=0.3, laws=Laws(*laws_in(pyo))))
-
-
-def test_own_laws_drive_the_rollout_and_both_statements_of_the_nlp():
-    control = random_control(OWN, 0)
-    x, _, _ = oracle.rollout(OWN.state, control.velocities, 0.05, OWN.model, own_laws=laws_in(np))
-    np.testing.assert_allclose(trace(OWN.state, control, OWN.model).evaders, x, atol=1e-12)
-    model = pyomo_model(OWN, guess=control)
-    assert max(abs(pyo.value(row.body)) for row in model.v_step.values()) < 1e-12
-
-
-def test_own_laws_are_planned_with_exact_derivatives():
-    solution = solve(OWN, PATIENT)
-    assert (solution.status, solution.method) == ("converged", "ipopt")
-    assert solution.stats["ipopt"]["iterations"] <= 5
-    cost = oracle.cost(OWN, solution.plan.velocities, own_laws=laws_in(np))
-    assert solution.predicted_cost == pytest.approx(cost)
-    exact = solve_nlp(sparse_nlp(OWN, Settings(batch_size=4), solution.plan))
-    assert exact.objective == pytest.approx(cost, rel=2e-3)
-
-
-def test_the_example_of_own_laws_arrives():
-    """Here, so that only one test process compiles the kernels for such laws."""
-    state = runpy.run_path(str(Path(__file__).parents[2] / "examples/own_laws.py"))["state"]
-    np.testing.assert_allclose(state.evaders.mean(axis=0), [0.5, 0.5], atol=0.05)
-
-
-def test_one_law_may_be_replaced_alone_and_may_be_singular():
-    same = Model(laws=Laws(g=lambda s: 2 * (1 - (1 / 6) / s)))
-    control = random_control(SMALL, 0)
-    ours, built_in = (trace(SMALL.state, control, model).evaders for model in (same, Model()))
-    np.testing.assert_allclose(ours, built_in, atol=1e-12)
-
-
-def test_a_law_that_cannot_be_differentiated_is_named():
-    model = Model(laws=Laws(f=lambda s: 1.0 if s < 1 else 0.0))
-    with pytest.raises(ProblemError, match=r"model\.laws\.f"):
-        trace(SMALL.state, random_control(SMALL, 0), model)
 
 
 def end(m):

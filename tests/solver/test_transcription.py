@@ -38,6 +38,7 @@ from tests.support.problems import (
     random_problem,
     schedule,
     seeds,
+    with_own_functions,
     with_walls,
 )
 
@@ -58,7 +59,7 @@ FIELD = Limits(
 def reduced_problem(seed, wider):
     """A problem with every reduction that the planner makes, and a path on its grid."""
     problem, size = random_problem(seed, steps=9, limited=True, wider=wider)
-    problem = with_walls(problem, seed)
+    problem = with_walls(with_own_functions(problem) if seed % 2 else problem, seed)
     discrete = stated(problem, Units.natural(problem), size, seed, problem.state.time)
     discrete = as_planned(discrete)
     discrete = replace(

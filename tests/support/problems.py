@@ -5,9 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pyomo.environ as pyo
 from hypothesis import strategies as st
 
 from benchmarks.plants.formations import square
+from benchmarks.plants.researchers import costs_in, forces_in
 from herd_client.simulation.scenario import Scenario
 from herd_solver import (
     Arena,
@@ -16,6 +18,7 @@ from herd_solver import (
     Cost,
     Fence,
     Horizon,
+    Laws,
     Limits,
     Model,
     Polygon,
@@ -148,6 +151,11 @@ def as_planned(discrete):
     terms += [Rendezvous(0.3, discrete.drivers)]
     terms += [Gathering(0.7, 0.4, 1.0)] * discrete.forces.has_alarm
     return replace(discrete.with_terms(*terms), forces=discrete.forces._replace(sight=Sight(2.0)))
+
+
+def with_own_functions(problem):
+    model = replace(problem.model, laws=Laws(**forces_in(pyo)))
+    return replace(problem, model=model, cost=replace(problem.cost, **costs_in(pyo)))
 
 
 def with_walls(problem, seed):

@@ -34,7 +34,10 @@ class Plant:
         self._scenario, problem = scenario, scenario.problem.flat
         globe = scenario.problem.globe
         self._model = globe.model(scenario.plant) if globe else scenario.plant
-        self.state, self._weights = problem.state, replace(problem.cost, effort=problem.effort)
+        self.state, self._weights = (
+            problem.state,
+            replace(problem.cost, effort=problem.effort, terminal=None),
+        )
         self.steps, self.cost, self._hold = 0, 0.0, scenario.simulation.hold
         self.violations: dict[str, float] = {}
         self.finish_time: float | None = None

@@ -7,6 +7,7 @@ from typing import Any
 from herd_solver import (
     Ball,
     Control,
+    Cost,
     Laws,
     Limits,
     Model,
@@ -17,6 +18,8 @@ from herd_solver import (
     Solution,
     State,
 )
+
+_NO_CODE = "code is never sent over HTTP: solve in this process"
 
 
 def control_request(
@@ -42,7 +45,7 @@ def control_request(
             else path,
             "horizon": vars(problem.horizon),
             "model": model_object(problem.model),
-            "cost": vars(problem.cost),
+            "cost": _cost_object(problem.cost),
             "limits": limits_object(problem.limits),
             "solver": dict(vars(settings)),
             "warm_start": warm_start and vars(warm_start),
@@ -77,10 +80,16 @@ def shape_object(shape: Ball | Polygon) -> dict[str, Any]:
 def model_object(model: Model) -> dict[str, Any]:
     """The paper's numbers, and those beyond them that are switched on."""
     if model.laws != Laws():
-        raise ProblemError("model.laws", "code is never sent over HTTP: solve in this process")
+        raise ProblemError("model.laws", _NO_CODE)
     off = [f.name for f in fields(model) if f.kw_only and getattr(model, f.name) == f.default]
     fences = {"fences": [vars(fence) for fence in model.fences]} if model.fences else {}
     return _fields(model, without=["laws", *off]) | fences
+
+
+def _cost_object(cost: Cost) -> dict[str, Any]:
+    for function in cost.own():
+        raise ProblemError(function.field, _NO_CODE)
+    return _fields(cost, "running", "terminal")
 
 
 def _fields(instance: object, *optional: str, without: Sequence[str] = ()) -> dict[str, Any]:

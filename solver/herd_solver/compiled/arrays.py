@@ -48,7 +48,7 @@ def zero_packs(*shape: int, axes: int = 1) -> Packs:
     if not size:
         return np.zeros(shape, _dtype(axes, LANES))
     spare = np.zeros(size + LANES)
-    start = -addressof(c_char.from_buffer(spare)) % (8 * LANES) // 8
+    start = -addressof(c_char.from_buffer(spare.data)) % (8 * LANES) // 8
     return spare[start : start + size].view(_dtype(axes, LANES)).reshape(shape)
 
 

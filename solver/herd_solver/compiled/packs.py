@@ -135,7 +135,7 @@ for _name, _symbol in {"lt": "<", "gt": ">", "eq": "=="}.items():
     _define(getattr(operator, _name), _comparison(_symbol), MaskType())
 
 
-def _llvm(builder: Any, name: str, result: Any, *values: Any) -> Any:
+def llvm(builder: Any, name: str, result: Any, *values: Any) -> Any:
     """Call the LLVM intrinsic `name`, in its variant for the last value's type."""
     suffix = "f64" if values[-1].type == DOUBLE else f"v{LANES}f64"
     prototype = ir.FunctionType(result, [value.type for value in values])
@@ -183,7 +183,7 @@ def broadcast(typing: Any, value: Any, like: Any) -> Any:
 
 @primitive
 def sqrt(typing: Any, value: Any) -> Any:
-    return value(value), _elementwise(lambda builder, a: _llvm(builder, "sqrt", a.type, a))
+    return value(value), _elementwise(lambda builder, a: llvm(builder, "sqrt", a.type, a))
 
 
 @primitive
@@ -207,7 +207,7 @@ def total(typing: Any, value: Any) -> Any:
     """The sum over the lanes."""
 
     def add_lanes(builder: Any, a: Any) -> Any:
-        return _llvm(builder, "vector.reduce.fadd", DOUBLE, DOUBLE(0), a)
+        return llvm(builder, "vector.reduce.fadd", DOUBLE, DOUBLE(0), a)
 
     return pack_type(value.axes, 1)(value), _elementwise(add_lanes)
 
@@ -243,38 +243,6 @@ def dimension(typing: Any, vector: Any) -> Any:
     return types.intp(vector), lambda context, *_: context.get_constant(types.intp, vector.axes)
 
 
-@primitive
-def exists(typing: Any, address: Any) -> Any:
-    """Whether `address` is neither None nor 0. For None, the branch on it is compiled away."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if address == types.none:
-            return cgutils.false_bit
-        return builder.icmp_unsigned("!=", values[0], values[0].type(0))
-
-    return types.boolean(address), generate
-
-
-@primitive
-def call(typing: Any, address: Any, value: Any, order: Any) -> Any:
-    """The C function `double(double, int64)` at `address`, applied to each lane and `order`."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if address == types.none:
-            return values[1]
-        prototype = ir.FunctionType(DOUBLE, [DOUBLE, ir.IntType(64)])
-        function = builder.inttoptr(values[0], prototype.as_pointer())
-        [result] = split(context, builder, value, values[1], *shape(value))
-        if result.type == DOUBLE:
-            return builder.call(function, [result, values[2]])
-        for lane in map(ir.IntType(32), range(LANES)):
-            outcome = builder.call(function, [builder.extract_element(result, lane), values[2]])
-            result = builder.insert_element(result, outcome, lane)
-        return join(builder, [result])
-
-    return value(address, value, types.int64), generate
-
-
 @inline
 def maximum(a: Pack, b: Pack) -> Pack:
     return where(a < b, b, a)
@@ -299,10 +267,10 @@ def capped(vector: Pack, longest: float) -> Pack:
 @primitive
 def decay(typing: Any, value: Any) -> Any:
     """exp(−value) for value ≥ 0, to a relative 1e-13 and without a call or a branch."""
-    return value(value), _elementwise(_emit_decay)
+    return value(value), _elementwise(emit_decay)
 
 
-def _emit_decay(builder: Any, value: Any) -> Any:
+def emit_decay(builder: Any, value: Any) -> Any:
     """exp(−value) = 2^k · exp(r), with k whole and |r| ≤ ln(2) / 2."""
     real = value.type
     whole = register(1 if real == DOUBLE else LANES, ir.IntType(64))

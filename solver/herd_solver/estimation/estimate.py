@@ -26,7 +26,8 @@ from herd_solver.estimation.tracker import Tracked, tracked
 from herd_solver.problem.checks import LARGEST, Array, ProblemError
 from herd_solver.problem.control import Control
 from herd_solver.problem.globe import Globe
-from herd_solver.problem.model import Laws, Model
+from herd_solver.problem.model import Model
+from herd_solver.problem.own import Laws
 from herd_solver.problem.parameters import Horizon
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import sample, stable_step

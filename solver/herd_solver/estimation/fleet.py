@@ -62,7 +62,8 @@ class Fleet:
             max_speed=limits.max_speed and speed - np.linalg.norm(drift, axis=1).max(),
             keep_out=[*limits.keep_out, *zones],
         )
-        model = replace(model, repulsion=model.repulsion * alive.mean())  # It is a mean over them.
+        share = float(alive.mean())  # The push is a mean over them.
+        model = replace(model, repulsion=share * model.repulsion, laws=model.laws.pushing(share))
         problem = Problem(state, problem.target, problem.horizon, model, problem.cost, limits)
         return cls(alive, drift, margin, problem, warnings)
 

@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 from herd_solver.compiled.jit import inline
-from herd_solver.compiled.packs import Law, Pack, broadcast, exists
+from herd_solver.compiled.packs import Law, Pack, broadcast
 from herd_solver.forces.setting import Setting
-from herd_solver.forces.user_laws import UserLaw, user_law
 
 
 class Alignment(NamedTuple):
@@ -13,21 +12,18 @@ class Alignment(NamedTuple):
     strength: float
     falloff: float
     """1 / alignment_range²."""
-    user: UserLaw
 
     @classmethod
     def of(cls, setting: Setting) -> "Alignment":
         model, units = setting.model, setting.units
         falloff = (units.length / model.alignment_range) ** 2 if model.alignment_range else 0.0
-        on = bool(model.alignment or model.laws.a)
-        return cls(on, model.alignment * units.time, falloff, UserLaw.of(setting, "a", units.time))
+        on = bool(model.alignment) and not model.laws.a
+        return cls(on, on * model.alignment * units.time, falloff)
 
 
 @inline
 def alignment(term: Alignment, s: Pack) -> Law:
     """a = alignment / (1 + s / range²)."""
-    if exists(term.user.address):
-        return user_law(term.user, s)
     fade = 1.0 / (1.0 + term.falloff * s) if term.falloff else broadcast(1.0, s)
     a = term.strength * fade
     slope = -term.falloff * fade * a

@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 from herd_solver.compiled.jit import inline
-from herd_solver.compiled.packs import Law, Pack, exists, where
+from herd_solver.compiled.packs import Law, Pack, where
 from herd_solver.forces.setting import Setting
-from herd_solver.forces.user_laws import UserLaw, user_law
 
 
 class Cohesion(NamedTuple):
@@ -13,24 +12,19 @@ class Cohesion(NamedTuple):
     strength: float
     spacing2: float
     softening2: float
-    user: UserLaw
 
     @classmethod
     def of(cls, setting: Setting) -> "Cohesion":
         model, gain = setting.model, setting.units.time**2
-        on = bool(model.cohesion or model.laws.g)
+        on = bool(model.cohesion) and not model.laws.g
         softening2 = (model.softening / setting.units.length) ** 2
-        return cls(
-            on, model.cohesion * gain, setting.spacing2, softening2, UserLaw.of(setting, "g", gain)
-        )
+        return cls(on, on * model.cohesion * gain, setting.spacing2, softening2)
 
 
 @inline
 def cohesion(term: Cohesion, s: Pack) -> Law:
     """g = cohesion · (1 − spacing² / (s + softening²)), and 0 where that denominator is 0."""
     softened = s + term.softening2
-    if exists(term.user.address):
-        return user_law(term.user, softened)
     apart = softened > 1e-100  # Any closer, and the derivatives would overflow.
     inverse = where(apart, 1.0 / softened, 0.0)
     push = term.strength * term.spacing2 * inverse

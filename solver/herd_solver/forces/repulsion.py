@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 from herd_solver.compiled.jit import inline
-from herd_solver.compiled.packs import Law, Pack, decay, exists
+from herd_solver.compiled.packs import Law, Pack, decay
 from herd_solver.forces.setting import Setting
-from herd_solver.forces.user_laws import UserLaw, user_law
 
 
 class Repulsion(NamedTuple):
@@ -14,20 +13,17 @@ class Repulsion(NamedTuple):
     """One driver's share."""
     falloff: float
     """1 / repulsion_range²."""
-    user: UserLaw
 
     @classmethod
     def of(cls, setting: Setting) -> "Repulsion":
         model, units = setting.model, setting.units
         gain, falloff = units.time**2 / setting.drivers, (units.length / model.repulsion_range) ** 2
-        on = bool(model.repulsion or model.laws.f)
-        return cls(on, model.repulsion * gain, falloff, UserLaw.of(setting, "f", gain))
+        on = bool(model.repulsion) and not model.laws.f
+        return cls(on, on * model.repulsion * gain, falloff)
 
 
 @inline
 def repulsion(term: Repulsion, s: Pack) -> Law:
     """f = repulsion · exp(−s / range²)."""
-    if exists(term.user.address):
-        return user_law(term.user, s)
     f = term.strength * decay(term.falloff * s)
     return f, -term.falloff * f, term.falloff * term.falloff * f

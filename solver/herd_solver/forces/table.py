@@ -2,9 +2,9 @@
 
     F = mean over evaders [a w + g r] + alarm · [a w + g r of the herd's mean] − Σ over drivers f r
 
-and c v, its own thrust, and the push of each fence. Here r and w are the other's position and
-velocity, less the evader's own. A new force is a file, a field of `Forces`, and its function's name
-in one of the sums below.
+and c v, its own thrust, the push of each fence, and a caller's own laws. Here r and w are the
+other's position and velocity, less the evader's own. A new force is a file, a field of `Forces`,
+and its function's name in one of the sums below.
 """
 
 from collections.abc import Callable
@@ -20,6 +20,7 @@ from herd_solver.forces.cruising import Cruising, cruising
 from herd_solver.forces.fences import Fences
 from herd_solver.forces.flight import Flight, flight
 from herd_solver.forces.following import Following, following
+from herd_solver.forces.own import Own
 from herd_solver.forces.repulsion import Repulsion, repulsion
 from herd_solver.forces.response import Response
 from herd_solver.forces.setting import Setting
@@ -46,6 +47,7 @@ class Forces(NamedTuple):
     response: Response
     sight: Sight
     walls: Walls
+    own: Own
 
     @classmethod
     def of(

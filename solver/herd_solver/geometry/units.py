@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from herd_solver.problem.checks import SMALLEST, Array
+from herd_solver.problem.own import OwnFunction
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import Scales
 
@@ -35,9 +36,10 @@ class Units:
         scales, cost = problem.scales, problem.cost
         length = scales.reach * math.sqrt(8)
         time = 2 / max(scales.rate, 1 / problem.timing.length)
-        weight = max(cost.herd, cost.driver, problem.effort / time**2, SMALLEST**3)
         evaders = problem.state.evaders
         centre = np.einsum("id->d", evaders) / len(evaders)
+        own = (_spread(one, centre, length, length / time) / length**2 for one in cost.own())
+        weight = max(cost.herd, cost.driver, problem.effort / time**2, SMALLEST**3, *own)
         return cls(centre, length, time, weight * length**2)
 
     @property
@@ -63,3 +65,10 @@ class Units:
         push = scales.push / self.acceleration
         wander = scales.wander * math.sqrt(self.time) / self.length
         return replace(scales, reach=reach, radius=radius, push=push, wander=wander, **rates)
+
+
+def _spread(cost: OwnFunction, centre: Array, length: float, speed: float) -> float:
+    """How much a caller's cost changes over a unit of length or of speed."""
+    steps = np.vstack([np.eye(2 * len(centre)), -np.eye(2 * len(centre))])
+    states = (np.split(step, 2) for step in steps)
+    return float(np.ptp([cost.probed(centre + length * x, speed * v) for x, v in states]))

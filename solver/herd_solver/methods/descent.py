@@ -83,3 +83,8 @@ def run_in_bursts(
         done = int(record["evaluations"])
     iterations, evaluated, value, _, _, outcome = record.item()
     return Descent(path, value, Outcome(outcome), iterations, evaluated)
+
+
+def scaled(cost: float, factor: float) -> float:
+    """Dearer by a factor above 1 and cheaper by one below, though a caller's cost be negative."""
+    return cost * (factor if cost >= 0 else 2 - factor)

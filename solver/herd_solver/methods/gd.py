@@ -5,6 +5,8 @@ next iteration. The descent ends when it is under 1e-15. Under a speed limit eac
 projected onto it, which the paper has no need of.
 """
 
+import math
+
 import numpy as np
 
 from herd_solver.compiled.arrays import Points, coordinates, load, store, to_points
@@ -49,7 +51,7 @@ def _descend(
     while state["evaluations"] < until:
         value = _try(objective, path, slope, caps, state["step"])
         state["evaluations"] += 1
-        if value < (1 - _LEAST_RATIO) * state["value"]:
+        if value < state["value"] * (1 - math.copysign(_LEAST_RATIO, state["value"])):
             _accept(objective, path, slope)
             state["value"] = value
             state["iterations"] += 1

@@ -71,7 +71,7 @@ def _iterate(
         place = state["iterations"] % len(memory.inverses)
         _find_direction(objective, memory, place, state["step"])
         promise = -_dot(memory.gradient, memory.direction)
-        if promise <= tolerance * state["value"] < math.inf:
+        if promise <= tolerance * abs(state["value"]) < math.inf:
             state["outcome"] = Outcome.CONVERGED
             return
         if _line_search(objective, memory, progress, promise):
@@ -80,11 +80,13 @@ def _iterate(
             if memory.inverses[place] > 0:
                 state["step"] = _scale(objective, memory, place)
             if state["iterations"] % _SPELL == 0:
-                if state["earlier_value"] - state["value"] <= _SPELL * tolerance * state["value"]:
+                if state["earlier_value"] - state["value"] <= _SPELL * tolerance * abs(
+                    state["value"]
+                ):
                     state["outcome"] = Outcome.CONVERGED
                     return
                 state["earlier_value"] = state["value"]
-        elif promise <= _ROUNDING * state["value"] < math.inf:
+        elif promise <= _ROUNDING * abs(state["value"]) < math.inf:
             state["outcome"] = Outcome.CONVERGED
             return
         elif _dot(memory.inverses, memory.inverses) > 0:

@@ -52,7 +52,7 @@ def within_limits(
             descent = best if violation > least else descent
             break
         best, least = descent, violation if violation > _SLIGHT else math.inf
-        settled = violation <= goal.violation and gap <= goal.gap * descent.value
+        settled = violation <= goal.violation and gap <= goal.gap * abs(descent.value)
         if settled or broke_down or turn == _ROUNDS:
             break
         if evaluations >= patience:

@@ -10,12 +10,12 @@ from herd_solver.compiled.packs import (
     component,
     dimension,
     dot,
-    exists,
     sqrt,
     total,
 )
 from herd_solver.forces.alarm import calm
 from herd_solver.forces.fences import fending, from_fence
+from herd_solver.forces.own import has_own
 from herd_solver.forces.response import respond
 from herd_solver.forces.table import (
     alarmed,
@@ -27,7 +27,16 @@ from herd_solver.forces.table import (
     propelling,
     pulling,
 )
-from herd_solver.model.dynamics import System, by_mass, fetch, lead_of, mean_of, partner
+from herd_solver.formulas.formula import gradients_of
+from herd_solver.model.dynamics import (
+    System,
+    by_mass,
+    fetch,
+    from_others,
+    lead_of,
+    mean_of,
+    partner,
+)
 
 
 class Costates(NamedTuple):
@@ -91,6 +100,8 @@ def retreat(system: System, costates: Costates, n: int, row: int) -> None:
             kick = load(costates.kick, (0, block))
             by_x = f * (kick - dot(kick, free) * free) + 2.0 * slope * dot(kick, r) * r
             accumulate(costates.p, (row, block), by_x)
+    for block in range(system.x.shape[1] if has_own(system.forces.own) else 0):
+        _retreat_own(system, costates, row, block)
     if alarmed(system.forces):
         _retreat_alarmed(system, costates, row)
 
@@ -102,7 +113,7 @@ def _retreat_pairs(system: System, costates: Costates, row: int) -> None:
     a δ to q_i,   and   g δ + 2 (a′ δ·w + g′ δ·r) r to p_i.
     """
     forces = system.forces
-    a_varies = matching(forces, 1.0)[1] != 0 or exists(forces.alignment.user.address)
+    a_varies = matching(forces, 1.0)[1] != 0
     for block in range(system.x.shape[1]):
         x, kick = load(system.x, (row, block)), load(costates.kick, (0, block))
         by_x = by_v = broadcast(0.0, x)
@@ -122,6 +133,26 @@ def _retreat_pairs(system: System, costates: Costates, row: int) -> None:
         share = load(system.batches.share, (row, block))
         accumulate(costates.p, (row, block), share * by_x)
         accumulate(costates.q, (row, block), share * by_v)
+
+
+@inline
+def _retreat_own(system: System, costates: Costates, row: int, block: int) -> None:
+    """A law between mates need not be odd, so each pair is looked at from both of its ends."""
+    own, kick = system.forces.own, load(costates.kick, (0, block))
+    x, v = load(system.x, (row, block)), load(system.v, (row, block))
+    by_x = by_v = 0.0 * x
+    if own.alone.value_at:
+        by_x, by_v, _ = gradients_of(own.alone, x, v, kick)
+    k, share = load(system.batches.ring, (row, block)), load(system.batches.share, (row, block))
+    for hop in range(system.batches.hops if own.mate.value_at else 0):
+        k = partner(system, row, block, hop, k)
+        r, w = fetch(system, system.x, row, hop, k) - x, fetch(system, system.v, row, hop, k) - v
+        felt = gradients_of(own.mate, r, w, kick)
+        dealt = gradients_of(own.mate, -1.0 * r, -1.0 * w, fetch(system, costates.kick, 0, hop, k))
+        by_x += from_others(system, block, hop, k, share * (dealt[0] - felt[0]))
+        by_v += from_others(system, block, hop, k, share * (dealt[1] - felt[1]))
+    accumulate(costates.p, (row, block), by_x)
+    accumulate(costates.q, (row, block), by_v)
 
 
 @inline
@@ -166,6 +197,15 @@ def retreat_driver(
         accumulate(costates.p, (row, block), push)
         pull -= load(system.weight, block) * push
         grip += load(system.weight, block) * dot(direct, direct)
+    for block in range(system.x.shape[1] if system.forces.own.driver.value_at else 0):
+        r, kick = driver - load(system.x, (row, block)), load(costates.kick, (0, block))
+        by_r, by_v, _ = gradients_of(
+            system.forces.own.driver, r, load(system.v, (row, block)), kick
+        )
+        accumulate(costates.p, (row, block), -1.0 * by_r)
+        accumulate(costates.q, (row, block), by_v)
+        pull += load(system.weight, block) * by_r
+        grip += load(system.weight, block) * dot(by_r, by_r)
     for block in range(system.x.shape[1] if alarmed(system.forces) else 0):
         r, kick = driver - load(system.x, (row, block)), load(costates.kick, (0, block))
         calming = calm(system.forces.zone, dot(r, r))[1] * load(system.calm, (row, block))

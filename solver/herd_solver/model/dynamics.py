@@ -23,6 +23,7 @@ from herd_solver.compiled.jit import inline, kernel
 from herd_solver.compiled.packs import LANES, Pack, broadcast, dot, total, where
 from herd_solver.forces.alarm import startle
 from herd_solver.forces.fences import fending, from_fence
+from herd_solver.forces.own import has_own
 from herd_solver.forces.response import respond
 from herd_solver.forces.table import (
     Forces,
@@ -37,6 +38,7 @@ from herd_solver.forces.table import (
     pushing,
 )
 from herd_solver.forces.walls import deflected
+from herd_solver.formulas.formula import value_of
 from herd_solver.model.batches import Batches, draw
 from herd_solver.model.grid import Grid
 from herd_solver.model.herd import Herd
@@ -165,6 +167,7 @@ def advance(system: System, y: Points, first: int, rows: int) -> None:
                 r = from_fence(system.forces.fences, fence, load(system.x, (row, block)))[0]
                 f = fending(system.forces.fences, fence, dot(r, r))[0]
                 accumulate(system.v, (row + 1, block), f * r)
+        _own_laws(system, y, first + row, row)
         if alarmed(system.forces):
             _alarm(system, y, first + row, row)
         _move(system, first + row, row)
@@ -184,6 +187,25 @@ def _push(system: System, y: Points, n: int, row: int) -> None:
             store(system.pushed, (row, 2 * j, block), f)
             store(system.pushed, (row, 2 * j + 1, block), slope)
             store(system.v, (row + 1, block), load(system.v, (row + 1, block)) - f * r)
+
+
+@inline
+def _own_laws(system: System, y: Points, n: int, row: int) -> None:
+    own = system.forces.own
+    for block in range(system.x.shape[1] if has_own(own) else 0):
+        x, v = load(system.x, (row, block)), load(system.v, (row, block))
+        force = value_of(own.alone, x, v) if own.alone.value_at else 0.0 * x
+        for j in range(y.shape[1] if own.driver.value_at else 0):
+            force += value_of(own.driver, load(y, (n, j)) - x, v)
+        k, share = load(system.batches.ring, (row, block)), load(system.batches.share, (row, block))
+        for hop in range(system.batches.hops if own.mate.value_at else 0):
+            k = partner(system, row, block, hop, k)
+            r, w = (
+                fetch(system, system.x, row, hop, k) - x,
+                fetch(system, system.v, row, hop, k) - v,
+            )
+            force += from_others(system, block, hop, k, share * value_of(own.mate, r, w))
+        accumulate(system.v, (row + 1, block), force)
 
 
 @inline
@@ -291,3 +313,12 @@ def fetch(system: System, array: Packs, row: int, hop: int, k: Pack) -> Pack:
 @inline
 def by_mass(system: System, hop: int, k: Pack, value: Pack) -> Pack:
     return fetch(system, system.mass, 0, hop, k) * value if system.weighted else value
+
+
+@inline
+def from_others(system: System, block: int, hop: int, k: Pack, value: Pack) -> Pack:
+    """`by_mass`, for a law that may not be 0 where a lane meets its own evader."""
+    other = broadcast(float(hop), k) if system.batches.everyone else k
+    return where(
+        other == load(system.lanes, 0) + block * LANES, 0.0, by_mass(system, hop, k, value)
+    )

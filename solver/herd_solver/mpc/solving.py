@@ -4,11 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from herd_solver.mpc.step import step
-from herd_solver.mpc.warming import prepare
+from herd_solver.mpc.warming import prepare, prepare_own
 from herd_solver.problem import checks
 from herd_solver.problem.checks import ProblemError
 from herd_solver.problem.control import Control
-from herd_solver.problem.model import Laws
 from herd_solver.problem.parameters import Rules
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.settings import Settings
@@ -43,5 +42,6 @@ def solve(
         raise ProblemError("solver.method", "expected ipopt: no other method can follow rules")
     if problem.state.measured_at is not None and memory is None:
         raise ProblemError("state.measured_at", "needs `memory`: send {} with the first request")
-    prepare(settings.method, problem.state.dimension, problem.model.laws != Laws())
+    prepare(settings.method, problem.state.dimension)
+    prepare_own(problem.flat, settings.method)
     return step(problem, settings, warm_start, committed, memory, rules, on_fallback)

@@ -38,7 +38,8 @@ def step(
         setup = set_up(asked, estimated, settings, warm_start, committed, clock)
         judge = Judge(setup.stated, setup.shaped)
         answer = Answering(asked, problem, committed, estimated, setup, judge, clock)
-        if rules is None and (attempt := resting([problem.target], settings.method, judge)):
+        own_aims = rules or problem.cost.own()
+        if not own_aims and (attempt := resting([problem.target], settings.method, judge)):
             return answer(attempt)
         if clock.hurried:
             attempt, guess = in_a_hurry(setup, settings.method, judge), None

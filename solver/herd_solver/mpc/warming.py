@@ -15,6 +15,8 @@ from typing import get_args
 import numpy as np
 
 from herd_solver.compiled.caching import NotCompiledError, only_from_disk
+from herd_solver.forces.own import Own
+from herd_solver.forces.setting import Setting
 from herd_solver.forces.table import Forces
 from herd_solver.geometry import convex
 from herd_solver.geometry.boundaries import Boundaries
@@ -31,7 +33,8 @@ from herd_solver.objective.penalty import penalties
 from herd_solver.objective.sweep import Handle, Objective
 from herd_solver.problem.checks import LARGEST
 from herd_solver.problem.limits import Limits
-from herd_solver.problem.model import Laws, Model
+from herd_solver.problem.model import Model
+from herd_solver.problem.own import Laws
 from herd_solver.problem.parameters import Horizon
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.settings import Method, Settings
@@ -44,6 +47,7 @@ from herd_solver.safety.filter import safe_velocities
 from herd_solver.shaping.caution import cautious
 from herd_solver.shaping.gathering import Gathering
 from herd_solver.terms.costs import Miss
+from herd_solver.terms.own_cost import OwnCost
 from herd_solver.terms.table import stated
 from herd_solver.transcription.links import fence_links
 
@@ -57,7 +61,7 @@ _LARGE_KERNELS: dict[str, tuple[int, Callable[[Discrete], object]]] = {
 }
 """With their relative times. The first is compiled here, and its time includes the small ones."""
 
-_warm: set[tuple[Method, int, bool]] = set()
+_warm: set[tuple[Method | type, int]] = set()
 
 
 def warm_up(*methods: Method, dimensions: Sequence[int] = (2, 3)) -> None:
@@ -68,35 +72,50 @@ def warm_up(*methods: Method, dimensions: Sequence[int] = (2, 3)) -> None:
     before its deadline starts to count.
     """
     for method, dimension in product(methods or get_args(Method), dimensions):
-        prepare(method, dimension, False)
+        prepare(method, dimension)
 
 
 def is_warm(method: Method, dimension: int) -> bool:
-    return (method, dimension, False) in _warm
+    return (method, dimension) in _warm
 
 
-def load(method: Method, dimension: int, own_laws: bool = False) -> bool:
+def load(method: Method, dimension: int) -> bool:
     """Warm up if that takes no compiling, and say whether it did."""
     with contextlib.suppress(NotCompiledError), only_from_disk():
-        _rehearse(method, dimension, own_laws)
+        _rehearse(method, dimension)
         return True
     return False
 
 
-def prepare(method: Method, dimension: int, own_laws: bool) -> None:
-    if (method, dimension, own_laws) in _warm or load(method, dimension, own_laws):
+def prepare(method: Method, dimension: int) -> None:
+    if (method, dimension) in _warm or load(method, dimension):
         return
     ours, *shares = _shares(method)
-    command = [sys.executable, "-P", "-m", __spec__.name, str(dimension), str(int(own_laws))]
+    command = [sys.executable, "-P", "-m", __spec__.name, str(dimension)]
     with contextlib.ExitStack() as helpers:
         for share in shares:
             with contextlib.suppress(OSError):  # Whatever a helper leaves undone is compiled here.
                 quiet = subprocess.DEVNULL
                 helper = subprocess.Popen(command + share, stdin=quiet, stdout=quiet, stderr=quiet)
                 helpers.enter_context(helper)
-        _compile(ours, dimension, own_laws)
-        _reach_the_rare_kernels(method, dimension, own_laws)
-    _rehearse(method, dimension, own_laws)
+        _compile(ours, dimension)
+        _reach_the_rare_kernels(method, dimension)
+    _rehearse(method, dimension)
+
+
+def prepare_own(problem: Problem, method: Method) -> None:
+    """Compile a caller's own functions, so that they too are ready before the deadline counts."""
+    d, units = problem.state.dimension, Units.callers(problem.state.dimension)
+    if problem.model.laws == Laws() and not problem.cost.own():
+        return
+    costs = OwnCost.of(problem.cost, units)
+    if costs.binds and (OwnCost, d) not in _warm:
+        Objective(_discrete(d).with_terms(costs))
+        _warm.add((OwnCost, d))
+    laws = Own.of(Setting(problem.model, 1, 1, units, Limits()))
+    for formula in *laws, costs.running, costs.terminal:
+        if formula.value_at and method == "ipopt":
+            formula.derivatives(np.ones((1, 2 * d)), np.ones((1, len(formula.graph))))
 
 
 def _shares(method: Method) -> list[list[str]]:
@@ -109,21 +128,20 @@ def _shares(method: Method) -> list[list[str]]:
     return shares
 
 
-def _compile(names: Sequence[str], dimension: int, own_laws: bool) -> None:
+def _compile(names: Sequence[str], dimension: int) -> None:
     for name in names:
-        _LARGE_KERNELS[name][1](_discrete(dimension, own_laws))
+        _LARGE_KERNELS[name][1](_discrete(dimension))
 
 
-def _problem(d: int, own_laws: bool) -> Problem:
+def _problem(d: int) -> Problem:
     """A small one that reaches nearly every kernel."""
     state = State(np.random.default_rng(0).uniform(-0.2, 0.2, (12, d)), -0.5 * np.eye(d)[:1])
-    model = Model(laws=Laws(a=lambda s: 1.0) if own_laws else Laws())
     limits = Limits(max_speed=2.0, min_distance=0.01, keep_out=[Ball(np.full(d, -0.6), 0.2)])
-    return Problem(state, Ball(np.full(d, 0.5), 0.1), Horizon(0.1, 0.1, 0.05), model, limits=limits)
+    return Problem(state, Ball(np.full(d, 0.5), 0.1), Horizon(0.1, 0.1, 0.05), limits=limits)
 
 
-def _discrete(d: int, own_laws: bool) -> Discrete:
-    problem = _problem(d, own_laws)
+def _discrete(d: int) -> Discrete:
+    problem = _problem(d)
     return stated(problem, Units.natural(problem), 2, 0, 0.0)
 
 
@@ -141,20 +159,20 @@ def _reach_every_measure(problem: Discrete) -> None:
         penalties(variant, system, Costates.of(system), penalised=True)
 
 
-def _rehearse(method: Method, d: int, own_laws: bool) -> None:
+def _rehearse(method: Method, d: int) -> None:
     settings = Settings(method, deadline_ms=LARGEST)
-    step(_problem(d, own_laws), settings, None, None, {}, None, None)
-    _reach_the_rare_kernels(method, d, own_laws)
-    _reach_every_measure(_discrete(d, own_laws))
-    _warm.add((method, d, own_laws))
+    step(_problem(d), settings, None, None, {}, None, None)
+    _reach_the_rare_kernels(method, d)
+    _reach_every_measure(_discrete(d))
+    _warm.add((method, d))
 
 
-def _reach_the_rare_kernels(method: Method, d: int, own_laws: bool) -> None:
+def _reach_the_rare_kernels(method: Method, d: int) -> None:
     """And the slow imports that only some requests come to need."""
     import scipy.optimize
     import scipy.sparse.csgraph  # noqa: F401
 
-    problem, units = _problem(d, own_laws), Units.callers(d)
+    problem, units = _problem(d), Units.callers(d)
     state, zones = problem.state, Zones.of(problem.limits.keep_out, None, units)
     convex.cut(np.array([[0.0, 0], [2, 1], [0, 2], [1, 1]]))
     way_out(zones, problem.limits.keep_out[0].center, 0.01)
@@ -167,10 +185,10 @@ def _reach_the_rare_kernels(method: Method, d: int, own_laws: bool) -> None:
         Soft(1.0).derivatives(np.zeros(1), np.ones(1))
         walls = Forces.of(Model(), 1, 1, units).walls
         deflections(walls, np.zeros((1, 1, 2 * d)), np.ones((1, 2)))
-        if d == 2 and not own_laws:
+        if d == 2:
             fenced = Model(fences=[Fence([[0, 0], [1, 0]], 1, 1)])
             fence_links(Forces.of(fenced, 1, 1, units), 0, state.drivers, state.drivers)
 
 
 if __name__ == "__main__":
-    _compile(sys.argv[3:], int(sys.argv[1]), sys.argv[2] == "1")
+    _compile(sys.argv[2:], int(sys.argv[1]))

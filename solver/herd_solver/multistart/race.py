@@ -9,7 +9,7 @@ from herd_solver.compiled.arrays import from_packs
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.horizon.job import Rounds
 from herd_solver.methods.clock import Clock
-from herd_solver.methods.descent import Outcome
+from herd_solver.methods.descent import Outcome, scaled
 from herd_solver.methods.lbfgs import lbfgs
 from herd_solver.multistart.guesses import guesses
 from herd_solver.objective.sweep import Objective
@@ -40,7 +40,9 @@ class Candidate:
 
     @property
     def rank(self) -> float:
-        return self.value * (_LOYALTY if self.warm else 1.0) if self.value >= 0 else np.inf
+        return (
+            scaled(self.value, _LOYALTY if self.warm else 1) if np.isfinite(self.value) else np.inf
+        )
 
 
 class Standings(NamedTuple):
@@ -124,13 +126,13 @@ def _is_decided(candidates: list[Candidate], idle: float, problem: Discrete) -> 
     of different styles that agree have found the one basin that there is. Neither holds of a herd
     that would be left beside its target.
     """
-    idling = candidates[0].value > _WORTHWHILE * idle
+    idling = candidates[0].value > scaled(idle, _WORTHWHILE)
     if idling and problem[Miss].terminal and centre_miss(problem) > HOME:
         return False
     warm = [candidate for candidate in candidates if candidate.warm]
-    if problem.job.receding and warm and warm[0].value <= _HOLDING * candidates[0].value:
+    if problem.job.receding and warm and warm[0].value <= scaled(candidates[0].value, _HOLDING):
         return True
     in_the_open = not (problem.every(EvaderLimit) or problem[DriverZones].binds)
     return in_the_open and candidates[2].value <= min(
-        _AGREEING * candidates[0].value, _WORTHWHILE * idle
+        scaled(candidates[0].value, _AGREEING), scaled(idle, _WORTHWHILE)
     )

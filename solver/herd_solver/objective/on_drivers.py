@@ -142,7 +142,7 @@ def _row(term: OnDrivers, at: tuple[int, int, int], j: int, k: int, mode: int) -
     weight, needed, width = rows.table[n, member, 0], rows.table[n, member, 1], 1.0
     r, rate = _vector(rows.of, path, n, j, k)
     before = _place(path.y, max(n - 1, 0), j, k)
-    site = Site(part, path.times[n], _length(path, n), before, math.inf, None)
+    site = Site(part, path.times[n], _length(path, n), before, None, math.inf, None)
     found = read(rows.measure)(rows.measure, r - load(rows.origin, (n, member)), site)
     if is_limit(rows) and rows.swept:
         needed = math.sqrt(needed**2 + stride2(path.y, n, j, k) + 1e-60)

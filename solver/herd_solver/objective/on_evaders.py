@@ -40,6 +40,9 @@ class Stakes(NamedTuple):
     """Its inverse. Costates are per unit of weight."""
     radii: Packs
     ramp: Array
+    v: Packs
+    """The tape of their velocities, and that of its costates."""
+    q: Packs
 
 
 class OnEvaders(NamedTuple):
@@ -95,7 +98,8 @@ def _node(term: OnEvaders, n: int, row: int, part: int, backward: bool) -> Pack:
             needed -= rows.sense * herd.ramp[n] * load(herd.radii, block)
             needed = sqrt(needed * needed + stride) if stride else needed
         before = load(term.states, (max(row - 1, 0), block)) - origin
-        site = Site(part, time, length, before, needed + far, (term.spare, (part, block)))
+        v = load(herd.v, (row, block))
+        site = Site(part, time, length, before, v, needed + far, (term.spare, (part, block)))
         found = read(rows.measure)(rows.measure, load(term.states, (row, block)) - origin, site)
         residual = rows.sense * (found.value - needed)
         value += share * found.toll
@@ -108,6 +112,8 @@ def _node(term: OnEvaders, n: int, row: int, part: int, backward: bool) -> Pack:
         slope = weight * rows.sense * share * slope
         own = slope * load(herd.per_weight, block)
         accumulate(term.costates, (row, block), own * found.gradient)
+        if rows.of == Of.EVADER_STATE:
+            accumulate(herd.q, (row, block), own * found.by_velocity)
         by_origin, felt = by_origin - slope * found.gradient, True
         if from_driver:
             by_stride -= slope / needed

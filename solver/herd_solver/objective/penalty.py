@@ -26,7 +26,8 @@ def penalties(
     ]
     path = Path.of(problem, any(rows.residual.of == Of.DRIVER_ACCELERATION for _, rows in listed))
     herd = problem.herd
-    stakes = Stakes(system.weight, to_packs(1 / herd.weights), to_packs(herd.radii), problem.ramp)
+    weights = system.weight, to_packs(1 / herd.weights)
+    stakes = Stakes(*weights, to_packs(herd.radii), problem.ramp, system.v, costates.q)
     return path, [Penalty(*one, path, stakes, system, costates) for one in listed]
 
 

@@ -113,8 +113,7 @@ class Objective:
         terms = (np.array(some, np.int64) for some in addresses)
         tape = start_x, start_v, np.full(1, -1, np.int64)
         sweep = _Sweep(system, self.costates, self.path, *terms, p.reach, *tape)  # type: ignore[call-arg,arg-type]
-        own_laws = system.forces.alignment.user.address is not None
-        self._closure = Closure(_sweep, sweep, _FORWARD, (d, own_laws))
+        self._closure = Closure(_sweep, sweep, _FORWARD, d)
         self._handle = Handle.of(self._closure.address, self.path, p.reach)
 
     def run(self, function: Any, *arguments: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from herd_solver.horizon.discrete import Discrete
+from herd_solver.methods.descent import scaled
 from herd_solver.objective.sweep import Objective
 from herd_solver.planning.feedback import with_feedback
 from herd_solver.problem.checks import Array
@@ -86,7 +87,7 @@ class Plan:
 
     def beats(self, other: "Plan", by: float = 0.0) -> bool:
         """The drivers' limits come first. Then the cost must be lower `by` that ratio."""
-        cheaper = self.cost < (1 - by) * other.cost
+        cheaper = self.cost < scaled(other.cost, 1 - by)
         if not other.by_drivers:
             return cheaper and not self.by_drivers
         return cheaper if self.breach == other.breach else self.breach < other.breach

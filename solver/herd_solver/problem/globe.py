@@ -11,6 +11,8 @@ from herd_solver.problem import checks
 from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
+from herd_solver.problem.own import OfVectors
+from herd_solver.problem.parameters import Cost
 from herd_solver.problem.shapes import Arena, Ball, Fence, Shape
 from herd_solver.problem.state import State, Trajectory
 from herd_solver.problem.target import Target
@@ -114,7 +116,20 @@ class Globe:
             )
             for index, fence in enumerate(model.fences or ())
         ]
-        return replace(model, fences=fences)
+        laws = replace(model.laws, alone=self._in_degrees(model.laws.alone))
+        return replace(model, fences=fences, laws=laws)
+
+    def cost(self, cost: Cost) -> Cost:
+        running, terminal = map(self._in_degrees, (cost.running, cost.terminal))
+        return replace(cost, running=running, terminal=terminal)
+
+    def _in_degrees(self, function: OfVectors | None) -> OfVectors | None:
+        """A function of metres, from one of [longitude, latitude]: to first order in the metres."""
+        if function is None:
+            return None
+        here, *beside = self.curved(np.array([[0.0, 0.0], [1, 0], [0, 1]]))
+        scales = np.append(np.diagonal((beside - here + 180) % 360 - 180), 1.0)
+        return lambda x, v: function(x * scales[: len(x)] + np.append(here, 0.0)[: len(x)], v)
 
     def limits(self, limits: Limits) -> Limits:
         zones = [self._shape(f"limits.keep_out.{n}", z) for n, z in enumerate(limits.keep_out)]

@@ -1,29 +1,13 @@
 """The numbers that say how a herd moves."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 from herd_solver.problem import checks
 from herd_solver.problem.checks import ProblemError
+from herd_solver.problem.own import Laws
 from herd_solver.problem.shapes import Fence
-
-Formula = Callable[[Any], Any]
-"""A function of the squared distance, written with arithmetic and `pyomo.environ`'s functions."""
-
-
-@dataclass(frozen=True)
-class Laws:
-    """Your own a, f and g. Any that is left out keeps the form that `Model` gives it.
-
-    The model's numbers still tell the planner the problem's scales, so set `repulsion` and
-    `repulsion_range` to about the strength and the reach of your f, and likewise for a and g.
-    """
-
-    a: Formula | None = None
-    f: Formula | None = None
-    g: Formula | None = None
 
 
 @dataclass(frozen=True)
@@ -46,7 +30,7 @@ class Model:
     repulsion: float = 4.0
     repulsion_range: float = math.sqrt(1 / 8)
     friction: float = 0.0
-    laws: Laws = Laws()
+    laws: Laws = Laws()  # noqa: RUF009, since it is frozen.
     _: KW_ONLY
     flight_distance: float | None = None
     """Within this distance of a driver, an evader is alarmed."""

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
 from herd_solver.problem import checks
 from herd_solver.problem.checks import ProblemError
+from herd_solver.problem.own import OfVectors, OwnFunction, check_callable
 
 Rules = Callable[[Any], None]
 """A function that adds constraints and objectives to a Pyomo model of the problem's variables."""
@@ -22,8 +23,19 @@ class Cost:
     herd: float = 1.0
     effort: float | Auto = 1e-4
     driver: float = 1e-4
+    _: KW_ONLY
+    running: OfVectors | None = None
+    """A number from an evader's place and velocity. Its mean is added to the integrand."""
+    terminal: OfVectors | None = None
+    """The same, added once, at the horizon's end."""
+
+    def own(self, *names: str) -> list[OwnFunction]:
+        """Those of its two functions that are given. With no names, of both."""
+        given = (name for name in names or ("running", "terminal") if getattr(self, name))
+        return [OwnFunction(f"cost.{name}", getattr(self, name), is_vector=False) for name in given]
 
     def __post_init__(self) -> None:
+        check_callable(self, "cost", "running", "terminal")
         checks.each(self, "cost", checks.non_negative, "herd", "driver")
         checks.each(self, "cost", _or_auto(checks.non_negative), "effort")
 

@@ -72,7 +72,7 @@ class Problem:
             return None
         state, target = globe.state(self.state), globe.target(self.target)
         model, limits = globe.model(self.model), globe.limits(self.limits)
-        return Problem(state, target, self.horizon, model, self.cost, limits)
+        return Problem(state, target, self.horizon, model, globe.cost(self.cost), limits)
 
     def limits_after(self, time: float) -> Limits:
         """With each zone where it will be so much later."""

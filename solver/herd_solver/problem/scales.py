@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from herd_solver.problem.checks import Array, ProblemError
+from herd_solver.problem.checks import LARGEST, Array, ProblemError
 from herd_solver.problem.model import Model
+from herd_solver.problem.own import Laws
 
 STANDOFF = 0.75
 """From where a driver pushes well, in reaches."""
@@ -80,13 +81,26 @@ class Scales:
     @classmethod
     def among(cls, model: Model, evaders: Array) -> "Scales":
         """Evaders that stand close, and stay put, are driven as one even if nothing binds them."""
-        scales, count = cls.of(model), len(evaders)
+        scales, count = cls.of(_like(model, evaders.shape[1])), len(evaders)
         if scales.loose and 0 < scales.wander < _STRAYING * scales.reach * scales.push_rate**0.5:
             some = evaders[sample(count)]
             near = np.linalg.norm(some[:, None] - some, axis=-1) < FADED * scales.reach
             if (np.median(near.sum(axis=1)) - 1) * count / len(some) >= _COMPANY:
                 scales = replace(scales, loose=False, rounded_up=True)
         return replace(scales, radius=model.spacing_for(count) * (count > 1 and not scales.loose))
+
+
+def _like(model: Model, d: int) -> Model:
+    """With built-in forces about as strong as its own laws, where a driver pushes well."""
+    if not (model.laws.driver or model.laws.mate):
+        return model
+    laws, ahead = Laws(driver=model.laws.driver, mate=model.laws.mate), np.eye(d)[0]
+    reach, rest = _reach(model), 0 * ahead
+    push = -sum(law.probed(STANDOFF * reach * ahead, rest)[0] for law in laws.of_drivers())
+    pull = sum(law.probed(reach * ahead, rest)[0] for law in laws.of_mates(0.0))
+    unit = _repulsion_at(replace(model, repulsion=1.0), STANDOFF * reach) or math.inf
+    repulsion, cohesion = np.clip([push / unit, pull / reach], 0.0, LARGEST / 2)
+    return replace(model, repulsion=model.repulsion + repulsion, cohesion=model.cohesion + cohesion)
 
 
 def _repulsion_at(model: Model, distance: float) -> float:

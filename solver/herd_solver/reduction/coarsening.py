@@ -45,7 +45,7 @@ def softened(problem: Discrete) -> Discrete:
     grows to make up for that.
     """
     forces, h = problem.forces, float(problem.grid.length.max())
-    if not (g := forces.cohesion).user.address:
+    if (g := forces.cohesion).on:
         share = max(0.02, 0.75 * h * math.sqrt(g.strength))
         added = max(0.0, share * g.spacing2 - g.softening2)
         g = g._replace(softening2=g.softening2 + added, spacing2=g.spacing2 + 2 * added)

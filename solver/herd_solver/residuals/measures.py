@@ -15,7 +15,18 @@ import numpy as np
 
 from herd_solver.compiled.arrays import Points, accumulate, coordinates, load, store
 from herd_solver.compiled.jit import inline
-from herd_solver.compiled.packs import Pack, anywhere, broadcast, dot, norm, sqrt, where
+from herd_solver.compiled.packs import (
+    Pack,
+    anywhere,
+    broadcast,
+    component,
+    dot,
+    norm,
+    sqrt,
+    unit,
+    where,
+)
+from herd_solver.formulas.formula import Formula, gradients_of
 from herd_solver.geometry import boundaries, zones
 from herd_solver.geometry.boundaries import VELOCITY, Boundaries
 from herd_solver.geometry.region import Region, miss
@@ -38,6 +49,7 @@ class Site(NamedTuple):
     """Of the step into this node."""
     before: Pack = None
     """The vector at that step's start."""
+    velocity: Pack = None
     within: Pack = None
     """Any value beyond this will do for another."""
     spare: Any = None
@@ -51,6 +63,7 @@ class Reading(NamedTuple):
     """The curvature across the gradient."""
     toll: Pack
     """A price with no slope, for a step across a shape whose ends alone break no limit by much."""
+    by_velocity: Pack
 
 
 class Identity(NamedTuple):
@@ -60,7 +73,7 @@ class Identity(NamedTuple):
 
     @inline
     def read(self, r: Pack, site: Site) -> Reading:
-        return Reading(r, broadcast(1.0, r), 0.0, 0.0)
+        return Reading(r, broadcast(1.0, r), 0.0, 0.0, 0.0)
 
     def derivatives(self, r: Array, site: Site) -> Derivatives:
         return r[:, 0], np.ones_like(r), np.zeros((len(r), 1, 1))
@@ -71,7 +84,7 @@ class Square(NamedTuple):
 
     @inline
     def read(self, r: Pack, site: Site) -> Reading:
-        return Reading(dot(r, r), 2.0 * r, 2.0, 0.0)
+        return Reading(dot(r, r), 2.0 * r, 2.0, 0.0, 0.0)
 
     def derivatives(self, r: Array, site: Site) -> Derivatives:
         return np.einsum("rd,rd->r", r, r), 2 * r, 2 * np.eye(r.shape[1])[None]
@@ -87,7 +100,7 @@ class Length(NamedTuple):
     def read(self, r: Pack, site: Site) -> Reading:
         size = sqrt(dot(r, r) + self.core**2)
         inverse = 1.0 / size
-        return Reading(size, inverse * r, inverse, 0.0)
+        return Reading(size, inverse * r, inverse, 0.0, 0.0)
 
     def derivatives(self, r: Array, site: Site) -> Derivatives:
         size = np.sqrt(np.einsum("rd,rd->r", r, r) + self.core**2)
@@ -113,7 +126,7 @@ class Outside(NamedTuple):
     @inline
     def read(self, r: Pack, site: Site) -> Reading:
         value, gradient = miss(self.region, r)
-        return Reading(value, gradient, 0.0, 0.0)
+        return Reading(value, gradient, 0.0, 0.0, 0.0)
 
     def derivatives(self, r: Array, site: Site) -> Derivatives:
         pieces = self.region.shape
@@ -141,7 +154,7 @@ class FromPieces(NamedTuple):
             if dot(had_away, away) < 0 < had < norm(here - before) - room:  # No room for a detour.
                 toll = self.toll
         drift = 0.5 * site.length * norm(load(self.zones.velocity, zone))
-        return Reading(room - drift, away, bend, toll)
+        return Reading(room - drift, away, bend, toll, 0.0)
 
     @inline
     def window(self, part: int, y: Points, j: int, times: Array, *room: float) -> Window:
@@ -187,14 +200,14 @@ class FromOutlines(NamedTuple):
         toll = broadcast(0.0, stride)
         accumulate(spare, at, -1.0 * stride)
         if not anywhere(load(spare, at) < within):  # None can have got there since the last look.
-            return Reading(toll + math.inf, here, toll, toll)
+            return Reading(toll + math.inf, here, toll, toll, 0.0)
         room, away, bend = boundaries.distance(edges, shape, here, within + stride, math.inf)
         store(spare, at, room)
         if self.toll and shape < edges.obstacles and anywhere(room * room < stride * stride):
             had, had_away, _ = boundaries.distance(edges, shape, before, math.inf, math.inf)
             hopped = boundaries.hops(had, had_away, room, away, here - before)
             toll = where(hopped > 0.0, self.toll, 0.0)
-        return Reading(room - drift, away, bend, toll)
+        return Reading(room - drift, away, bend, toll, 0.0)
 
     def derivatives(self, r: Array, site: Site) -> Derivatives:
         shape = self.shapes[site.part]
@@ -203,6 +216,22 @@ class FromOutlines(NamedTuple):
 
     def breaches(self, r: Array, times: Array, bound: Array, sense: float) -> Array:
         return self.boundaries.depths(r, times, np.broadcast_to(bound, r.shape[:2]))
+
+
+class Own(NamedTuple):
+    """A caller's function of a place and a velocity."""
+
+    formula: Formula
+    parts: int = 1
+
+    @inline
+    def read(self, r: Pack, site: Site) -> Reading:
+        gradient, by_velocity, value = gradients_of(self.formula, r, site.velocity, unit(r, 0))
+        return Reading(component(value, 0), gradient, 0.0, 0.0, by_velocity)
+
+    def derivatives(self, r: Array, site: Site) -> Derivatives:
+        slopes, bends = self.formula.derivatives(r, np.ones((len(r), 1)))
+        return self.formula.values(r)[:, 0], slopes[:, 0], bends
 
 
 Measure = Any

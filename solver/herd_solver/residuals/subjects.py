@@ -49,6 +49,8 @@ class Of(IntEnum):
     EVADER_FROM_CENTRE = 7
     EVADER_CALM = 8
     """1 − alarm: a vector of one number."""
+    EVADER_STATE = 9
+    """Its place, and then its velocity."""
 
     @property
     def on_drivers(self) -> bool:
@@ -116,6 +118,8 @@ def vectors(of: Of, motion: Motion, n: Indices, member: Indices, part: Indices |
             return Difference(m.x[n, member], m.centre[n])
         case Of.EVADER_CALM:
             return Difference(m.alarm[n, member, None], scale=-1.0, offset=1.0)
+        case Of.EVADER_STATE:
+            return Difference(np.hstack([m.x[n, member], m.v[n, member]]))
 
 
 def strides(of: Of, motion: Motion, n: Indices, member: Indices, part: Indices) -> list[Difference]:

@@ -58,4 +58,4 @@ def getting_behind(
     if not (moved < 0.05 * tiny.reach and distance > tiny.reach and miss.weight > 0):
         return None
     absence = float(((best[-1] - posts) ** 2).sum(axis=-1).mean())
-    return Rendezvous(_RENDEZVOUS_SHARE * cost / max(absence, tiny.reach**2), posts)
+    return Rendezvous(_RENDEZVOUS_SHARE * abs(cost) / max(absence, tiny.reach**2), posts)

@@ -17,6 +17,7 @@ from herd_solver.terms.herd_speed import HerdSpeed
 from herd_solver.terms.keep_out import DriverZones, Hazards
 from herd_solver.terms.limit import Limit
 from herd_solver.terms.min_distance import MinDistance
+from herd_solver.terms.own_cost import OwnCost
 from herd_solver.terms.separation import Separation
 from herd_solver.terms.speed import Speed
 
@@ -36,6 +37,7 @@ def stated(problem: Problem, units: Units, batch_size: int, seed: int, time: flo
         Miss(cost.herd * gain, Goals.of([problem.target], times, units)),
         Effort(problem.effort * gain / units.time**2),
         DriverMiss(cost.driver * gain, units.position(problem.target.at(times))),
+        OwnCost.of(cost, units),
         *(limit.of(setting) for limit in LIMITS),
     ]
     moving = 0 * drivers if state.driver_velocities is None else state.driver_velocities

@@ -92,9 +92,12 @@ def _force(m: Any, p: Model, n: int, i: int, batch: list[int]) -> Any:
     for j in m.drivers:
         r = _vector(m.y, n, j) - x
         force = force - r * f(r @ r) / len(m.drivers)
+        force = force + (np.array(p.laws.driver(r, v)) / len(m.drivers) if p.laws.driver else 0)
     for k in batch:
         r, w = _vector(m.x, n, k) - x, _vector(m.v, n, k) - v
         force = force + (w * a(r @ r) + r * g(r @ r + softening2)) / len(batch)
+        force = force + (np.array(p.laws.mate(r, w)) / len(batch) if p.laws.mate else 0)
+    force = force + (np.array(p.laws.alone(x, v)) if p.laws.alone else 0)
     if speed := p.cruise_speed:
         drag = p.friction / math.sqrt(1 - (speed / (p.top_speed or math.inf)) ** 2)
         force = force + v * (drag * math.sqrt(17) * speed / pyo.sqrt(16 * (v @ v) + speed**2))

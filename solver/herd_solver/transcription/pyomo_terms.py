@@ -1,12 +1,15 @@
 """Any term in the Pyomo model, and the form that each measure has there."""
 
 import math
+from functools import cache
+from operator import add, mul
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from herd_solver.compiled.arrays import coordinates
+from herd_solver.formulas.graph import Node
 from herd_solver.geometry.zones import Zones
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.residuals.activations import Linear, Soft
@@ -17,6 +20,7 @@ from herd_solver.residuals.measures import (
     Length,
     Measure,
     Outside,
+    Own,
     Site,
     Square,
 )
@@ -24,6 +28,14 @@ from herd_solver.residuals.subjects import Motion
 from herd_solver.terms.limit import Limit
 from herd_solver.transcription.listing import Listing
 from herd_solver.transcription.pyomo_model import square
+
+_OPERATORS: dict[str, Any] = {
+    "+": add,
+    "*": mul,
+    "inverse": lambda a: 1 / a,
+    "pow": pow,
+    "abs": abs,
+}
 
 
 def add_terms(m: Any, problem: Discrete, variables: Motion) -> None:
@@ -79,7 +91,20 @@ def _expressions(measure: Measure, m: Any, r: Any, site: Site) -> list[Any]:
                 return [room + (r - _guess(r)) @ away]
             radius = pyo.sqrt(square(r - _guess(r) + away / bend))
             return [room - 1 / bend + math.copysign(1, bend) * radius]
+        case Own(formula):
+            return [_of_graph(formula.graph[0], formula.numbers.tolist(), r)]
     raise NotImplementedError(measure)
+
+
+def _of_graph(result: Node, numbers: list[float], inputs: Any) -> Any:
+    @cache
+    def expression(node: Node) -> Any:
+        name, first = node.operation, node.arguments[0]
+        if name in ("constant", "number", "input"):
+            return first if name == "constant" else (numbers if name == "number" else inputs)[first]
+        return (_OPERATORS.get(name) or getattr(pyo, name))(*map(expression, node.arguments))
+
+    return expression(result)
 
 
 def _within(m: Any, zones: Zones, guess: Any) -> Any:

@@ -13,6 +13,7 @@ from herd_solver.problem.checks import Array, Indices
 from herd_solver.transcription.layout import Layout
 from herd_solver.transcription.links import Kind, Links, fence_links, laws, links
 from herd_solver.transcription.nlp import Block, Part
+from herd_solver.transcription.own_links import own_links
 
 
 class _End(NamedTuple):
@@ -75,14 +76,16 @@ class Steps(Part):
         ]
         if forces.has_top_speed:
             self._linear.append(Block(self.force_rows, layout.force, one))
-            self._groups = [*_forces(problem, layout, self.force_rows, np.ones(grid.steps))]
+            self._groups, into, gain = [], self.force_rows, np.ones(grid.steps)
             ends = [_End(1, layout.force.reshape(-1, d), v[:-1].reshape(-1, d))]
             h, own = np.repeat(grid.weight, len(herd)), self.v_rows.reshape(-1, d)
             self._groups.append(_Group(Kind.RESPONSE, own, -one[None], ends, True, True, h=h))
         else:
             keep, gain = laws(forces, Kind.RESPONSE, np.zeros(grid.steps), grid.weight)[..., 0].T
             self._linear.append(Block(self.v_rows, v[:-1], -keep[:, None, None]))
-            self._groups = [*_forces(problem, layout, self.v_rows, gain)]
+            self._groups, into = [], self.v_rows
+        self._groups += _forces(problem, layout, into, gain)
+        self._own = [*own_links(problem, layout, into, gain)]
 
     def constraints(self, z: Array) -> Array:
         residuals = np.zeros(len(self.lower))
@@ -91,10 +94,13 @@ class Steps(Part):
         for group, factor, link in self._links(z, self.lower):
             forces = (factor * link.force).reshape(-1)
             residuals += np.bincount(group.rows.reshape(-1), forces, len(residuals))
+        for own in self._own:
+            np.add.at(residuals, own.rows, own.forces(z))
         return residuals
 
     def jacobian(self, z: Array) -> Iterator[Block]:
         yield from self._linear
+        yield from (own.jacobian(z) for own in self._own)
         for group, factor, link in self._links(z, self.lower):
             for sign, r, w in group.ends:
                 yield Block(group.rows[:, :, None], r[:, None], sign * factor[:, None] * link.by_r)
@@ -104,6 +110,7 @@ class Steps(Part):
                 yield Block(group.rows, group.alarm, group.factor * link.force)
 
     def hessian(self, z: Array, duals: Array, factor: float) -> Iterator[Block]:
+        yield from (own.hessian(z, duals) for own in self._own)
         for group, _, link in self._links(z, duals):
             for first, second in itertools.product(group.ends, repeat=2):
                 sign, columns = first.sign * second.sign, second.r[:, None]
