@@ -36,7 +36,7 @@ class Trial:
 
     @property
     def recording(self) -> contest.Case:
-        counts = map(len, SCENARIOS[self.herd]["state"].values())
+        counts = (len(SCENARIOS[self.herd]["state"][name]) for name in ("evaders", "drivers"))
         noise = _NOISE[self.herd] if self.poor_sensor else 0.0
         return contest.Case(self.herd, *counts, noise, stride=self.stride)
 

@@ -16,7 +16,7 @@ from herd_solver.problem.settings import Method, Settings
 from herd_solver.problem.shapes import Arena, Ball, Fence, Polygon
 from herd_solver.problem.solution import Solution, Status
 from herd_solver.problem.state import State, Trajectory
-from herd_solver.problem.target import Target
+from herd_solver.problem.target import Group, Target
 from herd_solver.problem.warnings import Notice
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ __all__ = [
     "Cost",
     "Fence",
     "Frame",
+    "Group",
     "Horizon",
     "Laws",
     "Limits",

@@ -53,7 +53,8 @@ def cost_of(
         cost = globe.cost(cost)
     dt, times = np.diff(trajectory.times), trajectory.times[:-1]
     rate = (
-        cost.herd * (target.distances(trajectory.evaders[:-1], times) ** 2).mean(axis=1)
+        cost.herd
+        * (target.distances(trajectory.evaders[:-1], times, trajectory.ids) ** 2).mean(axis=1)
         + effort * _mean_square(np.diff(trajectory.drivers, axis=0)) / dt**2
         + cost.driver * _mean_square(trajectory.drivers[:-1] - target.at(times)[:, None])
     )

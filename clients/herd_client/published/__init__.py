@@ -1,5 +1,6 @@
 """Herds that others published, written from their equations. None of it is the planner's."""
 
+from herd_client.published.each_its_own import EachItsOwn
 from herd_client.published.havermaet import Havermaet
 from herd_client.published.herd import PublishedHerd
 from herd_client.published.jadhav import Jadhav
@@ -15,6 +16,7 @@ HERDS: dict[str, type[PublishedHerd]] = {
     "lama": Lama,
     "sebastian": Sebastian,
     "havermaet": Havermaet,
+    "each-its-own": EachItsOwn,
 }
 
 __all__ = ["HERDS", "PublishedHerd"]

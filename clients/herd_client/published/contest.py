@@ -42,7 +42,8 @@ class Case:
     def scenario(self, seed: int, model: dict[str, Any] | None, **world: Any) -> Scenario:
         """Without a `model`, for the herd's own dog."""
         body = SCENARIOS[self.herd] | {"model": model} if model else dict(SCENARIOS[self.herd])
-        body["state"] = {"evaders": [[0, 0]] * self.evaders, "drivers": [[0, 0]] * self.drivers}
+        places = {"evaders": [[0, 0]] * self.evaders, "drivers": [[0, 0]] * self.drivers}
+        body["state"] = body["state"] | places
         if self.method != "lbfgs":  # With the default deadline, in which IPOPT can finish.
             body["solver"] = {"method": self.method}
         world |= {"seed": seed, "own_dog": model is None} | self.sensor

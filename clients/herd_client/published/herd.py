@@ -10,7 +10,7 @@ Array = NDArray[np.float64]
 
 
 class PublishedHerd(ABC):
-    """Evaders at x and drivers at y, in the plane. The goal is around the origin."""
+    """Evaders at x and drivers at y, in the plane. A common goal is around the origin."""
 
     dt: ClassVar[float]
     max_speed: ClassVar[float]

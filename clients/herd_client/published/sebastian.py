@@ -5,6 +5,7 @@ The evaders have no inertia, and are as fast as the herders. The authors have no
 the goal's radius is ours.
 """
 
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -29,14 +30,7 @@ class Sebastian(PublishedHerd):
         self.y = self.y + self.dt * self._capped(u)
 
     def own_rule(self) -> Array:
-        """Implicit control: the herders move so that the flow of a few evaders tends homewards."""
-        x, y = self._outermost(), self.y
-        flow, nudges = _flow(x, y), _NUDGE * np.eye(y.size).reshape(-1, *y.shape)
-        by_herders = np.array([_flow(x, y + n) - flow for n in nudges]).reshape(y.size, -1) / _NUDGE
-        drift = (_flow(x + _NUDGE * flow, y) - flow) / _NUDGE + _HOMING * flow
-        wanted = (-_TRACKING * (flow + _HOMING * x) - drift).ravel()
-        normal = by_herders @ by_herders.T + _DAMPING * np.eye(y.size)
-        return self._capped(np.linalg.solve(normal, by_herders @ wanted).reshape(y.shape))
+        return self._capped(implicit_control(_flow, self._outermost(), self.y, np.zeros(2)))
 
     @property
     def finished(self) -> bool:
@@ -54,6 +48,18 @@ class Sebastian(PublishedHerd):
         middles, labels = kmeans2(hull, clusters, iter=4, minit="++", seed=self._random)
         own = labels == np.unique(labels)[:, None]
         return hull[(own * (1 + length(hull - middles[labels]).T)).argmax(axis=1)]  # type: ignore[no-any-return]
+
+
+def implicit_control(
+    flow_of: Callable[[Array, Array], Array], x: Array, y: Array, goals: Array
+) -> Array:
+    """The herders move so that the flow of those evaders tends to their goals."""
+    flow, nudges = flow_of(x, y), _NUDGE * np.eye(y.size).reshape(-1, *y.shape)
+    by_herders = np.array([flow_of(x, y + n) - flow for n in nudges]).reshape(y.size, -1) / _NUDGE
+    drift = (flow_of(x + _NUDGE * flow, y) - flow) / _NUDGE + _HOMING * flow
+    wanted = (-_TRACKING * (flow + _HOMING * (x - goals)) - drift).ravel()
+    normal = by_herders @ by_herders.T + _DAMPING * np.eye(y.size)
+    return np.linalg.solve(normal, by_herders @ wanted).reshape(y.shape)
 
 
 def _flow(x: Array, y: Array) -> Array:

@@ -9,7 +9,7 @@ from shapely.affinity import translate
 from shapely.geometry import mapping
 
 from herd_client.simulation.loop import Run
-from herd_solver import Ball, Polygon
+from herd_solver import Ball, Group, Polygon
 
 
 def features(run: Run) -> dict[str, Any]:
@@ -43,11 +43,13 @@ def features(run: Run) -> dict[str, Any]:
             add(kind, shapely.LineString, track, id=number, **times)
     if run.summary["route"]:
         add("route", shapely.LineString, globe.flat("route", np.array(run.summary["route"])))
-    if problem.target.region:
-        area("target", problem.target.region)
-    else:
-        points = problem.target.points
-        add("target", shapely.LineString if len(points) > 1 else shapely.Point, points)
+    for group in problem.target.groups or [Group(problem.target)]:
+        target, whose = group.target, {"ids": group.ids} if group.ids else {}
+        if target.region:
+            area("target", target.region, **whose)
+        else:
+            shape = shapely.LineString if len(target.points) > 1 else shapely.Point
+            add("target", shape, target.points, **whose)
     for zone in problem.limits.keep_out:
         area("keep_out", zone, solid=zone.solid)
     for fence in problem.model.fences or ():

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,30 +9,20 @@ from numpy.typing import ArrayLike
 
 from herd_client.client import Client
 from herd_client.simulation.plant import Plant, PublishedPlant
-from herd_client.simulation.report import report
+from herd_client.simulation.record import Record
 from herd_client.simulation.scenario import Scenario
-from herd_solver import Control, State, Trajectory
+from herd_solver import Control, State
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Run:
-    scenario: Scenario
-    trajectory: Trajectory
-    """In metres from the herd's start, if the scenario is on the globe."""
-    summary: dict[str, Any]
-    """What `summary.json` holds."""
-
+class Run(Record):
     def plot(self) -> "Figure":
         """The paths, the distance and the speeds. It shows in a notebook, or has `savefig`."""
-        from herd_client.simulation.plots import picture
+        from herd_client.simulation.plots import picture  # Matplotlib is slow to import.
 
         return picture(self)
-
-    def __repr__(self) -> str:
-        return report(self.summary)
 
 
 def simulate(
@@ -105,12 +94,13 @@ def _guide(scenario: Scenario, plant: Plant, client: Client | None) -> Iterator[
 
 def _summary(scenario: Scenario, plant: Plant) -> dict[str, Any]:
     end, target = plant.state, scenario.problem.flat.target
-    miss = end.evaders.mean(axis=0) - target.at(end.time)
+    labels = target.labels(end.ids, len(end.evaders))
+    centres = [(end.evaders[labels == n].mean(axis=0), target.parts[n]) for n in set(labels)]
     return {
         "scenario": scenario.name,
         "cost": plant.cost,
-        "final_distance": float(np.linalg.norm(miss)),
-        "farthest": float(target.distances(end.evaders[None], np.array([end.time])).max()),
+        "final_distance": max(float(np.linalg.norm(x - part.at(end.time))) for x, part in centres),
+        "farthest": float(target.distances(end.evaders[None], np.array([end.time]), end.ids).max()),
         "finish_time": plant.finish_time,
         "violations": plant.violations,
         "duration": plant.steps * scenario.dt,

@@ -75,7 +75,7 @@ class Plant:
         for piece in self._move(velocities):
             # Times are counted from the start, so that their rounding does not add up.
             times = problem.state.time + dt * (self.steps + np.arange(len(piece.times)))
-            piece = replace(piece, times=times)
+            piece = replace(piece, times=times, ids=problem.state.ids)
             self.cost += cost_of(piece, problem.target, self._weights)
             self._note_violations(piece)
             if self.finish_time is None and len(done := self._done(piece)):
@@ -84,13 +84,15 @@ class Plant:
             self.state = replace(piece.state(-1), driver_velocities=moving)
             self.steps += len(times) - 1
             x, v = piece.evaders[:, self.recorded], piece.velocities[:, self.recorded]
-            self._pieces.append(replace(piece, evaders=x, velocities=v))
+            self._pieces.append(replace(piece, evaders=x, velocities=v, ids=None))
 
     def trajectory(self) -> Trajectory:
         """Every step so far, of the `recorded` evaders."""
-        first, *rest = (vars(piece).values() for piece in self._pieces)
+        first, *rest = ([p.times, p.evaders, p.velocities, p.drivers] for p in self._pieces)
         columns = zip(first, *([values[1:] for values in piece] for piece in rest), strict=True)
-        return Trajectory(*map(np.concatenate, columns))
+        times, x, v, y = map(np.concatenate, columns)
+        ids = self.state.ids and tuple(self.state.ids[i] for i in self.recorded)
+        return Trajectory(times, x, v, y, ids)
 
     def _note_violations(self, piece: Trajectory) -> None:
         dt, state = self._scenario.dt, self.state
@@ -117,19 +119,24 @@ class Plant:
     def _done(self, piece: Trajectory) -> NDArray[np.float64]:
         """The times at which the job is done."""
         target = self._scenario.problem.flat.target
-        if target.region is None:
+        if not all(part.region for part in target.parts):
             return piece.times[:0]
-        return piece.times[~target.distances(piece.evaders, piece.times).any(axis=1)]
+        return piece.times[~target.distances(piece.evaders, piece.times, piece.ids).any(axis=1)]
 
 
 class PublishedPlant(Plant):
-    """A herd that obeys its authors' equations. The job is done when their test is met."""
+    """A herd that obeys its authors' equations. The job is done when their test is met.
+
+    Groups of regions take the place of that test.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         kind = HERDS[scenario.simulation.herd]
         self.herd: PublishedHerd = kind(self.state.evaders, self.state.drivers, self._noise)
         self._walls, self._hold = Walls(scenario.problem.limits, kind.dt), self._hold or 0.0
+        parts = scenario.problem.target.parts
+        self._sorts = len(parts) > 1 and all(part.region for part in parts)
         self._waypoints = list(map(np.array, scenario.simulation.waypoints))
 
     @property
@@ -156,9 +163,16 @@ class PublishedPlant(Plant):
                 states[-1][0], herd.x, (self.steps + len(states)) * herd.dt
             )
             states.append((herd.x, (herd.x - states[-1][0]) / herd.dt, herd.y))
-            if herd.finished and self.finish_time is None:
+            if self.finish_time is None and self._finished():
                 break
-        yield Trajectory(np.zeros(len(states)), *map(np.array, zip(*states, strict=True)))
+        x, v, y = map(np.array, zip(*states, strict=True))
+        yield Trajectory(np.zeros(len(states)), x, v, y)
 
     def _done(self, piece: Trajectory) -> NDArray[np.float64]:
-        return piece.times[-1:] if self.herd.finished else piece.times[:0]
+        return piece.times[-1:] if self._finished() else piece.times[:0]
+
+    def _finished(self) -> bool:
+        if not self._sorts:
+            return self.herd.finished
+        target = self._scenario.problem.target
+        return not target.distances(self.herd.x[None], np.zeros(1), self.state.ids).any()

@@ -1,20 +1,19 @@
 """Pictures of a run. Figures are made without pyplot, so they need no screen."""
 
+from collections.abc import Mapping
 from io import BytesIO
 from itertools import permutations
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.animation import FuncAnimation, PillowWriter
 from matplotlib.figure import Figure
 
 from herd_client.lettering import legible
-from herd_client.simulation.scene import EVADER, TARGET, Scene, driver_colour
+from herd_client.simulation.record import Record
+from herd_client.simulation.scene import TARGET, Scene, driver_colour, group_colour
 from herd_solver import Problem
-
-if TYPE_CHECKING:
-    from herd_client.simulation.loop import Run
 
 _FRAMES = 80
 
@@ -26,7 +25,7 @@ class _Picture(Figure):
         return content.getvalue()
 
 
-def picture(run: "Run") -> Figure:
+def picture(run: Record) -> Figure:
     """The paths, and beside them the distance to the target and the drivers' speeds."""
     problem, trajectory = run.scenario.problem.flat, run.trajectory
     figure = _Picture(figsize=(11, 5.6), dpi=120, layout="constrained")
@@ -41,13 +40,17 @@ def picture(run: "Run") -> Figure:
     )
 
     times = trajectory.times - trajectory.times[0]
-    centre = problem.target.distances(trajectory.evaders.mean(1)[:, None], trajectory.times)
     distance = figure.add_subplot(cells[0, 1], ylabel="distance to the target")
-    each = problem.target.distances(trajectory.evaders, trajectory.times)
-    distance.fill_between(
-        times, each.min(1), each.max(1), color=EVADER, alpha=0.18, label="evaders"
-    )
-    distance.plot(times, centre, color=EVADER, label="centre")
+    labels = problem.target.labels(trajectory.ids, trajectory.evaders.shape[1])
+    for place, label in enumerate(np.unique(labels)):
+        target, x = problem.target.parts[label], trajectory.evaders[:, labels == label]
+        each, colour = target.distances(x, trajectory.times), group_colour(label)
+        centre = target.distances(x.mean(1)[:, None], trajectory.times)
+        names = (None, None) if place else ("evaders", "centre")
+        distance.fill_between(
+            times, each.min(1), each.max(1), color=colour, alpha=0.18, label=names[0]
+        )
+        distance.plot(times, centre, color=colour, label=names[1])
     speed = figure.add_subplot(cells[1, 1], sharex=distance, xlabel="time", ylabel="driver speed")
     speeds = np.linalg.norm(np.diff(trajectory.drivers, axis=0), axis=-1) / run.scenario.dt
     for j, each in enumerate(speeds.T):
@@ -61,12 +64,12 @@ def picture(run: "Run") -> Figure:
     return figure
 
 
-def save_animation(run: "Run", path: Path) -> None:
+def save_animation(run: Record, path: Path) -> None:
     """A GIF of the run."""
     save_race({run.scenario.name: run}, path)
 
 
-def save_race(runs: dict[str, "Run"], path: Path) -> None:
+def save_race(runs: Mapping[str, Record], path: Path) -> None:
     """A GIF of some runs side by side, on one clock and in one frame."""
     figure = Figure(figsize=(1 + 5 * len(runs), 6), layout="constrained")
     problem, scenes = next(iter(runs.values())).scenario.problem, []

@@ -65,7 +65,14 @@ class Simulation(Body):
     shuffle: bool = False
     """Whether each measurement has the evaders in another order."""
     herd: Literal[
-        "model", "strombom", "jadhav", "ranganathan", "lama", "sebastian", "havermaet"
+        "model",
+        "strombom",
+        "jadhav",
+        "ranganathan",
+        "lama",
+        "sebastian",
+        "havermaet",
+        "each-its-own",
     ] = "model"
     """What the evaders obey: the `model`, or a published herd's equations."""
     fresh_start: bool | Literal["here"] = False
@@ -120,6 +127,7 @@ class Scenario:
             }
             with renaming("model", "simulation.plant"):
                 plant = replace(problem.model, **changes)
+            problem.target.check_known(problem.state.ids or ())
             settings = parsed.solver.build()
             return cls(name, problem, settings, world, plant, *parsed.controls(), parsed.memory)
 

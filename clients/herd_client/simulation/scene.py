@@ -12,6 +12,7 @@ from herd_solver import Arena, Ball, Polygon, Problem, Trajectory
 EVADER, DRIVER, TARGET, ZONE = "#0f766e", "#c2410c", "#1e293b", "#94a3b8"
 _REGION, _FENCE = "#84cc16", "#78350f"
 _DRIVERS = DRIVER, "#7c3aed", "#2563eb", "#db2777", "#a16207", "#475569"
+_GROUPS = EVADER, "#ca8a04", "#0ea5e9", "#65a30d", "#86198f", "#e11d48"
 
 _MOST_TRAILS = 150
 
@@ -20,36 +21,52 @@ def driver_colour(number: int) -> str:
     return _DRIVERS[number % len(_DRIVERS)]
 
 
+def group_colour(number: int) -> str:
+    return _GROUPS[number % len(_GROUPS)]
+
+
 class Scene:
     def __init__(
         self, axes: Any, asked: Problem, motion: Trajectory, first_route: Any = None
     ) -> None:
         """On the globe, `motion` is in metres, and the route is not."""
         problem, globe = asked.flat, asked.globe
-        self._axes, self._motion, self._targets = axes, motion, problem.target.at(motion.times)
-        self._trails = motion.evaders[:, :: -(-motion.evaders.shape[1] // _MOST_TRAILS)]
+        self._axes, self._motion, parts = axes, motion, problem.target.parts
+        labels = problem.target.labels(motion.ids, motion.evaders.shape[1])
+        self._groups = [motion.evaders[:, labels == label] for label in range(len(parts))]
+        self._targets = [part.at(motion.times) for part in parts]
+        self._every = -(-motion.evaders.shape[1] // _MOST_TRAILS)
         self._zones = problem.limits.keep_out
         self._drawn_zones: list[Any] = []
         self._draw_zones(0.0)
         if problem.limits.arena:
             _draw_arena(axes, problem.limits.arena)
-        if problem.target.region:
-            _draw_shape(axes, problem.target.region, color=_REGION, alpha=0.3)
+        for label, part in enumerate(parts):
+            if part.region:
+                colour = group_colour(label) if problem.target.groups else _REGION
+                _draw_shape(axes, part.region, color=colour, alpha=0.3)
         for index, fence in enumerate(problem.model.fences or ()):
             axes.plot(*fence.points.T, color=_FENCE, lw=2.5, label=None if index else "fence")
         if len(route := np.array(first_route or [])) > 2:
             route = globe.flat("route", route) if globe else route
             axes.plot(*route.T, ":", color=TARGET, lw=1.3, label="first route")
-        starts = np.vstack([self._trails[0], motion.drivers[0]])
+        starts = np.vstack([motion.evaders[0, :: self._every], motion.drivers[0]])
         axes.plot(*starts.T, "o", ms=3, mfc="none", mec=ZONE, label="start")
-        if np.ptp(self._targets, axis=0).any():
-            axes.plot(*self._targets.T, "--", color=TARGET, lw=1, label="target's path")
+        for index, path in enumerate(path for path in self._targets if np.ptp(path, axis=0).any()):
+            axes.plot(*path.T, "--", color=TARGET, lw=1, label=None if index else "target's path")
 
-        styles: list[dict[str, Any]] = [
-            {"color": EVADER, "lw": 0.5, "alpha": 0.35},
-            {"color": EVADER, "ls": "", "marker": "o", "ms": 3.5, "label": "evaders"},
-            {"color": TARGET, "ls": "", "marker": "*", "ms": 10, "label": "target"},
-        ]
+        styles: list[dict[str, Any]] = []
+        for label in range(len(parts)):
+            own, (dot, star_name) = (
+                group_colour(label),
+                (None, None) if label else ("evaders", "target"),
+            )
+            star = {"color": TARGET, "mfc": own if problem.target.groups else TARGET, "ms": 10}
+            styles += [
+                {"color": own, "lw": 0.5, "alpha": 0.35},
+                {"color": own, "ls": "", "marker": "o", "ms": 3.5, "label": dot},
+                star | {"ls": "", "marker": "*", "label": star_name},
+            ]
         for j in range(motion.drivers.shape[1]):
             mark = {"ls": "", "marker": "D", "ms": 7, "label": None if j else "drivers"}
             styles += [
@@ -74,8 +91,9 @@ class Scene:
             self._draw_zones(self._motion.times[step] - self._motion.times[0])
 
     def _layers(self, step: int) -> list[NDArray[np.float64]]:
-        motion = self._motion
-        layers = [polyline(self._trails[: step + 1]), motion.evaders[step], self._targets[[step]]]
+        motion, layers = self._motion, []
+        for x, target in zip(self._groups, self._targets, strict=True):
+            layers += [polyline(x[: step + 1, :: self._every]), x[step], target[[step]]]
         for track in motion.drivers.swapaxes(0, 1):
             layers += [track[: step + 1], track[[step]]]
         return layers

@@ -40,6 +40,8 @@ class Sensor:
             luck = random.random(len(x))
             due &= (luck >= world.dropout) | (luck == luck[due].max())
 
+        due |= not scan and bool(scenario.problem.target.groups)  # Groups start with a roll call.
+
         false = self._false_detections(state)
         names = scenario.problem.state.ids or (world.in_turn > 1 and [*map(str, seen)])
         names = names and [*names, *(f"false {scan}.{n}" for n in range(len(false)))]
@@ -75,7 +77,13 @@ class Sensor:
         false = drivers + random.normal(0.0, world.measurement_noise, drivers.shape)
         if not world.ghosts:
             return false
-        places = np.vstack([problem.state.evaders, problem.state.drivers, problem.target.points])
+        places = np.vstack(
+            [
+                problem.state.evaders,
+                problem.state.drivers,
+                *(t.points for t in problem.target.parts),
+            ]
+        )
         room, arena = 3 * problem.scales.reach, problem.limits.arena
         box = (arena.min, arena.max) if arena else (places.min(0) - room, places.max(0) + room)
         ghosts = random.uniform(box[0], box[1], (random.poisson(world.ghosts), state.dimension))

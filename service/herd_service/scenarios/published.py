@@ -69,6 +69,7 @@ _MODELS: dict[str, Body] = {
         "inertia": 0,
         "wander": 0.00863,
     },
+    "each-its-own": {"alignment": 0},
     "havermaet": {
         "alignment": 1.32,
         "cohesion": 0,
@@ -109,6 +110,24 @@ IN_THE_OPEN = {
         ("sebastian", scattered([5.5, 3.5], 20, 2), [[12, 4], [2, 10], [2, -3]], 1.5, 1, 0.4, 400),
         ("havermaet", scattered([400, 300], 10, 18), scattered([440, 330], 10, 30), 50, 2, 4, 1500),
     ]
+}
+
+
+_GOALS = [[1.3, 0.5], [-1.5, -0.9], [-0.8, 1.1], [1.8, -0.7], [0.4, 0.9]]
+IN_THE_OPEN["each-its-own"] = _in_the_open(
+    "each-its-own", [], [], goal=0, tau=0.5, speed=0.4, time=40
+) | {
+    "state": {
+        "evaders": [[2.1, 0.7], [-0.8, -1.4], [-1.3, 1.8], [2.1, -1.3], [1.3, 1.5]],
+        "drivers": [[-3, 0], [-1.5, 3], [3, 0], [0, -3], [1.5, 3]],
+        "ids": list("abcde"),
+    },
+    "target": {
+        "groups": [
+            {"ids": [name], "target": {"center": goal, "radius": 0.15}}
+            for name, goal in zip("abcde", _GOALS, strict=True)
+        ]
+    },
 }
 
 

@@ -17,6 +17,7 @@ from herd_solver import (
     Settings,
     Solution,
     State,
+    Target,
 )
 
 _NO_CODE = "code is never sent over HTTP: solve in this process"
@@ -29,20 +30,13 @@ def control_request(
     committed: Control | None,
     memory: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
-    state, target = problem.state, problem.target
-    path = (
-        target.points[0]
-        if len(target.points) == 1
-        else {"times": target.times, "points": target.points}
-    )
+    state = problem.state
     # To the service, no velocities mean a herd at rest, unless it is asked to estimate them.
     implied = not (state.has_velocities if memory is not None else state.velocities.any())
     return (
         {
             "state": state_object(state) | ({"velocities": None} if implied else {}),
-            "target": _fields(target.region, without=["velocity", "applies_to", "solid"])
-            if target.region
-            else path,
+            "target": _target_object(problem.target),
             "horizon": vars(problem.horizon),
             "model": model_object(problem.model),
             "cost": _cost_object(problem.cost),
@@ -70,7 +64,7 @@ def limits_object(limits: Limits) -> dict[str, Any]:
     if arena and "vertices" in arena:
         del arena["min"], arena["max"]
     places = {"arena": arena, "keep_out": [shape_object(zone) for zone in limits.keep_out]}
-    return _fields(limits, "separation", "max_acceleration", "max_herd_speed") | places
+    return _fields(limits, *vars(limits).keys() - {"max_speed", "min_distance"}) | places
 
 
 def shape_object(shape: Ball | Polygon) -> dict[str, Any]:
@@ -84,6 +78,18 @@ def model_object(model: Model) -> dict[str, Any]:
     off = [f.name for f in fields(model) if f.kw_only and getattr(model, f.name) == f.default]
     fences = {"fences": [vars(fence) for fence in model.fences]} if model.fences else {}
     return _fields(model, without=["laws", *off]) | fences
+
+
+def _target_object(target: Target) -> Any:
+    if target.groups:
+        return {
+            "groups": [{"ids": g.ids, "target": _target_object(g.target)} for g in target.groups]
+        }
+    if target.region:
+        return _fields(target.region, without=["velocity", "applies_to", "solid"])
+    if len(target.points) == 1:
+        return target.points[0]
+    return {"times": target.times, "points": target.points}
 
 
 def _cost_object(cost: Cost) -> dict[str, Any]:

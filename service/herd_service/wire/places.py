@@ -2,7 +2,15 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    WithJsonSchema,
+)
 
 from herd_service.wire.arrays import Numbers, Point, Points
 from herd_solver.problem.geojson import is_geojson
@@ -102,14 +110,30 @@ def _in_a_list(zones: object) -> object:
 ZoneBody: Any = _one_of("center", type=GeoJsonBody, vertices=PolygonZoneBody, center=BallZoneBody)
 ZonesBody: Any = Annotated[list[ZoneBody], Field(fail_fast=True), BeforeValidator(_in_a_list)]
 ArenaBody: Any = _one_of("min", type=GeoJsonBody, vertices=PolygonArenaBody, min=BoxArenaBody)
-TargetBody: Any = _one_of(
-    "times",
-    point=Point,
-    type=GeoJsonBody,
-    vertices=PolygonBody,
-    center=BallBody,
-    times=MovingTargetBody,
-)
+_PLACES = {
+    "point": Point,
+    "type": GeoJsonBody,
+    "vertices": PolygonBody,
+    "center": BallBody,
+    "times": MovingTargetBody,
+}
+PlaceBody: Any = _one_of("times", **_PLACES)
+Name = Annotated[Any, WithJsonSchema({"anyOf": [{"type": "string"}, {"type": "integer"}]})]
+
+
+class GroupBody(Body):
+    target: PlaceBody
+    ids: Annotated[list[Name], Field(fail_fast=True)] | None = None
+    """Of `state.ids`. One group may have none, and is the rest."""
+
+
+class GroupsBody(Body):
+    """A target for each group of evaders."""
+
+    groups: Annotated[list[GroupBody], Field(fail_fast=True)]
+
+
+TargetBody: Any = _one_of("times", groups=GroupsBody, **_PLACES)
 
 
 def plain(value: Any) -> Any:

@@ -11,11 +11,10 @@ from pydantic import (
     Discriminator,
     Field,
     Tag,
-    WithJsonSchema,
 )
 
 from herd_service.wire.arrays import Points, Velocities
-from herd_service.wire.places import ArenaBody, Body, FenceBody, TargetBody, ZonesBody, plain
+from herd_service.wire.places import ArenaBody, Body, FenceBody, Name, TargetBody, ZonesBody, plain
 from herd_solver import (
     Control,
     Cost,
@@ -37,7 +36,6 @@ Integer = Annotated[
     int, BeforeValidator(lambda n: int(n) if isinstance(n, float) and n.is_integer() else n)
 ]
 
-Name = Annotated[Any, WithJsonSchema({"anyOf": [{"type": "string"}, {"type": "integer"}]})]
 NumberOrAuto = Annotated[
     Annotated[float, Tag("as:number")] | Annotated[Literal["auto"], Tag("as:auto")],
     Discriminator(lambda value: "as:auto" if isinstance(value, str) else "as:number"),
@@ -166,7 +164,7 @@ class ControlRequest(Body):
     """With lonlat, positions are [longitude, latitude(, height)], and all else is in metres."""
     state: StateBody
     target: TargetBody
-    """A point, a point that moves, or a region to bring every evader into."""
+    """A point, a point that moves, a region to bring every evader into, or one for each group."""
     horizon: HorizonBody = HorizonBody()
     model: ModelBody = ModelBody()
     cost: CostBody = CostBody()
@@ -214,7 +212,7 @@ class ControlAnswer(Body):
     memory: dict[str, Any] | None = None
     """For the next request. It is there only if this one had a memory."""
     arrived: bool = False
-    """Whether every evader is in the region, or the herd is at its point."""
+    """Whether every evader is in its region, or each group is at its point."""
 
     def build(self) -> Solution:
         fields = dict(self)

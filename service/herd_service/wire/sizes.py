@@ -16,6 +16,7 @@ DRIVERS = 64
 STEPS = 20_000
 ZONES = 64
 VERTICES = 256
+GROUPS = 64
 REPRESENTATIVES = 256
 DEADLINE_MS = 600_000
 CONTROL_WORK = 500_000_000
@@ -37,6 +38,9 @@ def check_places(parsed: object) -> None:
         if isinstance(listed, list):
             _at_most(field, len(listed), ZONES, "zones" if "keep" in field else "fences", 413)
             places |= {f"{field}.{index}": place for index, place in enumerate(listed)}
+    if isinstance(groups := _member(places["target"], "groups"), list):
+        _at_most("target.groups", len(groups), GROUPS, "groups", 413)
+        places |= {f"target.groups.{n}.target": _member(g, "target") for n, g in enumerate(groups)}
     rings = 0
     for field, place in places.items():
         corners = [_member(place, "vertices"), *_rings(place)]

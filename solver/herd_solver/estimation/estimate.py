@@ -4,6 +4,7 @@ import math
 import zlib
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -114,10 +115,21 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
         warnings.append(Notice("memory", f"The memory was dropped, since {reason}. {advice}"))
         memory, (tracks, ids, filter_state, forgotten) = None, _updated(problem, None)
 
+    named = zlib.crc32(ascii(sorted(problem.target.named)).encode())
+    if memory is None or memory.named != named:  # From then on, one that is missing is only unseen.
+        problem.target.check_known([*(state.ids or ()), *((memory and memory.ids) or ())])
     herd = tracks[tracks.confirmed > 0]
+    names = compress(ids, tracks.confirmed > 0) if ids and problem.target.groups else None
     timing, model = problem.timing, _model(problem, len(herd), filter_state)
     planned = Problem(
-        State(herd.x, state.drivers, herd.v, state.time, driver_velocities=state.driver_velocities),
+        State(
+            herd.x,
+            state.drivers,
+            herd.v,
+            state.time,
+            ids=names,
+            driver_velocities=state.driver_velocities,
+        ),
         problem.target,
         Horizon(timing.tau, timing.length, timing.dt),
         _doubting(problem, model, herd, filter_state),
@@ -150,6 +162,7 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
         progress,
         fetching,
         actuation,
+        named=named,
     )
     unchecked = not (state.has_velocities or filter_state.steps)
     expected = problem.model.wander * math.sqrt(timing.tau)

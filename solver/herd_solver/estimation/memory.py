@@ -107,6 +107,8 @@ class Memory:
     actuation: Actuation
     on_globe: bool = False
     """Whether its places are longitudes and latitudes."""
+    named: int = 0
+    """A checksum of the ids in the target's groups, which have all been seen."""
 
     def moved(self, place: Callable[[Array], Array], on_globe: bool) -> "Memory":
         tracks = replace(self.tracks, x=place(self.tracks.x), fix=place(self.tracks.fix))
@@ -215,6 +217,7 @@ def _checked(raw: dict[str, Any]) -> Memory:
         array(raw["fetching"], d * bool(raw["fetching"])),
         parts(Actuation, raw["actuation"], (m, lags, d), (m, lags, d), (m, lags), (m,), (m,)),
         bool(raw["on_globe"]),
+        int(raw.get("named", 0)),
     )
 
 

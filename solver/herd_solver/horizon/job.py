@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from herd_solver.compiled.packs import LANES
 from herd_solver.problem.parameters import Timing
 from herd_solver.problem.scales import ALL_TO_ALL, Scales
+from herd_solver.problem.target import Target
 
 
 @dataclass(frozen=True)
@@ -85,8 +86,9 @@ class Job:
     stragglers: bool
 
     @classmethod
-    def of(cls, scales: Scales, timing: Timing, to_a_region: bool) -> "Job":
+    def of(cls, scales: Scales, timing: Timing, target: Target) -> "Job":
         loose, wanders = scales.loose, scales.wander > 0
+        to_a_region = any(part.region for part in target.parts)
         rounded_up = scales.rounded_up and not loose
         receding = 3 * timing.control_steps < timing.steps
         budget = _WANDERING if wanders else _RECEDING if receding else Budget()
@@ -104,6 +106,6 @@ class Job:
             splits_in_the_open=wanders and not (loose or rounded_up),
             keeps_to_the_route=wanders and not loose,
             blur=wanders,
-            gathering=wanders and rounded_up and scales.push_rate > 0,
+            gathering=wanders and rounded_up and scales.push_rate > 0 and len(target.parts) == 1,
             stragglers=(wanders or to_a_region) and not loose,
         )

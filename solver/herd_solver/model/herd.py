@@ -26,12 +26,11 @@ class Herd:
     """Whether these stand for others. If not, and they are fewer, the rest are left out."""
 
     @classmethod
-    def of(cls, state: State, units: Units) -> "Herd":
+    def of(cls, state: State, units: Units, goals: Indices | None = None) -> "Herd":
         count = len(state.evaders)
         x, v = units.position(state.evaders), state.velocities / units.speed
-        return cls(
-            x, v, np.full(count, 1 / count), np.zeros(count), np.zeros(count, np.int64), count
-        )
+        goals = np.zeros(count, np.int64) if goals is None else goals
+        return cls(x, v, np.full(count, 1 / count), np.zeros(count), goals, count)
 
     def __len__(self) -> int:
         return len(self.x)

@@ -68,6 +68,7 @@ def trace(
         np.concatenate([[state.evaders], *(piece.evaders for piece in pieces)]),
         np.concatenate([[state.velocities], *(piece.velocities for piece in pieces)]),
         np.concatenate([[state.drivers], *(piece.drivers for piece in pieces)]),
+        state.ids,
     )
 
 

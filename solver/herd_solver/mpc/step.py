@@ -34,12 +34,14 @@ def step(
     # Trial points may overflow. Whatever is not finite loses to any plan that is.
     with np.errstate(all="ignore"):
         estimated = None if memory is None else estimate(asked.flat, memory, asked.globe)
+        if memory is None:
+            asked.target.check_known(asked.state.ids or ())
         problem = estimated.problem if estimated else asked.flat
         setup = set_up(asked, estimated, settings, warm_start, committed, clock)
         judge = Judge(setup.stated, setup.shaped)
         answer = Answering(asked, problem, committed, estimated, setup, judge, clock)
         own_aims = rules or problem.cost.own()
-        if not own_aims and (attempt := resting([problem.target], settings.method, judge)):
+        if not own_aims and (attempt := resting(problem.target.parts, settings.method, judge)):
             return answer(attempt)
         if clock.hurried:
             attempt, guess = in_a_hurry(setup, settings.method, judge), None

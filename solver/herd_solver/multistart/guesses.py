@@ -99,9 +99,10 @@ def _styles(problem: Discrete, ahead: Array, standoff: Array, count: int) -> Sty
     least = 1.2 * problem[Separation].least * (rank - (drivers - 1) / 2) / standoff
     fan = np.where(np.abs(fan) < np.abs(least), least, fan)
 
-    # Where the herd is wider than a driver's reach, half of the guesses share it out.
+    # Half of the guesses share out a herd that is wider than a reach, or has several goals.
     focus = np.tile(problem.attention, (count, drivers, 1))
     apart = ((herd.x[:, None] - herd.x) ** 2).sum(axis=-1) / problem.reach**2
+    apart[herd.goals[:, None] != herd.goals] = np.inf
     if apart.max() > 4:
         anchors = random.choice(
             len(herd), (count // 2, drivers), p=(odds := np.sqrt(problem.attention)) / odds.sum()

@@ -103,7 +103,7 @@ def set_up(
         routed = route(problem, stated, endless, margin, estimate.fetching if estimate else None)
 
     tau = timing.tau / units.time
-    shaped = shaped_for_the_loop(routed.problem, [problem.target], tau)
+    shaped = shaped_for_the_loop(routed.problem, problem.target.parts, tau)
     # A herd that wanders does not coast, so it cannot be flung.
     flingable = shaped.job.receding and shaped.scales.push and not shaped.scales.wander
     if estimate and estimate.unchecked and flingable:

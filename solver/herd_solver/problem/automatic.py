@@ -1,16 +1,16 @@
 """What "auto" stands for."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
 from herd_solver.problem.limits import Limits
-from herd_solver.problem.parameters import Timing
+from herd_solver.problem.model import Model
+from herd_solver.problem.parameters import Cost, Horizon, Timing
 from herd_solver.problem.scales import Scales, herd_rate, stable_step
-
-if TYPE_CHECKING:
-    from herd_solver.problem.problem import Problem
+from herd_solver.problem.state import State
+from herd_solver.problem.target import Target
 
 _LONGEST = 80.0
 """A horizon, in units of the herd's time scale."""
@@ -35,7 +35,19 @@ _EFFORT = 0.02
 """Running flat out costs this share of what missing the target by the finest length does."""
 
 
-def timing(problem: "Problem") -> Timing:
+class Request(NamedTuple):
+    """The parts of a problem in a plane that "auto" depends on."""
+
+    state: State
+    target: Target
+    horizon: Horizon
+    model: Model
+    cost: Cost
+    limits: Limits
+    scales: Scales
+
+
+def timing(problem: Request) -> Timing:
     """The length covers getting behind the herd, driving it home and stopping it.
 
     `dt` resolves the forces and divides τ. It does not depend on the state, and so stays the same
@@ -66,7 +78,7 @@ def timing(problem: "Problem") -> Timing:
     return Timing(tau, length, dt)
 
 
-def effort(problem: "Problem") -> float:
+def effort(problem: Request) -> float:
     """Small enough that a single straggler is worth fetching."""
     state, cost, scales = problem.state, problem.cost, problem.scales
     if cost.effort != "auto":
@@ -81,11 +93,11 @@ def _driver_speed(scales: Scales, limits: Limits, tau: float) -> float:
     return limits.max_speed or 3 * scales.reach * (scales.push_rate or 1 / tau)
 
 
-def _time_needed(problem: "Problem", speed: float) -> float:
+def _time_needed(problem: Request, speed: float) -> float:
     state, scales, walk = problem.state, problem.scales, problem.limits.max_herd_speed
     if not scales.push:
         return 0.0
-    misses = problem.target.distances(state.evaders[None], np.array([state.time]))[0]
+    misses = problem.target.distances(state.evaders[None], np.array([state.time]), state.ids)[0]
     farthest, way = state.evaders[misses.argmax()], max(float(misses.max()), scales.reach)
     approach = float(np.linalg.norm(state.drivers - farthest, axis=1).min()) + 3 * scales.reach
     cruising = way * max(scales.drag / scales.push, 1 / speed, 1 / (walk or math.inf))

@@ -149,6 +149,11 @@ def _first_masked(value: object) -> list[int] | None:
     return next(([n] for n in masked), None)
 
 
+def quoted(name: str) -> str:
+    """A caller's text for a message: short, on one line, and fit to encode."""
+    return repr(name[:60] + "…" * (len(name) > 60))
+
+
 def same_dimension(field: str, points: Array, dimension: int) -> None:
     if points.shape[-1] != dimension:
         raise ProblemError(field, f"provided {points.shape[-1]} coordinates, expected {dimension}")

@@ -15,7 +15,7 @@ from herd_solver.problem.own import OfVectors
 from herd_solver.problem.parameters import Cost
 from herd_solver.problem.shapes import Arena, Ball, Fence, Shape
 from herd_solver.problem.state import State, Trajectory
-from herd_solver.problem.target import Target
+from herd_solver.problem.target import Group, Target
 
 Frame = Literal["plane", "lonlat"]
 
@@ -102,10 +102,14 @@ class Globe:
         x, y = self.curved(motion.evaders), self.curved(motion.drivers)
         return replace(motion, evaders=x, drivers=y)
 
-    def target(self, target: Target) -> Target:
+    def target(self, target: Target, field: str = "target") -> Target:
+        if target.groups:
+            groups = enumerate(target.groups)
+            flat = ((self.target(g.target, f"target.groups.{n}.target"), g.ids) for n, g in groups)
+            return Target(groups=[Group(*group) for group in flat])
         if target.region:
-            return Target.of(self._shape("target", target.region))
-        return Target(target.times, self.flat("target", target.points))
+            return Target.of(self._shape(field, target.region))
+        return Target(target.times, self.flat(field, target.points))
 
     def model(self, model: Model) -> Model:
         fences = [

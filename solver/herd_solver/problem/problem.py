@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from herd_solver.problem import automatic, checks
+from herd_solver.problem.checks import Indices
 from herd_solver.problem.globe import Frame, Globe
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
@@ -48,6 +49,7 @@ class Problem:
         )
         if self.flat is self:
             checks.same_dimension("target", self.target.points, self.state.dimension)
+            _ = self.labels  # Which checks that each evader is in a group.
             self.limits.check_dimension(self.state.dimension)
             self.model.check_dimension(self.state.dimension)
             times = self.state.measured_at
@@ -80,15 +82,24 @@ class Problem:
         return globe.limits_after(self.limits, time) if globe else self.limits.after(time)
 
     @cached_property
+    def labels(self) -> Indices:
+        """Which of the target's `parts` each evader has."""
+        return self.target.labels(self.state.ids, len(self.state.evaders))
+
+    @cached_property
     def timing(self) -> Timing:
         """`horizon`, with a number for each "auto"."""
-        return automatic.timing(self.flat)
+        return automatic.timing(self.flat._request)
 
     @cached_property
     def effort(self) -> float:
         """`cost.effort` as a number."""
-        return automatic.effort(self.flat)
+        return automatic.effort(self.flat._request)
 
     @cached_property
     def scales(self) -> Scales:
-        return Scales.among(self.model, self.flat.state.evaders)
+        return Scales.among(self.flat.model, self.flat.state.evaders, self.labels)
+
+    @property
+    def _request(self) -> automatic.Request:
+        return automatic.Request._make(getattr(self, name) for name in automatic.Request._fields)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from herd_solver.problem.checks import LARGEST, Array, ProblemError
+from herd_solver.problem.checks import LARGEST, Array, Indices, ProblemError
 from herd_solver.problem.model import Model
 from herd_solver.problem.own import Laws
 
@@ -79,10 +79,15 @@ class Scales:
         return cls(reach, push, drag, push_rate, rate, loose, model.wander, model.bunching > 0)
 
     @classmethod
-    def among(cls, model: Model, evaders: Array) -> "Scales":
-        """Evaders that stand close, and stay put, are driven as one even if nothing binds them."""
+    def among(cls, model: Model, evaders: Array, goals: Indices) -> "Scales":
+        """Evaders that stand close, and stay put, are driven as one even if nothing binds them.
+
+        Whatever binds them, those that hardly share their `goals` are no flock.
+        """
         scales, count = cls.of(_like(model, evaders.shape[1])), len(evaders)
-        if scales.loose and 0 < scales.wander < _STRAYING * scales.reach * scales.push_rate**0.5:
+        if goals.min() < goals.max() and np.bincount(goals).max() < _COMPANY:
+            scales = replace(scales, loose=True)
+        elif scales.loose and 0 < scales.wander < _STRAYING * scales.reach * scales.push_rate**0.5:
             some = evaders[sample(count)]
             near = np.linalg.norm(some[:, None] - some, axis=-1) < FADED * scales.reach
             if (np.median(near.sum(axis=1)) - 1) * count / len(some) >= _COMPANY:

@@ -93,14 +93,19 @@ def _times(value: ArrayLike, count: int) -> Array:
     return times
 
 
-def _names(ids: Iterable[str | int], count: int) -> tuple[str, ...]:
+def names_of(field: str, ids: Iterable[str | int]) -> tuple[str, ...]:
     """As text. JSON has one kind of number, so 2, 2.0 and "2" are one name."""
     names = []
-    for index, name in enumerate(checks.listed("state.ids", ids)):
+    for index, name in enumerate(checks.listed(field, ids)):
         whole = isinstance(name, Real) and not isinstance(name, bool) and name % 1 == 0
         if not (whole or isinstance(name, str)):
-            raise ProblemError(f"state.ids.{index}", "expected a string or a whole number")
+            raise ProblemError(f"{field}.{index}", "expected a string or a whole number")
         names.append(str(int(name) if whole else name))
+    return tuple(names)
+
+
+def _names(ids: Iterable[str | int], count: int) -> tuple[str, ...]:
+    names = names_of("state.ids", ids)
     if len(names) != count:
         raise ProblemError("state.ids", f"provided {len(names)}, expected {count}: one an evader")
     if len(set(names)) < count:
@@ -108,7 +113,7 @@ def _names(ids: Iterable[str | int], count: int) -> tuple[str, ...]:
         first = names.index(twice)
         places = f"{first} and {names.index(twice, first + 1)}"
         raise ProblemError("state.ids", f"those at {places} are the same, expected each once")
-    return tuple(names)
+    return names
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,8 +124,9 @@ class Trajectory:
     evaders: Array
     velocities: Array
     drivers: Array
+    ids: tuple[str, ...] | None = None
+    """The evaders' names, by which a target's groups know them."""
 
     def state(self, step: int) -> State:
-        return State(
-            self.evaders[step], self.drivers[step], self.velocities[step], self.times[step]
-        )
+        x, y, v = self.evaders[step], self.drivers[step], self.velocities[step]
+        return State(x, y, v, self.times[step], ids=self.ids)

@@ -34,6 +34,14 @@ def representatives(herd: Herd, most: int) -> Herd:
     """
     if len(herd) <= most:
         return herd
+    goals = np.flatnonzero(counts := np.bincount(herd.goals))
+    if len(goals) > 1:  # No cluster mixes goals, and each goal has at least one.
+        shares = 1 + counts[goals] * max(most - len(goals), 0) // len(herd)
+        parts = [
+            representatives(herd[herd.goals == g], n) for g, n in zip(goals, shares, strict=True)
+        ]
+        columns = zip(*((p.x, p.v, p.weights, p.radii, p.goals) for p in parts), strict=True)
+        return Herd(*map(np.concatenate, columns), herd.population, clustered=True)  # type: ignore[call-arg,arg-type,misc]
     cells = _Cells(herd)
     sample = np.linspace(0, len(herd) - 1, min(len(herd), _SAMPLE)).astype(np.int64)
     chosen = 0

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from herd_solver.model.herd import Herd
 from herd_solver.problem.checks import Array
 from herd_solver.routes.band import lengths_along
 from herd_solver.routes.ways import Ways
@@ -58,8 +59,16 @@ class Group:
         return float(np.linalg.norm(self.corners[-1] - self.corners[0]))
 
 
-def labelled(ways: Ways, x: Array, weights: Array) -> NDArray[np.int64]:
-    """Each evader's group. Those who cannot see the others have to find their own way."""
+def labelled(ways: Ways, herd: Herd) -> NDArray[np.int64]:
+    """Each evader's group: those with its goal that it can see."""
+    labels = np.full(len(herd), -1, np.int64)
+    for goal in sorted(set(herd.goals.tolist())):
+        own = herd.goals == goal
+        labels[own] = labels.max() + 1 + _by_sight(ways, herd.x[own], herd.weights[own])
+    return labels
+
+
+def _by_sight(ways: Ways, x: Array, weights: Array) -> NDArray[np.int64]:
     problem, labels = ways.problem, np.full(len(x), -1, np.int64)
     loose = problem.job.one_by_one
     farthest = (3 if loose else 8) * max(problem.reach, ways.girth)

@@ -25,13 +25,18 @@ _NEARER = 0.15, 1.5
 
 
 def arrived(asked: Problem) -> bool:
-    """Whether every evader is in the region, or the herd is gathered over its point."""
-    state, reach = asked.state, asked.scales.reach
-    misses = asked.target.distances(state.evaders[None], np.array([state.time]))
-    if asked.target.region:
-        return not misses.any()
-    miss = np.linalg.norm(state.evaders.mean(axis=0) - asked.target.at(state.time))
-    return bool(miss <= _size(asked) and misses.max() <= 4 * _size(asked) + reach / 4)
+    """Whether every evader is in its region, or gathered with its group over their point."""
+    state, size, reach = asked.state, _size(asked), asked.scales.reach
+    if not set(asked.target.named) <= set(state.ids or ()):
+        return False
+    for label, target in enumerate(asked.target.parts):
+        if not len(x := state.evaders[asked.labels == label]):
+            continue
+        farthest = target.distances(x[None], np.array([state.time])).max()
+        centred = np.linalg.norm(x.mean(axis=0) - target.at(state.time)) <= size
+        if farthest > 0 if target.region else not centred or farthest > 4 * size + reach / 4:
+            return False
+    return True
 
 
 def _size(asked: Problem) -> float:
@@ -55,7 +60,7 @@ def progress(
     known = len(record) == 2 + len(target) and state.time >= record[1]
     known = known and bool(np.linalg.norm(target - record[2:]) <= reach)
     # A herd at a point is still as wide as it is.
-    if arrived(asked) or (not asked.target.region and remaining < min(reach, 2 * size) + size):
+    if arrived(asked) or (not asked.target.depth and remaining < min(reach, 2 * size) + size):
         return np.array([0.0, state.time, *target]), []
     if not known or remaining < record[0] - min(_NEARER[0] * record[0], _NEARER[1] * reach):
         return np.array([remaining, state.time, *target]), []

@@ -71,10 +71,13 @@ def route(
         return Route(problem, warnings=[_unreachable(why)])
     if not (problem.scales.push and miss.weight):
         return Route(problem)
-    pace, herd = Pace.of(problem), problem.herd[sample(len(problem.herd))]
-    labels, shares = labelled(ways, herd.x, herd.weights), herd.weights / herd.weights.sum()
+    pace, herd = Pace.of(problem), _sampled(problem.herd)
+    labels, shares = labelled(ways, herd), herd.weights / herd.weights.sum()
     owns = (labels == label for label in range(labels.max() + 1))
-    groups = [Group.of(ways, goals[0], herd.x[own], herd.v[own], shares[own]) for own in owns]
+    groups = [
+        Group.of(ways, goals[herd.goals[own][0]], herd.x[own], herd.v[own], shares[own])
+        for own in owns
+    ]
 
     main, units = max(groups, key=lambda group: group.share), problem.units
     if split := len(groups) > 1 and problem.job.fetches_groups:
@@ -97,6 +100,14 @@ def route(
     found = Route(problem, float(remaining), stats, [], gap - main.width, fetching, along_walls)
     barred = [_unreachable(group.barred) for group in groups if group.barred]
     return replace(found, remaining=None, warnings=barred) if barred else found
+
+
+def _sampled(herd: Herd) -> Herd:
+    """With one at least of every goal."""
+    every = np.arange(len(herd))
+    if len(some := every[sample(len(herd))]) == len(herd):
+        return herd
+    return herd[np.union1d(some, np.unique(herd.goals, return_index=True)[1])]
 
 
 def _with_references(

@@ -34,7 +34,7 @@ def stated(problem: Problem, units: Units, batch_size: int, seed: int, time: flo
     setting = Setting(problem.model, len(state.evaders), len(drivers), units, limits)
     times, gain = time + timing.dt * np.arange(timing.steps + 1), units.length**2 / units.cost_rate
     terms: list[Term] = [
-        Miss(cost.herd * gain, Goals.of([problem.target], times, units)),
+        Miss(cost.herd * gain, Goals.of(problem.target.parts, times, units)),
         Effort(problem.effort * gain / units.time**2),
         DriverMiss(cost.driver * gain, units.position(problem.target.at(times))),
         OwnCost.of(cost, units),
@@ -45,7 +45,7 @@ def stated(problem: Problem, units: Units, batch_size: int, seed: int, time: flo
     extent = np.abs(units.origin).max() / units.length + np.abs(drivers).max()
     return Discrete(
         units=units,
-        herd=Herd.of(state, units),
+        herd=Herd.of(state, units, problem.labels),
         drivers=drivers,
         driver_velocities=moving / units.speed,
         forces=Forces.of(*setting),
@@ -54,6 +54,6 @@ def stated(problem: Problem, units: Units, batch_size: int, seed: int, time: flo
         seed=seed,
         terms={type(term): term for term in terms},
         scales=units.scales(problem.scales),
-        job=Job.of(problem.scales, timing, problem.target.region is not None),
+        job=Job.of(problem.scales, timing, problem.target),
         guard=1e-9 + timing.steps * float(np.spacing(extent)),
     )

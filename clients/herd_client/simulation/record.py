@@ -1,0 +1,20 @@
+"""What a run leaves to be drawn and saved."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from herd_client.simulation.report import report
+from herd_client.simulation.scenario import Scenario
+from herd_solver import Trajectory
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Record:
+    scenario: Scenario
+    trajectory: Trajectory
+    """In metres from the herd's start, if the scenario is on the globe."""
+    summary: dict[str, Any]
+    """What `summary.json` holds."""
+
+    def __repr__(self) -> str:
+        return report(self.summary)
