@@ -26,6 +26,9 @@ _EVALUATIONS = 20
 _MOST_MISSES, _MOST_PAIR_STEPS, _LEAST_WINDOWS = 12_000, 6e6, 12
 """In one evaluation of the misfit. These bound the time of a fit, for herds of up to a hundred."""
 
+_FEWEST = 12
+"""A step of fewer evaders takes about as long as one of so many."""
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -130,7 +133,7 @@ class _Stages:
 
     def _estimator(self, drives: Sequence[Drive], near: int, ahead: int, share: float) -> Estimator:
         evaders = max(drive.evaders.shape[1] for drive in drives)
-        pair_steps = (self.lookback + ahead) * self.pace.parts * evaders**2
+        pair_steps = (self.lookback + ahead) * self.pace.parts * max(evaders, _FEWEST) ** 2
         most = min(_MOST_MISSES / (evaders * min(near, 2)), _MOST_PAIR_STEPS / pair_steps)
         windows = cut(drives, ahead, self.lookback, max(int(share * most), _LEAST_WINDOWS))
         if not windows:
