@@ -33,7 +33,7 @@ def solve(problem: Discrete, given: Transcription, model: Model, scalar: bool) -
     def squares(rows):
         return casadi.repmat(casadi.sum2(rows**2), 1, 2)
 
-    n, _, k, _ = partners(count, problem.batch_size, problem.seed, steps)
+    n, _, k, _ = partners(count, problem.batch_size, problem.schedule, steps)
     x, v, v_next, u = at(layout.x[:-1]), at(layout.v[:-1]), at(layout.v[1:]), at(layout.u[:-1])
     r = at(layout.x[n, k]) - x
     force = model.alignment * units.time * (at(layout.v[n, k]) - v)

@@ -60,6 +60,8 @@ class Estimate:
     """Of one τ's prediction, along an axis. Until some have been seen, what the model expects."""
     unchecked: bool
     """Whether the herd's velocities are not given, and no prediction of it has been checked yet."""
+    continued: bool
+    """Whether it goes on from an earlier step's."""
     _memory: Memory
     _globe: Globe | None
 
@@ -149,6 +151,7 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
     actuation, last_orders = _actuation(problem, memory)
     fleet = Fleet.of(planned, actuation, last_orders)
     made_for = _fingerprint(problem.model)
+    continued = memory is not None
     memory = Memory(
         state.time,
         state.drivers,
@@ -174,7 +177,7 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
         radii[:] = radii.max()
     warnings += sensor.warnings(herd, filter_state, forgotten) + fleet.warnings
     sign = mismatch.sign(filter_state)
-    return Estimate(fleet, radii, warnings, sign, stats, error, unchecked, memory, globe)
+    return Estimate(fleet, radii, warnings, sign, stats, error, unchecked, continued, memory, globe)
 
 
 def _actuation(problem: Problem, memory: Memory | None) -> tuple[Actuation, Array | None]:

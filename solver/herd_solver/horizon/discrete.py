@@ -52,7 +52,10 @@ class Discrete:
     forces: Forces
     grid: Grid
     batch_size: int
+    schedule: int
+    """The seed of the batches."""
     seed: int
+    """Of the guesses."""
     terms: dict[type, Term]
     """By their classes, so that `problem[Effort]` finds one."""
     scales: Scales
@@ -79,7 +82,7 @@ class Discrete:
 
     def motion(self, path: Array) -> Iterator[tuple[slice, Array, Array]]:
         """The herd's, as the drivers follow that path: see `dynamics.motion`."""
-        return motion(self.herd, self.forces, self.grid, path, self.batch_size, self.seed)
+        return motion(self.herd, self.forces, self.grid, path, self.batch_size, self.schedule)
 
     @property
     def reach(self) -> float:

@@ -39,6 +39,11 @@ class Batches(NamedTuple):
         return cls(evaders, size, seed, everyone, hops, ring, share, np.empty(evaders, np.int64))
 
 
+def of_window(seed: int, time: float) -> int:
+    """The seed of a closed loop's window that starts then. At time 0 it is the seed itself."""
+    return seed ^ int(np.float64(time + 0.0).view(np.uint64)) % 2**63
+
+
 @kernel
 def draw(batches: Batches, first: int, rows: int) -> None:
     """Fill `rows` rows with the batches of the steps from `first` on."""

@@ -99,7 +99,7 @@ class Objective:
         p, herd, grid, (drivers, d) = problem, problem.herd, problem.grid, problem.drivers.shape
         fitting = TAPE_BYTES // (len(herd) * (4 * d + 2 + 2 * drivers) * 8)
         rows = grid.steps if whole else min(grid.steps, max(fitting, math.isqrt(grid.steps)))
-        system = System.of(herd, drivers, p.forces, grid, p.batch_size, p.seed, rows)
+        system = System.of(herd, drivers, p.forces, grid, p.batch_size, p.schedule, rows)
         start_x, start_v = zero_packs(2, -(-grid.steps // rows), blocks_for(len(herd)), axes=d)
         start_x[0], start_v[0] = system.x[0], system.v[0]
         self.problem, self.system, self.costates = problem, system, Costates.of(system, not values)

@@ -34,7 +34,7 @@ def with_feedback(reduced: Discrete, path: Array, fine: Discrete) -> Array:
         result[first + 1 : end] = result[first] + steps.cumsum(axis=0)
         span = Grid.on(grid.nodes[first:end], grid.dt)
         *_, (_, x, v) = motion(
-            herd, fine.forces, span, result[first:end], fine.batch_size, fine.seed
+            herd, fine.forces, span, result[first:end], fine.batch_size, fine.schedule
         )
         herd = replace(herd, x=x[-1], v=v[-1])
     return result

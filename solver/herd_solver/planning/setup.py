@@ -12,6 +12,7 @@ from herd_solver.geometry.units import Units
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.methods.clock import Clock
 from herd_solver.methods.descent import SECONDS_PER_WORK
+from herd_solver.model.batches import of_window
 from herd_solver.model.dynamics import motion
 from herd_solver.model.grid import Grid
 from herd_solver.problem.checks import Array, ProblemError
@@ -83,6 +84,8 @@ def set_up(
     # Drivers end a little away from where their velocities should take them.
     slack = (asked.globe.slack if asked.globe else 0.0) + (estimate.fleet.margin if estimate else 0)
     whole = _stated(problem, settings, time, slack)
+    if warm_start or (estimate and estimate.continued):  # A lone request is the same on any clock.
+        whole = replace(whole, schedule=of_window(settings.seed, time))
 
     count, units = len(state.evaders), whole.units
     most = settings.planned_evaders(count)
@@ -173,7 +176,7 @@ def _advanced(problem: Discrete, control: Control, forces: Forces) -> Discrete:
     grid = Grid.uniform(control.steps, control.dt / units.time)
     path = grid.path(problem.drivers, control.velocities / units.speed)
     size = truest_batch(len(herd), problem.batch_size)
-    for _, x, v in motion(herd, forces, grid, path, size, problem.seed):
+    for _, x, v in motion(herd, forces, grid, path, size, problem.schedule):
         herd = replace(herd, x=x[-1], v=v[-1])
     if not np.isfinite(herd.v).all():
         raise ProblemError("committed", "the motion diverged: expected a smaller horizon.dt")

@@ -51,6 +51,7 @@ def stated(problem: Problem, units: Units, batch_size: int, seed: int, time: flo
         forces=Forces.of(*setting),
         grid=Grid.uniform(timing.steps, timing.dt / units.time),
         batch_size=batch_size,
+        schedule=seed,
         seed=seed,
         terms={type(term): term for term in terms},
         scales=units.scales(problem.scales),

@@ -47,7 +47,7 @@ def variables(problem: Discrete, u: Array, y: Array, x: Array, v: Array) -> Any:
 def add_dynamics(m: Any, problem: Discrete, model: Model) -> None:
     """The steps, for a problem in the caller's units on its own `dt`."""
     dt, batch = problem.grid.dt, defaultdict(list)
-    schedule = partners(len(m.evaders), problem.batch_size, problem.seed, len(m.steps))
+    schedule = partners(len(m.evaders), problem.batch_size, problem.schedule, len(m.steps))
     for n, i, k in np.transpose(schedule[:3]).tolist():
         batch[n, i].append(k)
 

@@ -151,7 +151,7 @@ def _forces(problem: Discrete, layout: Layout, rows: Indices, gain: Array) -> It
         return bool(laws(forces, kind, np.geomspace(1e-3, 1e3, 13))[:, 0, 1].any())
 
     if forces.has_pairs:
-        n, i, k, share = partners(len(herd), problem.batch_size, problem.seed, steps)
+        n, i, k, share = partners(len(herd), problem.batch_size, problem.schedule, steps)
         factor, matches = -(gain[n] * share * herd.masses[k])[:, None], table.PAIRS[0].on(forces)
         ends = [_End(-1, x[n, i], v[n, i]), _End(1, x[n, k], v[n, k])]
         yield _Group(Kind.PAIR, rows[n, i], factor, ends, matches, fades(Kind.PAIR))
