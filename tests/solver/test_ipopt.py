@@ -28,7 +28,8 @@ PATIENT = Settings(deadline_ms=1e6)
 def certified(solution):
     assert (solution.status, solution.method) == ("converged", "ipopt"), solution
     assert solution.stats["ipopt"]["kkt_residual"] <= 1e-7
-    assert solution.stats["ipopt"]["anchored"] is False
+    planned, solved = solution.stats["lbfgs"], solution.stats["ipopt"]
+    assert all(solved[size] == planned[size] for size in ("evaders", "batch_size"))
     return solution.stats["ipopt"]
 
 
