@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import herd_solver
-from benchmarks.trials import faults
+from benchmarks.trials import faults, sorting
 from benchmarks.trials.others_herds import Trial
 from benchmarks.trials.outcome import summary
 from benchmarks.trials.own_herds import in_a_random_field, in_veldmans_game
@@ -33,6 +33,7 @@ OTHERS = {
     **{Trial(herd, "open", stride=n): 10 for herd in (*_SHEEP, "lama") for n in (1, 3)},
     **{Trial(h, "open", stride=n): 10 for h in ("ranganathan", "sebastian") for n in (1, 3, 10)},
     **{Trial("havermaet", "open", stride=n, hold=250): 10 for n in (1, 3)},
+    **{Trial("each-its-own", "open", stride=n): 10 for n in (10, 25)},
 }
 """With the number of starts for each."""
 
@@ -43,8 +44,8 @@ OWN = {
     "Veldman's, random": (partial(in_veldmans_game, None), 20),
 }
 
-_FAULTY = 20
-"""Starts for each fault."""
+_FAULTY = _SORTED = 20
+"""Starts for each fault, and for sorting."""
 
 _QUICK = 5
 """The quick form has one start in so many, and no row that has fewer."""
@@ -58,6 +59,8 @@ def rows(wanted, workers):
     for trial, starts in trials.items():
         model = models[recordings.index(trial.recording)]
         yield _described(**vars(trial)), partial(trial.run, model), starts
+    if wanted(what := _described("lama", "two regions"), _SORTED):
+        yield what, partial(sorting.sort, contest.fitted(0, sorting.RECORDING)), _SORTED
     for fault in faults.ROWS:
         given = "pilot, " * fault.piloted + fault.name
         if wanted(what := {"herd": fault.herd, "field": fault.field, "with": given}, _FAULTY):

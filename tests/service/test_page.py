@@ -89,6 +89,23 @@ def test_each_scenario_plays(page, service, scenario):
     expect(page.locator("#notice")).to_be_hidden()
 
 
+def test_groups_keep_their_evaders_and_each_target_moves_alone(page, service):
+    open_paused(page, service, "two-pens")
+    before = saved(page).problem
+    page.get_by_role("button", name="Target 2").press("ArrowLeft")
+    page.locator("#size").fill("4")
+    after = saved(page).problem
+    moves = [
+        b.points - a.points for a, b in zip(before.target.parts, after.target.parts, strict=True)
+    ]
+    assert not moves[0].any()
+    assert moves[1][0, 0] < -0.1
+    np.testing.assert_array_equal(after.labels, np.repeat(before.labels, 2))
+    page.get_by_role("button", name="Play").click()
+    expect(page.locator("#steps tr").nth(2)).to_be_visible()
+    expect(page.locator("#notice")).to_be_hidden()
+
+
 def test_dragging_moves_things_in_the_saved_scenario(page, service):
     open_paused(page, service, "obstacles")
     before = saved(page).problem

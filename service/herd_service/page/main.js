@@ -39,7 +39,7 @@ function load(scenario) {
   loop.edited({ keepPlan: false });
   view.frame(loop.scene);
   $("steps").replaceChildren();
-  $("above").hidden = loop.scene.targetNow.length < 3;
+  $("above").hidden = loop.scene.state.drivers[0].length < 3;
   showSettings();
 }
 

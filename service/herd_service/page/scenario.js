@@ -11,8 +11,12 @@ export function normalised(scenario) {
   const limits = { max_speed: null, ...rest.limits };
   limits.keep_out = (limits.keep_out ?? []).map(withVertices);
   limits.arena &&= withVertices(limits.arena);
-  const target = Array.isArray(rest.target) ? { times: [0], points: [rest.target] } : withVertices(rest.target);
-  const result = { ...rest, limits, target };
+  // A plain target is that of one group, which is everyone.
+  const groups = (rest.target.groups ?? [{ target: rest.target }]).map(({ ids, target }) => ({
+    ids,
+    target: Array.isArray(target) ? { times: [0], points: [target] } : withVertices(target),
+  }));
+  const result = { ...rest, limits, groups };
   if (frame === "lonlat") flatten(result);
   return result;
 }
@@ -27,12 +31,12 @@ function withVertices(shape) {
 }
 
 /** On the tangent plane at the first evader, which is near enough for a field. */
-function flatten({ state, target, limits, model }) {
+function flatten({ state, groups, limits, model }) {
   const [west, south] = state.evaders[0];
   const latitude = (south * Math.PI) / 180;
   const shrink = 1 - EARTH.squash * Math.sin(latitude) ** 2;
   const degree = (EARTH.equator * Math.PI) / 180 / Math.sqrt(shrink);
-  const shapes = [target, ...limits.keep_out, ...(model?.fences ?? []), ...(limits.arena ? [limits.arena] : [])];
+  const shapes = [...groups.map(({ target }) => target), ...limits.keep_out, ...(model?.fences ?? []), ...(limits.arena ? [limits.arena] : [])];
   for (const point of [...state.evaders, ...state.drivers, ...shapes.flatMap(pointsOf)]) {
     point[0] = (((point[0] - west + 540) % 360) - 180) * degree * Math.cos(latitude);
     point[1] = ((point[1] - south) * degree * (1 - EARTH.squash)) / shrink;

@@ -15,13 +15,21 @@ function drift(zone, time) {
   for (const point of zone.velocity ? pointsOf(zone) : []) zone.velocity.forEach((speed, axis) => (point[axis] += time * speed));
 }
 
+function placeAt(target, now) {
+  const { times, points } = target;
+  if (!times) return mean(pointsOf(target));
+  const next = times.findIndex((time) => time > now);
+  if (next <= 0) return points.at(next);
+  return between(points[next - 1], points[next], (now - times[next - 1]) / (times[next] - times[next - 1]));
+}
+
 export class Scene {
   constructor(scenario, method) {
-    const { state, target, horizon, model, cost, limits, simulation } = normalised(scenario);
+    const { state, groups, horizon, model, cost, limits, simulation } = normalised(scenario);
     this.state = { time: 0, ...state };
     this.state.velocities ??= state.evaders.map((x) => x.map(() => 0));
     if (limits.max_acceleration) this.state.driver_velocities ??= state.drivers.map((y) => y.map(() => 0));
-    Object.assign(this, { target, limits, method, horizon: horizon ?? {}, model: model ?? {}, cost: cost ?? {} });
+    Object.assign(this, { groups, limits, method, horizon: horizon ?? {}, model: model ?? {}, cost: cost ?? {} });
     // Whatever the herd is said to be, here it obeys the model.
     const { herd, fresh_start, own_dog, ...world } = simulation ?? {};
     this.simulation = { noise: 0, ...world };
@@ -33,17 +41,16 @@ export class Scene {
     this.speedUnit = limits.max_speed > 6 ? limits.max_speed / 4 : 1;
   }
 
-  get region() {
-    return this.target.times ? null : this.target;
-  }
-
-  get targetNow() {
-    if (this.region) return mean(pointsOf(this.region));
-    const { times, points } = this.target;
-    const next = times.findIndex((time) => time > this.state.time);
-    if (next <= 0) return points.at(next);
-    const part = (this.state.time - times[next - 1]) / (times[next] - times[next - 1]);
-    return between(points[next - 1], points[next], part);
+  /** Each group's target, where that is now, and its evaders. */
+  get goals() {
+    const { evaders, ids, time } = this.state;
+    const named = new Map(this.groups.flatMap((group) => (group.ids ?? []).map((id) => [String(id), group])));
+    const rest = this.groups.find((group) => !group.ids);
+    return this.groups.map((group) => ({
+      target: group.target,
+      at: placeAt(group.target, time),
+      evaders: evaders.filter((_, i) => (named.get(String(ids?.[i])) ?? rest) === group),
+    }));
   }
 
   /** Go on to a later state. Zones that move go along. */
@@ -52,9 +59,10 @@ export class Scene {
     this.state = state;
   }
 
+  /** Of the group whose centre is farthest from its target. */
   get distance() {
-    const target = this.targetNow;
-    return Math.hypot(...mean(this.state.evaders).map((value, axis) => value - target[axis]));
+    const distance = ({ evaders, at }) => Math.hypot(...mean(evaders).map((value, axis) => value - at[axis]));
+    return Math.max(0, ...this.goals.filter(({ evaders }) => evaders.length).map(distance));
   }
 
   /** What can be dragged. Moving one moves all of its `points`. */
@@ -66,7 +74,9 @@ export class Scene {
       return { name: `Obstacle ${index + 1}`, at, points, radius, zone };
     });
     const drivers = this.state.drivers.map((at, index) => ({ name: `Driver ${index + 1}`, at, points: [at] }));
-    return [...zones, { name: "Target", at: this.targetNow, points: pointsOf(this.target) }, ...drivers];
+    const name = (index) => (this.groups.length > 1 ? `Target ${index + 1}` : "Target");
+    const targets = this.goals.map(({ target, at }, index) => ({ name: name(index), at, points: pointsOf(target) }));
+    return [...zones, ...targets, ...drivers];
   }
 
   move(thing, [x, y]) {
@@ -79,7 +89,7 @@ export class Scene {
 
   /** Beside the way from the herd to the target, and farther round for each one added. */
   addObstacle() {
-    const center = between(mean(this.state.evaders), this.targetNow, 0.5);
+    const center = between(mean(this.state.evaders), mean(this.goals.map(({ at }) => at)), 0.5);
     const angle = -0.8 + GOLDEN_ANGLE * this.limits.keep_out.length;
     center[0] += 0.7 * this.size * Math.cos(angle);
     center[1] += 0.7 * this.size * Math.sin(angle);
@@ -90,9 +100,9 @@ export class Scene {
     this.limits.keep_out = this.limits.keep_out.filter((other) => other !== zone);
   }
 
-  /** Thins the herd out, or adds evaders around those that there are. */
+  /** Thins the herd out, or adds evaders around those that there are, and in their groups. */
   resize(count) {
-    const { evaders, velocities } = this.state;
+    const { evaders, velocities, ids } = this.state;
     const sources = Array.from({ length: count }, (_, i) => Math.floor((i * evaders.length) / count));
     const width = count > evaders.length ? (0.25 * this.size) / Math.sqrt(evaders.length) : 0;
     const scattered = sources.map((source, i) => {
@@ -100,11 +110,18 @@ export class Scene {
       const radius = width * Math.sqrt((i * Math.SQRT2) % 1);
       return [x + radius * Math.cos(i * GOLDEN_ANGLE), y + radius * Math.sin(i * GOLDEN_ANGLE), ...rest];
     });
-    this.state = { ...this.state, ids: null, evaders: scattered, velocities: sources.map((i) => velocities[i]) };
+    const names = sources.map((_, i) => String(i + 1));
+    const named = this.groups.filter((group) => group.ids);
+    for (const group of named) {
+      const members = new Set(group.ids.map(String));
+      group.ids = names.filter((_, i) => members.has(String(ids?.[sources[i]])));
+    }
+    this.state = { ...this.state, ids: named.length ? names : null, evaders: scattered, velocities: sources.map((i) => velocities[i]) };
   }
 
   request(state) {
-    const { target, horizon, model, cost, method } = this;
+    const { horizon, model, cost, method } = this;
+    const target = this.#target((place) => place);
     const limits = structuredClone(this.limits);
     limits.keep_out.forEach((zone) => drift(zone, state.time - this.state.time));
     return { state, target, horizon, model, cost, limits, solver: { method, deadline_ms: DEADLINE_MS } };
@@ -112,8 +129,15 @@ export class Scene {
 
   /** As a file for `herd-mpc simulate`, starting now. */
   get scenario() {
-    const { times, points } = this.target;
-    const target = this.region ?? (times.length > 1 ? { times: times.map((t) => t - this.state.time), points } : points[0]);
+    const target = this.#target((place) => {
+      const { times, points } = place;
+      return !times ? place : times.length > 1 ? { times: times.map((t) => t - this.state.time), points } : points[0];
+    });
     return { ...this.request(this.state), state: { ...this.state, time: 0 }, target, solver: { method: this.method }, simulation: this.simulation };
+  }
+
+  #target(written) {
+    const groups = this.groups.map(({ ids, target }) => ({ ids, target: written(target) }));
+    return groups.length > 1 || groups[0].ids ? { groups } : groups[0].target;
   }
 }

@@ -3,7 +3,7 @@
 import { pointsOf } from "./scenario.js";
 
 const GRID = 0.5;
-const DRIVER_COLOURS = 6;
+const COLOURS = 6;
 const PADDING = 0.5;
 
 export class View {
@@ -51,28 +51,34 @@ export class View {
     pen.clearRect(0, 0, ...size);
     const style = getComputedStyle(canvas);
     const colour = (name) => style.getPropertyValue(`--${name}`);
-    const { state, limits } = scene;
+    const { state, limits, goals } = scene;
+    const group = (index) => colour(index % COLOURS ? `group-${index % COLOURS}` : "evader");
+    const marked = (index, otherwise) => (goals.length > 1 ? group(index) : colour(otherwise));
 
     this.#paint(this.#grid(size), { stroke: colour("line"), alpha: 0.6 });
     if (limits.arena) this.#paint(this.#shape(limits.arena), { stroke: colour(limits.arena.solid ? "fence" : "soft"), width: 2 });
-    if (scene.region) this.#paint(this.#shape(scene.region), { fill: colour("region"), alpha: 0.25 });
-    else this.#paint(this.#line(scene.target.points), { stroke: colour("ink"), alpha: 0.35, dash: [2, 5], width: 2 });
+    goals.forEach(({ target }, index) => {
+      if (target.times) this.#paint(this.#line(target.points), { stroke: colour("ink"), alpha: 0.35, dash: [2, 5], width: 2 });
+      else this.#paint(this.#shape(target), { fill: marked(index, "region"), alpha: 0.25 });
+    });
     for (const zone of limits.keep_out) this.#paint(this.#shape(zone), zone.solid ? { fill: colour("fence"), stroke: colour("fence"), width: 2 } : { fill: colour("zone"), alpha: 0.5 });
     for (const { points } of scene.model.fences ?? []) this.#paint(this.#line(points), { stroke: colour("fence"), width: 4 });
     const route = step?.answer.stats.route?.points ?? [];
     if (route.length > 2) this.#paint(this.#line(route), { stroke: colour("ink"), alpha: 0.5, dash: [2, 6], width: 2.5 });
 
     const ahead = (path) => this.#line(path.filter(({ time }) => time >= state.time).map(({ at }) => at));
-    const own = (driver) => colour(`driver-${driver % DRIVER_COLOURS}`);
+    const own = (driver) => colour(`driver-${driver % COLOURS}`);
     step?.driverPaths.forEach((path, j) => this.#paint(ahead(path), { stroke: own(j), alpha: 0.7, dash: [6, 5], width: 1.6 }));
-    if (step) this.#paint(ahead(step.herdPath), { stroke: colour("evader"), alpha: 0.6, dash: [6, 5], width: 2 });
+    if (step && goals.length === 1) this.#paint(ahead(step.herdPath), { stroke: colour("evader"), alpha: 0.6, dash: [6, 5], width: 2 });
 
     const unit = this.scale * scene.size;
     const dot = Math.max(1.2, Math.min(5, 0.03 * unit, (0.13 * unit) / Math.sqrt(state.evaders.length)));
     state.drivers.forEach((at, j) => this.#paint(this.#dots([at], 0.35 * unit), { fill: own(j), alpha: 0.07 }));
-    this.#paint(this.#dots(state.evaders, Math.max(dot, state.evaders.length < 50 ? 3 : 0)), { fill: colour("evader") });
-    this.#paint(this.#dots([scene.targetNow], 11), { stroke: colour("ink"), width: 2.5 });
-    this.#paint(this.#dots([scene.targetNow], 2.5), { fill: colour("ink") });
+    goals.forEach(({ evaders, at }, index) => {
+      this.#paint(this.#dots(evaders, Math.max(dot, state.evaders.length < 50 ? 3 : 0)), { fill: group(index) });
+      this.#paint(this.#dots([at], 11), { stroke: marked(index, "ink"), width: 2.5 });
+      this.#paint(this.#dots([at], 2.5), { fill: colour("ink") });
+    });
     const r = 10 / this.scale;
     state.drivers.forEach(([x, y], j) => {
       const diamond = this.#line([[x - r, y], [x, y + r], [x + r, y], [x, y - r], [x - r, y]]);

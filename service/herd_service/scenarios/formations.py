@@ -1,6 +1,7 @@
-"""Evaders in a pattern, as the points of a scenario."""
+"""Evaders in a pattern, and simple shapes, as the points of a scenario."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -17,3 +18,7 @@ def scattered(centre: list[float], count: int, radius: float) -> list[list[float
     radii = radius * np.sqrt((np.arange(count) + 0.5) / count)
     points = centre + radii[:, None] * np.transpose([np.cos(angles), np.sin(angles)])
     return points.round(3).tolist()  # type: ignore[no-any-return]
+
+
+def rectangle(west: float, south: float, east: float, north: float) -> dict[str, Any]:
+    return {"vertices": [[west, south], [east, south], [east, north], [west, north]]}

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from herd_service.scenarios.formations import lattice, scattered
+from herd_service.scenarios.formations import lattice, rectangle, scattered
 from herd_service.wire.examples import CONTROL as PAPER
 
 _SHEEP = {
@@ -16,6 +16,17 @@ _SHEEP = {
 }
 """About what `fit` makes of real sheep, in metres and seconds, for three drones that each push as
 hard as the dog did."""
+
+_GOATS = {
+    "alignment": 0,
+    "cohesion": 0,
+    "repulsion": 0,
+    "friction": 1.5,
+    "flight_distance": 4,
+    "flight_edge": 0.8,
+    "flight": 2.5,
+}
+"""Ours: they ignore each other, and walk away from a driver within a few metres."""
 
 _BIRDS = {
     "alignment": 2,
@@ -40,6 +51,17 @@ _FIELD = {
 def _fenced(*lines: list[list[float]]) -> dict[str, Any]:
     return _SHEEP | {"fences": [{"points": line, "repulsion": 2, "range": 0.8} for line in lines]}
 
+
+def _pen(south: float) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """Its floor, and its three walls. It is open to the west."""
+    north, solid = south + 10, {"solid": True, "applies_to": "evaders"}
+    walls = (34, south - 0.4, 44, south), (34, north, 44, north + 0.4)
+    back = rectangle(44, south - 0.4, 44.4, north + 0.4)
+    shapes = [*(rectangle(*wall) for wall in walls), back]
+    return rectangle(35, south, 44, north), [shape | solid for shape in shapes]
+
+
+_PENS = _pen(20), _pen(2)
 
 OWN: dict[str, dict[str, Any]] = {
     "paper": PAPER | {"simulation": {"duration": 4}},
@@ -112,6 +134,24 @@ OWN: dict[str, dict[str, Any]] = {
         "model": _fenced([[40, 15], [40, 12], [28, 12], [28, 24], [40, 24], [40, 21]]),
         "limits": _DRONES | {"arena": {"min": [0, -2], "max": [60, 38]}},
         "simulation": {"duration": 70},
+    },
+    "two-pens": _FIELD
+    | {
+        "state": {
+            "evaders": scattered([16, 16], 8, 9),
+            "drivers": [[2, 20], [2, 12]],
+            "ids": [f"{kind}{n}" for n in range(1, 5) for kind in ("doe", "kid")],
+        },
+        "target": {
+            "groups": [
+                {"ids": ["kid1", "kid2", "kid3", "kid4"], "target": _PENS[0][0]},
+                {"target": _PENS[1][0]},
+            ]
+        },
+        "model": _GOATS,
+        "limits": {"max_speed": 5, "separation": 2, "keep_out": _PENS[0][1] + _PENS[1][1]},
+        "solver": {"method": "lbfgs"},
+        "simulation": {"duration": 200, "hold": 0},
     },
     "runway": {
         "state": {

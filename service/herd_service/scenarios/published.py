@@ -5,7 +5,7 @@ Each has the model that `fit` makes of five drives in the open by the herd's own
 
 from typing import Any
 
-from herd_service.scenarios.formations import scattered
+from herd_service.scenarios.formations import rectangle, scattered
 
 Body = dict[str, Any]
 
@@ -69,7 +69,18 @@ _MODELS: dict[str, Body] = {
         "inertia": 0,
         "wander": 0.00863,
     },
-    "each-its-own": {"alignment": 0},
+    "each-its-own": {
+        "alignment": 0,
+        "cohesion": 0,
+        "repulsion": 0.014,
+        "repulsion_range": 4.16,
+        "friction": 0.092,
+        "flight_distance": 0,
+        "flight_edge": 0.707,
+        "flight": 0.346,
+        "inertia": 0,
+        "wander": 0.005,
+    },
     "havermaet": {
         "alignment": 1.32,
         "cohesion": 0,
@@ -141,10 +152,6 @@ def in_a_paddock(herd: str, state: Body, zones: list[Body], waypoints: Any) -> B
         "limits": body["limits"] | {"keep_out": zones},
         "simulation": body["simulation"] | {"fresh_start": "here", "waypoints": waypoints},
     }
-
-
-def rectangle(west: float, south: float, east: float, north: float) -> Body:
-    return {"vertices": [[west, south], [east, south], [east, north], [west, north]]}
 
 
 def _gate(x: float, south: float, north: float, length: float) -> list[Body]:
