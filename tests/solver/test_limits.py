@@ -9,16 +9,20 @@ from hypothesis import strategies as st
 
 from benchmarks.plants import oracle
 from benchmarks.plants.formations import square
+from benchmarks.plants.loops import closed_loop
 from herd_solver import (
     Arena,
     Ball,
     Control,
+    Controller,
     Horizon,
     Limits,
+    Model,
     Polygon,
     Problem,
     Settings,
     State,
+    Trajectory,
     cost_of,
     solve,
     trace,
@@ -160,3 +164,24 @@ def test_zones_that_fill_the_arena_are_infeasible():
     solution = solve(paper(side=2, limits=limits), LBFGS)
     assert solution.status == "infeasible"
     assert np.linalg.norm(solution.plan.velocities, axis=-1).max() <= 1
+
+
+def test_a_herd_that_drivers_would_split_is_kept_within_max_spread():
+    state = State(square(4), [[-1, 0], [0, -1]], 0 * square(4))
+    model = Model(cohesion=0.3, spacing=0.2, alignment=0.3, friction=0.5)
+
+    def spread(most):
+        limits = Limits(max_speed=3, max_spread=most)
+        controller = Controller(
+            (1.2, 1), Horizon(0.5, 3, 0.02), model, limits=limits, settings=Settings("lbfgs")
+        )
+        run = closed_loop(controller, state, 10)
+        np.testing.assert_allclose(run.x[-1].mean(axis=0), [1.2, 1], atol=0.05)
+        motion = Trajectory(0.02 * np.arange(len(run.x)), run.x, run.v, run.y)
+        widest = np.linalg.norm(run.x - run.x.mean(axis=1, keepdims=True), axis=-1).max()
+        assert violations_of(motion, Limits(max_spread=0.3)).spread == pytest.approx(
+            max(widest - 0.3, 0)
+        )
+        return widest
+
+    assert spread(0.42) < 0.42 < spread(None)

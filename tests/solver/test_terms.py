@@ -40,6 +40,7 @@ LIMITS = {
     "separation": 0.4,
     "min_distance": 0.3,
     "max_herd_speed": 0.5,
+    "max_spread": 0.55,
 }
 
 
@@ -100,6 +101,7 @@ ORACLE = {
         np.sqrt(0.3**2 + strides2(run.y))[:, None] - size(run.x[1:, :, None] - run.y[1:, None])
     ),
     "HerdSpeed": lambda run: size(run.v[1:]) - 0.5,
+    "Spread": lambda run: size(run.x[1:] - run.x[1:].mean(axis=1, keepdims=True)) - 0.55,
     "SoftStart": lambda run: size(run.v[1:3]) - 0.5,
 }
 """A cost's value, or a limit's residuals in any order."""

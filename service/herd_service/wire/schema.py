@@ -141,6 +141,8 @@ class LimitsBody(Body):
     """Of each driver, from one step's velocity to the next."""
     max_herd_speed: float | None = None
     """That any evader is driven at."""
+    max_spread: float | None = None
+    """Of any evader from the herd's centre."""
 
 
 class SolverBody(Body):

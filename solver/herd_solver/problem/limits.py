@@ -23,10 +23,12 @@ class Limits:
     """Of each driver, from one step's velocity to the next."""
     max_herd_speed: float | None = None
     """That any evader is driven at."""
+    max_spread: float | None = None
+    """Of any evader from the herd's centre."""
 
     def __post_init__(self) -> None:
         for check, names in [
-            (checks.positive, ["max_speed", "max_acceleration", "max_herd_speed"]),
+            (checks.positive, ["max_speed", "max_acceleration", "max_herd_speed", "max_spread"]),
             (checks.non_negative, ["min_distance", "separation"]),
         ]:
             checks.each(self, "limits", check, *(n for n in names if getattr(self, n) is not None))

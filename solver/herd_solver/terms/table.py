@@ -20,10 +20,11 @@ from herd_solver.terms.min_distance import MinDistance
 from herd_solver.terms.own_cost import OwnCost
 from herd_solver.terms.separation import Separation
 from herd_solver.terms.speed import Speed
+from herd_solver.terms.spread import Spread
 
 LIMITS: list[type[Limit]] = [
     *(Speed, DriverZones, Separation, Acceleration),
-    *(Hazards, MinDistance, HerdSpeed),
+    *(Hazards, MinDistance, HerdSpeed, Spread),
 ]
 
 
