@@ -48,8 +48,8 @@ def zero_packs(*shape: int, axes: int = 1) -> Packs:
     if not size:
         return np.zeros(shape, _dtype(axes, LANES))
     spare = np.zeros(size + LANES)
-    start = -addressof(c_char.from_buffer(spare.data)) % (8 * LANES) // 8
-    return spare[start : start + size].view(_dtype(axes, LANES)).reshape(shape)
+    start = -addressof(c_char.from_buffer(spare.data)) % (8 * LANES)
+    return np.ndarray(shape, _dtype(axes, LANES), spare.data, start)
 
 
 def to_packs(values: Array, padding: ArrayLike = 0.0) -> Packs:
@@ -57,7 +57,7 @@ def to_packs(values: Array, padding: ArrayLike = 0.0) -> Packs:
     rows = values.reshape(len(values), -1)
     packs = zero_packs(blocks_for(len(rows)), axes=rows.shape[1])
     if values.ndim == 1 and isinstance(padding, float) and not padding:
-        packs.view(np.float64)[: len(values)] = values
+        np.ndarray(len(values), np.float64, packs)[:] = values
         return packs
     padded = np.empty((len(packs) * LANES, rows.shape[1]))
     padded[: len(rows)], padded[len(rows) :] = rows, padding
@@ -75,7 +75,7 @@ def from_packs(packs: Packs, count: int) -> Array:
 def to_points(values: Array) -> Points:
     """A copy of … × d coordinates as points."""
     copy = np.array(values, dtype=np.float64, order="C")
-    return copy.view(_dtype(values.shape[-1], 1)).reshape(values.shape[:-1])
+    return np.ndarray(values.shape[:-1], _dtype(values.shape[-1], 1), copy)
 
 
 def coordinates(points: Points) -> Array:

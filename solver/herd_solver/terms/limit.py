@@ -43,7 +43,7 @@ class Limit(Term):
     def bound(self) -> Array:
         return np.atleast_1d(self.residual.bound)
 
-    @property
+    @cached_property
     def binds(self) -> bool:
         bounds: list[float] = self.bound.tolist()
         return min(bounds) < math.inf if self.residual.sense == AT_MOST else max(bounds) > 0

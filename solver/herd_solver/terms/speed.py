@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -35,9 +36,9 @@ class Speed(DriverLimit):
         most = setting.each_driver(limits.max_speed or math.inf) / setting.units.speed
         return cls(Residual(Of.DRIVER_VELOCITY, Length(), most), wary)
 
-    @property
+    @cached_property
     def binds(self) -> bool:
-        return self.wary or super().binds
+        return self.wary or bool(self.bound.min() < math.inf)
 
     def rows(self, problem: Discrete) -> Iterator[Rows]:
         caps = self.caps(problem)
