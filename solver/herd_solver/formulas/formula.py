@@ -79,7 +79,7 @@ def value_of(formula: Formula, a: Pack, b: Pack) -> Pack:
 
 @inline
 def gradients_of(formula: Formula, a: Pack, b: Pack, weights: Pack) -> Any:
-    """Those of weights · F in a and in b, and F."""
+    """Those of weights · F in a and in b, and F if it is a number."""
     return run(formula.gradient_at, formula.numbers, a, b, weights)
 
 
@@ -93,7 +93,8 @@ def _compiled(results: tuple[Node, ...], d: int) -> tuple[int, int]:
     values = _guarded(results, d)
     gradient = _finite([derivative(_weighted(results, d), by) for by in _inputs(d)[: 2 * d]])
     value_at, gradient_at = (
-        machine_code(3 * d, some).address for some in (values, gradient + values)
+        machine_code(3 * d, some).address
+        for some in (values, gradient + values * (len(values) == 1))
     )
     _GRAPHS[value_at] = results
     return value_at, gradient_at

@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
-from herd_solver.compiled.arrays import Packs, accumulate, load, store, zero_packs
+from herd_solver.compiled.arrays import Packs, accumulate, gather, load, store, zero_packs
 from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import (
+    LANES,
     Pack,
     broadcast,
     component,
@@ -12,6 +13,7 @@ from herd_solver.compiled.packs import (
     dot,
     sqrt,
     total,
+    where,
 )
 from herd_solver.forces.alarm import calm
 from herd_solver.forces.fences import fending, from_fence
@@ -148,9 +150,17 @@ def _retreat_own(system: System, costates: Costates, row: int, block: int) -> No
         k = partner(system, row, block, hop, k)
         r, w = fetch(system, system.x, row, hop, k) - x, fetch(system, system.v, row, hop, k) - v
         felt = gradients_of(own.mate, r, w, kick)
-        dealt = gradients_of(own.mate, -1.0 * r, -1.0 * w, fetch(system, costates.kick, 0, hop, k))
-        by_x += from_others(system, block, hop, k, share * (dealt[0] - felt[0]))
-        by_v += from_others(system, block, hop, k, share * (dealt[1] - felt[1]))
+        by_r, by_w = share * felt[0], share * felt[1]
+        if system.batches.everyone:  # The lanes have one partner, who can be handed its part.
+            lanes, mass = load(system.lanes, 0), load(system.mass, (0, block))
+            mass, its = where(lanes + block * LANES == hop, 0.0, mass), lanes == hop % LANES
+            accumulate(costates.p, (row, hop // LANES), where(its, total(mass * by_r), 0.0))
+            accumulate(costates.q, (row, hop // LANES), where(its, total(mass * by_w), 0.0))
+        else:
+            dealt = gradients_of(own.mate, -1.0 * r, -1.0 * w, gather(costates.kick, 0, k))
+            by_r, by_w = by_r - share * dealt[0], by_w - share * dealt[1]
+        by_x -= from_others(system, block, hop, k, by_r)
+        by_v -= from_others(system, block, hop, k, by_w)
     accumulate(costates.p, (row, block), by_x)
     accumulate(costates.q, (row, block), by_v)
 
