@@ -10,6 +10,7 @@ from herd_solver.forces.setting import Setting
 from herd_solver.geometry.boundaries import SOLID
 from herd_solver.geometry.places import Places
 from herd_solver.horizon.discrete import Discrete
+from herd_solver.problem.checks import Array
 from herd_solver.residuals.activations import Hard
 from herd_solver.residuals.measures import FromOutlines, FromPieces
 from herd_solver.residuals.rows import AT_LEAST, Residual, Rows
@@ -49,6 +50,10 @@ class DriverZones(DriverLimit):
 
     def violation(self, motion: Motion) -> float:
         return self.places.depth(motion.y, motion.times)
+
+    def room(self, problem: Discrete) -> Array:
+        zones = self.places.pieces
+        return np.abs(zones.clearances(problem.drivers)[:, : zones.obstacles])
 
     def rows(self, problem: Discrete) -> Iterator[Rows]:
         """A convex arena's walls need no berth, and no step between two nodes can cross them."""

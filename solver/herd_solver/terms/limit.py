@@ -52,6 +52,10 @@ class Limit(Term):
         """The worst, for a trajectory's score."""
         return float(self.residual.violations(motion).max())
 
+    def room(self, problem: Discrete) -> Array:
+        """Drivers × things: how far each starts from what one long step could take it across."""
+        return np.empty((len(problem.drivers), 0))
+
 
 @dataclass(frozen=True, eq=False)
 class DriverLimit(Limit):

@@ -27,6 +27,11 @@ class MinDistance(EvaderLimit):
         most = np.minimum(self.caution.wanted / 2, STANDOFF * problem.reach - self.bound)
         return np.maximum(most, self.caution.least) - self.caution.forgiven
 
+    def room(self, problem: Discrete) -> Array:
+        gaps2 = ((problem.drivers[:, None] - problem.herd.x) ** 2).sum(axis=-1)
+        room: Array = np.sqrt(np.maximum(gaps2 - self.bound[:, None] ** 2, 0.0))
+        return room
+
     def stats(self, problem: Discrete) -> dict[str, float]:
         return {"driver_margin": float(self.margin(problem).max())}
 

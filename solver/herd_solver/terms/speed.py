@@ -15,9 +15,8 @@ from herd_solver.residuals.activations import Hard
 from herd_solver.residuals.measures import Length
 from herd_solver.residuals.rows import Residual, Rows
 from herd_solver.residuals.subjects import Of
-from herd_solver.terms.keep_out import BERTH, DriverZones
-from herd_solver.terms.limit import DriverLimit
-from herd_solver.terms.min_distance import MinDistance
+from herd_solver.terms.keep_out import BERTH
+from herd_solver.terms.limit import DriverLimit, Limit
 
 _WIDTH = 0.03
 """A share of the top speed."""
@@ -32,9 +31,8 @@ class Speed(DriverLimit):
     @classmethod
     def of(cls, setting: Setting) -> Self:
         limits = setting.limits
-        wary = bool(limits.min_distance or limits.arena or [*limits.zones_for("drivers")])
         most = setting.each_driver(limits.max_speed or math.inf) / setting.units.speed
-        return cls(Residual(Of.DRIVER_VELOCITY, Length(), most), wary)
+        return cls(Residual(Of.DRIVER_VELOCITY, Length(), most), limits.bar_drivers)
 
     @cached_property
     def binds(self) -> bool:
@@ -47,13 +45,9 @@ class Speed(DriverLimit):
 
     def caps(self, problem: Discrete) -> Array:
         """Nodes × drivers. A start is given, so there the room that it has limits the stride."""
-        caps, y = np.tile(self.bound, (problem.grid.steps + 1, 1)), problem.drivers
-        zones, distance = problem[DriverZones].places.pieces, problem[MinDistance]
-        room = zones.clearances(y)[:, : zones.obstacles]
-        if distance.binds:
-            gaps2 = ((y[:, None] - problem.herd.x) ** 2).sum(axis=-1) - distance.bound[:, None] ** 2
-            room = np.hstack([room, np.sqrt(np.maximum(gaps2, 0.0))])
-        least = np.maximum(np.abs(room).min(axis=1, initial=math.inf), 2 * BERTH * problem.reach)
+        caps = np.tile(self.bound, (problem.grid.steps + 1, 1))
+        rooms = [limit.room(problem) for limit in problem.every(Limit)] or [self.room(problem)]
+        least = np.hstack(rooms).min(axis=1, initial=math.inf).clip(2 * BERTH * problem.reach)
         caps[0] = np.minimum(caps[0], 2 * least / problem.grid.length[0])
         return caps
 
