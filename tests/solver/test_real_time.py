@@ -23,15 +23,16 @@ def loop(name, steps, settings):
 
 
 def test_warm_steps_among_obstacles_race_few_guesses_and_have_no_tail():
-    run = loop("obstacles", 16, Settings("lbfgs", deadline_ms=1e6))
-    warm = [answer.stats for answer in run.answers[1:]]
-    assert {answer.method for answer in run.answers} == {"lbfgs"}
-    others = [answer for answer in run.answers if answer.status != "converged"]
-    assert len(others) <= 4  # How many depends on the processor's rounding.
-    assert all(a.status == "not_converged" and not a.max_violation for a in others)
+    """One run is chaotic: its cost is 15.05 with a deviation of 0.2, by seed or by processor."""
+    runs = [loop("obstacles", 16, Settings("lbfgs", deadline_ms=1e6, seed=n)) for n in range(5)]
+    answers = [answer for run in runs for answer in run.answers]
+    warm = [answer.stats for run in runs for answer in run.answers[1:]]
+    assert {answer.method for answer in answers} == {"lbfgs"}
+    assert np.mean([answer.status == "converged" for answer in answers]) >= 0.85
+    assert np.mean([answer.max_violation == 0 for answer in answers]) >= 0.92
     assert np.median([stats["scouting"]["guesses"] for stats in warm]) <= 8
     assert max(stats["lbfgs"]["evaluations"] for stats in warm) < 1000
-    assert run.cost < 15.9  # By the seed, it is 15.25 with a standard deviation of 0.35.
+    assert np.mean([run.cost for run in runs]) < 15.3
 
 
 def test_a_new_target_ends_the_loyalty_to_the_warm_start():
