@@ -125,10 +125,13 @@ def test_same_request_same_control_however_the_work_is_sliced(method, monkeypatc
     np.testing.assert_array_equal(first.control.velocities, first.plan.velocities[:10])
 
 
-def test_fallback_without_cyipopt():
-    program = """
+@pytest.mark.parametrize(
+    "left", ["None", "type(sys)('cyipopt')"], ids=["absent", "an empty folder"]
+)
+def test_fallback_without_cyipopt(left):
+    program = f"""
 import json, sys
-sys.modules["cyipopt"] = None
+sys.modules["cyipopt"] = {left}
 from herd_solver import solve
 from tests.support.problems import paper
 s = solve(paper())

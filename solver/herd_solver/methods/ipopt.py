@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.contrib.pynumero.interfaces import cyipopt_interface
 
 from herd_solver.methods.clock import Clock
 from herd_solver.problem.checks import Array
@@ -70,9 +69,17 @@ class IpoptResult:
         return self.status == SOLVED
 
 
-def require_ipopt() -> None:
-    if not cyipopt_interface.cyipopt_available:
-        raise IpoptMissingError("IPOPT is missing: the cyipopt package cannot be imported.")
+def require_ipopt() -> Any:
+    """PyNumero's adapter, which cannot be imported beside the remains of an uninstalled cyipopt."""
+    try:
+        from cyipopt import Problem  # noqa: F401
+    except ImportError as error:
+        raise IpoptMissingError(
+            "IPOPT is missing: the cyipopt package cannot be imported."
+        ) from error
+    from pyomo.contrib.pynumero.interfaces.cyipopt_interface import CyIpoptNLP
+
+    return CyIpoptNLP
 
 
 def ipopt(
@@ -82,9 +89,8 @@ def ipopt(
 
     An iteration cannot be interrupted, so none starts unless the slowest so far would still fit.
     """
-    require_ipopt()
-    watch = _Watch(clock)
-    solver = cyipopt_interface.CyIpoptNLP(nlp, intermediate_callback=watch)
+    adapter, watch = require_ipopt(), _Watch(clock)
+    solver = adapter(nlp, intermediate_callback=watch)
     try:
         for name, value in (OPTIONS | (WARM_OPTIONS if warm else {}) | options).items():
             solver.add_option(name, value)
