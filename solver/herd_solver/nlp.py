@@ -75,7 +75,7 @@ def solve_nlp(nlp: SparseNLP, **options: Any) -> IpoptResult:
 
 
 def solve_model(model: Any, **options: Any) -> IpoptResult:
-    """Run IPOPT on a small `ConcreteModel`, and leave the result in its variables.
+    """Run IPOPT on a small `ConcreteModel`, and fill in its variables and its `dual` suffix.
 
     This needs no solver executable and no ASL library. Several active objectives are added up,
     and where some are to be minimised, the others are subtracted.
@@ -83,9 +83,10 @@ def solve_model(model: Any, **options: Any) -> IpoptResult:
     screen(model, "model")
     nlp, part = with_model(model, [], ComponentMap(), np.zeros(0), np.zeros(0), 1.0)
     result = solve_nlp(nlp, **options)
-    part.load(result.variables)
     senses = {term.sense for term in model.component_data_objects(core.Objective, active=True)}
-    return replace(result, objective=-result.objective) if senses == {core.maximize} else result
+    sense = -1 if senses == {core.maximize} else 1
+    part.report(result.variables, result.multipliers, sense)
+    return replace(result, objective=sense * result.objective)
 
 
 def _polished(problem: Discrete, path: Array) -> SparseNLP | None:

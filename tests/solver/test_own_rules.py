@@ -7,7 +7,18 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.gdp import Disjunction
 
-from herd_solver import Horizon, Limits, Model, ProblemError, Settings, State, solve, trace
+from herd_solver import (
+    Horizon,
+    Limits,
+    Model,
+    Problem,
+    ProblemError,
+    Settings,
+    State,
+    cost_of,
+    solve,
+    trace,
+)
 from herd_solver.methods import ipopt
 from herd_solver.nlp import solve_model
 from tests.support.problems import paper
@@ -127,3 +138,114 @@ def test_a_maximum_has_its_own_sign():
     m.x = pyo.Var(initialize=0)
     m.most = pyo.Objective(expr=3 - (m.x - 1) ** 2, sense=pyo.maximize)
     assert solve_model(m).objective == pytest.approx(3)
+
+
+def scene(origin=0.0, size=1.0):
+    """One problem, wherever it is and in any unit of length."""
+    herd = np.array([(x, y) for x in (-0.2, 0.2) for y in (-0.2, 0.2)])
+    state = State(origin + size * herd, origin - size * np.eye(2))
+    model = Model(repulsion_range=size / np.sqrt(8), spacing=size * 0.3)
+    target, limits = np.full(2, origin + size * 0.5), Limits(max_speed=2 * size)
+    return Problem(state, target, Horizon(1, 2, 0.1), model=model, limits=limits)
+
+
+def at_each_node(row):
+    return adding(lambda m: pyo.Constraint(m.nodes, rule=row))
+
+
+@pytest.mark.parametrize(("origin", "size"), [(150, 1), (5e5, 1), (5e6, 300), (0, 1e4), (0, 0.01)])
+def test_rules_are_kept_at_any_origin_and_in_any_unit(origin, size):
+    def rules(m):
+        m.west = pyo.Constraint(m.nodes, rule=lambda m, n: m.y[n, 0, 0] <= origin - 0.6 * size)
+        m.y[:, 1, 1].setub(origin - 0.5 * size)
+
+        @m.Constraint(m.nodes)
+        def apart(m, n):
+            return sum((m.y[n, 0, c] - m.y[n, 1, c]) ** 2 for c in m.axes) >= (0.8 * size) ** 2
+
+    y = (drivers_path(scene(origin, size), rules) - origin) / size
+    nearest = np.linalg.norm(y[:, 0] - y[:, 1], axis=1).min()
+    assert (y[:, 0, 0].max(), y[:, 1, 1].max(), nearest) == pytest.approx(
+        (-0.6, -0.5, 0.8), abs=1e-4
+    )
+
+
+def test_two_rules_that_leave_no_room_between_them_are_kept():
+    def rules(m):
+        m.north = pyo.Constraint(m.nodes, rule=lambda m, n: m.y[n, 0, 1] >= 0)
+        m.south = pyo.Constraint(m.nodes, rule=lambda m, n: m.y[n, 0, 1] <= 0)
+
+    assert np.abs(drivers_path(scene(), rules)[:, 0, 1]).max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    "lane",
+    [
+        lambda y: abs(y) <= 0.05,
+        lambda y: 0.1 - 2 * abs(-y) >= 0,
+        lambda y: abs(y - 0.02) + abs(y + 0.02) <= 0.1,
+    ],
+)
+def test_abs_gives_the_plan_of_the_same_rule_without_it(lane):
+    plain = at_each_node(lambda m, n: (-0.05, m.y[n, 0, 1], 0.05))
+    kinked = at_each_node(lambda m, n: lane(m.y[n, 0, 1]))
+    np.testing.assert_allclose(
+        drivers_path(scene(), kinked), drivers_path(scene(), plain), atol=1e-3
+    )
+
+
+def test_abs_is_solved_on_its_kink_and_away_from_it():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3), initialize=0.7)
+    m.away = pyo.Constraint(expr=abs(m.x[2]) >= 0.5)
+    pulls = (m.x[0] - 0.3) ** 2 + (m.x[1] + 2) ** 2 + m.x[2] ** 2
+    m.cost = pyo.Objective(expr=pulls + abs(m.x[0]) + abs(m.x[1]))
+    result = solve_model(m)
+    assert result.converged
+    assert [x.value for x in m.x.values()] == pytest.approx([0, -1.5, 0.5], abs=1e-6)
+    assert result.objective == pytest.approx(pyo.value(m.cost), abs=1e-6)
+
+
+def test_a_dual_is_the_slope_of_the_cost_in_its_bound():
+    def solved(bound):
+        models = []
+
+        def rules(m):
+            m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+            m.west = pyo.Constraint(expr=m.y[10, 0, 0] <= bound)
+            m.idle = pyo.Constraint(expr=m.y[10, 0, 1] <= 300)
+            models.append(m)
+
+        settings = replace(PATIENT, batch_size=4, coarse_grid=False)
+        problem = scene(size=3.0)
+        problem = replace(problem, model=replace(problem.model, softening=0.9))
+        return solve(problem, settings, rules=rules).predicted_cost, models[0]
+
+    (less, _), (_, m), (more, _) = (solved(-2 + step) for step in (-0.01, 0, 0.01))
+    assert m.y[10, 0, 0].value == pytest.approx(-2)
+    assert m.dual[m.west] == pytest.approx((more - less) / 0.02, rel=0.02)
+    assert m.dual[m.west] < -1e-3
+    assert m.dual[m.idle] == pytest.approx(0, abs=1e-8)
+
+
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+def test_a_models_duals_have_the_sign_of_its_objective(sense):
+    m = pyo.ConcreteModel()
+    m.x, m.dual = pyo.Var(initialize=5), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    m.least = pyo.Constraint(expr=m.x >= 3)
+    m.cost = pyo.Objective(expr=int(sense) * m.x**2, sense=sense)
+    solve_model(m)
+    assert m.dual[m.least] == pytest.approx(6 * int(sense))
+
+
+def test_the_predicted_cost_includes_the_rules_objective():
+    def rules(m):
+        north = (m.weight[n] * m.y[n, 0, 1] ** 2 for n in m.nodes)
+        m.north = pyo.Objective(expr=0.5 + 0.1 * sum(north))
+
+    problem = scene(size=3.0)
+    solution = solve(problem, replace(PATIENT, coarse_grid=False), rules=rules)
+    motion = trace(problem.state, solution.plan, problem.model)
+    own = 0.5 + 0.1 * 0.1 * (motion.drivers[:-1, 0, 1] ** 2).sum()
+    stated = cost_of(motion, problem.target, problem.cost)
+    assert solution.predicted_cost == pytest.approx(stated + own, rel=1e-6)

@@ -4,7 +4,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ OPTIONS: dict[str, Any] = {
     "tol": 1e-8,
     "check_derivatives_for_naninf": "yes",  # Or MUMPS is handed the NaN, and crashes the process.
     "max_iter": 300,
+    "fixed_variable_treatment": "make_constraint",  # Or before 3.14 they get no multipliers.
     "mumps_pivot_order": 0,  # AMD: for a herd that is all-to-all, up to twice as fast as any other.
     "mu_strategy": "adaptive",
 }
@@ -48,6 +49,9 @@ WARM_OPTIONS: dict[str, Any] = {
 ON_BATCHES: dict[str, Any] = {"mumps_pivot_order": 2}
 """AMF, which is then a quarter faster."""
 
+WITH_RULES: dict[str, Any] = {"expect_infeasible_problem": "yes"}
+"""A caller's rules may be impossible. This finds that out in tens of iterations, not hundreds."""
+
 
 class IpoptMissingError(ImportError):
     """cyipopt cannot be imported."""
@@ -63,6 +67,8 @@ class IpoptResult:
     iterations: int
     kkt_residual: float
     """The largest error in stationarity, feasibility and complementarity."""
+    multipliers: Array = field(default_factory=lambda: np.zeros(0))
+    """Of the constraints, in the Lagrangian objective + multipliers · constraints."""
 
     @property
     def converged(self) -> bool:
@@ -102,7 +108,13 @@ def ipopt(
     message = info["status_msg"].decode() if info["status_msg"] else f"Status {info['status']}."
     residual = _kkt_residual(nlp, variables, info)
     return IpoptResult(
-        variables, info["obj_val"], info["status"], message, watch.iterations, residual
+        variables,
+        info["obj_val"],
+        info["status"],
+        message,
+        watch.iterations,
+        residual,
+        info["mult_g"],
     )
 
 

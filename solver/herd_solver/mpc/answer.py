@@ -54,7 +54,7 @@ class Answering:
             status=attempt.status if best.feasible else Status.INFEASIBLE,
             method=attempt.method,
             fallback_reason=reason_for(attempt, setup.stated),
-            predicted_cost=cost + setup.left_out_cost * units.cost,
+            predicted_cost=cost + (setup.left_out_cost + attempt.rules_cost) * units.cost,
             max_violation=best.violation * units.length,
             stats=self._stats(attempt),
             warnings=list({warning.code: warning for warning in reversed(warnings)}.values())[::-1],

@@ -17,6 +17,8 @@ class Attempt:
     fallback_reason: str | None = None
     remark: str | None = None
     """Why it is not converged, where the status alone does not tell."""
+    rules_cost: float = 0.0
+    """What the objectives of the caller's rules come to, if the plan heeds them."""
 
     def instead(self, reason: str, status: Status | None = None) -> "Attempt":
         """This attempt, standing in for a later one that came to nothing for `reason`."""

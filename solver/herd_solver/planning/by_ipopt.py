@@ -84,6 +84,7 @@ def _attempt(
     }
     fallback = replace(fallback, stats={**fallback.stats, "ipopt": stats})
     options = {} if guess.objective.system.batches.everyone else method.ON_BATCHES
+    options = options | (method.WITH_RULES if rules else {})
     try:
         result = method.ipopt(nlp, clock, warm=rules is None, **options)
     except Exception as error:  # Whatever goes wrong in there, a good plan is in hand.
@@ -99,19 +100,19 @@ def _attempt(
         return fallback.instead("IPOPT ran out of time.", Status.DEADLINE)
     if not (result.converged and result.kkt_residual <= _CERTIFIED):
         against_rules = rules is not None and result.status == method.INFEASIBLE
-        status = Status.INFEASIBLE if against_rules else None
+        verdict = Status.INFEASIBLE if against_rules else None
         how = f"its residual is {result.kkt_residual:.1e}." if result.converged else result.message
-        return fallback.instead(f"IPOPT failed: {how}", status)
+        return fallback.instead(f"IPOPT failed: {how}", verdict)
     if not given.covers(result.variables):
         return fallback.instead("IPOPT failed: it strayed to limits that were far from its start.")
 
     plan = judge.refined(problem, given.path(result.variables))
     if rules is None and fallback.plan.beats(plan, by=NOISE):
         return fallback.instead("IPOPT converged to a plan that is worse in the prediction.")
+    status = Status.DEADLINE if polish.outcome == Outcome.OUT_OF_TIME else Status.CONVERGED
+    own = given.report(result.variables, result.multipliers)
+    attempt = Attempt(plan, "ipopt", status, fallback.stats, rules_cost=own)
     if broken := given.broken_at_the_start:
         remark = f"The start itself breaks the rule {broken[0]}. It holds at every later node."
-        return Attempt(plan, "ipopt", Status.INFEASIBLE, fallback.stats, remark=remark)
-    cut_short = polish.outcome == Outcome.OUT_OF_TIME
-    return Attempt(
-        plan, "ipopt", Status.DEADLINE if cut_short else Status.CONVERGED, fallback.stats
-    )
+        return replace(attempt, status=Status.INFEASIBLE, remark=remark)
+    return attempt

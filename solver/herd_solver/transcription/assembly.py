@@ -33,6 +33,14 @@ class Transcription(NamedTuple):
     broken_at_the_start: list[str]
     """The rules that no control can mend."""
     left_out: list[Listing]
+    rules: Expressions | None
+
+    def report(self, variables: Array, multipliers: Array) -> float:
+        """Leave a solution in the rules' model, and return what their objectives come to."""
+        if self.rules is None:
+            return 0.0
+        self.rules.report(variables, multipliers[self.nlp.rows_of(self.rules)])
+        return self.rules.objective(variables)
 
     def path(self, variables: Array) -> Array:
         return self.layout.extended(variables)[self.layout.y]
@@ -94,13 +102,14 @@ def transcribe(
         defining[Means(problem, layout)] = layout.mean
     parts: list[Part] = [steps, *defining, *contacts, *costs, *limits]
     broken: list[str] = []
+    own = None
     if rules is None:
         nlp = SparseNLP(parts, start, layout.constants)
     else:
         model = variables(problem, u, path, x, v)
         broken = _add_rules(model, rules)
         slots = _slots(model, problem, layout)
-        nlp, _ = with_model(model, parts, slots, start, layout.constants, problem.units.cost)
+        nlp, own = with_model(model, parts, slots, start, layout.constants, problem.units.cost)
 
     duals, weights = nlp.start_duals, herd.weights[:, None]
     duals[steps.x_rows] = -weights * p[1:]
@@ -124,7 +133,7 @@ def transcribe(
     for part, columns in defining.items():
         duals[nlp.rows_of(part)] = -acting(columns).reshape(-1)
     duals[steps.y_rows] = -np.cumsum(acting(layout.y[:0:-1]), axis=0)[::-1]
-    return Transcription(nlp, layout, broken, left_out)
+    return Transcription(nlp, layout, broken, left_out, own)
 
 
 def _slacks(listed: Listing, layout: Layout, variables: Array) -> Array:

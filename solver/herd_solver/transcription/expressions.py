@@ -15,6 +15,7 @@ from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.core.expr.visitor import identify_variables
 
 from herd_solver.problem.checks import Array
+from herd_solver.transcription.epigraphs import lifted
 from herd_solver.transcription.nlp import Block, Part
 from herd_solver.transcription.tape import Tape
 
@@ -54,15 +55,23 @@ class Expressions(Part):
 
     `slots` places some of its variables. The others that are in use are `extra`, in the columns
     from `first_extra` on. Objectives are divided by `cost_unit`.
+
+    IPOPT's first step and tolerances go by the size of a bound, which on a map is in the millions.
+    So a row is counted from its bound and, beside slots, in the units of their columns.
     """
 
     def __init__(self, model: Any, slots: Any, first_extra: int, cost_unit: float = 1.0) -> None:
         constraints = model.component_data_objects(pyo.Constraint, active=True)
-        rows = [row for row in constraints if _variables(row.body)]
-        bodies = [row.body for row in rows]
-        self.lower, self.upper = bounds(rows)
+        self._model, self._cost_unit = model, cost_unit
+        self._rows = [row for row in constraints if _variables(row.body)]
         objectives = model.component_data_objects(pyo.Objective, active=True)
-        cost = sum(int(term.sense) * term.expr for term in objectives) / cost_unit
+        cost, helping = lifted(sum(int(one.sense) * one.expr for one in objectives) / cost_unit, 1)
+        bodies = []
+        for row in self._rows:
+            body, more = lifted(row.body, row.has_ub() - row.has_lb())
+            bodies.append(body)
+            helping += more
+        bodies += helping
 
         used = ComponentSet(v for body in (*bodies, cost) for v in _variables(body))
         self.extra = [variable for variable in used if variable not in slots]
@@ -75,10 +84,37 @@ class Expressions(Part):
         self._jacobian = _Entries(self._derive(self._bodies.all), 1)
         self._hessian = _Entries(self._derive(self._gradient.all + self._jacobian.all), 2)
 
+        lower, upper = bounds(self._rows)
+        lower, upper = (
+            np.append(lower, [0.0] * len(helping)),
+            np.append(upper, [np.inf] * len(helping)),
+        )
+        self._zeros = np.nan_to_num(np.where(lower > -np.inf, lower, upper), posinf=0.0)
+        self._units = np.ones(len(bodies))
+        if slots:
+            slopes = np.nan_to_num(np.abs(self._jacobian.values()), posinf=0.0)
+            np.maximum.at(self._units, self._jacobian.places[0], slopes)
+        self.lower, self.upper = ((ends - self._zeros) / self._units for ends in (lower, upper))
+
     def load(self, z: Array) -> None:
         """Give the model's variables their values."""
         for variable, (column, offset, scale) in self._slots.items():
             variable.set_value(offset + scale * float(z[column]), skip_validation=True)
+
+    def report(self, z: Array, multipliers: Array, sense: int = 1) -> None:
+        """Leave a solution in the model, with the duals in its `dual` suffix if it has one.
+
+        A dual is the objective's slope in its row's bound, as from Pyomo's other solvers.
+        """
+        self.load(z)
+        suffix = self._model.component("dual")
+        if isinstance(suffix, pyo.Suffix) and suffix.import_enabled():
+            suffix.update(
+                (row, 0.0)
+                for row in self._model.component_data_objects(pyo.Constraint, active=True)
+            )
+            duals = -sense * self._cost_unit * (multipliers / self._units)[: len(self._rows)]
+            suffix.update(zip(self._rows, duals.tolist(), strict=True))
 
     def objective(self, z: Array) -> float:
         return float(self._values(z, self._cost)[0])
@@ -87,15 +123,17 @@ class Expressions(Part):
         gradient[self._gradient.places[1]] += self._values(z, self._gradient)
 
     def constraints(self, z: Array) -> Array:
-        return self._values(z, self._bodies)
+        rows: Array = (self._values(z, self._bodies) - self._zeros) / self._units
+        return rows
 
     def jacobian(self, z: Array) -> Iterator[Block]:
         rows, columns = self._jacobian.places
-        yield Block(rows, columns, self._values(z, self._jacobian))
+        yield Block(rows, columns, self._values(z, self._jacobian) / self._units[rows])
 
     def hessian(self, z: Array, duals: Array, factor: float) -> Iterator[Block]:
         rows, first, second = self._hessian.places
-        yield Block(first, second, np.append(duals, factor)[rows] * self._values(z, self._hessian))
+        weights = np.append(duals / self._units, factor)
+        yield Block(first, second, weights[rows] * self._values(z, self._hessian))
 
     def _derive(self, entries: Sequence[_Entry]) -> list[_Entry]:
         derived = []

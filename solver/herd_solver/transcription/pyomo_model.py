@@ -30,7 +30,7 @@ def variables(problem: Discrete, u: Array, y: Array, x: Array, v: Array) -> Any:
     m.axes = pyo.RangeSet(0, len(units.origin) - 1)
     m.time = pyo.Param(m.nodes, initialize=_entries(grid.times * units.time))
     m.length = pyo.Param(m.steps, initialize=_entries(grid.length * units.time))
-    m.weight = pyo.Param(m.steps, initialize=_entries(grid.weight * units.time))
+    m.weight = pyo.Param(m.nodes, initialize=_entries(grid.running * units.time))
     m.share = pyo.Param(m.evaders, initialize=_entries(problem.herd.weights))
     targets = units.origin + units.length * problem[DriverMiss].path[grid.nodes]
     m.target = pyo.Param(m.nodes, m.axes, initialize=_entries(targets))
