@@ -6,7 +6,7 @@ unexport PYTHONDONTWRITEBYTECODE
 WARM_UP := $(BIN)/python -m compileall -q solver service clients benchmarks \
 	&& $(BIN)/python -c "import herd_solver; herd_solver.warm_up()"
 
-.PHONY: install demo test test-slow test-containers test-ros lint trials trials-quick bench load lock
+.PHONY: install demo test test-slow test-containers test-ros test-official-ipopt lint trials trials-quick bench load lock
 
 install: .venv/.base
 
@@ -26,6 +26,9 @@ test-containers: .venv/.dev
 
 test-ros: .venv/.dev
 	tests/ros/run
+
+test-official-ipopt: .venv/.dev
+	tests/official_ipopt/run
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
