@@ -120,9 +120,7 @@ class Estimator:
                 slopes.T @ slopes - slopes[out].T @ slopes[out] + damping,
                 slopes[out].T @ found.fun[out],
             )
-            # It is shortened as a whole, since unknowns may stand in for each other.
-            step /= max(1.0, 2 * np.abs(step).max(initial=0.0))
-            missed[out] = found.fun[out] + slopes[out] @ step
+            missed[out] = found.fun[out] + slopes[out] @ step.clip(-0.5, 0.5)
         errors = _standard_errors(found.jac, found.fun, self._stretches)
         capped = {name for name, room in zip(free, upper - found.x, strict=True) if room < 1e-4}
         return Estimate(
