@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, lsq_linear
 
 from herd_solver.fitting.pace import Pace
 from herd_solver.fitting.predictor import Gains, Predictor
@@ -116,11 +116,9 @@ class Estimator:
         missed = found.fun.copy()
         for fold in np.unique(self._folds):
             out = self._folds == fold
-            step = np.linalg.solve(
-                slopes.T @ slopes - slopes[out].T @ slopes[out] + damping,
-                slopes[out].T @ found.fun[out],
-            )
-            missed[out] = found.fun[out] + slopes[out] @ step.clip(-0.5, 0.5)
+            curvature = slopes[~out].T @ slopes[~out] + damping
+            step = _bounded_step(curvature, slopes[out].T @ found.fun[out])
+            missed[out] = found.fun[out] + slopes[out] @ step
         errors = _standard_errors(found.jac, found.fun, self._stretches)
         capped = {name for name, room in zip(free, upper - found.x, strict=True) if room < 1e-4}
         return Estimate(
@@ -142,6 +140,15 @@ class Estimator:
             misses[-1] -= (sums / counts[:, None])[predict.owners]
         misses = misses.reshape(-1)
         return misses.clip(-1e3, 1e3) if np.isfinite(misses.sum()) else np.full_like(misses, 1e3)
+
+
+def _bounded_step(curvature: Array, pull: Array) -> Array:
+    """The least of a quadratic, with no unknown moved by over half its scale.
+
+    Unknowns may stand in for each other, so where one is held back, the others must answer to that.
+    """
+    root = np.linalg.cholesky(curvature)
+    return lsq_linear(root.T, np.linalg.solve(root, pull), (-0.5, 0.5), "bvls").x  # type: ignore[no-any-return]
 
 
 def _standard_errors(slopes: Array, residuals: Array, stretches: NDArray[np.int64]) -> Array:
