@@ -8,7 +8,8 @@ from herd_solver.horizon.discrete import Discrete
 from herd_solver.problem.checks import Array
 from herd_solver.transcription.layout import Layout
 from herd_solver.transcription.links import Kind, laws
-from herd_solver.transcription.nlp import Block, Part
+from herd_solver.transcription.nlp import Part, once_for_a_point
+from herd_solver.transcription.pattern import Block
 
 
 class Alarms(Part):
@@ -43,6 +44,7 @@ class Alarms(Part):
         yield Block(x[:, :, None], x[:, None], values)
         yield from Block(x[:, :, None], y[:, None], -values).mirrored()
 
+    @once_for_a_point
     def _calm(self, z: Array) -> tuple[Array, Array, Array, Array]:
         """The product; and for each driver r, and the derivatives of its factor's logarithm."""
         r = z[self._y] - z[self._x]

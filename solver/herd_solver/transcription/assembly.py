@@ -105,6 +105,8 @@ def transcribe(
     own = None
     if rules is None:
         nlp = SparseNLP(parts, start, layout.constants)
+        given = [steps.given, *defining.values(), *(layout.v[1:] for _ in contacts)]
+        nlp.causality = layout.causality(np.concatenate(given, axis=None))
     else:
         model = variables(problem, u, path, x, v)
         broken = _add_rules(model, rules)

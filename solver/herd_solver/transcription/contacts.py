@@ -10,7 +10,8 @@ from herd_solver.forces.walls import Walls, deflected
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.problem.checks import Array
 from herd_solver.transcription.layout import Layout
-from herd_solver.transcription.nlp import Block, Part
+from herd_solver.transcription.nlp import Part, once_for_a_point
+from herd_solver.transcription.pattern import Block
 
 _NUDGE = 1e-4
 """Of the walls' skin."""
@@ -33,11 +34,11 @@ class Contacts(Part):
         self._to_inputs = np.kron([[1, 0, 0], [0, 1, self._lead]], np.eye(d))
 
     def constraints(self, z: Array) -> Array:
-        left, _ = deflections(self._walls, self._inputs(z), self._spans)
+        left, _ = self._deflections(z)
         return (z[self._layout.v[1:]] - left).reshape(-1)
 
     def jacobian(self, z: Array) -> Iterator[Block]:
-        _, slopes = deflections(self._walls, self._inputs(z), self._spans)
+        _, slopes = self._deflections(z)
         yield Block(self._rows, self._layout.v[1:], np.ones(1))
         yield Block(self._rows[..., None], self._columns[..., None, :], -slopes @ self._to_inputs)
 
@@ -52,6 +53,10 @@ class Contacts(Part):
         bends = np.stack([gradient(-nudge) - gradient(nudge) for nudge in nudges], -1) / (2 * size)
         bends = self._to_inputs.T @ (bends + bends.swapaxes(-1, -2)) @ self._to_inputs / 2
         yield Block(self._columns[..., None], self._columns[..., None, :], bends)
+
+    @once_for_a_point
+    def _deflections(self, z: Array) -> tuple[Array, Array]:
+        return deflections(self._walls, self._inputs(z), self._spans)
 
     def _inputs(self, z: Array) -> Array:
         return z[self._columns] @ self._to_inputs.T  # type: ignore[no-any-return]

@@ -16,7 +16,8 @@ from pyomo.core.expr.visitor import identify_variables
 
 from herd_solver.problem.checks import Array
 from herd_solver.transcription.epigraphs import lifted
-from herd_solver.transcription.nlp import Block, Part
+from herd_solver.transcription.nlp import Part
+from herd_solver.transcription.pattern import Block
 from herd_solver.transcription.tape import Tape
 
 

@@ -10,6 +10,7 @@ from herd_solver.horizon.discrete import Discrete
 from herd_solver.model.dynamics import System
 from herd_solver.problem.checks import Array, Indices
 from herd_solver.residuals.subjects import Motion, Of
+from herd_solver.transcription.nlp import Causality
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,15 @@ class Layout:
         u, grid = np.roll(u, -1, axis=0), problem.grid
         motion = Motion(grid.times, grid.from_nodes, u, y, x, v, mean[:, 0], alarm)
         return cls(u, y, x, v, force, alarm, mean, free, size, start.reshape(-1), motion)
+
+    def causality(self, given: Indices) -> Causality:
+        """For equalities that give those variables."""
+        kinds = self.u[:-1], self.alarm, self.force, self.free, self.v[1:], self.x[1:], self.y[1:]
+        blocks = np.hstack([k.reshape(len(k), -1) for k in (*kinds, self.mean[1:]) if k.size])
+        steps = np.zeros(self.size, np.int64)
+        steps[blocks] = np.arange(len(blocks))[:, None]
+        sequence = np.insert(blocks.reshape(-1), self.u[0].size, self.mean[:1].reshape(-1))
+        return Causality(sequence, steps, given)
 
     def extended(self, variables: Array) -> Array:
         return np.concatenate([variables, self.constants])

@@ -1,28 +1,45 @@
 """A PyNumero `NLP` put together from parts, each with its own constraints and cost."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from functools import wraps
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from pyomo.contrib.pynumero.interfaces.nlp import NLP
 from scipy.sparse import coo_matrix
 
 from herd_solver.problem.checks import Array, Indices
+from herd_solver.transcription.pattern import Block, Pattern
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 
-class Block(NamedTuple):
-    """Entries of a sparse matrix, as three arrays that broadcast together.
+def once_for_a_point(method: F) -> F:
+    """Keep the last result, for as long as the arguments are the very same objects.
 
-    Entries in one place add up. Those with a negative index belong to a constant, and are dropped.
+    The NLP makes a new z when it moves, and IPOPT asks for five things at each.
     """
+    name = f"_last{method.__name__}"
 
-    rows: Indices
-    columns: Indices
-    values: Array
+    @wraps(method)
+    def remembering(self: Any, *point: Any) -> Any:
+        last = getattr(self, name, None)
+        if last is None or any(a is not b for a, b in zip(point, last[0], strict=True)):
+            setattr(self, name, last := (point, method(self, *point)))
+        return last[1]
 
-    def mirrored(self) -> tuple["Block", "Block"]:
-        """In both triangles of a symmetric matrix."""
-        return self, Block(self.columns, self.rows, self.values)
+    return remembering  # type: ignore[return-value]
+
+
+class Causality(NamedTuple):
+    """How the variables of an NLP follow from each other."""
+
+    sequence: Indices
+    """All of them, each after those that it is given by. A step's controls come first in it."""
+    steps: Indices
+    """That of each variable."""
+    given: Indices
+    """The variable that each equality gives."""
 
 
 class Part:
@@ -60,13 +77,14 @@ class SparseNLP(NLP):  # type: ignore[misc]
         self.start = start
         self.polished: Callable[[], SparseNLP | None] = lambda: None
         """A twin with a better start, if its maker knows how to find one."""
+        self.causality: Causality | None = None
+        """If every equality gives a variable from earlier ones."""
         self.lower, self.upper = np.full(len(start), -np.inf), np.full(len(start), np.inf)
         self._first_rows = np.cumsum([0, *(len(part.lower) for part in parts)])
         self.start_duals = np.zeros(self._first_rows[-1])
         self._z = np.concatenate([start, constants])
         self._duals, self._factor = self.start_duals.copy(), 1.0
-        self._jacobian = _Pattern(self._jacobian_blocks(), (len(self._duals), len(start)))
-        self._hessian = _Pattern(self._hessian_blocks(), (len(start), len(start)))
+        self._patterns: dict[str, Pattern] = {}
 
     def rows_of(self, part: Part) -> slice:
         place = self.parts.index(part)
@@ -85,24 +103,34 @@ class SparseNLP(NLP):  # type: ignore[misc]
         return _into(out, np.concatenate([part.constraints(self._z) for part in self.parts]))
 
     def evaluate_jacobian(self, out: Any = None) -> Any:
-        return self._jacobian.fill(self._jacobian_blocks(), out)
+        return _matrix_into(out, self._jacobian(self._z))
 
     def evaluate_hessian_lag(self, out: Any = None) -> Any:
-        return self._hessian.fill(self._hessian_blocks(), out)
+        return _matrix_into(out, self._hessian(self._z, self._duals, self._factor))
 
-    def _jacobian_blocks(self) -> list[Block]:
-        return [
+    @once_for_a_point
+    def _jacobian(self, z: Array) -> Any:
+        blocks = [
             block._replace(rows=block.rows + first)
             for part, first in zip(self.parts, self._first_rows, strict=False)
-            for block in part.jacobian(self._z)
+            for block in part.jacobian(z)
         ]
+        return self._matrix("jacobian", blocks, len(self._duals))
 
-    def _hessian_blocks(self) -> list[Block]:
-        return [
+    @once_for_a_point
+    def _hessian(self, z: Array, duals: Array, factor: float) -> Any:
+        blocks = [
             block
             for part in self.parts
-            for block in part.hessian(self._z, self._duals[self.rows_of(part)], self._factor)
+            for block in part.hessian(z, duals[self.rows_of(part)], factor)
         ]
+        return self._matrix("hessian", blocks, len(self.start))
+
+    def _matrix(self, name: str, blocks: list[Block], rows: int) -> Any:
+        shape = rows, len(self.start)
+        if (pattern := self._patterns.get(name)) is None:
+            pattern = self._patterns[name] = Pattern(blocks, shape)
+        return coo_matrix((pattern.values(blocks), (pattern.rows, pattern.columns)), shape)
 
     # The rest is PyNumero's bookkeeping.
 
@@ -113,10 +141,10 @@ class SparseNLP(NLP):  # type: ignore[misc]
         return len(self._duals)
 
     def nnz_jacobian(self) -> int:
-        return len(self._jacobian.rows)
+        return int(self.evaluate_jacobian().nnz)
 
     def nnz_hessian_lag(self) -> int:
-        return len(self._hessian.rows)
+        return int(self.evaluate_hessian_lag().nnz)
 
     def primals_lb(self) -> Array:
         return self.lower
@@ -141,19 +169,22 @@ class SparseNLP(NLP):  # type: ignore[misc]
         return np.zeros(sizes["constraints" if vector_type == "duals" else vector_type])
 
     def set_primals(self, primals: Array) -> None:
-        self._z[: len(self.start)] = primals
+        if not np.array_equal(primals, self._z[: len(self.start)]):
+            self._z = np.concatenate([primals, self._z[len(self.start) :]])
 
     def get_primals(self) -> Array:
         return self._z[: len(self.start)].copy()
 
     def set_duals(self, duals: Array) -> None:
-        self._duals[:] = duals
+        if not np.array_equal(duals, self._duals):
+            self._duals = np.zeros_like(self._duals) + duals
 
     def get_duals(self) -> Array:
         return self._duals.copy()
 
     def set_obj_factor(self, obj_factor: float) -> None:
-        self._factor = obj_factor
+        if obj_factor != self._factor:
+            self._factor = obj_factor
 
     def get_obj_factor(self) -> float:
         return self._factor
@@ -171,30 +202,11 @@ class SparseNLP(NLP):  # type: ignore[misc]
         """The caller reads the status from the solver."""
 
 
-class _Pattern:
-    """The distinct places of some blocks' entries, and the way from the one to the other."""
-
-    def __init__(self, blocks: Sequence[Block], shape: tuple[int, int]) -> None:
-        self._shape = shape
-        self._shapes = [np.broadcast_shapes(*(part.shape for part in block)) for block in blocks]
-        rows = self._flatten(block.rows for block in blocks).astype(np.int64)
-        columns = self._flatten(block.columns for block in blocks).astype(np.int64)
-        self._kept = np.flatnonzero((rows >= 0) & (columns >= 0))
-        keys = (rows * shape[1] + columns)[self._kept]
-        places, self._place = np.unique(keys, return_inverse=True)
-        self.rows, self.columns = np.divmod(places, shape[1])
-
-    def fill(self, blocks: Sequence[Block], out: Any) -> Any:
-        values = self._flatten(block.values for block in blocks)[self._kept]
-        data = np.bincount(self._place, values, minlength=len(self.rows))
-        if out is None:
-            return coo_matrix((data, (self.rows, self.columns)), shape=self._shape)
-        out.data[:] = data  # In place: cyipopt's interface reads its own matrix afterwards.
-        return out
-
-    def _flatten(self, arrays: Iterable[Array | Indices]) -> Array:
-        pairs = zip(arrays, self._shapes, strict=True)
-        return np.concatenate([[], *(np.broadcast_to(*pair).reshape(-1) for pair in pairs)])
+def _matrix_into(out: Any, matrix: Any) -> Any:
+    if out is None:
+        return matrix.copy()
+    out.data[:] = matrix.data  # In place: cyipopt's interface reads its own matrix afterwards.
+    return out
 
 
 def _into(out: Array | None, values: Array) -> Array:

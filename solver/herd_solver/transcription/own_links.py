@@ -10,7 +10,7 @@ from herd_solver.horizon.discrete import Discrete
 from herd_solver.model.batches import partners
 from herd_solver.problem.checks import Array, Indices
 from herd_solver.transcription.layout import Layout
-from herd_solver.transcription.nlp import Block
+from herd_solver.transcription.pattern import Block
 
 
 class OwnLinks(NamedTuple):

@@ -1,7 +1,8 @@
 """The NLP's core: the steps of the motion as equality constraints."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,9 @@ from herd_solver.model.batches import partners
 from herd_solver.problem.checks import Array, Indices
 from herd_solver.transcription.layout import Layout
 from herd_solver.transcription.links import Kind, Links, fence_links, laws, links
-from herd_solver.transcription.nlp import Block, Part
+from herd_solver.transcription.nlp import Part, once_for_a_point
 from herd_solver.transcription.own_links import own_links
+from herd_solver.transcription.pattern import Block
 
 
 class _End(NamedTuple):
@@ -62,6 +64,10 @@ class Steps(Part):
         self.force_rows = rows.size + np.arange(layout.force.size).reshape(layout.force.shape)
         self.lower = self.upper = np.zeros(rows.size + layout.force.size)
 
+        next_v = layout.free if forces.has_walls else v[1:]
+        self.given = np.append(np.hstack([y[1:], x[1:], next_v]), layout.force)
+        """The variable that each row gives."""
+
         length, lead, one = grid.length[:, None, None], problem.lead, np.ones(1)
         self.lag, lagging = length - lead, grid.length > lead
         self._linear = [
@@ -71,7 +77,7 @@ class Steps(Part):
             Block(self.x_rows, x[1:], one),
             Block(self.x_rows, x[:-1], -one),
             Block(self.x_rows[lagging], v[1:][lagging], -self.lag[lagging]),
-            Block(self.v_rows, layout.free if forces.has_walls else v[1:], one),
+            Block(self.v_rows, next_v, one),
             *([Block(self.x_rows, v[:-1], -lead * one)] if lead else []),
         ]
         if forces.has_top_speed:
@@ -91,7 +97,7 @@ class Steps(Part):
         residuals = np.zeros(len(self.lower))
         for rows, columns, values in self._linear:
             residuals[rows] += values * z[columns]
-        for group, factor, link in self._links(z, self.lower):
+        for group, factor, link, _ in self._links(z):
             forces = (factor * link.force).reshape(-1)
             residuals += np.bincount(group.rows.reshape(-1), forces, len(residuals))
         for own in self._own:
@@ -101,7 +107,7 @@ class Steps(Part):
     def jacobian(self, z: Array) -> Iterator[Block]:
         yield from self._linear
         yield from (own.jacobian(z) for own in self._own)
-        for group, factor, link in self._links(z, self.lower):
+        for group, factor, link, _ in self._links(z):
             for sign, r, w in group.ends:
                 yield Block(group.rows[:, :, None], r[:, None], sign * factor[:, None] * link.by_r)
                 if group.matches:
@@ -111,7 +117,8 @@ class Steps(Part):
 
     def hessian(self, z: Array, duals: Array, factor: float) -> Iterator[Block]:
         yield from (own.hessian(z, duals) for own in self._own)
-        for group, _, link in self._links(z, duals):
+        for group, whole, _, weighted in self._links(z):
+            link = weighted(whole * duals[group.rows])
             for first, second in itertools.product(group.ends, repeat=2):
                 sign, columns = first.sign * second.sign, second.r[:, None]
                 yield Block(first.r[:, :, None], columns, sign * link.by_r_r)
@@ -125,18 +132,21 @@ class Steps(Part):
                     if group.matches:
                         yield from Block(group.alarm, w, sign * by_w).mirrored()
 
-    def _links(self, z: Array, duals: Array) -> Iterator[tuple[_Group, Array, Links]]:
-        """Each group, its whole factor, and its links."""
+    @once_for_a_point
+    def _links(self, z: Array) -> list[tuple[_Group, Array, Links, Callable[[Array], Links]]]:
+        """Each group, its whole factor, its links, and those as a function of their multipliers."""
+        found = []
         for group in self._groups:
-            r = np.sum([end.sign * z[end.r] for end in group.ends], axis=0)
-            w = np.sum([end.sign * z[end.w] for end in group.ends], axis=0)
+            r = sum(end.sign * z[end.r] for end in group.ends)
+            w = sum(end.sign * z[end.w] for end in group.ends) if group.matches else r
             factor = group.factor if group.alarm is None else group.factor * z[group.alarm]
             if group.kind == Kind.FENCE:
-                mu = factor * duals[group.rows]
-                yield group, factor, fence_links(self._forces, int(group.h), r, mu)
-                continue
-            values = laws(self._forces, group.kind, np.einsum("ld,ld->l", r, r), group.h)
-            yield group, factor, links(values, r, w, factor * duals[group.rows])
+                weighted = partial(fence_links, self._forces, int(group.h), r)
+            else:
+                values = laws(self._forces, group.kind, np.einsum("ld,ld->l", r, r), group.h)
+                weighted = partial(links, values, r, w)
+            found.append((group, factor, weighted(0 * r), weighted))
+        return found
 
 
 def _forces(problem: Discrete, layout: Layout, rows: Indices, gain: Array) -> Iterator[_Group]:

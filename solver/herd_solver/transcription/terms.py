@@ -10,7 +10,8 @@ from herd_solver.residuals.activations import Hard
 from herd_solver.residuals.measures import Derivatives, Length
 from herd_solver.residuals.subjects import Motion
 from herd_solver.transcription.listing import Listing
-from herd_solver.transcription.nlp import Block, Part
+from herd_solver.transcription.nlp import Part, once_for_a_point
+from herd_solver.transcription.pattern import Block
 
 
 class Residuals:
@@ -33,6 +34,7 @@ class Residuals:
     def values(self, z: Array) -> Array:
         return self._listing.gain * self._in_inputs(z)[0]
 
+    @once_for_a_point
     def with_gradients(self, z: Array) -> tuple[Array, Array]:
         (values, gradients, _), gain = self._in_inputs(z), self._listing.gain
         return gain * values, (gain[:, None] * self._scales * gradients) @ self._signs
@@ -42,6 +44,7 @@ class Residuals:
         scales *= (factors * self._listing.gain)[:, None, None]
         return self._signs.T @ (scales * self._in_inputs(z)[2]) @ self._signs  # type: ignore[no-any-return]
 
+    @once_for_a_point
     def _in_inputs(self, z: Array) -> Derivatives:
         inputs, d = self._scales * (z[self.columns] @ self._signs.T) + self._offsets, self._axes
         value, gradient, hessian = self._listing.measure.derivatives(inputs[:, :d], self._site)
