@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from herd_solver.methods.clock import Clock
+from herd_solver.methods.linear_solver import by_riccati
 from herd_solver.problem.checks import Array
 from herd_solver.transcription.nlp import SparseNLP
 
@@ -98,10 +99,12 @@ def ipopt(
     adapter, watch = require_ipopt(), _Watch(clock)
     solver = adapter(nlp, intermediate_callback=watch)
     try:
-        for name, value in (OPTIONS | (WARM_OPTIONS if warm else {}) | options).items():
-            solver.add_option(name, value)
         start, zeros = start or nlp, np.zeros(nlp.n_primals())
-        with _interrupts_deferred(watch):
+        with by_riccati(nlp.causality if warm else None) as riccati, _interrupts_deferred(watch):
+            for name, value in (
+                OPTIONS | (WARM_OPTIONS if warm else {}) | riccati | options
+            ).items():
+                solver.add_option(name, value)
             variables, info = solver.solve(start.init_primals(), start.init_duals(), zeros, zeros)
     finally:
         solver.close()
