@@ -22,24 +22,17 @@ from herd_solver import (
     State,
     solve,
 )
-from herd_solver.geometry.units import Units
-from herd_solver.model.grid import Grid
 from herd_solver.nlp import pyomo_model, solve_model, solve_nlp, sparse_nlp
 from herd_solver.objective.sweep import Objective
-from herd_solver.reduction.representatives import representatives
 from herd_solver.terms import keep_out
-from herd_solver.terms.table import stated
 from herd_solver.transcription.assembly import transcribe
 from tests.support.problems import (
-    as_planned,
     either,
     paper,
-    random_control,
     random_problem,
+    reduced_problem,
     schedule,
     seeds,
-    with_own_functions,
-    with_walls,
 )
 
 SMALL = Problem(
@@ -54,21 +47,6 @@ FIELD = Limits(
     arena=Arena([-1, -0.21], [1, 1]),
     keep_out=[Ball([-0.4, -0.02], 0.06), Polygon([[0.3, -0.15], [0.6, -0.2], [0.5, 0.0]])],
 )
-
-
-def reduced_problem(seed, wider):
-    """A problem with every reduction that the planner makes, and a path on its grid."""
-    problem, size = random_problem(seed, steps=9, limited=True, wider=wider)
-    problem = with_walls(with_own_functions(problem) if seed % 2 else problem, seed)
-    discrete = stated(problem, Units.natural(problem), size, seed, problem.state.time)
-    discrete = as_planned(discrete)
-    discrete = replace(
-        discrete,
-        grid=Grid.on(np.array([0, 1, 3, 4, 9]), discrete.grid.dt),
-        herd=representatives(discrete.herd, 5),
-    )
-    path = discrete.grid.path(discrete.drivers, random_control(problem, seed).velocities[:4])
-    return discrete, path
 
 
 @given(seeds, either)

@@ -29,11 +29,15 @@ from herd_solver import (
     trace,
 )
 from herd_solver.forces.sight import Sight
+from herd_solver.geometry.units import Units
 from herd_solver.model.batches import partners
+from herd_solver.model.grid import Grid
+from herd_solver.reduction.representatives import representatives
 from herd_solver.shaping.gathering import Gathering
 from herd_solver.shaping.rendezvous import Rendezvous
 from herd_solver.terms.costs import Miss
 from herd_solver.terms.limit import Caution, EvaderLimit
+from herd_solver.terms.table import stated
 
 seeds = st.integers(0, 2**32)
 either = st.booleans()
@@ -165,3 +169,18 @@ def with_walls(problem, seed):
         replace(shape, solid=next(solid)) for shape in (limits.arena, *limits.keep_out)
     )
     return replace(problem, limits=replace(limits, arena=arena, keep_out=zones, max_herd_speed=0.5))
+
+
+def reduced_problem(seed, wider):
+    """A problem with every reduction that the planner makes, and a path on its grid."""
+    problem, size = random_problem(seed, steps=9, limited=True, wider=wider)
+    problem = with_walls(with_own_functions(problem) if seed % 2 else problem, seed)
+    discrete = stated(problem, Units.natural(problem), size, seed, problem.state.time)
+    discrete = as_planned(discrete)
+    discrete = replace(
+        discrete,
+        grid=Grid.on(np.array([0, 1, 3, 4, 9]), discrete.grid.dt),
+        herd=representatives(discrete.herd, 5),
+    )
+    path = discrete.grid.path(discrete.drivers, random_control(problem, seed).velocities[:4])
+    return discrete, path

@@ -125,8 +125,8 @@ def _reporting(address: int) -> Iterator[Any]:
 
 
 def _integers(address: int, count: int) -> Any:
-    return np.frombuffer((ctypes.c_int * count).from_address(address), np.intc)
+    return np.asarray((ctypes.c_int * count).from_address(address))
 
 
 def _reals(address: int, count: int) -> Any:
-    return np.frombuffer((ctypes.c_double * count).from_address(address))
+    return np.asarray((ctypes.c_double * count).from_address(address))

@@ -129,6 +129,14 @@ class Riccati:
         return np.append(d, costates[self._given] * self._scales)
 
 
+def rehearse() -> None:
+    """Reach the kernels, with one control that gives one variable."""
+    causality = Causality(np.arange(2), np.zeros(2, np.int64), np.ones(1, np.int64))
+    riccati = Riccati(causality, np.array([0, 1, 2, 2]), np.array([0, 1, 0, 1]))
+    riccati.factorise(np.ones(4))
+    riccati.solve(np.ones(3))
+
+
 @kernel
 def _factorise(fronts: _Fronts, tall: Array, turned: Array) -> bool:
     """`turned` holds the curvature of the cost to go, from one step to the one before it."""

@@ -180,8 +180,10 @@ def _reach_the_rare_kernels(method: Method, d: int) -> None:
     boundaries.room(relaxed(state.evaders[:2], boundaries, 0.1, 0.1))
     if method == "ipopt":
         import herd_solver.methods.ipopt  # noqa: F401
+        from herd_solver.methods import riccati
         from herd_solver.transcription.contacts import deflections
 
+        riccati.rehearse()
         Soft(1.0).derivatives(np.zeros(1), np.ones(1))
         walls = Forces.of(Model(), 1, 1, units).walls
         deflections(walls, np.zeros((1, 1, 2 * d)), np.ones((1, 2)))

@@ -1,9 +1,10 @@
 """Sparse matrices whose entries keep their places, put together from blocks."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from herd_solver.compiled.jit import kernel
 from herd_solver.problem.checks import Array, Indices
@@ -32,15 +33,19 @@ class Pattern:
         self._ends = np.cumsum([0, *(np.prod(shape, dtype=int) for shape in self._shapes)])
         rows = self._flattened((block.rows for block in blocks), np.int64)
         self._place = self._flattened((block.columns for block in blocks), np.int64)
-        places, lasts = np.empty((2, len(rows)), np.int32), (np.full(n, -1) for n in shape)
-        self.rows, self.columns = places[:, : _number(rows, self._place, *lasts, places)].copy()
+        places, (by_row, by_column) = (
+            np.empty((2, len(rows)), np.int32),
+            (np.full(n, -1) for n in shape),
+        )
+        count = _number(rows, self._place, by_row, by_column, places)
+        self.rows, self.columns = places[:, :count].copy()
 
     def values(self, blocks: Sequence[Block]) -> Array:
         """One for each place."""
         entries = self._flattened((block.values for block in blocks), np.float64)
         return np.bincount(self._place, entries, len(self.rows) + 1)[1:].astype(float, copy=False)
 
-    def _flattened(self, arrays: Iterable[Array | Indices], kind: type) -> Array:
+    def _flattened(self, arrays: Iterable[Array | Indices], kind: type) -> Any:
         result = np.empty(self._ends[-1], kind)
         for array, shape, end in zip(arrays, self._shapes, self._ends[1:], strict=True):
             result[end - np.prod(shape, dtype=int) : end].reshape(shape)[...] = array
@@ -49,7 +54,7 @@ class Pattern:
 
 @kernel
 def _number(
-    rows: Indices, columns: Indices, in_row: Indices, in_column: Indices, places: Indices
+    rows: Indices, columns: Indices, in_row: Indices, in_column: Indices, places: NDArray[np.int32]
 ) -> int:
     """Fill in `places`, row by row, and count them. That takes no sorting.
 

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -135,10 +135,10 @@ class Steps(Part):
     @once_for_a_point
     def _links(self, z: Array) -> list[tuple[_Group, Array, Links, Callable[[Array], Links]]]:
         """Each group, its whole factor, its links, and those as a function of their multipliers."""
-        found = []
+        found: list[tuple[_Group, Array, Links, Callable[[Array], Links]]] = []
         for group in self._groups:
-            r = sum(end.sign * z[end.r] for end in group.ends)
-            w = sum(end.sign * z[end.w] for end in group.ends) if group.matches else r
+            r = reduce(np.add, (end.sign * z[end.r] for end in group.ends))
+            w = reduce(np.add, (end.sign * z[end.w] for end in group.ends)) if group.matches else r
             factor = group.factor if group.alarm is None else group.factor * z[group.alarm]
             if group.kind == Kind.FENCE:
                 weighted = partial(fence_links, self._forces, int(group.h), r)
