@@ -1,15 +1,17 @@
 """What IPOPT is given, and what its name on an answer certifies."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from cyipopt import IPOPT_VERSION
 
 from benchmarks.plants import oracle
 from herd_client import Scenario, simulate
 from herd_solver import Ball, Control, Horizon, Limits, Settings, solve
 from herd_solver.geometry.units import Units
-from herd_solver.methods import ipopt
+from herd_solver.methods import ipopt, linear_solver
 from herd_solver.methods.clock import Clock
 from herd_solver.nlp import solve_nlp, sparse_nlp
 from herd_solver.objective.sweep import Objective
@@ -142,3 +144,47 @@ def test_in_a_paddock_it_answers_nearly_every_step():
     run = simulate(replace(Scenario.load("jadhav-pond"), settings=PATIENT))
     assert run.summary["finish_time"]
     assert np.mean([step["method"] == "ipopt" for step in run.summary["steps"]]) >= 0.9
+
+
+def test_without_the_riccati_pass_mumps_gets_the_same_plan(monkeypatch):
+    problem = replace(paper(side=3), limits=Limits(max_speed=1.0))
+    ours = solve(problem, PATIENT)
+    monkeypatch.setattr(linear_solver, "_setter", lambda: None)
+    theirs = solve(problem, PATIENT)
+    assert certified(theirs)["linear_solver"] == "mumps"
+    assert certified(ours)["linear_solver"] == ("riccati" if IPOPT_VERSION >= (3, 14) else "mumps")
+    np.testing.assert_allclose(ours.plan.velocities, theirs.plan.velocities, atol=1e-4)
+
+
+def test_threads_do_not_share_their_equations():
+    problems = [paper(side=side) for side in (2, 3, 4, 3)]
+    alone = [solve(problem, PATIENT) for problem in problems]
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(lambda problem: solve(problem, PATIENT), problems))
+    for one, other in zip(alone, together, strict=True):
+        certified(other)
+        np.testing.assert_array_equal(one.plan.velocities, other.plan.velocities)
+
+
+@pytest.mark.slow
+def test_it_answers_at_a_horizon_of_ten():
+    assert certified(solve(paper(horizon=Horizon(10, 10)), PATIENT))["evaders"] == 36
+
+
+@pytest.mark.slow
+def test_on_a_long_horizon_it_stops_early_says_why_and_does_so_again():
+    first, again = (solve(paper(horizon=Horizon(40, 40)), PATIENT) for _ in range(2))
+    assert (first.method, first.status) == ("lbfgs", "converged")
+    assert "stopped early" in first.fallback_reason
+    assert first.stats["ipopt"]["iterations"] == again.stats["ipopt"]["iterations"] < 100
+    assert first.stats["ipopt"]["variables"] < 3 * certified(solve(paper(), PATIENT))["variables"]
+
+
+def test_it_takes_no_more_iterations_than_it_is_allowed(monkeypatch):
+    monkeypatch.setattr(by_ipopt, "iterations_in", lambda *_: 1)
+    monkeypatch.setattr(
+        by_ipopt, "polished", lambda s, clock: replace(polished(s, clock), path=1.05 * s.path)
+    )
+    solution = solve(paper(side=2), PATIENT)
+    assert (solution.method, solution.stats["ipopt"]["iterations"]) == ("lbfgs", 1)
+    assert "stopped early" in solution.fallback_reason

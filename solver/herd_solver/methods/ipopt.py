@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +15,7 @@ from herd_solver.problem.checks import Array
 from herd_solver.transcription.nlp import SparseNLP
 
 SOLVED, INFEASIBLE, STOPPED = 0, 2, 5
-"""The return codes that callers tell apart. `STOPPED` is by the clock."""
+"""The return codes that callers tell apart. `STOPPED` is by the clock, or by the caller."""
 
 OPTIONS: dict[str, Any] = {
     "sb": "yes",
@@ -37,7 +37,15 @@ WARM_OPTIONS: dict[str, Any] = {
     "warm_start_mult_bound_push": 1e-9,
     "mu_strategy": "monotone",
     "mu_init": 1e-9,
-    "max_iter": 100,
+    # The gains are tiny by now. By default, a step could then raise the cost at will to lower a
+    # defect that is tinier still.
+    "s_phi": 1.01,
+    "s_theta": 1.01,
+    "delta": 1e-2,
+    "max_soc": 1,
+    # Damping in fine steps: too much of it costs iterations, and a try costs only a factorisation.
+    "perturb_inc_fact": 2.5,
+    "perturb_dec_fact": 0.4,
     "bound_relax_factor": 0.0,
     "min_refinement_steps": 0,
     "mumps_pivtol": 1e-4,  # The default misjudges the inertia, and each try is a factorisation.
@@ -48,7 +56,7 @@ WARM_OPTIONS: dict[str, Any] = {
 }
 
 ON_BATCHES: dict[str, Any] = {"mumps_pivot_order": 2}
-"""AMF, which is then a quarter faster."""
+"""AMF, with which MUMPS is then a quarter faster."""
 
 WITH_RULES: dict[str, Any] = {"expect_infeasible_problem": "yes"}
 """A caller's rules may be impossible. This finds that out in tens of iterations, not hundreds."""
@@ -70,6 +78,9 @@ class IpoptResult:
     """The largest error in stationarity, feasibility and complementarity."""
     multipliers: Array = field(default_factory=lambda: np.zeros(0))
     """Of the constraints, in the Lagrangian objective + multipliers · constraints."""
+    linear_solver: str = "mumps"
+    given_up: str | None = None
+    """Why it was stopped with time to spare."""
 
     @property
     def converged(self) -> bool:
@@ -89,21 +100,31 @@ def require_ipopt() -> Any:
     return CyIpoptNLP
 
 
+Doubt = Callable[[int, float], str | None]
+"""From an iteration's number and cost, the reason to give up there, if there is one."""
+
+
 def ipopt(
-    nlp: SparseNLP, clock: Clock, *, warm: bool, start: SparseNLP | None = None, **options: Any
+    nlp: SparseNLP,
+    clock: Clock,
+    *,
+    warm: bool,
+    start: SparseNLP | None = None,
+    doubt: Doubt = lambda *_: None,
+    **options: Any,
 ) -> IpoptResult:
     """Solve `nlp`, from its own start or a twin's. If `warm`, trust that point and its duals.
 
     An iteration cannot be interrupted, so none starts unless the slowest so far would still fit.
     """
-    adapter, watch = require_ipopt(), _Watch(clock)
+    options = OPTIONS | (WARM_OPTIONS if warm else {}) | options
+    adapter, watch = require_ipopt(), _Watch(clock, options["tol"], doubt)
     solver = adapter(nlp, intermediate_callback=watch)
     try:
         start, zeros = start or nlp, np.zeros(nlp.n_primals())
         with by_riccati(nlp.causality if warm else None) as riccati, _interrupts_deferred(watch):
-            for name, value in (
-                OPTIONS | (WARM_OPTIONS if warm else {}) | riccati | options
-            ).items():
+            watch.restores = not riccati
+            for name, value in (options | riccati).items():
                 solver.add_option(name, value)
             variables, info = solver.solve(start.init_primals(), start.init_duals(), zeros, zeros)
     finally:
@@ -118,27 +139,34 @@ def ipopt(
         watch.iterations,
         residual,
         info["mult_g"],
+        "riccati" if riccati else "mumps",
+        watch.given_up,
     )
 
 
 class _Watch:
     """IPOPT's callback. It must not refer to the solver, or neither is ever freed."""
 
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
+    def __init__(self, clock: Clock, tolerance: float, doubt: Doubt) -> None:
+        self._clock, self._tolerance, self._doubt = clock, tolerance, doubt
         self._last, self._slowest = clock.elapsed, 0.0
         self.iterations, self.interrupted = 0, False
+        self.given_up: str | None = None
+        self.restores = True
+        """The equations of IPOPT's restoration phase are not those of a Riccati pass."""
 
-    def __call__(self, nlp: SparseNLP, mode: int, iteration: int, *figures: float) -> bool:
-        now, (_, primal_error, dual_error, *_) = self._clock.elapsed, figures
+    def __call__(self, nlp: SparseNLP, restoring: int, iteration: int, *figures: float) -> bool:
+        now, (cost, primal_error, dual_error, *_) = self._clock.elapsed, figures
         self._last, self._slowest = now, max(self._slowest, now - self._last)
         self.iterations = iteration
         if self.interrupted:
             return False
         # IPOPT tests for convergence only after this call, and stopping would hide it.
-        return self._clock.remaining > 1.2 * self._slowest or (
-            max(primal_error, dual_error) < OPTIONS["tol"] and self._clock.remaining > 0
-        )
+        if not restoring and max(primal_error, dual_error) < self._tolerance:
+            return self._clock.remaining > 0
+        stuck = restoring and not self.restores
+        self.given_up = "it found no step to take" if stuck else self._doubt(iteration, cost)
+        return not self.given_up and self._clock.remaining > 1.2 * self._slowest
 
 
 @contextmanager

@@ -8,14 +8,18 @@ from herd_solver.methods.clock import Clock
 from herd_solver.methods.descent import Outcome
 from herd_solver.planning.attempt import Attempt
 from herd_solver.planning.descents import InitialGuess
-from herd_solver.planning.ipopt_start import affordable, carried_over, fits, polished
-from herd_solver.planning.prediction import NOISE, Judge
+from herd_solver.planning.ipopt_start import affordable, carried_over, fits, iterations_in, polished
+from herd_solver.planning.prediction import NOISE, Judge, Plan
+from herd_solver.problem.checks import Array
 from herd_solver.problem.parameters import Rules
 from herd_solver.problem.settings import Settings
 from herd_solver.problem.solution import Status
 
 _CERTIFIED = 1e-6
 """The largest KKT residual of an answer that has IPOPT's name, in natural units."""
+
+_LOOK_EVERY = 10
+"""Iterations. To judge a plan takes about as long as one."""
 
 
 def by_ipopt(
@@ -83,8 +87,22 @@ def _attempt(
         "hessian_nonzeros": nlp.nnz_hessian_lag(),
     }
     fallback = replace(fallback, stats={**fallback.stats, "ipopt": stats})
+
+    def judged(variables: Array) -> Plan:
+        return judge.refined(problem, given.path(variables))
+
+    def doubt(iteration: int, cost: float) -> str | None:
+        if iteration >= iterations_in(problem, seconds):
+            return f"it needs more than the {iteration} iterations that it may take"
+        look = iteration and iteration % _LOOK_EVERY == 0 and cost < polish.value
+        if look and fallback.plan.beats(judged(nlp.get_primals()), by=NOISE):
+            return (
+                "its plan was getting cheaper on its batches and grid, but worse in the prediction"
+            )
+        return None
+
     options = {} if guess.objective.system.batches.everyone else method.ON_BATCHES
-    options = options | (method.WITH_RULES if rules else {})
+    options = options | (method.WITH_RULES if rules else {"doubt": doubt})
     try:
         result = method.ipopt(nlp, clock, warm=rules is None, **options)
     except Exception as error:  # Whatever goes wrong in there, a good plan is in hand.
@@ -93,9 +111,12 @@ def _attempt(
         "status": result.status,
         "message": result.message,
         "iterations": result.iterations,
+        "linear_solver": result.linear_solver,
         "kkt_residual": result.kkt_residual if math.isfinite(result.kkt_residual) else None,
         "time_ms": 1e3 * timer.elapsed,
     }
+    if result.given_up:
+        return fallback.instead(f"IPOPT was stopped early: {result.given_up}.")
     if result.status == method.STOPPED:
         return fallback.instead("IPOPT ran out of time.", Status.DEADLINE)
     if not (result.converged and result.kkt_residual <= _CERTIFIED):
@@ -106,7 +127,7 @@ def _attempt(
     if not given.covers(result.variables):
         return fallback.instead("IPOPT failed: it strayed to limits that were far from its start.")
 
-    plan = judge.refined(problem, given.path(result.variables))
+    plan = judged(result.variables)
     if rules is None and fallback.plan.beats(plan, by=NOISE):
         return fallback.instead("IPOPT converged to a plan that is worse in the prediction.")
     status = Status.DEADLINE if polish.outcome == Outcome.OUT_OF_TIME else Status.CONVERGED

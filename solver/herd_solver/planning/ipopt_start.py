@@ -1,7 +1,7 @@
 """The problem that IPOPT gets, and where it starts.
 
 It gets the planner's own, unless the deadline cannot afford that. One of its iterations costs as
-much as a thousand gradients, so it starts where gradients have little left to do.
+much as a hundred gradients, so it starts where gradients have little left to do.
 """
 
 from bisect import bisect
@@ -27,9 +27,11 @@ _FEWEST = 4
 _LARGEST_FACTORS = 2**29
 """Bytes."""
 
-_ITERATIONS, _ITERATIONS_FOR_VEHICLES = 5, 20
+_ITERATIONS, _ITERATIONS_FOR_VEHICLES = 15, 60
 """What a deadline has to hold. Limits on acceleration tie each step to the next, and are found one
 by one."""
+
+_MOST_ITERATIONS = 100
 
 
 def affordable(problem: Discrete, seconds: float) -> Discrete | None:
@@ -42,15 +44,24 @@ def affordable(problem: Discrete, seconds: float) -> Discrete | None:
 
 
 def fits(problem: Discrete, evaders: int, seconds: float) -> bool:
-    """Changing batches fill the factors in, until each step holds a dense block of its states.
+    iterations = _ITERATIONS_FOR_VEHICLES if problem[Acceleration].binds else _ITERATIONS
+    iteration, entries = _effort(problem, evaders)
+    return iterations * iteration <= seconds and 16 * entries <= _LARGEST_FACTORS
 
-    The times are from one core of the benchmarks' machine. Large batches fill in more.
+
+def iterations_in(problem: Discrete, seconds: float) -> float:
+    """All that IPOPT may take of a deadline, so that a stopwatch seldom has to end it."""
+    return min(seconds / _effort(problem, len(problem.herd))[0], _MOST_ITERATIONS)
+
+
+def _effort(problem: Discrete, evaders: int) -> tuple[float, int]:
+    """An iteration's seconds, and the entries of a dense block of states for each step.
+
+    The times are twice those on one core of the benchmarks' machine.
     """
     states = 2 * (evaders + len(problem.drivers)) * problem.drivers.shape[1]
-    entries, partners = problem.grid.steps * states**2, min(problem.batch_size, evaders, 10) - 1
-    iteration = 0.005 + entries * (1.2e-7 + 0.4e-7 * partners)
-    iterations = _ITERATIONS_FOR_VEHICLES if problem[Acceleration].binds else _ITERATIONS
-    return bool(iterations * iteration <= seconds and 16 * entries <= _LARGEST_FACTORS)
+    entries, partners = problem.grid.steps * states**2, min(problem.batch_size, evaders) - 1
+    return 0.003 + entries * (0.3e-7 + 0.06e-7 * partners), entries
 
 
 def _on(problem: Discrete, count: int) -> Discrete:
