@@ -19,7 +19,7 @@ from herd_solver.planning.descents import InitialGuess
 from herd_solver.reduction.herd import on_fewer_evaders
 from herd_solver.terms.acceleration import Acceleration
 
-_POLISH, _POLISH_EVALUATIONS = Accuracy(gain=1e-11, violation=1e-4, gap=1e-6), 600
+_POLISH, _POLISH_EVALUATIONS = Accuracy(gain=1e-11, violation=1e-4, gap=1e-6), 1500
 
 _FEWEST = 4
 """Representatives that can still stand for a herd."""
