@@ -51,7 +51,7 @@ class RemoteController(Controller):
 
     def _same_limits(self, problem: Problem) -> bool:
         """As at the last answer, but that zones have moved as they were said to."""
-        if (then := self._planned) is None:
+        if (then := self._planned) is None or then.team != problem.team:
             return False
         limits = then.flat.limits.after(problem.state.time - then.state.time)
         now = then.globe.limits(problem.limits) if then.globe else problem.limits

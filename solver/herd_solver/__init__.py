@@ -17,6 +17,7 @@ from herd_solver.problem.shapes import Arena, Ball, Fence, Polygon
 from herd_solver.problem.solution import Solution, Status
 from herd_solver.problem.state import State, Trajectory
 from herd_solver.problem.target import Group, Target
+from herd_solver.problem.team import Driver
 from herd_solver.problem.warnings import Notice
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ __all__ = [
     "Control",
     "Controller",
     "Cost",
+    "Driver",
     "Fence",
     "Frame",
     "Group",

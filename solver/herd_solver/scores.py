@@ -16,6 +16,7 @@ from herd_solver.problem.own import OwnFunction
 from herd_solver.problem.parameters import Cost
 from herd_solver.problem.state import Trajectory
 from herd_solver.problem.target import Target, TargetLike
+from herd_solver.problem.team import TeamLike, team_of
 from herd_solver.residuals.subjects import Motion
 from herd_solver.terms.table import LIMITS
 
@@ -78,6 +79,7 @@ def violations_of(
     frame: Frame = "plane",
     *,
     driver_velocities: Array | None = None,
+    team: TeamLike = None,
 ) -> Violations:
     """Anywhere along the straight steps, but for the first state, which no control can change.
 
@@ -92,7 +94,8 @@ def violations_of(
     step = float(times[-1] - times[0] + 2 * np.spacing(abs(times[-1]))) / (len(times) - 1)
     motion = Motion.of(times - times[0], step, y, driver_velocities)
     motion = motion.with_herd(x, trajectory.velocities, np.ones(x.shape[1]))
-    setting = Setting(Model(), x.shape[1], y.shape[1], Units.callers(x.shape[2]), limits)
+    units, team = Units.callers(x.shape[2]), team_of(team, *y.shape[1:])
+    setting = Setting(Model(), x.shape[1], y.shape[1], units, limits, team)
     stated = (kind.of(setting) for kind in LIMITS)
     sizes = {limit.name: limit.violation(motion) for limit in stated if limit.binds}
     result = Violations(*(sizes.pop(name, 0.0) for name in _Four._fields))

@@ -1,5 +1,6 @@
 """Herds that others published, written from their equations. None of it is the planner's."""
 
+from herd_client.published.cattle import Cattle
 from herd_client.published.each_its_own import EachItsOwn
 from herd_client.published.havermaet import Havermaet
 from herd_client.published.herd import PublishedHerd
@@ -17,6 +18,7 @@ HERDS: dict[str, type[PublishedHerd]] = {
     "sebastian": Sebastian,
     "havermaet": Havermaet,
     "each-its-own": EachItsOwn,
+    "cattle": Cattle,
 }
 
 __all__ = ["HERDS", "PublishedHerd"]

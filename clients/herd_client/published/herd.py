@@ -53,7 +53,7 @@ def unit(vectors: Array) -> Array:
     return vectors / np.maximum(length(vectors), 1e-300)
 
 
-def capped(vectors: Array, most: float) -> Array:
+def capped(vectors: Array, most: Array | float) -> Array:
     return unit(vectors) * np.minimum(length(vectors), most)
 
 

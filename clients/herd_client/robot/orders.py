@@ -39,5 +39,4 @@ class Orders:
         return self._schedule.window(now - dt / 2 * smoothly, 1, dt).velocities[0]  # type: ignore[no-any-return]
 
     def moves(self, start: float, end: float) -> Array:
-        span = max(end - start, 1e-9)
-        return span * self._schedule.window(start, 1, span).velocities[0]  # type: ignore[no-any-return]
+        return self._schedule.moves(start, end)

@@ -50,6 +50,8 @@ class Plant:
         if self.batch_size:
             self.recorded = np.sort(chance.choice(count, _RECORDED, replace=False))
         self._pieces: list[Trajectory] = []
+        self._orders = self.state.driver_velocities
+        """The last."""
         self._sensor = Sensor(scenario, chance)
 
     @property
@@ -64,13 +66,14 @@ class Plant:
         return (self.steps + 0.5) * self._scenario.dt > self.finish_time + self._hold
 
     def measure(self) -> State:
-        return self._sensor(self.state)
+        return self._sensor(replace(self.state, driver_velocities=self._orders))
 
     def advance(self, velocities: NDArray[np.float64]) -> None:
         """Order the drivers to these velocities, each for the scenario's `dt`."""
         problem, dt = self._scenario.problem.flat, self._scenario.dt
         moving = self.state.driver_velocities
         moving = 0 * self.state.drivers if moving is None else moving
+        self._orders = velocities[-1].copy()
         velocities = flown(self._scenario.simulation, velocities, moving, dt, self.steps * dt)
         for piece in self._move(velocities):
             # Times are counted from the start, so that their rounding does not add up.
@@ -98,7 +101,8 @@ class Plant:
         dt, state = self._scenario.dt, self.state
         limits = self._scenario.problem.flat.limits.after(self.steps * dt)
         before = 0 * state.drivers if state.driver_velocities is None else state.driver_velocities
-        found = violations_of(piece, limits, driver_velocities=before)
+        team = self._scenario.problem.team
+        found = violations_of(piece, limits, driver_velocities=before, team=team)
         sizes = found._asdict() | vars(found)
         self.violations = {k: max(size, self.violations.get(k, 0.0)) for k, size in sizes.items()}
 

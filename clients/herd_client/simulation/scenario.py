@@ -73,6 +73,7 @@ class Simulation(Body):
         "sebastian",
         "havermaet",
         "each-its-own",
+        "cattle",
     ] = "model"
     """What the evaders obey: the `model`, or a published herd's equations."""
     fresh_start: bool | Literal["here"] = False
@@ -146,6 +147,7 @@ class Scenario:
         p = self.problem
         parts = p.target, p.horizon, p.model, p.cost, p.limits, self.settings
         start: Any = {"plan": self.warm_start, "memory": self.memory or {}, "frame": p.frame}
+        start["team"] = p.team or None
         return RemoteController(client, *parts, **start) if client else Controller(*parts, **start)
 
     @property

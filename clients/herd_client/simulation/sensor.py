@@ -50,7 +50,7 @@ class Sensor:
         times = np.append(self._held_at, np.full(len(false), state.time))
         faults = world.ghosts, world.jumps, world.drivers_seen, world.hidden, world.in_turn > 1
         blind = world.positions_only or world.herd != "model" or any(faults)
-        limited = scenario.problem.limits.max_acceleration
+        limited = scenario.problem.envelope.has_inertia
         state = State(
             np.vstack([x, false])[seen],
             state.drivers,

@@ -46,6 +46,7 @@ def control_request(
             "committed": committed and vars(committed),
         }
         | ({} if problem.frame == "plane" else {"frame": problem.frame})
+        | ({"team": [_fields(one, *vars(one)) for one in problem.team]} if problem.team else {})
         | ({} if memory is None else {"memory": memory})
     )
 
@@ -68,7 +69,8 @@ def limits_object(limits: Limits) -> dict[str, Any]:
 
 
 def shape_object(shape: Ball | Polygon) -> dict[str, Any]:
-    return _fields(shape, "velocity", "solid", without=["applies_to"] * (shape.applies_to == "all"))
+    implied = ["applies_to"] * (shape.applies_to == "all")
+    return _fields(shape, "velocity", "solid", "height", without=implied)
 
 
 def model_object(model: Model) -> dict[str, Any]:
@@ -86,7 +88,7 @@ def _target_object(target: Target) -> Any:
             "groups": [{"ids": g.ids, "target": _target_object(g.target)} for g in target.groups]
         }
     if target.region:
-        return _fields(target.region, without=["velocity", "applies_to", "solid"])
+        return _fields(target.region, without=["velocity", "applies_to", "solid", "height"])
     if len(target.points) == 1:
         return target.points[0]
     return {"times": target.times, "points": target.points}

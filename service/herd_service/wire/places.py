@@ -54,6 +54,8 @@ class _Zone(_Edge):
     velocity: Point | None = None
     """The zone is where it is at `state.time`, and moves on at this."""
     applies_to: AppliesTo = "all"
+    height: float | None = None
+    """A driver that flies higher may cross it."""
 
 
 class BallZoneBody(_Zone, BallBody):

@@ -111,6 +111,10 @@ class ModelBody(Body):
     wander: float = Model.wander
     """A calm evader strays by this · √time on each axis. It is no force: plans allow for it."""
     fences: Annotated[list[FenceBody], Field(fail_fast=True)] | None = None
+    driver_push: Annotated[list[float], Field(fail_fast=True)] | None = None
+    """For each driver, a factor on `repulsion` and `flight`."""
+    driver_reach: Annotated[list[float], Field(fail_fast=True)] | None = None
+    """For each driver, a factor on the distances at which those and the alarm act."""
 
     def build(self) -> Model:
         return Model(**plain(self))
@@ -145,6 +149,20 @@ class LimitsBody(Body):
     """Of any evader from the herd's centre."""
 
 
+class DriverBody(Body):
+    """A limit of its own stands in for the one in `limits`."""
+
+    name: Name | None = None
+    """By which it is known when others join or leave."""
+    max_speed: float | None = None
+    max_acceleration: float | None = None
+    min_distance: float | None = None
+    height: float | None = None
+    """Above the plane. It bears on the limits alone, whose distances are then slant ones."""
+    view: float | None = None
+    """The radius on the ground that its camera sees."""
+
+
 class SolverBody(Body):
     method: Method = Settings.method
     batch_size: Integer = Settings.batch_size
@@ -171,6 +189,8 @@ class ControlRequest(Body):
     model: ModelBody = ModelBody()
     cost: CostBody = CostBody()
     limits: LimitsBody | None = None
+    team: Annotated[list[DriverBody], Field(fail_fast=True)] | None = None
+    """One for each of `state.drivers`, in that order, where they differ."""
     solver: SolverBody = SolverBody()
     warm_start: ControlBody | None = None
     """The last answer's `plan`, or any guess."""
@@ -180,7 +200,7 @@ class ControlRequest(Body):
     """{} on the first step, and then the last answer's. It turns the estimator on."""
 
     def problem(self) -> Problem:
-        parts = ("target", "horizon", "model", "cost", "limits", "frame")
+        parts = ("target", "horizon", "model", "cost", "limits", "frame", "team")
         return Problem(self.state.build(), *(plain(getattr(self, part)) for part in parts))
 
     def controls(self) -> tuple[Control | None, Control | None]:

@@ -1,7 +1,8 @@
-"""How each driver follows its orders u: lag · dv/dt = u + drift − v, or not at all.
+"""How each driver follows its orders u: lag · dv/dt = u + drift − v, or slower, or not at all.
 
 One model is run for each of a few lags. Its mean error is the drift, and the one that leaves the
-least unexplained stands. The planner and the pilot both use this, so it needs no compiler.
+least unexplained stands. A top speed takes the drift's place where it explains as much. The planner
+and the pilot both use this, so it needs no compiler.
 """
 
 from dataclasses import dataclass
@@ -12,11 +13,16 @@ from numpy.typing import NDArray
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
 
+Mask = NDArray[np.bool_]
+
 LAGS = np.array([0.0, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0])
 """In τ."""
 
-_DEAD, _STALLS = 0.15, 2
+_DEAD, STALLS = 0.15, 2
 """A driver has stalled if it made less than that share of its way, so many times in a row."""
+
+_SHORT = 0.95
+"""One that made less than this share may be at its top speed."""
 
 _MATERIAL = 0.02
 """In reaches: a way or an error that is less says nothing."""
@@ -36,40 +42,68 @@ class Actuation:
     weights: Array
     """For each driver, the number of intervals that those rest on."""
     stalls: Array
+    tops: Array
+    """The speed that each makes when it falls short of its orders, and 0 until it has."""
+    shortfalls: Array
+    """Like `squares`, for models that have that top speed."""
 
     @classmethod
     def first(cls, velocities: Array) -> "Actuation":
         each = np.repeat(velocities[:, None], len(LAGS), axis=1)
-        return cls(each, 0 * each, 0 * each[..., 0], *np.zeros((2, len(each))))
+        weights, stalls, tops = np.zeros((3, len(each)))
+        return cls(each, 0 * each, 0 * each[..., 0], weights, stalls, tops, 0 * each[..., 0])
+
+    def way(self, orders: Control, tau: float, reach: float) -> Array:
+        """That each is expected to make under these orders, unless it is held back."""
+        ways = self._run(orders, tau)[1][np.arange(len(self.weights)), self._best(tau, reach)]
+        return ways + orders.duration * self.drift(tau, reach)
 
     def after(
-        self, orders: Control, moves: Array, tau: float, reach: float, kept: float
+        self,
+        orders: Control,
+        moves: Array,
+        tau: float,
+        reach: float,
+        kept: float,
+        telling: Mask | bool = True,
     ) -> "Actuation":
-        """Once the drivers, under these `orders`, have made these `moves`."""
-        lags, v, dt = tau * LAGS[:, None], self.velocities, orders.dt
-        share = -np.expm1(-dt / np.maximum(lags, 1e-9 * dt))
-        for u in orders.velocities:
-            v = v + share * (u[:, None] - v)
-        ways = dt * orders.velocities.sum(axis=0)[:, None] - lags * (v - self.velocities)
-        errors = (moves[:, None] - ways) / orders.duration
+        """Once they have made these `moves` under these `orders`. Only the `telling` ones count."""
+        (v, ways), time = self._run(orders, tau), orders.duration
+        expected, small = self.way(orders, tau, reach), _MATERIAL * reach
+        drifted = time * self.drift(tau, reach)
+        way, moved = np.linalg.norm([expected, moves], axis=-1)
+        asked = (way > 5 * small) & ~self.dead & telling
+        possible = np.where(self.tops > 0, np.minimum(way, time * self.tops), way)
+        stalled = asked & (moved < _DEAD * possible)
+        answers = (way > small) & (np.vecdot(moves, expected) > way**2 / 2)
+        going = np.where(self.dead, answers | (moved > 10 * small), asked & ~stalled)
+        stalls = np.where(going, 0, self.stalls + (stalled | self.dead))
 
-        rows, small = np.arange(len(moves)), _MATERIAL * reach
-        drift = self.drift(tau, reach)
-        way = np.linalg.norm(ways[rows, self._best(tau, reach)] + orders.duration * drift, axis=1)
-        moved, asked = np.linalg.norm(moves, axis=1), (way > 5 * small) & ~self.dead
-        stalled = asked & (moved < _DEAD * way)
-        going = np.where(self.dead, moved > 10 * small, asked & ~stalled)
-        stalls = np.where(going, 0, self.stalls + stalled)
-        # A stall would pass for a headwind.
-        weights = np.where(stalls, self.weights, kept * self.weights + 1)
-        news = ((stalls == 0) / np.maximum(weights, 1))[:, None]
-        means = self.errors + news[..., None] * (errors - self.errors)
-        squares = self.squares + news * ((errors**2).sum(axis=-1) - self.squares)
-        return Actuation(v, means, squares, weights, stalls)
+        # A stall would pass for a headwind, and a fix that thaws for a gust.
+        learning = (stalls == 0) & (self.stalls == 0) & telling
+        tops = np.where(self.dead & going, moved / time, self.tops)
+        short = learning & asked & (moved < _SHORT * np.linalg.norm(expected - drifted, axis=1))
+        tops = np.where(learning & (tops > 0), np.maximum(tops, moved / time), tops)
+        tops = np.where(short, np.where(tops > 0, (tops + moved / time) / 2, moved / time), tops)
+        most = np.where(tops > 0, time * tops, np.inf)[:, None]
+        held = ways / np.maximum(np.linalg.norm(ways, axis=-1) / most, 1.0)[..., None]
+        errors, shortfalls = ((moves[:, None] - one) / time for one in (ways, held))
+
+        weights = np.where(learning, kept * self.weights + 1, self.weights)
+        news = (learning / np.maximum(weights, 1))[:, None]
+        return Actuation(
+            v,
+            self.errors + news[..., None] * (errors - self.errors),
+            self.squares + news * (np.vecdot(errors, errors) - self.squares),
+            weights,
+            stalls,
+            tops,
+            self.shortfalls + news * (np.vecdot(shortfalls, shortfalls) - self.shortfalls),
+        )
 
     @property
-    def dead(self) -> NDArray[np.bool_]:
-        return self.stalls >= _STALLS
+    def dead(self) -> Mask:
+        return self.stalls >= STALLS
 
     def lag(self, tau: float, reach: float) -> Array:
         return np.where(self.dead, 0.0, tau * LAGS[self._best(tau, reach)])
@@ -78,7 +112,12 @@ class Actuation:
         best = np.arange(len(self.weights)), self._best(tau, reach)
         size, doubt = np.linalg.norm(self.errors[best], axis=1), self.scatter(tau, reach)
         least = np.maximum(_SURE * doubt, _MATERIAL * reach / tau)
-        return self.errors[best] * ((size > least) & ~self.dead)[:, None]  # type: ignore[no-any-return]
+        drifting = (size > least) & ~self.dead & ~self._slow(tau, reach)
+        return self.errors[best] * drifting[:, None]  # type: ignore[no-any-return]
+
+    def top_speed(self, tau: float, reach: float) -> Array:
+        """Infinite for a driver that has kept up with its orders."""
+        return np.where(self._slow(tau, reach) & ~self.dead, self.tops, np.inf)
 
     def velocity(self, tau: float, reach: float) -> Array:
         own = self.velocities[np.arange(len(self.weights)), self._best(tau, reach)]
@@ -86,7 +125,16 @@ class Actuation:
 
     def scatter(self, tau: float, reach: float) -> Array:
         """Of each driver's velocity about its model."""
-        return np.sqrt(self._variances[np.arange(len(self.weights)), self._best(tau, reach)])
+        variances = self._unexplained(tau, reach)
+        return np.sqrt(variances[np.arange(len(self.weights)), self._best(tau, reach)])
+
+    def _run(self, orders: Control, tau: float) -> tuple[Array, Array]:
+        """Each model's velocity after these orders, and its way."""
+        lags, v, dt = tau * LAGS[:, None], self.velocities, orders.dt
+        share = -np.expm1(-dt / np.maximum(lags, 1e-9 * dt))
+        for u in orders.velocities:
+            v = v + share * (u[:, None] - v)
+        return v, dt * orders.velocities.sum(axis=0)[:, None] - lags * (v - self.velocities)
 
     @property
     def _variances(self) -> Array:
@@ -94,8 +142,17 @@ class Actuation:
         steady = (self.errors**2).sum(axis=-1) * (1 - 0.1 / (1 + self.weights[:, None]) ** 2)
         return np.maximum(self.squares - steady, 0.0)  # type: ignore[no-any-return]
 
+    def _slow(self, tau: float, reach: float) -> Mask:
+        """On a straight course a headwind looks the same. It gives itself away at a lower speed."""
+        left, floor = self.shortfalls.min(axis=1), (_MATERIAL * reach / tau) ** 2
+        surely = self.squares.min(axis=1) > np.maximum(_SURE**2 * left, floor)
+        return surely & (left <= self._variances.min(axis=1) + floor) & (self.weights > 1)  # type: ignore[no-any-return]
+
+    def _unexplained(self, tau: float, reach: float) -> Array:
+        return np.where(self._slow(tau, reach)[:, None], self.shortfalls, self._variances)
+
     def _best(self, tau: float, reach: float) -> NDArray[np.intp]:
-        variances = self._variances
+        variances = self._unexplained(tau, reach)
         lagging = (_SURE**2 * variances.min(axis=1) < variances[:, 0]) & (
             self.squares[:, 0] > (_MATERIAL * reach / tau) ** 2
         )

@@ -92,7 +92,8 @@ def gated(forecast: Forecast, predicted: Array, pairs: Pairs) -> Fixes:
 def _absurd(forecast: Forecast, moves: Array) -> float:
     """Nothing that a driver can guide moves so far."""
     problem, reach = forecast.problem, forecast.problem.scales.reach
-    speed = problem.limits.max_speed or 10 * reach * problem.scales.rate
+    speed = float(problem.envelope.max_speed.max())
+    speed = speed if speed < np.inf else 10 * reach * problem.scales.rate
     return float(10 * (reach + speed * forecast.elapsed + moves.max(initial=0.0)))
 
 

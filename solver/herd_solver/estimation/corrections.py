@@ -1,22 +1,31 @@
 """Corrections to the model's main numbers: a driver's push, its range, friction and spacing.
 
 Each is the logarithm of a factor. They are found by a Kalman filter of their own, from the
-innovations and from how each correction would have changed them.
+innovations and from how each correction would have changed them. Where drivers differ, each
+one's own push and reach follow after those four.
 """
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from herd_solver.estimation.memory import CORRECTIONS, FilterState
-from herd_solver.problem.checks import Array
+from herd_solver.estimation.memory import CORRECTIONS, FilterState, Memory
+from herd_solver.problem.checks import Array, Indices
 from herd_solver.problem.model import Model
+from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import Scales
+from herd_solver.problem.team import in_order
 
 NAMES = "push", "range", "friction", "spacing"
 BOUND = math.log(4)
-PRIOR = np.eye(CORRECTIONS) / 0.5**2
+
+_DOUBT, _OWN_DOUBT = 0.5, 0.25
+"""The standard deviations that the herd's corrections start with, and those of one driver."""
+
+_LARGEST_TEAM = 6
+"""Each correction takes a forecast. In a larger team, no driver's own part stands out."""
 
 _LONGEST_STEP = 0.5
 _KEPT = 0.9
@@ -29,10 +38,44 @@ _SIGNIFICANT_GIVEN_VELOCITIES = 30.0
 """With given velocities, the lower bar has a right model corrected for the paper's noise."""
 
 
+def count(problem: Problem) -> int:
+    model, drivers = problem.model, len(problem.state.drivers)
+    kinds = {replace(one, name=None) for one in problem.team}
+    differ = len(kinds) > 1 or model.driver_push or model.driver_reach
+    return CORRECTIONS + 2 * drivers * bool(differ and 1 < drivers <= _LARGEST_TEAM)
+
+
+def prior(size: int) -> Array:
+    """The information that so many start with."""
+    return np.diag(np.where(np.arange(size) < CORRECTIONS, _DOUBT, _OWN_DOUBT) ** -2)
+
+
+def for_team(memory: Memory, order: Indices, size: int) -> Memory:
+    """With so many corrections, of which each driver keeps those that it had."""
+    old, tracks = memory.filter_state, memory.tracks
+    own = CORRECTIONS + 2 * order[:, None] + np.arange(2)
+    own[(order < 0) | (len(old.corrections) == CORRECTIONS)] = -1
+    kept = np.append(np.arange(CORRECTIONS), own)[:size]
+    known = (kept >= 0) & (kept[:, None] >= 0)
+    information = np.where(known, old.information[np.ix_(kept, kept)], prior(size))
+    new = replace(old, corrections=in_order(old.corrections, kept), information=information)
+    slopes = np.where(kept[:, None, None] >= 0, tracks.slopes[:, kept], 0.0)
+    return replace(memory, filter_state=new, tracks=replace(tracks, slopes=slopes))
+
+
+def factors(corrections: Array) -> dict[str, Any]:
+    """By name, for people."""
+    shared, own = np.split(np.exp(corrections), [CORRECTIONS])
+    each = {"driver_push": own[::2].tolist(), "driver_reach": own[1::2].tolist()}
+    return dict(zip(NAMES, shared.tolist(), strict=True)) | (each if len(own) else {})
+
+
 def corrected(model: Model, corrections: Array, evaders: int) -> Model:
     if not corrections.any():
         return model
-    push, reach, drag, size = np.exp(corrections).tolist()
+    push, reach, drag, size, *own = np.exp(corrections).tolist()
+    if own:
+        model = model.with_factors(model.factors(len(own) // 2) * np.reshape(own, (-1, 2)).T)
     size = size if model.cohesion else 1.0  # Without that, no herd settles at its spacing.
     # A friction of 0 could never be scaled into any.
     base = max(0.1 * Scales.of(model).push_rate - model.friction, 0.0)
@@ -50,12 +93,14 @@ def corrected(model: Model, corrections: Array, evaders: int) -> Model:
 
 
 def forgotten(filter_state: FilterState) -> FilterState:
-    return replace(filter_state, corrections=np.zeros(CORRECTIONS), information=PRIOR)
+    size = len(filter_state.corrections)
+    return replace(filter_state, corrections=np.zeros(size), information=prior(size))
 
 
 def discounted(filter_state: FilterState, share: float) -> FilterState:
     """With that share of the information that it has gathered."""
-    return replace(filter_state, information=PRIOR + share * (filter_state.information - PRIOR))
+    first = prior(len(filter_state.corrections))
+    return replace(filter_state, information=first + share * (filter_state.information - first))
 
 
 def significant(filter_state: FilterState, has_velocities: bool) -> bool:
@@ -71,11 +116,12 @@ def ceilings(model: Model, corrections: Array, x: Array, y: Array) -> Array:
     no slope would lead back, and a driver would stand too far off to alarm the herd's front. A
     repulsion has a slope at any distance, so a model with one needs no such bound.
     """
-    highest, of_range = np.full(CORRECTIONS, BOUND), NAMES.index("range")
+    highest, of_range = np.full(len(corrections), BOUND), NAMES.index("range")
     if model.flight_distance and not model.repulsion:
         farthest = np.linalg.norm(x[:, None] - y, axis=-1).min(axis=1).max()
         seen = math.log(max(farthest / model.flight_distance, 1.0))
-        highest[of_range] = min(max(seen, corrections[of_range]), BOUND)
+        ranges = [of_range, *range(CORRECTIONS + 1, len(corrections), 2)]
+        highest[ranges] = np.clip(corrections[ranges], min(seen, BOUND), BOUND)
     return highest
 
 
@@ -86,12 +132,12 @@ def improved(
 
     `misses` and their `slopes` (corrections × misses) are in standard deviations.
     """
-    kept, prior = _KEPT * filter_state.information, (1 - _KEPT) * PRIOR
-    information = kept + prior + slopes @ slopes.T
-    descent = slopes @ misses - kept @ (trial - filter_state.corrections) - prior @ trial
+    kept, fresh = _KEPT * filter_state.information, (1 - _KEPT) * prior(len(trial))
+    information = kept + fresh + slopes @ slopes.T
+    descent = slopes @ misses - kept @ (trial - filter_state.corrections) - fresh @ trial
     # One that is held at its bound must not go on dragging those that it is correlated with.
     free = np.where(descent > 0, trial < ceilings, trial > -BOUND)
-    step = np.zeros(CORRECTIONS)
+    step = np.zeros(len(trial))
     step[free] = np.linalg.solve(information[np.ix_(free, free)], descent[free])
     step *= min(1.0, _LONGEST_STEP / (np.abs(step).max() + 1e-300))
     return np.clip(trial + step, -BOUND, ceilings), information

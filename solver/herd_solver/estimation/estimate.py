@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 
 from herd_solver.estimation import corrections, crowd, filtering, mismatch, sensor
-from herd_solver.estimation.actuation import Actuation
 from herd_solver.estimation.detections import of_drivers
+from herd_solver.estimation.drivers import followed, regrouped
 from herd_solver.estimation.fleet import Fleet
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.estimation.lifecycle import initiated
 from herd_solver.estimation.memory import (
-    CORRECTIONS,
     PATTERNS,
     FilterState,
     Memory,
@@ -24,7 +23,7 @@ from herd_solver.estimation.memory import (
     UnusableMemoryError,
 )
 from herd_solver.estimation.tracker import Tracked, tracked
-from herd_solver.problem.checks import LARGEST, Array, ProblemError
+from herd_solver.problem.checks import LARGEST, Array, Indices, ProblemError
 from herd_solver.problem.control import Control
 from herd_solver.problem.globe import Globe
 from herd_solver.problem.model import Model
@@ -33,15 +32,13 @@ from herd_solver.problem.parameters import Horizon
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import sample, stable_step
 from herd_solver.problem.state import State
+from herd_solver.problem.team import names_in
 from herd_solver.problem.warnings import Notice
 
 _LONGEST_GAP = 10
 """In horizons."""
 
 _MOST_ORDERS = 400
-
-_KEPT = 0.9
-"""Of what is known of the drivers, at each step."""
 
 _WIDEST = 0.7
 """In reaches: the most that an unseen evader adds to its margins."""
@@ -62,6 +59,8 @@ class Estimate:
     """Whether the herd's velocities are not given, and no prediction of it has been checked yet."""
     continued: bool
     """Whether it goes on from an earlier step's."""
+    order: Indices
+    """The index that each driver had then, or −1 if it has joined."""
     _memory: Memory
     _globe: Globe | None
 
@@ -77,8 +76,13 @@ class Estimate:
 
     @property
     def fetching(self) -> Array | None:
-        """Where the group was that the drivers last went for."""
-        return self._memory.fetching if len(self._memory.fetching) else None
+        """Where the group was that each of the planner's drivers last went for."""
+        return self._memory.fetching[self.fleet.alive] if len(self._memory.fetching) else None
+
+    def carried_over(self, plan: Control) -> Control:
+        """The last step's plan, for the drivers that there are now."""
+        fits = self.continued and self.order.max() < plan.velocities.shape[1]
+        return plan.in_order(self.order) if fits else plan
 
     def memory(
         self, orders: Control, progress: Array, fetching: Array | None = None
@@ -88,13 +92,14 @@ class Estimate:
         span = min(2 * timing.control_steps * timing.dt, orders.end_time - self._memory.time)
         dt = max(timing.dt, span / _MOST_ORDERS)
         told = orders.window(self._memory.time, max(round(span / dt), 1), dt).velocities
-        fetching = np.zeros(0) if fetching is None else fetching
+        places = self._memory.drivers.copy()
+        places[self.fleet.alive] = 0.0 if fetching is None else fetching
         memory = replace(
             self._memory,
             orders=told.astype(np.float32),
             orders_dt=dt,
             progress=progress,
-            fetching=fetching,
+            fetching=places[: 0 if fetching is None else None],
         )
         return (memory.moved(self._globe.curved, True) if self._globe else memory).to_json()
 
@@ -104,25 +109,31 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
 
     `problem` is in a plane: that of the `globe`, if there is one.
     """
-    state, warnings, progress, fetching = problem.state, [], np.zeros(0), np.zeros(0)
+    asked, warnings, progress, fetching = problem, [], np.zeros(0), np.zeros(0)
+    order = np.arange(len(problem.state.drivers))
     try:
         memory = Memory.from_json(given)
-        memory = memory and _on_the_plane(memory, globe)
-        if memory is not None and state.time <= memory.time:
-            warnings.append(_stopped_clock(state.time, memory.time))
+        if memory is not None:
+            memory, order = regrouped(problem, _on_the_plane(memory, globe))
+            if problem.state.time <= memory.time:
+                warnings.append(_stopped_clock(problem.state.time, memory.time))
+        if (drivers := followed(problem, memory)).jumps.any():
+            problem = replace(problem, state=replace(problem.state, drivers=drivers.places))
         tracks, ids, filter_state, forgotten = _updated(problem, memory)
         progress, fetching = (memory.progress, memory.fetching) if memory else (progress, fetching)
     except UnusableMemoryError as reason:
-        advice = "Estimates start afresh. Send {} whenever the herd or its drivers are replaced."
+        advice = "Estimates start afresh. Send {} whenever the herd is replaced."
         warnings.append(Notice("memory", f"The memory was dropped, since {reason}. {advice}"))
-        memory, (tracks, ids, filter_state, forgotten) = None, _updated(problem, None)
+        problem, memory, drivers = asked, None, followed(asked, None)
+        tracks, ids, filter_state, forgotten = _updated(problem, None)
 
+    state = problem.state
     named = zlib.crc32(ascii(sorted(problem.target.named)).encode())
     if memory is None or memory.named != named:  # From then on, one that is missing is only unseen.
         problem.target.check_known([*(state.ids or ()), *((memory and memory.ids) or ())])
     herd = tracks[tracks.confirmed > 0]
     names = compress(ids, tracks.confirmed > 0) if ids and problem.target.groups else None
-    timing, model = problem.timing, _model(problem, len(herd), filter_state)
+    timing, model = asked.timing, _model(problem, len(herd), filter_state)
     planned = Problem(
         State(
             herd.x,
@@ -137,19 +148,18 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
         _doubting(problem, model, herd, filter_state),
         replace(problem.cost, effort=problem.effort),
         problem.limits,
+        team=problem.team,
     )
-    factors = np.exp(filter_state.corrections * (model is not problem.model)).tolist()
     stats = {
         "evaders": len(herd),
         "carried": int(np.count_nonzero(herd.missed)),
         "surprise": math.sqrt(filter_state.variances.sum()),
-        "corrections": dict(zip(corrections.NAMES, factors, strict=True)),
+        "corrections": corrections.factors(filter_state.corrections * (model is not problem.model)),
     }
     centre = np.zeros(0)
     if len(state.evaders) > crowd.MOST_FOLLOWED:
         tracks, ids, centre = tracks[sample(len(tracks))], None, state.evaders.mean(axis=0)
-    actuation, last_orders = _actuation(problem, memory)
-    fleet = Fleet.of(planned, actuation, last_orders)
+    fleet = Fleet.of(planned, drivers)
     made_for = _fingerprint(problem.model)
     continued = memory is not None
     memory = Memory(
@@ -164,7 +174,9 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
         1.0,
         progress,
         fetching,
-        actuation,
+        drivers.actuation,
+        names_in(problem.team, len(order)),
+        drivers.jumps,
         named=named,
     )
     unchecked = not (state.has_velocities or filter_state.steps)
@@ -177,20 +189,8 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
         radii[:] = radii.max()
     warnings += sensor.warnings(herd, filter_state, forgotten) + fleet.warnings
     sign = mismatch.sign(filter_state)
-    return Estimate(fleet, radii, warnings, sign, stats, error, unchecked, continued, memory, globe)
-
-
-def _actuation(problem: Problem, memory: Memory | None) -> tuple[Actuation, Array | None]:
-    """With the drivers' last orders, if those are known up to now."""
-    state, moving = problem.state, problem.state.driver_velocities
-    if memory is not None:
-        told, elapsed = Control(0.0, memory.orders_dt, memory.orders), state.time - memory.time
-        if 0 < told.steps_until(elapsed) <= told.steps:
-            steps = math.ceil(told.steps_until(elapsed))
-            told, moves = told.window(0.0, steps, elapsed / steps), state.drivers - memory.drivers
-            scales = problem.timing.tau, problem.scales.reach
-            return memory.actuation.after(told, moves, *scales, _KEPT), told.velocities[-1]
-    return Actuation.first(0 * state.drivers if moving is None else moving), None
+    found = fleet, radii, warnings, sign, stats, error, unchecked, continued, order
+    return Estimate(*found, memory, globe)
 
 
 def _on_the_plane(memory: Memory, globe: Globe | None) -> Memory:
@@ -209,8 +209,6 @@ def _updated(problem: Problem, memory: Memory | None) -> Tracked:
     afresh = Tracked(initiated(problem)[real], ids or None, _first_filter_state(problem))
     if memory is None:
         return afresh
-    if memory.drivers.shape != state.drivers.shape:
-        raise UnusableMemoryError("it is for other drivers, or another dimension")
     if memory.model != _fingerprint(problem.model):
         memory = _without_corrections(memory)
     elapsed = state.time - memory.time
@@ -245,8 +243,8 @@ def _updated(problem: Problem, memory: Memory | None) -> Tracked:
 
 def _first_filter_state(problem: Problem) -> FilterState:
     return FilterState(
-        corrections=np.zeros(CORRECTIONS),
-        information=corrections.PRIOR,
+        corrections=np.zeros(size := corrections.count(problem)),
+        information=corrections.prior(size),
         variances=np.zeros(2),
         noise_ratio=np.full(2, filtering.FIRST_NOISE_RATIO),
         shared_covariance=filtering.first_covariance(
@@ -259,7 +257,9 @@ def _first_filter_state(problem: Problem) -> FilterState:
 
 
 def _fingerprint(model: Model) -> int:
-    return zlib.crc32(repr(replace(model, laws=Laws(), fences=None)).encode())
+    """Of the herd's own numbers. Stored memories have it, so its text must stay as it is."""
+    text = repr(replace(model, laws=Laws(), fences=None)).partition(", driver_push")[0]
+    return zlib.crc32(f"{text})".encode())
 
 
 def _without_corrections(memory: Memory) -> Memory:

@@ -1,20 +1,25 @@
 """The drivers as they have been seen to fly, and the plan for drivers that do as they are told.
 
 The point y + lag · v, at which a driver would come to rest in still air, moves at exactly its order
-plus its drift. That point is planned for. A dead driver becomes a zone for the others.
+plus its drift. That point is planned for. A dead driver becomes a zone for the others, within which
+it is nudged now and then, to see whether it is free again.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from herd_solver.estimation.actuation import Actuation
+from herd_solver.estimation.actuation import STALLS, Actuation, Mask
+from herd_solver.estimation.drivers import Drivers
+from herd_solver.geometry.units import Units
+from herd_solver.geometry.zones import Zones
 from herd_solver.problem.checks import Array
-from herd_solver.problem.control import Control
+from herd_solver.problem.control import Control, capped
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.shapes import Ball
+from herd_solver.problem.team import Driver, with_speeds
 from herd_solver.problem.warnings import Notice
+from herd_solver.safety.exits import bearings
 
 _CORNERING = 0.2
 """A lagging driver cuts its corners by about this share of lag · max_speed."""
@@ -25,47 +30,64 @@ _STRONGEST = 0.7
 _NOTABLE = 0.1
 """Of the top speed, or of a reach in τ: a drift, or a scatter, that is worth a warning."""
 
+_HOPE = 1.1
+"""A slow driver is asked for this much more than it has made, or it could never show more."""
+
+_NUDGE, _NUDGE_EVERY = 0.1, 3
+"""In reaches, and in steps."""
+
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    alive: NDArray[np.bool_]
+    alive: Mask
     drift: Array
+    nudges: Array
+    """The orders of the dead, for the next τ."""
     margin: float
     """What each keeps from its limits, for the part of its motion that is not planned."""
+    last_orders: Array | None
+    """What `max_acceleration` counts from, unless some are committed."""
     problem: Problem
     warnings: list[Notice]
 
     @classmethod
-    def of(cls, problem: Problem, actuation: Actuation, last_orders: Array | None) -> "Fleet":
-        state, limits, model = problem.state, problem.limits, problem.model
+    def of(cls, problem: Problem, drivers: Drivers) -> "Fleet":
+        state, own, (*_, actuation, last) = problem.state, problem.envelope, drivers
         scales = tau, reach = problem.timing.tau, problem.scales.reach
-        speed = limits.max_speed or reach / tau
+        speed = np.where(own.max_speed < np.inf, own.max_speed, reach / tau)
         lag, drift = actuation.lag(*scales), actuation.drift(*scales)
-        scatter = actuation.scatter(*scales)
-        warnings = _warnings(lag, drift, scatter, actuation.dead, tau, speed)
+        tops, warnings = actuation.top_speed(*scales), notices(problem, actuation, drivers.jumps)
         # If none moves, they are more likely switched off than dead, and need a plan to start by.
         alive = ~actuation.dead | actuation.dead.all()
-        margin = (_CORNERING * lag * speed + tau * scatter)[alive].max()
+        margin = (_CORNERING * lag * speed + tau * actuation.scatter(*scales))[alive].max()
         margin = min(float(margin), reach / 3) * (margin > _NOTABLE * reach / 2)
-        if last_orders is None or (alive.all() and not lag.any() and not drift.any()):
-            return cls(alive | True, 0 * drift, margin, problem, warnings)
+        if last is None or (alive.all() and not (lag.any() or drift.any() or tops.min() < np.inf)):
+            if state.driver_velocities is None and last is not None and own.has_inertia:
+                problem = replace(problem, state=replace(state, driver_velocities=last))
+            last = problem.state.driver_velocities
+            return cls(alive | True, 0 * drift, 0 * drift, margin, last, problem, warnings)
 
-        sizes = np.linalg.norm(drift, axis=1, keepdims=True)
-        drift = drift * np.minimum(_STRONGEST * speed / (sizes + 1e-300), 1.0)
+        drift = capped(drift, _STRONGEST * speed)
         places = state.drivers + lag[:, None] * actuation.velocity(*scales)
-        moving = (last_orders + drift)[alive]
-        state = replace(state, drivers=places[alive], driver_velocities=moving)
-        wrecks = places[~alive & bool(limits.separation)]
-        zones = [Ball(place, limits.separation or 0, applies_to="drivers") for place in wrecks]
-        limits = replace(
-            limits,
-            max_speed=limits.max_speed and speed - np.linalg.norm(drift, axis=1).max(),
-            keep_out=[*limits.keep_out, *zones],
-        )
-        share = float(alive.mean())  # The push is a mean over them.
+        moving = capped(last + drift, _HOPE * tops)
+        speeds = np.minimum(own.max_speed - np.linalg.norm(drift, axis=1), _HOPE * tops)
+        # One that a wind has sped up cannot shed that at once.
+        now = (1 + 1e-6) * np.linalg.norm(moving, axis=1) * (own.max_acceleration < np.inf)
+        team = with_speeds(problem.team, np.maximum(speeds, now))
+        nudges, wrecks = 0 * drift, []
+        for j in np.flatnonzero(~alive):
+            nudges[j] = _nudge(problem, int(j), int(actuation.stalls[j]))
+            wrecks += _wreck(problem, places[j], team[j])
+        share, model = float(alive.mean()), problem.model  # The push is a mean over them.
         model = replace(model, repulsion=share * model.repulsion, laws=model.laws.pushing(share))
-        problem = Problem(state, problem.target, problem.horizon, model, problem.cost, limits)
-        return cls(alive, drift, margin, problem, warnings)
+        problem = replace(
+            problem,
+            state=replace(state, drivers=places[alive], driver_velocities=moving[alive]),
+            model=model.with_factors(model.factors(len(alive))[:, alive]),
+            limits=replace(problem.limits, keep_out=[*problem.limits.keep_out, *wrecks]),
+            team=tuple(team[j] for j in np.flatnonzero(alive)),
+        )
+        return cls(alive, drift, nudges, margin, last, problem, warnings)
 
     def flown(self, orders: Control | None) -> Control | None:
         """What the planner's drivers do under these orders."""
@@ -74,21 +96,53 @@ class Fleet:
         return replace(orders, velocities=(orders.velocities + self.drift)[:, self.alive])
 
     def orders(self, plan: Control) -> Control:
-        """The inverse. A dead driver is told to stay."""
+        """The inverse."""
         velocities = np.zeros((plan.steps, *self.drift.shape))
+        velocities[: self.problem.timing.control_steps] = self.nudges
         velocities[:, self.alive] = plan.velocities - self.drift[self.alive]
         return replace(plan, velocities=velocities)
 
 
-def _warnings(
-    lags: Array, drift: Array, scatters: Array, dead: NDArray[np.bool_], tau: float, speed: float
-) -> list[Notice]:
-    faults, drifts = [], np.linalg.norm(drift, axis=1)
-    for j, (lag, scatter) in enumerate(zip(lags, scatters, strict=True)):
-        ways = [f"lags its orders by {lag:.2g}"] * bool(lag >= tau / 2)
-        ways += [f"drifts at {drifts[j]:.2g}"] * bool(drifts[j] > _NOTABLE * speed)
-        ways += [f"strays from its orders by {scatter:.2g}"] * bool(scatter > 3 * _NOTABLE * speed)
-        if dead[j]:
-            ways = ["does not move when it is told to, and is left out until it is seen to move"]
+def _wreck(problem: Problem, place: Array, driver: Driver) -> list[Ball]:
+    if not (least := problem.limits.separation):
+        return []
+    height = (driver.height or 0.0) + least if len(place) == 2 else None
+    return [Ball(place, least + _NUDGE * problem.scales.reach, None, "drivers", height=height)]
+
+
+def _nudge(problem: Problem, j: int, stalls: int) -> Array:
+    """Along the line with the most room, and to and fro: it may be only its fix that stands."""
+    state, limits, own = problem.state, problem.limits, problem.envelope
+    turn, waited = divmod(stalls - STALLS + 1, _NUDGE_EVERY)
+    ways = _NUDGE * problem.scales.reach * bearings(state.dimension)
+    ends, shapes = state.drivers[j] + np.array([ways, -ways]), [*limits.zones_for("drivers")]
+    shapes = [shape for shape, over in zip(shapes, own.above(shapes)[j], strict=True) if not over]
+    zones = Zones.of(shapes, limits.arena, Units.callers(state.dimension))
+    others = np.vstack([np.delete(state.drivers, j, axis=0), state.evaders])
+    least = np.append(np.delete(own.separation[j], j), [own.min_distance[j]] * len(state.evaders))
+    gaps = np.linalg.norm(ends[:, :, None] - others, axis=-1) - least
+    rooms = np.concatenate([zones.clearances(ends), gaps], axis=-1).min(axis=-1)
+    best = rooms.min(axis=0).argmax()
+    due = not waited and rooms[turn % 2, best] > 0
+    return due * (-1) ** turn * ways[best] / problem.timing.tau  # type: ignore[no-any-return]
+
+
+def notices(problem: Problem, actuation: Actuation, jumps: Array) -> list[Notice]:
+    scales = tau, reach = problem.timing.tau, problem.scales.reach
+    speeds = np.where(problem.envelope.max_speed < np.inf, problem.envelope.max_speed, reach / tau)
+    lags, scatters = actuation.lag(*scales), actuation.scatter(*scales)
+    drifts, tops = np.linalg.norm(actuation.drift(*scales), axis=1), actuation.top_speed(*scales)
+    faults = []
+    for j, notable in enumerate(_NOTABLE * speeds):
+        signs = {
+            f"lags its orders by {lags[j]:.2g}": lags[j] >= tau / 2,
+            f"drifts at {drifts[j]:.2g}": drifts[j] > notable,
+            f"has a top speed of about {tops[j]:.2g}": tops[j] < speeds[j] - notable,
+            f"strays from its orders by {scatters[j]:.2g}": scatters[j] > 3 * notable,
+            f"has a fix that jumped by {jumps[j]:.3g}, which is set aside": jumps[j] > 0,
+        }
+        ways = [way for way, shown in signs.items() if shown]
+        if actuation.dead[j]:
+            ways = ["does not move when it is told to, and is left out until it answers a nudge"]
         faults += [f"state.drivers[{j}] {' and '.join(ways)}."] * bool(ways)
     return [Notice("driver", " ".join(faults))] if faults else []

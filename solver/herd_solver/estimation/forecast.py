@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from herd_solver.estimation.corrections import corrected
-from herd_solver.estimation.memory import CORRECTIONS, Memory
+from herd_solver.estimation.memory import Memory
 from herd_solver.forces.table import Forces
 from herd_solver.geometry.units import Units
 from herd_solver.model.dynamics import motion
@@ -70,7 +70,7 @@ class Forecast:
 
     def slopes(self, corrections: Array, predicted: Array) -> Array:
         """Tracks × corrections × (x, v) × d."""
-        nudged = (self(corrections + nudge) for nudge in _NUDGE * np.eye(CORRECTIONS))
+        nudged = (self(corrections + nudge) for nudge in _NUDGE * np.eye(len(corrections)))
         return np.stack([(other - predicted) / _NUDGE for other in nudged], axis=1)
 
     @property

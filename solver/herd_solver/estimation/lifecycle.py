@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from herd_solver.estimation import filtering
+from herd_solver.estimation import corrections, filtering
 from herd_solver.estimation.association import GATE, Fixes, Pairs
 from herd_solver.estimation.detections import Scan, distances
 from herd_solver.estimation.forecast import Forecast
-from herd_solver.estimation.memory import CORRECTIONS, FilterState, Tracks
+from herd_solver.estimation.memory import FilterState, Tracks
 from herd_solver.problem.problem import Problem
 
 CONFIRMING = 3
@@ -39,7 +39,7 @@ def initiated(problem: Problem) -> Tracks:
         x=state.evaders + state.ages[:, None] * state.velocities,
         v=state.velocities,
         covariance=np.tile(covariance, (count, 1, 1)),
-        slopes=np.zeros((count, CORRECTIONS, 2, d)),
+        slopes=np.zeros((count, corrections.count(problem), 2, d)),
         innovation=0 * state.evaders,
         missed=zeros,
         hits=zeros + (CONFIRMING if state.has_velocities else 1),

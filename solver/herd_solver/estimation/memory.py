@@ -12,8 +12,10 @@ import orjson
 from herd_solver.estimation.actuation import LAGS, Actuation
 from herd_solver.problem.checks import Array, ProblemError
 
-VERSION = 2
+VERSION = 3
 CORRECTIONS, PATTERNS = 4, 4
+"""Drivers that differ have two more corrections each."""
+
 _LARGEST_BYTES, _LARGEST_VALUE = 2**24, 1e60
 
 _RENAMED = {
@@ -103,8 +105,12 @@ class Memory:
     progress: Array
     """See `routes/progress.py`."""
     fetching: Array
-    """Where the group is that the drivers have gone for, if the herd is split. Otherwise empty."""
+    """Where the group is that each driver has gone for, if the herd is split. Otherwise empty."""
     actuation: Actuation
+    names: list[str | None]
+    """The drivers'."""
+    jumps: Array
+    """How far off each one's fix was, if it was set aside."""
     on_globe: bool = False
     """Whether its places are longitudes and latitudes."""
     named: int = 0
@@ -138,7 +144,7 @@ class Memory:
             raise _damaged(f"it is a {type(given).__name__}")
         if not given:
             return None
-        if "version" in given and given["version"] not in (1, VERSION):
+        if "version" in given and given["version"] not in (1, 2, VERSION):
             raise UnusableMemoryError("it is of a version that this release does not know")
         if given.keys() != {"version", "data"}:
             raise _damaged("it has other fields than it had")
@@ -150,7 +156,8 @@ class Memory:
             if not unpacking.eof or unpacking.unused_data:
                 raise _damaged("its data have another length than they had")
             raw = orjson.loads(text)
-            return _checked(raw if "fetching" in raw else _from_version_1(raw))
+            raw = raw if "fetching" in raw else _from_version_1(raw)
+            return _checked(raw if "jumps" in raw else _from_version_2(raw))
         except ProblemError:
             raise
         except (zlib.error, AttributeError, ValueError, TypeError, LookupError, OverflowError):
@@ -176,6 +183,14 @@ def _from_version_1(raw: dict[str, Any]) -> dict[str, Any]:
     return raw | {"fetching": [], "actuation": vars(actuation)}
 
 
+def _from_version_2(raw: dict[str, Any]) -> dict[str, Any]:
+    """Its drivers had no names, top speeds or gates, and all went for the same group."""
+    count, actuation = len(raw["drivers"]), raw["actuation"]
+    actuation = actuation | {"tops": [0] * count, "shortfalls": actuation["squares"]}
+    drivers = {"actuation": actuation, "names": [None] * count, "jumps": [0] * count}
+    return raw | drivers | {"fetching": [raw["fetching"]] * count * bool(raw["fetching"])}
+
+
 def _checked(raw: dict[str, Any]) -> Memory:
     def array(value: object, *shape: int) -> Array:
         result = np.array(value, dtype=np.float64).reshape(shape)
@@ -187,7 +202,10 @@ def _checked(raw: dict[str, Any]) -> Memory:
         pairs = zip(fields(kind), shapes, strict=True)
         return kind(*(array(values[field.name], *shape) for field, shape in pairs))
 
-    (m, d), n, p = np.shape(raw["drivers"]), len(raw["tracks"]["x"]), CORRECTIONS
+    (m, d), n = np.shape(raw["drivers"]), len(raw["tracks"]["x"])
+    p, names = len(raw["filter_state"]["corrections"]), raw["names"]
+    if p not in (CORRECTIONS, CORRECTIONS + 2 * m) or len(names) != m:
+        raise ValueError
     ids = None if raw["ids"] is None else [str(name) for name in raw["ids"]]
     if d not in (2, 3) or not m or (ids is not None and len(ids) != n) or raw["orders_dt"] <= 0:
         raise ValueError
@@ -214,8 +232,10 @@ def _checked(raw: dict[str, Any]) -> Memory:
         array(raw["orders"], max(len(raw["orders"]), 1), m, d),
         float(array(raw["orders_dt"])),
         array(raw["progress"], (2 + d) * bool(raw["progress"])),
-        array(raw["fetching"], d * bool(raw["fetching"])),
-        parts(Actuation, raw["actuation"], (m, lags, d), (m, lags, d), (m, lags), (m,), (m,)),
+        array(raw["fetching"], m * bool(raw["fetching"]), d),
+        parts(Actuation, raw["actuation"], *[(m, lags, d)] * 2, (m, lags), *[(m,)] * 3, (m, lags)),
+        [None if name is None else str(name) for name in names],
+        array(raw["jumps"], m),
         bool(raw["on_globe"]),
         int(raw.get("named", 0)),
     )

@@ -5,6 +5,7 @@ predicted motion, away from the drivers, away from the centre, and that of the l
 """
 
 import math
+from itertools import compress
 
 import numpy as np
 
@@ -58,8 +59,7 @@ def sign(filter_state: FilterState) -> str | None:
         for bias, ways in zip(filter_state.biases, _WAYS, strict=True)
         if abs(bias) > _STEADY and (way := ways[int(bias > 0)])
     ]
-    bounded = (np.abs(filter_state.corrections) > 0.99 * BOUND) & (
-        np.diag(filter_state.information) > 25
-    )
-    signs += [f"its {name} is off by a factor of 4 or more" for name in np.array(NAMES)[bounded]]
+    bounded = np.abs(filter_state.corrections) > 0.99 * BOUND
+    bounded &= np.diag(filter_state.information) > 25
+    signs += [f"its {name} is off by a factor of 4 or more" for name in compress(NAMES, bounded)]
     return signs[0] if signs else None

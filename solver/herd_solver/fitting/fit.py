@@ -12,6 +12,7 @@ from herd_solver.fitting.glitches import without_glitches
 from herd_solver.fitting.pace import Pace
 from herd_solver.fitting.report import Comparison, squared_misses
 from herd_solver.fitting.selection import choose, steadied
+from herd_solver.fitting.team import Verdict, own_numbers, told_apart
 from herd_solver.fitting.unknowns import GAINS, Sizes, gains
 from herd_solver.fitting.windows import Drive, cut
 from herd_solver.problem import checks
@@ -55,6 +56,8 @@ class Fit:
     """Positions that were taken for lost fixes or jumps."""
     warnings: list[str] = field(default_factory=list)
     """Why this model may not do for guiding the herd, and what to record next."""
+    drivers: Verdict = "alike"
+    """If they are "different", the model has each one's push and reach, in the recorded order."""
 
 
 # The matrices have few columns, on which BLAS threads only wait for each other.
@@ -84,7 +87,7 @@ def fit(drives: Sequence[Drive], ahead: float | None = None, lookback: float | N
     back = windows[0].lookback
 
     stages = _Stages(pace, min(back, 6 * pace.near), Sizes.of(windows, 10 * dt * pace.beat))
-    near, evidence = choose(stages.near(drives, 0.7), stages.near(drives, 3))
+    near, evidence, verdict = stages.chosen(drives)
     final = stages.refined(drives, near)
 
     left_out, folds = report.folds(windows)
@@ -119,6 +122,7 @@ def fit(drives: Sequence[Drive], ahead: float | None = None, lookback: float | N
         ahead=pace.near * dt,
         set_aside=set_aside,
         warnings=list(doubts.warnings(final, evidence, windows, stages.sizes, pace)),
+        drivers=verdict,
     )
 
 
@@ -127,6 +131,16 @@ class _Stages:
     pace: Pace
     lookback: int
     sizes: Sizes
+
+    def chosen(self, drives: Sequence[Drive]) -> tuple[Estimate, float, Verdict]:
+        """Drivers that differ blur where their effect ends, so the terms are then chosen again."""
+        found, evidence = choose(self.near(drives, 0.7), whole := self.near(drives, 3))
+        found, verdict = told_apart(whole, found, drives)
+        if own := own_numbers(found.theta):
+            again = replace(self, sizes=replace(self.sizes, team=own))
+            found, evidence = choose(again.near(drives, 0.7), again.near(drives, 3))
+            found = whole.descend(own | found.theta, found.wider, _EVALUATIONS)
+        return found, evidence, verdict
 
     def near(self, drives: Sequence[Drive], share: float) -> Estimator:
         return self._estimator(drives, self.pace.near, self.pace.middle, share)

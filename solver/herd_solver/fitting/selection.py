@@ -9,10 +9,10 @@ from herd_solver.fitting.estimate import Bounds, Estimate, Estimator
 from herd_solver.fitting.unknowns import DRIVERS, PAPERS, UNKNOWNS, Theta, started, without
 from herd_solver.problem.scales import Scales
 
-_GLANCE, _DESCENT, _POLISH = 6, 12, 40
+_GLANCE, _DESCENT, POLISH = 6, 12, 40
 """Evaluations."""
 
-_SURE, _DOUBTFUL = 2.0, 1.0
+SURE, _DOUBTFUL = 2.0, 1.0
 """In standard errors: the gain that a term needs. The paper's own have the benefit of the doubt."""
 
 ENOUGH_EVIDENCE = 1.5
@@ -76,7 +76,7 @@ def choose(quick: Estimator, whole: Estimator) -> Choice:
     """
     papers, wider = _papers(whole), whole.descend(_wider(quick).theta, True, _DESCENT)
     least = _WORTH_IT if "inertia" in wider.theta else 0.0
-    best = wider if _beats(wider, papers, _SURE, least) else papers
+    best = wider if beats(wider, papers, SURE, least) else papers
     if best is papers and (zoned := _sharp_zone(whole, wider, papers)):
         return zoned
     # A driver that keeps behind the herd can stand in for its inertia, so both kinds are tried.
@@ -108,7 +108,7 @@ def _sharp_zone(estimator: Estimator, wider: Estimate, papers: Estimate) -> Choi
 
     found = with_edge(sharp, wider.theta)
     evidence = found.gain_over(with_edge(soft, found.theta))[1]
-    if evidence < _SURE:
+    if evidence < SURE:
         return None
     for term in "top_speed", "following":
         more = with_edge(sharp, started(term) | found.theta)
@@ -140,7 +140,7 @@ def steadied(estimator: Estimator, found: Estimate, within: Bounds) -> Estimate:
     if settled_size(found.theta) > 0.5:
         return found
     held = {name: (value, value) for name, value in _STEADY_SIZE.items()}
-    steady = estimator.descend(found.theta | _STEADY_SIZE, found.wider, _POLISH, within | held)
+    steady = estimator.descend(found.theta | _STEADY_SIZE, found.wider, POLISH, within | held)
     return steady if steady.misfit < _STEADY_PRICE * found.misfit else found
 
 
@@ -154,8 +154,8 @@ def _papers(estimator: Estimator) -> Estimate:
     """With all of its terms. A test of each would only make the model jump with the data."""
     usual = {"repulsion_range": (_SHORTEST, math.inf)}
     found = _best_of(estimator, _starts(estimator, *PAPERS), False, usual)
-    shorter = estimator.descend(found.theta, False, _POLISH)
-    return shorter if _beats(shorter, found, _SURE) else found
+    shorter = estimator.descend(found.theta, False, POLISH)
+    return shorter if beats(shorter, found, SURE) else found
 
 
 def _wider(estimator: Estimator) -> Estimate:
@@ -165,13 +165,13 @@ def _wider(estimator: Estimator) -> Estimate:
     for term in _OTHERS:
         if term not in best.theta and best.theta.keys() >= set(UNKNOWNS[term].serves):
             more = estimator.descend(started(term) | best.theta, True, _DESCENT)
-            best = more if _beats(more, best, _SURE, _WORTH_IT) else best
+            best = more if beats(more, best, SURE, _WORTH_IT) else best
     for term in *_OTHERS[::-1], "inertia":
         if term not in DRIVERS or len(best.theta.keys() & {"flight", "repulsion"} - {term}):
             best = _dropping(estimator, best, term)
     if estimator.sizes.slowest > _CRUISING:
         cruising = started("inertia", "cruise_speed") | best.theta | _NO_FASTER
-        more = estimator.descend(cruising, True, _POLISH)
+        more = estimator.descend(cruising, True, POLISH)
         best = more if more.gain_over(best)[0] > -_WORTH_IT else best
     return best
 
@@ -189,7 +189,7 @@ def _best_of(
 ) -> Estimate:
     glances = (estimator.descend(start, wider, _GLANCE, within) for start in starts)
     best = min(glances, key=lambda found: found.misfit)
-    return estimator.descend(best.theta, wider, _POLISH, within)
+    return estimator.descend(best.theta, wider, POLISH, within)
 
 
 def _dropping(estimator: Estimator, best: Estimate, term: str) -> Estimate:
@@ -198,9 +198,9 @@ def _dropping(estimator: Estimator, best: Estimate, term: str) -> Estimate:
     if term not in best.theta or best.theta[term] > 8 * best.errors[term] + 1e-3:
         return best
     less = estimator.descend(without(best.theta, term), best.wider, _DESCENT)
-    return best if _beats(best, less, _SURE, _WORTH_IT / 10) else less
+    return best if beats(best, less, SURE, _WORTH_IT / 10) else less
 
 
-def _beats(one: Estimate, other: Estimate, sureness: float, least: float = 0.0) -> bool:
+def beats(one: Estimate, other: Estimate, sureness: float, least: float = 0.0) -> bool:
     share, errors = one.gain_over(other)
     return share > _PLAINLY or (errors > sureness and share > least)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +46,12 @@ UNKNOWNS = {
     "velocity_gain": Unknown(0.7, 0, 1.5),
 }
 
+LARGEST_TEAM = 6
+OWN = [(f"driver_push.{j}", f"driver_reach.{j}") for j in range(1, LARGEST_TEAM)]
+"""For each driver but the first, its push and reach as multiples of the first's."""
+UNKNOWNS |= {push: Unknown(1.0, 0.1, 10) for push, _ in OWN}
+UNKNOWNS |= {reach: Unknown(1.0, 0.3, 3) for _, reach in OWN}
+
 _OPTIONAL = "alignment_range", "cruise_speed"
 GAINS = "position_gain", "velocity_gain"
 PAPERS = tuple(UNKNOWNS)[:8]
@@ -85,6 +91,8 @@ class Sizes:
     speed: float
     slowest: float
     """That the herd's centre ever moves, as a share of its usual speed."""
+    team: Theta = field(default_factory=dict)
+    """The drivers' own numbers, for any θ that does not have them."""
 
     @classmethod
     def of(cls, windows: Sequence[Window], time: float) -> "Sizes":
@@ -108,6 +116,7 @@ class Sizes:
         Forces, friction and inertia can all be scaled together, so there θ shares 1 out between
         the last two.
         """
+        theta = self.team | theta
         t = dict.fromkeys(UNKNOWNS, 0.0) | theta
         inertia, rate, friction = 1.0, 1 / self.time, t["friction"]
         if wider:
@@ -115,7 +124,9 @@ class Sizes:
             rate /= t["inertia"] if inertia else 1.0
         zoned, top = "flight_distance" in theta, _inverse(self.speed, math.sqrt(t["top_speed"]))
         cruise = min(inertia * t["cruise_speed"] * self.speed, 0.95 * (top or math.inf))
-        return Model(
+        own = np.array([[1.0, 1.0], *([t[push], t[reach]] for push, reach in OWN if push in theta)])
+        own /= np.exp(np.log(own).mean(axis=0))  # So the model's own numbers are the team's mean.
+        model = Model(
             alignment=t["alignment"] * rate,
             alignment_range=_inverse(self.herd, math.sqrt(t["alignment_range"])),
             cohesion=t["cohesion"] * rate / self.time,
@@ -133,6 +144,7 @@ class Sizes:
             cruise_speed=cruise or None,
             inertia=inertia,
         )
+        return model.with_factors(own.T) if len(own) > 1 else model
 
 
 def gains(theta: Theta) -> Gains:

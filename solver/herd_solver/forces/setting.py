@@ -2,12 +2,10 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from herd_solver.geometry.units import Units
-from herd_solver.problem.checks import Array
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
+from herd_solver.problem.team import Envelope, Team
 
 
 class Setting(NamedTuple):
@@ -17,9 +15,11 @@ class Setting(NamedTuple):
     units: Units
     limits: Limits
     """For its solid walls."""
+    team: Team = ()
 
-    def each_driver(self, number: float) -> Array:
-        return np.full(self.drivers, number)
+    @property
+    def envelope(self) -> Envelope:
+        return Envelope.of(self.limits, self.team, self.drivers)
 
     @property
     def spacing2(self) -> float:

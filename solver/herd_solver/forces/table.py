@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from herd_solver.compiled.jit import inline
 from herd_solver.compiled.packs import Law, Pack
-from herd_solver.forces.alarm import FlightZone
+from herd_solver.forces.alarm import FlightZone, calm
 from herd_solver.forces.alignment import Alignment, alignment
 from herd_solver.forces.bunching import Bunching, bunching
 from herd_solver.forces.cohesion import Cohesion, cohesion
@@ -25,6 +25,7 @@ from herd_solver.forces.repulsion import Repulsion, repulsion
 from herd_solver.forces.response import Response
 from herd_solver.forces.setting import Setting
 from herd_solver.forces.sight import Sight, faded
+from herd_solver.forces.team import GAIN, Strengths, rescaled, zoomed
 from herd_solver.forces.walls import Walls
 from herd_solver.geometry.units import Units
 from herd_solver.problem.checks import Array
@@ -48,6 +49,7 @@ class Forces(NamedTuple):
     sight: Sight
     walls: Walls
     own: Own
+    strengths: Strengths
 
     @classmethod
     def of(
@@ -143,8 +145,22 @@ ALARMED = _sum(following), _sum(bunching)
 THRUST = _sum(cruising)
 """Along the evader's own velocity, as a law of its squared speed."""
 
-pushing = _sum(repulsion, flight).law
-"""From a driver."""
+_pushing = _sum(repulsion, flight).law
+
+
+@inline
+def pushing(forces: Forces, j: int, s: Pack) -> Law:
+    """From driver j."""
+    own, gain = forces.strengths, forces.strengths.numbers[j, GAIN]
+    return rescaled(own, j, _pushing(forces, zoomed(own, j, s)), gain)
+
+
+@inline
+def calming(forces: Forces, j: int, s: Pack) -> Law:
+    """`alarm.calm`, beside driver j."""
+    own = forces.strengths
+    return rescaled(own, j, calm(forces.zone, zoomed(own, j, s)), 1.0)
+
 
 matching, pulling = (_within_sight(part.law) for part in PAIRS)
 alarmed_matching, alarmed_pulling = (part.law for part in ALARMED)

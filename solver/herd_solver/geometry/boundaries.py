@@ -250,17 +250,18 @@ def hops(room_before: Pack, away_before: Pack, room: Pack, away: Pack, step: Pac
 
 
 @inline
-def room_among(boundaries: Boundaries, point: Pack, time: float) -> float:
-    """From one point to the nearest of the obstacles."""
+def room_among(boundaries: Boundaries, point: Pack, time: float, above: NDArray[np.bool_]) -> float:
+    """From one point to the nearest of the obstacles, but for those that it is `above`."""
     room = math.inf
     for shape in range(boundaries.obstacles):  # The circles alone first, which rule most out.
-        offset = seen_from(boundaries, shape, point, time) - load(
-            boundaries.vectors, (shape, CENTRE)
-        )
-        room = min(room, norm(offset) + boundaries.shapes[shape, RADIUS])
+        if shape >= len(above) or not above[shape]:
+            there = seen_from(boundaries, shape, point, time)
+            offset = there - load(boundaries.vectors, (shape, CENTRE))
+            room = min(room, norm(offset) + boundaries.shapes[shape, RADIUS])
     for shape in range(boundaries.obstacles):
-        there = seen_from(boundaries, shape, point, time)
-        room = min(room, distance(boundaries, shape, there, max(room, 0.0), math.inf)[0])
+        if shape >= len(above) or not above[shape]:
+            there = seen_from(boundaries, shape, point, time)
+            room = min(room, distance(boundaries, shape, there, max(room, 0.0), math.inf)[0])
     return room
 
 

@@ -15,7 +15,6 @@ from herd_solver.compiled.packs import (
     total,
     where,
 )
-from herd_solver.forces.alarm import calm
 from herd_solver.forces.fences import fending, from_fence
 from herd_solver.forces.own import has_own
 from herd_solver.forces.response import respond
@@ -23,6 +22,7 @@ from herd_solver.forces.table import (
     alarmed,
     alarmed_matching,
     alarmed_pulling,
+    calming,
     matching,
     paired,
     propelled,
@@ -218,9 +218,9 @@ def retreat_driver(
         grip += load(system.weight, block) * dot(by_r, by_r)
     for block in range(system.x.shape[1] if alarmed(system.forces) else 0):
         r, kick = driver - load(system.x, (row, block)), load(costates.kick, (0, block))
-        calming = calm(system.forces.zone, dot(r, r))[1] * load(system.calm, (row, block))
+        easing = calming(system.forces, j, dot(r, r))[1] * load(system.calm, (row, block))
         by_alarm = dot(kick, load(system.alarmed_force, (row, block)))
-        push = 2.0 * calming * (by_alarm - load(costates.calm, (row, block))) * r
+        push = 2.0 * easing * (by_alarm - load(costates.calm, (row, block))) * r
         accumulate(costates.p, (row, block), push)
         pull -= load(system.weight, block) * push
     return total(pull), sqrt(total(grip))

@@ -21,7 +21,6 @@ from herd_solver.compiled.arrays import (
 )
 from herd_solver.compiled.jit import inline, kernel
 from herd_solver.compiled.packs import LANES, Pack, broadcast, dot, total, where
-from herd_solver.forces.alarm import startle
 from herd_solver.forces.fences import fending, from_fence
 from herd_solver.forces.own import has_own
 from herd_solver.forces.response import respond
@@ -30,6 +29,7 @@ from herd_solver.forces.table import (
     alarmed,
     alarmed_matching,
     alarmed_pulling,
+    calming,
     matching,
     paired,
     propelled,
@@ -183,7 +183,7 @@ def _push(system: System, y: Points, n: int, row: int) -> None:
         driver = load(y, (n, j))
         for block in range(system.x.shape[1]):
             r = driver - load(system.x, (row, block))
-            f, slope, _ = pushing(system.forces, dot(r, r))
+            f, slope, _ = pushing(system.forces, j, dot(r, r))
             store(system.pushed, (row, 2 * j, block), f)
             store(system.pushed, (row, 2 * j + 1, block), slope)
             store(system.v, (row + 1, block), load(system.v, (row + 1, block)) - f * r)
@@ -217,7 +217,7 @@ def _alarm(system: System, y: Points, n: int, row: int) -> None:
         calm = broadcast(1.0, load(system.weight, block))
         for j in range(y.shape[1]):
             r = load(y, (n, j)) - load(system.x, (row, block))
-            calm *= startle(forces.zone, dot(r, r))[1]
+            calm *= calming(forces, j, dot(r, r))[0]
         r, w = centre - load(system.x, (row, block)), drift - load(system.v, (row, block))
         force = (
             alarmed_matching(forces, dot(r, r))[0] * w + alarmed_pulling(forces, dot(r, r))[0] * r

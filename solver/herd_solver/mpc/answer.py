@@ -13,7 +13,7 @@ from herd_solver.planning.prediction import Judge
 from herd_solver.planning.setup import Setup
 from herd_solver.problem.checks import LARGEST, ProblemError
 from herd_solver.problem.control import Control
-from herd_solver.problem.plausibility import scale_warnings
+from herd_solver.problem.plausibility import scale_warnings, team_warnings
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.solution import Solution, Status
 from herd_solver.routes.progress import arrived, outrunning, progress
@@ -40,14 +40,15 @@ class Answering:
             raise ProblemError("model", reason)
         plan, memory = Control(setup.time, timing.dt, velocities), None
         warnings = [*scale_warnings(self.asked.flat), *route.warnings, *outrunning(setup.stated)]
+        plan = self._within_limits(estimate.fleet.orders(plan) if estimate else plan)
         if estimate:
-            plan = estimate.fleet.orders(plan)
             remaining = route.remaining and route.remaining * units.length
             record, stalled = progress(problem, remaining, estimate.progress, estimate.mismatch)
             memory = estimate.memory(
                 plan.after(self.committed, problem.state.time), record, route.fetching
             )
             warnings += [*estimate.warnings, *stalled]
+        warnings += team_warnings(self.asked)
         return Solution(
             control=plan.head(timing.control_steps),
             plan=plan,
@@ -61,6 +62,15 @@ class Answering:
             memory=memory,
             arrived=arrived(problem),
         )
+
+    def _within_limits(self, orders: Control) -> Control:
+        """The last stage. Whatever was estimated or planned, speed and acceleration hold here."""
+        state, own = self.asked.state, self.asked.envelope
+        last = self.estimate.fleet.last_orders if self.estimate else state.driver_velocities
+        if self.committed and orders.start_time > state.time:
+            last = self.committed.velocities[-1]
+        last = 0 * state.drivers if last is None else last
+        return orders.eased(last, own.max_acceleration, own.max_speed)
 
     def _stats(self, attempt: Attempt) -> dict[str, Any]:
         problem, herd, globe = self.problem, self.setup.reduced.herd, self.asked.globe

@@ -17,13 +17,14 @@ from herd_solver.problem.settings import Settings
 from herd_solver.problem.solution import Solution
 from herd_solver.problem.state import State
 from herd_solver.problem.target import TargetLike
+from herd_solver.problem.team import TeamLike, matched, names_in
 
 
 @dataclass(eq=False)
 class Controller:
     """Solves one problem after another, each started from the last plan.
 
-    Any field may be changed between steps, and so may the number of evaders.
+    Any field may be changed between steps, and so may the numbers of evaders and drivers.
     """
 
     target: TargetLike
@@ -40,6 +41,7 @@ class Controller:
     memory: dict[str, Any] | None = field(default_factory=dict, repr=False)
     """What the estimator knows. {} starts it afresh, and None turns it off."""
     frame: Frame = "plane"
+    team: TeamLike = None
     _last: Problem | None = field(default=None, init=False, repr=False)
     _schedule: Control | None = field(default=None, init=False, repr=False)
     """What the drivers have been told: the last committed control, and then the last plan."""
@@ -49,7 +51,7 @@ class Controller:
 
         A state with no velocities has them estimated. Its evaders may come in any order.
         """
-        parts = self.target, self.horizon, self.model, self.cost, self.limits, self.frame
+        parts = self.target, self.horizon, self.model, self.cost, self.limits, self.frame, self.team
         problem = Problem(state, *parts)
         state = problem.state
         self.settings = checks.built("solver", Settings, self.settings)
@@ -57,10 +59,9 @@ class Controller:
             None if given is None else checks.built(name, Control, given)
             for name, given in (("warm_start", self.plan), ("committed", committed))
         )
-        if self.plan is not None and self.plan.velocities.shape[1:] != state.drivers.shape:
-            self.reset()  # A driver has joined or left.
+        self._follow_team(problem)
         self._follow_clock(problem)
-        if state.driver_velocities is None and problem.limits.max_acceleration and self._schedule:
+        if state.driver_velocities is None and problem.envelope.has_inertia and self._schedule:
             before = self._schedule.window(state.time - self._schedule.dt, 1).velocities[0]
             problem = Problem(replace(state, driver_velocities=before), *parts)
         if committed is None and checks.non_negative("delay", self.delay):
@@ -75,6 +76,21 @@ class Controller:
         """Forget the last plan, and all that the estimator knows."""
         self.plan = self._schedule = self._last = None
         self.memory = self.memory and {}
+
+    def _follow_team(self, problem: Problem) -> None:
+        """When drivers join or leave, the others keep their plans and their orders."""
+        last, schedule, places = self._last, self._schedule, problem.state.drivers
+        if last and schedule and last.state.dimension == problem.state.dimension:
+            names, known = (names_in(p.team, len(p.state.drivers)) for p in (problem, last))
+            if names != known:
+                now = last.globe.projected(places) if last.globe else places
+                then = last.flat.state.drivers + schedule.moves(last.state.time, problem.state.time)
+                order = matched(names, now, known, then, problem.scales.reach)
+                self._schedule = schedule.in_order(order)
+                if self.plan and self.plan.velocities.shape[1] == len(known):
+                    self.plan = self.plan.in_order(order)
+        if self.plan is not None and self.plan.velocities.shape[1:] != places.shape:
+            self.reset()
 
     def _follow_clock(self, problem: Problem) -> None:
         """If the time has not advanced, move what the drivers were told onto the new clock.
@@ -112,7 +128,7 @@ class Controller:
             orders = self._schedule.window(start_time, steps, dt)
         moving = state.driver_velocities if moving is None else moving
         return orders.eased(
-            0 * state.drivers if moving is None else moving, problem.limits.max_acceleration
+            0 * state.drivers if moving is None else moving, problem.envelope.max_acceleration
         )
 
     def _solve(self, problem: Problem, committed: Control | None) -> Solution:

@@ -40,7 +40,8 @@ def guesses(problem: Discrete, count: int) -> Array:
     length = np.linalg.norm(ahead)
     ahead = ahead / length if length > 1e-9 else np.eye(len(ahead))[0]
     girth = problem.scales.radius
-    standoff = np.maximum(STANDOFF * problem.reach, girth + 1.1 * problem[MinDistance].bound)
+    reaches = problem.reach * problem.forces.strengths.reach
+    standoff = np.maximum(STANDOFF * reaches, girth + 1.1 * problem[MinDistance].bound)
     approaches = (
         problem.references.approaches
         if problem.references
@@ -49,6 +50,7 @@ def guesses(problem: Discrete, count: int) -> Array:
     field = Field(
         in_herds_way=problem[Hazards].in_the_way.outlines,
         in_drivers_way=problem[DriverZones].places.outlines,
+        above=problem[DriverZones].above,
         aims=_for_each_evader(problem.references or miss.goals, problem),
         routed=problem.references is not None,
         corners=to_points(np.vstack(approaches)),
@@ -57,7 +59,7 @@ def guesses(problem: Discrete, count: int) -> Array:
         moving=to_points(problem.driver_velocities),
         reach=problem.reach,
         girth=girth + 0.1 * problem.reach,
-        separation=problem[Separation].least,
+        separation=problem[Separation].table(len(problem.drivers)),
         standoff=standoff,
         max_speed=problem[Speed].bound,
         max_acceleration=problem[Acceleration].bound,
@@ -96,7 +98,7 @@ def _styles(problem: Discrete, ahead: Array, standoff: Array, count: int) -> Sty
     fan = (rank - (drivers - 1) / 2) / max(drivers - 1, 1) * random.uniform(0.3, 1.6, (count, 1))
     fan[4:] += random.normal(0.0, 0.15, (count, drivers))[4:]
     # Posts are a chord of about standoff · Δfan apart, which has to hold their separation.
-    least = 1.2 * problem[Separation].least * (rank - (drivers - 1) / 2) / standoff
+    least = 1.2 * problem[Separation].bound.max(initial=0.0) * (rank - (drivers - 1) / 2) / standoff
     fan = np.where(np.abs(fan) < np.abs(least), least, fan)
 
     # Half of the guesses share out a herd that is wider than a reach, or has several goals.

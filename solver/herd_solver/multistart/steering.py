@@ -53,6 +53,8 @@ class Styles(NamedTuple):
 class Field(NamedTuple):
     in_herds_way: Boundaries
     in_drivers_way: Boundaries
+    above: NDArray[np.bool_]
+    """Drivers × the first of those: whether it flies over."""
     aims: Packs
     """Nodes × blocks: each evader's reference, or else its target."""
     routed: bool
@@ -66,7 +68,8 @@ class Field(NamedTuple):
     reach: float
     girth: float
     """The herd's radius."""
-    separation: float
+    separation: Array
+    """Drivers × drivers."""
     standoff: Array
     """The least distance from each driver to the middle of the evaders that it attends to."""
     max_speed: Array
@@ -101,9 +104,11 @@ def _as_a_vehicle(system: System, field: Field, y: Points, n: int, j: int, step:
     A guess that broke those limits would lose even to a warm start that runs into the herd.
     """
     lengths, here = system.grid.length, load(y, (n, j))
-    for k in range(y.shape[1] * (field.separation > 0)):
-        r = here + step - load(y, (n + (k < j), k))
-        step += (k != j) * max(1.1 * field.separation - norm(r), 0.0) * _direction(r)
+    for k in range(y.shape[1]):
+        least = field.separation[j, k]
+        if least > 0:
+            r = here + step - load(y, (n + (k < j), k))
+            step += max(1.1 * least - norm(r), 0.0) * _direction(r)
     last = lengths[n] * (
         load(field.moving, j) if n == 0 else (here - load(y, (n - 1, j))) / lengths[n - 1]
     )
@@ -127,7 +132,10 @@ def _wanted_step(
 
     way, drift, side = lead - centre, lead - lead_before, styles.obstacle_side[guess]
     if not field.routed:
-        way = _detour(field.in_herds_way, field, left, centre, lead, field.girth, side, time)
+        on_foot = field.above[j, :0]
+        way = _detour(
+            field.in_herds_way, on_foot, field, left, centre, lead, field.girth, side, time
+        )
     want = capped(styles.urgency[guess] * way, styles.pace[guess]) + drift / h - velocity
     behind = _direction(-1.0 * want - 1e-6 * ahead)
     # A driver keeps to its own flank, so that a pair parts around the herd to brake it.
@@ -158,8 +166,8 @@ def _wanted_step(
         styles.corner[guess, j] += norm(way) < near
     else:
         side, onward = styles.obstacle_side[guess], h * velocity
-        way = _detour(zones, field, left, here, post, 0.4 * field.reach, side, time)
-        room = min(room, max(0.1 * field.reach, room_among(zones, here, time)))
+        way = _detour(zones, field.above[j], field, left, here, post, 0.4 * field.reach, side, time)
+        room = min(room, max(0.1 * field.reach, room_among(zones, here, time, field.above[j])))
     if field.max_acceleration[j] < math.inf:  # No faster than it could stop at its post.
         way = onward + capped(way - onward, h * math.sqrt(field.max_acceleration[j] * norm(way)))
     return capped(way, min(field.max_speed[j] * h, room))
@@ -168,6 +176,7 @@ def _wanted_step(
 @inline
 def _detour(
     zones: Boundaries,
+    above: NDArray[np.bool_],
     field: Field,
     left: Pack,
     start: Pack,
@@ -181,14 +190,14 @@ def _detour(
     if zones.obstacles == 0:
         return way
     sideways = norm(way) * _direction(_turned(way, load(field.ahead, 0), left))
-    room = min(room, room_among(zones, start, time) - 1e-9)
-    ends = min(room, 0.9 * room_among(zones, goal, time))
+    room = min(room, room_among(zones, start, time, above) - 1e-9)
+    ends = min(room, 0.9 * room_among(zones, goal, time, above))
     for attempt in range(24):
         angle = math.radians(7.0) * attempt * (side if side != 0 else (-1.0) ** attempt)
         turned = math.cos(angle) * way + math.sin(angle) * sideways
         needed, length, gone = ends if attempt == 0 and ends > 0 else room, norm(way), 0.0
         for _ in range(32):
-            there = room_among(zones, start + (gone / length) * turned, time)
+            there = room_among(zones, start + (gone / length) * turned, time, above)
             gone = gone + max(there, 0.05 * field.reach) if there >= needed else -1.0
             if not 0 < gone <= length:
                 break

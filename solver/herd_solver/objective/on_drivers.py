@@ -131,7 +131,8 @@ def _reach(term: OnDrivers, member: int) -> tuple[float, float, float]:
     for n in range(1, len(path.y)):
         step = _place(path.y, n, j, k) - _place(path.y, n - 1, j, k)
         longest2, slowest = max(longest2, dot(step, step)), max(slowest, _length(path, n))
-        near = max(near, rows.table[n, member, 1] + far * rows.table[n, member, 2])
+        if rows.table[n, member, 0]:
+            near = max(near, rows.table[n, member, 1] + far * rows.table[n, member, 2])
     return near + math.sqrt(longest2), math.sqrt(longest2), slowest
 
 

@@ -48,7 +48,7 @@ class Plan:
         if not (limits := p.every(DriverLimit)):
             return {}
         motion = Motion.of(p.grid.times, p.grid.dt, self.path, p.driver_velocities)
-        return _broken(p, {limit: limit.residual.violations(motion) for limit in limits})
+        return _broken(p, {limit: limit.violations(motion) for limit in limits})
 
     @cached_property
     def broken(self) -> Violations:

@@ -11,6 +11,7 @@ from herd_solver.problem.parameters import Cost, Horizon, Timing
 from herd_solver.problem.scales import Scales, herd_rate, stable_step
 from herd_solver.problem.state import State
 from herd_solver.problem.target import Target
+from herd_solver.problem.team import Envelope
 
 _LONGEST = 80.0
 """A horizon, in units of the herd's time scale."""
@@ -45,6 +46,7 @@ class Request(NamedTuple):
     cost: Cost
     limits: Limits
     scales: Scales
+    envelope: Envelope
 
 
 def timing(problem: Request) -> Timing:
@@ -57,19 +59,19 @@ def timing(problem: Request) -> Timing:
     if length != "auto" and dt != "auto":
         return Timing(tau, length, dt)
     scales, model, cost, limits = problem.scales, problem.model, problem.cost, problem.limits
-    rate, speed = scales.rate or 1 / tau, _driver_speed(scales, limits, tau)
+    rate, speeds = scales.rate or 1 / tau, _driver_speeds(problem)
     pace = max(min(rate, _STIFF * scales.push_rate), rate / _STIFFEST)
     longest = max((_LONGEST_LOOSE if scales.loose else _LONGEST) / pace, 3 * tau)
     if dt == "auto":
         step = 0.5 / max(rate, herd_rate(model, scales)) if model.implicit else 0.1 / rate
-        step = min(step, 0.5 * scales.reach / speed)
+        step = min(step, 0.5 * scales.reach / max(speeds))
         # Half of the stable step leaves room for the estimator's corrections.
         step = stable_step(2 * step, longest if length == "auto" else length, model) / 2
         dt = tau / math.ceil(tau / step * (1 - 1e-9))
     if length == "auto":
-        needed = _time_needed(problem, speed)
+        needed = _time_needed(problem, min(speeds))
         if (model.fences or limits.keep_out) and cost.effort == "auto":
-            lap = 2 * math.pi * (scales.radius + scales.reach) / speed
+            lap = 2 * math.pi * (scales.radius + scales.reach) / min(speeds)
             most = max(lap, _LONGEST_WANDERING / pace) if model.wander else _LONGEST_ROUTED / pace
             needed = min(needed, most)
         if cost.effort != "auto" and cost.herd:
@@ -85,12 +87,13 @@ def effort(problem: Request) -> float:
         return cost.effort
     finest = min(scales.reach, scales.radius or math.inf, problem.target.depth or math.inf)
     share = min(1.0, 5 * len(state.drivers) / len(state.evaders)) if scales.loose else 1.0
-    speed = _driver_speed(scales, problem.limits, problem.horizon.tau)
-    return _EFFORT * share * cost.herd * (finest / speed) ** 2
+    return _EFFORT * share * cost.herd * (finest / max(_driver_speeds(problem))) ** 2
 
 
-def _driver_speed(scales: Scales, limits: Limits, tau: float) -> float:
-    return limits.max_speed or 3 * scales.reach * (scales.push_rate or 1 / tau)
+def _driver_speeds(problem: Request) -> list[float]:
+    scales, tops = problem.scales, problem.envelope.max_speed.tolist()
+    natural = 3 * scales.reach * (scales.push_rate or 1 / problem.horizon.tau)
+    return [top if top < math.inf else natural for top in tops]
 
 
 def _time_needed(problem: Request, speed: float) -> float:

@@ -6,8 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from herd_solver.problem import checks
-from herd_solver.problem.checks import Array, ProblemError
+from herd_solver.problem.checks import Array, Indices, ProblemError
 from herd_solver.problem.state import State
+
+_SHARE = 1 - 1e-10
+"""Of a limit: the rest is for rounding."""
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -72,16 +75,37 @@ class Control:
         velocities = np.concatenate([before.velocities, self.velocities])
         return Control(before.start_time, self.dt, velocities)
 
-    def eased(self, velocities: Array, max_acceleration: float | None) -> "Control":
-        """As drivers can follow it that start at these velocities. Where it stops, they brake."""
-        if max_acceleration is None:
-            return self
-        steps, most = [], (1 - 1e-10) * max_acceleration * self.dt
-        for wanted in self.velocities:
-            change = np.linalg.norm(wanted - velocities, axis=1, keepdims=True)
-            nearer = velocities + (wanted - velocities) * most / np.maximum(change, most)
-            steps.append(velocities := np.where(change <= most, wanted, nearer))
+    def eased(
+        self,
+        velocities: Array,
+        max_acceleration: Array | float | None,
+        max_speed: Array | float | None = None,
+    ) -> "Control":
+        """As drivers can follow it that start at these velocities. Where it stops, they brake.
+
+        Each limit is one number, or one for each driver. The top speed comes first.
+        """
+        most = _SHARE * _for_each(max_acceleration) * self.dt
+        top, steps = _for_each(max_speed), capped(self.velocities, _for_each(max_speed)).copy()
+        changes = np.linalg.norm(np.diff(steps, axis=0, prepend=[velocities]), axis=-1)
+        abrupt = np.flatnonzero((changes > most / _SHARE).any(axis=1))
+        for n in range(abrupt.min(initial=len(steps)), len(steps)):
+            last = steps[n - 1] if n else velocities
+            change = capped(steps[n] - last, most)
+            if (reached := change == steps[n] - last).all() and n >= abrupt[-1]:
+                break
+            steps[n] = np.where(reached, steps[n], capped(last + change, top))
         return Control(self.start_time, self.dt, steps)
+
+    def moves(self, start: float, end: float) -> Array:
+        """How far it takes each driver between those times."""
+        span = max(end - start, 1e-9)
+        return span * self.window(start, 1, span).velocities[0]  # type: ignore[no-any-return]
+
+    def in_order(self, order: Indices, moving: Array | float = 0.0) -> "Control":
+        """For the drivers with those indices. One that has −1 keeps `moving` as it is."""
+        velocities = np.where(order[:, None] >= 0, self.velocities[:, order], moving)
+        return Control(self.start_time, self.dt, velocities)
 
     def steps_until(self, time: float) -> float:
         """The steps from `start_time` to `time`: whole, if only rounding says otherwise."""
@@ -98,3 +122,13 @@ class Control:
                 f"provided {provided[0]} drivers in {provided[1]}-D at each step, "
                 f"expected {expected[0]} in {expected[1]}-D",
             )
+
+
+def _for_each(limit: Array | float | None) -> Array:
+    return np.atleast_1d(np.inf if limit is None else limit)
+
+
+def capped(vectors: Array, most: Array) -> Array:
+    """… × drivers × d, each no longer than that driver's `most`."""
+    lengths = np.linalg.norm(vectors, axis=-1)
+    return vectors * (np.minimum(lengths, most) / np.maximum(lengths, 1e-300))[..., None]  # type: ignore[no-any-return]

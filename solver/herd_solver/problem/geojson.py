@@ -26,7 +26,11 @@ class Part(NamedTuple):
     """Its own and its properties, over those of whatever holds it."""
 
     def options(self, *names: str) -> dict[str, Any]:
-        return {name: self.members[name] for name in names if self.members.get(name) is not None}
+        """Maps have heights of their own, such as "3 m", which are not meant for a driver."""
+        found = {name: self.members[name] for name in names if self.members.get(name) is not None}
+        if type(height := found.get("height")) not in (int, float) or height < 0:  # type: ignore[operator]
+            found.pop("height", None)
+        return found
 
     def pieces(self, field: str) -> list[Array]:
         """Outlines with no holes, which together cover just the same."""

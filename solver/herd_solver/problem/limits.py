@@ -38,11 +38,6 @@ class Limits:
         zones = (zone for n, some in listed for zone in zones_of(f"limits.keep_out.{n}", some))
         checks.settle(self, arena=arena, keep_out=(*zones, *holes))
 
-    @property
-    def bar_drivers(self) -> bool:
-        """Whether there is any place, or any animal, that a driver has to keep away from."""
-        return bool(self.min_distance or self.arena or [*self.zones_for("drivers")])
-
     def zones_for(self, agents: str) -> Iterable[Shape]:
         return (zone for zone in self.keep_out if zone.applies_to in ("all", agents))
 

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+
+import numpy as np
 
 from herd_solver.problem import checks
-from herd_solver.problem.checks import ProblemError
+from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.own import Laws
 from herd_solver.problem.shapes import Fence
 
@@ -50,6 +52,10 @@ class Model:
     wander: float = 0.0
     """A calm evader strays by this · √time on each axis. It is no force: plans allow for it."""
     fences: Sequence[Fence] | None = None
+    driver_push: Sequence[float] | None = None
+    """For each driver, a factor on `repulsion` and `flight`."""
+    driver_reach: Sequence[float] | None = None
+    """For each driver, a factor on the distances at which those and the alarm act."""
 
     def __post_init__(self) -> None:
         for check, always, optional in [
@@ -58,6 +64,10 @@ class Model:
         ]:
             given = [name for name in optional if getattr(self, name) is not None]
             checks.each(self, "model", check, *always, *given)
+        for name, check in ("driver_push", checks.non_negative), ("driver_reach", checks.positive):
+            listed = enumerate(checks.listed(f"model.{name}", getattr(self, name)))
+            factors = tuple(check(f"model.{name}.{j}", factor) for j, factor in listed)
+            checks.settle(self, **{name: factors or None})
         fences = []
         for index, fence in enumerate(checks.listed("model.fences", self.fences)):
             with checks.renaming("model.fences", f"model.fences.{index}"):
@@ -81,6 +91,15 @@ class Model:
     def spacing_for(self, evaders: int) -> float:
         """`spacing`, or the paper's for a herd of this size: spacing² = 1 / (3 √N)."""
         return math.sqrt(1 / (3 * math.sqrt(evaders))) if self.spacing is None else self.spacing
+
+    def factors(self, drivers: int) -> Array:
+        """2 × drivers: each one's push and reach. A list of another length is not used."""
+        given = self.driver_push or (), self.driver_reach or ()
+        return np.array([some if len(some) == drivers else [1.0] * drivers for some in given])
+
+    def with_factors(self, factors: Array) -> "Model":
+        push, reach = (None if (some == 1).all() else some.tolist() for some in factors)
+        return replace(self, driver_push=push, driver_reach=reach)
 
     def check_dimension(self, dimension: int) -> None:
         if self.fences and dimension != 2:

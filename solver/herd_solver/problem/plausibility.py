@@ -1,4 +1,4 @@
-"""Whether the herd, the model and the target are of one scale."""
+"""Whether the herd, the model and the target are of one scale, and the model is of this team."""
 
 import numpy as np
 
@@ -8,6 +8,16 @@ from herd_solver.problem.warnings import Notice
 
 _WIDE, _TINY = 6.0, 0.01
 """A herd's size, in those that its model would give it."""
+
+
+def team_warnings(problem: Problem) -> list[Notice]:
+    model, count = problem.model, len(problem.state.drivers)
+    others = {len(some) for some in (model.driver_push, model.driver_reach) if some} - {count}
+    advice = "Give model.driver_push and driver_reach in the order of state.drivers."
+    return [
+        Notice("driver", f"The model is of {n} drivers, so these {count} count as alike. {advice}")
+        for n in others
+    ]
 
 
 def scale_warnings(problem: Problem) -> list[Notice]:

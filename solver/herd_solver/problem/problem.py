@@ -12,6 +12,7 @@ from herd_solver.problem.parameters import Cost, Horizon, Timing
 from herd_solver.problem.scales import Scales, check_step
 from herd_solver.problem.state import State
 from herd_solver.problem.target import Target, TargetLike
+from herd_solver.problem.team import Envelope, Team, TeamLike, team_of
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -26,6 +27,8 @@ class Problem:
     limits: Limits
     frame: Frame
     """With "lonlat", positions are [longitude, latitude(, height)], and all else is in metres."""
+    team: Team
+    """Empty where the drivers are alike."""
 
     def __init__(
         self,
@@ -36,6 +39,7 @@ class Problem:
         cost: Cost = Cost(),
         limits: Limits = Limits(),
         frame: Frame = "plane",
+        team: TeamLike = None,
     ) -> None:
         checks.settle(
             self,
@@ -47,6 +51,7 @@ class Problem:
             limits=checks.built("limits", Limits, {} if limits is None else limits),
             frame=frame,
         )
+        checks.settle(self, team=team_of(team, *self.state.drivers.shape))
         if self.flat is self:
             checks.same_dimension("target", self.target.points, self.state.dimension)
             _ = self.labels  # Which checks that each evader is in a group.
@@ -74,12 +79,17 @@ class Problem:
             return None
         state, target = globe.state(self.state), globe.target(self.target)
         model, limits = globe.model(self.model), globe.limits(self.limits)
-        return Problem(state, target, self.horizon, model, globe.cost(self.cost), limits)
+        cost = globe.cost(self.cost)
+        return Problem(state, target, self.horizon, model, cost, limits, team=self.team)
 
     def limits_after(self, time: float) -> Limits:
         """With each zone where it will be so much later."""
         globe = self.globe
         return globe.limits_after(self.limits, time) if globe else self.limits.after(time)
+
+    @cached_property
+    def envelope(self) -> Envelope:
+        return Envelope.of(self.limits, self.team, len(self.state.drivers))
 
     @cached_property
     def labels(self) -> Indices:

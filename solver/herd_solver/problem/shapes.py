@@ -14,7 +14,7 @@ from herd_solver.problem.geojson import is_geojson, only_part, parts
 from herd_solver.problem.outlines import outline, signed_distances
 
 AppliesTo = Literal["all", "evaders", "drivers"]
-_ZONE, _ZONE_OPTIONS = "limits.keep_out", ("velocity", "applies_to", "solid")
+_ZONE, _ZONE_OPTIONS = "limits.keep_out", ("velocity", "applies_to", "solid", "height")
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -77,6 +77,8 @@ class Ball:
     applies_to: AppliesTo
     solid: bool
     """Whether it is a wall, which stops an evader and does it no harm. If not, it is a hazard."""
+    height: float | None
+    """A driver that flies higher may cross it."""
 
     def __init__(
         self,
@@ -85,13 +87,14 @@ class Ball:
         velocity: ArrayLike | None = None,
         applies_to: AppliesTo = "all",
         solid: bool = False,
+        height: float | None = None,
     ) -> None:
         checks.settle(
             self,
             center=checks.array(f"{_ZONE}.center", center, "d"),
             radius=checks.positive(f"{_ZONE}.radius", radius),
         )
-        _settle_zone(self, len(self.center), velocity, applies_to, solid)
+        _settle_zone(self, len(self.center), velocity, applies_to, solid, height)
 
     def distances(self, points: Array) -> Array:
         """From … × d points to the surface: negative inside."""
@@ -116,6 +119,7 @@ class Polygon:
     velocity: Array | None
     applies_to: AppliesTo
     solid: bool
+    height: float | None
 
     def __init__(
         self,
@@ -123,9 +127,10 @@ class Polygon:
         velocity: ArrayLike | None = None,
         applies_to: AppliesTo = "all",
         solid: bool = False,
+        height: float | None = None,
     ) -> None:
         checks.settle(self, vertices=outline(f"{_ZONE}.vertices", vertices))
-        _settle_zone(self, 2, velocity, applies_to, solid)
+        _settle_zone(self, 2, velocity, applies_to, solid, height)
 
     @property
     def center(self) -> Array:
@@ -190,7 +195,7 @@ def _flag(field: str, value: object) -> bool:
 
 
 def _settle_zone(
-    zone: Shape, d: int, velocity: ArrayLike | None, applies_to: str, solid: bool
+    zone: Shape, d: int, velocity: ArrayLike | None, applies_to: str, solid: bool, height: object
 ) -> None:
     moving = None if velocity is None else checks.array(f"{_ZONE}.velocity", velocity, "d")
     if moving is not None:
@@ -199,6 +204,10 @@ def _settle_zone(
         raise ProblemError(
             f"{_ZONE}.applies_to", f"expected one of {', '.join(get_args(AppliesTo))}"
         )
+    height = None if height is None else checks.non_negative(f"{_ZONE}.height", height)
+    if height is not None and d != 2:
+        raise ProblemError(f"{_ZONE}.height", "is 2-D only: in 3-D, a ball has its own")
+    checks.settle(zone, height=height)
     moving = moving if moving is not None and moving.any() else None
     checks.settle(
         zone, velocity=moving, applies_to=applies_to, solid=_flag(f"{_ZONE}.solid", solid)

@@ -94,14 +94,16 @@ def _times(value: ArrayLike, count: int) -> Array:
 
 
 def names_of(field: str, ids: Iterable[str | int]) -> tuple[str, ...]:
+    return tuple(name_of(f"{field}.{n}", name) for n, name in enumerate(checks.listed(field, ids)))
+
+
+def name_of(field: str, name: object) -> str:
     """As text. JSON has one kind of number, so 2, 2.0 and "2" are one name."""
-    names = []
-    for index, name in enumerate(checks.listed(field, ids)):
-        whole = isinstance(name, Real) and not isinstance(name, bool) and name % 1 == 0
-        if not (whole or isinstance(name, str)):
-            raise ProblemError(f"{field}.{index}", "expected a string or a whole number")
-        names.append(str(int(name) if whole else name))
-    return tuple(names)
+    if isinstance(name, Real) and not isinstance(name, bool) and name % 1 == 0:
+        return str(int(name))  # type: ignore[call-overload]
+    if not isinstance(name, str):
+        raise ProblemError(field, "expected a string or a whole number")
+    return str(name)
 
 
 def _names(ids: Iterable[str | int], count: int) -> tuple[str, ...]:

@@ -33,14 +33,19 @@ class Residual(NamedTuple):
 
         `radii` are times × evaders: how far around each there are others that it stands for.
         """
-        columns = self.of.columns(motion.y.shape[1])
-        members = columns if self.of.on_drivers else motion.x.shape[1]
+        columns = self.of.columns(drivers := motion.y.shape[1])
         n = np.arange(len(motion.times))[:, None] - self.of.on_steps
         radii = 0.0 if self.of.order else radii
         bounds, worst = np.broadcast_to(self.bound, columns), np.zeros(len(n) - 1)
-        for part in range(1 if self.of.on_drivers else columns):
-            r = vectors(self.of, motion, n, np.arange(members), part).values - self.origin
-            needed = bounds if self.of.on_drivers else bounds[part] - self.sense * radii
+        if self.of.on_drivers:  # Pairs are many, so they are taken a few at a time.
+            for some in np.split(np.arange(columns), range(drivers, columns, drivers)):
+                r = vectors(self.of, motion, n, some, 0).values - self.origin
+                found = self.measure.breaches(r, motion.times, bounds[some], self.sense)
+                worst = np.maximum(worst, found)
+        for part in range(0 if self.of.on_drivers else columns):
+            r = vectors(self.of, motion, n, np.arange(motion.x.shape[1]), part).values - self.origin
+            free = self.of == Of.EVADER_FROM_DRIVER and not bounds[part]
+            needed = bounds[part] - self.sense * radii * (not free)
             worst = np.maximum(worst, self.measure.breaches(r, motion.times, needed, self.sense))
         if self.of.on_steps:  # They are differences of places, which round.
             rounding = 2 * np.spacing(np.abs(motion.y).max())

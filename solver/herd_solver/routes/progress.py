@@ -1,7 +1,5 @@
 """Whether the herd is getting anywhere."""
 
-import math
-
 import numpy as np
 
 from herd_solver.horizon.discrete import Discrete
@@ -66,7 +64,7 @@ def progress(
         return np.array([remaining, state.time, *target]), []
 
     waited, left = state.time - record[1], not record[0]
-    walk = _WALK * reach / (asked.limits.max_speed or math.inf)
+    walk = _WALK * reach / float(asked.envelope.max_speed.min())
     soon = max(_SHORT_PATIENCE * timing.tau, 0.0 if left else walk)
     patience = max(_PATIENCE[0] * max(timing.length, walk), _PATIENCE[1] * timing.tau)
     what = (

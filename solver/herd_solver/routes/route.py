@@ -81,7 +81,7 @@ def route(
 
     main, units = max(groups, key=lambda group: group.share), problem.units
     if split := len(groups) > 1 and problem.job.fetches_groups:
-        main = fetched(groups, None if fetching is None else units.position(fetching))
+        main = fetched(groups, None if fetching is None else units.position(fetching[0]))
     problem = _with_references(ways, pace, groups, main, split, (herd, labels))
     if endless:
         problem = problem.with_terms(with_terminal_weight(problem))
@@ -123,7 +123,9 @@ def _with_references(
     kept = job.keeps_to_the_route and ways.hems_in(main.beads, main.width)
     far = pace.may_overrun(problem, main.length)
     throughout = not job.open_loop and (split or kept or far or main.waits)
-    approaches = [ways.for_driver(y, _post(problem, main.corners)) for y in problem.drivers]
+    approaches = [
+        ways.for_driver(j, _post(problem, main.corners)) for j in range(len(problem.drivers))
+    ]
     bent = any(group.length > 1.001 * group.straight for group in groups)
     if not (throughout or bent or any(map(len, approaches))):
         return problem

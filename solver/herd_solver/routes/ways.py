@@ -2,14 +2,17 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from herd_solver.geometry.boundaries import Boundaries
+from herd_solver.geometry.places import Places
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
+from herd_solver.problem.shapes import Fence, Shape
 from herd_solver.routes.band import lengths_along, points_along, relaxed
 from herd_solver.routes.chart import Chart, Ground
 from herd_solver.terms.keep_out import DriverZones, Hazards
@@ -35,22 +38,25 @@ class Ways:
     """Without the fences, which squeeze a herd together and do it no harm."""
     for_evaders: Ground | None
     """None where nothing can be in the way, or in 3-D."""
-    for_drivers: Ground | None
+    for_drivers: list[Ground | None]
 
     @classmethod
     def of(cls, asked: Problem, problem: Discrete, margin: float) -> "Ways":
-        limits, grounds, hazards = asked.limits, [], problem[Hazards]
-        for agents, fences, zones in [
-            ("evaders", asked.model.fences or (), hazards.in_the_way.outlines),
-            ("drivers", (), problem[DriverZones].places.outlines),
-        ]:
-            needed = zones.obstacles and asked.state.dimension == 2
-            ground = (
-                Ground.of([*limits.zones_for(agents), *fences], limits.arena) if needed else None
-            )
-            grounds.append(ground if ground and (ground.obstacles or ground.arena) else None)
+        limits, hazards, barred = asked.limits, problem[Hazards], problem[DriverZones]
+
+        def ground(shapes: list[Shape | Fence], places: Places) -> Ground | None:
+            needed = places.outlines.obstacles and asked.state.dimension == 2
+            found = Ground.of(shapes, limits.arena) if needed else None
+            return found if found and (found.obstacles or found.arena) else None
+
+        for_drivers = np.full(len(problem.drivers), None)
+        for places, own in barred.layers:
+            zones = compress(limits.zones_for("drivers"), ~barred.above[own.argmax()])
+            for_drivers[own] = ground([*zones], places)
+        shapes = [*limits.zones_for("evaders"), *(asked.model.fences or ())]
         harmful = replace(hazards.places, fences=()) if asked.model.fences else hazards.places
-        return cls(problem, margin, hazards.in_the_way.outlines, harmful.outlines, *grounds)
+        outlines = hazards.in_the_way.outlines, harmful.outlines
+        return cls(problem, margin, *outlines, ground(shapes, hazards.in_the_way), [*for_drivers])
 
     @property
     def girth(self) -> float:
@@ -80,10 +86,11 @@ class Ways:
                 best, least = way, length
         return best
 
-    def for_driver(self, start: Array, goal: Array) -> Array:
-        """The corners between the two, if it cannot go straight."""
-        for room in (0.4, 0.08) if self.for_drivers else ():
-            way = self._way(self.for_drivers, room * self.problem.reach, start, goal, exact=False)  # type: ignore[arg-type]
+    def for_driver(self, j: int, goal: Array) -> Array:
+        """The corners on its way there, if it cannot go straight."""
+        start, ground = self.problem.drivers[j], self.for_drivers[j]
+        for room in (0.4, 0.08) if ground else ():
+            way = self._way(ground, room * self.problem.reach, start, goal, exact=False)  # type: ignore[arg-type]
             if way is not None:
                 return way[1:-1]
         return np.zeros((0, len(start)))

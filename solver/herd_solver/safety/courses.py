@@ -33,7 +33,7 @@ class Courses(NamedTuple):
     fastest: Array
     """Each one's longest step."""
     excused: NDArray[np.bool_]
-    """Drivers × zones: those that it started in, until it is out."""
+    """Drivers × zones: those that it flies over, and until it is out, those that it started in."""
     apart: Array
     """Drivers × drivers: the separation, or less for those that have never had it."""
     zones: Zones

@@ -41,7 +41,10 @@ class _Wishes(NamedTuple):
     leg: NDArray[np.int64]
     """For which of those each driver heads, and `LEGS` once it is out."""
     bearings: Points
-    separation: float
+    separation: Array
+    """Drivers × drivers."""
+    above: NDArray[np.bool_]
+    """Drivers × zones: those that each flies over."""
     dash: Array
     """The step of each driver, when it evades."""
     doomed: NDArray[np.bool_]
@@ -57,13 +60,14 @@ def safe_velocities(problem: Discrete, path: Array) -> Array:
     """
     dt = problem.grid.dt
     y = problem.drivers
-    zones = problem[DriverZones].places.pieces
+    barred = problem[DriverZones]
+    zones = barred.places.pieces
     count, d = problem.drivers.shape
     wanted = np.where(np.isfinite(path), path, y)
     wanted[0] = y
     if not problem.every(DriverLimit):
         return np.diff(wanted, axis=0) / dt
-    caps, least = _SHARE * problem[Speed].bound, problem[Separation].least
+    caps, least = _SHARE * problem[Speed].bound, problem[Separation].table(count)
     longest, change = caps * dt, _SHARE * problem[Acceleration].bound * dt**2
     dash = np.minimum(longest, 2 * dt * float(zones.speeds.max(initial=0.0)) + 0.2 * problem.reach)
     start, steps = problem.driver_velocities * dt, problem.grid.steps
@@ -71,17 +75,18 @@ def safe_velocities(problem: Discrete, path: Array) -> Array:
     limited = change < math.inf
     braking = int(min((top[limited] / change[limited]).max(initial=0.0), _MOST_BRAKING))
 
-    inside = zones.clearances(y) < 0
+    inside = barred.clearances(y) < 0
     exits = np.repeat(y[:, None], LEGS, axis=1)
     for j in np.flatnonzero(inside.any(axis=1)):
-        exits[j] = way_out(zones, y[j], problem.guard + BERTH * problem.reach / 20)
+        own = barred.places_for(int(j)).pieces
+        exits[j] = way_out(own, y[j], problem.guard + BERTH * problem.reach / 20)
     gaps = np.linalg.norm(y[:, None] - y, axis=-1)
-    separation = least and least + 2 * problem.guard
+    separation = least + 2 * problem.guard * (least > 0)
     courses = Courses(
         y=to_points(np.zeros((count + 1, steps + braking + 3, d))),
         rest=np.zeros(count + 1, np.int64),
         fastest=np.zeros(count + 1),
-        excused=inside @ (zones.owner[:, None] == zones.owner),
+        excused=inside @ (zones.owner[:, None] == zones.owner) | barred.above_pieces,
         apart=np.minimum(gaps, separation),
         zones=zones,
         steps=steps,
@@ -91,9 +96,18 @@ def safe_velocities(problem: Discrete, path: Array) -> Array:
         guard=problem.guard,
     )
     leg = np.where(inside.any(axis=1), 0, LEGS).astype(np.int64)
-    points = (to_points(values) for values in (wanted, start, exits))
-    wishes = _Wishes(*points, leg, to_points(bearings(d)), separation, dash, np.zeros(count, bool))  # type: ignore[call-arg,arg-type]
-    sound = not inside.any() and (gaps + np.eye(count) * separation).min() >= least
+    wishes = _Wishes(
+        path=to_points(wanted),
+        start=to_points(start),
+        exits=to_points(exits),
+        leg=leg,
+        bearings=to_points(bearings(d)),
+        separation=separation,
+        above=barred.above_pieces,
+        dash=dash,
+        doomed=np.zeros(count, bool),
+    )
+    sound = not inside.any() and (gaps >= least).all()
     _filter(courses, wishes, bool(sound))
     nodes = np.minimum(np.arange(steps + 1)[:, None], courses.rest[:-1])
     velocities = np.diff(coordinates(courses.y)[np.arange(count), nodes], axis=0) / dt
@@ -182,25 +196,29 @@ def _wanted(courses: Courses, wishes: _Wishes, j: int, n: int, here: Pack) -> Pa
     zones, free = courses.zones, True
     for zone in range(len(zones.radius) * (wishes.leg[j] < LEGS)):
         room = clearance(zones, zone, seen_from(zones, zone, here, n * courses.dt))[0]
-        free = free and not (courses.excused[j, zone] and room < courses.guard)
+        wrong = courses.excused[j, zone] and not wishes.above[j, zone]
+        free = free and not (wrong and room < courses.guard)
     if free and wishes.leg[j] < LEGS:
-        courses.excused[j], wishes.leg[j], wishes.doomed[j] = False, LEGS, True
+        for zone in range(len(zones.radius)):
+            courses.excused[j, zone] = wishes.above[j, zone]
+        wishes.leg[j], wishes.doomed[j] = LEGS, True
     near = courses.guard + 0.1 * wishes.dash[j]
     while wishes.leg[j] < LEGS - 1 and norm(load(wishes.exits, (j, wishes.leg[j])) - here) <= near:
         wishes.leg[j] += 1
     if wishes.leg[j] < LEGS:
         way = load(wishes.exits, (j, wishes.leg[j])) - here
         return _approach(courses, j, way)
-    parting = 0.0 * here
+    parting, most = 0.0 * here, 0.0
     for k in range(len(wishes.leg)):
-        if k != j and courses.apart[j, k] < wishes.separation:
-            r = here - at(courses, k, n)
+        least = wishes.separation[j, k]
+        if courses.apart[j, k] < least:
+            r, most = here - at(courses, k, n), max(most, least)
             courses.apart[j, k] = courses.apart[k, j] = min(
-                max(norm(r), courses.apart[j, k]), wishes.separation
+                max(norm(r), courses.apart[j, k]), least
             )
             r += 1e-9 * (j - k) * (unit(r, 0) + 0.1 * (j + k) * unit(r, 1))
-            parting += max(1.02 * wishes.separation - norm(r), 0.0) * (r / norm(r))
-    if dot(parting, parting) > (0.021 * wishes.separation) ** 2:
+            parting += max(1.02 * least - norm(r), 0.0) * (r / norm(r))
+    if dot(parting, parting) > (0.021 * most) ** 2:
         return _approach(courses, j, parting)
     return _towards_plan(courses, wishes, j, n, here)
 

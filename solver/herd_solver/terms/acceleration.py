@@ -1,6 +1,5 @@
 """A driver's top acceleration, counted from its velocity now."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Self
@@ -26,7 +25,7 @@ class Acceleration(DriverLimit):
 
     @classmethod
     def of(cls, setting: Setting) -> Self:
-        most = setting.each_driver(setting.limits.max_acceleration or math.inf)
+        most = setting.envelope.max_acceleration
         return cls(Residual(Of.DRIVER_ACCELERATION, Length(), most / setting.units.acceleration))
 
     def rows(self, problem: Discrete) -> Iterator[Rows]:

@@ -1,10 +1,13 @@
 """Drivers stay out of their zones and evaders out of their hazards, and both inside the arena."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from itertools import compress
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from herd_solver.forces.setting import Setting
 from herd_solver.geometry.boundaries import SOLID
@@ -37,37 +40,69 @@ _ON_WALLS = 0.15
 class DriverZones(DriverLimit):
     name, family = "drivers", "clearance"
     places: Places
+    above: NDArray[np.bool_]
+    """Drivers × its shapes: those that each flies over."""
 
     @classmethod
     def of(cls, setting: Setting) -> Self:
-        limits = setting.limits
-        places = Places([*limits.zones_for("drivers")], limits.arena, setting.units)
-        return cls(_from_pieces(Of.DRIVER, places), places)
+        zones = [*setting.limits.zones_for("drivers")]
+        places = Places(zones, setting.limits.arena, setting.units)
+        return cls(_from_pieces(Of.DRIVER, places), places, setting.envelope.above(zones))
 
     @property
     def binds(self) -> bool:
         return bool(self.places)
 
+    @cached_property
+    def layers(self) -> list[tuple[Places, NDArray[np.bool_]]]:
+        """The places that bind some drivers, and which drivers those are."""
+        if not self.above.any():
+            return [(self.places, np.ones(len(self.above), bool))]
+        return [
+            (
+                replace(self.places, shapes=[*compress(self.places.shapes, ~over)]),
+                (self.above == over).all(axis=1),
+            )
+            for over in np.unique(self.above, axis=0)
+        ]
+
+    def places_for(self, driver: int) -> Places:
+        return next(places for places, own in self.layers if own[driver])
+
+    @cached_property
+    def above_pieces(self) -> NDArray[np.bool_]:
+        """Those of the arena have the owner −1, and nobody is above them."""
+        return np.pad(self.above, [(0, 0), (0, 1)]).take(self.places.pieces.owner, axis=1)
+
+    def clearances(self, drivers: Array) -> Array:
+        """From each to every piece."""
+        return np.where(self.above_pieces, np.inf, self.places.pieces.clearances(drivers))
+
+    def violations(self, motion: Motion) -> Array:
+        depths = (p.pieces.depths(motion.y[:, own], motion.times) for p, own in self.layers)
+        return reduce(np.maximum, depths)
+
     def violation(self, motion: Motion) -> float:
-        return self.places.depth(motion.y, motion.times)
+        return max(places.depth(motion.y[:, own], motion.times) for places, own in self.layers)
 
     def room(self, problem: Discrete) -> Array:
-        zones = self.places.pieces
-        return np.abs(zones.clearances(problem.drivers)[:, : zones.obstacles])
+        return np.abs(self.clearances(problem.drivers)[:, : self.places.pieces.obstacles])
 
     def rows(self, problem: Discrete) -> Iterator[Rows]:
         """A convex arena's walls need no berth, and no step between two nodes can cross them."""
-        zones, weights = self.places.pieces, problem.grid.into_nodes
-        hard = Hard(DRIVER_WIDTH, _FIRST)
-        obstacles = FromPieces(zones, 0, zones.obstacles, _DRIVERS_TOLL)
-        walls = FromPieces(zones, zones.obstacles, zones.total - zones.obstacles)
-        for measure, berth in (obstacles, BERTH * problem.reach), (walls, 0.0):
-            if measure.parts:
-                residual = self.residual._replace(measure=measure)
-                yield Rows(residual, weights, hard, imposed=berth, swept=berth > 0)
+        weights, hard = problem.grid.into_nodes, Hard(DRIVER_WIDTH, _FIRST)
+        for places, own in self.layers:
+            zones = places.pieces
+            obstacles = FromPieces(zones, 0, zones.obstacles, _DRIVERS_TOLL)
+            walls = FromPieces(zones, zones.obstacles, zones.total - zones.obstacles)
+            for measure, berth in (obstacles, BERTH * problem.reach), (walls, 0.0):
+                if measure.parts:
+                    residual = self.residual._replace(measure=measure)
+                    imposed = np.where(own, berth, np.inf)
+                    yield Rows(residual, weights, hard, imposed=imposed, swept=berth > 0)
 
     def explain(self, by: str, problem: Discrete) -> str:
-        if (self.places.pieces.clearances(problem.drivers) < 0).any():
+        if (self.clearances(problem.drivers) < 0).any():
             wrong = "starts in a zone or outside the arena"
             return f"A driver {wrong}, by up to {by}, and is on its way out."
         return (

@@ -48,9 +48,13 @@ class Limit(Term):
         bounds: list[float] = self.bound.tolist()
         return min(bounds) < math.inf if self.residual.sense == AT_MOST else max(bounds) > 0
 
+    def violations(self, motion: Motion) -> Array:
+        """In each step."""
+        return self.residual.violations(motion)
+
     def violation(self, motion: Motion) -> float:
         """The worst, for a trajectory's score."""
-        return float(self.residual.violations(motion).max())
+        return float(self.violations(motion).max())
 
     def room(self, problem: Discrete) -> Array:
         """Drivers × things: how far each starts from what one long step could take it across."""

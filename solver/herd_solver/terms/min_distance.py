@@ -1,5 +1,6 @@
 """Drivers keep their distance from evaders."""
 
+from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from herd_solver.horizon.discrete import Discrete
 from herd_solver.problem.checks import Array
 from herd_solver.problem.scales import STANDOFF
 from herd_solver.residuals.measures import Length
-from herd_solver.residuals.rows import AT_LEAST, Residual
+from herd_solver.residuals.rows import AT_LEAST, Residual, Rows
 from herd_solver.residuals.subjects import Of
 from herd_solver.terms.limit import EvaderLimit
 
@@ -19,8 +20,15 @@ class MinDistance(EvaderLimit):
 
     @classmethod
     def of(cls, setting: Setting) -> Self:
-        least = setting.each_driver(setting.limits.min_distance or 0.0) / setting.units.length
+        least = setting.envelope.min_distance / setting.units.length
         return cls(Residual(Of.EVADER_FROM_DRIVER, Length(), least, AT_LEAST))
+
+    def rows(self, problem: Discrete) -> Iterator[Rows]:
+        """A driver that flies high enough has none."""
+        yield self.priced(problem, self.residual)._replace(imposed=self._unless_free(self.bound))
+
+    def _unless_free(self, values: Array) -> Array:
+        return np.where(self.bound > 0, values, np.inf)
 
     def margin(self, problem: Discrete) -> Array:
         """One that reached beyond a driver's post would keep it from pushing."""
@@ -29,8 +37,7 @@ class MinDistance(EvaderLimit):
 
     def room(self, problem: Discrete) -> Array:
         gaps2 = ((problem.drivers[:, None] - problem.herd.x) ** 2).sum(axis=-1)
-        room: Array = np.sqrt(np.maximum(gaps2 - self.bound[:, None] ** 2, 0.0))
-        return room
+        return self._unless_free(np.sqrt(np.maximum(gaps2.T - self.bound**2, 0.0))).T
 
     def stats(self, problem: Discrete) -> dict[str, float]:
         return {"driver_margin": float(self.margin(problem).max())}

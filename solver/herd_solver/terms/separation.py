@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -26,27 +27,37 @@ class Separation(DriverLimit):
 
     @classmethod
     def of(cls, setting: Setting) -> Self:
-        least = (setting.limits.separation or 0.0) / setting.units.length
+        least = setting.envelope.separation[*pairs(setting.drivers).T] / setting.units.length
         return cls(Residual(Of.DRIVER_PAIR, Length(), least, AT_LEAST))
 
-    @property
-    def least(self) -> float:
-        return float(self.residual.bound)
+    @cached_property
+    def binds(self) -> bool:
+        return bool(self.bound.any())
+
+    def table(self, drivers: int) -> Array:
+        """Drivers × drivers."""
+        table = np.zeros((drivers, drivers))
+        table[*pairs(drivers).T] = self.bound
+        return table + table.T
 
     def rows(self, problem: Discrete) -> Iterator[Rows]:
         """Those who start too close get the time that they need to part."""
-        times, two = problem.grid.times[1:, None], pairs(len(problem.drivers))
-        speeds = np.minimum(problem[Speed].bound, problem[Acceleration].bound * times / 2)
-        parted = np.vstack([np.zeros(len(two)), (speeds * times)[:, two].mean(axis=2) / 2])
-        least = np.minimum(self.least, _gaps(problem) + parted)
+        least, gaps = np.where(self.bound > 0, self.bound, np.inf), _gaps(problem)
+        if len(close := np.flatnonzero(gaps < self.bound)):
+            times, two = problem.grid.times[1:, None], pairs(len(problem.drivers))[close]
+            speeds = np.minimum(problem[Speed].bound, problem[Acceleration].bound * times / 2)
+            parted = np.vstack([np.zeros(len(two)), (speeds * times)[:, two].mean(axis=2) / 2])
+            least = np.tile(least, (len(parted), 1))
+            least[:, close] = np.minimum(self.bound[close], gaps[close] + parted)
         hard = Hard(DRIVER_WIDTH, _FIRST)
         yield Rows(self.residual, problem.grid.into_nodes, hard, imposed=least, swept=True)
 
     def tightened(self, factor: float, guard: float) -> Self:
-        return replace(self, residual=self.residual._replace(bound=factor * self.least + 2 * guard))
+        least = factor * self.bound + 2 * guard * (self.bound > 0)
+        return replace(self, residual=self.residual._replace(bound=least))
 
     def explain(self, by: str, problem: Discrete) -> str:
-        if _gaps(problem).min() < self.least:
+        if (_gaps(problem) < self.bound).any():
             return (
                 f"Two drivers start closer than their separation, and lack {by} of it as they part."
             )

@@ -30,9 +30,10 @@ class Speed(DriverLimit):
 
     @classmethod
     def of(cls, setting: Setting) -> Self:
-        limits = setting.limits
-        most = setting.each_driver(limits.max_speed or math.inf) / setting.units.speed
-        return cls(Residual(Of.DRIVER_VELOCITY, Length(), most), limits.bar_drivers)
+        limits, own = setting.limits, setting.envelope
+        wary = own.min_distance.any() or limits.arena or [*limits.zones_for("drivers")]
+        most = own.max_speed / setting.units.speed
+        return cls(Residual(Of.DRIVER_VELOCITY, Length(), most), bool(wary))
 
     @cached_property
     def binds(self) -> bool:

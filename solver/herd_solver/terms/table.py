@@ -32,7 +32,7 @@ def stated(problem: Problem, units: Units, batch_size: int, seed: int, time: flo
     """On every evader and step, with the target and the zones as they are from `time` on."""
     state, timing, cost = problem.state, problem.timing, problem.cost
     drivers, limits = units.position(state.drivers), problem.limits.after(time - state.time)
-    setting = Setting(problem.model, len(state.evaders), len(drivers), units, limits)
+    setting = Setting(problem.model, len(state.evaders), len(drivers), units, limits, problem.team)
     times, gain = time + timing.dt * np.arange(timing.steps + 1), units.length**2 / units.cost_rate
     terms: list[Term] = [
         Miss(cost.herd * gain, Goals.of(problem.target.parts, times, units)),
@@ -49,7 +49,7 @@ def stated(problem: Problem, units: Units, batch_size: int, seed: int, time: flo
         herd=Herd.of(state, units, problem.labels),
         drivers=drivers,
         driver_velocities=moving / units.speed,
-        forces=Forces.of(*setting),
+        forces=Forces.of(problem.model, setting.evaders, setting.drivers, units, limits),
         grid=Grid.uniform(timing.steps, timing.dt / units.time),
         batch_size=batch_size,
         schedule=seed,

@@ -48,7 +48,8 @@ class Alarms(Part):
     def _calm(self, z: Array) -> tuple[Array, Array, Array, Array]:
         """The product; and for each driver r, and the derivatives of its factor's logarithm."""
         r = z[self._y] - z[self._x]
-        values = laws(self._forces, Kind.CALM, (r * r).sum(axis=-1).reshape(-1))[:, 1]
+        drivers = np.tile(np.arange(float(r.shape[1])), len(r))
+        values = laws(self._forces, Kind.CALM, (r * r).sum(axis=-1).reshape(-1), drivers)[:, 1]
         rest, slope, bend = values.T.reshape(3, *r.shape[:2], 1)
         return rest.prod(axis=(1, 2)), r, slope, bend
 

@@ -13,13 +13,13 @@ import numpy as np
 from herd_solver.compiled.arrays import Points, coordinates, load, store, to_points
 from herd_solver.compiled.jit import kernel
 from herd_solver.compiled.packs import component, dimension, dot, unit
-from herd_solver.forces.alarm import calm
 from herd_solver.forces.fences import Fences, fending, from_fence
 from herd_solver.forces.response import respond
 from herd_solver.forces.table import (
     Forces,
     alarmed_matching,
     alarmed_pulling,
+    calming,
     matching,
     propelling,
     pulling,
@@ -55,7 +55,7 @@ class Links(NamedTuple):
 
 
 def laws(forces: Forces, kind: Kind, s: Array, h: Array | float = 0.0) -> Array:
-    """Links × (a, φ) × (value, d/ds, d²/ds²). `h` is a step's weight, or a fence's number."""
+    """Links × (a, φ) × (value, d/ds, d²/ds²). `h` is a step's weight, a fence or a driver."""
     values = np.zeros((len(s), 2, 3))
     _laws(forces, int(kind), np.array(s), np.zeros(len(s)) + h, values)
     return values
@@ -99,7 +99,7 @@ def _laws(forces: Forces, kind: int, squares: Array, weights: Array, values: Arr
         elif kind == Kind.ALARMED:
             a, phi = alarmed_matching(forces, s), alarmed_pulling(forces, s)
         elif kind == Kind.DRIVER:
-            f = pushing(forces, s)
+            f = pushing(forces, int(weights[link]), s)
             phi = -f[0], -f[1], -f[2]
         elif kind == Kind.RESPONSE:
             a, phi = respond(forces.response, weights[link], s)
@@ -108,7 +108,7 @@ def _laws(forces: Forces, kind: int, squares: Array, weights: Array, values: Arr
         elif kind == Kind.FENCE:
             phi = fending(forces.fences, int(weights[link]), s)
         else:
-            phi = calm(forces.zone, s)
+            phi = calming(forces, int(weights[link]), s)
         for order in range(3):
             values[link, 0, order], values[link, 1, order] = a[order], phi[order]
 

@@ -84,14 +84,14 @@ def add_dynamics(m: Any, problem: Discrete, model: Model) -> None:
 def _force(m: Any, p: Model, n: int, i: int, batch: list[int]) -> Any:
     spacing2, softening2 = p.spacing_for(len(m.evaders)) ** 2, p.softening**2
     a = p.laws.a or (lambda s: p.alignment / (1 + s / (p.alignment_range or math.inf) ** 2))
-    f = p.laws.f or (lambda s: p.repulsion * pyo.exp(-s / p.repulsion_range**2))
     g = p.laws.g or (lambda s: p.cohesion * (1 - spacing2 / s))
 
     x, v = _vector(m.x, n, i), _vector(m.v, n, i)
     force, calm = _startles(m, p, n, i) if p.has_zone else (0 * v, 1)
-    for j in m.drivers:
+    for j, (push, reach) in enumerate(p.factors(len(m.drivers)).T.tolist()):
         r = _vector(m.y, n, j) - x
-        force = force - r * f(r @ r) / len(m.drivers)
+        f = push / reach * p.repulsion * pyo.exp(-(r @ r) / (reach * p.repulsion_range) ** 2)
+        force = force - r * (p.laws.f(r @ r) if p.laws.f else f) / len(m.drivers)
         force = force + (np.array(p.laws.driver(r, v)) / len(m.drivers) if p.laws.driver else 0)
     for k in batch:
         r, w = _vector(m.x, n, k) - x, _vector(m.v, n, k) - v
@@ -115,12 +115,12 @@ def _force(m: Any, p: Model, n: int, i: int, batch: list[int]) -> Any:
 def _startles(m: Any, p: Model, n: int, i: int) -> tuple[Any, Any]:
     """The force of flight, and the calm."""
     force, calm = 0, 1
-    for j in m.drivers:
-        r = _vector(m.y, n, j) - _vector(m.x, n, i)
+    for j, (push, reach) in enumerate(p.factors(len(m.drivers)).T.tolist()):
+        r = (_vector(m.y, n, j) - _vector(m.x, n, i)) / reach
         d = pyo.sqrt(r @ r + p.edge**2 / 4)
         odds = pyo.exp(((p.flight_distance or 0) - d) / p.edge)
         [startle] = _defined(m, [odds / (1 + odds)])
-        force, calm = force - r * (p.flight * startle / d), calm * (1 - startle)
+        force, calm = force - r * (push * p.flight * startle / d), calm * (1 - startle)
     return force, calm
 
 

@@ -155,7 +155,7 @@ def _forces(problem: Discrete, layout: Layout, rows: Indices, gain: Array) -> It
     x, v = layout.x, layout.v
     n, i, j = np.indices((steps, len(herd), len(problem.drivers))).reshape(3, -1)
     ends = [_End(-1, x[n, i], v[n, i]), _End(1, layout.y[n, j], v[n, i])]
-    yield _Group(Kind.DRIVER, rows[n, i], -gain[n, None], ends)
+    yield _Group(Kind.DRIVER, rows[n, i], -gain[n, None], ends, h=j.astype(float))
 
     def fades(kind: Kind) -> bool:
         return bool(laws(forces, kind, np.geomspace(1e-3, 1e3, 13))[:, 0, 1].any())

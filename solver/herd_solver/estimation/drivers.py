@@ -1,0 +1,83 @@
+"""The drivers since the last step: who is still there, where each is, and how it has flown."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from herd_solver.estimation import corrections
+from herd_solver.estimation.actuation import Actuation
+from herd_solver.estimation.memory import Memory, UnusableMemoryError
+from herd_solver.problem.checks import Array, Indices
+from herd_solver.problem.control import Control
+from herd_solver.problem.problem import Problem
+from herd_solver.problem.team import in_order, matched, names_in
+
+_KEPT = 0.9
+"""Of what is known of the drivers, at each step."""
+
+_GATE, _LEAST_GATE = 5.0, 0.3
+"""In a driver's usual errors, and as a share of the way that it makes at its top speed."""
+
+_KNOWN = 2.5
+"""Intervals. Before so many, a fix may be off by all of that way."""
+
+
+class Drivers(NamedTuple):
+    places: Array
+    """Their fixes, but for any that has been set aside."""
+    jumps: Array
+    """How far off each of those was, and 0 for the others."""
+    actuation: Actuation
+    last_orders: Array | None
+    """If they are known up to now."""
+
+
+def regrouped(problem: Problem, memory: Memory) -> tuple[Memory, Indices]:
+    """The memory of the state's drivers, and the index that each had, or −1 if it has joined."""
+    state, places = problem.state, problem.state.drivers
+    if memory.drivers.shape[1] != state.dimension:
+        raise UnusableMemoryError("it is for another dimension")
+    told, elapsed = Control(0.0, memory.orders_dt, memory.orders), state.time - memory.time
+    expected = memory.drivers + told.moves(0.0, elapsed)
+    names = names_in(problem.team, len(places))
+    order = matched(names, places, memory.names, expected, problem.scales.reach)
+    memory = corrections.for_team(memory, order, corrections.count(problem))
+    if np.array_equal(order, np.arange(len(expected))):
+        return memory, order
+    moving = 0 * places if state.driver_velocities is None else state.driver_velocities
+    parts = vars(memory.actuation).values(), vars(Actuation.first(moving)).values()
+    return replace(
+        memory,
+        drivers=in_order(memory.drivers, order, places - max(elapsed, 0.0) * moving),
+        orders=told.in_order(order, moving).velocities,
+        actuation=Actuation(*(in_order(old, order, new) for old, new in zip(*parts, strict=True))),
+        jumps=in_order(memory.jumps, order),
+        fetching=in_order(memory.fetching, order, places) if len(memory.fetching) else places[:0],
+    ), order
+
+
+def followed(problem: Problem, memory: Memory | None) -> Drivers:
+    """A fix outside its gate is set aside, once. If the next bears it out, the driver is there."""
+    state, moving = problem.state, problem.state.driver_velocities
+    fixes, none = state.drivers, np.zeros(len(state.drivers))
+    told = memory and Control(0.0, memory.orders_dt, memory.orders)
+    if not (memory and told and 0 < told.steps_until(state.time - memory.time) <= told.steps):
+        return Drivers(fixes, none, Actuation.first(0 * fixes if moving is None else moving), None)
+
+    elapsed, scales = state.time - memory.time, (problem.timing.tau, problem.scales.reach)
+    steps, known = math.ceil(told.steps_until(elapsed)), memory.actuation
+    orders = told.window(0.0, steps, elapsed / steps)
+    moves, way = fixes - memory.drivers, known.way(orders, *scales)
+    # Any part of its way will do, since it may have been held back.
+    part = (np.vecdot(moves, way) / (np.vecdot(way, way) + 1e-300)).clip(0.0, 1.0)
+    off = np.linalg.norm(moves - part[:, None] * way, axis=1) / elapsed
+    top = problem.envelope.max_speed
+    least = top * np.where(known.weights > _KNOWN, _LEAST_GATE, 1.0)
+    wild = off > np.maximum(_GATE * known.scatter(*scales), least)
+    aside = wild & (memory.jumps == 0) & (known.stalls == 0)
+    actuation = known.after(orders, moves, *scales, _KEPT, ~aside & (off <= top))
+    places = np.where(aside[:, None], memory.drivers + way, fixes)
+    jumps = np.linalg.norm(fixes - places, axis=1)
+    return Drivers(places, jumps, actuation, told.velocities[steps - 1])

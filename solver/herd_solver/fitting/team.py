@@ -1,0 +1,38 @@
+"""Whether the drivers differ in their push and reach, as far as the tracks can tell."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from herd_solver.fitting.estimate import Estimate, Estimator
+from herd_solver.fitting.selection import POLISH, SURE, beats
+from herd_solver.fitting.unknowns import DRIVERS, LARGEST_TEAM, OWN, Theta, started
+from herd_solver.fitting.windows import Drive
+
+Verdict = Literal["different", "alike", "not told apart"]
+
+_WORTH_IT = 0.01
+"""The least share of the error for which drivers get numbers of their own."""
+
+_TOLD = 0.2
+"""The largest standard error, as a share of the value, under which two drivers are found alike."""
+
+
+def told_apart(
+    estimator: Estimator, found: Estimate, drives: Sequence[Drive]
+) -> tuple[Estimate, Verdict]:
+    """With each driver's own numbers, if they surely lower the error on left-out data."""
+    count, *others = {drive.drivers.shape[1] for drive in drives}
+    if count == 1 and not others:
+        return found, "alike"
+    if others or count > LARGEST_TEAM or not found.theta.keys() & DRIVERS:
+        return found, "not told apart"
+    names = [name for pair in OWN[: count - 1] for name in pair]
+    own = estimator.descend(started(*names) | found.theta, found.wider, POLISH)
+    if beats(own, found, SURE, _WORTH_IT):
+        return own, "different"
+    sure = all(own.errors[name] < _TOLD * own.theta[name] for name in names)
+    return found, "alike" if sure else "not told apart"
+
+
+def own_numbers(theta: Theta) -> Theta:
+    return {name: theta[name] for pair in OWN for name in pair if name in theta}

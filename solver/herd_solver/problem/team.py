@@ -1,0 +1,149 @@
+"""Drivers that differ: what each may do, and which is which when one joins or leaves."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from herd_solver.problem import checks
+from herd_solver.problem.checks import Array, Indices, ProblemError
+from herd_solver.problem.limits import Limits
+from herd_solver.problem.shapes import Shape
+from herd_solver.problem.state import name_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class Driver:
+    """One of a team. A limit of its own stands in for the one in `Limits`."""
+
+    name: str | int | None = None
+    """By which it is known when others join or leave."""
+    max_speed: float | None = None
+    max_acceleration: float | None = None
+    min_distance: float | None = None
+    height: float | None = None
+    """Above the plane. It bears on the limits alone, whose distances are then slant ones."""
+    view: float | None = None
+    """The radius on the ground that its camera sees."""
+
+    def __post_init__(self) -> None:
+        for check, names in [
+            (checks.positive, ["max_speed", "max_acceleration", "view"]),
+            (checks.non_negative, ["min_distance", "height"]),
+            (name_of, ["name"]),
+        ]:
+            checks.each(self, "team", check, *(n for n in names if getattr(self, n) is not None))
+
+
+Team = tuple[Driver, ...]
+"""In the order of the state's drivers, or empty."""
+
+TeamLike = Iterable[Driver | Mapping[str, Any]] | None
+
+
+def team_of(given: TeamLike, drivers: int, dimension: int) -> Team:
+    if given is None or (isinstance(given, tuple) and not given):
+        return ()
+    team: list[Driver] = []
+    for index, one in enumerate(checks.listed("team", given)):
+        with checks.renaming("team", field := f"team.{index}"):
+            driver = checks.built("team", Driver, one)
+        if driver.height and dimension != 2:
+            raise ProblemError(f"{field}.height", "is 2-D only: in 3-D, a position has the height")
+        if driver.name is not None and any(driver.name == other.name for other in team):
+            raise ProblemError(f"{field}.name", "is that of an earlier driver, expected each once")
+        team.append(driver)
+    if len(team) != drivers:
+        reason = f"provided {len(team)}, expected {drivers}: one for each of state.drivers"
+        raise ProblemError("team", reason)
+    return tuple(team)
+
+
+@dataclass(frozen=True, eq=False)
+class Envelope:
+    """The limits as each driver has them. Distances are on the ground."""
+
+    max_speed: Array
+    max_acceleration: Array
+    min_distance: Array
+    height: Array
+    slant_separation: float
+
+    @classmethod
+    def of(cls, limits: Limits, team: Team, drivers: int) -> "Envelope":
+        def each(name: str, unset: float) -> Array:
+            shared, own = getattr(limits, name, None), (getattr(one, name) for one in team)
+            shared = unset if shared is None else shared
+            return np.array([shared if n is None else n for n in own] or [shared] * drivers)
+
+        height = each("height", 0.0)
+        return cls(
+            each("max_speed", math.inf),
+            each("max_acceleration", math.inf),
+            _on_the_ground(each("min_distance", 0.0), height),
+            height,
+            limits.separation or 0.0,
+        )
+
+    @property
+    def separation(self) -> Array:
+        """Drivers × drivers."""
+        return _on_the_ground(self.slant_separation, self.height[:, None] - self.height)
+
+    @property
+    def has_inertia(self) -> bool:
+        return bool(self.max_acceleration.min() < math.inf)
+
+    def above(self, zones: Sequence[Shape]) -> NDArray[np.bool_]:
+        """Drivers × zones: those that each flies over."""
+        tops = [math.inf if zone.height is None else zone.height for zone in zones]
+        return self.height[:, None] > np.array(tops)
+
+
+def _on_the_ground(slant: Array | float, height: Array) -> Array:
+    return np.where(height == 0, slant, np.sqrt(np.maximum(slant**2 - height**2, 0.0)))
+
+
+def with_speeds(team: Team, speeds: Array) -> Team:
+    """Each with that top speed, where it is finite."""
+    pairs = zip(team or [Driver()] * len(speeds), speeds.tolist(), strict=True)
+    return tuple(replace(one, max_speed=top if top < math.inf else None) for one, top in pairs)
+
+
+Names = Sequence[str | None]
+
+
+def names_in(team: Team, drivers: int) -> list[str | None]:
+    return [None if one.name is None else str(one.name) for one in team] or [None] * drivers
+
+
+def matched(names: Names, places: Array, known: Names, expected: Array, reach: float) -> Indices:
+    """For each driver, its index among the `known` ones, or −1 if it has just joined.
+
+    Names tell. Those without one keep their order, unless their number has changed. Then each is
+    the one that was `expected` nearest to it.
+    """
+    if not (any(names) and any(known)):
+        names, known = [None] * len(names), [None] * len(known)
+    before = {name: index for index, name in enumerate(known) if name is not None}
+    found = np.array([-1 if name is None else before.get(name, -1) for name in names])
+    new, old = (np.flatnonzero([name is None for name in some]) for some in (names, known))
+    if len(new) == len(old):
+        found[new] = old
+    elif len(new) and len(old):
+        from scipy.optimize import linear_sum_assignment  # It is slow to import.
+
+        gaps = np.linalg.norm(places[new, None] - expected[old], axis=-1)
+        # A far one is as good as any other, and must not upset those that are plain.
+        these, those = linear_sum_assignment(np.log1p(gaps / reach))
+        found[new[these]] = old[those]
+    return found
+
+
+def in_order(values: Array, order: Indices, new: Array | float = 0.0) -> Array:
+    """Each known driver's `values`, as `matched` has found them. The others have those in `new`."""
+    known = (order >= 0).reshape(-1, *[1] * (values.ndim - 1))
+    return np.where(known, values[order], new)
