@@ -17,6 +17,15 @@ _FORMATS = (
     "MOT text; or the tables of DeepLabCut, SLEAP and TRex."
 )
 
+_OF_THE_DRIVERS = {
+    "different": "The drivers differ: driver_push and driver_reach are in their recorded order.",
+    "alike": "The drivers push alike.",
+    "not told apart": (
+        "These tracks cannot tell the drivers apart, so the model has them alike. If they differ, "
+        "record each of them moving animals alone, with the same six or fewer in every drive."
+    ),
+}
+
 
 def fit(
     tracks: Annotated[list[Path], Argument(help=_FORMATS)],
@@ -55,9 +64,8 @@ def fit(
         console.print(_what_was_read(drives))
         with console.status("Fitting"):
             result = fitting.fit(drives, ahead, lookback)
-        # Six digits are more than any fit knows.
         model = encoding.model_object(result.model)
-        rounded = {name: value and float(f"{value:.6g}") for name, value in model.items()}
+        rounded = {name: value and _rounded(value) for name, value in model.items()}
         sys.stdout.write(text.dumps(rounded, indent=True).decode() + "\n")
 
         ours, theirs = result.error[-1], result.baseline_error[-1]
@@ -73,6 +81,8 @@ def fit(
             console.print(f"The model's error is {1 - ours / theirs:.0%} lower.")
         else:
             console.print("warning: the model is no better than constant velocity", style="yellow")
+        if max(drive.drivers.shape[1] for drive in drives) > 1:
+            console.print(_OF_THE_DRIVERS[result.drivers])
         for name in result.undetermined:
             console.print(f"warning: these tracks cannot determine {name}", style="yellow")
         for warning in result.warnings:
@@ -96,3 +106,8 @@ def _what_was_read(drives: "list[Drive]") -> str:
         f"Evaders: {evaders}. Drivers: {drivers}. Drives: {len({d.name for d in drives})}, "
         f"sampled every {dt:g} (a rate of {1 / dt:.3g}), over {samples * dt:.4g} in all."
     )
+
+
+def _rounded(value: float | tuple[float, ...]) -> Any:
+    """Six digits are more than any fit knows."""
+    return [*map(_rounded, value)] if isinstance(value, tuple) else float(f"{value:.6g}")

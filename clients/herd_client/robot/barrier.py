@@ -1,13 +1,15 @@
 """The last word on an order: no driver closes on a limit faster than it could still stop."""
 
-import math
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 import shapely
 
-from herd_solver import Ball, Limits
+from herd_solver import Arena, Ball, Limits
 from herd_solver.problem.checks import Array
+from herd_solver.problem.shapes import Shape
+from herd_solver.problem.team import Envelope, Team
 
 _BRAKING = 0.8
 """Of `max_acceleration`. The rest is for the noise in a position."""
@@ -32,40 +34,45 @@ Gaps = tuple[Array, Array, Array]
 
 
 def barred(
-    orders: Array, places: Array, velocities: Array, lags: Array, limits: Limits, herd: Herd
+    orders: Array,
+    places: Array,
+    velocities: Array,
+    lags: Array,
+    limits: Limits,
+    herd: Herd,
+    team: Team = (),
 ) -> Array:
     """The velocities over the ground that are nearest to `orders`, and safe.
 
     Another driver may brake at any time, so its moving away counts only as far as that takes it.
     """
-    hardest, safe = limits.max_acceleration or math.inf, orders.copy()
-    braking = _BRAKING * hardest
-    retreat = _RETREAT * (limits.max_speed or math.inf)
-    for j, place in enumerate(places):
-        found = [*_to_zones(place, limits)]
-        edges = sum(len(gaps) for gaps, _, _ in found)
-        if limits.separation:
-            others = np.arange(len(places)) != j
+    own, safe = Envelope.of(limits, team, len(places)), orders.copy()
+    hardest, braking = own.max_acceleration, _BRAKING * own.max_acceleration
+    zones = [*limits.zones_for("drivers")]
+    for j, (place, above) in enumerate(zip(places, own.above(zones), strict=True)):
+        found = [*_to_zones(place, [*compress(zones, ~above)], limits.arena)]
+        edges, apart = sum(len(gaps) for gaps, _, _ in found), own.separation[j]
+        if (others := (np.arange(len(places)) != j) & (apart > 0)).any():
             gaps, away = _from(places[others], place)
             along = (velocities[others] * away).sum(axis=1)
             coming, going = np.maximum(along, 0.0), np.minimum(along, 0.0)
-            gaps -= limits.separation
-            its_way = coming * (lags[others] + _CREEP + coming / (2 * braking))
+            gaps -= apart[others]
+            its_way = coming * (lags[others] + _CREEP + coming / (2 * braking[others]))
             gaps -= np.minimum(its_way, np.maximum(gaps, 0.0))  # It stops, and does not flee.
-            found.append((gaps + going**2 / (2 * hardest), away, 0 * gaps))
-        if limits.min_distance and len(herd[0]):  # A plan counts on them to yield.
+            found.append((gaps + going**2 / (2 * hardest[others]), away, 0 * gaps))
+        if own.min_distance[j] and len(herd[0]):  # A plan counts on them to yield.
             gaps, away = _from(herd[0], place)
             going = np.minimum((herd[1] * away).sum(axis=1), 0.0)
-            found.append((np.maximum(gaps - limits.min_distance, 0.0), away, going))
+            found.append((np.maximum(gaps - own.min_distance[j], 0.0), away, going))
         if not found:
-            break
+            continue
         gaps, away, coming = map(np.concatenate, zip(*found, strict=True))
         gaps = gaps + lags[j] * np.minimum(away @ velocities[j] - coming, 0.0)
         squarely = -away @ velocities[j] / (np.linalg.norm(velocities[j]) + 1e-12)
         shares = np.where(np.arange(len(gaps)) < edges, np.maximum(squarely, _GRAZING), 1.0)
         # The speed from which a reaction and then full braking just use the gap up.
-        room = np.sqrt(_CREEP**2 + 2 * np.maximum(gaps, 0.0) / (shares * braking))
-        least = coming + np.minimum(-2 * gaps / (room + _CREEP), retreat)
+        room = np.sqrt(_CREEP**2 + 2 * np.maximum(gaps, 0.0) / (shares * braking[j]))
+        least = coming + np.minimum(-2 * gaps / (room + _CREEP), _RETREAT * own.max_speed[j])
         for _ in range(_ROUNDS):
             worst = np.argmax(shortfalls := least - away @ safe[j])
             if shortfalls[worst] <= 0:
@@ -74,15 +81,15 @@ def barred(
     return safe
 
 
-def _to_zones(place: Array, limits: Limits) -> Iterator[Gaps]:
-    for zone in limits.zones_for("drivers"):
+def _to_zones(place: Array, zones: list[Shape], arena: Arena | None) -> Iterator[Gaps]:
+    for zone in zones:
         if isinstance(zone, Ball):
             gaps, away = _from(zone.center[None], place)
             gaps -= zone.radius
         else:
             gaps, away = _from_outline(zone.vertices, place, inside=False)
         yield gaps, away, 0 * gaps if zone.velocity is None else away @ zone.velocity
-    if (arena := limits.arena) is not None:
+    if arena is not None:
         if arena.vertices is None:
             gaps = np.append(place - arena.min, arena.max - place)
             away = np.vstack([np.eye(len(place)), -np.eye(len(place))])

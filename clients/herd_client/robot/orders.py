@@ -20,16 +20,16 @@ class Orders:
     def between(self, start: float, end: float) -> Control:
         return self._schedule.window(start, max(math.ceil((end - start) / STEP), 1), STEP)
 
-    def rejoined(self, now: float, end: float, moving: Array, most: float | None) -> Control:
+    def rejoined(self, now: float, end: float, moving: Array, most: Array) -> Control:
         """From `now` on, for drivers that a limit has held to other velocities."""
         return self.between(now, end).eased(moving, most)
 
     def follow(self, plan: Control, committed: Control) -> None:
         self._schedule = plan.after(committed, committed.start_time)
 
-    def brake(self, now: float, moving: Array, max_acceleration: float | None) -> None:
+    def brake(self, now: float, moving: Array, max_acceleration: Array) -> None:
         """In a straight line, which every plan leaves room for."""
-        seconds = np.linalg.norm(moving, axis=1).max() / (max_acceleration or math.inf)
+        seconds = (np.linalg.norm(moving, axis=1) / max_acceleration).max()
         still = Control(now, STEP, np.zeros((math.ceil(seconds / STEP) + 1, *moving.shape)))
         past = max(self._schedule.start_time, now - self._schedule.duration)
         self._schedule = still.eased(moving, max_acceleration).after(self._schedule, past)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 import herd_solver
@@ -18,6 +19,7 @@ from herd_client.robot.servo import Reference, Servo, flat
 from herd_solver import Controller, Horizon, Problem, ProblemError, Settings, Solution, State
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array
+from herd_solver.problem.warnings import merged
 
 log = logging.getLogger("herd_client")
 
@@ -74,7 +76,7 @@ class Pilot:
         self._trouble = "the first is on its way"
         self._waits: deque[float] = deque(maxlen=_REMEMBERED)
         self._limits = controller.limits, controller.limits, self.clock()
-        self._most_acceleration: float | None = None
+        self._most_acceleration = np.full(drivers, math.inf)
         self._zones_at = self._moved_to = self.clock()
         """The times at which the newest problem, and the controller, have their moving zones."""
         self._closed, self._news = False, threading.Condition()
@@ -98,27 +100,33 @@ class Pilot:
         if state.drivers.shape != self._shape:
             reason = f"provided the shape {state.drivers.shape}, expected {self._shape}"
             raise ProblemError("state.drivers", reason)
-        problem = Problem(state, c.target, c.horizon, c.model, c.cost, c.limits, c.frame)
+        problem = Problem(state, c.target, c.horizon, c.model, c.cost, c.limits, c.frame, c.team)
         with self._news:
-            for driver, place in enumerate(state.drivers):
-                self.locate(driver, place, time=state.time)
+            if self._newest is None:  # No fix before this could be checked.
+                self._servo.forget_fixes()
+            self._check_time(state.time, now)
+            each = enumerate(state.drivers)
+            places = [self._servo.locate(j, y, state.time, self._newest) for j, y in each]
+            if not np.array_equal(places, state.drivers):
+                problem = replace(problem, state=replace(state, drivers=np.array(places)))
             if self._newest is None or state.time > self._newest.state.time:
-                self._newest, self._most_acceleration = problem, problem.limits.max_acceleration
+                self._newest, self._most_acceleration = problem, problem.envelope.max_acceleration
                 self._zones_at = self._moved_to if c.limits is self._limits[1] else now
                 self._news.notify()
 
     def locate(self, driver: int, position: ArrayLike, *, time: float | None = None) -> None:
-        """Where the driver of that index was at `time`, or is now. Call it as often as you know."""
+        """Where the driver of that index was at `time`, or is now. Call it as often as you know.
+
+        A fix is ignored if the driver cannot have got there since its last.
+        """
         now, place = self._now(), checks.array("position", position, "d")
         checks.same_dimension("position", place, self._shape[1])
         if checks.integer("driver", driver, 0) >= self._shape[0]:
             raise ProblemError("driver", f"provided {driver}, expected below {self._shape[0]}")
         time = now if time is None else checks.number("state.time", time)
-        if time > now + self._tau:
-            reason = f"is {time - now:.3g} s ahead of the pilot's clock: are they the same?"
-            raise ProblemError("state.time", reason)
+        self._check_time(time, now)
         with self._news:
-            self._servo.locate(driver, place, time)
+            self._servo.locate(driver, place, time, self._newest)
 
     def command(self) -> Command:
         """The drivers' velocities for now."""
@@ -137,7 +145,7 @@ class Pilot:
                 places = flat(problem, origin.drivers) + self._orders.moves(origin.time, now)
                 reference = Reference(places, origin.time)
             limits = problem.flat.limits.after(now - self._zones_at)
-            wanted = self._orders.at(now, bool(most))
+            wanted = self._orders.at(now, problem.envelope.has_inertia)
             return Command(servo.steer(now, wanted, reference, problem, limits), reason)
 
     @property
@@ -166,6 +174,11 @@ class Pilot:
     @property
     def _oldest(self) -> float:
         return self._patience or _PATIENCE * self._tau
+
+    def _check_time(self, time: float, now: float) -> None:
+        if time > now + self._tau:
+            reason = f"is {time - now:.3g} s ahead of the pilot's clock: are they the same?"
+            raise ProblemError("state.time", reason)
 
     def _now(self) -> float:
         """The clock. Nothing that was timed before a jump of it holds any longer."""
@@ -256,6 +269,8 @@ class Pilot:
             self._orders.follow(solution.plan, committed)
             self._servo.watch(solution.memory)
             self._origin, self._jump = state, ""
+            if turned := self._servo.compass.warnings:
+                solution = replace(solution, warnings=merged([*turned, *solution.warnings]))
             self.solution, self._braked, self._trouble = solution, None, "the next is on its way"
 
     def _move_zones(self, problem: Problem) -> None:

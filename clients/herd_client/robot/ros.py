@@ -5,6 +5,7 @@ import signal
 import threading
 import time as wall
 from collections.abc import Iterator
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,6 @@ from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.signals import SignalHandlerOptions
-from rclpy.time import Time
 from std_msgs.msg import Header
 
 from herd_client.client import Client
@@ -26,6 +26,7 @@ from herd_client.simulation.scenario import Scenario
 from herd_solver import Ball, Control, Limits, Polygon, ProblemError, Solution, Status, Target
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array
+from herd_solver.problem.team import Envelope, team_of
 
 _PATH_POSES = 100
 _REPORTS_A_SECOND = 4.0
@@ -47,9 +48,11 @@ class HerdNode(Node):  # type: ignore[misc]
         if scenario.problem.frame != "plane":
             raise ProblemError("frame", "expected plane: the poses of ROS are in metres")
         super().__init__("herd_mpc")
-        self._frame = self.declare_parameter("frame_id", "map").value
-        self._in_body = self.declare_parameter("body_frame", False).value
-        rate = self.declare_parameter("rate", 30.0, ParameterDescriptor(dynamic_typing=True)).value
+        fixed = ParameterDescriptor(read_only=True)  # They are read once, here.
+        self._frame = self.declare_parameter("frame_id", "map", copy(fixed)).value
+        self._in_body = self.declare_parameter("body_frame", False, copy(fixed)).value
+        any_number = ParameterDescriptor(read_only=True, dynamic_typing=True)
+        rate = self.declare_parameter("rate", 30.0, any_number).value
         self._period = 1 / checks.positive("rate", rate)
         count, self._axes = scenario.problem.state.drivers.shape
         self._start: float | None = None
@@ -79,20 +82,20 @@ class HerdNode(Node):  # type: ignore[misc]
         self.create_timer(1 / _REPORTS_A_SECOND, self._report)
 
     def _now(self) -> float:
-        return self._on_our_clock(self.get_clock().now())
+        return self._on_our_clock(self.get_clock().now().nanoseconds / 1e9)
 
-    def _on_our_clock(self, time: Any) -> float:
+    def _on_our_clock(self, seconds: float) -> float:
         """The scenario's time starts with the node. A simulated clock reads 0 until it runs."""
         self._start = self._start or self.get_clock().now().nanoseconds / 1e9
-        return float(self._first_time + time.nanoseconds / 1e9 - self._start)
+        return float(self._first_time + seconds - self._start)
 
     def _taken(self, message: Any, timely: bool = True) -> float:
         if message.header.frame_id not in ("", self._frame):
             reason = f"provided {message.header.frame_id!r}, expected {self._frame!r}"
             raise ProblemError("frame_id", reason)
-        stamp = Time.from_msg(message.header.stamp)
+        stamp = message.header.stamp.sec + message.header.stamp.nanosec / 1e9  # It may be below 0.
         now = self._now()
-        time = self._on_our_clock(stamp) if stamp.nanoseconds else now
+        time = self._on_our_clock(stamp) if stamp else now
         if timely and not -_STALEST * self._tau < time - now < self._tau / 2:
             way = "ahead of" if time > now else "behind"
             reason = f"is {abs(time - now):.3g} s {way} the node's clock: do both use_sim_time?"
@@ -156,13 +159,13 @@ class HerdNode(Node):  # type: ignore[misc]
 
     def stop(self) -> None:
         """Brake the drivers to rest. This goes by the wall clock: a simulated one may stand."""
-        moving, limits = (
-            self._last.velocities,
-            checks.built("limits", Limits, self.pilot.controller.limits),
-        )
-        seconds = np.linalg.norm(moving, axis=1).max() / (limits.max_acceleration or np.inf)
+        moving, controller = self._last.velocities, self.pilot.controller
+        limits = checks.built("limits", Limits, controller.limits)
+        team = team_of(controller.team, *moving.shape)
+        most = Envelope.of(limits, team, len(moving)).max_acceleration
+        seconds = (np.linalg.norm(moving, axis=1) / most).max()
         zeros = np.zeros((int(seconds / self._period) + 1 + _LAST_ZEROS, *moving.shape))
-        braking = Control(0, self._period, zeros).eased(moving, limits.max_acceleration)
+        braking = Control(0, self._period, zeros).eased(moving, most)
         for velocities in braking.velocities:
             self._publish(velocities)
             wall.sleep(self._period)

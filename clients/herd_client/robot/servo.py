@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from herd_client.robot.barrier import barred
+from herd_client.robot.compass import Compass
 from herd_client.robot.orders import STEP
 from herd_solver import Control, Limits, Problem
 from herd_solver.estimation.actuation import Actuation
 from herd_solver.estimation.memory import Memory, UnusableMemoryError
 from herd_solver.problem.checks import Array
+from herd_solver.problem.control import capped
 
 _GAIN = 1.0
 """Per second."""
@@ -19,6 +21,9 @@ _GAIN = 1.0
 _INTERVAL, _KEPT = 0.25, 0.96
 """Seconds over which a driver's motion stands out from the noise in its position, and the share of
 what is known of it that outlasts each."""
+
+_TAILWIND = 2.0
+"""In its top speeds: no driver is faster over the ground."""
 
 _TICKS = 1000
 """That are remembered, for fixes that come late."""
@@ -45,7 +50,7 @@ class Servo:
         self.orders = np.zeros((drivers, dimension))
         """The last that were given."""
         self._actuation, self._moving = Actuation.first(self.orders), self.orders
-        self._drift = 0 * self.orders
+        self._drift, self.compass = 0 * self.orders, Compass(drivers)
         self._herd = self.orders[:0], self.orders[:0], 0.0
         self._ticks: deque[_Tick] = deque(maxlen=_TICKS)
         self._fixes, self._fixed_at = self.orders.copy(), np.full(drivers, -np.inf)
@@ -56,9 +61,17 @@ class Servo:
         """The velocities over the ground that the drivers were last set to."""
         return self.orders + self._drift
 
-    def locate(self, driver: int, place: Array, time: float) -> None:
+    def locate(self, driver: int, place: Array, time: float, problem: Problem | None) -> Array:
+        """Its fix for that time: `place`, or the last if it cannot have got there since."""
+        last, elapsed = self._fixes[driver].copy(), abs(time - self._fixed_at[driver])
+        if problem is not None and np.isfinite(elapsed):
+            there, then = flat(problem, place), flat(problem, last)
+            most = _TAILWIND * problem.envelope.max_speed[driver] * (elapsed + _INTERVAL)
+            if np.linalg.norm(there - then) > most:
+                return last
         if time >= self._fixed_at[driver]:
             self._fixes[driver], self._fixed_at[driver] = place, time
+        return place
 
     def watch(self, memory: dict[str, Any] | None) -> None:
         """The tracker's evaders, since a mere detection may be a ghost, or a driver."""
@@ -74,11 +87,14 @@ class Servo:
 
     def restart(self) -> None:
         """On another clock."""
-        self._fixed_at[:], self._since = -np.inf, None
+        self.forget_fixes()
         self._ticks.clear()
         self.watch(None)
 
-    def stop(self, now: float, max_acceleration: float | None) -> Array:
+    def forget_fixes(self) -> None:
+        self._fixed_at[:], self._since = -np.inf, None
+
+    def stop(self, now: float, max_acceleration: Array) -> Array:
         """In a straight line, with no regard for where the drivers are."""
         self._since = None
         return self._give(now, 0 * self.orders, max_acceleration, self._moving * 0)
@@ -105,16 +121,16 @@ class Servo:
             lead = lags[:, None] * (moving - self._velocities(reference.since))
             wanted = wanted + alive * _GAIN * (reference.places - places - lead)
         # Eased first, so that the acceleration goes to braking before it goes to anything else.
-        wanted = _capped(wanted - drift, limits.max_speed)
-        wanted = self._eased(wanted, elapsed, limits.max_acceleration) + drift
+        own = problem.envelope
+        wanted = capped(wanted - drift, own.max_speed)
+        wanted = self._eased(wanted, elapsed, own.max_acceleration) + drift
         self._drift, (x, v, seen) = drift, self._herd
         herd = (flat(problem, x) if len(x) else x) + (now - seen) * v, v
-        safe = np.where(alive, barred(wanted, places, moving, lags, limits, herd), wanted)
-        return self._give(
-            now, _capped(safe - drift, limits.max_speed), limits.max_acceleration, moving
-        )
+        safe = barred(wanted, places, moving, lags, limits, herd, problem.team)
+        safe = capped(np.where(alive, safe, wanted) - drift, own.max_speed)
+        return self._give(now, safe, own.max_acceleration, moving)
 
-    def _give(self, now: float, wanted: Array, most: float | None, moving: Array) -> Array:
+    def _give(self, now: float, wanted: Array, most: Array, moving: Array) -> Array:
         last = self._ticks[-1] if self._ticks else _Tick(now, self.orders, 0 * self.orders)
         elapsed = max(now - last.time, 1e-9)
         self.orders = self._eased(wanted, elapsed, most)
@@ -122,7 +138,7 @@ class Servo:
         self._ticks.append(_Tick(now, self.orders, last.travelled + elapsed * moving))
         return self.orders.copy()
 
-    def _eased(self, wanted: Array, elapsed: float, most: float | None) -> Array:
+    def _eased(self, wanted: Array, elapsed: float, most: Array) -> Array:
         tick = Control(0, max(elapsed, 1e-9), [wanted])
         return np.array(tick.eased(self.orders, most).velocities[0])
 
@@ -163,14 +179,10 @@ class Servo:
             given = [self._ticks[max(n - 1, 0)].orders for n in ticks]
             orders, moves = Control(then, times[1] - then, given), places - flat(problem, before)
             scales = problem.horizon.tau, problem.scales.reach
+            self.compass.note(self._actuation.way(orders, *scales), moves, problem.scales.reach)
             self._actuation = self._actuation.after(orders, moves, *scales, _KEPT)
         self._since = time, globe.curved(places) if globe else places
 
 
 def flat(problem: Problem, places: Array) -> Array:
     return problem.globe.flat("state.drivers", places) if problem.globe else places.copy()
-
-
-def _capped(velocities: Array, most: float | None) -> Array:
-    speeds = np.linalg.norm(velocities, axis=1, keepdims=True)
-    return velocities if most is None else velocities * most / np.maximum(speeds, most)

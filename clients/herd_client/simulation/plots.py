@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from herd_client.lettering import legible
 from herd_client.simulation.record import Record
-from herd_client.simulation.scene import TARGET, Scene, driver_colour, group_colour
+from herd_client.simulation.scene import TARGET, Scene, driver_colour, driver_labels, group_colour
 from herd_solver import Problem
 
 _FRAMES = 80
@@ -53,10 +53,10 @@ def picture(run: Record) -> Figure:
         distance.plot(times, centre, color=colour, label=names[1])
     speed = figure.add_subplot(cells[1, 1], sharex=distance, xlabel="time", ylabel="driver speed")
     speeds = np.linalg.norm(np.diff(trajectory.drivers, axis=0), axis=-1) / run.scenario.dt
-    for j, each in enumerate(speeds.T):
-        speed.plot(times[:-1], each, color=driver_colour(j), lw=1, label=None if j else "drivers")
-    if problem.limits.max_speed:
-        speed.axhline(problem.limits.max_speed, color=TARGET, ls=":", label="limit")
+    for j, name in enumerate(driver_labels(problem)):
+        speed.plot(times[:-1], speeds[:, j], color=driver_colour(j), lw=1, label=name)
+    for place, top in enumerate(np.setdiff1d(problem.envelope.max_speed, np.inf)):
+        speed.axhline(top, color=TARGET, ls=":", label=None if place else "limit")
     for chart in distance, speed:
         chart.set_ylim(0, 1.2 * chart.get_ylim()[1])  # Room for the legend.
         chart.grid(alpha=0.25)

@@ -7,6 +7,7 @@ from matplotlib.patches import Circle
 from matplotlib.patches import Polygon as PolygonPatch
 from numpy.typing import NDArray
 
+from herd_client.lettering import legible
 from herd_solver import Arena, Ball, Polygon, Problem, Trajectory
 
 EVADER, DRIVER, TARGET, ZONE = "#0f766e", "#c2410c", "#1e293b", "#94a3b8"
@@ -19,6 +20,23 @@ _MOST_TRAILS = 150
 
 def driver_colour(number: int) -> str:
     return _DRIVERS[number % len(_DRIVERS)]
+
+
+def driver_labels(problem: Problem) -> list[str | None]:
+    """For a legend. Those of a team have their names, as far as the colours tell them apart."""
+    count = len(problem.state.drivers)
+    if not problem.team or count > len(_DRIVERS):
+        return ["drivers", *[None] * (count - 1)]
+    return [
+        legible(str(one.name or f"driver {j + 1}")).replace("$", r"\$").lstrip("_")
+        + (f", {one.height:g} up" if one.height else "")
+        for j, one in enumerate(problem.team)
+    ]
+
+
+def _kind(zone: Ball | Polygon) -> str:
+    low = "" if zone.height is None else f", {zone.height:g} high"
+    return ("wall" if zone.solid else "keep out") + low
 
 
 def group_colour(number: int) -> str:
@@ -67,8 +85,9 @@ class Scene:
                 {"color": own, "ls": "", "marker": "o", "ms": 3.5, "label": dot},
                 star | {"ls": "", "marker": "*", "label": star_name},
             ]
-        for j in range(motion.drivers.shape[1]):
-            mark = {"ls": "", "marker": "D", "ms": 7, "label": None if j else "drivers"}
+        for j, name in enumerate(driver_labels(problem)):
+            marker = "^" if problem.envelope.height[j] else "D"
+            mark = {"ls": "", "marker": marker, "ms": 7, "label": name}
             styles += [
                 style | {"color": driver_colour(j)} for style in ({"lw": 1.1, "alpha": 0.7}, mark)
             ]
@@ -101,14 +120,14 @@ class Scene:
     def _draw_zones(self, time: float) -> None:
         for artist in self._drawn_zones:
             artist.remove()
-        kinds = [zone.solid for zone in self._zones]
+        kinds = [_kind(zone) for zone in self._zones]
         self._drawn_zones = [
             _draw_shape(
                 self._axes,
                 zone.after(time),
                 color=_FENCE if zone.solid else ZONE,
                 alpha=1.0 if zone.solid else 0.5,
-                label=None if zone.solid in kinds[:index] else "wall" if zone.solid else "keep out",
+                label=None if kinds[index] in kinds[:index] else kinds[index],
             )
             for index, zone in enumerate(self._zones)
         ]

@@ -27,6 +27,11 @@ def scenario_like(drives: Sequence[Drive], model: Model) -> dict[str, Any]:
     radius = max(radius, scales.reach / 4 if scales.loose else 2 * model.spacing_for(x.shape[1]))
     moves = np.concatenate([np.diff(d.drivers, axis=0).reshape(-1, x.shape[-1]) for d in drives])
     speed = np.nanquantile(np.linalg.norm(moves, axis=1), 0.99) / dt
+    team = {}
+    if len(model.driver_push or ()) == y.shape[1]:  # Every drive then has the same drivers.
+        each = np.linalg.norm(moves, axis=1).reshape(-1, y.shape[1])
+        tops = np.nanquantile(each, 0.99, axis=0) / dt
+        team = {"team": [{"max_speed": _rounded(top) or None} for top in tops]}
     most = _MOST_BEATS * max(Pace.of(drives).beat, 1.0)
     tau = dt * max(round(min(0.3 / (dt * (scales.push_rate or np.inf)), most)), 1)
     return {
@@ -35,6 +40,7 @@ def scenario_like(drives: Sequence[Drive], model: Model) -> dict[str, Any]:
         "horizon": {"tau": _rounded(tau, 6), "length": "auto", "dt": "auto"},
         "cost": {"effort": "auto"},
         "limits": {"max_speed": _rounded(speed) or None},
+        **team,
         "solver": {"method": "lbfgs"},
         "simulation": {"duration": _rounded(2 * dt * len(x)), "hold": 0, "positions_only": True},
     }

@@ -16,6 +16,7 @@ from herd_solver.problem.control import Control
 from herd_solver.problem.plausibility import scale_warnings, team_warnings
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.solution import Solution, Status
+from herd_solver.problem.warnings import merged
 from herd_solver.routes.progress import arrived, outrunning, progress
 from herd_solver.terms.limit import EvaderLimit
 
@@ -58,7 +59,7 @@ class Answering:
             predicted_cost=cost + (setup.left_out_cost + attempt.rules_cost) * units.cost,
             max_violation=best.violation * units.length,
             stats=self._stats(attempt),
-            warnings=list({warning.code: warning for warning in reversed(warnings)}.values())[::-1],
+            warnings=merged(warnings),
             memory=memory,
             arrived=arrived(problem),
         )

@@ -18,3 +18,13 @@ class Notice:
     def __getitem__(self, name: str) -> str:
         """So that code reads an answer alike, whether it came as JSON or as a `Solution`."""
         return str(vars(self)[name])
+
+
+def merged(warnings: list[Notice]) -> list[Notice]:
+    """One for each code. Of drivers all is said, and of anything else the first."""
+    found: dict[str, Notice] = {}
+    for warning in warnings:
+        first = found.setdefault(warning.code, warning)
+        if first is not warning and warning.code == "driver":
+            found[warning.code] = Notice("driver", f"{first.message} {warning.message}")
+    return [*found.values()]
