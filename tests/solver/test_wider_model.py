@@ -130,3 +130,10 @@ def test_auto_plans_as_far_ahead_for_a_stiff_herd():
 
     assert length(3) == pytest.approx(length(0.1), rel=0.01)
     assert length(11) > 0.75 * length(0.1)
+
+
+@pytest.mark.parametrize("dt", ["auto", 0.01])
+def test_a_herd_that_no_step_would_keep_stable_is_refused(dt):
+    model = replace(NOTHING, inertia=0, friction=0.1, alignment=0.4, flight_distance=1, flight=1)
+    with pytest.raises(ProblemError, match=r"model\.friction: expected at least alignment"):
+        Problem(State([[0, 0]], [[1, 1]]), [2, 2], Horizon(1, 1, dt), model)

@@ -124,10 +124,12 @@ class Sizes:
             rate /= t["inertia"] if inertia else 1.0
         zoned, top = "flight_distance" in theta, _inverse(self.speed, math.sqrt(t["top_speed"]))
         cruise = min(inertia * t["cruise_speed"] * self.speed, 0.95 * (top or math.inf))
+        # With neither inertia nor a top speed, more matching than friction would diverge.
+        damped = 1.0 if inertia or top else 0.99 / max(t["alignment"] + t["following"], 0.99)
         own = np.array([[1.0, 1.0], *([t[push], t[reach]] for push, reach in OWN if push in theta)])
         own /= np.exp(np.log(own).mean(axis=0))  # So the model's own numbers are the team's mean.
         model = Model(
-            alignment=t["alignment"] * rate,
+            alignment=damped * t["alignment"] * rate,
             alignment_range=_inverse(self.herd, math.sqrt(t["alignment_range"])),
             cohesion=t["cohesion"] * rate / self.time,
             spacing=self.herd * math.sqrt(t["spacing"]),
@@ -139,7 +141,7 @@ class Sizes:
             flight_edge=self.driver * t["flight_edge"] if zoned else None,
             flight=t["flight"] * self.speed * rate,
             bunching=t["bunching"] * self.speed * rate,
-            following=t["following"] * rate,
+            following=damped * t["following"] * rate,
             top_speed=top,
             cruise_speed=cruise or None,
             inertia=inertia,

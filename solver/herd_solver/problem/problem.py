@@ -9,7 +9,7 @@ from herd_solver.problem.globe import Frame, Globe
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
 from herd_solver.problem.parameters import Cost, Horizon, Timing
-from herd_solver.problem.scales import Scales, check_step
+from herd_solver.problem.scales import Scales, check_stable, check_step
 from herd_solver.problem.state import State
 from herd_solver.problem.target import Target, TargetLike
 from herd_solver.problem.team import Envelope, Team, TeamLike, team_of
@@ -61,6 +61,7 @@ class Problem:
             if times is not None and (ahead := times.max() - self.state.time) > self.horizon.tau:
                 reason = f"is up to {ahead:.3g} after state.time: are both on the same clock?"
                 raise checks.ProblemError("state.measured_at", reason)
+            check_stable(self.model)
             check_step("horizon.dt", self.timing.dt, self.timing.length, self.model)
 
     @cached_property

@@ -141,7 +141,9 @@ def herd_rate(model: Model, scales: Scales) -> float:
 
 
 def stable_step(dt: float, duration: float, model: Model) -> float:
-    """`dt`, or a step below it, that would not diverge within `duration`."""
+    """`dt`, or a step below it, that would not diverge within `duration`. 0 if there is none."""
+    if _never_stable(model):
+        return 0.0
     rate = Scales.of(model).rate
 
     def stable(step: float) -> bool:
@@ -159,8 +161,20 @@ def stable_step(dt: float, duration: float, model: Model) -> float:
     return dt
 
 
+def _never_stable(model: Model) -> bool:
+    matching = model.alignment + model.following
+    return not (model.inertia or model.top_speed) and matching > model.friction
+
+
+def check_stable(model: Model) -> None:
+    if _never_stable(model):
+        reason = "expected at least alignment + following, in a herd with no inertia"
+        raise ProblemError("model.friction", f"{reason}: its velocities would diverge")
+
+
 def check_step(field: str, dt: float, duration: float, model: Model) -> None:
     """Raise if steps of `dt` would diverge within `duration`."""
+    check_stable(model)
     if (enough := stable_step(dt, duration, model)) < dt:
         raise ProblemError(
             field,
