@@ -63,7 +63,7 @@ class Servo:
 
     def locate(self, driver: int, place: Array, time: float, problem: Problem | None) -> Array:
         """Its fix for that time: `place`, or the last if it cannot have got there since."""
-        last, elapsed = self._fixes[driver].copy(), abs(time - self._fixed_at[driver])
+        last, elapsed = np.array(self._fixes[driver]), abs(time - self._fixed_at[driver])
         if problem is not None and np.isfinite(elapsed):
             there, then = flat(problem, place), flat(problem, last)
             most = _TAILWIND * problem.envelope.max_speed[driver] * (elapsed + _INTERVAL)

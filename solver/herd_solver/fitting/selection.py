@@ -76,7 +76,9 @@ def choose(quick: Estimator, whole: Estimator) -> Choice:
     """
     papers, wider = _papers(whole), whole.descend(_wider(quick).theta, True, _DESCENT)
     least = _WORTH_IT if "inertia" in wider.theta else 0.0
-    best = wider if beats(wider, papers, SURE, least) else papers
+    # The paper's herd holds together. One that does not has no claim to the benefit of the doubt.
+    sureness = 0.0 if Scales.of(papers.model).loose else SURE
+    best = wider if beats(wider, papers, sureness, least) else papers
     if best is papers and (zoned := _sharp_zone(whole, wider, papers)):
         return zoned
     # A driver that keeps behind the herd can stand in for its inertia, so both kinds are tried.

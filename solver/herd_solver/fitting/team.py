@@ -13,8 +13,8 @@ Verdict = Literal["different", "alike", "not told apart"]
 _WORTH_IT = 0.01
 """The least share of the error for which drivers get numbers of their own."""
 
-_TOLD = 0.2
-"""The largest standard error, as a share of the value, under which two drivers are found alike."""
+_ALIKE = 0.3
+"""Drivers are alike if, within two standard errors, none differs by this share."""
 
 
 def told_apart(
@@ -30,7 +30,7 @@ def told_apart(
     own = estimator.descend(started(*names) | found.theta, found.wider, POLISH)
     if beats(own, found, SURE, _WORTH_IT):
         return own, "different"
-    sure = all(own.errors[name] < _TOLD * own.theta[name] for name in names)
+    sure = all(abs(own.theta[name] - 1) + 2 * own.errors[name] < _ALIKE for name in names)
     return found, "alike" if sure else "not told apart"
 
 

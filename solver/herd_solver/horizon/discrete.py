@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from herd_solver.forces.table import Forces
 from herd_solver.geometry.units import Units
@@ -106,10 +107,23 @@ class Discrete:
     def attention(self) -> Array:
         """The evaders' weights, of which a group that is being fetched has nearly all."""
         weights, references = self.herd.weights, self.references
-        if references is None or references.fetched is None or not self.job.others_wait:
+        if references is None or references.assigned is None or not self.job.others_wait:
             return weights
-        stakes = weights * np.where(references.labels(self.herd) == references.fetched, 1, _WAITING)
+        stakes = weights * np.where(self.charges.any(axis=0), 1, _WAITING)
         return stakes * (weights.sum() / stakes.sum())  # type: ignore[no-any-return]
+
+    @property
+    def charges(self) -> NDArray[np.bool_]:
+        """Drivers × evaders: those that each has to see to."""
+        if self.references is None or (assigned := self.references.assigned) is None:
+            return np.ones((len(self.drivers), len(self.herd)), bool)
+        return self.references.labels(self.herd) == assigned[:, None]  # type: ignore[no-any-return]
+
+    @property
+    def has_squads(self) -> bool:
+        """Whether the drivers go for more than one group."""
+        assigned = self.references.assigned if self.references else None
+        return assigned is not None and bool(np.ptp(assigned))
 
     @cached_property
     def ramp(self) -> Array:

@@ -64,8 +64,8 @@ class References(Goals):
     groups: Indices
     approaches: list[Array]
     """For each driver, the corners on its way to the herd: none, if it can go straight."""
-    fetched: int | None = None
-    """The group that the drivers go for, while the others wait."""
+    assigned: Indices | None = None
+    """The group that each driver goes for, while the others wait."""
 
     def labels(self, herd: Herd) -> Indices:
         if len(self.regions) == 1:

@@ -18,6 +18,7 @@ from herd_solver.problem.problem import Problem
 from herd_solver.problem.solution import Solution, Status
 from herd_solver.problem.warnings import merged
 from herd_solver.routes.progress import arrived, outrunning, progress
+from herd_solver.routes.squads import sought
 from herd_solver.terms.limit import EvaderLimit
 
 
@@ -85,6 +86,8 @@ class Answering:
         if route := self.setup.route.stats:
             points = globe.curved(route["points"]) if globe else route["points"]
             stats["route"] = route | {"points": points.tolist()}
+        if self.asked.team:
+            stats["assignment"] = self._assignment(attempt)
         if limits := (shaped := self.setup.shaped).every(EvaderLimit):
             margins = (margin for limit in limits for margin in limit.stats(shaped).items())
             lengths = {name: margin * shaped.units.length for name, margin in margins}
@@ -92,3 +95,16 @@ class Answering:
         if self.estimate:
             stats["estimator"] = self.estimate.stats
         return stats | {"time_ms": 1e3 * self.clock.elapsed}
+
+    def _assignment(self, attempt: Attempt) -> list[dict[str, Any] | None]:
+        """For each driver, the group that it goes for. One that is dead or rests has none."""
+        shaped, globe, count = self.setup.shaped, self.asked.globe, len(self.asked.state.drivers)
+        found: list[dict[str, Any] | None] = [None] * count
+        planned = np.flatnonzero(self.estimate.fleet.alive if self.estimate else [True] * count)
+        for j, group in zip(planned, sought(shaped, attempt.plan.path), strict=True):
+            if group and "resting" not in attempt.stats:
+                place = shaped.units.origin + shaped.units.length * group[0]
+                place = globe.curved(place) if globe else place
+                size = round(group[1] * shaped.herd.population)
+                found[j] = {"center": place.tolist(), "evaders": size}
+        return found

@@ -14,6 +14,8 @@ from herd_solver.horizon.discrete import Discrete
 from herd_solver.model.dynamics import System
 from herd_solver.problem.checks import Array
 from herd_solver.terms.costs import Miss
+from herd_solver.terms.keep_out import BARRED, DriverZones
+from herd_solver.terms.speed import Speed
 
 
 class Assignment(NamedTuple):
@@ -34,6 +36,8 @@ class Assignment(NamedTuple):
     own: NDArray[np.int64]
     """Each evader's first piece, and the end of them."""
     reach: float
+    slowness: Array
+    """Drivers × evaders: what a length of the way there counts as, for an average driver 1."""
 
     @classmethod
     def of(cls, problem: Discrete, count: int) -> "Assignment":
@@ -49,7 +53,11 @@ class Assignment(NamedTuple):
         counts = [region.shape.total if region else 0 for region in goals.regions]
         firsts = np.cumsum([0, *counts], dtype=np.int64)
         own = np.column_stack([firsts[labels], firsts[labels + 1]])
-        return cls(detour, loyalty, chosen, nearest, targets, homes, own, problem.reach)
+        speeds = problem[Speed].bound
+        slowness = speeds.mean() / speeds if np.isfinite(speeds).all() else np.ones(len(speeds))
+        barred = problem[DriverZones].out_of_reach(problem.herd.x)
+        slowness = slowness[:, None] * np.where(barred, BARRED, 1.0)
+        return cls(detour, loyalty, chosen, nearest, targets, homes, own, problem.reach, slowness)
 
 
 @inline
@@ -66,14 +74,14 @@ def choose(
     for i in range(len(assignment.nearest)):
         assignment.nearest[i] = math.inf
         for j in range(len(chosen)):
-            assignment.nearest[i] = min(
-                assignment.nearest[i], norm(pick(system.x, 1, i) - load(y, (n, j)))
-            )
+            walk = assignment.slowness[j, i] * norm(pick(system.x, 1, i) - load(y, (n, j)))
+            assignment.nearest[i] = min(assignment.nearest[i], walk)
     for j in range(len(chosen)):
         best, previous, chosen[j] = -math.inf, chosen[j], -1
         for i in range(len(assignment.nearest)):
             x = pick(system.x, 1, i)
-            out, walk = _from_home(assignment, n, i, x), norm(x - load(y, (n, j)))
+            out = _from_home(assignment, n, i, x)
+            walk = assignment.slowness[j, i] * norm(x - load(y, (n, j)))
             # One that another driver is nearer to is better left to it.
             worth = out - assignment.detour[guess] * walk - 2.0 * (walk - assignment.nearest[i])
             worth += assignment.loyalty[guess] if i == previous else 0.0

@@ -94,18 +94,23 @@ def _styles(problem: Discrete, ahead: Array, standoff: Array, count: int) -> Sty
     side = random.integers(-1, 2, (count, drivers)).astype(np.float64)
     side[:4] = 0.0
     # Drivers keep the order in which they stand, from right to left, unless chance mixes them.
-    rank = (left @ problem.drivers.T).argsort(axis=1).argsort(axis=1)
-    fan = (rank - (drivers - 1) / 2) / max(drivers - 1, 1) * random.uniform(0.3, 1.6, (count, 1))
+    rank, charges = (left @ problem.drivers.T).argsort(axis=1).argsort(axis=1), problem.charges
+    mates = (charges[:, None] == charges).all(axis=-1)
+    others = mates.sum(axis=1) - 1
+    place = (mates & (rank[:, None] < rank[..., None])).sum(axis=-1) - others / 2
+    fan = place / np.maximum(others, 1) * random.uniform(0.3, 1.6, (count, 1))
     fan[4:] += random.normal(0.0, 0.15, (count, drivers))[4:]
     # Posts are a chord of about standoff · Δfan apart, which has to hold their separation.
-    least = 1.2 * problem[Separation].bound.max(initial=0.0) * (rank - (drivers - 1) / 2) / standoff
+    least = 1.2 * problem[Separation].bound.max(initial=0.0) * place / standoff
     fan = np.where(np.abs(fan) < np.abs(least), least, fan)
 
     # Half of the guesses share out a herd that is wider than a reach, or has several goals.
     focus = np.tile(problem.attention, (count, drivers, 1))
     apart = ((herd.x[:, None] - herd.x) ** 2).sum(axis=-1) / problem.reach**2
     apart[herd.goals[:, None] != herd.goals] = np.inf
-    if apart.max() > 4:
+    if problem.has_squads:
+        focus *= charges + 1e-9
+    elif apart.max() > 4:
         anchors = random.choice(
             len(herd), (count // 2, drivers), p=(odds := np.sqrt(problem.attention)) / odds.sum()
         )

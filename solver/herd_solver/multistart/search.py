@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.methods.clock import Clock
 from herd_solver.multistart.race import Race
 from herd_solver.problem.checks import Array
-from herd_solver.shaping.rendezvous import getting_behind, holding_course
+from herd_solver.shaping.rendezvous import getting_behind, holding_course, setting_out
 from herd_solver.terms.acceleration import refined
 
 _FINALISTS = 3
@@ -33,6 +35,9 @@ def multistart(problem: Discrete, warm: Array | None, clock: Clock) -> Starts:
     paths = [candidate.path for candidate in candidates[:_FINALISTS]]
     if singly:
         problem = problem.with_terms(holding_course(problem, paths[0][-1]))
+    elif problem.has_squads and (meeting := setting_out(tiny, paths[0], plainest[-1])):
+        problem = problem.with_terms(meeting)
+        paths = [np.where(np.reshape(meeting.drawn, (-1, 1)), plainest, path) for path in paths]
     elif meeting := getting_behind(race.objective, paths[0], candidates[0].value, plainest[-1]):
         problem, paths = problem.with_terms(meeting), [plainest]
     stats = {

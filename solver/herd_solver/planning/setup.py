@@ -103,7 +103,8 @@ def set_up(
         # An automatic length stands for no end at all, and an automatic effort is cheap.
         endless = asked.horizon.length == "auto" and asked.cost.effort != "auto"
         margin = wanted_margin(stated, error / units.length)
-        routed = route(problem, stated, endless, margin, estimate.fetching if estimate else None)
+        fetching = estimate.fetching if estimate else None
+        routed = route(problem, stated, endless, margin, fetching, team=bool(asked.team))
 
     tau = timing.tau / units.time
     shaped = shaped_for_the_loop(routed.problem, problem.target.parts, tau)

@@ -18,13 +18,14 @@ from herd_solver.geometry.region import Region
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.horizon.goals import Goals, References
 from herd_solver.model.herd import Herd
-from herd_solver.problem.checks import Array
+from herd_solver.problem.checks import Array, Indices
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import sample
 from herd_solver.problem.warnings import Notice
 from herd_solver.routes.band import lengths_along, points_along
-from herd_solver.routes.groups import Group, fetched, labelled
+from herd_solver.routes.groups import Group, labelled
 from herd_solver.routes.pace import Pace
+from herd_solver.routes.squads import shared_out, together
 from herd_solver.routes.ways import Ways
 from herd_solver.shaping.terminal import tracking_references, with_terminal_weight
 from herd_solver.terms.costs import Miss
@@ -50,18 +51,24 @@ class Route:
     room: float = math.inf
     """Between the herd's flank and anything in its way, where the way ahead is narrowest."""
     fetching: Array | None = None
-    """Where the group is that the drivers go for, if the herd is split. In the caller's units."""
+    """Where the group is that each driver goes for, if the herd is split, in the caller's units."""
     along_walls: bool = False
     """Whether evaders have to touch them: to be fetched, or in a gap narrower than the herd."""
 
 
 def route(
-    asked: Problem, problem: Discrete, endless: bool, margin: float, fetching: Array | None
+    asked: Problem,
+    problem: Discrete,
+    endless: bool,
+    margin: float,
+    fetching: Array | None,
+    team: bool,
 ) -> Route:
     """`problem` is `asked` as it stands when the answer takes effect, on the fine grid.
 
     `endless` is whether any miss has to be mended in the end, even if the effort is dear. `margin`
-    is what the herd should keep from things, and `fetching` is the last route's.
+    is what the herd should keep from things, and `fetching` is the last route's. Only a
+    `team` splits up.
     """
     ways, miss = Ways.of(asked, problem, margin), problem[Miss]
     ends = map(partial(_goal, ways), miss.goals.paths[-1], miss.goals.regions)
@@ -80,9 +87,12 @@ def route(
     ]
 
     main, units = max(groups, key=lambda group: group.share), problem.units
+    assigned = None
     if split := len(groups) > 1 and problem.job.fetches_groups:
-        main = fetched(groups, None if fetching is None else units.position(fetching[0]))
-    problem = _with_references(ways, pace, groups, main, split, (herd, labels))
+        last = None if fetching is None else units.position(fetching)
+        assigned = (shared_out if team else together)(problem, groups, last)
+        main = max((groups[n] for n in assigned), key=lambda group: group.length)
+    problem = _with_references(ways, pace, groups, main, assigned, (herd, labels))
     if endless:
         problem = problem.with_terms(with_terminal_weight(problem))
 
@@ -96,7 +106,11 @@ def route(
     shown = units.origin + units.length * (main.beads if problem.references else main.corners)
     stats = {"points": shown, "length": units.length * main.length}
     stats |= {"groups": len(groups), "led": problem[Miss].references is not None}
-    fetching, along_walls = shown[0] if split else None, split or gap < problem.scales.radius
+    places = units.origin + units.length * np.array([group.beads[0] for group in groups])
+    fetching, along_walls = (
+        places[assigned] if split else None,
+        split or gap < problem.scales.radius,
+    )
     found = Route(problem, float(remaining), stats, [], gap - main.width, fetching, along_walls)
     barred = [_unreachable(group.barred) for group in groups if group.barred]
     return replace(found, remaining=None, warnings=barred) if barred else found
@@ -115,29 +129,27 @@ def _with_references(
     pace: Pace,
     groups: list[Group],
     main: Group,
-    split: bool,
+    assigned: Indices | None,
     members: tuple[Herd, NDArray[np.int64]],
 ) -> Discrete:
-    """The problem with references, if anything calls for them. If `split`, only `main` moves."""
-    problem, job = ways.problem, ways.problem.job
+    """The problem with references, if anything calls for them. Only `assigned` groups move."""
+    problem, job, split = ways.problem, ways.problem.job, assigned is not None
+    theirs = [main] * len(problem.drivers) if assigned is None else [groups[n] for n in assigned]
     kept = job.keeps_to_the_route and ways.hems_in(main.beads, main.width)
     far = pace.may_overrun(problem, main.length)
     throughout = not job.open_loop and (split or kept or far or main.waits)
-    approaches = [
-        ways.for_driver(j, _post(problem, main.corners)) for j in range(len(problem.drivers))
-    ]
+    approaches = [ways.for_driver(j, _post(problem, its.corners)) for j, its in enumerate(theirs)]
     bent = any(group.length > 1.001 * group.straight for group in groups)
     if not (throughout or bent or any(map(len, approaches))):
         return problem
 
-    paths, duration = _references(problem, pace, groups, approaches)
+    paths, duration = _references(problem, pace, groups, approaches, theirs)
     for place, group in enumerate(groups):
-        if split and group is not main:
+        if split and group not in theirs:
             paths[:, place] = group.corners[0]
     winding = not all(_is_direct(group, problem.duration) for group in groups)
     needed = bool(throughout or (winding and not job.open_loop))
-    fetching = groups.index(main) if split else None
-    references = References(paths, [None] * len(groups), *members, approaches, fetching)
+    references = References(paths, [None] * len(groups), *members, approaches, assigned)
     problem, duration = (
         replace(problem, references=references),
         math.inf if throughout else duration,
@@ -182,14 +194,15 @@ def _post(problem: Discrete, way: Array) -> Array:
 
 
 def _references(
-    problem: Discrete, pace: Pace, groups: list[Group], approaches: list[Array]
+    problem: Discrete, pace: Pace, groups: list[Group], approaches: list[Array], theirs: list[Group]
 ) -> tuple[Array, float]:
     """Each group's at every fine step, and the time by which the last has arrived."""
     paths, arrivals = [], []
     for group in groups:
         way = group.beads
         post = _post(problem, way)
-        walks = zip(problem.drivers, approaches, strict=True)
+        each = zip(problem.drivers, approaches, theirs, strict=True)
+        walks = [(y, corners) for y, corners, its in each if its is group or group not in theirs]
         walk = min(lengths_along(np.vstack([y, corners, post]))[-1] for y, corners in walks)
         delay = 1.3 * max(walk - problem.reach, 0.0) / pace.driver
         near = max(group.width, 0.4 * problem.reach)  # To a farther point it would cut corners.

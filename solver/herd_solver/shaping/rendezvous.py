@@ -1,14 +1,16 @@
 """A terminal cost that draws drivers towards evaders that are out of their reach."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from herd_solver.compiled.arrays import from_packs
 from herd_solver.horizon.discrete import Discrete, Term
 from herd_solver.objective.sweep import Objective
 from herd_solver.problem.checks import Array
+from herd_solver.problem.scales import FADED
 from herd_solver.residuals.measures import Square
 from herd_solver.residuals.rows import Residual, Rows
 from herd_solver.residuals.subjects import Of
@@ -25,15 +27,25 @@ _RESOLVE = 20.0
 class Rendezvous(Term):
     weight: float
     posts: Array
+    drawn: NDArray[np.bool_] | bool = True
+    """Which drivers."""
 
     def rows(self, problem: Discrete) -> Iterator[Rows]:
         weights = np.append(np.zeros(problem.grid.steps), self.weight / len(self.posts))
-        yield Rows(Residual(Of.DRIVER, Square(), origin=self.posts), weights)
+        residual = Residual(Of.DRIVER, Square(), origin=self.posts)
+        yield Rows(residual, weights, imposed=np.where(self.drawn, 0.0, np.inf))
 
 
 def holding_course(problem: Discrete, posts: Array) -> Rendezvous:
     """A driver on its way to a far evader must not save itself the effort by stopping short."""
     return Rendezvous(_RESOLVE * problem[Effort].weight / problem.duration, posts)
+
+
+def setting_out(problem: Discrete, best: Array, posts: Array) -> Rendezvous | None:
+    """For those of some squads that even the best plan brings nowhere near their own groups."""
+    gaps = np.linalg.norm(best[:, :, None] - problem.herd.x, axis=-1).min(axis=0)
+    far = np.where(problem.charges, gaps, np.inf).min(axis=1) > FADED * problem.reach
+    return replace(holding_course(problem, posts), drawn=far) if far.any() else None
 
 
 def getting_behind(

@@ -8,6 +8,7 @@ import numpy as np
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.problem.checks import Array
 from herd_solver.terms.costs import Effort, Miss
+from herd_solver.terms.keep_out import BARRED, DriverZones
 from herd_solver.terms.speed import Speed
 
 _MOST_URGENCY = 30.0
@@ -42,11 +43,21 @@ def with_terminal_weight(problem: Discrete) -> Miss:
 
 
 def cost_of_waiting(problem: Discrete, x: Array, y: Array) -> float:
-    """What loose evaders at x will go on costing, until one of the drivers at y gets to them."""
-    speeds = np.minimum(problem[Speed].bound, 3 * problem.reach * (problem.scales.rate or 1.0))
-    waits = (np.linalg.norm(x[:, None] - y, axis=-1) / speeds).min(axis=1)
-    costs = problem.herd.weights * problem[Miss].aims.costs(problem.herd, x)
-    return float(problem[Miss].weight * costs @ waits)
+    """What loose evaders at x will go on costing, until the drivers at y have brought them home.
+
+    A driver first has to get to one that is out. Otherwise it would do best to hover between them.
+    """
+    scales, costs = problem.scales, problem[Miss].aims.costs(problem.herd, x)
+    speeds = np.minimum(problem[Speed].bound, 3 * problem.reach * (scales.rate or 1.0))
+    slowness = np.where(problem[DriverZones].out_of_reach(x).T, BARRED, 1.0) / speeds
+    stakes = problem.herd.weights * costs
+    walks = np.linalg.norm(x[:, None] - y, axis=-1) * slowness
+    first = np.where(costs[:, None] >= costs.mean() / 2, walks, np.inf).argmin(axis=0)
+    onward = np.linalg.norm(x[:, None] - x[first], axis=-1) * slowness
+    waits = (walks[first, np.arange(len(y))] + onward).min(axis=1)
+    # On the way home a squared miss is on average a third of what it was.
+    pace = min(scales.push / (scales.drag or 1e-9), problem.reach * scales.push_rate) or 1.0
+    return float(problem[Miss].weight * stakes @ (waits + np.sqrt(costs) / (3 * pace)))
 
 
 def centre_miss(problem: Discrete) -> float:

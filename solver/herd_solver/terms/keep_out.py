@@ -23,6 +23,9 @@ from herd_solver.terms.limit import DRIVER_WIDTH, DriverLimit, EvaderLimit
 BERTH = 0.06
 """In reaches: what a driver keeps clear of an obstacle even at rest."""
 
+BARRED = 10.0
+"""How many times as long a driver is taken to need for evaders that are out of its reach."""
+
 _FIRST, _DRIVERS_TOLL = 0.1, 1e3
 """The first multiplier, and the price of a step through an obstacle."""
 
@@ -77,6 +80,13 @@ class DriverZones(DriverLimit):
     def clearances(self, drivers: Array) -> Array:
         """From each to every piece."""
         return np.where(self.above_pieces, np.inf, self.places.pieces.clearances(drivers))
+
+    def out_of_reach(self, x: Array) -> NDArray[np.bool_]:
+        """Drivers × evaders: those that stand where another driver may go, and this one may not."""
+        inside = np.zeros((len(self.above), len(x)), bool)
+        for places, own in self.layers if len(self.layers) > 1 else ():
+            inside[own] = places.outlines.room(x) < 0
+        return inside & ~inside.all(axis=0)
 
     def violations(self, motion: Motion) -> Array:
         depths = (p.pieces.depths(motion.y[:, own], motion.times) for p, own in self.layers)
