@@ -1,5 +1,7 @@
 """The equations in plain NumPy. This shares no code with the solver, which is tested against it."""
 
+from types import SimpleNamespace
+
 import numpy as np
 
 
@@ -27,13 +29,19 @@ def force(x, v, y, model, together=None, own_laws=None):
     s = (r**2).sum(axis=-1, keepdims=True)
     herd = ((a(s) * w + g(s) * r) * together[..., None]).sum(axis=1)
     herd /= np.maximum(together.sum(axis=1), 1)[:, None]
-    r = y[None] - x[:, None]
-    total = herd - (f((r**2).sum(axis=-1, keepdims=True)) * r).mean(axis=1)
+    push, reach = factors(model, len(y))
+    r = (y[None] - x[:, None]) / reach
+    total = herd - (push * f((r**2).sum(axis=-1, keepdims=True)) * r).mean(axis=1)
     total += added_laws(x, v, y, model.laws, together)
     for fence in model.fences or ():
         r = from_line(fence.points, x)
         total += fence.repulsion * np.exp(-(r**2).sum(axis=-1, keepdims=True) / fence.range**2) * r
     return total + (alarmed_force(x, v, y, model) if model.flight_distance is not None else 0)
+
+
+def factors(model, drivers):
+    """Each driver's push and reach, as columns."""
+    return (np.c_[list(f or [1] * drivers)] for f in (model.driver_push, model.driver_reach))
 
 
 def added_laws(x, v, y, laws, together):
@@ -51,7 +59,8 @@ def added_laws(x, v, y, laws, together):
 
 def alarmed_force(x, v, y, model):
     edge = model.flight_edge or model.flight_distance / 10
-    away = x[:, None] - y
+    push, reach = factors(model, len(y))
+    away = (x[:, None] - y) / reach
     distance = np.sqrt((away**2).sum(axis=-1, keepdims=True) + edge**2 / 4)
     startle = (1 - np.tanh((distance - model.flight_distance) / (2 * edge))) / 2
     inwards = x.mean(axis=0) - x
@@ -60,7 +69,7 @@ def alarmed_force(x, v, y, model):
     social = model.bunching * inwards * (s - radius2) / (s + radius2 + 1e-99) ** 1.5
     social += model.following * (v.mean(axis=0) - v)
     alarm = 1 - (1 - startle).prod(axis=1)
-    return model.flight * (startle * away / distance).sum(axis=1) + alarm * social
+    return model.flight * (push * startle * away / distance).sum(axis=1) + alarm * social
 
 
 def step(x, v, total, dt, model):
@@ -171,6 +180,27 @@ def broken_by_drivers(limits, y, dt, moving=0.0):
         "zones": depth(limits, fine, "drivers", dt / 4 * np.arange(len(fine))).max(),
     }
     return {name: size for name, size in excess.items() if size > 1e-9}
+
+
+def broken_by_team(problem, y, dt):
+    """The same for drivers with their own limits and heights, which start at rest."""
+    limits, found = problem.limits, {}
+    heights = np.array([one.height or 0 for one in problem.team])
+    for j, one in enumerate(problem.team):
+        own = SimpleNamespace(
+            max_speed=one.max_speed or limits.max_speed,
+            max_acceleration=one.max_acceleration or limits.max_acceleration,
+            separation=None,
+            arena=limits.arena,
+            keep_out=[z for z in limits.keep_out if z.height is None or z.height >= heights[j]],
+        )
+        found |= broken_by_drivers(own, y[:, [j]], dt)
+    j, k = np.triu_indices(len(heights), 1)
+    slant = np.hypot(
+        np.linalg.norm(finer(y)[:, j] - finer(y)[:, k], axis=-1), heights[j] - heights[k]
+    )
+    lack = (limits.separation or 0) - slant.min(initial=np.inf)
+    return found | ({"separation": lack} if lack > 1e-9 else {})
 
 
 def slope(function, point, direction, step=1e-6):

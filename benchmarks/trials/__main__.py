@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import herd_solver
-from benchmarks.trials import faults, sorting
+from benchmarks.trials import faults, musters, sorting
 from benchmarks.trials.others_herds import Trial
 from benchmarks.trials.outcome import summary
 from benchmarks.trials.own_herds import in_a_random_field, in_veldmans_game
@@ -61,6 +61,12 @@ def rows(wanted, workers):
         yield _described(**vars(trial)), partial(trial.run, model), starts
     if wanted(what := _described("lama", "two regions"), _SORTED):
         yield what, partial(sorting.sort, contest.fitted(0, sorting.RECORDING)), _SORTED
+    teams = {one: n for one, n in musters.ROWS.items() if wanted(one.described, n)}
+    recordings = list({muster.recording: None for muster in teams})
+    models = workers.map("Fitting cattle", musters.fitted, recordings)
+    for muster, starts in teams.items():
+        model = models[recordings.index(muster.recording)]
+        yield muster.described, partial(muster.run, model), starts
     for fault in faults.ROWS:
         given = "pilot, " * fault.piloted + fault.name
         if wanted(what := {"herd": fault.herd, "field": fault.field, "with": given}, _FAULTY):

@@ -3,6 +3,7 @@
 import queue
 import runpy
 import time
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import pytest
 from benchmarks.plants import oracle
 from benchmarks.plants.formations import square
 from herd_client import Client, Pilot, RemoteController
+from herd_client.robot.compass import Compass
 from herd_solver import Ball, Controller, Horizon, Limits, ProblemError, Settings, State
 from tests.support.service import eventually
 
@@ -172,3 +174,40 @@ def test_quadrotors_bring_the_sheep_home_on_the_wall_clock(service, tmp_path):
     assert all("measurement" in reason for reason in reasons[late])
     example["draw"](log, tmp_path / "quadrotors.png")
     assert (tmp_path / "quadrotors.png").stat().st_size > 10_000
+
+
+def test_each_of_a_team_keeps_its_own_limits():
+    team = [{"max_speed": 0.7, "max_acceleration": 2}, {"max_speed": 3, "height": 1}]
+    with closing(World(team=team)) as world:
+        world.run(2)
+    u = np.diff(world.y, axis=0) / TICK
+    slow, fast = np.linalg.norm(u, axis=-1).max(axis=0)
+    assert 0.6 < slow <= 0.7 + 1e-9
+    assert fast > 1
+    assert np.linalg.norm(np.diff(u[:, 0], axis=0), axis=-1).max() <= 2.001 * TICK
+
+
+def test_a_fix_that_no_driver_could_have_reached_is_ignored():
+    orders = []
+    for wild in False, True:
+        with closing(World()) as world:
+            world.run(1)
+            if wild:
+                world.pilot.locate(0, [50, 50])
+            orders.append(world.pilot.command().velocities)
+    np.testing.assert_allclose(*orders, atol=1e-9)
+
+
+@pytest.mark.parametrize(("degrees", "said"), [(25, "25° to the left"), (-90, "right"), (3, None)])
+def test_a_wrong_compass_is_named(degrees, said):
+    compass, random = Compass(2), np.random.default_rng(0)
+    for _ in range(5):
+        ways = random.normal(size=(2, 2))
+        moves = ways @ [1, 1j] * np.exp(1j * np.radians([0, degrees]))
+        compass.note(ways, np.column_stack([moves.real, moves.imag]), reach=1)
+    if said is None:
+        assert not compass.warnings
+    else:
+        [warning] = compass.warnings
+        assert warning.message.startswith("Driver 1 flies")
+        assert said in warning.message

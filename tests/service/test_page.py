@@ -248,3 +248,14 @@ def test_the_page_says_when_the_herd_has_arrived(page, service):
     file = {"name": "home.json", "mimeType": "", "buffer": json.dumps(home).encode()}
     page.set_input_files("#file", file)
     expect(page.locator("#arrived")).to_have_text("yes")
+
+
+def test_a_team_is_told_apart_and_is_saved(page, service):
+    open_paused(page, service, "cattle")
+    entries = page.locator("#legend .driver")
+    expect(entries).to_have_text(["drone, top speed 8, 20 up", "bike, top speed 3"])
+    problem = saved(page).problem
+    assert problem.team == Scenario.load("cattle").problem.team
+    assert problem.limits.keep_out[0].height == 5
+    page.select_option("#scenario", "paper")
+    expect(entries).to_have_text(["driver"])

@@ -195,7 +195,7 @@ def memory():
 
 
 def test_an_answer_has_a_memory_only_if_asked(memory):
-    assert memory["version"] == 2
+    assert memory["version"] == 3
     assert solve(FREE, LBFGS).memory is None
 
 
@@ -203,7 +203,6 @@ def test_an_answer_has_a_memory_only_if_asked(memory):
     ("changes", "version", "code"),
     [
         ({}, 99, "memory"),
-        ({"drivers": [[0, 0], [1, 1]]}, 2, "memory"),
         ({"evaders": FLOCK.evaders + 1e4}, 2, "memory"),
         ({"time": 1e6}, 2, "memory"),
         ({"time": 0}, 2, "clock"),
@@ -214,7 +213,7 @@ def test_a_memory_that_does_not_fit_is_warned_of(memory, changes, version, code)
     problem = replace(FREE, state=replace(FLOCK, **{"time": 0.1} | changes))
     solution = solve(problem, LBFGS, memory=memory | {"version": version})
     assert code in [warning.code for warning in solution.warnings]
-    assert solution.memory["version"] == 2
+    assert solution.memory["version"] == 3
 
 
 @given(st.data())

@@ -90,7 +90,10 @@ def random_problem(seed, steps=6, limited=False, wider=False):
         Cost(*random.uniform(0.1, 2, 3)),
         (random_field if wider else random_limits)(random, d) if limited else Limits(),
     )
-    return problem, int(random.integers(2, evaders + 3))
+    size = int(random.integers(2, evaders + 3))
+    if random.random() < 0.5:
+        model = model.with_factors(random.uniform(0.6, 1.6, (2, len(state.drivers))))
+    return replace(problem, model=model), size
 
 
 def random_wider_model(random, model):

@@ -4,7 +4,7 @@ import { Api } from "./api.js";
 import { Handles } from "./handles.js";
 import { Loop } from "./loop.js";
 import { Scene } from "./scene.js";
-import { View } from "./view.js";
+import { COLOURS, View } from "./view.js";
 
 const STEPS_SHOWN = 6;
 const $ = (id) => document.getElementById(id);
@@ -70,7 +70,23 @@ async function open(file, scenarios) {
   }
 }
 
+/** One entry of the legend for drivers that are alike, or one for each of a team. */
+function showDrivers(scene) {
+  const entry = (textContent) => Object.assign(document.createElement("li"), { className: "driver", textContent });
+  const entries = scene.team?.map((_, index) => {
+    const { name, height, max_speed } = scene.driver(index);
+    const item = entry([name, max_speed && `top speed ${max_speed}`, height && `${height} up`].filter(Boolean).join(", "));
+    item.classList.toggle("flying", height > 0);
+    item.style.setProperty("--driver-colour", `var(--driver-${index % COLOURS})`);
+    return item;
+  });
+  const [first, ...others] = $("legend").querySelectorAll(".driver");
+  others.forEach((item) => item.remove());
+  first.replaceWith(...(entries?.length ? entries : [entry("driver")]));
+}
+
 function showSettings() {
+  showDrivers(loop.scene);
   const { state, simulation, limits, speedUnit } = loop.scene;
   const show = (id, position, text) => {
     Object.assign($(id), { value: position, ariaValueText: text });
@@ -78,7 +94,7 @@ function showSettings() {
   };
   show("size", Math.sqrt(state.evaders.length), state.evaders.length);
   show("noise", simulation.noise, simulation.noise.toFixed(2));
-  show("speed", limits.max_speed ? limits.max_speed / speedUnit : NO_LIMIT, limits.max_speed?.toFixed(1) ?? "none");
+  show("speed", limits.max_speed ? limits.max_speed / speedUnit : NO_LIMIT, limits.max_speed?.toFixed(1) ?? (loop.scene.team?.some((own) => own.max_speed) ? "each its own" : "none"));
 }
 
 function showStep({ answer: { control, method, status, stats, fallback_reason, warnings, arrived } }) {

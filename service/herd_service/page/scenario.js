@@ -26,8 +26,8 @@ export const pointsOf = ({ vertices, points, center, min, max }) => vertices ?? 
 
 function withVertices(shape) {
   if (!shape.type) return shape;
-  const { velocity, applies_to, solid } = { ...shape.properties, ...shape };
-  return { vertices: (shape.geometry ?? shape).coordinates[0].map(([x, y]) => [x, y]), velocity, applies_to, solid };
+  const { velocity, applies_to, solid, height } = { ...shape.properties, ...shape };
+  return { vertices: (shape.geometry ?? shape).coordinates[0].map(([x, y]) => [x, y]), velocity, applies_to, solid, ...(Number.isFinite(height) && height >= 0 && { height }) };
 }
 
 /** On the tangent plane at the first evader, which is near enough for a field. */

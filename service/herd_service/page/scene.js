@@ -25,10 +25,11 @@ function placeAt(target, now) {
 
 export class Scene {
   constructor(scenario, method) {
-    const { state, groups, horizon, model, cost, limits, simulation } = normalised(scenario);
+    const { state, groups, horizon, model, cost, limits, team, simulation } = normalised(scenario);
     this.state = { time: 0, ...state };
     this.state.velocities ??= state.evaders.map((x) => x.map(() => 0));
-    if (limits.max_acceleration) this.state.driver_velocities ??= state.drivers.map((y) => y.map(() => 0));
+    this.team = team ?? null;
+    if ([limits, ...(team ?? [])].some((own) => own.max_acceleration)) this.state.driver_velocities ??= state.drivers.map((y) => y.map(() => 0));
     Object.assign(this, { groups, limits, method, horizon: horizon ?? {}, model: model ?? {}, cost: cost ?? {} });
     // Whatever the herd is said to be, here it obeys the model.
     const { herd, fresh_start, own_dog, ...world } = simulation ?? {};
@@ -53,6 +54,13 @@ export class Scene {
     }));
   }
 
+  /** How the driver of that index is shown. */
+  driver(index) {
+    const { name, height = 0, max_speed } = this.team?.[index] ?? {};
+    const reaches = this.model.driver_reach?.length === this.state.drivers.length ? this.model.driver_reach : [];
+    return { name: String(name ?? `Driver ${index + 1}`), height, max_speed, reach: reaches[index] ?? 1 };
+  }
+
   /** Go on to a later state. Zones that move go along. */
   moveOn(state) {
     this.limits.keep_out.forEach((zone) => drift(zone, state.time - this.state.time));
@@ -73,7 +81,7 @@ export class Scene {
       const radius = zone.radius ?? Math.min(...points.map(([x, y]) => Math.hypot(x - at[0], y - at[1])));
       return { name: `Obstacle ${index + 1}`, at, points, radius, zone };
     });
-    const drivers = this.state.drivers.map((at, index) => ({ name: `Driver ${index + 1}`, at, points: [at] }));
+    const drivers = this.state.drivers.map((at, index) => ({ name: this.driver(index).name, at, points: [at] }));
     const name = (index) => (this.groups.length > 1 ? `Target ${index + 1}` : "Target");
     const targets = this.goals.map(({ target, at }, index) => ({ name: name(index), at, points: pointsOf(target) }));
     return [...zones, ...targets, ...drivers];
@@ -120,11 +128,11 @@ export class Scene {
   }
 
   request(state) {
-    const { horizon, model, cost, method } = this;
+    const { horizon, model, cost, team, method } = this;
     const target = this.#target((place) => place);
     const limits = structuredClone(this.limits);
     limits.keep_out.forEach((zone) => drift(zone, state.time - this.state.time));
-    return { state, target, horizon, model, cost, limits, solver: { method, deadline_ms: DEADLINE_MS } };
+    return { state, target, horizon, model, cost, limits, ...(team && { team }), solver: { method, deadline_ms: DEADLINE_MS } };
   }
 
   /** As a file for `herd-mpc simulate`, starting now. */

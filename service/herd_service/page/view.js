@@ -3,8 +3,10 @@
 import { pointsOf } from "./scenario.js";
 
 const GRID = 0.5;
-const COLOURS = 6;
+export const COLOURS = 6;
 const PADDING = 0.5;
+const DIAMOND = [[-1, 0], [0, 1], [1, 0], [0, -1]];
+const TRIANGLE = [[-1.1, -0.7], [0, 1.2], [1.1, -0.7]];
 
 export class View {
   #box = { min: [-1, -1], max: [1, 1] };
@@ -73,7 +75,7 @@ export class View {
 
     const unit = this.scale * scene.size;
     const dot = Math.max(1.2, Math.min(5, 0.03 * unit, (0.13 * unit) / Math.sqrt(state.evaders.length)));
-    state.drivers.forEach((at, j) => this.#paint(this.#dots([at], 0.35 * unit), { fill: own(j), alpha: 0.07 }));
+    state.drivers.forEach((at, j) => this.#paint(this.#dots([at], 0.35 * unit * scene.driver(j).reach), { fill: own(j), alpha: 0.07 }));
     goals.forEach(({ evaders, at }, index) => {
       this.#paint(this.#dots(evaders, Math.max(dot, state.evaders.length < 50 ? 3 : 0)), { fill: group(index) });
       this.#paint(this.#dots([at], 11), { stroke: marked(index, "ink"), width: 2.5 });
@@ -81,8 +83,9 @@ export class View {
     });
     const r = 10 / this.scale;
     state.drivers.forEach(([x, y], j) => {
-      const diamond = this.#line([[x - r, y], [x, y + r], [x + r, y], [x, y - r], [x - r, y]]);
-      this.#paint(diamond, { fill: own(j), stroke: colour("ground"), width: 1.5 });
+      const corners = scene.driver(j).height ? TRIANGLE : DIAMOND;
+      const mark = this.#shape({ vertices: corners.map(([east, north]) => [x + r * east, y + r * north]) });
+      this.#paint(mark, { fill: own(j), stroke: colour("ground"), width: 1.5 });
     });
   }
 

@@ -81,6 +81,18 @@ _MODELS: dict[str, Body] = {
         "inertia": 0,
         "wander": 0.005,
     },
+    "cattle": {
+        "alignment": 0,
+        "cohesion": 0,
+        "repulsion": 0,
+        "friction": 0.152,
+        "flight_distance": 31.5,
+        "flight_edge": 1.56,
+        "flight": 0.135,
+        "wander": 1.93,
+        "driver_push": [0.72, 1.39],
+        "driver_reach": [1.06, 0.947],
+    },
     "havermaet": {
         "alignment": 1.32,
         "cohesion": 0,
@@ -139,6 +151,21 @@ IN_THE_OPEN["each-its-own"] = _in_the_open(
             for name, goal in zip("abcde", _GOALS, strict=True)
         ]
     },
+}
+
+_MOBS = [330, 130], [240, 0], [300, -130]
+IN_THE_OPEN["cattle"] = _in_the_open("cattle", [], [], goal=35, tau=4, speed=8, time=3600) | {
+    "state": {
+        "evaders": [place for mob in _MOBS for place in scattered([*mob], 15, 16)],
+        "drivers": [[-60, 0], [-60, 12]],
+        "ids": [*range(45)],
+    },
+    "team": [{"name": "drone", "max_speed": 8, "height": 20}, {"name": "bike", "max_speed": 3}],
+    "limits": {
+        "arena": {"min": [-120, -220], "max": [480, 220], "solid": True},
+        "keep_out": [{"center": _MOBS[0], "radius": 45, "height": 5, "applies_to": "drivers"}],
+    },
+    "simulation": {"herd": "cattle", "duration": 3600},
 }
 
 

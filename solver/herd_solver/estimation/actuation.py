@@ -44,14 +44,17 @@ class Actuation:
     stalls: Array
     tops: Array
     """The speed that each makes when it falls short of its orders, and 0 until it has."""
+    shorts: Array
+    """How often it has, since it last passed that speed."""
     shortfalls: Array
     """Like `squares`, for models that have that top speed."""
 
     @classmethod
     def first(cls, velocities: Array) -> "Actuation":
         each = np.repeat(velocities[:, None], len(LAGS), axis=1)
-        weights, stalls, tops = np.zeros((3, len(each)))
-        return cls(each, 0 * each, 0 * each[..., 0], weights, stalls, tops, 0 * each[..., 0])
+        weights, stalls, tops, shorts = np.zeros((4, len(each)))
+        squares, shortfalls = np.zeros((2, *each.shape[:2]))
+        return cls(each, 0 * each, squares, weights, stalls, tops, shorts, shortfalls)
 
     def way(self, orders: Control, tau: float, reach: float) -> Array:
         """That each is expected to make under these orders, unless it is held back."""
@@ -85,7 +88,8 @@ class Actuation:
         short = learning & asked & (moved < _SHORT * np.linalg.norm(expected - drifted, axis=1))
         tops = np.where(learning & (tops > 0), np.maximum(tops, moved / time), tops)
         tops = np.where(short, np.where(tops > 0, (tops + moved / time) / 2, moved / time), tops)
-        most = np.where(tops > 0, time * tops, np.inf)[:, None]
+        # It has to have been foreseen, or a driver that is gathering speed would pass for slow.
+        most = time * np.where(self.tops > 0, self.tops, np.where(tops > 0, tops, np.inf))[:, None]
         held = ways / np.maximum(np.linalg.norm(ways, axis=-1) / most, 1.0)[..., None]
         errors, shortfalls = ((moves[:, None] - one) / time for one in (ways, held))
 
@@ -98,6 +102,7 @@ class Actuation:
             weights,
             stalls,
             tops,
+            short + self.shorts * (_SHORT * moved <= time * self.tops),
             self.shortfalls + news * (np.vecdot(shortfalls, shortfalls) - self.shortfalls),
         )
 
@@ -146,7 +151,7 @@ class Actuation:
         """On a straight course a headwind looks the same. It gives itself away at a lower speed."""
         left, floor = self.shortfalls.min(axis=1), (_MATERIAL * reach / tau) ** 2
         surely = self.squares.min(axis=1) > np.maximum(_SURE**2 * left, floor)
-        return surely & (left <= self._variances.min(axis=1) + floor) & (self.weights > 1)  # type: ignore[no-any-return]
+        return surely & (left <= self._variances.min(axis=1) + floor) & (self.shorts > 1)  # type: ignore[no-any-return]
 
     def _unexplained(self, tau: float, reach: float) -> Array:
         return np.where(self._slow(tau, reach)[:, None], self.shortfalls, self._variances)

@@ -11,6 +11,7 @@ import numpy as np
 
 from herd_solver.estimation.actuation import STALLS, Actuation, Mask
 from herd_solver.estimation.drivers import Drivers
+from herd_solver.geometry.bearings import bearings
 from herd_solver.geometry.units import Units
 from herd_solver.geometry.zones import Zones
 from herd_solver.problem.checks import Array
@@ -19,7 +20,6 @@ from herd_solver.problem.problem import Problem
 from herd_solver.problem.shapes import Ball
 from herd_solver.problem.team import Driver, with_speeds
 from herd_solver.problem.warnings import Notice
-from herd_solver.safety.exits import bearings
 
 _CORNERING = 0.2
 """A lagging driver cuts its corners by about this share of lag · max_speed."""
@@ -33,7 +33,7 @@ _NOTABLE = 0.1
 _HOPE = 1.1
 """A slow driver is asked for this much more than it has made, or it could never show more."""
 
-_NUDGE, _NUDGE_EVERY = 0.1, 3
+_NUDGE, _NUDGE_EVERY = 0.1, 4
 """In reaches, and in steps."""
 
 

@@ -186,7 +186,8 @@ def _from_version_1(raw: dict[str, Any]) -> dict[str, Any]:
 def _from_version_2(raw: dict[str, Any]) -> dict[str, Any]:
     """Its drivers had no names, top speeds or gates, and all went for the same group."""
     count, actuation = len(raw["drivers"]), raw["actuation"]
-    actuation = actuation | {"tops": [0] * count, "shortfalls": actuation["squares"]}
+    actuation = actuation | dict.fromkeys(["tops", "shorts"], [0] * count)
+    actuation["shortfalls"] = actuation["squares"]
     drivers = {"actuation": actuation, "names": [None] * count, "jumps": [0] * count}
     return raw | drivers | {"fetching": [raw["fetching"]] * count * bool(raw["fetching"])}
 
@@ -233,7 +234,7 @@ def _checked(raw: dict[str, Any]) -> Memory:
         float(array(raw["orders_dt"])),
         array(raw["progress"], (2 + d) * bool(raw["progress"])),
         array(raw["fetching"], m * bool(raw["fetching"]), d),
-        parts(Actuation, raw["actuation"], *[(m, lags, d)] * 2, (m, lags), *[(m,)] * 3, (m, lags)),
+        parts(Actuation, raw["actuation"], *[(m, lags, d)] * 2, (m, lags), *[(m,)] * 4, (m, lags)),
         [None if name is None else str(name) for name in names],
         array(raw["jumps"], m),
         bool(raw["on_globe"]),

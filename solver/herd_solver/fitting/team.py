@@ -13,8 +13,9 @@ Verdict = Literal["different", "alike", "not told apart"]
 _WORTH_IT = 0.01
 """The least share of the error for which drivers get numbers of their own."""
 
-_ALIKE = 0.3
-"""Drivers are alike if, within two standard errors, none differs by this share."""
+_SLIGHT, _ALIKE = 0.2, 0.3
+"""Shares by which drivers differ: too little to matter, and the most that two standard errors may
+leave open for drivers that are called alike."""
 
 
 def told_apart(
@@ -28,7 +29,8 @@ def told_apart(
         return found, "not told apart"
     names = [name for pair in OWN[: count - 1] for name in pair]
     own = estimator.descend(started(*names) | found.theta, found.wider, POLISH)
-    if beats(own, found, SURE, _WORTH_IT):
+    differ = max(abs(own.theta[name] - 1) for name in names) > _SLIGHT
+    if differ and beats(own, found, SURE, _WORTH_IT):
         return own, "different"
     sure = all(abs(own.theta[name] - 1) + 2 * own.errors[name] < _ALIKE for name in names)
     return found, "alike" if sure else "not told apart"

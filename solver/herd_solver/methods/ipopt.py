@@ -124,7 +124,7 @@ def ipopt(
         start, zeros = start or nlp, np.zeros(nlp.n_primals())
         with by_riccati(nlp.causality if warm else None) as riccati, _interrupts_deferred(watch):
             watch.restores = not riccati
-            for name, value in (options | riccati).items():
+            for name, value in (riccati | options).items():
                 solver.add_option(name, value)
             variables, info = solver.solve(start.init_primals(), start.init_duals(), zeros, zeros)
     finally:

@@ -47,8 +47,11 @@ TeamLike = Iterable[Driver | Mapping[str, Any]] | None
 def team_of(given: TeamLike, drivers: int, dimension: int) -> Team:
     if given is None or (isinstance(given, tuple) and not given):
         return ()
+    if len(listed := checks.listed("team", given)) != drivers:
+        reason = f"provided {len(listed)}, expected {drivers}: one for each of state.drivers"
+        raise ProblemError("team", reason)
     team: list[Driver] = []
-    for index, one in enumerate(checks.listed("team", given)):
+    for index, one in enumerate(listed):
         with checks.renaming("team", field := f"team.{index}"):
             driver = checks.built("team", Driver, one)
         if driver.height and dimension != 2:
@@ -56,9 +59,6 @@ def team_of(given: TeamLike, drivers: int, dimension: int) -> Team:
         if driver.name is not None and any(driver.name == other.name for other in team):
             raise ProblemError(f"{field}.name", "is that of an earlier driver, expected each once")
         team.append(driver)
-    if len(team) != drivers:
-        reason = f"provided {len(team)}, expected {drivers}: one for each of state.drivers"
-        raise ProblemError("team", reason)
     return tuple(team)
 
 

@@ -5,7 +5,9 @@ import numpy as np
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
+from herd_solver.problem.scales import sample
 from herd_solver.problem.warnings import Notice
+from herd_solver.routes.bunches import bunches
 from herd_solver.terms.costs import Miss
 from herd_solver.terms.speed import Speed
 
@@ -17,6 +19,9 @@ _SHORT_PATIENCE = 9.0
 
 _WALK = 7.0
 """In reaches: a driver's way round to the herd's far side, during which nothing is gained."""
+
+_MOST_TURNS = 3.0
+"""A herd that is scattered beyond that many bunches for each driver gets no more patience."""
 
 _NEARER = 0.15, 1.5
 """What counts as progress: that share of the way, or that many reaches."""
@@ -67,6 +72,10 @@ def progress(
     walk = _WALK * reach / float(asked.envelope.max_speed.min())
     soon = max(_SHORT_PATIENCE * timing.tau, 0.0 if left else walk)
     patience = max(_PATIENCE[0] * max(timing.length, walk), _PATIENCE[1] * timing.tau)
+    if not left and waited >= soon:  # While a driver sees to one bunch, the others gain nothing.
+        count = bunches(state.evaders[sample(len(state.evaders))], reach).max() + 1
+        turns = min(max(count / len(state.drivers), 1.0), _MOST_TURNS)
+        soon, patience = turns * soon, turns * patience
     what = (
         f"left its target {waited:.3g} ago"
         if left

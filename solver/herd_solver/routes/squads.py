@@ -1,11 +1,11 @@
 """Which drivers go for which group of a split herd."""
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.problem.checks import Array, Indices
 from herd_solver.problem.scales import FADED, sample
+from herd_solver.routes.bunches import bunches
 from herd_solver.routes.groups import Group, fetched
 from herd_solver.routes.pace import Pace
 from herd_solver.terms.keep_out import BARRED, DriverZones
@@ -65,9 +65,7 @@ def sought(problem: Discrete, path: Array) -> list[tuple[Array, float] | None]:
     if references and references.assigned is not None:
         labels, chosen = references.labels(herd), references.assigned.tolist()
     else:
-        near = FADED * problem.reach
-        labels = connected_components(np.linalg.norm(herd.x[:, None] - herd.x, axis=-1) < near)[1]
-        chosen = []
+        labels, chosen, near = bunches(herd.x, problem.reach), [], FADED * problem.reach
         for track in path[sample(len(path))].swapaxes(0, 1):
             gaps = np.linalg.norm(track[:, None] - herd.x, axis=-1)
             within = np.flatnonzero(gaps.min(axis=1) < near)

@@ -1,12 +1,12 @@
 """The way out for a driver that starts in a zone, or outside the arena."""
 
-from functools import cache
 from itertools import accumulate
 
 import numpy as np
 
 from herd_solver.compiled.arrays import Points, coordinates, load, to_points
 from herd_solver.compiled.jit import kernel
+from herd_solver.geometry.bearings import bearings
 from herd_solver.geometry.zones import Zones, least_clearance
 from herd_solver.problem.checks import Array
 
@@ -14,16 +14,6 @@ LEGS = 4
 _MOST_TIPS, _BERTH = 16, 40.0
 _DETOURS = 0.3, 0.6, 1.0, 2.0, 4.0
 """How far from the start a corner may be, in lengths of the shortest way out."""
-
-
-@cache
-def bearings(d: int, count: int = 24) -> Array:
-    """Unit vectors all around."""
-    if d == 2:
-        angles = 2 * np.pi * np.arange(count) / count
-        return np.column_stack([np.cos(angles), np.sin(angles)])
-    turns, heights = np.pi * (3 - np.sqrt(5)) * np.arange(count), np.linspace(-1, 1, count)
-    return np.column_stack([*(np.sqrt(1 - heights**2) * [np.cos(turns), np.sin(turns)]), heights])
 
 
 def way_out(zones: Zones, start: Array, room: float) -> Array:

@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 from herd_solver.compiled.arrays import Points, coordinates, load, store, to_points
 from herd_solver.compiled.jit import inline, kernel
 from herd_solver.compiled.packs import Pack, capped, dot, norm, unit
+from herd_solver.geometry.bearings import bearings
 from herd_solver.geometry.zones import clearance, from_shape, seen_from
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.problem.checks import Array
 from herd_solver.safety.courses import SAFE, Courses, adopt, at, first_fault, lay, reachable
-from herd_solver.safety.exits import LEGS, bearings, way_out
+from herd_solver.safety.exits import LEGS, way_out
 from herd_solver.terms.acceleration import Acceleration
 from herd_solver.terms.keep_out import BERTH, DriverZones
 from herd_solver.terms.limit import DriverLimit

@@ -1,0 +1,89 @@
+"""Cattle mustered by a mixed team: recorded under the script, fitted, and guided from collars."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from benchmarks.plants import oracle
+from benchmarks.trials.outcome import Outcome, alarm
+from herd_client import Scenario, simulate
+from herd_client.published import cattle
+from herd_service.scenarios import SCENARIOS
+from herd_service.wire import encoding
+from herd_solver.fitting import Drive, fit
+
+_DRIVES, _STRIDE, _LONGEST_DRIVE = 5, 8, 1600
+_PATIENCE = 1.5
+"""A run is given up after this many times the script's time."""
+
+_TEAMS = {1: "a drone", 2: "drone and bike", 3: "drone, bike and dog", 4: "four drivers"}
+
+
+@dataclass(frozen=True)
+class Muster:
+    drivers: int
+    evaders: int = 45
+    held_back: bool = False
+    """Whether every driver is given the top speed of the slowest."""
+
+    @property
+    def described(self) -> dict[str, str]:
+        given = _TEAMS[self.drivers] + ", held to the slowest" * self.held_back
+        return {"herd": "cattle", "field": f"{self.evaders} head", "with": given}
+
+    def scenario(self, model: dict | None, seed: int, **world) -> Scenario:
+        """The first group stands in the scrub. Without a `model`, the script drives."""
+        herd = cattle.Cattle.start(self.evaders, self.drivers, np.random.default_rng(seed))
+        body, slowest = SCENARIOS["cattle"], min(one.max_speed for one in herd.team)
+        team = [
+            {"max_speed": slowest if self.held_back else one.max_speed, "height": one.height}
+            for one in herd.team
+        ]
+        scrub = body["limits"]["keep_out"][0] | {"center": herd.scrub.tolist()}
+        state = {
+            "evaders": herd.x.tolist(),
+            "drivers": herd.y.tolist(),
+            "ids": [*range(len(herd.x))],
+        }
+        body = body | {"state": state, "team": team, "solver": {"method": "lbfgs"}}
+        body |= {"limits": body["limits"] | {"keep_out": [scrub]}, "model": model or body["model"]}
+        return Scenario.of("cattle", body, seed=seed, own_dog=model is None, **world)
+
+    def run(self, model: dict, seed: int) -> Outcome:
+        peer = simulate(self.scenario(None, seed)).summary["finish_time"] or np.inf
+        longest = min(_PATIENCE * peer, SCENARIOS["cattle"]["simulation"]["duration"])
+        run = simulate(scenario := self.scenario(model, seed, duration=longest))
+        steps, problem = run.summary["steps"], scenario.problem
+        broken = oracle.broken_by_team(problem, run.trajectory.drivers, scenario.dt)
+        return Outcome(
+            seed,
+            run.summary["finish_time"] or np.inf,
+            peer,
+            broken=bool(broken),
+            alarms=[alarm(s["status"], [w["code"] for w in s["warnings"]]) for s in steps],
+            milliseconds=[step["answer_ms"] for step in steps],
+        )
+
+    @property
+    def recording(self) -> "Muster":
+        return replace(self, held_back=False)
+
+
+def fitted(muster: Muster) -> dict:
+    """The `model` object from a few musters by the script."""
+    drives = []
+    for seed in range(_DRIVES):
+        motion = simulate(muster.scenario(None, seed, duration=_LONGEST_DRIVE)).trajectory
+        tracks = motion.evaders[::_STRIDE], motion.drivers[::_STRIDE]
+        drives.append(Drive(str(seed), _STRIDE * cattle.Cattle.dt, *tracks))
+    return encoding.model_object(fit(drives).model)
+
+
+ROWS = {
+    Muster(2): 20,
+    Muster(2, held_back=True): 20,
+    Muster(1): 20,
+    Muster(3): 20,
+    Muster(4, 120): 3,
+}
+"""With the number of starts for each."""
