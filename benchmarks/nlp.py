@@ -48,6 +48,22 @@ def rows(client: Client) -> Iterator[Sequence[object]]:
         yield f"CasADi, on {graph}", 36, "", len(peer), "", "", *spent
 
 
+BY_HORIZON = ["horizon", "steps", "by IPOPT", "iterations", "median", "against 4", "worst"]
+
+
+def by_horizon(client: Client) -> Iterator[Sequence[object]]:
+    """Times are those of whole requests, whichever method answered."""
+    shortest = None
+    for length in 4, 10, 16, 40:
+        problem = paper(length=length)
+        runs = [_timed(partial(client.solve, problem, Settings(seed=n))) for n in _SEEDS]
+        stats, times = [one.stats["ipopt"] for one, _ in runs], [spent for _, spent in runs]
+        solved = sum(one.method == "ipopt" for one, _ in runs)
+        shortest, iterations = shortest or median(times), median(s["iterations"] for s in stats)
+        spent = duration(median(times)), f"{median(times) / shortest:.0f}×", duration(max(times))
+        yield length, stats[0]["steps"], f"{solved} of {len(runs)}", iterations, *spent
+
+
 def _cells(results, seconds):
     good = sum(full_cost(u) <= 0.655 for u, _ in results)
     residual = f"{max(residual for _, residual in results):.0e}"

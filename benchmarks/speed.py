@@ -44,10 +44,11 @@ def main() -> None:
         header = ["", "time", "against the peer", "seeds that got there", "median cost"]
         table(f"Until the cost is {GOOD_ENOUGH} or less", header, _standings(entries, peer))
         table("The paper's case by IPOPT", nlp.HEADER, nlp.rows(client))
+        table("IPOPT by horizon", nlp.BY_HORIZON, nlp.by_horizon(client))
         table("Warm steps, in peer times", steps.HEADER, steps.rows(client, peer))
         if options.quick:
             return
-        table("Ten times the horizon", ["method", "4", "40", "ratio", "by it"], _long(client))
+        table("Ten times the horizon", ["method", "4", "40", "ratio", "by it"], [_long(client)])
         header = ["method", "herd", "N = 36", "N = 100,000", "ratio", "peak memory of the service"]
         table("A large herd over HTTP", header, _large_herd(service, client))
     table("From an empty cache", ["until", "time", "peer times"], _first_start(peer))
@@ -81,15 +82,14 @@ def _standings(entries: list[Entry], peer: float) -> Rows:
         )
 
 
-def _long(client: Client) -> Rows:
-    for method in "lbfgs", "ipopt":
-        short, long = (
-            [client.solve(paper(length=length), Settings(method, seed=seed)) for seed in range(9)]
-            for length in (4, 40)
-        )
-        times = [median(one.stats["time_ms"] for one in some) / 1e3 for some in (short, long)]
-        kept = sum((one.method, one.status) == (method, "converged") for one in long)
-        yield method, *map(duration, times), f"{times[1] / times[0]:.2g}", f"{kept} of 9"
+def _long(client: Client) -> Sequence[object]:
+    short, long = (
+        [client.solve(paper(length=length), Settings("lbfgs", seed=seed)) for seed in range(9)]
+        for length in (4, 40)
+    )
+    times = [median(one.stats["time_ms"] for one in some) / 1e3 for some in (short, long)]
+    kept = sum((one.method, one.status) == ("lbfgs", "converged") for one in long)
+    return "lbfgs", *map(duration, times), f"{times[1] / times[0]:.2g}", f"{kept} of 9"
 
 
 def _first_start(peer: float) -> Rows:

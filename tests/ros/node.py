@@ -21,11 +21,14 @@ from geometry_msgs.msg import (
     TwistStamped,
 )
 from nav_msgs.msg import Path
+from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Header
 
 from benchmarks.plants import oracle
 from benchmarks.plants.formations import square
+from herd_client import Scenario
+from herd_client.robot.ros import HerdNode
 from herd_solver import Model, State
 from tests.support.service import HERD_MPC
 
@@ -183,3 +186,21 @@ def test_on_simulated_time_it_refuses_the_wall_clock_and_survives_a_reset(tmp_pa
         now[0] -= 30
         run(lambda: "The clock has jumped" in field.status.message, 3)
         run(lambda: field.is_at([0.5, 0.5]), 30)
+
+
+def test_a_negative_stamp_is_refused_and_does_not_end_the_node(tmp_path):
+    with running(tmp_path) as (node, field):
+        stamp = rclpy.time.Time().to_msg()
+        stamp.sec, stamp.nanosec = -1, 900_000_000
+        field.header = lambda: Header(stamp=stamp, frame_id="map")
+        field.run(lambda: "behind the node's clock" in field.status.message, 60)
+        assert node.poll() is None
+
+
+def test_a_parameter_that_is_read_once_cannot_be_set_later(tmp_path):
+    with running(tmp_path):
+        node = HerdNode(Scenario.load("paper"))
+        with node.pilot:
+            [result] = node.set_parameters([Parameter("body_frame", value=True)])
+        node.destroy_node()
+    assert not result.successful
