@@ -58,9 +58,10 @@ def test_an_id_by_another_name_and_in_another_case(read, column):
     assert np.array_equal(read(lines).evaders, SHEEP)
 
 
-def test_animals_in_turn_with_no_known_id_are_not_taken_for_one(read):
-    with pytest.raises(FileError, match="hops to and fro"):
+def test_animals_in_turn_with_no_known_id_are_not_taken_for_one(read, caplog):
+    with pytest.raises(FileError):
         read(long("t,wer,x,y", lambda k, n, y: f"{k + y / 10},{n},{k / 10},{y}"))
+    assert "hops to and fro" in caplog.text
 
 
 def test_one_name_in_two_files_at_once_is_refused(read):

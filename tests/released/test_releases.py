@@ -148,3 +148,10 @@ def test_its_commands_keep_their_flags(release):
 
 def test_violations_still_unpack_as_four():
     assert tuple(Violations(1, 2, 3, 4)) == (1, 2, 3, 4)
+
+
+def test_a_restless_animal_is_read_as_the_second_release_read_it(caplog):
+    [drive] = read_tracks(LATER[0] / "restless.csv")
+    assert drive.evaders.shape == (40, 3, 2)
+    np.testing.assert_allclose(drive.evaders[:4, 1, 1], [0, 0.8, 0, 0.8])
+    assert "hops to and fro" in caplog.text

@@ -1,6 +1,7 @@
 """What can be read, and yet is probably not what was meant."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from herd_client.tracks.cells import listed, log
 from herd_client.tracks.recordings import Files
@@ -8,6 +9,8 @@ from herd_client.tracks.roles import Named
 
 _LONG = 10
 """Fixes."""
+
+_MOST_IN_TURN = 50
 
 _SERIAL_DAYS, _SERIAL_STEP = (30_000, 70_000), 1e-3
 """A spreadsheet's numbers for the dates of our time, and a step that no clock in seconds has."""
@@ -24,3 +27,18 @@ def warn_of_oddities(files: Files, everyone: list[Named]) -> None:
         dated = _SERIAL_DAYS[0] < source.start < _SERIAL_DAYS[1]
         if dated and len(steps) and np.median(steps) < _SERIAL_STEP:
             log.warning("warning: %s: if its times are in days, name them 'time (d)'", path)
+
+
+def warn_of_hops(everyone: list[Named]) -> None:
+    if hopping := [one.name for one in everyone if _hops(one.track.points)]:
+        advice = "If these are several animals, give each its own id"
+        log.warning("warning: hops to and fro between places: %s. %s", listed(hopping), advice)
+
+
+def _hops(points: NDArray[np.float64]) -> bool:
+    """Whether these are the fixes of several animals in turn: far apart, and back again soon."""
+    if len(lags := range(1, min(len(points) // 6, _MOST_IN_TURN))) < 2:
+        return False
+    moves = [np.median(np.linalg.norm(points[n:] - points[:-n], axis=1)) for n in lags]
+    bends = np.linalg.norm(np.diff(points, 2, axis=0), axis=1)
+    return bool(4 * min(moves) < moves[0] < np.quantile(bends, 0.9))

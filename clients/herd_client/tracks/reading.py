@@ -14,7 +14,7 @@ from herd_client.files import FileError, read_text
 from herd_client.tracks import cells
 from herd_client.tracks.dates import Order
 from herd_client.tracks.formats import read_source
-from herd_client.tracks.oddities import warn_of_oddities
+from herd_client.tracks.oddities import warn_of_hops, warn_of_oddities
 from herd_client.tracks.recordings import Files, flattening, recordings, shared_names
 from herd_client.tracks.resampling import Tracks, resampled, usual_step
 from herd_client.tracks.roles import drivers_among, lacking, named
@@ -51,6 +51,7 @@ def read_tracks(
         if not (source.timed or rate):
             raise lacking(named(one, source), "has no times: give its frames a second with --rate")
     names = [drivers] if isinstance(drivers, str | int) else drivers
+    warn_of_hops(everyone)  # It may be why the driver is not found.
     driving = drivers_among(everyone, list(map(str, names)))
     warn_of_oddities(files, everyone)
     groups = [group for some in recordings(files) for group in _by_drive(some, driving).items()]

@@ -12,8 +12,6 @@ from numpy.typing import NDArray
 from herd_client.tracks import cells
 from herd_client.tracks.cells import RARE, RowError
 
-_MOST_IN_TURN = 50
-
 
 class Agent(NamedTuple):
     """Each part is empty where the file does not say."""
@@ -75,8 +73,6 @@ class Source:
             times = np.array([float(fix.time - start) for fix in ordered])
             points = np.array([fix.point for fix in ordered])
             tracks.append(Track(agent, times, points, min(fix.row for fix in ordered)))
-            if _hops(points):
-                raise _several(tracks[-1])
         return cls(tracks, start, max(map(max, seen.values())), geographic, timed)
 
 
@@ -93,21 +89,6 @@ def _one_spelling(seen: dict[Agent, dict[Decimal, Fix]]) -> dict[Agent, dict[Dec
         apart = first in merged and not merged[first].keys() & seen[agent].keys()
         merged.setdefault(first if apart else agent, {}).update(seen[agent])
     return {agent: merged[agent] for agent in seen if agent in merged}
-
-
-def _hops(points: NDArray[np.float64]) -> bool:
-    """Whether these are the fixes of several animals in turn: far apart, and back again soon."""
-    if len(lags := range(1, min(len(points) // 6, _MOST_IN_TURN))) < 2:
-        return False
-    moves = [np.median(np.linalg.norm(points[n:] - points[:-n], axis=1)) for n in lags]
-    bends = np.linalg.norm(np.diff(points, 2, axis=0), axis=1)
-    return bool(4 * min(moves) < moves[0] < np.quantile(bends, 0.9))
-
-
-def _several(track: Track) -> RowError:
-    who = repr(track.agent.name[:40]) if track.agent.name else "the animal"
-    cause = f"{who} hops to and fro between places: if these are several, give each its own id"
-    return RowError(track.row, cause)
 
 
 def _in_two_places(fix: Fix, earlier: Fix) -> RowError:
