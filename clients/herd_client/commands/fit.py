@@ -108,6 +108,6 @@ def _what_was_read(drives: "list[Drive]") -> str:
     )
 
 
-def _rounded(value: float | tuple[float, ...]) -> Any:
+def _rounded(value: float | list[float]) -> Any:
     """Six digits are more than any fit knows."""
-    return [*map(_rounded, value)] if isinstance(value, tuple) else float(f"{value:.6g}")
+    return [*map(_rounded, value)] if isinstance(value, list) else float(f"{value:.6g}")

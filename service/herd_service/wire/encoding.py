@@ -79,7 +79,8 @@ def model_object(model: Model) -> dict[str, Any]:
         raise ProblemError("model.laws", _NO_CODE)
     off = [f.name for f in fields(model) if f.kw_only and getattr(model, f.name) == f.default]
     fences = {"fences": [vars(fence) for fence in model.fences]} if model.fences else {}
-    return _fields(model, without=["laws", *off]) | fences
+    numbers = _fields(model, without=["laws", *off])
+    return {k: list(v) if isinstance(v, tuple) else v for k, v in numbers.items()} | fences
 
 
 def _target_object(target: Target) -> Any:
