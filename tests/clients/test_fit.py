@@ -97,3 +97,20 @@ def test_animals_that_vanish_and_pairs_a_millimetre_apart():
 def test_tracks_that_are_too_short_are_refused():
     with pytest.raises(ProblemError, match="too short"):
         fit([drive("1", 0)], ahead=14)
+
+
+@pytest.mark.slow
+def test_the_command_says_whose_the_drivers_own_numbers_are(tmp_path):
+    model = Model(0.7, 0.5, 3.0, 0.28, 0.06, 5.5, 0.42, 0.3, driver_push=[0.5, 2])
+    x = np.random.default_rng(0).uniform(-0.3, 0.3, (8, 2)).tolist()
+    request = {"state": {"evaders": x, "drivers": [[-1, 0], [0, -1]]}, "target": [0.6, 0.6]}
+    request |= {"model": model_object(model), "solver": {"method": "lbfgs"}}
+    write_tracks(simulate(Scenario.of("", request)).trajectory, tracks := tmp_path / "tracks.csv")
+    text = tracks.read_text().replace("driver,1,", "driver,drone,")
+    tracks.write_text(text.replace("driver,2,", "driver,bike,"))
+    options = ["--plot", f"{tmp_path}/fit.png", "--scenario", f"{tmp_path}/mine.json"]
+    result = CliRunner().invoke(app, ["fit", str(tracks), *options])
+    assert "for 'bike', 'drone', in that order" in " ".join(result.stderr.split())
+    problem = Scenario.load(tmp_path / "mine.json").problem
+    assert [one.name for one in problem.team] == ["bike", "drone"]
+    assert problem.model.driver_push == pytest.approx([2, 0.5], rel=0.01)

@@ -33,10 +33,12 @@ def test_ctrl_c_inside_ipopt_is_a_keyboard_interrupt(callback):
     program = """
 import inspect, signal, sys
 from herd_solver import solve
+from herd_solver.planning import ipopt_start
 from herd_solver.transcription.steps import Steps
 from tests.support.problems import paper
 signal.signal(signal.SIGINT, signal.default_int_handler)
 solve(paper(side=2))
+ipopt_start._POLISH_EVALUATIONS = 2  # So that IPOPT takes several steps, each with its own Hessian.
 original = getattr(Steps, sys.argv[1])
 def interrupted(*arguments):
     if any(frame.function == "solve" and "cyipopt" in frame.filename for frame in inspect.stack(0)):

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from herd_client.commands.console import console, plain_errors
 from herd_service.wire import encoding, text
+from herd_solver.problem.checks import quoted
 
 if TYPE_CHECKING:
     from herd_solver.fitting import Drive
@@ -18,7 +19,7 @@ _FORMATS = (
 )
 
 _OF_THE_DRIVERS = {
-    "different": "The drivers differ: driver_push and driver_reach are in their recorded order.",
+    "different": "The drivers differ: driver_push and driver_reach are for {}, in that order.",
     "alike": "The drivers push alike.",
     "not told apart": (
         "These tracks cannot tell the drivers apart, so the model has them alike. If they differ, "
@@ -82,7 +83,8 @@ def fit(
         else:
             console.print("warning: the model is no better than constant velocity", style="yellow")
         if max(drive.drivers.shape[1] for drive in drives) > 1:
-            console.print(_OF_THE_DRIVERS[result.drivers])
+            names = ", ".join(map(quoted, drives[0].driver_names))
+            console.print(_OF_THE_DRIVERS[result.drivers].format(names))
         for name in result.undetermined:
             console.print(f"warning: these tracks cannot determine {name}", style="yellow")
         for warning in result.warnings:

@@ -1,6 +1,7 @@
 """Tracks that tick at moments of their own, on one even grid of times."""
 
 from collections.abc import Iterable, Iterator
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,8 +49,9 @@ def resampled(name: str, tracks: Tracks, dt: float) -> Iterator[Drive]:
         positions = np.stack([_at(grid, tracks[agent], longest) for agent in agents], axis=1)
         # In a drive with no name, those who are never seen took part in another.
         there = np.isfinite(positions).any(axis=(0, 2)) | bool(name)
-        parts = (there & (roles == role) for role in ("evader", "driver"))
-        yield Drive(name, dt, *(positions[:, part] for part in parts))
+        evaders, drivers = (there & (roles == role) for role in ("evader", "driver"))
+        names = tuple(label for _, label in compress(agents, drivers))
+        yield Drive(name, dt, positions[:, evaders], positions[:, drivers], names)
 
 
 def _at(grid: NDArray[np.float64], track: Samples, longest: float) -> NDArray[np.float64]:

@@ -1,6 +1,7 @@
 """A scenario that has a fitted herd do again what it did in a recording."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ _MOST_BEATS = 4
 
 def scenario_like(drives: Sequence[Drive], model: Model) -> dict[str, Any]:
     """All but its `model`: the drive in which the herd went farthest, from its start to its end."""
-    drives = without_glitches(drives)[0]
+    names, drives = drives[0].driver_names, without_glitches(drives)[0]
     seen = list(filter(None, map(_best_seen, drives)))
     x, y = max(seen, key=lambda tracks: np.linalg.norm(tracks[0][-1] - tracks[0][0]))
     goal, dt, scales = x[-1].mean(axis=0), drives[0].dt, Scales.of(model)
@@ -31,7 +32,8 @@ def scenario_like(drives: Sequence[Drive], model: Model) -> dict[str, Any]:
     if len(model.driver_push or ()) == y.shape[1]:  # Every drive then has the same drivers.
         each = np.linalg.norm(moves, axis=1).reshape(-1, y.shape[1])
         tops = np.nanquantile(each, 0.99, axis=0) / dt
-        team = {"team": [{"max_speed": _rounded(top) or None} for top in tops]}
+        own = zip_longest(names, tops)
+        team = {"team": [{"name": name, "max_speed": _rounded(top) or None} for name, top in own]}
     most = _MOST_BEATS * max(Pace.of(drives).beat, 1.0)
     tau = dt * max(round(min(0.3 / (dt * (scales.push_rate or np.inf)), most)), 1)
     return {

@@ -17,6 +17,8 @@ class Drive:
     dt: float
     evaders: Array
     drivers: Array
+    driver_names: tuple[str, ...] = ()
+    """In their order, where the recording has any."""
 
     def __post_init__(self) -> None:
         """A masked position was not seen either."""
