@@ -26,8 +26,9 @@ export class Controller {
   /** The answer for `state`. It starts where `committed`, if any, ends. */
   async step(state, committed = null) {
     const deadline = this.request.solver?.deadline_ms ?? DEFAULT_DEADLINE_MS;
-    if (this.request.limits?.max_acceleration && this.plan && !state.driver_velocities) {
-      // What the drivers were last told for this moment.
+    const same = !this.request.team && this.plan?.velocities[0].length === state.drivers?.length;
+    if (this.request.limits?.max_acceleration && this.plan && same && !state.driver_velocities) {
+      // What the drivers were last told for this moment. Where they may have changed, the memory knows.
       const step = Math.round(((state.time ?? 0) - this.plan.start_time) / this.plan.dt) - 1;
       state = { ...state, driver_velocities: this.plan.velocities[step] };
     }

@@ -97,7 +97,8 @@ def violations_of(
     units, team = Units.callers(x.shape[2]), team_of(team, *y.shape[1:])
     setting = Setting(Model(), x.shape[1], y.shape[1], units, limits, team)
     stated = (kind.of(setting) for kind in LIMITS)
-    sizes = {limit.name: limit.violation(motion) for limit in stated if limit.binds}
+    given = (limit for limit in stated if limit.binds or getattr(limits, limit.name, None))
+    sizes = {limit.name: limit.violation(motion) for limit in given}
     result = Violations(*(sizes.pop(name, 0.0) for name in _Four._fields))
     vars(result).update(sizes)
     return result

@@ -313,3 +313,8 @@ def test_a_drone_and_a_bike_muster_the_cattle():
     script = simulate(Scenario.load("cattle", own_dog=True)).summary["finish_time"]
     assert run.summary["finish_time"] < 0.8 * script
     assert not oracle.broken_by_team(scenario.problem, run.trajectory.drivers, scenario.dt)
+
+
+def test_a_lone_driver_still_has_its_separation_scored():
+    motion = trace(State([[0, 0]], [[3, 0]]), Control(0, 0.01, np.zeros((1, 1, 2))))
+    assert vars(violations_of(motion, Limits(separation=1))) == {"separation": 0}

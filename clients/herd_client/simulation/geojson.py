@@ -51,7 +51,8 @@ def features(run: Run) -> dict[str, Any]:
             shape = shapely.LineString if len(target.points) > 1 else shapely.Point
             add("target", shape, target.points, **whose)
     for zone in problem.limits.keep_out:
-        area("keep_out", zone, solid=zone.solid)
+        low = {} if zone.height is None else {"height": zone.height}
+        area("keep_out", zone, solid=zone.solid, **low)
     for fence in problem.model.fences or ():
         add("fence", shapely.LineString, fence.points)
     if (arena := problem.limits.arena) and len(arena.min) == 2:

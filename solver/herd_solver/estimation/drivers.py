@@ -34,8 +34,8 @@ class Drivers(NamedTuple):
     """If they are known up to now."""
 
 
-def regrouped(problem: Problem, memory: Memory) -> tuple[Memory, Indices]:
-    """The memory of the state's drivers, and the index that each had, or −1 if it has joined."""
+def regrouped(problem: Problem, memory: Memory) -> tuple[Memory, Indices | None]:
+    """The memory of the state's drivers. If they have changed, also how they were `matched`."""
     state, places = problem.state, problem.state.drivers
     if memory.drivers.shape[1] != state.dimension:
         raise UnusableMemoryError("it is for another dimension")
@@ -45,7 +45,7 @@ def regrouped(problem: Problem, memory: Memory) -> tuple[Memory, Indices]:
     order = matched(names, places, memory.names, expected, problem.scales.reach)
     memory = corrections.for_team(memory, order, corrections.count(problem))
     if np.array_equal(order, np.arange(len(expected))):
-        return memory, order
+        return memory, None
     moving = 0 * places if state.driver_velocities is None else state.driver_velocities
     parts = vars(memory.actuation).values(), vars(Actuation.first(moving)).values()
     return replace(

@@ -59,8 +59,8 @@ class Estimate:
     """Whether the herd's velocities are not given, and no prediction of it has been checked yet."""
     continued: bool
     """Whether it goes on from an earlier step's."""
-    order: Indices
-    """The index that each driver had then, or −1 if it has joined."""
+    order: Indices | None
+    """If drivers have changed since, the index that each had then, or −1 if it has joined."""
     _memory: Memory
     _globe: Globe | None
 
@@ -80,9 +80,11 @@ class Estimate:
         return self._memory.fetching[self.fleet.alive] if len(self._memory.fetching) else None
 
     def carried_over(self, plan: Control) -> Control:
-        """The last step's plan, for the drivers that there are now."""
-        fits = self.continued and self.order.max() < plan.velocities.shape[1]
-        return plan.in_order(self.order) if fits else plan
+        """The last step's plan for the drivers that there are now, if their number has changed."""
+        order, count = self.order, plan.velocities.shape[1]
+        if order is None or count == len(order) or count <= order.max():
+            return plan
+        return plan.in_order(order)
 
     def memory(
         self, orders: Control, progress: Array, fetching: Array | None = None
@@ -110,7 +112,7 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
     `problem` is in a plane: that of the `globe`, if there is one.
     """
     asked, warnings, progress, fetching = problem, [], np.zeros(0), np.zeros(0)
-    order = np.arange(len(problem.state.drivers))
+    order = None
     try:
         memory = Memory.from_json(given)
         if memory is not None:
@@ -175,7 +177,7 @@ def estimate(problem: Problem, given: object, globe: Globe | None = None) -> Est
         progress,
         fetching,
         drivers.actuation,
-        names_in(problem.team, len(order)),
+        names_in(problem.team, len(state.drivers)),
         drivers.jumps,
         named=named,
     )

@@ -36,7 +36,7 @@ def step(
         estimated = None if memory is None else estimate(asked.flat, memory, asked.globe)
         if memory is None:
             asked.target.check_known(asked.state.ids or ())
-        if estimated and warm_start and warm_start.velocities.shape[1] != len(estimated.order):
+        if estimated and warm_start:
             warm_start = estimated.carried_over(warm_start)
         problem = estimated.problem if estimated else asked.flat
         setup = set_up(asked, estimated, settings, warm_start, committed, clock)
