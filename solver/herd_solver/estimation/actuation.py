@@ -21,8 +21,9 @@ LAGS = np.array([0.0, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0])
 _DEAD, STALLS = 0.15, 2
 """A driver has stalled if it made less than that share of its way, so many times in a row."""
 
-_SHORT = 0.95
-"""One that made less than this share may be at its top speed."""
+_SHORT, _SHORTS = 0.95, 4
+"""One that made less than this share, so many times, may be at its top speed. With fewer, so would
+one that a pilot holds back behind another."""
 
 _MATERIAL = 0.02
 """In reaches: a way or an error that is less says nothing."""
@@ -45,7 +46,7 @@ class Actuation:
     tops: Array
     """The speed that each makes when it falls short of its orders, and 0 until it has."""
     shorts: Array
-    """How often it has, since it last passed that speed."""
+    """How often it has, at much the same speed."""
     shortfalls: Array
     """Like `squares`, for models that have that top speed."""
 
@@ -93,6 +94,9 @@ class Actuation:
         held = ways / np.maximum(np.linalg.norm(ways, axis=-1) / most, 1.0)[..., None]
         errors, shortfalls = ((moves[:, None] - one) / time for one in (ways, held))
 
+        passed = _SHORT * moved > time * self.tops
+        unsteady = short & (moved < _SHORT**2 * time * self.tops)
+
         weights = np.where(learning, kept * self.weights + 1, self.weights)
         news = (learning / np.maximum(weights, 1))[:, None]
         return Actuation(
@@ -102,7 +106,7 @@ class Actuation:
             weights,
             stalls,
             tops,
-            short + self.shorts * (_SHORT * moved <= time * self.tops),
+            short + self.shorts * ~(passed | unsteady),
             self.shortfalls + news * (np.vecdot(shortfalls, shortfalls) - self.shortfalls),
         )
 
@@ -151,7 +155,7 @@ class Actuation:
         """On a straight course a headwind looks the same. It gives itself away at a lower speed."""
         left, floor = self.shortfalls.min(axis=1), (_MATERIAL * reach / tau) ** 2
         surely = self.squares.min(axis=1) > np.maximum(_SURE**2 * left, floor)
-        return surely & (left <= self._variances.min(axis=1) + floor) & (self.shorts > 1)  # type: ignore[no-any-return]
+        return surely & (left <= self._variances.min(axis=1) + floor) & (self.shorts >= _SHORTS)  # type: ignore[no-any-return]
 
     def _unexplained(self, tau: float, reach: float) -> Array:
         return np.where(self._slow(tau, reach)[:, None], self.shortfalls, self._variances)
