@@ -17,7 +17,7 @@ LAYERS = [
         "residuals",
     ),
     *("horizon", "terms", "safety", "objective", "transcription", "methods", "shaping", "routes"),
-    *("reduction", "multistart", "planning", "mpc"),
+    *("muster", "reduction", "multistart", "planning", "mpc"),
 ]
 
 

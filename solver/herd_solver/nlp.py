@@ -40,6 +40,7 @@ def pyomo_model(
     problem: Problem, settings: Settings = Settings(), guess: Control | None = None
 ) -> Any:
     """A Pyomo `ConcreteModel` on the batches of `settings`, started from `guess` or from rest."""
+    problem.check_whole()
     problem = problem.flat
     discrete, path = _as_given(problem, settings, guess)
     _, x, v = follow(discrete, path)
@@ -57,6 +58,7 @@ def sparse_nlp(
     For each step n, its variables are u[n], then y, x and v at n + 1. Its first constraints are
     the Euler steps of those y, x and v.
     """
+    problem.check_whole()
     discrete, path = _as_given(problem.flat, settings, guess)
     nlp = transcribe(discrete, path).nlp
     if guess is not None and not discrete.every(EvaderLimit):  # Gradients know only their price.

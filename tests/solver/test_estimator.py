@@ -136,7 +136,7 @@ def test_nothing_is_learnt_while_nothing_happens():
     states = (sensor(State(rest.x[-1], [[99, 99]], time=2 * n)) for n in range(150))
     for found in follow(problem, states):
         assert not found.warnings
-    assert list(found.stats["corrections"].values()) == pytest.approx([1] * 4, rel=0.05)
+    assert list(found.known.stats["corrections"].values()) == pytest.approx([1] * 4, rel=0.05)
 
 
 ZONED = replace(FREE.model, repulsion=0, friction=1, inertia=0, flight_distance=50, flight=1)

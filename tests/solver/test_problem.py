@@ -32,7 +32,7 @@ STAR = [[np.cos(a), np.sin(a)] for a in 4 * np.pi / 5 * np.arange(5)]
     ("build", "message"),
     [
         (lambda: State([[0, 0], [1]], [[0, 0]]), "state.evaders: provided uneven rows"),
-        (lambda: State([], [[0, 0]]), "state.evaders: provided the shape"),
+        (lambda: State([[]], [[0, 0]]), "state.evaders: provided the shape"),
         (lambda: State([[0, np.nan]], [[0, 0]]), "state.evaders: provided nan at [0, 1]"),
         (lambda: State([[0, 0]], [[0, 0, 0]]), "state.drivers: provided 3 coordinates, expected 2"),
         (lambda: State([[0, 0]], [[0, 0]], [[0, 0]] * 2), "state.velocities: provided the shape"),

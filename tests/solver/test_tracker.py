@@ -21,8 +21,9 @@ from herd_solver import (
     solve,
 )
 from herd_solver.estimation.actuation import Actuation
+from herd_solver.estimation.cameras import CARRIED
 from herd_solver.estimation.estimate import estimate
-from herd_solver.estimation.lifecycle import CARRIED
+from herd_solver.muster.census import Census
 from tests.support.problems import seeds
 
 HERD, PACE, FAR = square(3, 3), np.array([0.8, 0.3]), [[99.0, 99.0]]
@@ -62,13 +63,13 @@ def test_ghosts_never_become_evaders(seed):
     random = np.random.default_rng(seed)
     ghosts = [random.uniform(-200, -20, (2 * (n > 1), 2)) for n in range(14)]
     found = follow(lambda n, x: {"evaders": np.vstack([ghosts[n], x])}, 14, seed)
-    assert {one.stats["evaders"] for one in found} == {9}
+    assert {one.known.stats["evaders"] for one in found} == {9}
     assert "set aside" in said(found)["sensor"]
 
 
 def test_a_newcomer_is_confirmed_by_its_third_fix():
     found = follow(lambda n, x: {"evaders": np.vstack([x, x[: int(n >= 6)] - 20])}, 10)
-    assert [one.stats["evaders"] for one in found[5:]] == [9, 9, 9, 10, 10]
+    assert [one.known.stats["evaders"] for one in found[5:]] == [9, 9, 9, 10, 10]
 
 
 def test_a_driver_among_the_detections_is_no_evader():
@@ -77,7 +78,7 @@ def test_a_driver_among_the_detections_is_no_evader():
         return {"evaders": np.vstack([x, np.add(driver, 0.1)]), "drivers": driver}
 
     found = follow(scan, problem=replace(FREE, model=replace(FREE.model, repulsion=0)))
-    assert {one.stats["evaders"] for one in found} == {9}
+    assert {one.known.stats["evaders"] for one in found} == {9}
 
 
 @given(st.sampled_from([6, 20, 200]), st.integers(3, 12), st.booleans())
@@ -88,14 +89,14 @@ def test_a_jump_moves_no_evader_and_teaches_nothing(size, when, named):
 
     found = follow(scan, 15)
     assert max(error(found, n) for n in range(3, 15)) < 0.5
-    assert max(one.stats["surprise"] for one in found[3:]) < 0.2
+    assert max(one.known.stats["surprise"] for one in found[3:]) < 0.2
     assert not said(found)
 
 
 def test_collars_that_report_in_turn_make_one_herd():
     found = follow(lambda n, x: {"evaders": x[n % 3 :: 3], "ids": NAMES[n % 3 :: 3]}, 40)
     assert not said(found)
-    assert {one.stats["evaders"] for one in found[2:]} == {9}
+    assert {one.known.stats["evaders"] for one in found[2:]} == {9}
     assert error(found, 39) < 0.3
 
 
@@ -129,14 +130,16 @@ def test_a_herd_that_stops_dead_is_believed():
     np.testing.assert_allclose(found[-1].problem.state.evaders, HERD + 5 * PACE, atol=0.1)
 
 
-def test_the_unseen_go_with_the_herd_within_a_growing_margin_until_they_are_forgotten():
+def test_the_unseen_go_with_the_herd_within_a_growing_margin_until_they_are_missing():
     found = follow(lambda n, x: {"evaders": x[: 9 if n < 5 else 5]}, CARRIED + 7)
     assert error(found, 15) < 2
-    margins = [one.radii.max() for one in found[4:12]]
+    margins = [one.known.radii.max() for one in found[4:12]]
     assert margins[0] == 0 < margins[3] < margins[-1]
     assert "4 evaders have been unseen" in said(found[:15])["sensor"]
-    assert [one.stats["evaders"] for one in found[-3:]] == [9, 5, 5]
-    assert "4 evaders have been forgotten" in said(found[-2:])["sensor"]
+    assert [one.known.stats["evaders"] for one in found[-3:]] == [9, 5, 5]
+    census = Census.of(found[-1].known)
+    assert census.to_find == 4
+    assert "no longer planned for: 4" in census.warnings[0].message
 
 
 @pytest.mark.parametrize(

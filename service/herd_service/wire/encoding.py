@@ -57,7 +57,8 @@ def control_answer(solution: Solution) -> dict[str, Any]:
 
 
 def state_object(state: State) -> dict[str, Any]:
-    return _fields(state, "ids", "driver_velocities", "measured_at", without=["has_velocities"])
+    optional = "ids", "driver_velocities", "measured_at", "head_count"
+    return _fields(state, *optional, without=["has_velocities"])
 
 
 def limits_object(limits: Limits) -> dict[str, Any]:

@@ -44,7 +44,7 @@ NumberOrAuto = Annotated[
 
 class StateBody(Body):
     evaders: Points
-    """N × d positions, with d = 2 or 3."""
+    """N × d positions, with d = 2 or 3. With `memory`, there may be none."""
     drivers: Points
     """M × d positions."""
     velocities: Points | None = None
@@ -56,6 +56,8 @@ class StateBody(Body):
     """What `max_acceleration` counts from. At rest, if left out."""
     measured_at: Annotated[list[float], Field(fail_fast=True)] | None = None
     """When each evader's position was measured, on the clock of `time`. This needs `memory`."""
+    head_count: Integer | None = None
+    """How many evaders there are, seen or not. Drivers with a `view` search for the rest."""
 
     def build(self) -> State:
         return State(**dict(self))
@@ -234,7 +236,7 @@ class ControlAnswer(Body):
     memory: dict[str, Any] | None = None
     """For the next request. It is there only if this one had a memory."""
     arrived: bool = False
-    """Whether every evader is in its region, or each group is at its point."""
+    """Whether every evader on the roll is in its region, or each group is at its point."""
 
     def build(self) -> Solution:
         fields = dict(self)

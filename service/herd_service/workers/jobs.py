@@ -75,6 +75,7 @@ def _rollout(job: Job) -> dict[str, Any]:
     sizes.check_places(parsed := text.loads(job.body))
     request = RolloutRequest.model_validate(parsed)
     state, model = request.state.build(), request.model.build()
+    state.check_not_empty()
     control = request.control.build("control")
     if control is None:
         return {"state": state_object(state)}

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from herd_solver.estimation.cameras import remembered
 from herd_solver.estimation.detections import Mask, Scan, distances
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.estimation.memory import UnusableMemoryError
@@ -42,9 +43,11 @@ def associated(forecast: Forecast, predicted: Array, scan: Scan) -> Pairs:
     """By id, or else by place. Then confirmed tracks choose first."""
     problem, memory = forecast.problem, forecast.memory
     state, old, news = problem.state, memory.tracks, np.flatnonzero(scan.news)
+    if not (len(old) and len(news)):
+        return news[:0], news[:0]
     measured = state.evaders + state.ages[:, None] * predicted[:, 1].mean(axis=0)
     x, moves = predicted[:, 0], np.linalg.norm(predicted[:, 0] - old.x, axis=1)
-    whole = bool(len(news) >= _WHOLE * old.confirmed.sum())
+    whole = is_whole(forecast, len(news))
     if whole and distances(x, measured[news]).min(initial=np.inf) > _absurd(forecast, moves):
         raise UnusableMemoryError("its evaders are not those of this state")
     if state.ids is not None and memory.ids is not None:
@@ -68,6 +71,14 @@ def associated(forecast: Forecast, predicted: Array, scan: Scan) -> Pairs:
     if whole and _QUORUM * len(rows) < min(np.count_nonzero(old.confirmed), scan.news.sum()):
         raise UnusableMemoryError("its evaders are not those of this state")
     return rows, seen
+
+
+def is_whole(forecast: Forecast, detections: int) -> bool:
+    """Whether so many are about all of the evaders that are followed, and no others."""
+    memory = forecast.memory
+    count = max(memory.tracks.confirmed.sum(), 1) + len(remembered(forecast.problem, memory.absent))
+    count -= len(memory.tracks) * bool(len(memory.crowd_centre))
+    return bool(detections >= _WHOLE * count) and not forecast.problem.envelope.has_cameras
 
 
 def gated(forecast: Forecast, predicted: Array, pairs: Pairs) -> Fixes:

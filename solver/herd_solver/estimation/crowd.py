@@ -2,22 +2,23 @@
 
 import numpy as np
 
-from herd_solver.estimation.association import Rows
+from herd_solver.estimation.association import Rows, is_whole
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.problem.checks import Array
 
 MOST_FOLLOWED = 500
 
 
-def velocities(forecast: Forecast) -> Array:
+def velocities(forecast: Forecast, evaders: Array) -> Array:
     """Each evader's is the predicted one of the nearest track, and more if the centre came farther.
 
     The centre of so many is measured all but exactly, so its innovation is taken at face value.
     """
-    memory, evaders = forecast.memory, forecast.problem.state.evaders
+    memory = forecast.memory
     x, v = forecast(memory.filter_state.corrections).swapaxes(0, 1)
     centre = memory.crowd_centre if len(memory.crowd_centre) else memory.tracks.x.mean(axis=0)
     innovation = evaders.mean(axis=0) - centre - (x - memory.tracks.x).mean(axis=0)
+    innovation *= is_whole(forecast, len(evaders))
     return v[nearest(np.nan_to_num(x + innovation), evaders)] + innovation / forecast.elapsed  # type: ignore[no-any-return]
 
 

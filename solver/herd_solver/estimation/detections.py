@@ -33,7 +33,7 @@ def screened(forecast: Forecast, predicted: Array) -> Scan:
     problem, tracks = forecast.problem, forecast.memory.tracks
     state, reach = problem.state, problem.scales.reach
     drivers = of_drivers(problem, predicted[tracks.confirmed > 0])
-    if state.has_velocities and state.measured_at is None:
+    if not len(drivers) or (state.has_velocities and state.measured_at is None):
         return Scan(~drivers, drivers, np.zeros(len(tracks), bool))
 
     again = distances(tracks.fix, state.evaders) <= _SAME * reach
@@ -57,7 +57,7 @@ def of_drivers(problem: Problem, expected: Array) -> Mask:
     """
     state = problem.state
     found = np.zeros(len(state.evaders), bool)
-    if not state.has_velocities:
+    if len(found) and not state.has_velocities:
         gaps = distances(state.drivers, state.evaders)
         nearest = gaps.argmin(axis=1)
         rival = distances(state.evaders[nearest], expected).min(axis=1, initial=np.inf)

@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from herd_solver.estimation.association import Fixes
+from herd_solver.estimation.beliefs import FilterState, Tracks
 from herd_solver.estimation.forecast import Forecast
-from herd_solver.estimation.memory import FilterState, Tracks
 from herd_solver.problem.checks import Array
 from herd_solver.problem.model import Model
 
@@ -61,7 +61,8 @@ def updated(
 
         def gained(innovations: Array) -> Array:
             # What a few of the herd share is largely their own.
-            shared = split(innovations * (hit * old.confirmed)[:, None])[1] / old.confirmed.mean()
+            shared = split(innovations * (hit * old.confirmed)[:, None])[1]
+            shared = shared / (old.confirmed.mean() or 1)
             change: Array = along * herds[:, None] * shared
             change[rows] += gains[:, :, None] * (innovations[rows] - shared)[:, None]
             return change
@@ -72,7 +73,8 @@ def updated(
     innovation = np.where(hit[:, None], innovation, old.innovation)
     counts = (old.missed + 1) * (1 - hit), old.hits + hit, old.age + 1, old.confirmed
     x, v = states.swapaxes(0, 1)
-    return Tracks(x, v, covariance, slopes, innovation, *counts, fix, fixed_at), filter_state
+    found = x, v, covariance, slopes, innovation, *counts, fix, fixed_at, old.recalled
+    return Tracks(*found), filter_state
 
 
 def propagated(
@@ -100,7 +102,7 @@ def position_error(covariance: Array, filter_state: FilterState) -> float:
 
     With a gain k, the sensor's variance is 1 − k of an innovation's, and k of that is left.
     """
-    gain = min(float(np.median(covariance[:, 0, 0])), 1.0)
+    gain = min(float(np.median(covariance[:, 0, 0])), 1.0) if len(covariance) else 1.0
     return math.sqrt(gain * (1 - gain) * filter_state.variances[OWN])
 
 

@@ -6,6 +6,7 @@ it is nudged now and then, to see whether it is free again.
 """
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -40,6 +41,7 @@ _NUDGE, _NUDGE_EVERY = 0.1, 4
 @dataclass(frozen=True, eq=False)
 class Fleet:
     alive: Mask
+    """Those that are planned for."""
     drift: Array
     nudges: Array
     """The orders of the dead, for the next τ."""
@@ -47,6 +49,8 @@ class Fleet:
     """What each keeps from its limits, for the part of its motion that is not planned."""
     last_orders: Array | None
     """What `max_acceleration` counts from, unless some are committed."""
+    heading: Array
+    """The way that each is going."""
     problem: Problem
     warnings: list[Notice]
 
@@ -61,11 +65,12 @@ class Fleet:
         alive = ~actuation.dead | actuation.dead.all()
         margin = (_CORNERING * lag * speed + tau * actuation.scatter(*scales))[alive].max()
         margin = min(float(margin), reach / 3) * (margin > _NOTABLE * reach / 2)
+        heading = 0 * drift if last is None else last
         if last is None or (alive.all() and not (lag.any() or drift.any() or tops.min() < np.inf)):
             if state.driver_velocities is None and last is not None and own.has_inertia:
                 problem = replace(problem, state=replace(state, driver_velocities=last))
             last = problem.state.driver_velocities
-            return cls(alive | True, 0 * drift, 0 * drift, margin, last, problem, warnings)
+            return cls(alive | True, 0 * drift, 0 * drift, margin, last, heading, problem, warnings)
 
         drift = capped(drift, _STRONGEST * speed)
         places = state.drivers + lag[:, None] * actuation.velocity(*scales)
@@ -78,16 +83,20 @@ class Fleet:
         for j in np.flatnonzero(~alive):
             nudges[j] = _nudge(problem, int(j), int(actuation.stalls[j]))
             wrecks += _wreck(problem, places[j], team[j])
-        share, model = float(alive.mean()), problem.model  # The push is a mean over them.
-        model = replace(model, repulsion=share * model.repulsion, laws=model.laws.pushing(share))
         problem = replace(
             problem,
-            state=replace(state, drivers=places[alive], driver_velocities=moving[alive]),
-            model=model.with_factors(model.factors(len(alive))[:, alive]),
+            state=replace(state, drivers=places, driver_velocities=moving),
             limits=replace(problem.limits, keep_out=[*problem.limits.keep_out, *wrecks]),
-            team=tuple(team[j] for j in np.flatnonzero(alive)),
+            team=team,
         )
-        return cls(alive, drift, nudges, margin, last, problem, warnings)
+        problem = _for_some(problem, alive)
+        return cls(alive, drift, nudges, margin, last, heading, problem, warnings)
+
+    def only(self, some: Mask) -> "Fleet":
+        """For a planner that has only `some` of this one's drivers."""
+        alive = self.alive.copy()
+        alive[alive.copy()] = some
+        return replace(self, alive=alive, problem=_for_some(self.problem, some))
 
     def flown(self, orders: Control | None) -> Control | None:
         """What the planner's drivers do under these orders."""
@@ -101,6 +110,18 @@ class Fleet:
         velocities[: self.problem.timing.control_steps] = self.nudges
         velocities[:, self.alive] = plan.velocities - self.drift[self.alive]
         return replace(plan, velocities=velocities)
+
+
+def _for_some(problem: Problem, some: Mask) -> Problem:
+    state, model, share = problem.state, problem.model, float(some.mean())  # A push is their mean.
+    model = replace(model, repulsion=share * model.repulsion, laws=model.laws.pushing(share))
+    moving = None if state.driver_velocities is None else state.driver_velocities[some]
+    return replace(
+        problem,
+        state=replace(state, drivers=state.drivers[some], driver_velocities=moving),
+        model=model.with_factors(model.factors(len(some))[:, some]),
+        team=tuple(compress(problem.team, some)),
+    )
 
 
 def _wreck(problem: Problem, place: Array, driver: Driver) -> list[Ball]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from herd_solver.estimation.cameras import remembered
 from herd_solver.estimation.corrections import corrected
 from herd_solver.estimation.memory import Memory
 from herd_solver.forces.table import Forces
@@ -52,7 +53,13 @@ class Forecast:
         tracks, change = self.memory.tracks, corrections - self.memory.filter_state.corrections
         x, v = np.einsum("ipkd,p->kid", tracks.slopes, change) + np.array([tracks.x, tracks.v])
         states, real = np.stack([x + self.elapsed * v, v], axis=1), tracks.confirmed > 0
-        x, v = x[real], v[real]
+        if not real.any():
+            return states
+        # Forces are means over the herd, so those that are only remembered take part.
+        others = remembered(self.problem, self.memory.absent)[
+            : 0 if len(self.memory.crowd_centre) else None
+        ]
+        x, v = np.vstack([x[real], others.x]), np.vstack([v[real], others.v])
         count, units = len(x), Units.callers(x.shape[1])
         herd = Herd(
             x, v, np.full(count, 1 / count), np.zeros(count), np.zeros(count, np.int64), count
@@ -61,11 +68,13 @@ class Forecast:
         model = corrected(self.problem.model, corrections, population)
         limits = self.problem.limits.after(-self.elapsed)
         forces = Forces.of(model, population, self.path.shape[1], units, limits)
-        forces = robustified(forces, Scales.of(model), tracks.x[real], self.grid.dt)
+        forces = robustified(
+            forces, Scales.of(model), np.vstack([tracks.x[real], others.x]), self.grid.dt
+        )
         size = truest_batch(count, _BATCH_SIZE)
         for _, xs, vs in motion(herd, forces, self.grid, self.path, size, 0):
             herd = replace(herd, x=xs[-1], v=vs[-1])
-        states[real] = np.stack([herd.x, herd.v], axis=1)
+        states[real] = np.stack([herd.x, herd.v], axis=1)[: real.sum()]
         return states
 
     def slopes(self, corrections: Array, predicted: Array) -> Array:

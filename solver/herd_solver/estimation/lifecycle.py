@@ -7,26 +7,32 @@ import numpy as np
 
 from herd_solver.estimation import corrections, filtering
 from herd_solver.estimation.association import GATE, Fixes, Pairs
+from herd_solver.estimation.beliefs import Absent, FilterState, Tracks
+from herd_solver.estimation.cameras import patience
 from herd_solver.estimation.detections import Scan, distances
 from herd_solver.estimation.forecast import Forecast
-from herd_solver.estimation.memory import FilterState, Tracks
+from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 
 CONFIRMING = 3
 """Fixes. Ghosts seldom line up three times."""
 
-CARRIED = 25
-"""Scans for which an unseen evader is believed in. By then the herd has left it, or hidden it."""
-
 _ON_PROBATION = 2
 """Missed scans that end a track which has no id, and is not yet confirmed."""
+
+
+_GROUP = 0.5
+"""In reaches: how near to others an evader goes along with them."""
 
 
 class TrackUpdate(NamedTuple):
     tracks: Tracks
     ids: list[str] | None
-    forgotten: int
-    set_aside: int
+    lost: Absent
+    """The evaders whose tracks have just ended."""
+    ghosts: int = 0
+    """The other tracks that have."""
+    set_aside: int = 0
     """Detections that told nothing of any evader, repeats aside."""
 
 
@@ -47,6 +53,7 @@ def initiated(problem: Problem) -> Tracks:
         confirmed=zeros + 1,
         fix=state.evaders,
         fixed_at=state.time - state.ages,
+        recalled=zeros,
     )
 
 
@@ -63,35 +70,47 @@ def renewed(
     state, young = problem.state, tracks.hits < CONFIRMING
     named = state.ids is not None and names is not None
 
-    unclaimed = scan.news.copy()
+    cameras, unclaimed = problem.envelope.has_cameras, scan.news.copy()
     unclaimed[fixes.seen] = False
-    set_aside = unclaimed.sum() + scan.of_drivers.sum()
-    patience = np.where(young & (not named), _ON_PROBATION - 1, CARRIED)
-    kept = (tracks.missed <= patience) | scan.repeated
+    # To a camera, and for a name on the roll, it is nothing strange to have no track.
+    expected = np.full(len(unclaimed), cameras)
+    if state.ids and len(absent := forecast.memory.absent):
+        listed = set(absent.ids)
+        expected |= np.array([name in listed for name in state.ids])
+    expected[pairs[1]] = False
+    set_aside = (unclaimed & ~expected).sum() + scan.of_drivers.sum()
+
+    most_missed = np.where(young & (not named), _ON_PROBATION - 1, patience(problem))
+    kept = (tracks.missed <= most_missed) | scan.repeated
+    real = (tracks.confirmed > 0) & (
+        ~young | (tracks.recalled > 0) | (~kept & named & (not cameras))
+    )
+    ghosts = np.count_nonzero(~kept & ~real)
     if named:  # Where a young track and its fix disagree, either may be the one that jumped.
         refused = ~np.isin(pairs[0], fixes.rows)
         kept[pairs[0][refused & young[pairs[0]]]] = False
         unclaimed[pairs[1][kept[pairs[0]]]] = False
     elif state.ids is not None:  # The unseen would have no names.
         kept &= tracks.missed == 0
-    forgotten = np.count_nonzero(~kept & (tracks.missed > CARRIED) & (tracks.confirmed > 0))
+    lost, recalled = Absent.of(tracks, names)[real & ~kept], tracks.recalled.copy()
     for row in np.flatnonzero(~young & (tracks.confirmed == 0)):
         # An evader that went unseen as this one appeared is the same animal.
-        lost = np.flatnonzero(kept & (tracks.confirmed > 0) & (tracks.missed > tracks.age[row]))
-        gaps = distances(tracks.x[[row]], tracks.x[lost])[0]
-        kept[lost[gaps.argsort()[:1]]] = False
-    tracks = replace(tracks, confirmed=np.maximum(tracks.confirmed, ~young))
+        gone = np.flatnonzero(kept & (tracks.confirmed > 0) & (tracks.missed > tracks.age[row]))
+        gaps = distances(tracks.x[[row]], tracks.x[gone])[0]
+        kept[gone[gaps.argsort()[:1]]], recalled[row] = False, len(gone) > 0
+    tracks = replace(tracks, confirmed=np.maximum(tracks.confirmed, ~young), recalled=recalled)
 
     # Until some evader has been seen twice, there is nothing to check a detection against.
-    trusted = state.has_velocities or tracks.hits.max() < 2
+    trusted = state.has_velocities or not (cameras or tracks.hits.max(initial=0) > 1)
     if not trusted:
         blur = GATE / 2 * np.sqrt(filter_state.variances[filtering.OWN])
         unclaimed &= distances(state.evaders, state.drivers).min(axis=1) > blur
-    new = initiated(problem)[unclaimed]
-    drift = tracks.v[tracks.confirmed > 0].mean(axis=0) * (not problem.scales.loose)
-    new = replace(
-        new, v=new.v if state.has_velocities else new.v + drift, confirmed=new.age + trusted
-    )
+    new, herd = initiated(problem)[unclaimed], tracks[tracks.confirmed > 0]
+    if len(herd) and not (state.has_velocities or problem.scales.loose):
+        new = replace(
+            new, v=along_with(herd, new.x, problem) if cameras else new.v + herd.v.mean(0)
+        )
+    new = replace(new, confirmed=new.age + trusted)
 
     places = np.full(len(tracks), len(state.evaders)) + np.arange(len(tracks))
     places[fixes.rows] = fixes.seen
@@ -101,4 +120,11 @@ def renewed(
         everyone = [*state.ids, *(names or ())]
         ids = [everyone[place] for place in places[order]]
     tracks = (tracks[kept] + new)[order]
-    return TrackUpdate(tracks, ids, int(forgotten), int(set_aside) * (not trusted))
+    set_aside = int(set_aside + ghosts * cameras) * (not trusted)
+    return TrackUpdate(tracks, ids, lost, int(ghosts), set_aside)
+
+
+def along_with(herd: Tracks, x: Array, problem: Problem) -> Array:
+    """The velocities of evaders at x that go with any of that `herd` which are near them."""
+    weights = np.exp(-((distances(x, herd.x) / (_GROUP * problem.scales.reach)) ** 2))
+    return weights @ herd.v / np.maximum(weights.sum(axis=1, keepdims=True), 1.0)  # type: ignore[no-any-return]

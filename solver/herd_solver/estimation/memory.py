@@ -1,4 +1,4 @@
-"""What the estimator knows, and the JSON in which a caller carries it from step to step."""
+"""All that goes from one step to the next, and the JSON in which a caller carries it."""
 
 import base64
 import zlib
@@ -10,13 +10,22 @@ import numpy as np
 import orjson
 
 from herd_solver.estimation.actuation import LAGS, Actuation
+from herd_solver.estimation.beliefs import (
+    CORRECTIONS,
+    PATTERNS,
+    Absent,
+    Coverage,
+    FilterState,
+    Tracks,
+)
 from herd_solver.problem.checks import Array, ProblemError
 
 VERSION = 3
-CORRECTIONS, PATTERNS = 4, 4
-"""Drivers that differ have two more corrections each."""
 
 _LARGEST_BYTES, _LARGEST_VALUE = 2**24, 1e60
+
+_ROUGH = "covariance", "slopes", "innovation"
+"""Most of a track's numbers, which need no more than single precision."""
 
 _RENAMED = {
     "spread": "covariance",
@@ -30,62 +39,6 @@ _RENAMED = {
 
 class UnusableMemoryError(Exception):
     """It is sound, but of no use for this state. The message says why."""
-
-
-@dataclass(frozen=True, eq=False)
-class Tracks:
-    """One row for each evader that is followed."""
-
-    x: Array
-    v: Array
-    covariance: Array
-    """The covariance of (x, v) on one axis, in units of the sensor's variance: n × 2 × 2."""
-    slopes: Array
-    """Of (x, v) in each correction to the model: n × corrections × 2 × d."""
-    innovation: Array
-    """The last measurement less its prediction."""
-    missed: Array
-    """For how many measurements in a row."""
-    hits: Array
-    """The fixes that it has had."""
-    age: Array
-    """In measurements."""
-    confirmed: Array
-    """1 for an evader, and 0 for what may yet be a ghost."""
-    fix: Array
-    """Its last, as it came."""
-    fixed_at: Array
-
-    def __len__(self) -> int:
-        return len(self.x)
-
-    def __getitem__(self, rows: Any) -> "Tracks":
-        return Tracks(*(values[rows] for values in vars(self).values()))
-
-    def __add__(self, other: "Tracks") -> "Tracks":
-        return Tracks(
-            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class FilterState:
-    """What has been learnt of the herd and the sensor. It outlasts any track."""
-
-    corrections: Array
-    information: Array
-    """The inverse of their covariance."""
-    variances: Array
-    """Of the innovations: each evader's own part, and the part that all share. 0 if unknown."""
-    noise_ratio: Array
-    """For those two, the logarithm of the herd's variance in one step over the sensor's."""
-    shared_covariance: Array
-    """Like `Tracks.covariance`, for the herd's centre."""
-    biases: Array
-    """How steadily the innovations have been biased each way: see `mismatch.py`."""
-    steps: Array
-    faults: Array
-    """How often detections have been set aside, and fixes been stale: see `sensor.py`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +64,8 @@ class Memory:
     """The drivers'."""
     jumps: Array
     """How far off each one's fix was, if it was set aside."""
+    absent: Absent
+    coverage: Coverage | None = None
     on_globe: bool = False
     """Whether its places are longitudes and latitudes."""
     named: int = 0
@@ -127,6 +82,7 @@ class Memory:
         changes: Any = {
             "drivers": place(self.drivers),
             "crowd_centre": centre,
+            "absent": replace(self.absent, x=place(self.absent.x)),
             "progress": progress,
             "fetching": place(self.fetching) if len(self.fetching) else self.fetching,
         }
@@ -134,7 +90,12 @@ class Memory:
 
     def to_json(self) -> dict[str, Any]:
         """Compressed, which also brings a checksum."""
-        text = orjson.dumps(self, default=np.ndarray.tolist, option=orjson.OPT_SERIALIZE_NUMPY)
+        rough = {name: getattr(self.tracks, name).astype(np.float32) for name in _ROUGH}
+        text = orjson.dumps(
+            replace(self, tracks=replace(self.tracks, **rough)),
+            default=np.ndarray.tolist,
+            option=orjson.OPT_SERIALIZE_NUMPY,
+        )
         return {"version": VERSION, "data": base64.b64encode(zlib.compress(text, 1)).decode()}
 
     @classmethod
@@ -184,12 +145,17 @@ def _from_version_1(raw: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_version_2(raw: dict[str, Any]) -> dict[str, Any]:
-    """Its drivers had no names, top speeds or gates, and all went for the same group."""
+    """It had no roll. Its drivers had no names, top speeds or gates, and all went for one group."""
     count, actuation = len(raw["drivers"]), raw["actuation"]
     actuation = actuation | dict.fromkeys(["tops", "shorts"], [0] * count)
     actuation["shortfalls"] = actuation["squares"]
     drivers = {"actuation": actuation, "names": [None] * count, "jumps": [0] * count}
-    return raw | drivers | {"fetching": [raw["fetching"]] * count * bool(raw["fetching"])}
+    raw["tracks"]["recalled"], raw["filter_state"]["ghosts"] = [0] * len(raw["tracks"]["x"]), 0
+    roll: dict[str, Any] = {
+        "absent": {field.name: [] for field in fields(Absent)},
+        "coverage": None,
+    }
+    return raw | drivers | roll | {"fetching": [raw["fetching"]] * count * bool(raw["fetching"])}
 
 
 def _checked(raw: dict[str, Any]) -> Memory:
@@ -211,11 +177,15 @@ def _checked(raw: dict[str, Any]) -> Memory:
     if d not in (2, 3) or not m or (ids is not None and len(ids) != n) or raw["orders_dt"] <= 0:
         raise ValueError
     states, lags = [(n, d), (n, d), (n, 2, 2), (n, p, 2, d), (n, d)], len(LAGS)
+    absent, looked, k = raw["absent"], raw["coverage"], len(raw["absent"]["ids"])
+    if looked is not None:
+        grid = array(looked["ages"], -1, len(looked["ages"][0])), array(looked["extent"], 2)
+        looked = Coverage(*grid, float(array(looked["since"])), int(looked["passes"]))
     return Memory(
         float(array(raw["time"])),
         array(raw["drivers"], m, d),
         ids,
-        parts(Tracks, raw["tracks"], *states, *[(n,)] * 4, (n, d), (n,)),
+        parts(Tracks, raw["tracks"], *states, *[(n,)] * 4, (n, d), (n,), (n,)),
         parts(
             FilterState,
             raw["filter_state"],
@@ -227,6 +197,7 @@ def _checked(raw: dict[str, Any]) -> Memory:
             (PATTERNS,),
             (),
             (2,),
+            (),
         ),
         int(raw["model"]),
         array(raw["crowd_centre"], d * bool(raw["crowd_centre"])),
@@ -235,11 +206,21 @@ def _checked(raw: dict[str, Any]) -> Memory:
         array(raw["progress"], (2 + d) * bool(raw["progress"])),
         array(raw["fetching"], m * bool(raw["fetching"]), d),
         parts(Actuation, raw["actuation"], *[(m, lags, d)] * 2, (m, lags), *[(m,)] * 4, (m, lags)),
-        [None if name is None else str(name) for name in names],
+        _names(names),
         array(raw["jumps"], m),
+        Absent(
+            np.array(_names(absent["ids"]), object),
+            *(array(absent[name], k, d) for name in ("x", "v")),
+            *(array(absent[name], k) for name in ("doubt", "unseen", "missed")),
+        ),
+        looked,
         bool(raw["on_globe"]),
         int(raw.get("named", 0)),
     )
+
+
+def _names(given: list[object]) -> list[str | None]:
+    return [None if name is None else str(name) for name in given]
 
 
 def _damaged(how: str) -> ProblemError:

@@ -5,15 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from herd_solver.estimation.detections import Scan
+from herd_solver.estimation.beliefs import FilterState, Tracks
+from herd_solver.estimation.detections import Mask, Scan
 from herd_solver.estimation.forecast import Forecast
-from herd_solver.estimation.lifecycle import CARRIED
-from herd_solver.estimation.memory import FilterState, Tracks
+from herd_solver.estimation.lifecycle import TrackUpdate
 from herd_solver.problem.checks import Array
 from herd_solver.problem.warnings import Notice
 
 _KEPT, _USUAL = 0.85, 0.6
 """Of the running share of scans with a fault, and the share that is worth a warning."""
+
+_GHOSTS_KEPT = 0.98
+"""Of their count, at each scan."""
 
 _LONG = 8
 """Scans."""
@@ -23,26 +26,33 @@ _STALE = 0.1
 
 
 def with_faults(
-    forecast: Forecast, filter_state: FilterState, predicted: Array, scan: Scan, set_aside: int
+    forecast: Forecast, filter_state: FilterState, predicted: Array, scan: Scan, update: TrackUpdate
 ) -> FilterState:
     problem, tracks = forecast.problem, forecast.memory.tracks
     behind = np.linalg.norm(predicted - tracks.fix, axis=1) > _STALE * problem.scales.reach
-    stale = problem.state.measured_at is None and (scan.repeated & behind).mean() > 0.25
+    stale = problem.state.measured_at is None and 4 * (scan.repeated & behind).sum() > len(tracks)
     return replace(
         filter_state,
-        faults=_KEPT * filter_state.faults + (1 - _KEPT) * np.array([set_aside > 0, stale]),
+        faults=_KEPT * filter_state.faults + (1 - _KEPT) * np.array([update.set_aside > 0, stale]),
+        ghosts=_GHOSTS_KEPT * filter_state.ghosts + (update.ghosts > 0),
     )
 
 
-def warnings(tracks: Tracks, filter_state: FilterState, forgotten: int) -> list[Notice]:
-    faults = " ".join(_faults(tracks, filter_state, forgotten))
+def credible(tracks: Tracks, filter_state: FilterState) -> Mask:
+    """Those that are likelier evaders than ghosts. One fix will do, from a sensor that has none."""
+    return (tracks.confirmed > 0) | (tracks.hits > 1) | (filter_state.ghosts <= 1)
+
+
+def warnings(tracks: Tracks, filter_state: FilterState, wild: int) -> list[Notice]:
+    """So many fixes were `wild`: nowhere near the field."""
+    faults = " ".join(_faults(tracks, filter_state, wild))
     return [Notice("sensor", faults)] if faults else []
 
 
-def _faults(tracks: Tracks, filter_state: FilterState, forgotten: int) -> Iterator[str]:
+def _faults(tracks: Tracks, filter_state: FilterState, wild: int) -> Iterator[str]:
     set_aside, stale = filter_state.faults > _USUAL
-    if forgotten:
-        yield f"{_evaders(forgotten)} forgotten, after {CARRIED} measurements with no fix."
+    if wild:
+        yield f"{_evaders(wild)} reported far from the field, as with no fix, and set aside."
     if unseen := int(np.count_nonzero(tracks.missed >= _LONG)):
         yield f"{_evaders(unseen)} unseen for {_LONG} measurements or more, and only predicted."
     if set_aside:

@@ -1,26 +1,84 @@
-"""One scan of a herd whose evaders are each followed: the loop of a multi-target tracker."""
+"""One scan of the herd: the loop of a multi-target tracker, and then the roll call."""
 
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from herd_solver.estimation import association, detections, filtering, learning, lifecycle
+from herd_solver.estimation import (
+    association,
+    corrections,
+    crowd,
+    detections,
+    filtering,
+    learning,
+    lifecycle,
+    roll,
+    sensor,
+)
+from herd_solver.estimation.beliefs import PATTERNS, Absent, FilterState, Tracks
 from herd_solver.estimation.forecast import Forecast
-from herd_solver.estimation.memory import FilterState, Tracks, UnusableMemoryError
-from herd_solver.estimation.sensor import with_faults
+from herd_solver.estimation.lifecycle import TrackUpdate
+from herd_solver.estimation.memory import Memory, UnusableMemoryError
+from herd_solver.problem.checks import LARGEST
+from herd_solver.problem.problem import Problem
+
+_LONGEST_GAP = 10
+"""In horizons. No track outlasts it."""
 
 
 class Tracked(NamedTuple):
     tracks: Tracks
     """In the order of their detections, and then those that had none."""
     ids: list[str] | None
+    absent: Absent
     filter_state: FilterState
-    forgotten: int = 0
-    """Evaders that have just been given up."""
 
 
-def tracked(forecast: Forecast, learn: bool) -> Tracked:
+def first(problem: Problem) -> Tracked:
+    tau, known = problem.timing.tau, problem.state.has_velocities
+    filter_state = FilterState(
+        corrections=np.zeros(size := corrections.count(problem)),
+        information=corrections.prior(size),
+        variances=np.zeros(2),
+        noise_ratio=np.full(2, filtering.FIRST_NOISE_RATIO),
+        shared_covariance=filtering.first_covariance(tau, known),
+        biases=np.zeros(PATTERNS),
+        steps=np.zeros(()),
+        faults=np.zeros(2),
+        ghosts=np.zeros(()),
+    )
+    return Tracked(*_afresh(problem)[:3], filter_state)
+
+
+def tracked(problem: Problem, memory: Memory) -> Tracked:
+    state, timing = problem.state, problem.timing
+    elapsed, longest = state.time - memory.time, _LONGEST_GAP * timing.length
+    if elapsed > longest and not problem.envelope.has_cameras:
+        raise UnusableMemoryError(f"it is {elapsed:g} old")
+    # Under a clock that stands still, the best guess is that the last answer has been carried out.
+    span = elapsed if elapsed > 0 else timing.tau
+    memory = roll.shelved(problem, memory, span, every=elapsed > longest)
+    forecast = Forecast.over(min(span, longest), problem, memory)
+
+    crowded = max(len(state.evaders), len(memory.tracks) - 100) > crowd.MOST_FOLLOWED
+    unmoved = elapsed <= 0 and (state.has_velocities or (state.drivers == memory.drivers).all())
+    if unmoved or crowded or len(memory.crowd_centre):
+        update, filter_state = _without_association(forecast, unmoved), memory.filter_state
+    else:
+        update, filter_state = _one_by_one(forecast, learn=elapsed > 0)
+    everything = *vars(update.tracks).values(), *vars(filter_state).values()
+    if not (
+        all(np.isfinite(values).all() for values in everything)
+        and np.abs([update.tracks.x, update.tracks.v]).max(initial=0.0) <= LARGEST
+    ):
+        raise UnusableMemoryError("its tracks diverge under this model")
+    tracks, absent = roll.called(problem, memory.absent, update, filter_state, span)
+    return Tracked(tracks, update.ids, absent, filter_state)
+
+
+def _one_by_one(forecast: Forecast, learn: bool) -> tuple[TrackUpdate, FilterState]:
     filter_state = forecast.memory.filter_state
     predicted = forecast(filter_state.corrections)
     if not np.isfinite(predicted).all():
@@ -32,7 +90,28 @@ def tracked(forecast: Forecast, learn: bool) -> Tracked:
     if learn:
         filter_state, predicted, slopes = learning.learned(forecast, predicted, fixes)
     tracks, filter_state = filtering.updated(forecast, filter_state, predicted, slopes, fixes)
-    roll = lifecycle.renewed(forecast, filter_state, tracks, scan, pairs, fixes)
-    filter_state = with_faults(forecast, filter_state, predicted[:, 0], scan, roll.set_aside)
-    filter_state = replace(filter_state, steps=filter_state.steps + bool(fixes.settled.any()))
-    return Tracked(roll.tracks, roll.ids, filter_state, roll.forgotten)
+    update = lifecycle.renewed(forecast, filter_state, tracks, scan, pairs, fixes)
+    filter_state = sensor.with_faults(forecast, filter_state, predicted[:, 0], scan, update)
+    return update, replace(filter_state, steps=filter_state.steps + bool(fixes.settled.any()))
+
+
+def _without_association(forecast: Forecast, unmoved: bool) -> TrackUpdate:
+    """New tracks, with the velocities of the old. Of those, the roll call finds who is left."""
+    problem, memory = forecast.problem, forecast.memory
+    update, old = _afresh(problem), memory.tracks
+    new = update.tracks
+    if len(new) and len(old) and not problem.state.has_velocities:
+        v = old.v[crowd.nearest(old.x, new.x)] if unmoved else crowd.velocities(forecast, new.x)
+        new = replace(new, v=v)
+    told_apart = problem.envelope.has_cameras or (memory.ids and update.ids is not None)
+    listed = (old.confirmed > 0) & bool(told_apart or not len(new)) & (not len(memory.crowd_centre))
+    lost = Absent.of(replace(old, missed=old.missed + 1), memory.ids)[listed]
+    return update._replace(tracks=new, lost=lost)
+
+
+def _afresh(problem: Problem) -> TrackUpdate:
+    state = problem.state
+    real = ~detections.of_drivers(problem, state.evaders[:0])
+    tracks = lifecycle.initiated(problem)[real]
+    ids = None if state.ids is None else [*compress(state.ids, real)]
+    return TrackUpdate(tracks, ids, Absent.of(tracks[:0], None))

@@ -39,6 +39,7 @@ def rollout(
     `limits` only the solid walls matter, which stop evaders.
     """
     state, control = checks.built("state", State, state), checks.built("control", Control, control)
+    state.check_not_empty()
     globe = Globe.of(frame, state.evaders)
     for piece in _pieces(state, control, model, limits, noise, seed, batch_size, globe):
         last = piece
@@ -60,6 +61,7 @@ def trace(
 ) -> Trajectory:
     """Like `rollout`, but with the state at every step: 16 · d bytes for each evader and step."""
     state, control = checks.built("state", State, state), checks.built("control", Control, control)
+    state.check_not_empty()
     globe = Globe.of(frame, state.evaders)
     pieces = list(_pieces(state, control, model, limits, noise, seed, batch_size, globe))
     pieces = [globe.curved_trajectory(piece) for piece in pieces] if globe else pieces

@@ -8,16 +8,19 @@ import numpy as np
 from herd_solver.estimation.estimate import Estimate
 from herd_solver.methods.clock import Clock
 from herd_solver.mpc.reasons import reason_for
+from herd_solver.muster.census import Census
+from herd_solver.muster.search import Search
 from herd_solver.planning.attempt import Attempt
 from herd_solver.planning.prediction import Judge
 from herd_solver.planning.setup import Setup
+from herd_solver.planning.whole_team import WholeTeam
 from herd_solver.problem.checks import LARGEST, ProblemError
 from herd_solver.problem.control import Control
 from herd_solver.problem.plausibility import scale_warnings, team_warnings
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.solution import Solution, Status
 from herd_solver.problem.warnings import merged
-from herd_solver.routes.progress import arrived, outrunning, progress
+from herd_solver.routes.progress import outrunning, progress
 from herd_solver.routes.squads import sought
 from herd_solver.terms.limit import EvaderLimit
 
@@ -25,44 +28,56 @@ from herd_solver.terms.limit import EvaderLimit
 @dataclass(frozen=True, eq=False)
 class Answering:
     asked: Problem
-    problem: Problem
-    """That, in a plane, and as the estimator has it."""
     committed: Control | None
     estimate: Estimate | None
+    census: Census
+    search: Search
     setup: Setup
     judge: Judge
+    """Like the estimate and the setup, for the drivers that herd."""
+    team: WholeTeam | None
+    """If there are others."""
     clock: Clock
 
-    def __call__(self, attempt: Attempt) -> Solution:
-        problem, setup, estimate, best = self.problem, self.setup, self.estimate, attempt.plan
-        units, timing, route = setup.stated.units, problem.timing, setup.route
-        velocities, cost = best.velocities * units.speed, self.judge.cost(best) * units.cost
+    @property
+    def problem(self) -> Problem:
+        """In a plane, and as the estimator has it."""
+        return self.estimate.problem if self.estimate else self.asked.flat
+
+    def __call__(self, herding: Attempt) -> Solution:
+        problem, setup, estimate, team = self.problem, self.setup, self.estimate, self.team
+        attempt, judge = (
+            (team.joined(herding, self.judge), team.judge) if team else (herding, self.judge)
+        )
+        units, timing, route, best = judge.stated.units, problem.timing, setup.route, attempt.plan
+        velocities, cost = best.velocities * units.speed, judge.cost(best) * units.cost
         if not (np.isfinite(cost) and np.abs(velocities).max() <= LARGEST):
             reason = "the motion diverges from this state, whatever the drivers do"
             raise ProblemError("model", reason)
         plan, memory = Control(setup.time, timing.dt, velocities), None
         warnings = [*scale_warnings(self.asked.flat), *route.warnings, *outrunning(setup.stated)]
-        plan = self._within_limits(estimate.fleet.orders(plan) if estimate else plan)
+        plan = self._within_limits((team or estimate).fleet.orders(plan) if estimate else plan)
         if estimate:
-            remaining = route.remaining and route.remaining * units.length
+            # While more are being found, the way that is left says nothing of any progress.
+            remaining = None if team else route.remaining and route.remaining * units.length
             record, stalled = progress(problem, remaining, estimate.progress, estimate.mismatch)
-            memory = estimate.memory(
-                plan.after(self.committed, problem.state.time), record, route.fetching
-            )
+            orders = plan.after(self.committed, problem.state.time)
+            memory = estimate.memory(orders, record, route.fetching, self.search.coverage)
             warnings += [*estimate.warnings, *stalled]
-        warnings += team_warnings(self.asked)
+        warnings += [*self.census.warnings, *self.search.warnings, *team_warnings(self.asked)]
+        other_costs = (setup.left_out_cost + attempt.rules_cost) * setup.stated.units.cost
         return Solution(
             control=plan.head(timing.control_steps),
             plan=plan,
             status=attempt.status if best.feasible else Status.INFEASIBLE,
             method=attempt.method,
-            fallback_reason=reason_for(attempt, setup.stated),
-            predicted_cost=cost + (setup.left_out_cost + attempt.rules_cost) * units.cost,
+            fallback_reason=reason_for(attempt, judge.stated),
+            predicted_cost=cost + other_costs,
             max_violation=best.violation * units.length,
-            stats=self._stats(attempt),
+            stats=self._stats(herding),
             warnings=merged(warnings),
             memory=memory,
-            arrived=arrived(problem),
+            arrived=self.census.arrived,
         )
 
     def _within_limits(self, orders: Control) -> Control:
@@ -93,16 +108,32 @@ class Answering:
             lengths = {name: margin * shaped.units.length for name, margin in margins}
             stats["caution"] = {"error": self.setup.error} | lengths
         if self.estimate:
-            stats["estimator"] = self.estimate.stats
+            stats["estimator"] = self.estimate.known.stats
+        if self.estimate or self.asked.state.head_count:
+            stats["roll"] = self.census.stats
+        if self.estimate and self.asked.envelope.has_cameras:
+            stats["search"] = self._search(self.estimate)
         return stats | {"time_ms": 1e3 * self.clock.elapsed}
 
+    def _search(self, estimate: Estimate) -> dict[str, Any]:
+        globe, alive = self.asked.globe, np.flatnonzero((self.team or estimate).fleet.alive)
+        places = {"remembered": estimate.known.remembered.x, "missing": self.census.lost}
+        places = {name: (globe.curved(x) if globe else x).tolist() for name, x in places.items()}
+        return (
+            self.search.stats | places | {"drivers": sorted(alive[[*self.search.courses]].tolist())}
+        )
+
     def _assignment(self, attempt: Attempt) -> list[dict[str, Any] | None]:
-        """For each driver, the group that it goes for. One that is dead or rests has none."""
+        """For each driver, the group that it goes for. One that rests or searches has none."""
         shaped, globe, count = self.setup.shaped, self.asked.globe, len(self.asked.state.drivers)
         found: list[dict[str, Any] | None] = [None] * count
         planned = np.flatnonzero(self.estimate.fleet.alive if self.estimate else [True] * count)
         for j, group in zip(planned, sought(shaped, attempt.plan.path), strict=True):
-            if group and "resting" not in attempt.stats:
+            if (
+                group
+                and "resting" not in attempt.stats
+                and not (self.team and not self.team.herders.any())
+            ):
                 place = shaped.units.origin + shaped.units.length * group[0]
                 place = globe.curved(place) if globe else place
                 size = round(group[1] * shaped.herd.population)

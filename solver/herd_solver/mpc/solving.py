@@ -42,6 +42,12 @@ def solve(
         raise ProblemError("solver.method", "expected ipopt: no other method can follow rules")
     if problem.state.measured_at is not None and memory is None:
         raise ProblemError("state.measured_at", "needs `memory`: send {} with the first request")
+    if rules is not None and problem.state.head_count and problem.envelope.has_cameras:
+        raise ProblemError("state.head_count", "expected none beside rules: a search follows none")
+    # If no first fix is in the field, their axes are more likely swapped than all collars blind.
+    astray = len(problem.state.evaders) and not len(problem.flat.state.evaders)
+    if memory is None or (astray and not memory):
+        problem.check_whole()
     prepare(settings.method, problem.state.dimension)
     prepare_own(problem.flat, settings.method)
     return step(problem, settings, warm_start, committed, memory, rules, on_fallback)

@@ -1,6 +1,7 @@
-"""One answer: estimate, set up, descend, hand over to IPOPT, and report on the plan that won."""
+"""One answer: estimate, count, search, descend, hand over to IPOPT, and report the best plan."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,15 @@ import numpy as np
 from herd_solver.estimation.estimate import estimate
 from herd_solver.methods.clock import Clock
 from herd_solver.mpc.answer import Answering
+from herd_solver.muster.census import Census
+from herd_solver.muster.search import Search
 from herd_solver.planning.by_descent import by_descent
 from herd_solver.planning.by_ipopt import by_ipopt
 from herd_solver.planning.in_a_hurry import in_a_hurry
 from herd_solver.planning.prediction import Judge
 from herd_solver.planning.resting import resting
 from herd_solver.planning.setup import set_up
+from herd_solver.planning.whole_team import WholeTeam, with_a_stand_in
 from herd_solver.problem.control import Control
 from herd_solver.problem.parameters import Rules
 from herd_solver.problem.problem import Problem
@@ -33,17 +37,33 @@ def step(
     clock = Clock(settings.deadline_ms / 1e3)
     # Trial points may overflow. Whatever is not finite loses to any plan that is.
     with np.errstate(all="ignore"):
-        estimated = None if memory is None else estimate(asked.flat, memory, asked.globe)
         if memory is None:
             asked.target.check_known(asked.state.ids or ())
-        if estimated and warm_start:
-            warm_start = estimated.carried_over(warm_start)
-        problem = estimated.problem if estimated else asked.flat
+        estimated = None if memory is None else estimate(asked, memory)
+        census = Census.of(estimated.known) if estimated else Census.of_state(asked.flat)
+        warm_start = estimated.carried_over(warm_start) if estimated and warm_start else warm_start
+        for name, given in ("warm_start", warm_start), ("committed", committed):
+            if given is not None:
+                given.check_fits(asked.state, name)
+
+        search = Search.of(estimated, census, committed) if estimated and not rules else Search()
+        team = None
+        if estimated and (search.courses or not census.seen + census.remembered):
+            estimated = with_a_stand_in(estimated)
+            setup = set_up(asked, estimated, settings, None, committed, clock, herding=False)
+            team = WholeTeam.of(estimated, setup, search.courses)
+            if not team.herders.any():
+                answer = Answering(
+                    asked, committed, estimated, census, search, setup, team.judge, team, clock
+                )
+                return answer(team.standing(settings.method))
+            estimated = replace(estimated, fleet=estimated.fleet.only(team.herders))
+
         setup = set_up(asked, estimated, settings, warm_start, committed, clock)
         judge = Judge(setup.stated, setup.shaped)
-        answer = Answering(asked, problem, committed, estimated, setup, judge, clock)
-        own_aims = rules or problem.cost.own()
-        if not own_aims and (attempt := resting(problem.target.parts, settings.method, judge)):
+        answer = Answering(asked, committed, estimated, census, search, setup, judge, team, clock)
+        own_aims, targets = rules or asked.cost.own(), answer.problem.target.parts
+        if not own_aims and (attempt := resting(targets, settings.method, judge)):
             return answer(attempt)
         if clock.hurried:
             attempt, guess = in_a_hurry(setup, settings.method, judge), None

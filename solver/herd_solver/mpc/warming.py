@@ -169,6 +169,7 @@ def _rehearse(method: Method, d: int) -> None:
 
 def _reach_the_rare_kernels(method: Method, d: int) -> None:
     """And the slow imports that only some requests come to need."""
+    import scipy.fft
     import scipy.optimize
     import scipy.sparse.csgraph  # noqa: F401
 

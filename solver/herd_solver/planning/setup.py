@@ -67,16 +67,15 @@ def set_up(
     warm_start: Control | None,
     committed: Control | None,
     clock: Clock,
+    herding: bool = True,
 ) -> Setup:
     """Scale the problem, reduce its herd, advance it through `committed`, and find its route.
 
-    Without an `estimate`, only the model's own wandering is allowed for.
+    Without an `estimate`, only the model's own wandering is allowed for. Unless its drivers are
+    `herding`, it needs no route.
     """
     problem = estimate.problem if estimate else asked.flat
     state, timing = problem.state, problem.timing
-    for name, given in ("warm_start", warm_start), ("committed", committed):
-        if given is not None:
-            given.check_fits(asked.state, name)
     if estimate:
         warm_start, committed = map(estimate.fleet.flown, (warm_start, committed))
     committed = _from_now_on(committed, problem)
@@ -97,9 +96,9 @@ def set_up(
         forces = Forces.of(problem.model, count, len(state.drivers), units, problem.limits)
         stated = _advanced(stated, committed, forces)
 
-    error = estimate.error if estimate else problem.model.wander * math.sqrt(timing.tau)
+    error = estimate.known.error if estimate else problem.model.wander * math.sqrt(timing.tau)
     routed, obstacles = Route(stated), stated[Hazards].in_the_way.outlines.obstacles
-    if settings.method != "gd" and not (clock.hurried and obstacles):
+    if herding and settings.method != "gd" and not (clock.hurried and obstacles):
         # An automatic length stands for no end at all, and an automatic effort is cheap.
         endless = asked.horizon.length == "auto" and asked.cost.effort != "auto"
         margin = wanted_margin(stated, error / units.length)
@@ -114,7 +113,11 @@ def set_up(
         shaped = shaped.with_terms(SoftStart.over(shaped, tau))
     if priced := cautious(shaped, error / units.length, routed.room, routed.along_walls):
         shaped = shaped.with_terms(*priced)
-    radii = estimate.radii / units.length if estimate and len(shaped.herd) == count else 0.0
+    radii = (
+        estimate.known.radii / units.length
+        if estimate and len(shaped.herd) == len(estimate.known.radii)
+        else 0.0
+    )
     reduced, warm = _reduced(shaped, most, radii), _as_a_path(warm_start, stated, timing, time)
     return Setup(time, stated, shaped, reduced, warm, cut_short, left_out_cost, routed, error)
 

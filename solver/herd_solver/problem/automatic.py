@@ -86,7 +86,7 @@ def effort(problem: Request) -> float:
     if cost.effort != "auto":
         return cost.effort
     finest = min(scales.reach, scales.radius or math.inf, problem.target.depth or math.inf)
-    share = min(1.0, 5 * len(state.drivers) / len(state.evaders)) if scales.loose else 1.0
+    share = min(1.0, 5 * len(state.drivers) / (len(state.evaders) or 1)) if scales.loose else 1.0
     return _EFFORT * share * cost.herd * (finest / max(_driver_speeds(problem))) ** 2
 
 
@@ -98,7 +98,7 @@ def _driver_speeds(problem: Request) -> list[float]:
 
 def _time_needed(problem: Request, speed: float) -> float:
     state, scales, walk = problem.state, problem.scales, problem.limits.max_herd_speed
-    if not scales.push:
+    if not (scales.push and len(state.evaders)):
         return 0.0
     misses = problem.target.distances(state.evaders[None], np.array([state.time]), state.ids)[0]
     farthest, way = state.evaders[misses.argmax()], max(float(misses.max()), scales.reach)

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any, Literal, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array, ProblemError
@@ -50,6 +51,25 @@ class Globe:
         _check_range("state.evaders", evaders)
         return cls(*(_GRID * round(value / _GRID) for value in evaders[0, :2].tolist()))
 
+    @classmethod
+    def around(cls, frame: Frame, state: State, target: Target) -> "Globe | None":
+        """Around the first evader that is near the drivers, or else around them and the target."""
+        x, y = state.evaders, state.drivers
+        if frame == "lonlat":
+            field = cls(*y[0, :2].tolist())
+            if (near := field.near(x)).any():
+                return cls.of(frame, x[near])
+            if not len(x) or field.near(target.points).all():
+                _check_range("state.drivers", y)
+                return cls.of(frame, y)
+        return cls.of(frame, x)
+
+    def near(self, points: Array) -> NDArray[np.bool_]:
+        """Which are in this field. A receiver with no fix reports 0, 0 or some such place."""
+        return (np.abs(points[:, :2]) <= [360, 90]).all(axis=1) & (
+            self._polar(points[:, 0], points[:, 1])[1] <= _FARTHEST
+        )
+
     @property
     def slack(self) -> float:
         """About how far a driver may end from its plan, since north turns as it goes east."""
@@ -59,7 +79,7 @@ class Globe:
         """… × d places in metres."""
         _check_range(field, points)
         bearing, distance = self._polar(points[..., 0], points[..., 1])
-        if distance.max() > _FARTHEST:
+        if distance.max(initial=0.0) > _FARTHEST:
             swapped = self._polar(points[..., 1], points[..., 0].clip(-90, 90))[1]
             hint = (
                 "are they swapped?"
@@ -183,7 +203,10 @@ def _cartesian(points: Array, bearing: Array, distance: Array) -> Array:
 
 def _check_range(field: str, points: Array) -> None:
     for axis, name, most in (1, "latitude", 90), (0, "longitude", 360):
-        if abs(worst := points[..., axis].flat[np.abs(points[..., axis]).argmax()]) > most:
+        if (
+            points.size
+            and abs(worst := points[..., axis].flat[np.abs(points[..., axis]).argmax()]) > most
+        ):
             expected = f"expected [longitude, latitude] with a {name} from -{most} to {most}"
             hint = ": are they swapped?" if axis and abs(worst) <= 180 else ""
             raise ProblemError(field, f"provided the {name} {worst:.9g}, {expected}{hint}")

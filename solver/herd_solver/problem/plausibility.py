@@ -23,7 +23,8 @@ def team_warnings(problem: Problem) -> list[Notice]:
 def scale_warnings(problem: Problem) -> list[Notice]:
     """The problem is in a plane."""
     state, model, reach = problem.state, problem.model, problem.scales.reach
-    x = state.evaders[sample(len(state.evaders))]
+    if not len(x := state.evaders[sample(len(state.evaders))]):
+        return []
     everyone = np.vstack([x, state.drivers, problem.target.at(state.time)])
     extent, far_out = np.ptp(everyone, axis=0)[:2].max(), np.abs(everyone[0, :2]).max()
     in_range = (np.abs(everyone[0, :2]) <= [180, 90]).all() or (

@@ -67,21 +67,28 @@ class Problem:
     @cached_property
     def globe(self) -> Globe | None:
         """The way to and from metres, if the frame is "lonlat"."""
-        return Globe.of(self.frame, self.state.evaders)
+        return Globe.around(self.frame, self.state, self.target)
 
     @property
     def flat(self) -> "Problem":
-        """The same problem in a plane."""
+        """The same problem in a plane, less any evader whose fix is not even in the field."""
         return self._projected or self
 
     @cached_property
     def _projected(self) -> "Problem | None":
         if (globe := self.globe) is None:
             return None
-        state, target = globe.state(self.state), globe.target(self.target)
+        state = globe.state(self.state.only(globe.near(self.state.evaders)))
+        target = globe.target(self.target)
         model, limits = globe.model(self.model), globe.limits(self.limits)
         cost = globe.cost(self.cost)
         return Problem(state, target, self.horizon, model, cost, limits, team=self.team)
+
+    def check_whole(self) -> None:
+        """Raise unless the state can stand for the herd, as it has to where there is no memory."""
+        self.state.check_not_empty()
+        if self.globe and len(self.flat.state.evaders) < len(self.state.evaders):
+            self.globe.state(self.state)
 
     def limits_after(self, time: float) -> Limits:
         """With each zone where it will be so much later."""

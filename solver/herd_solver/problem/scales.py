@@ -32,7 +32,7 @@ def truest_batch(count: int, otherwise: int) -> int:
 
 def sample(count: int) -> slice:
     """Of a herd: so few evaders that every pair of them can be looked at."""
-    return slice(None, None, -(-count // ALL_TO_ALL))
+    return slice(None, None, -(-count // ALL_TO_ALL) or 1)
 
 
 @dataclass(frozen=True)
@@ -85,6 +85,8 @@ class Scales:
         Whatever binds them, those that hardly share their `goals` are no flock.
         """
         scales, count = cls.of(_like(model, evaders.shape[1])), len(evaders)
+        if not count:
+            return scales
         if goals.min() < goals.max() and np.bincount(goals).max() < _COMPANY:
             scales = replace(scales, loose=True)
         elif scales.loose and 0 < scales.wander < _STRAYING * scales.reach * scales.push_rate**0.5:

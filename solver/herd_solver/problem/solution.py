@@ -43,7 +43,7 @@ class Solution:
     memory: dict[str, Any] | None = None
     """For the next request, if this one had a memory."""
     arrived: bool = False
-    """Whether every evader is in the region, or the herd is at its point."""
+    """Whether every evader on the roll is in the region, or the herd is at its point."""
 
     def __repr__(self) -> str:
         control, (drivers, d) = self.control, self.control.velocities.shape[1:]

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from numbers import Real
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array, ProblemError
@@ -17,7 +18,7 @@ class State:
     """N evaders with their velocities (N × d) and M drivers (M × d).
 
     Velocities that are left out read as zeros. A `Controller` then estimates them, and a lone
-    `solve` takes the herd to be at rest.
+    `solve` takes the herd to be at rest. Where there is a memory, N may be 0.
     """
 
     evaders: Array
@@ -31,6 +32,8 @@ class State:
     """What `max_acceleration` counts from. None: at rest, or for a `Controller`, as last told."""
     measured_at: Array | None
     """When each evader's position was measured, on the clock of `time`. It needs a memory."""
+    head_count: int | None
+    """How many evaders there are, seen or not."""
 
     def __init__(
         self,
@@ -43,13 +46,21 @@ class State:
         has_velocities: bool = True,
         driver_velocities: ArrayLike | None = None,
         measured_at: ArrayLike | None = None,
+        head_count: int | None = None,
     ) -> None:
-        x = checks.array("state.evaders", evaders, "N", "d")
+        x = None if _is_empty(evaders) else checks.array("state.evaders", evaders, "N", "d")
         y = checks.array("state.drivers", drivers, "M", "d")
+        x = y[:0] if x is None else x
         checks.same_dimension("state.drivers", y, x.shape[1])
-        if velocities is None:
-            velocities, has_velocities = np.zeros_like(x), False
-        v = _velocities("state.velocities", velocities, x, "N")
+        if not len(x) and _is_empty(measured_at):
+            measured_at = None
+        if head_count is not None:
+            head_count = checks.integer("state.head_count", head_count, 1)
+        if velocities is None or (not len(x) and _is_empty(velocities)):
+            v, has_velocities = np.zeros_like(x), False
+            v.flags.writeable = False
+        else:
+            v = _velocities("state.velocities", velocities, x, "N")
         if driver_velocities is not None:
             driver_velocities = _velocities("state.driver_velocities", driver_velocities, y, "M")
         checks.settle(
@@ -62,7 +73,23 @@ class State:
             has_velocities=bool(has_velocities or v.any()),
             driver_velocities=driver_velocities,
             measured_at=None if measured_at is None else _times(measured_at, len(x)),
+            head_count=head_count,
         )
+
+    def only(self, kept: NDArray[np.bool_]) -> "State":
+        """With those of its evaders."""
+        return replace(
+            self,
+            evaders=self.evaders[kept],
+            velocities=self.velocities[kept],
+            ids=self.ids and tuple(compress(self.ids, kept)),
+            measured_at=None if self.measured_at is None else self.measured_at[kept],
+        )
+
+    def check_not_empty(self) -> None:
+        if not len(self.evaders):
+            reason = "is empty: only a request with `memory` may have seen none"
+            raise ProblemError("state.evaders", reason)
 
     @property
     def ages(self) -> Array:
@@ -74,6 +101,12 @@ class State:
     @property
     def dimension(self) -> int:
         return int(self.evaders.shape[1])
+
+
+def _is_empty(value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0 and not len(value)
+    return isinstance(value, list | tuple) and not value
 
 
 def _velocities(field: str, value: ArrayLike, positions: Array, count: str) -> Array:

@@ -100,7 +100,7 @@ class Target:
 
     def labels(self, ids: Sequence[str] | None, count: int) -> Indices:
         """Which of its `parts` each of so many evaders has."""
-        if not self.groups:
+        if not (self.groups and count):
             return np.zeros(count, np.int64)
         if ids is None:
             raise ProblemError("state.ids", "is missing: target.groups needs the evaders' names")

@@ -70,6 +70,8 @@ class Envelope:
     max_acceleration: Array
     min_distance: Array
     height: Array
+    view: Array
+    """0 for a driver that has no camera."""
     slant_separation: float
 
     @classmethod
@@ -85,6 +87,7 @@ class Envelope:
             each("max_acceleration", math.inf),
             _on_the_ground(each("min_distance", 0.0), height),
             height,
+            each("view", 0.0),
             limits.separation or 0.0,
         )
 
@@ -92,6 +95,11 @@ class Envelope:
     def separation(self) -> Array:
         """Drivers × drivers."""
         return _on_the_ground(self.slant_separation, self.height[:, None] - self.height)
+
+    @property
+    def has_cameras(self) -> bool:
+        """If not, the sensor is taken to cover the field."""
+        return bool(self.view.any())
 
     @property
     def has_inertia(self) -> bool:

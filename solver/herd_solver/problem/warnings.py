@@ -4,7 +4,15 @@ from dataclasses import dataclass
 from typing import Literal
 
 Code = Literal[
-    "model_mismatch", "no_progress", "unreachable", "scale", "clock", "memory", "sensor", "driver"
+    "model_mismatch",
+    "no_progress",
+    "unreachable",
+    "scale",
+    "clock",
+    "memory",
+    "sensor",
+    "driver",
+    "head_count",
 ]
 
 
@@ -21,10 +29,10 @@ class Notice:
 
 
 def merged(warnings: list[Notice]) -> list[Notice]:
-    """One for each code. Of drivers all is said, and of anything else the first."""
+    """One for each code. Of drivers and sensors all is said, and of anything else the first."""
     found: dict[str, Notice] = {}
     for warning in warnings:
         first = found.setdefault(warning.code, warning)
-        if first is not warning and warning.code == "driver":
-            found[warning.code] = Notice("driver", f"{first.message} {warning.message}")
+        if first is not warning and warning.code in ("driver", "sensor"):
+            found[warning.code] = Notice(warning.code, f"{first.message} {warning.message}")
     return [*found.values()]

@@ -31,6 +31,11 @@ class Ground:
             shapely.Polygon(arena.corners).wkb if arena else None,
         )
 
+    def around(self, points: Array, radius: float) -> "Ground":
+        """With the discs around those points in the way too."""
+        discs = shapely.union_all(shapely.buffer(shapely.points(points), radius, quad_segs=3))
+        return Ground((*self.obstacles, discs.wkb), self.arena)
+
     def chart(self, room: float) -> "Chart":
         """For something that needs about that much room on either side."""
         return _chart(self, float(2 ** (np.floor(4 * np.log2(room)) / 4)))
@@ -71,6 +76,15 @@ class Chart:
     def sees(self, start: Array, ends: Array) -> NDArray[np.bool_]:
         lines = shapely.linestrings(np.stack(np.broadcast_arrays(start, ends), axis=-2))
         return ~shapely.intersects(self._solid, lines)  # type: ignore[no-any-return]
+
+    def reaches(self, start: Array, ends: Array) -> NDArray[np.bool_]:
+        """Which of those points have the room, and a way to them."""
+        box = shapely.multipoints(np.vstack([start, ends])).envelope
+        field = (box | self._blocked.envelope).envelope.buffer(self._room, join_style="mitre")
+        if not len(parts := shapely.get_parts(field - self._blocked)):
+            return np.zeros(len(ends), bool)
+        own = parts[shapely.distance(parts, shapely.Point(start)).argmin()]
+        return shapely.contains_xy(own, *ends.T)  # type: ignore[no-any-return]
 
     def free(self, point: Array) -> Array:
         """The point itself, or the nearest that has the room."""

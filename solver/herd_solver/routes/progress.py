@@ -3,7 +3,7 @@
 import numpy as np
 
 from herd_solver.horizon.discrete import Discrete
-from herd_solver.problem.checks import Array
+from herd_solver.problem.checks import Array, Indices
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import sample
 from herd_solver.problem.warnings import Notice
@@ -27,19 +27,28 @@ _NEARER = 0.15, 1.5
 """What counts as progress: that share of the way, or that many reaches."""
 
 
-def arrived(asked: Problem) -> bool:
-    """Whether every evader is in its region, or gathered with its group over their point."""
-    state, size, reach = asked.state, _size(asked), asked.scales.reach
-    if not set(asked.target.named) <= set(state.ids or ()):
-        return False
+def gathered(asked: Problem) -> bool:
+    """Whether each of its evaders is in its region, or with its group over their point."""
+    state, size = asked.state, _size(asked)
     for label, target in enumerate(asked.target.parts):
-        if not len(x := state.evaders[asked.labels == label]):
-            continue
-        farthest = target.distances(x[None], np.array([state.time])).max()
-        centred = np.linalg.norm(x.mean(axis=0) - target.at(state.time)) <= size
-        if farthest > 0 if target.region else not centred or farthest > 4 * size + reach / 4:
+        x = state.evaders[asked.labels == label]
+        over_a_point = len(x) and not target.region
+        if over_a_point and np.linalg.norm(x.mean(axis=0) - target.at(state.time)) > size:
             return False
-    return True
+    return bool((depths(asked, state.evaders, asked.labels) >= 0).all())
+
+
+def depths(asked: Problem, x: Array, labels: Indices) -> Array:
+    """How far within its home each of those places is. Around a point, a herd has some room."""
+    result, room = np.empty(len(x)), 4 * _size(asked) + asked.scales.reach / 4
+    for label, target in enumerate(asked.target.parts):
+        if len(own := x[labels == label]) and target.region:
+            result[labels == label] = -target.region.distances(own)
+        else:
+            result[labels == label] = room - np.linalg.norm(
+                own - target.at(asked.state.time), axis=1
+            )
+    return result
 
 
 def _size(asked: Problem) -> float:
@@ -63,7 +72,7 @@ def progress(
     known = len(record) == 2 + len(target) and state.time >= record[1]
     known = known and bool(np.linalg.norm(target - record[2:]) <= reach)
     # A herd at a point is still as wide as it is.
-    if arrived(asked) or (not asked.target.depth and remaining < min(reach, 2 * size) + size):
+    if gathered(asked) or (not asked.target.depth and remaining < min(reach, 2 * size) + size):
         return np.array([0.0, state.time, *target]), []
     if not known or remaining < record[0] - min(_NEARER[0] * record[0], _NEARER[1] * reach):
         return np.array([remaining, state.time, *target]), []

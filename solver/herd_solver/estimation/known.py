@@ -1,0 +1,107 @@
+"""The herd that is planned for: those that are tracked, and those that are remembered."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from herd_solver.estimation import corrections, filtering, sensor
+from herd_solver.estimation.beliefs import Absent, FilterState, Tracks
+from herd_solver.estimation.cameras import missing, remembered
+from herd_solver.estimation.tracker import Tracked
+from herd_solver.problem.checks import Array
+from herd_solver.problem.model import Model
+from herd_solver.problem.parameters import Horizon, Timing
+from herd_solver.problem.problem import Problem
+from herd_solver.problem.scales import stable_step
+from herd_solver.problem.state import State
+
+_WIDEST = 0.7
+"""In reaches: the most that an unseen evader adds to its margins."""
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    problem: Problem
+    """Its evaders are those of `tracks`, and then the `remembered`. Its model is corrected."""
+    tracks: Tracks
+    remembered: Absent
+    missing: Absent
+    glimpsed: Absent
+    """What is not confirmed yet, and is likelier an evader than a ghost."""
+    named: bool
+    """Whether the sensor tells them apart."""
+    radii: Array
+    """How far each evader may be from its estimate, for having gone unseen."""
+    error: float
+    """Of one τ's prediction, along an axis. Until some have been seen, what the model expects."""
+    stats: dict[str, Any]
+
+    @classmethod
+    def of(cls, problem: Problem, found: Tracked) -> "Known":
+        state, filter_state = problem.state, found.filter_state
+        confirmed = found.tracks.confirmed > 0
+        listed, tracks = Absent.of(found.tracks, found.ids), found.tracks[confirmed]
+        others = remembered(problem, found.absent)
+        if problem.target.groups:
+            others = others[np.not_equal(others.ids, np.array(None))]
+        herd = listed[confirmed] + others
+        ids = herd.ids if problem.target.groups else None
+        whole = State(
+            herd.x,
+            state.drivers,
+            herd.v,
+            state.time,
+            ids=ids,
+            driver_velocities=state.driver_velocities,
+            head_count=state.head_count,
+        )
+        # What is automatic has to suit the herd, of which a camera may see any part or none.
+        in_part = len(others) or not len(state.evaders)
+        asked = replace(problem, state=whole) if in_part else problem
+        timing = asked.timing
+        model = _model(problem, timing, len(herd), filter_state)
+        planned = Problem(
+            whole,
+            problem.target,
+            Horizon(timing.tau, timing.length, timing.dt),
+            _doubting(problem, model, tracks, filter_state),
+            replace(problem.cost, effort=asked.effort),
+            problem.limits,
+            team=problem.team,
+        )
+
+        steps, expected = filter_state.steps, problem.model.wander * math.sqrt(timing.tau)
+        error = math.sqrt((expected**2 + steps * filter_state.variances.sum()) / (1 + steps))
+        radii = error * tracks.missed
+        if state.ids is None:  # Tracks swap, so any of them may be the one that has gone unseen.
+            radii[:] = radii.max(initial=0.0)
+        radii = np.minimum(np.append(radii, others.doubt), _WIDEST * problem.scales.reach)
+        stats = {
+            "evaders": len(herd),
+            "carried": int(np.count_nonzero(tracks.missed)) + len(others),
+            "surprise": math.sqrt(filter_state.variances.sum()),
+            "corrections": corrections.factors(
+                filter_state.corrections * (model is not problem.model)
+            ),
+        }
+        glimpsed = listed[~confirmed & sensor.credible(found.tracks, filter_state)]
+        lost, named = missing(problem, found.absent), found.ids is not None
+        return cls(planned, tracks, others, lost, glimpsed, named, radii, error, stats)
+
+
+def _model(problem: Problem, timing: Timing, evaders: int, filter_state: FilterState) -> Model:
+    """With the corrections, if they are significant and the request's `dt` can resolve them."""
+    if not (evaders and corrections.significant(filter_state, problem.state.has_velocities)):
+        return problem.model
+    model = corrections.corrected(problem.model, filter_state.corrections, evaders)
+    return model if stable_step(timing.dt, timing.length, model) == timing.dt else problem.model
+
+
+def _doubting(problem: Problem, model: Model, tracks: Tracks, filter_state: FilterState) -> Model:
+    """To a planner that allows for wandering, an error in a position is more of the same."""
+    if problem.state.has_velocities or not model.wander:
+        return model
+    error = filtering.position_error(tracks.covariance, filter_state)
+    return replace(model, wander=model.wander + error / math.sqrt(problem.timing.tau))

@@ -1,0 +1,130 @@
+"""The count: how many are seen, remembered, home and still to be found."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from herd_solver.estimation.beliefs import Absent
+from herd_solver.estimation.known import Known
+from herd_solver.estimation.lifecycle import CONFIRMING
+from herd_solver.estimation.roll import MOST_ABSENT, NEW
+from herd_solver.problem.checks import Array, ProblemError, quoted
+from herd_solver.problem.problem import Problem
+from herd_solver.problem.warnings import Notice
+from herd_solver.routes.progress import depths, gathered
+
+_MOST_NAMED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Census:
+    seen: int
+    remembered: int
+    home: int
+    """Of those. One that may have wandered out since it was seen is not counted."""
+    to_find: int
+    lost: Array
+    """Where each of those last was, if it has ever been seen."""
+    unsure: Absent | None
+    """The remembered that are home, unless they have wandered out."""
+    gathered: bool
+    """Whether there is nothing to drive, as far as is known."""
+    arrived: bool
+    warnings: list[Notice]
+
+    @classmethod
+    def of_state(cls, problem: Problem) -> "Census":
+        """With no memory, the roll is the state."""
+        x, done = problem.state.evaders, gathered(problem)
+        to_find, home = _unheard_of(problem, len(x)), depths(problem, x, problem.labels) >= 0
+        advice = "Only a request with `memory` keeps a roll, and searches."
+        said = [Notice("head_count", f"{to_find} of the herd are not in the state. {advice}")]
+        arrived = done and not to_find
+        return cls(len(x), 0, int(home.sum()), to_find, x[:0], None, done, arrived, said[:to_find])
+
+    @classmethod
+    def of(cls, known: Known) -> "Census":
+        """An evader is home if its estimate is, and so was its last fix."""
+        problem, tracks, absent = known.problem, known.tracks, known.remembered
+        state, labels, cameras = problem.state, problem.labels, problem.envelope.has_cameras
+        inside, count = depths(problem, state.evaders, labels), len(tracks)
+        fixed = depths(problem, tracks.fix, labels[:count]) >= 0
+        # With no cameras, to be unseen for a turn says nothing, and no one could go and look.
+        sure = inside[count:] >= absent.doubt * cameras
+        home = (inside >= 0) & np.append(fixed, sure)
+
+        # One that went missing at home is written off, unless a camera or a count says otherwise.
+        lost = known.missing[_out(problem, known.missing) | bool(cameras or state.head_count)]
+        overdue = np.append(tracks.missed, absent.missed) > 0
+        distinct = ~_doubles(known, overdue)
+        listed = int(distinct.sum()) + len(known.missing)
+        to_find = len(lost) + _unheard_of(problem, listed, known.missing)
+        done, seen = gathered(problem), int(np.count_nonzero(tracks.missed == 0))
+        arrived = done and home.all() and listed and not to_find
+        arrived = arrived and not _out(problem, known.glimpsed).any()
+
+        steady = (tracks.hits >= CONFIRMING) | (tracks.recalled > 0)
+        counted = np.append(steady, np.full(len(absent), known.named or done))
+        counted &= known.named | ~overdue
+        warnings = [*_notices(known, lost, int(counted.sum()))]
+        numbers = seen, int(distinct.sum()) - seen, int((home & distinct).sum()), to_find
+        unsure = absent[(inside[count:] >= 0) & ~sure]
+        return cls(*numbers, lost.x, unsure, done, bool(arrived), warnings)
+
+    @property
+    def stats(self) -> dict[str, int]:
+        return {name: getattr(self, name) for name in ("seen", "remembered", "home", "to_find")}
+
+
+def _doubles(known: Known, overdue: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """With no names, any track that began lately may be of an evader that is now overdue."""
+    ages = known.tracks.age
+    late = (ages < min(NEW, ages.max(initial=0))) & (known.tracks.recalled == 0)
+    return overdue & (np.cumsum(overdue) <= late.sum() * (not known.named))
+
+
+def _out(problem: Problem, some: Absent) -> NDArray[np.bool_]:
+    """Of evaders that have no sure place. Any that a group names is wanted wherever it was."""
+    named, parts = set(problem.target.named), problem.target.groups
+    rest = [label for label, group in enumerate(parts) if group.ids is None] if parts else [0]
+    if not rest:
+        return np.ones(len(some), bool)
+    out = depths(problem, some.x, np.full(len(some), rest[0])) < 0
+    return out | np.array([name in named for name in some.ids], bool)
+
+
+def _unheard_of(problem: Problem, listed: int, missing: Absent | None = None) -> int:
+    """Of those in the head count, or in the target's groups."""
+    state = problem.state
+    named = set(problem.target.named) - {*(state.ids or ()), *(missing.ids if missing else ())}
+    short = (state.head_count or 0) - listed
+    if short > 0 and problem.envelope.has_cameras and problem.limits.arena is None:
+        reason = f"is missing: {short} of state.head_count are unseen, and a search needs an arena"
+        raise ProblemError("limits.arena", reason)
+    return max(short, len(named))
+
+
+def _notices(known: Known, lost: Absent, counted: int) -> Iterator[Notice]:
+    problem = known.problem
+    if counted > (given := problem.state.head_count or counted):
+        advice = "All are brought home. Correct it, or a search may end too soon."
+        yield Notice("head_count", f"{counted} have been counted, more than {given}. {advice}")
+    if len(lost) and not (problem.envelope.has_cameras and problem.limits.arena):
+        names = [quoted(name) for name in lost.ids[:_MOST_NAMED] if name is not None]
+        which = f" ({', '.join(names)}{', …' * (len(lost) > len(names))})" if names else ""
+        advice = (
+            "Until they are seen, the herd has not arrived. Send {} as `memory` to write them off."
+        )
+        yield Notice(
+            "sensor",
+            f"Evaders are missing, and no longer planned for: {len(lost)}{which}. {advice}",
+        )
+    elif not (
+        len(problem.state.evaders) or (problem.state.head_count and problem.envelope.has_cameras)
+    ):
+        advice = "For a search, give state.head_count and the team's views."
+        yield Notice("sensor", f"No evader's place is known. {advice}")
+    elif len(known.remembered) and len(problem.state.evaders) > MOST_ABSENT:
+        yield Notice("sensor", f"The roll holds only {MOST_ABSENT:,}: those farthest from home.")

@@ -1,0 +1,123 @@
+"""Where the cameras have looked, and where a look is worth most now.
+
+A search goes over the arena in passes. Each wants one look at every cell, and the longer ago the
+last was, the sooner. A herd that moves can slip through one pass, so a second follows at once.
+After that, the drivers rest between passes.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from herd_solver.estimation.beliefs import Coverage
+from herd_solver.problem.checks import Array
+from herd_solver.problem.problem import Problem
+from herd_solver.problem.shapes import Arena
+
+Cells = NDArray[np.bool_]
+
+_CELL, _MOST_CELLS = 0.2, 128
+"""A share of the narrowest view, and the number along a side."""
+
+_REST = 5
+"""In the times of a pass."""
+
+_LEAD = 10.0
+"""How much likelier an evader is where it went missing than in the place longest unseen."""
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    problem: Problem
+    arena: Arena
+    coverage: Coverage
+
+    @classmethod
+    def of(cls, problem: Problem, arena: Arena, last: Coverage | None, short: bool) -> "Survey":
+        """With this measurement's looks. Until the count is `short`, no pass begins."""
+        views, extent = problem.envelope.view, (arena.max - arena.min)[:2]
+        if last is None or not np.allclose(last.extent, extent, rtol=0.01):
+            shape = np.ceil(extent / (_CELL * views[views > 0].min())).clip(1, _MOST_CELLS)
+            last = Coverage(np.full(shape.astype(int), -1.0), extent)
+        survey, ages = cls(problem, arena, last), last.ages + (last.ages >= 0)
+        for place, view in zip(problem.state.drivers, views, strict=True):
+            ages[survey.seen_from(place, view)] = 0
+        passing = (last.since + 1, last.passes) if short else ()
+        return replace(survey, coverage=Coverage(ages, extent, *passing))
+
+    @cached_property
+    def centres(self) -> Array:
+        """Rows × columns × 2."""
+        steps = np.moveaxis(np.indices(self.coverage.ages.shape), 0, -1)
+        return self.arena.min[:2] + (steps + 0.5) * self._cell
+
+    def seen_from(self, place: Array, view: float) -> Cells:
+        return np.linalg.norm(self.centres - place[:2], axis=-1) < self._whole(view)  # type: ignore[no-any-return]
+
+    def in_sight(self, values: Array, view: float) -> Array:
+        """From the centre of each cell, the sum of those values that a camera sees."""
+        from scipy.fft import irfft2, rfft2  # It is slow to import.
+
+        size = tuple(2 * n for n in values.shape)
+        steps = np.ix_(*(np.minimum(np.arange(n), n - np.arange(n)) for n in size))
+        # With room to spare, since a driver stops only near to where it was sent.
+        disc = np.hypot(steps[0] * self._cell[0], steps[1] * self._cell[1]) < 0.95 * self._whole(
+            view
+        )
+        sums = irfft2(rfft2(values, size) * rfft2(disc), size)
+        return sums[: values.shape[0], : values.shape[1]]  # type: ignore[no-any-return]
+
+    @cached_property
+    def wanted(self) -> Cells:
+        """Those that this pass has yet to look at."""
+        ages, since = self.coverage.ages, self.coverage.since
+        return self._pasture & ((ages < 0) | (ages > since)) & (since >= 0)
+
+    @property
+    def searched(self) -> float:
+        """The share of the arena that has ever been looked at."""
+        return float(
+            (self._pasture & (self.coverage.ages >= 0)).sum() / max(self._pasture.sum(), 1)
+        )
+
+    def worth(self, lost: Array, to_find: int) -> Array:
+        """Of a look at each cell, for so many evaders of which some were `lost` at those places."""
+        from scipy.spatial import KDTree
+
+        ages, share = self.coverage.ages, len(lost) / to_find
+        chance = (1 - share) * np.where(ages < 0, 1.0, ages / (ages.max() + 1 or 1) / 2)
+        if len(lost):
+            gaps = KDTree(lost[:, :2]).query(self.centres)[0] / self.problem.envelope.view.max()
+            chance = chance + share * _LEAD / (1 + gaps**2)
+        return chance * self.wanted
+
+    def passed(self) -> "Survey":
+        """Once nothing that is wanted can be seen from anywhere."""
+        last = self.coverage
+        since = -_REST * last.since - 1 if last.passes else 0.0
+        return replace(self, coverage=replace(last, since=since, passes=last.passes + 1))
+
+    @property
+    def _cell(self) -> Array:
+        return self.coverage.extent / self.coverage.ages.shape
+
+    def _whole(self, view: float) -> float:
+        """Within this of a camera, all of a cell is in view."""
+        return max(view - float(np.linalg.norm(self._cell)) / 2, view / 2)
+
+    @cached_property
+    def _pasture(self) -> Cells:
+        """The cells of which some part is in the arena, and not behind a wall."""
+        centres, spare = self.centres.reshape(-1, 2), float(np.linalg.norm(self._cell)) / 2
+        found = np.ones(len(centres), bool)
+        if self.arena.vertices is not None:
+            found &= shapely.contains_xy(
+                shapely.Polygon(self.arena.vertices).buffer(spare), centres
+            )
+        if self.problem.state.dimension == 2:
+            for wall in self.problem.limits.for_evaders(solid=True)[0]:
+                found &= wall.distances(centres) > -spare
+        return found.reshape(self.coverage.ages.shape)
