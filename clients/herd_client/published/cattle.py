@@ -32,33 +32,35 @@ DRONE, BIKE, DOG = Vehicle(8, 20, 70, 0.5, 42), Vehicle(3, 0, 45, 1, 30), Vehicl
 KINDS = DRONE, BIKE, DOG
 """A team takes its drivers from these in turn."""
 
-PADDOCK = np.array([[-120.0, -220], [480, 220]])
 SCRUB_RADIUS, SCRUB_HEIGHT = 45.0, 5.0
 
-_GROUPS, _GROUP_RADIUS, _MATES, _ELBOW_ROOM, _TOP_SPEED = 3, 16.0, 40.0, 2.5, 5.0
+_GROUP_RADIUS, _MATES, _ELBOW_ROOM, _TOP_SPEED = 16.0, 40.0, 2.5, 5.0
 _STRIPS = np.column_stack([[150, 430, 430, 150] * 2, np.repeat([-160, -50, 55, 160], 2)])
 
 
 class Cattle(PublishedHerd):
     dt, max_speed, goal_radius = 0.5, DRONE.max_speed, 35.0
+    paddock = np.array([[-120.0, -220], [480, 220]])
 
     def __init__(self, x: Array, y: Array, random: np.random.Generator) -> None:
         super().__init__(x, y, random)
         self.team = [KINDS[j % len(KINDS)] for j in range(len(y))]
-        self.scrub = x[: max(len(x) // _GROUPS, 1)].mean(axis=0)
+        self.scrub = x[length(x - x[0])[:, 0] < 2 * _GROUP_RADIUS].mean(axis=0)
         """The script keeps drivers on the ground out of it."""
         self._v, self._known = 0 * x, np.full_like(x, np.nan)
         self._leader: int | None = None
         self._strip = 0
 
     @classmethod
-    def start(cls, evaders: int, drivers: int, random: np.random.Generator) -> Self:
-        north = random.permutation(np.linspace(-130, 130, _GROUPS))
-        centres = np.column_stack([random.uniform(200, 380, _GROUPS), north])
+    def start(
+        cls, evaders: int, drivers: int, random: np.random.Generator, groups: int = 3
+    ) -> Self:
+        north = random.permutation(np.linspace(-130, 130, groups))
+        centres = np.column_stack([random.uniform(200, 380, groups), north])
         radii = _GROUP_RADIUS * np.sqrt(random.random((evaders, 1)))
         x = radii * on_circle(random.uniform(0, 2 * np.pi, evaders))
         y = np.column_stack([np.full(drivers, -60.0), 12.0 * np.arange(drivers)])
-        return cls(x + centres[np.arange(evaders) * _GROUPS // evaders], y, random)
+        return cls(x + centres[np.arange(evaders) * groups // evaders], y, random)
 
     def step(self, u: Array) -> None:
         speed, height, _, strength, reach = self._numbers
@@ -78,7 +80,7 @@ class Cattle(PublishedHerd):
         wish = 0.75 * push + alarm * social - 0.4 * jostle
         whim = 0.06 * self.dt**0.5 * self._random.normal(size=self.x.shape)
         self._v = capped(self._v + (wish - self._v) * self.dt / 2 + whim, _TOP_SPEED)
-        self.x = np.clip(self.x + self.dt * self._v, *PADDOCK)
+        self.x = np.clip(self.x + self.dt * self._v, *self.paddock)
         self.y = self.y + self.dt * capped(u, speed)
 
     def own_rule(self) -> Array:

@@ -86,6 +86,8 @@ def _guide(scenario: Scenario, plant: Plant, client: Client | None) -> Iterator[
             "route": solution.stats.get("route", {}).get("points"),
             "answer_ms": 1e3 * (time.perf_counter() - asked),
         }
+        if search := solution.stats.get("search"):
+            record |= {"roll": solution.stats["roll"], "search": search}
         plan = solution.plan
         schedule[now + lag : now + lag + tau] = plan.window(plan.start_time, tau, dt).velocities
         plant.advance(schedule[now : min(now + tau, total)])

@@ -128,6 +128,7 @@ class Scenario:
             }
             with renaming("model", "simulation.plant"):
                 plant = replace(problem.model, **changes)
+            problem.check_whole()
             problem.target.check_known(problem.state.ids or ())
             settings = parsed.solver.build()
             return cls(name, problem, settings, world, plant, *parsed.controls(), parsed.memory)
@@ -189,5 +190,6 @@ def _as_published(problem: Problem, world: Simulation) -> Problem:
             widths = [np.sqrt(points.var(axis=0).sum()) for points in (state.evaders, x)]
             x = state.evaders.mean(axis=0) + (x - x.mean(axis=0)) * widths[0] / (widths[1] or 1)
             y = state.drivers
-        return replace(problem, state=State(x, y, time=state.time, ids=state.ids))
+        start = State(x, y, time=state.time, ids=state.ids, head_count=state.head_count)
+        return replace(problem, state=start)
     return problem

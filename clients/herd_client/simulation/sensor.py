@@ -10,7 +10,10 @@ from herd_solver.problem.checks import Array
 
 
 class Sensor:
-    """Drivers know their own positions. A faulty sensor measures no velocities."""
+    """Drivers know their own positions. A faulty sensor measures no velocities.
+
+    If any of the team has a `view`, only what is within one is seen.
+    """
 
     def __init__(self, scenario: Scenario, random: np.random.Generator) -> None:
         self._scenario, self._random, self._scans = scenario, random, count()
@@ -34,13 +37,16 @@ class Sensor:
             due |= not scan
             self._held[due], self._held_at[due] = x[due], state.time
             x, due = self._held, due | True
-        if world.hidden and self._faulty(state.time):
+        if (own := scenario.problem.envelope).has_cameras:
+            gaps = np.linalg.norm(state.evaders[:, None, :2] - state.drivers[:, :2], axis=-1)
+            due &= (gaps < own.view).any(axis=1)
+        if world.hidden and self._faulty(state.time) and due.any():
             due &= state.evaders[:, 1] <= np.quantile(state.evaders[due, 1], 1 - world.hidden)
         if world.dropout:
             luck = random.random(len(x))
-            due &= (luck >= world.dropout) | (luck == luck[due].max())
-
-        due |= not scan and bool(scenario.problem.target.groups)  # Groups start with a roll call.
+            due &= (luck >= world.dropout) | (luck == luck[due].max(initial=0.0))
+        if not scan and scenario.problem.target.groups and not own.has_cameras:
+            due[:] = True  # Groups start with a roll call.
 
         false = self._false_detections(state)
         names = scenario.problem.state.ids or (world.in_turn > 1 and [*map(str, seen)])
@@ -59,6 +65,7 @@ class Sensor:
             ids=[names[i] for i in seen] if names else None,
             driver_velocities=state.driver_velocities if limited else None,
             measured_at=times[seen] if world.repeat_fixes == "timed" else None,
+            head_count=scenario.problem.state.head_count,
         )
         globe = scenario.problem.globe
         return globe.curved_state(state) if globe else state

@@ -1,8 +1,8 @@
 """The built-in scenarios, for the simulator and the live page. Each is what its file would hold."""
 
 from herd_service.scenarios.own import OWN
-from herd_service.scenarios.published import IN_PADDOCKS, IN_THE_OPEN
+from herd_service.scenarios.published import IN_PADDOCKS, IN_THE_OPEN, MUSTER
 
-SCENARIOS = OWN | IN_THE_OPEN | IN_PADDOCKS
+SCENARIOS = OWN | IN_THE_OPEN | {"muster": MUSTER} | IN_PADDOCKS
 
 __all__ = ["SCENARIOS"]

@@ -167,6 +167,12 @@ IN_THE_OPEN["cattle"] = _in_the_open("cattle", [], [], goal=35, tau=4, speed=8, 
     },
     "simulation": {"herd": "cattle", "duration": 3600},
 }
+_CATTLE = IN_THE_OPEN["cattle"]
+MUSTER = _CATTLE | {
+    "state": _CATTLE["state"] | {"head_count": 45},
+    "team": [own | {"view": view} for own, view in zip(_CATTLE["team"], (70, 45), strict=True)],
+}
+"""The same, but no animal wears a collar."""
 
 
 def in_a_paddock(herd: str, state: Body, zones: list[Body], waypoints: Any) -> Body:
