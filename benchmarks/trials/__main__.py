@@ -104,7 +104,7 @@ def main():
                 title, run, range(options.first, options.first + starts // thinning)
             )
             table.append(what | summary(outcomes))
-            failures += [_failure(title, one) for one in outcomes if one.broken or not one.clean]
+            failures += [_failure(title, one) for one in outcomes if one.faulty]
     if not table:
         parser.error("--only matches no trial")
     report = Report(options.out)

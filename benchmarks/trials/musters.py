@@ -1,11 +1,11 @@
-"""Cattle mustered by a mixed team: recorded under the script, fitted, and guided from collars."""
+"""Cattle mustered by a mixed team: recorded under the script, fitted, and then guided."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from benchmarks.plants import oracle
-from benchmarks.trials.outcome import Outcome, alarm
+from benchmarks.trials.outcome import Outcome, alarm, premature
 from herd_client import Scenario, simulate
 from herd_client.published import cattle
 from herd_service.scenarios import SCENARIOS
@@ -25,28 +25,38 @@ class Muster:
     evaders: int = 45
     held_back: bool = False
     """Whether every driver is given the top speed of the slowest."""
+    cameras: bool = False
+    """Whether the drivers see only what is near them, and are given the head count."""
+    ids: bool = True
+    groups: int = 3
 
     @property
     def described(self) -> dict[str, str]:
         given = _TEAMS[self.drivers] + ", held to the slowest" * self.held_back
-        return {"herd": "cattle", "field": f"{self.evaders} head", "with": given}
+        given += ", cameras" * self.cameras + ", no ids" * (not self.ids)
+        field = f"{self.evaders} head" + f" in {self.groups} groups" * (self.groups != 3)
+        return {"herd": "cattle", "field": field, "with": given}
 
     def scenario(self, model: dict | None, seed: int, **world) -> Scenario:
         """The first group stands in the scrub. Without a `model`, the script drives."""
-        herd = cattle.Cattle.start(self.evaders, self.drivers, np.random.default_rng(seed))
+        random = np.random.default_rng(seed)
+        herd = cattle.Cattle.start(self.evaders, self.drivers, random, self.groups)
         body, slowest = SCENARIOS["cattle"], min(one.max_speed for one in herd.team)
         team = [
             {"max_speed": slowest if self.held_back else one.max_speed, "height": one.height}
+            | ({"view": one.view} if self.cameras else {})
             for one in herd.team
         ]
         scrub = body["limits"]["keep_out"][0] | {"center": herd.scrub.tolist()}
         state = {
             "evaders": herd.x.tolist(),
             "drivers": herd.y.tolist(),
-            "ids": [*range(len(herd.x))],
+            "ids": [*range(len(herd.x))] if self.ids else None,
+            "head_count": len(herd.x) if self.cameras else None,
         }
         body = body | {"state": state, "team": team, "solver": {"method": "lbfgs"}}
         body |= {"limits": body["limits"] | {"keep_out": [scrub]}, "model": model or body["model"]}
+        world["shuffle"] = not self.ids
         return Scenario.of("cattle", body, seed=seed, own_dog=model is None, **world)
 
     def run(self, model: dict, seed: int) -> Outcome:
@@ -60,13 +70,14 @@ class Muster:
             run.summary["finish_time"] or np.inf,
             peer,
             broken=bool(broken),
+            premature=premature(run),
             alarms=[alarm(s["status"], [w["code"] for w in s["warnings"]]) for s in steps],
             milliseconds=[step["answer_ms"] for step in steps],
         )
 
     @property
     def recording(self) -> "Muster":
-        return replace(self, held_back=False)
+        return Muster(self.drivers, 45 if self.cameras else self.evaders)
 
 
 def fitted(muster: Muster) -> dict:
@@ -85,5 +96,9 @@ ROWS = {
     Muster(1): 20,
     Muster(3): 20,
     Muster(4, 120): 3,
+    Muster(2, cameras=True): 20,
+    Muster(1, cameras=True): 20,
+    Muster(3, 60, cameras=True, groups=4): 20,
+    Muster(2, cameras=True, ids=False): 20,
 }
 """With the number of starts for each."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from benchmarks.plants import oracle
-from benchmarks.trials.outcome import Outcome, alarm
+from benchmarks.trials.outcome import Outcome, alarm, premature
 from benchmarks.trials.paddocks import random_paddock, with_a_stray
 from herd_client import Scenario, simulate
 from herd_client.published import contest
@@ -83,6 +83,7 @@ def judged(run, peer: float) -> Outcome:
         peer,
         harmed=int((depths > 0).any(axis=0).sum()),
         broken=bool(oracle.broken_by_drivers(limits, motion.drivers, run.scenario.dt)),
+        premature=premature(run),
         alarms=[alarm(step["status"], [w["code"] for w in step["warnings"]]) for step in steps],
         milliseconds=[step["answer_ms"] for step in steps],
         by_ipopt=[step["method"] == "ipopt" for step in steps if asked and not step["resting"]],

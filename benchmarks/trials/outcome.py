@@ -1,8 +1,10 @@
 """What one run came to, and what many say together."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+
+from herd_solver.routes.progress import depths
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,8 @@ class Outcome:
     """Evaders that were ever in a hazard."""
     broken: bool = False
     """Whether a driver broke any of its limits."""
+    premature: int = 0
+    """Answers that said `arrived` while an evader was out."""
     alarms: list[str] = field(default_factory=list)
     """At each step: its warnings and whether it was infeasible, or nothing."""
     milliseconds: list[float] = field(default_factory=list)
@@ -30,9 +34,22 @@ class Outcome:
     def clean(self) -> bool:
         return self.time < np.inf and not self.harmed
 
+    @property
+    def faulty(self) -> bool:
+        return self.broken or self.premature > 0 or not self.clean
+
 
 def alarm(status: str, codes) -> str:
     return " ".join([*codes, *["infeasible"] * (status == "infeasible")])
+
+
+def premature(run) -> int:
+    """Of a simulated run. Around a point, the herd is home within the room that it is given."""
+    problem, motion = run.scenario.problem, run.trajectory
+    times = [step["time"] for step in run.summary["steps"] if step["arrived"]]
+    states = map(motion.state, np.searchsorted(motion.times, np.array(times) - 1e-9))
+    truths = (replace(problem, state=state) for state in states)
+    return sum(bool((depths(p, p.state.evaders, p.labels) < 0).any()) for p in truths)
 
 
 def summary(outcomes: list[Outcome]) -> dict[str, str | int]:
@@ -48,6 +65,7 @@ def summary(outcomes: list[Outcome]) -> dict[str, str | int]:
         "home": sum(run.time < np.inf for run in outcomes),
         "harmed": sum(run.harmed > 0 for run in outcomes),
         "limits broken": sum(run.broken for run in outcomes),
+        "arrived too soon": sum(run.premature > 0 for run in outcomes),
         "against the peer": f"{ours / theirs:.2f}" if np.isfinite(theirs) else "",
         "slowest": f"{slowest / theirs:.2f}" if np.isfinite(theirs) else "",
         "held, at least": f"{held:.0%}" if np.isfinite(held) else "",
