@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -92,11 +92,13 @@ class Pilot:
         time: float | None = None,
         ids: Iterable[str | int] | None = None,
         measured_at: ArrayLike | None = None,
+        head_count: int | None = None,
     ) -> None:
         """Where everyone was at `time`, or is now. One older than the newest is ignored."""
         now, c = self._now(), self.controller
         time = now if time is None else time
-        state = State(evaders, drivers, velocities, time, ids=ids, measured_at=measured_at)
+        roll: Any = {"ids": ids, "measured_at": measured_at, "head_count": head_count}
+        state = State(evaders, drivers, velocities, time, **roll)
         if state.drivers.shape != self._shape:
             reason = f"provided the shape {state.drivers.shape}, expected {self._shape}"
             raise ProblemError("state.drivers", reason)

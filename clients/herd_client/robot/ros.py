@@ -62,6 +62,7 @@ class HerdNode(Node):  # type: ignore[misc]
         self._headings = np.zeros(count)
         self._refusals: dict[str, tuple[float, str]] = {}
         self._first_time, self._tau = scenario.problem.state.time, scenario.problem.horizon.tau
+        self._head_count = scenario.problem.state.head_count
         self._last = Command(np.zeros((count, self._axes)), "Starting.")
         self.pilot = Pilot(
             scenario.controller(client), count, dimension=self._axes, clock=self._now
@@ -121,8 +122,8 @@ class HerdNode(Node):  # type: ignore[misc]
                 if time - then > self._tau / 2 or then > self._now() + self._tau / 2:
                     raise ProblemError(f"driver_{n + 1}/pose", "has not been heard lately")
                 drivers.append(position + (time - then) * velocity)
-            places = map(self._position, message.poses)
-            self.pilot.measure([x for x in places if np.isfinite(x).all()], drivers, time=time)
+            places = [x for x in map(self._position, message.poses) if np.isfinite(x).all()]
+            self.pilot.measure(places, drivers, time=time, head_count=self._head_count)
 
     def _on_goal(self, message: Any) -> None:
         """A region moves there as a whole."""
@@ -193,7 +194,8 @@ class HerdNode(Node):  # type: ignore[misc]
         values: dict[str, str] = {}
         if solution:
             values = {"status": solution.status, "method": solution.method}
-            values |= {"delay": f"{self.pilot.delay:.3f}"}
+            values |= {"delay": f"{self.pilot.delay:.3f}", "arrived": str(solution.arrived)}
+            values |= solution.stats.get("roll", {})
             values |= {warning.code: warning.message for warning in solution.warnings}
             if solution.status != Status.CONVERGED or solution.warnings:
                 level = DiagnosticStatus.WARN

@@ -11,6 +11,7 @@ from herd_client.robot.compass import Compass
 from herd_client.robot.orders import STEP
 from herd_solver import Control, Limits, Problem
 from herd_solver.estimation.actuation import Actuation
+from herd_solver.estimation.beliefs import Absent
 from herd_solver.estimation.memory import Memory, UnusableMemoryError
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import capped
@@ -74,12 +75,13 @@ class Servo:
         return place
 
     def watch(self, memory: dict[str, Any] | None) -> None:
-        """The tracker's evaders, since a mere detection may be a ghost, or a driver."""
+        """The evaders that are tracked or out of view. A mere detection may be a ghost."""
         self._herd = self.orders[:0], self.orders[:0], 0.0
         with suppress(UnusableMemoryError):  # The service may be of another release.
             if known := Memory.from_json(memory or {}):
                 tracks = known.tracks[known.tracks.confirmed > 0]
-                self._herd = tracks.x, tracks.v, known.time
+                herd = Absent.of(tracks, None) + known.absent[known.absent.missed == 0]
+                self._herd = herd.x, herd.v, known.time
 
     def age(self, now: float) -> float:
         """Of the oldest of the drivers' fixes."""
