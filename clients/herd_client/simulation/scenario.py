@@ -38,7 +38,7 @@ class Simulation(Body):
     dropout: float = Field(default=0.0, ge=0, lt=1)
     """The chance that a measurement misses an evader."""
     ghosts: float = Field(default=0.0, ge=0, le=1e3)
-    """The mean number of false detections in a measurement, anywhere in the field."""
+    """The mean number of false detections in a measurement, anywhere in the field or in view."""
     jumps: float = Field(default=0.0, ge=0, le=1)
     """The chance that a fix is off by `jump_size`."""
     jump_size: float = Field(default=200.0, ge=0, le=1e15)

@@ -84,6 +84,13 @@ class Sensor:
         false = drivers + random.normal(0.0, world.measurement_noise, drivers.shape)
         if not world.ghosts:
             return false
+        if (views := problem.envelope.view).any():
+            by = random.choice(len(views), random.poisson(world.ghosts), p=views / views.sum())
+            offsets = views[by] * np.sqrt(random.random(len(by)))
+            offsets = offsets * np.exp(2j * np.pi * random.random(len(by)))
+            ghosts = state.drivers[by]
+            ghosts[:, :2] += np.column_stack([offsets.real, offsets.imag])
+            return np.vstack([false, ghosts])
         places = np.vstack(
             [
                 problem.state.evaders,

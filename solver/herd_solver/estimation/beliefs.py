@@ -71,12 +71,15 @@ class Absent(_Rows):
     """For how many measurements."""
     missed: Array
     """In how many of those it should have been seen."""
+    hits: Array
+    """The fixes that it had."""
 
     @classmethod
     def of(cls, tracks: Tracks, ids: Sequence[str] | None) -> "Absent":
         names = np.array(ids, object) if ids else np.full(len(tracks), None)
         doubt = np.linalg.norm(tracks.x - tracks.fix, axis=1)
-        return cls(names, tracks.x, tracks.v, doubt, tracks.missed, tracks.missed)
+        hits = tracks.hits + tracks.recalled
+        return cls(names, tracks.x, tracks.v, doubt, tracks.missed, tracks.missed, hits)
 
 
 @dataclass(frozen=True, eq=False)

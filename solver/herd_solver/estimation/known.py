@@ -86,7 +86,7 @@ class Known:
                 filter_state.corrections * (model is not problem.model)
             ),
         }
-        glimpsed = listed[~confirmed & sensor.credible(found.tracks, filter_state)]
+        glimpsed = listed[~confirmed & sensor.credible(found.tracks.hits, filter_state)]
         lost, named = missing(problem, found.absent), found.ids is not None
         return cls(planned, tracks, others, lost, glimpsed, named, radii, error, stats)
 

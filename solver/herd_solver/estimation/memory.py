@@ -211,7 +211,7 @@ def _checked(raw: dict[str, Any]) -> Memory:
         Absent(
             np.array(_names(absent["ids"]), object),
             *(array(absent[name], k, d) for name in ("x", "v")),
-            *(array(absent[name], k) for name in ("doubt", "unseen", "missed")),
+            *(array(absent[name], k) for name in ("doubt", "unseen", "missed", "hits")),
         ),
         looked,
         bool(raw["on_globe"]),

@@ -59,7 +59,10 @@ def called(
     """The tracks, with any that are of absentees confirmed, and those who are still absent."""
     tracks = update.tracks
     if problem.envelope.has_cameras:  # A camera may have passed before a third look.
-        tracks = replace(tracks, confirmed=sensor.credible(tracks, filter_state).astype(float))
+        likely = sensor.credible(tracks.hits, filter_state)
+        likely &= (tracks.hits > 1) | in_view(problem, tracks.fix) | (update.ids is not None)
+        tracks = replace(tracks, confirmed=np.maximum(tracks.confirmed, likely))
+        absent = absent[sensor.credible(absent.hits, filter_state)]
     if not len(absent) + len(update.lost):
         return tracks, absent
     absent = _moved_on(problem, absent, tracks, filter_state, elapsed) + update.lost
@@ -88,7 +91,7 @@ def _moved_on(
     wander = problem.model.wander or math.sqrt(filter_state.variances.sum() / problem.timing.tau)
     doubt = np.hypot(absent.doubt, _SURE * wander * math.sqrt(elapsed)) + moved
     missed = absent.missed + in_view(problem, x, doubt)
-    return Absent(absent.ids, x, v, doubt, absent.unseen + 1, missed)
+    return Absent(absent.ids, x, v, doubt, absent.unseen + 1, missed, absent.hits)
 
 
 def _same_animals(problem: Problem, absent: Absent, new: Tracks) -> Pairs:

@@ -38,9 +38,9 @@ def with_faults(
     )
 
 
-def credible(tracks: Tracks, filter_state: FilterState) -> Mask:
+def credible(hits: Array, filter_state: FilterState) -> Mask:
     """Those that are likelier evaders than ghosts. One fix will do, from a sensor that has none."""
-    return (tracks.confirmed > 0) | (tracks.hits > 1) | (filter_state.ghosts <= 1)
+    return (hits > 1) | (filter_state.ghosts <= 1)
 
 
 def warnings(tracks: Tracks, filter_state: FilterState, wild: int) -> list[Notice]:

@@ -36,8 +36,8 @@ class Search:
         survey = arena and Survey.of(problem, arena, last, census.to_find > 0)
         if survey and census.to_find and survey.coverage.since >= 0:
             if able := [one for one in lookouts if one.posts(survey).any()]:
-                worth, free = survey.worth(census.lost, census.to_find), len(problem.state.drivers)
-                for one in able[: free if census.gathered else free // 2]:
+                worth = survey.worth(census.lost, census.to_find)
+                for one in able[: _searchers(census, len(problem.state.drivers))]:
                     ways[one], worth = one.sweep(survey, worth)
             else:
                 survey = survey.passed()
@@ -49,6 +49,14 @@ class Search:
             return cls(courses)
         in_vain = [_in_vain(census)] if survey.coverage.passes else []
         return cls(courses, survey.coverage, {"searched": survey.searched}, in_vain)
+
+
+def _searchers(census: Census, drivers: int) -> int:
+    """In proportion to the work. The last few are often in a group that was only seen in part."""
+    if census.gathered:
+        return drivers
+    to_drive = census.seen + census.remembered - census.home
+    return min(round(drivers * census.to_find / (census.to_find + to_drive)), drivers // 2)
 
 
 def _lookouts(fleet: Fleet, committed: Control | None) -> list[Lookout]:
