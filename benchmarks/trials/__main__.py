@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import herd_solver
-from benchmarks.trials import faults, musters, sorting
+from benchmarks.trials import faults, musters, sorting, station
 from benchmarks.trials.others_herds import Trial
 from benchmarks.trials.outcome import summary
 from benchmarks.trials.own_herds import in_a_random_field, in_veldmans_game
@@ -67,6 +67,9 @@ def rows(wanted, workers):
     for muster, starts in teams.items():
         model = models[recordings.index(muster.recording)]
         yield muster.described, partial(muster.run, model), starts
+    if wanted(what := {"herd": "cattle", "field": "500 head", "with": "four drones, cameras"}, 1):
+        (model,) = workers.map("Fitting cattle", musters.fitted, [musters.Muster(1)])
+        yield what, partial(station.muster, model), 1
     for fault in faults.ROWS:
         given = "pilot, " * fault.piloted + fault.name
         if wanted(what := {"herd": fault.herd, "field": fault.field, "with": given}, _FAULTY):

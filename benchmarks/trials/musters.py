@@ -16,6 +16,8 @@ _DRIVES, _STRIDE, _LONGEST_DRIVE = 5, 8, 1600
 _PATIENCE = 1.5
 """A run is given up after this many times the script's time."""
 
+_POOR = {"measurement_noise": 0.7, "dropout": 0.1, "ghosts": 0.3, "lag": 1.5}
+
 _TEAMS = {1: "a drone", 2: "drone and bike", 3: "drone, bike and dog", 4: "four drivers"}
 
 
@@ -29,11 +31,14 @@ class Muster:
     """Whether the drivers see only what is near them, and are given the head count."""
     ids: bool = True
     groups: int = 3
+    poor: bool = False
+    """Whether the sensor has noise, dropouts and ghosts, and the drivers lag."""
 
     @property
     def described(self) -> dict[str, str]:
         given = _TEAMS[self.drivers] + ", held to the slowest" * self.held_back
         given += ", cameras" * self.cameras + ", no ids" * (not self.ids)
+        given += ", poor sensor, lag" * self.poor
         field = f"{self.evaders} head" + f" in {self.groups} groups" * (self.groups != 3)
         return {"herd": "cattle", "field": field, "with": given}
 
@@ -62,7 +67,8 @@ class Muster:
     def run(self, model: dict, seed: int) -> Outcome:
         peer = simulate(self.scenario(None, seed)).summary["finish_time"] or np.inf
         longest = min(_PATIENCE * peer, SCENARIOS["cattle"]["simulation"]["duration"])
-        run = simulate(scenario := self.scenario(model, seed, duration=longest))
+        world = {"duration": longest} | (_POOR if self.poor else {})
+        run = simulate(scenario := self.scenario(model, seed, **world))
         steps, problem = run.summary["steps"], scenario.problem
         broken = oracle.broken_by_team(problem, run.trajectory.drivers, scenario.dt)
         return Outcome(
@@ -100,5 +106,6 @@ ROWS = {
     Muster(1, cameras=True): 20,
     Muster(3, 60, cameras=True, groups=4): 20,
     Muster(2, cameras=True, ids=False): 20,
+    Muster(2, cameras=True, ids=False, poor=True): 5,
 }
 """With the number of starts for each."""

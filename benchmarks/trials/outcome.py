@@ -25,6 +25,8 @@ class Outcome:
     milliseconds: list[float] = field(default_factory=list)
     by_ipopt: list[bool] = field(default_factory=list)
     """Whether IPOPT answered, at each step where it was asked to and the drivers did not rest."""
+    memory: int = 0
+    """The largest, in bytes of JSON, where that was measured."""
     cost: float = np.nan
     """Of a run by IPOPT, as a share of that by `lbfgs` from the same start."""
     held: float = np.nan
@@ -59,6 +61,7 @@ def summary(outcomes: list[Outcome]) -> dict[str, str | int]:
     milliseconds = [ms for run in outcomes for ms in run.milliseconds]
     by_ipopt = [solved for run in outcomes for solved in run.by_ipopt]
     cost, held = np.mean([run.cost for run in outcomes]), min(run.held for run in outcomes)
+    memory = max(run.memory for run in outcomes)
     return {
         "runs": len(outcomes),
         "clean": sum(run.clean for run in outcomes),
@@ -71,5 +74,6 @@ def summary(outcomes: list[Outcome]) -> dict[str, str | int]:
         "held, at least": f"{held:.0%}" if np.isfinite(held) else "",
         "alarms": f"{np.mean(alarms):.1%}" if alarms else "",
         "step, ms": f"{np.median(milliseconds):.0f}" if milliseconds else "",
+        "memory, kB": f"{memory / 1e3:.0f}" if memory else "",
         "by IPOPT, cost against lbfgs": f"{np.mean(by_ipopt):.0%}, {cost:.3f}" if by_ipopt else "",
     }

@@ -43,6 +43,7 @@ def codes(answer):
     return [notice.code for notice in answer.warnings]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("team", "named"), [([DRONE, DOG], True), ([DRONE], False)])
 def test_two_groups_that_are_out_of_view_are_found_and_brought_home(team, named):
     run = muster(groups_at([40, 15], [45, -18]), 8, team, 300, named)
