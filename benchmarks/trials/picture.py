@@ -1,6 +1,7 @@
-"""One run in each of a few paddocks, side by side: `python -m benchmarks.trials.picture FILE`."""
+"""The README's pictures: `python -m benchmarks.trials.picture FOLDER`."""
 
 import sys
+from pathlib import Path
 
 from matplotlib.figure import Figure
 
@@ -11,7 +12,7 @@ _SHOWN = {"jadhav-pond": 45, "jadhav-lane": 45, "strombom-gate": 95}
 """With half the height of each view."""
 
 
-def main():
+def paddocks():
     figure = Figure((13, 3.9), layout="constrained")
     for axes, (name, half) in zip(figure.subplots(1, len(_SHOWN)), _SHOWN.items(), strict=True):
         run = simulate(Scenario.load(name))
@@ -19,8 +20,22 @@ def main():
         axes.set_aspect("equal", adjustable="box")
         axes.set(title=name, xlim=(-0.3 * half, 2.6 * half), ylim=(-half, half))
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
-    figure.savefig(sys.argv[1], dpi=90)
+    return figure
+
+
+def muster():
+    figure, run = Figure((13, 4.1), layout="constrained"), simulate(Scenario.load("muster"))
+    times = run.trajectory.times
+    for axes, share in zip(figure.subplots(1, 3), (0.2, 0.55, 1), strict=True):
+        scene = Scene(axes, run.scenario.problem, run.trajectory, steps=run.summary["steps"])
+        scene.show(step := int(share * (len(times) - 1)))
+        axes.set_aspect("equal", adjustable="box")
+        axes.set(xlim=(-130, 490), ylim=(-260, 230), xlabel="metres", ylabel="")
+        axes.set_title(f"after {times[step] / 60:.0f} minutes")
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=10)
+    return figure
 
 
 if __name__ == "__main__":
-    main()
+    for draw in paddocks, muster:
+        draw().savefig(Path(sys.argv[1], f"{draw.__name__}.png"), dpi=90)

@@ -31,10 +31,8 @@ def picture(run: Record) -> Figure:
     figure = _Picture(figsize=(11, 5.6), dpi=120, layout="constrained")
     cells = figure.add_gridspec(2, 2, width_ratios=(1.35, 1))
     axes = figure.add_subplot(cells[:, 0], projection=_projection(problem))
-    Scene(axes, run.scenario.problem, run.trajectory, run.summary["route"]).show(
-        len(trajectory.times) - 1
-    )
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=9)
+    _scene(axes, run)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=7)
     figure.suptitle(
         f"{legible(run.scenario.name)}: cost {run.summary['cost']:.5g}", parse_math=False
     )
@@ -77,7 +75,7 @@ def save_race(runs: Mapping[str, Record], path: Path) -> None:
     options = {"projection": _projection(problem)}
     panels = figure.subplots(1, len(runs), squeeze=False, subplot_kw=options)[0]
     for axes, run in zip(panels, runs.values(), strict=True):
-        scenes.append(Scene(axes, run.scenario.problem, run.trajectory, run.summary["route"]))
+        scenes.append(_scene(axes, run))
     for axes, other in permutations(panels if flat else [], 2):
         axes.update_datalim(other.dataLim.get_points())
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
@@ -95,6 +93,11 @@ def save_race(runs: Mapping[str, Record], path: Path) -> None:
     last = max(len(run.trajectory.times) for run in runs.values()) - 1
     frames = np.unique(np.linspace(0, last, _FRAMES).astype(int)).tolist()
     FuncAnimation(figure, show, frames).save(path, writer=PillowWriter(fps=16), dpi=80)
+
+
+def _scene(axes: Any, run: Record) -> Scene:
+    summary = run.summary
+    return Scene(axes, run.scenario.problem, run.trajectory, summary["route"], summary["steps"])
 
 
 def _projection(problem: Problem) -> str | None:

@@ -9,10 +9,12 @@ def report(summary: dict[str, Any]) -> str:
     steps = summary["steps"]
     outcomes = Counter(f"{step['status']} by {step['method']}" for step in steps)
     broken = [f"{name} by {size:.3g}" for name, size in summary["violations"].items() if size]
+    roll = steps[-1].get("roll", {}) if steps else {}
     facts = {
         "cost": f"{summary['cost']:.6g} (plant: {summary['plant']})",
         "distance": f"{summary['final_distance']:.3g} from the herd's centre to the target",
         "finished": summary["finish_time"] is not None and f"after {summary['finish_time']:g}",
+        "roll": ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in roll.items()),
         "steps": ", ".join(f"{count} {outcome}" for outcome, count in outcomes.items()),
         "answers": steps and _times([step["answer_ms"] for step in steps], summary["tau"]),
         "broken": ", ".join(broken) or "no limit",

@@ -8,6 +8,7 @@ from matplotlib.patches import Polygon as PolygonPatch
 from numpy.typing import NDArray
 
 from herd_client.lettering import legible
+from herd_client.simulation.sight import Sight
 from herd_solver import Arena, Ball, Polygon, Problem, Trajectory
 
 EVADER, DRIVER, TARGET, ZONE = "#0f766e", "#c2410c", "#1e293b", "#94a3b8"
@@ -45,9 +46,9 @@ def group_colour(number: int) -> str:
 
 class Scene:
     def __init__(
-        self, axes: Any, asked: Problem, motion: Trajectory, first_route: Any = None
+        self, axes: Any, asked: Problem, motion: Trajectory, route: Any = None, steps: Any = ()
     ) -> None:
-        """On the globe, `motion` is in metres, and the route is not."""
+        """`route` and `steps` are a summary's. On the globe, only `motion` is in metres."""
         problem, globe = asked.flat, asked.globe
         self._axes, self._motion, parts = axes, motion, problem.target.parts
         labels = problem.target.labels(motion.ids, motion.evaders.shape[1])
@@ -65,7 +66,7 @@ class Scene:
                 _draw_shape(axes, part.region, color=colour, alpha=0.3)
         for index, fence in enumerate(problem.model.fences or ()):
             axes.plot(*fence.points.T, color=_FENCE, lw=2.5, label=None if index else "fence")
-        if len(route := np.array(first_route or [])) > 2:
+        if len(route := np.array(route or [])) > 2:
             route = globe.flat("route", route) if globe else route
             axes.plot(*route.T, ":", color=TARGET, lw=1.3, label="first route")
         starts = np.vstack([motion.evaders[0, :: self._every], motion.drivers[0]])
@@ -93,6 +94,10 @@ class Scene:
             ]
         layers = zip(self._layers(len(motion.times) - 1), styles, strict=True)
         self._lines = [axes.plot(*points.T, **style)[0] for points, style in layers]
+        self._sight = None
+        if problem.envelope.has_cameras and problem.state.dimension == 2:
+            self._sight = Sight(axes, asked, motion, steps)
+            self._sight.show(len(motion.times) - 1)
 
         names = ["east (m)", "north (m)", "height (m)"] if globe else "xyz"
         axes.set(**{f"{'xyz'[axis]}label": names[axis] for axis in range(problem.state.dimension)})
@@ -106,6 +111,8 @@ class Scene:
         """Everyone at `step`, with their trails up to it."""
         for line, points in zip(self._lines, self._layers(step), strict=True):
             getattr(line, "set_data_3d", line.set_data)(*points.T)
+        if self._sight:
+            self._sight.show(step)
         if any(zone.velocity is not None for zone in self._zones):
             self._draw_zones(self._motion.times[step] - self._motion.times[0])
 
