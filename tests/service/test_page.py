@@ -259,3 +259,16 @@ def test_a_team_is_told_apart_and_is_saved(page, service):
     assert problem.limits.keep_out[0].height == 5
     page.select_option("#scenario", "paper")
     expect(entries).to_have_text(["driver"])
+
+
+def test_a_muster_is_planned_from_what_the_cameras_see_and_shows_the_count(page, service):
+    with page.expect_request(lambda request: "head_count" in (request.post_data or "")) as asked:
+        open_paused(page, service, "muster")
+    assert asked.value.post_data_json["state"]["evaders"] == []
+    expect(page.locator("#to_find")).to_have_text("45")
+    expect(page.locator("#legend .searched")).to_be_visible()
+    assert saved(page).problem.state.head_count == 45
+    page.get_by_role("button", name="Play").click()
+    expect(page.locator("#seen")).not_to_have_text("0")
+    page.select_option("#scenario", "paper")
+    expect(page.locator("#to_find")).to_be_hidden()

@@ -14,6 +14,8 @@ export class Loop {
   #busy = false;
   #notBefore = 0;
   #seed = 0;
+  /** Where the cameras have looked since the memory began: `{at, view}`, by place. */
+  looks = new Map();
 
   constructor(api, scene, { onStep, onError }) {
     Object.assign(this, { api, scene, onStep, onError });
@@ -32,6 +34,7 @@ export class Loop {
   edited({ keepPlan = true } = {}) {
     this.#steps = [];
     this.#memory = {};
+    this.looks.clear();
     this.#edits += 1;
     this.#notBefore = 0;
     if (!keepPlan) this.#plan = null;
@@ -44,9 +47,17 @@ export class Loop {
     const time = this.scene.state.time + seconds * this.scene.tempo;
     if (time >= this.step.frames.at(-1).time && this.#steps.length > 1) {
       this.#steps.shift();
-      this.onStep(this.step);
+      this.#begin(this.step);
     }
     this.scene.moveOn(stateAt(this.step.frames, time));
+  }
+
+  #begin(step) {
+    step.frames[0].drivers.forEach((at, j) => {
+      const { view } = this.scene.driver(j);
+      if (view) this.looks.set([j, ...at.map((value) => Math.round((8 * value) / view))].join(), { at, view });
+    });
+    this.onStep(step);
   }
 
   async #fetch() {
@@ -57,7 +68,7 @@ export class Loop {
       if (edits !== this.#edits) return;
       this.#plan = step.answer.plan;
       this.#memory = step.answer.memory;
-      if (this.#steps.push(step) === 1) this.onStep(step);
+      if (this.#steps.push(step) === 1) this.#begin(step);
       this.onError(null);
     } catch (error) {
       if (edits !== this.#edits) return;
@@ -73,7 +84,7 @@ export class Loop {
     const { simulation: { noise, plant }, model, tempo } = this.scene;
     const request = this.scene.request(state);
     const { limits } = request;
-    const answer = await this.api.post("control", { ...request, warm_start: this.#plan, memory: this.#memory });
+    const answer = await this.api.post("control", { ...request, state: this.scene.measured(state), warm_start: this.#plan, memory: this.#memory });
     const { control, plan } = answer;
     const frames = Math.ceil((FRAMES_PER_SECOND * control.dt * control.velocities.length) / tempo);
     const [played, foreseen] = await Promise.all([

@@ -87,6 +87,7 @@ function showDrivers(scene) {
 
 function showSettings() {
   showDrivers(loop.scene);
+  for (const part of document.querySelectorAll("[data-cameras]")) part.hidden = !loop.scene.hasCameras;
   const { state, simulation, limits, speedUnit } = loop.scene;
   const show = (id, position, text) => {
     Object.assign($(id), { value: position, ariaValueText: text });
@@ -106,6 +107,7 @@ function showStep({ answer: { control, method, status, stats, fallback_reason, w
   $("solve-time").textContent = solveTime;
   $("status").textContent = words;
   $("arrived").textContent = $("arrived").dataset.arrived = arrived ? "yes" : "no";
+  for (const [name, count] of Object.entries(stats.roll ?? {})) if ($(name)) $(name).textContent = count;
   $("reason").textContent = fallback_reason ?? "";
   const item = ({ code, message }) => Object.assign(document.createElement("li"), { textContent: `${code}: ${message}` });
   $("warnings").replaceChildren(...warnings.map(item));
@@ -134,7 +136,7 @@ function animate(now) {
 
 function draw(scene) {
   if (!handles.dragging) view.follow(scene);
-  view.draw(scene, loop.step);
+  view.draw(scene, loop.step, loop.looks.values());
   handles.show(scene.things);
   $("time").textContent = scene.state.time.toFixed(1);
   $("distance").textContent = scene.distance.toFixed(2);

@@ -26,7 +26,9 @@ function placeAt(target, now) {
 export class Scene {
   constructor(scenario, method) {
     const { state, groups, horizon, model, cost, limits, team, simulation } = normalised(scenario);
-    this.state = { time: 0, ...state };
+    const { head_count, ...start } = state;
+    this.state = { time: 0, ...start };
+    this.headCount = head_count;
     this.state.velocities ??= state.evaders.map((x) => x.map(() => 0));
     this.team = team ?? null;
     if ([limits, ...(team ?? [])].some((own) => own.max_acceleration)) this.state.driver_velocities ??= state.drivers.map((y) => y.map(() => 0));
@@ -56,9 +58,25 @@ export class Scene {
 
   /** How the driver of that index is shown. */
   driver(index) {
-    const { name, height = 0, max_speed } = this.team?.[index] ?? {};
+    const { name, height = 0, view = 0, max_speed } = this.team?.[index] ?? {};
     const reaches = this.model.driver_reach?.length === this.state.drivers.length ? this.model.driver_reach : [];
-    return { name: String(name ?? `Driver ${index + 1}`), height, max_speed, reach: reaches[index] ?? 1 };
+    return { name: String(name ?? `Driver ${index + 1}`), height, view, max_speed, reach: reaches[index] ?? 1 };
+  }
+
+  get hasCameras() {
+    return this.team?.some(({ view }) => view) ?? false;
+  }
+
+  /** Whether an evader at that place is seen by drivers at those. */
+  sees([x, y], drivers = this.state.drivers) {
+    return !this.hasCameras || drivers.some(([east, north], j) => Math.hypot(x - east, y - north) < this.driver(j).view);
+  }
+
+  /** What the planner is told of a state. */
+  measured(state) {
+    const seen = (values) => values?.filter((_, i) => this.sees(state.evaders[i], state.drivers));
+    const { evaders, velocities, ids } = state;
+    return { ...state, evaders: seen(evaders), velocities: seen(velocities), ids: seen(ids), head_count: this.headCount };
   }
 
   /** Go on to a later state. Zones that move go along. */
@@ -118,6 +136,7 @@ export class Scene {
       const radius = width * Math.sqrt((i * Math.SQRT2) % 1);
       return [x + radius * Math.cos(i * GOLDEN_ANGLE), y + radius * Math.sin(i * GOLDEN_ANGLE), ...rest];
     });
+    this.headCount &&= count;
     const names = sources.map((_, i) => String(i + 1));
     const named = this.groups.filter((group) => group.ids);
     for (const group of named) {
@@ -141,7 +160,7 @@ export class Scene {
       const { times, points } = place;
       return !times ? place : times.length > 1 ? { times: times.map((t) => t - this.state.time), points } : points[0];
     });
-    return { ...this.request(this.state), state: { ...this.state, time: 0 }, target, solver: { method: this.method }, simulation: this.simulation };
+    return { ...this.request(this.state), state: { ...this.state, time: 0, head_count: this.headCount }, target, solver: { method: this.method }, simulation: this.simulation };
   }
 
   #target(written) {

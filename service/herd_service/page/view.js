@@ -44,7 +44,7 @@ export class View {
     return this.#mapping.scale;
   }
 
-  draw(scene, step) {
+  draw(scene, step, looks) {
     const { canvas, pen } = this;
     const size = [canvas.clientWidth, canvas.clientHeight];
     const [width, height] = size.map((length) => Math.round(length * devicePixelRatio));
@@ -57,6 +57,10 @@ export class View {
     const group = (index) => colour(index % COLOURS ? `group-${index % COLOURS}` : "evader");
     const marked = (index, otherwise) => (goals.length > 1 ? group(index) : colour(otherwise));
 
+    const searched = new Path2D();
+    for (const { at, view } of looks) searched.addPath(this.#shape({ center: at, radius: view }));
+    this.#paint(searched, { fill: colour("searched") });
+    state.drivers.forEach((at, j) => this.#paint(this.#shape({ center: at, radius: scene.driver(j).view }), { fill: colour("view") }));
     this.#paint(this.#grid(size), { stroke: colour("line"), alpha: 0.6 });
     if (limits.arena) this.#paint(this.#shape(limits.arena), { stroke: colour(limits.arena.solid ? "fence" : "soft"), width: 2 });
     goals.forEach(({ target }, index) => {
@@ -77,10 +81,13 @@ export class View {
     const dot = Math.max(1.2, Math.min(5, 0.03 * unit, (0.13 * unit) / Math.sqrt(state.evaders.length)));
     state.drivers.forEach((at, j) => this.#paint(this.#dots([at], 0.35 * unit * scene.driver(j).reach), { fill: own(j), alpha: 0.07 }));
     goals.forEach(({ evaders, at }, index) => {
-      this.#paint(this.#dots(evaders, Math.max(dot, state.evaders.length < 50 ? 3 : 0)), { fill: group(index) });
+      const radius = Math.max(dot, state.evaders.length < 50 ? 3 : 0);
+      this.#paint(this.#dots(evaders.filter((x) => scene.sees(x)), radius), { fill: group(index) });
+      this.#paint(this.#dots(evaders.filter((x) => !scene.sees(x)), radius), { fill: colour("soft"), alpha: 0.55 });
       this.#paint(this.#dots([at], 11), { stroke: marked(index, "ink"), width: 2.5 });
       this.#paint(this.#dots([at], 2.5), { fill: colour("ink") });
     });
+    this.#paint(this.#dots(step?.answer.stats.search?.remembered ?? [], 6), { stroke: colour("warn") });
     const r = 10 / this.scale;
     state.drivers.forEach(([x, y], j) => {
       const corners = scene.driver(j).height ? TRIANGLE : DIAMOND;
