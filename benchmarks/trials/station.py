@@ -26,8 +26,7 @@ def muster(model: dict, seed: int) -> Outcome:
     controller = Controller(
         {"center": [0, 0], "radius": herd.goal_radius},
         Horizon(_TAU, "auto", "auto"),
-        # The drivers' push is averaged, so each of four has to have four times that of one.
-        model | {name: _DRONES * model[name] for name in ("flight", "repulsion") if name in model},
+        model | {"repulsion": _DRONES * model["repulsion"]},  # It is shared out among them.
         Cost(effort="auto"),
         Limits(arena={"min": low, "max": high, "solid": True}),
         Settings("lbfgs"),
