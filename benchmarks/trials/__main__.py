@@ -34,6 +34,7 @@ OTHERS = {
     **{Trial(h, "open", stride=n): 10 for h in ("ranganathan", "sebastian") for n in (1, 3, 10)},
     **{Trial("havermaet", "open", stride=n, hold=250): 10 for n in (1, 3)},
     **{Trial("each-its-own", "open", stride=n): 10 for n in (10, 25)},
+    **{Trial(h, "open"): 20 for h in ("grazing", "grazing-tame", "himo", "himo-deaf", "lama-deaf")},
 }
 """With the number of starts for each."""
 

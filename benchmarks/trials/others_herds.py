@@ -10,6 +10,7 @@ from benchmarks.trials.paddocks import random_paddock, with_a_stray
 from herd_client import Scenario, simulate
 from herd_client.published import contest
 from herd_service.scenarios import SCENARIOS
+from herd_service.scenarios.published import UNSOUND
 from herd_solver import Limits
 
 _NOISE = {"jadhav": 2 / 6, "strombom": 2 / 6, "lama": 2.5 / 6}
@@ -38,7 +39,7 @@ class Trial:
     def recording(self) -> contest.Case:
         counts = (len(SCENARIOS[self.herd]["state"][name]) for name in ("evaders", "drivers"))
         noise = _NOISE[self.herd] if self.poor_sensor else 0.0
-        return contest.Case(self.herd, *counts, noise, stride=self.stride)
+        return contest.Case(UNSOUND.get(self.herd, self.herd), *counts, noise, stride=self.stride)
 
     def scenario(self, model: dict, seed: int) -> Scenario:
         if made := {"random": random_paddock, "stray": with_a_stray}.get(self.field):

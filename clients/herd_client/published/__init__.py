@@ -2,10 +2,12 @@
 
 from herd_client.published.cattle import Cattle
 from herd_client.published.each_its_own import EachItsOwn
+from herd_client.published.grazing import Grazing, GrowingTame
 from herd_client.published.havermaet import Havermaet
 from herd_client.published.herd import PublishedHerd
+from herd_client.published.himo import Himo, HimoWithDeafStrays
 from herd_client.published.jadhav import Jadhav
-from herd_client.published.lama import Lama
+from herd_client.published.lama import Lama, LamaWithOneDeaf
 from herd_client.published.ranganathan import Ranganathan
 from herd_client.published.sebastian import Sebastian
 from herd_client.published.strombom import Strombom
@@ -19,6 +21,11 @@ HERDS: dict[str, type[PublishedHerd]] = {
     "havermaet": Havermaet,
     "each-its-own": EachItsOwn,
     "cattle": Cattle,
+    "grazing": Grazing,
+    "grazing-tame": GrowingTame,
+    "himo": Himo,
+    "himo-deaf": HimoWithDeafStrays,
+    "lama-deaf": LamaWithOneDeaf,
 }
 
 __all__ = ["HERDS", "PublishedHerd"]

@@ -16,6 +16,8 @@ _GAIN, _BEHIND = 5.0, 1.25
 
 class Lama(PublishedHerd):
     dt, max_speed, goal_radius = 0.05, 8.0, 5.0
+    deaf = 0
+    """So many of the first evaders feel no herder. That is ours."""
 
     @classmethod
     def start(cls, evaders: int, drivers: int, random: np.random.Generator) -> Self:
@@ -28,6 +30,7 @@ class Lama(PublishedHerd):
     def step(self, u: Array) -> None:
         away = self.x[:, None] - self.y
         drift = _REPULSION * (np.maximum(_RANGE - length(away), 0) * unit(away)).sum(axis=1)
+        drift[: self.deaf] = 0.0
         kicks = np.sqrt(2 * _DIFFUSION * self.dt) * self._random.standard_normal(self.x.shape)
         self.x = np.clip(self.x + self.dt * drift + kicks, -_HALF_WIDTH, _HALF_WIDTH)
         self.y = np.clip(self.y + self.dt * self._capped(u), -_HALF_WIDTH, _HALF_WIDTH)
@@ -43,3 +46,7 @@ class Lama(PublishedHerd):
     @property
     def finished(self) -> bool:
         return bool(length(self.x).max() <= self.goal_radius)
+
+
+class LamaWithOneDeaf(Lama):
+    deaf = 1

@@ -74,6 +74,11 @@ class Simulation(Body):
         "havermaet",
         "each-its-own",
         "cattle",
+        "grazing",
+        "grazing-tame",
+        "himo",
+        "himo-deaf",
+        "lama-deaf",
     ] = "model"
     """What the evaders obey: the `model`, or a published herd's equations."""
     fresh_start: bool | Literal["here"] = False

@@ -93,6 +93,31 @@ _MODELS: dict[str, Body] = {
         "driver_push": [0.722, 1.38],
         "driver_reach": [1.08, 0.926],
     },
+    "grazing": {
+        "alignment": 0,
+        "cohesion": 0,
+        "spacing": 3.58,
+        "repulsion": 0,
+        "friction": 0.0531,
+        "flight_distance": 66.6,
+        "flight_edge": 0.515,
+        "flight": 0.118,
+        "bunching": 0.136,
+        "top_speed": 0.672,
+        "inertia": 0,
+        "wander": 0.418,
+    },
+    "himo": {
+        "alignment": 0.584,
+        "cohesion": 0,
+        "repulsion": 0.555,
+        "repulsion_range": 17.3,
+        "friction": 1.36,
+        "flight_distance": 4.15,
+        "flight_edge": 1.67,
+        "flight": 218.0,
+        "wander": 2.12,
+    },
     "havermaet": {
         "alignment": 1.32,
         "cohesion": 0,
@@ -132,7 +157,15 @@ IN_THE_OPEN = {
         ("lama", scattered([3, 4], 5, 20), [[-15, 8], [4, -12]], 5, 0.2, 8, 100),
         ("sebastian", scattered([5.5, 3.5], 20, 2), [[12, 4], [2, 10], [2, -3]], 1.5, 1, 0.4, 400),
         ("havermaet", scattered([400, 300], 10, 18), scattered([440, 330], 10, 30), 50, 2, 4, 1500),
+        ("grazing", scattered([112, 112], 40, 42), [[30, 30]], 10, 4, 1.5, 2000),
+        ("himo", scattered([-50, -50], 20, 40), [[-100, -120]], 20, 2, 10, 1500),
     ]
+}
+UNSOUND = {"grazing-tame": "grazing", "himo-deaf": "himo", "lama-deaf": "lama"}
+"""Herds that change or differ, each with the sound one whose model it is given."""
+IN_THE_OPEN |= {
+    name: IN_THE_OPEN[like] | {"simulation": IN_THE_OPEN[like]["simulation"] | {"herd": name}}
+    for name, like in UNSOUND.items()
 }
 
 

@@ -1,0 +1,53 @@
+"""The sheep of Strömbom et al. (2014) with their grazing: when calm, they mostly stand.
+
+The weights, and the dog's halt among the sheep, agree in three public programs. The sight of 65 and
+the start are not checked against the paper. The goal, and the way of growing tame, are ours.
+"""
+
+from typing import Self
+
+import numpy as np
+
+from herd_client.published.herd import Array, length, unit
+from herd_client.published.strombom import ELBOW_ROOM, Shepherded
+
+_FRESH_SIGHT, _TAME_SIGHT = 65.0, 11.0
+_INERTIA, _APART, _NOISE, _TO_MATES, _RESTLESS = 0.5, 2.0, 0.3, 1.05, 0.05
+
+
+class Grazing(Shepherded):
+    goal_radius = 10.0
+    taming = np.inf
+    """The steps of alarm in which a sheep loses most of its fear."""
+
+    def __init__(self, x: Array, y: Array, random: np.random.Generator) -> None:
+        super().__init__(x, y, random)
+        self._headings, self.sight = 0 * x, np.full((len(x), 1), _FRESH_SIGHT)
+
+    @classmethod
+    def start(cls, evaders: int, drivers: int, random: np.random.Generator) -> Self:
+        return cls(
+            random.uniform(75, 150, (evaders, 2)), random.uniform(0, 75, (drivers, 2)), random
+        )
+
+    def step(self, u: Array) -> None:
+        x, away, whims = self.x, self._from_dog(), self._whims(len(self.x))
+        alarmed = length(away) < self.sight
+        flight = _INERTIA * self._headings + _TO_MATES * unit(x.mean(axis=0) - x) + unit(away)
+        browsing = whims * (self._random.random(alarmed.shape) < _RESTLESS)
+        wish = np.where(alarmed, flight + _NOISE * whims, browsing)
+        self._headings = unit(wish + _APART * self._apart())
+        self.sight = self.sight + alarmed * (_TAME_SIGHT - self.sight) / self.taming
+        self.x, self.y = x + self._headings, self.y + self._capped(u)
+
+    def own_rule(self) -> Array:
+        """Strömbom's, with some noise. Among the sheep, the dog halts."""
+        free = length(self.x[:, None] - self.y).min(axis=0) >= 3 * ELBOW_ROOM
+        way = unit(unit(super().own_rule()) + _NOISE * self._whims(len(self.y)))
+        return np.where(free, self.max_speed * way, 0.0)
+
+
+class GrowingTame(Grazing):
+    """Li et al. (Drones 6, 29, 2022) cite a flight distance that fell from 60 m to 10 m."""
+
+    taming = 100.0
