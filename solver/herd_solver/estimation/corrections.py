@@ -20,7 +20,10 @@ from herd_solver.problem.scales import Scales
 from herd_solver.problem.team import in_order
 
 NAMES = "push", "range", "friction", "spacing"
-BOUND = math.log(4)
+RANGE, BOUND = NAMES.index("range"), math.log(4)
+
+_SHORTEST = -math.log(10)
+"""Of the range. Stock that are used to a drone let it come that much nearer."""
 
 _DOUBT, _OWN_DOUBT = 0.5, 0.25
 """The standard deviations that the herd's corrections start with, and those of one driver."""
@@ -98,6 +101,16 @@ def forgotten(filter_state: FilterState) -> FilterState:
     return replace(filter_state, corrections=np.zeros(size), information=prior(size))
 
 
+def with_range(filter_state: FilterState, correction: float) -> FilterState:
+    corrections = filter_state.corrections.copy()
+    corrections[RANGE] = max(correction, _SHORTEST)
+    return replace(filter_state, corrections=corrections)
+
+
+def floors(size: int) -> Array:
+    return np.where(np.arange(size) == RANGE, _SHORTEST, -BOUND)
+
+
 def discounted(filter_state: FilterState, share: float) -> FilterState:
     """With that share of the information that it has gathered."""
     first = prior(len(filter_state.corrections))
@@ -117,11 +130,11 @@ def ceilings(model: Model, corrections: Array, x: Array, y: Array) -> Array:
     no slope would lead back, and a driver would stand too far off to alarm the herd's front. A
     repulsion has a slope at any distance, so a model with one needs no such bound.
     """
-    highest, of_range = np.full(len(corrections), BOUND), NAMES.index("range")
+    highest = np.full(len(corrections), BOUND)
     if model.flight_distance and not model.repulsion:
         farthest = np.linalg.norm(x[:, None] - y, axis=-1).min(axis=1).max()
         seen = math.log(max(farthest / model.flight_distance, 1.0))
-        ranges = [of_range, *range(CORRECTIONS + 1, len(corrections), 2)]
+        ranges = [RANGE, *range(CORRECTIONS + 1, len(corrections), 2)]
         highest[ranges] = np.clip(corrections[ranges], min(seen, BOUND), BOUND)
     return highest
 
@@ -137,8 +150,8 @@ def improved(
     information = kept + fresh + slopes @ slopes.T
     descent = slopes @ misses - kept @ (trial - filter_state.corrections) - fresh @ trial
     # One that is held at its bound must not go on dragging those that it is correlated with.
-    free = np.where(descent > 0, trial < ceilings, trial > -BOUND)
+    free = np.where(descent > 0, trial < ceilings, trial > floors(len(trial)))
     step = np.zeros(len(trial))
     step[free] = np.linalg.solve(information[np.ix_(free, free)], descent[free])
     step *= min(1.0, _LONGEST_STEP / (np.abs(step).max() + 1e-300))
-    return np.clip(trial + step, -BOUND, ceilings), information
+    return np.clip(trial + step, floors(len(trial)), ceilings), information

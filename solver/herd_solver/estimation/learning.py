@@ -7,6 +7,7 @@ import numpy as np
 from herd_solver.estimation import corrections, filtering, mismatch
 from herd_solver.estimation.association import Fixes, Rows
 from herd_solver.estimation.beliefs import CORRECTIONS, FilterState
+from herd_solver.estimation.corrections import RANGE
 from herd_solver.estimation.filtering import OWN, SHARED, split
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.problem.checks import Array
@@ -16,6 +17,9 @@ _REFUTED = 0.5
 
 _ROUNDS, _BACKTRACKING = 4, (1.0, 0.25)
 """Of Gauss-Newton. With fewer, a herd that yields far more than modelled is flung first."""
+
+_AMONG = 0.0, 0.4, 0.8
+"""Quantiles of the evaders' distances from a driver."""
 
 _EVENTFUL = 3.0
 """Motion of this many standard deviations is worth learning from. Noise alone would mislead."""
@@ -37,6 +41,11 @@ def learned(forecast: Forecast, predicted: Array, fixes: Fixes) -> tuple[FilterS
     elif len(rows):
         if corrections.significant(filter_state, state.has_velocities):
             filter_state, predicted = _unless_refuted(
+                forecast, filter_state, predicted, rows, measured
+            )
+        shortfall = (predicted[rows, 0] - measured) * (predicted[rows, 0] - old.x[rows])
+        if forecast.problem.model.has_zone and shortfall.sum() > 0 and filter_state.steps:
+            filter_state, predicted = _with_the_edge_found(
                 forecast, filter_state, predicted, rows, measured
             )
         x = predicted[rows, 0]
@@ -69,6 +78,31 @@ def _unless_refuted(
     if theirs < _REFUTED * ours:
         return corrections.forgotten(filter_state), given
     return filter_state, predicted
+
+
+def _with_the_edge_found(
+    forecast: Forecast, filter_state: FilterState, predicted: Array, rows: Rows, measured: Array
+) -> tuple[FilterState, Array]:
+    """With the flight distance drawn in among the evaders, if fewer have answered than it holds.
+
+    No slope leads there from an edge that lies beyond them all, so a few places are tried.
+    """
+    model, trial = forecast.problem.model, filter_state.corrections
+    gaps = np.linalg.norm(measured[:, None] - forecast.path[len(forecast.path) // 2], axis=-1)
+    edge = (model.flight_distance or 0.0) * np.exp(trial[RANGE])
+    if not len(within := (gaps := gaps.min(axis=1))[gaps < edge]):
+        return filter_state, predicted
+    own, shared = filter_state.variances + 1e-100
+    weights = own**-0.5, max(shared, own / len(rows)) ** -0.5
+
+    def misfit(states: Array) -> float:
+        return float((_weighed(measured - states[rows, 0], *weights) ** 2).sum())
+
+    options = [(misfit(predicted) - _EVENTFUL**2, filter_state, predicted)]
+    for place in np.quantile(within, _AMONG):
+        rival = corrections.with_range(filter_state, trial[RANGE] + np.log(place / edge))
+        options.append((misfit(states := forecast(rival.corrections)), rival, states))
+    return min(options, key=lambda option: option[0])[1:]
 
 
 def _corrected(
