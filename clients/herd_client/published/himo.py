@@ -45,7 +45,7 @@ class Himo(PublishedHerd):
         """It takes the flock to each deaf stray in turn, and then home."""
         flock, held = self.x[self._hearing], self._hearing
         for _ in range(3):
-            held = (length(self.x[:, None] - self.x[held]) < _LINKED).any(axis=(1, 2))
+            held = length(self.x[:, None] - self.x[held]).min(axis=1)[:, 0] < _LINKED
         strays = self.x[~held]
         goal = strays[length(strays - flock.mean(axis=0)).argmin()] if len(strays) else 0.0
         last = flock[length(flock - goal).argmax()] - self.y
@@ -62,4 +62,5 @@ class HimoWithDeafStrays(Himo):
 
 def _inverse(vectors: Array) -> Array:
     """Along each, by the inverse square of its length."""
-    return unit(vectors) / np.maximum(length(vectors), _NEAREST) ** 2
+    result: Array = unit(vectors) / np.maximum(length(vectors), _NEAREST) ** 2
+    return result

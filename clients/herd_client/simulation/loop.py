@@ -88,6 +88,8 @@ def _guide(scenario: Scenario, plant: Plant, client: Client | None) -> Iterator[
         }
         if search := solution.stats.get("search"):
             record |= {"roll": solution.stats["roll"], "search": search}
+        if deaf := solution.stats.get("unresponsive"):
+            record["unresponsive"] = deaf
         plan = solution.plan
         schedule[now + lag : now + lag + tau] = plan.window(plan.start_time, tau, dt).velocities
         plant.advance(schedule[now : min(now + tau, total)])

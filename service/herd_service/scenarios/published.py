@@ -201,7 +201,7 @@ IN_THE_OPEN["cattle"] = _in_the_open("cattle", [], [], goal=35, tau=4, speed=8, 
     "simulation": {"herd": "cattle", "duration": 3600},
 }
 _CATTLE = IN_THE_OPEN["cattle"]
-MUSTER = _CATTLE | {
+MUSTER: Body = _CATTLE | {
     "state": _CATTLE["state"] | {"head_count": 45},
     "team": [own | {"view": view} for own, view in zip(_CATTLE["team"], (70, 45), strict=True)],
 }

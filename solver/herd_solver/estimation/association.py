@@ -38,6 +38,9 @@ class Fixes(NamedTuple):
     settled: Mask
     """Whether its track had a velocity, so that its prediction meant something."""
 
+    def only(self, some: Mask) -> "Fixes":
+        return Fixes(self.rows[some], self.seen[some], self.x[some], self.settled[some])
+
 
 def associated(forecast: Forecast, predicted: Array, scan: Scan) -> Pairs:
     """By id, or else by place. Then confirmed tracks choose first."""

@@ -54,6 +54,8 @@ class Tracks(_Rows):
     fixed_at: Array
     recalled: Array
     """1 if it is of an evader that was on the roll before the track began."""
+    deafness: Array
+    """The evidence that it does not yield: see `deafness.py`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +75,14 @@ class Absent(_Rows):
     """In how many of those it should have been seen."""
     hits: Array
     """The fixes that it had."""
+    deafness: Array
 
     @classmethod
     def of(cls, tracks: Tracks, ids: Sequence[str] | None) -> "Absent":
         names = np.array(ids, object) if ids else np.full(len(tracks), None)
         doubt = np.linalg.norm(tracks.x - tracks.fix, axis=1)
-        hits = tracks.hits + tracks.recalled
-        return cls(names, tracks.x, tracks.v, doubt, tracks.missed, tracks.missed, hits)
+        counts = tracks.missed, tracks.missed, tracks.hits + tracks.recalled
+        return cls(names, tracks.x, tracks.v, doubt, *counts, tracks.deafness)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,13 +20,16 @@ from herd_solver.problem.scales import Scales
 from herd_solver.problem.team import in_order
 
 NAMES = "push", "range", "friction", "spacing"
-RANGE, BOUND = NAMES.index("range"), math.log(4)
+PUSH, RANGE, BOUND = 0, 1, math.log(4)
 
 _SHORTEST = -math.log(10)
 """Of the range. Stock that are used to a drone let it come that much nearer."""
 
 _DOUBT, _OWN_DOUBT = 0.5, 0.25
 """The standard deviations that the herd's corrections start with, and those of one driver."""
+
+_TRIED = 0.1
+"""The standard deviation of a range that was the best of a few."""
 
 _LARGEST_TEAM = 6
 """Each correction takes a forecast. In a larger team, no driver's own part stands out."""
@@ -102,9 +105,11 @@ def forgotten(filter_state: FilterState) -> FilterState:
 
 
 def with_range(filter_state: FilterState, correction: float) -> FilterState:
-    corrections = filter_state.corrections.copy()
+    """Once that has been found by trial, and not by its slope."""
+    corrections, information = filter_state.corrections.copy(), filter_state.information.copy()
     corrections[RANGE] = max(correction, _SHORTEST)
-    return replace(filter_state, corrections=corrections)
+    information[RANGE, RANGE] += _TRIED**-2
+    return replace(filter_state, corrections=corrections, information=information)
 
 
 def floors(size: int) -> Array:

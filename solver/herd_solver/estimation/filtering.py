@@ -73,8 +73,8 @@ def updated(
     innovation = np.where(hit[:, None], innovation, old.innovation)
     counts = (old.missed + 1) * (1 - hit), old.hits + hit, old.age + 1, old.confirmed
     x, v = states.swapaxes(0, 1)
-    found = x, v, covariance, slopes, innovation, *counts, fix, fixed_at, old.recalled
-    return Tracks(*found), filter_state
+    found = x, v, covariance, slopes, innovation, *counts, fix, fixed_at
+    return Tracks(*found, old.recalled, old.deafness), filter_state
 
 
 def propagated(

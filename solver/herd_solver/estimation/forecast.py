@@ -45,13 +45,15 @@ class Forecast:
         drift = np.linspace(0, 1, steps + 1)[:, None, None] * (came - moves[-1])
         return cls(problem, memory, grid, memory.drivers + moves + drift)
 
-    def __call__(self, corrections: Array) -> Array:
-        """Tracks × (x, v) × d, as if the model had had these corrections all along.
+    def __call__(self, corrections: Array, refiltered: bool = True) -> Array:
+        """Tracks × (x, v) × d, under these corrections: if `refiltered`, as if it always had them.
 
         One that is not confirmed only coasts: a ghost must not pull at the herd.
         """
         tracks, change = self.memory.tracks, corrections - self.memory.filter_state.corrections
-        x, v = np.einsum("ipkd,p->kid", tracks.slopes, change) + np.array([tracks.x, tracks.v])
+        x, v = np.einsum("ipkd,p->kid", tracks.slopes, change * refiltered) + np.array(
+            [tracks.x, tracks.v]
+        )
         states, real = np.stack([x + self.elapsed * v, v], axis=1), tracks.confirmed > 0
         if not real.any():
             return states

@@ -9,12 +9,15 @@ import numpy as np
 from herd_solver.estimation import corrections, filtering, sensor
 from herd_solver.estimation.beliefs import Absent, FilterState, Tracks
 from herd_solver.estimation.cameras import missing, remembered
+from herd_solver.estimation.deafness import SURE
 from herd_solver.estimation.tracker import Tracked
 from herd_solver.problem.checks import Array
+from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
 from herd_solver.problem.parameters import Horizon, Timing
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import stable_step
+from herd_solver.problem.shapes import Ball
 from herd_solver.problem.state import State
 
 _WIDEST = 0.7
@@ -28,6 +31,8 @@ class Known:
     tracks: Tracks
     remembered: Absent
     missing: Absent
+    unresponsive: Absent
+    """Those whose places are known, and that are not planned for."""
     glimpsed: Absent
     """What is not confirmed yet, and is likelier an evader than a ghost."""
     named: bool
@@ -42,11 +47,13 @@ class Known:
     def of(cls, problem: Problem, found: Tracked) -> "Known":
         state, filter_state = problem.state, found.filter_state
         confirmed = found.tracks.confirmed > 0
-        listed, tracks = Absent.of(found.tracks, found.ids), found.tracks[confirmed]
-        others = remembered(problem, found.absent)
+        listed, others = Absent.of(found.tracks, found.ids), remembered(problem, found.absent)
         if problem.target.groups:
             others = others[np.not_equal(others.ids, np.array(None))]
-        herd = listed[confirmed] + others
+        deaf = listed[listed.deafness >= SURE] + others[others.deafness >= SURE]
+        driven, others = confirmed & (listed.deafness < SURE), others[others.deafness < SURE]
+        tracks = found.tracks[driven]
+        herd = listed[driven] + others
         ids = herd.ids if problem.target.groups else None
         whole = State(
             herd.x,
@@ -68,7 +75,7 @@ class Known:
             Horizon(timing.tau, timing.length, timing.dt),
             _doubting(problem, model, tracks, filter_state),
             replace(problem.cost, effort=asked.effort),
-            problem.limits,
+            _clear_of(problem, deaf),
             team=problem.team,
         )
 
@@ -88,7 +95,15 @@ class Known:
         }
         glimpsed = listed[~confirmed & sensor.credible(found.tracks.hits, filter_state)]
         lost, named = missing(problem, found.absent), found.ids is not None
-        return cls(planned, tracks, others, lost, glimpsed, named, radii, error, stats)
+        return cls(planned, tracks, others, lost, deaf, glimpsed, named, radii, error, stats)
+
+
+def _clear_of(problem: Problem, deaf: Absent) -> Limits:
+    """They are no longer evaders to the planner, so `min_distance` becomes a zone round each."""
+    if not (len(deaf) and (least := float(problem.envelope.min_distance.max()))):
+        return problem.limits
+    zones = [Ball(place, least, None, "drivers") for place in deaf.x]
+    return replace(problem.limits, keep_out=[*problem.limits.keep_out, *zones])
 
 
 def _model(problem: Problem, timing: Timing, evaders: int, filter_state: FilterState) -> Model:

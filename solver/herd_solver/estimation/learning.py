@@ -8,6 +8,8 @@ from herd_solver.estimation import corrections, filtering, mismatch
 from herd_solver.estimation.association import Fixes, Rows
 from herd_solver.estimation.beliefs import CORRECTIONS, FilterState
 from herd_solver.estimation.corrections import RANGE
+from herd_solver.estimation.deafness import LARGEST_STRAY
+from herd_solver.estimation.detections import STANDING, distances
 from herd_solver.estimation.filtering import OWN, SHARED, split
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.problem.checks import Array
@@ -17,6 +19,9 @@ _REFUTED = 0.5
 
 _ROUNDS, _BACKTRACKING = 4, (1.0, 0.25)
 """Of Gauss-Newton. With fewer, a herd that yields far more than modelled is flung first."""
+
+_SHORT = 0.75
+"""Of the predicted way. With a sound model, a herd hardly ever makes less."""
 
 _AMONG = 0.0, 0.4, 0.8
 """Quantiles of the evaders' distances from a driver."""
@@ -43,8 +48,7 @@ def learned(forecast: Forecast, predicted: Array, fixes: Fixes) -> tuple[FilterS
             filter_state, predicted = _unless_refuted(
                 forecast, filter_state, predicted, rows, measured
             )
-        shortfall = (predicted[rows, 0] - measured) * (predicted[rows, 0] - old.x[rows])
-        if forecast.problem.model.has_zone and shortfall.sum() > 0 and filter_state.steps:
+        if forecast.problem.model.has_zone and filter_state.steps:
             filter_state, predicted = _with_the_edge_found(
                 forecast, filter_state, predicted, rows, measured
             )
@@ -63,7 +67,7 @@ def learned(forecast: Forecast, predicted: Array, fixes: Fixes) -> tuple[FilterS
 
 
 def _eventful(filter_state: FilterState, moved: Array, foreseen: Array, reach: float) -> bool:
-    least = np.maximum(_EVENTFUL**2 * filter_state.variances, (0.01 * reach) ** 2)
+    least = np.maximum(_EVENTFUL**2 * filter_state.variances, (STANDING * reach) ** 2)
     together = max((moved.mean(axis=0) ** 2).sum(), (foreseen.mean(axis=0) ** 2).sum())
     alone = (foreseen**2).sum(axis=1).max()
     return bool(together > least[SHARED] + least[OWN] / len(moved) or alone > least.sum())
@@ -88,20 +92,28 @@ def _with_the_edge_found(
     No slope leads there from an edge that lies beyond them all, so a few places are tried.
     """
     model, trial = forecast.problem.model, filter_state.corrections
-    gaps = np.linalg.norm(measured[:, None] - forecast.path[len(forecast.path) // 2], axis=-1)
+    drivers = forecast.path[len(forecast.path) // 2]
+    gaps = distances(measured, drivers).min(axis=1)
     edge = (model.flight_distance or 0.0) * np.exp(trial[RANGE])
-    if not len(within := (gaps := gaps.min(axis=1))[gaps < edge]):
+    start, within = forecast.memory.tracks.x[rows], gaps[gaps < edge]
+    foreseen = predicted[rows, 0] - start
+    short = ((measured - start - _SHORT * foreseen) * foreseen).sum() < 0
+    if not short or len(within) <= LARGEST_STRAY:  # So few may be deaf.
         return filter_state, predicted
     own, shared = filter_state.variances + 1e-100
     weights = own**-0.5, max(shared, own / len(rows)) ** -0.5
 
-    def misfit(states: Array) -> float:
-        return float((_weighed(measured - states[rows, 0], *weights) ** 2).sum())
+    def misfit(x: Array) -> float:
+        return float((_weighed(measured - x, *weights) ** 2).sum())
 
-    options = [(misfit(predicted) - _EVENTFUL**2, filter_state, predicted)]
+    # Drivers go nearer to find out, unless a weaker push plainly explains it.
+    weaker = min(misfit(start + share * foreseen) for share in (_SHORT, 0.5))
+    bar = min(misfit(predicted[rows, 0]) - _EVENTFUL**2, weaker / _REFUTED)
+    options = [(bar, filter_state, predicted)]
     for place in np.quantile(within, _AMONG):
         rival = corrections.with_range(filter_state, trial[RANGE] + np.log(place / edge))
-        options.append((misfit(states := forecast(rival.corrections)), rival, states))
+        states = forecast(rival.corrections)
+        options.append((misfit(states[rows, 0]), rival, states))
     return min(options, key=lambda option: option[0])[1:]
 
 

@@ -54,6 +54,7 @@ def initiated(problem: Problem) -> Tracks:
         fix=state.evaders,
         fixed_at=state.time - state.ages,
         recalled=zeros,
+        deafness=zeros,
     )
 
 
@@ -78,6 +79,9 @@ def renewed(
         listed = set(absent.ids)
         expected |= np.array([name in listed for name in state.ids])
     expected[pairs[1]] = False
+    if not named:  # Beside a track that found none, it is the prediction that was wrong.
+        missed = tracks.x[(tracks.missed > 0) & (tracks.confirmed > 0)]
+        expected |= (distances(state.evaders, missed) < _GROUP * problem.scales.reach).any(axis=1)
     set_aside = (unclaimed & ~expected).sum() + scan.of_drivers.sum()
 
     most_missed = np.where(young & (not named), _ON_PROBATION - 1, patience(problem))

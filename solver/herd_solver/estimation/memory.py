@@ -150,7 +150,8 @@ def _from_version_2(raw: dict[str, Any]) -> dict[str, Any]:
     actuation = actuation | dict.fromkeys(["tops", "shorts"], [0] * count)
     actuation["shortfalls"] = actuation["squares"]
     drivers = {"actuation": actuation, "names": [None] * count, "jumps": [0] * count}
-    raw["tracks"]["recalled"], raw["filter_state"]["ghosts"] = [0] * len(raw["tracks"]["x"]), 0
+    raw["tracks"] |= dict.fromkeys(["recalled", "deafness"], [0] * len(raw["tracks"]["x"]))
+    raw["filter_state"]["ghosts"] = 0
     roll: dict[str, Any] = {
         "absent": {field.name: [] for field in fields(Absent)},
         "coverage": None,
@@ -185,7 +186,7 @@ def _checked(raw: dict[str, Any]) -> Memory:
         float(array(raw["time"])),
         array(raw["drivers"], m, d),
         ids,
-        parts(Tracks, raw["tracks"], *states, *[(n,)] * 4, (n, d), (n,), (n,)),
+        parts(Tracks, raw["tracks"], *states, *[(n,)] * 4, (n, d), *[(n,)] * 3),
         parts(
             FilterState,
             raw["filter_state"],
@@ -211,7 +212,7 @@ def _checked(raw: dict[str, Any]) -> Memory:
         Absent(
             np.array(_names(absent["ids"]), object),
             *(array(absent[name], k, d) for name in ("x", "v")),
-            *(array(absent[name], k) for name in ("doubt", "unseen", "missed", "hits")),
+            *(array(absent[name], k) for name in ("doubt", "unseen", "missed", "hits", "deafness")),
         ),
         looked,
         bool(raw["on_globe"]),

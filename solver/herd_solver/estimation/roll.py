@@ -12,7 +12,7 @@ from itertools import compress
 import numpy as np
 
 from herd_solver.estimation import crowd, sensor
-from herd_solver.estimation.association import Pairs
+from herd_solver.estimation.association import Pairs, Rows
 from herd_solver.estimation.beliefs import Absent, FilterState, Tracks
 from herd_solver.estimation.cameras import in_view, patience
 from herd_solver.estimation.detections import distances
@@ -68,16 +68,22 @@ def called(
     absent = _moved_on(problem, absent, tracks, filter_state, elapsed) + update.lost
     names = {name: row for row, name in enumerate(update.ids or ())}
     rows = np.array([names.get(name, -1) for name in absent.ids], np.intp)
-    recalled = tracks.recalled.copy()
-    recalled[rows[rows >= 0]], absent = 1, absent[rows < 0]
+    tracks, absent = _recalled(tracks, absent, np.flatnonzero(rows >= 0), rows[rows >= 0])
 
     nameless = np.flatnonzero([name is None or update.ids is None for name in absent.ids])
-    new = np.flatnonzero((tracks.confirmed > recalled) & (tracks.age < NEW) & (tracks.missed == 0))
+    new = (tracks.confirmed > tracks.recalled) & (tracks.age < NEW) & (tracks.missed == 0)
     those, these = _same_animals(problem, absent[nameless], tracks[new])
-    recalled[new[these]] = 1
-    absent = absent[np.delete(np.arange(len(absent)), nameless[those])]
-    tracks = replace(tracks, confirmed=np.maximum(tracks.confirmed, recalled), recalled=recalled)
+    tracks, absent = _recalled(tracks, absent, nameless[those], np.flatnonzero(new)[these])
     return tracks, _within_the_count(problem, absent, int(tracks.confirmed.sum()))
+
+
+def _recalled(tracks: Tracks, absent: Absent, those: Rows, these: Rows) -> tuple[Tracks, Absent]:
+    """Once `these` tracks are known to be of `those` absentees."""
+    recalled, deafness = tracks.recalled.copy(), tracks.deafness.copy()
+    recalled[these], deafness[these] = 1, absent.deafness[those]
+    confirmed = np.maximum(tracks.confirmed, recalled)
+    tracks = replace(tracks, confirmed=confirmed, recalled=recalled, deafness=deafness)
+    return tracks, absent[np.delete(np.arange(len(absent)), those)]
 
 
 def _moved_on(
@@ -91,7 +97,7 @@ def _moved_on(
     wander = problem.model.wander or math.sqrt(filter_state.variances.sum() / problem.timing.tau)
     doubt = np.hypot(absent.doubt, _SURE * wander * math.sqrt(elapsed)) + moved
     missed = absent.missed + in_view(problem, x, doubt)
-    return Absent(absent.ids, x, v, doubt, absent.unseen + 1, missed, absent.hits)
+    return replace(absent, x=x, v=v, doubt=doubt, unseen=absent.unseen + 1, missed=missed)
 
 
 def _same_animals(problem: Problem, absent: Absent, new: Tracks) -> Pairs:

@@ -16,7 +16,7 @@ from herd_solver.planning.setup import Setup
 from herd_solver.planning.whole_team import WholeTeam
 from herd_solver.problem.checks import LARGEST, ProblemError
 from herd_solver.problem.control import Control
-from herd_solver.problem.plausibility import scale_warnings, team_warnings
+from herd_solver.problem.plausibility import reach_warnings, scale_warnings, team_warnings
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.solution import Solution, Status
 from herd_solver.problem.warnings import merged
@@ -63,7 +63,7 @@ class Answering:
             record, stalled = progress(problem, remaining, estimate.progress, estimate.mismatch)
             orders = plan.after(self.committed, problem.state.time)
             memory = estimate.memory(orders, record, route.fetching, self.search.coverage)
-            warnings += [*estimate.warnings, *stalled]
+            warnings += [*estimate.warnings, *stalled, *reach_warnings(estimate.known.problem)]
         warnings += [*self.census.warnings, *self.search.warnings, *team_warnings(self.asked)]
         other_costs = (setup.left_out_cost + attempt.rules_cost) * setup.stated.units.cost
         return Solution(
@@ -109,6 +109,9 @@ class Answering:
             stats["caution"] = {"error": self.setup.error} | lengths
         if self.estimate:
             stats["estimator"] = self.estimate.known.stats
+            if len(deaf := self.estimate.known.unresponsive):
+                places = globe.curved(deaf.x) if globe else deaf.x
+                stats["unresponsive"] = {"ids": deaf.ids.tolist(), "places": places.tolist()}
         if self.estimate or self.asked.state.head_count:
             stats["roll"] = self.census.stats
         if self.estimate and self.asked.envelope.has_cameras:

@@ -15,7 +15,7 @@ from herd_solver.problem.problem import Problem
 from herd_solver.problem.warnings import Notice
 from herd_solver.routes.progress import depths, gathered
 
-_MOST_NAMED = 5
+_MOST_NAMED = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,17 +59,22 @@ class Census:
         lost = known.missing[_out(problem, known.missing) | bool(cameras or state.head_count)]
         overdue = np.append(tracks.missed, absent.missed) > 0
         distinct = ~_doubles(known, overdue)
-        listed = int(distinct.sum()) + len(known.missing)
-        to_find = len(lost) + _unheard_of(problem, listed, known.missing)
-        done, seen = gathered(problem), int(np.count_nonzero(tracks.missed == 0))
-        arrived = done and home.all() and listed and not to_find
-        arrived = arrived and not _out(problem, known.glimpsed).any()
+        deaf = known.unresponsive
+        deaf_home = depths(problem, deaf.x, problem.target.labels([*deaf.ids], len(deaf))) >= 0
+        listed = int(distinct.sum()) + len(deaf)
+        to_find = len(lost) + _unheard_of(
+            problem, listed + len(known.missing), known.missing + deaf
+        )
+        done, seen = gathered(problem), int(np.sum(np.append(tracks.missed, deaf.unseen) == 0))
+        arrived = done and home.all() and deaf_home.all() and listed + len(known.missing)
+        arrived = arrived and not (to_find or _out(problem, known.glimpsed).any())
 
         steady = (tracks.hits >= CONFIRMING) | (tracks.recalled > 0)
         counted = np.append(steady, np.full(len(absent), known.named or done))
         counted &= known.named | ~overdue
-        warnings = [*_notices(known, lost, int(counted.sum()))]
-        numbers = seen, int(distinct.sum()) - seen, int((home & distinct).sum()), to_find
+        warnings = [*_notices(known, lost, int(counted.sum()) + len(deaf))]
+        warnings += [_unresponsive(deaf[~deaf_home])] if not deaf_home.all() else []
+        numbers = seen, listed - seen, int((home & distinct).sum() + deaf_home.sum()), to_find
         unsure = absent[(inside[count:] >= 0) & ~sure]
         return cls(*numbers, lost.x, unsure, done, bool(arrived), warnings)
 
@@ -82,7 +87,7 @@ def _doubles(known: Known, overdue: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """With no names, any track that began lately may be of an evader that is now overdue."""
     ages = known.tracks.age
     late = (ages < min(NEW, ages.max(initial=0))) & (known.tracks.recalled == 0)
-    return overdue & (np.cumsum(overdue) <= late.sum() * (not known.named))
+    return overdue & (np.cumsum(overdue) <= late.sum() * (not known.named))  # type: ignore[no-any-return]
 
 
 def _out(problem: Problem, some: Absent) -> NDArray[np.bool_]:
@@ -92,13 +97,13 @@ def _out(problem: Problem, some: Absent) -> NDArray[np.bool_]:
     if not rest:
         return np.ones(len(some), bool)
     out = depths(problem, some.x, np.full(len(some), rest[0])) < 0
-    return out | np.array([name in named for name in some.ids], bool)
+    return out | np.array([name in named for name in some.ids], bool)  # type: ignore[no-any-return]
 
 
-def _unheard_of(problem: Problem, listed: int, missing: Absent | None = None) -> int:
-    """Of those in the head count, or in the target's groups."""
+def _unheard_of(problem: Problem, listed: int, others: Absent | None = None) -> int:
+    """Of those in the head count, or in the target's groups. `others` are not in the state."""
     state = problem.state
-    named = set(problem.target.named) - {*(state.ids or ()), *(missing.ids if missing else ())}
+    named = set(problem.target.named) - {*(state.ids or ()), *(others.ids if others else ())}
     short = (state.head_count or 0) - listed
     if short > 0 and problem.envelope.has_cameras and problem.limits.arena is None:
         reason = f"is missing: {short} of state.head_count are unseen, and a search needs an arena"
@@ -112,15 +117,11 @@ def _notices(known: Known, lost: Absent, counted: int) -> Iterator[Notice]:
         advice = "All are brought home. Correct it, or a search may end too soon."
         yield Notice("head_count", f"{counted} have been counted, more than {given}. {advice}")
     if len(lost) and not (problem.envelope.has_cameras and problem.limits.arena):
-        names = [quoted(name) for name in lost.ids[:_MOST_NAMED] if name is not None]
-        which = f" ({', '.join(names)}{', …' * (len(lost) > len(names))})" if names else ""
+        what = f"Evaders are missing, and no longer planned for: {_which(lost)}."
         advice = (
-            "Until they are seen, the herd has not arrived. Send {} as `memory` to write them off."
+            "The herd has not arrived until they are seen. To write them off, send {} as `memory`."
         )
-        yield Notice(
-            "sensor",
-            f"Evaders are missing, and no longer planned for: {len(lost)}{which}. {advice}",
-        )
+        yield Notice("sensor", f"{what} {advice}")
     elif not (
         len(problem.state.evaders) or (problem.state.head_count and problem.envelope.has_cameras)
     ):
@@ -128,3 +129,14 @@ def _notices(known: Known, lost: Absent, counted: int) -> Iterator[Notice]:
         yield Notice("sensor", f"No evader's place is known. {advice}")
     elif len(known.remembered) and len(problem.state.evaders) > MOST_ABSENT:
         yield Notice("sensor", f"The roll holds only {MOST_ABSENT:,}: those farthest from home.")
+
+
+def _unresponsive(deaf: Absent) -> Notice:
+    what = f"Evaders do not yield to a driver as the others do: {_which(deaf)}."
+    advice = "Fetch them some other way. The rest are brought home, and held there."
+    return Notice("unresponsive", f"{what} {advice}")
+
+
+def _which(some: Absent) -> str:
+    names = [quoted(name) for name in some.ids[:_MOST_NAMED] if name is not None]
+    return f"{len(some)}" + f" ({', '.join(names)}{', …' * (len(some) > len(names))})" * bool(names)

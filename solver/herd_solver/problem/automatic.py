@@ -70,6 +70,8 @@ def timing(problem: Request) -> Timing:
         dt = tau / math.ceil(tau / step * (1 - 1e-9))
     if length == "auto":
         needed = _time_needed(problem, min(speeds))
+        if scales.loose:  # A plan that reaches no evader has no reason to set out.
+            longest = max(longest, _way_to_work(problem) / max(speeds) + 3 * tau)
         if (model.fences or limits.keep_out) and cost.effort == "auto":
             lap = 2 * math.pi * (scales.radius + scales.reach) / min(speeds)
             most = max(lap, _LONGEST_WANDERING / pace) if model.wander else _LONGEST_ROUTED / pace
@@ -105,3 +107,13 @@ def _time_needed(problem: Request, speed: float) -> float:
     approach = float(np.linalg.norm(state.drivers - farthest, axis=1).min()) + 3 * scales.reach
     cruising = way * max(scales.drag / scales.push, 1 / speed, 1 / (walk or math.inf))
     return approach / speed + cruising + 2 * math.sqrt(problem.model.inertia * way / scales.push)
+
+
+def _way_to_work(problem: Request) -> float:
+    """From any driver to the nearest evader that is not yet home."""
+    state = problem.state
+    if not len(state.evaders):
+        return 0.0
+    misses = problem.target.distances(state.evaders[None], np.array([state.time]), state.ids)[0]
+    out = state.evaders[misses > problem.scales.reach]
+    return float(np.linalg.norm(out[:, None] - state.drivers, axis=-1).min()) if len(out) else 0.0

@@ -1,13 +1,16 @@
-"""Whether the herd, the model and the target are of one scale, and the model is of this team."""
+"""Whether the herd, the model and the target are of one scale, and the model suits this team."""
 
 import numpy as np
 
 from herd_solver.problem.problem import Problem
-from herd_solver.problem.scales import sample
+from herd_solver.problem.scales import FADED, sample
 from herd_solver.problem.warnings import Notice
 
 _WIDE, _TINY = 6.0, 0.01
 """A herd's size, in those that its model would give it."""
+
+_BARELY = 1.3
+"""No driver can find out what happens within its least distance, nor within its margin beyond."""
 
 
 def team_warnings(problem: Problem) -> list[Notice]:
@@ -18,6 +21,16 @@ def team_warnings(problem: Problem) -> list[Notice]:
         Notice("driver", f"The model is of {n} drivers, so these {count} count as alike. {advice}")
         for n in others
     ]
+
+
+def reach_warnings(problem: Problem) -> list[Notice]:
+    """The problem has the model as the estimator has corrected it."""
+    reaches = FADED * problem.scales.reach * problem.model.factors(len(problem.state.drivers))[1]
+    if not (problem.model.has_zone and (reaches < _BARELY * problem.envelope.min_distance).all()):
+        return []
+    what = f"The herd yields to a driver only within {reaches.max():.3g} or less"
+    advice = "Lower that if it is safe, or send a driver that the animals are not used to."
+    return [Notice("unresponsive", f"{what}, which min_distance keeps it from. {advice}")]
 
 
 def scale_warnings(problem: Problem) -> list[Notice]:

@@ -13,6 +13,7 @@ Code = Literal[
     "sensor",
     "driver",
     "head_count",
+    "unresponsive",
 ]
 
 
@@ -29,10 +30,10 @@ class Notice:
 
 
 def merged(warnings: list[Notice]) -> list[Notice]:
-    """One for each code. Of drivers and sensors all is said, and of anything else the first."""
+    """One for each code. Of drivers, sensors and animals all is said, and else only the first."""
     found: dict[str, Notice] = {}
     for warning in warnings:
         first = found.setdefault(warning.code, warning)
-        if first is not warning and warning.code in ("driver", "sensor"):
+        if first is not warning and warning.code in ("driver", "sensor", "unresponsive"):
             found[warning.code] = Notice(warning.code, f"{first.message} {warning.message}")
     return [*found.values()]

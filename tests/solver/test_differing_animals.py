@@ -1,0 +1,87 @@
+"""A herd that grows tame is followed, and an animal that will not move is named."""
+
+import numpy as np
+import pytest
+
+from benchmarks.trials import deaf
+from benchmarks.trials.others_herds import Trial
+from herd_client import Scenario, simulate
+from herd_service.scenarios import SCENARIOS
+from herd_solver import Controller, Cost, Horizon, Limits, Model, Settings, State
+
+SKITTISH = Model(
+    alignment=0,
+    cohesion=0,
+    repulsion=0,
+    friction=1,
+    inertia=0,
+    flight_distance=12,
+    flight=1,
+    wander=0.1,
+)
+FLOCK = np.array([[20.0 + 1.5 * i, 1.5 * j] for i in range(3) for j in range(3)])
+
+
+def drive(x, sights, steps, **limits):
+    """Each evader walks away from a driver that is within its sight."""
+    controller = Controller(
+        {"center": [0, 0], "radius": 8},
+        Horizon(1, "auto", "auto"),
+        SKITTISH,
+        Cost(effort="auto"),
+        Limits(max_speed=4, **limits),
+        Settings("lbfgs", deadline_ms=1e6),
+    )
+    random, y, run = np.random.default_rng(0), np.array([[45.0, 0]]), []
+    for n in range(steps):
+        answer = controller.step(State(x, y, time=n, ids=[f"ewe{i}" for i in range(len(x))]))
+        for u in answer.control.window(n, 4, 0.25).velocities:
+            gaps = np.linalg.norm(x - y, axis=1, keepdims=True)
+            x = random.normal(
+                x + 0.25 * (x - y) / gaps * (gaps < np.reshape(sights, (-1, 1))), 0.05
+            )
+            y = y + 0.25 * u
+        run.append((answer, x, y))
+    return run
+
+
+def said(run):
+    return {notice.code: notice.message for answer, *_ in run for notice in answer.warnings}
+
+
+def test_a_shorter_flight_distance_is_found_and_the_sensor_is_not_blamed():
+    run = drive(FLOCK, 5, 30)
+    answer, x, _ = run[-1]
+    assert 12 * answer.stats["estimator"]["corrections"]["range"] == pytest.approx(5, rel=0.3)
+    assert np.linalg.norm(x.mean(axis=0)) < 16
+    assert not said(run).keys() & {"sensor", "unresponsive"}
+
+
+def test_a_herd_that_yields_only_within_the_least_distance_is_warned_of():
+    assert "min_distance keeps it from" in said(drive(FLOCK, 3, 30, min_distance=6))["unresponsive"]
+
+
+def test_a_deaf_stray_is_named_and_kept_clear_of_and_the_rest_come_home():
+    run = drive(np.vstack([FLOCK, [[30, 25]]]), [12] * 9 + [0], 70, min_distance=2)
+    answer, x, _ = run[-1]
+    assert "1 ('ewe9')" in said(run[-1:])["unresponsive"]
+    assert answer.stats["unresponsive"]["ids"] == ["ewe9"]
+    assert answer.stats["roll"] == {"seen": 10, "remembered": 0, "home": 9, "to_find": 0}
+    assert np.linalg.norm(x[:9], axis=1).max() < 8
+    since = [(x, y) for answer, x, y in run if "unresponsive" in answer.stats]
+    assert min(np.linalg.norm(x[9] - y) for x, y in since) > 1.8
+    assert not any(answer.arrived for answer, *_ in run)
+
+
+@pytest.mark.slow
+def test_sheep_that_grow_tame_come_home_sooner_than_by_their_own_dog():
+    ours, theirs = (
+        simulate(Scenario.load("grazing-tame", seed=1, own_dog=own)) for own in (False, True)
+    )
+    assert ours.summary["finish_time"] < 0.8 * (theirs.summary["finish_time"] or np.inf)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("herd", deaf.DURATIONS)
+def test_on_published_herds_the_deaf_are_named_or_all_come_home(herd):
+    assert deaf.run(Trial(herd, "open"), SCENARIOS[herd]["model"], seed=1).clean
