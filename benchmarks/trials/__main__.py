@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import herd_solver
-from benchmarks.trials import faults, musters, sorting, station
+from benchmarks.trials import deaf, faults, musters, sorting, station
 from benchmarks.trials.others_herds import Trial
 from benchmarks.trials.outcome import summary
 from benchmarks.trials.own_herds import in_a_random_field, in_veldmans_game
@@ -59,7 +59,8 @@ def rows(wanted, workers):
     models = workers.map("Fitting", partial(contest.fitted, 0), recordings)
     for trial, starts in trials.items():
         model = models[recordings.index(trial.recording)]
-        yield _described(**vars(trial)), partial(trial.run, model), starts
+        run = partial(deaf.run, trial) if trial.herd in deaf.DURATIONS else trial.run
+        yield _described(**vars(trial)), partial(run, model), starts
     if wanted(what := _described("lama", "two regions"), _SORTED):
         yield what, partial(sorting.sort, contest.fitted(0, sorting.RECORDING)), _SORTED
     teams = {one: n for one, n in musters.ROWS.items() if wanted(one.described, n)}
