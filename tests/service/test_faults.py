@@ -115,6 +115,16 @@ def test_a_hung_nursery_is_replaced_too(lone):
     assert eventually(lambda: is_gone(nursery))
 
 
+def test_the_workers_answer_while_a_dead_nursery_is_replaced(lone):
+    [solver] = lone.solvers()
+    solver.parent().kill()
+    eventually(lambda: "progress" in lone.get("/readyz").json())
+    assert lone.get("/readyz").status_code == 200
+    assert_usable(lone.post(QUICK), "converged")
+    eventually(lambda: "progress" not in lone.get("/readyz").json(), 120)
+    solver.kill()
+
+
 def test_a_worker_out_of_memory_leaves_a_fallback(lone):
     [solver] = lone.solvers()
     solver.rlimit(resource.RLIMIT_AS, (solver.memory_info().vms + 2**24,) * 2)

@@ -7,10 +7,13 @@ import sys
 from pathlib import Path
 
 import httpx
+import numpy as np
 import pytest
 
 from herd_service.wire import sizes
 from herd_service.wire.examples import ROLLOUT
+from herd_service.workers import jobs
+from herd_service.workers.messages import Job
 from tests.support.service import QUICK, running_service
 
 KEY = "s3cret-key"
@@ -126,6 +129,29 @@ def test_a_refusal_is_short_whatever_was_sent(service, body, status, says):
     assert says in response.text
     assert len(response.content) < 2000
     assert service.post(QUICK).json()["status"] == "converged"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("name", ["Dolly\ud83d", 20 * "[", 'a\\"' + 20 * "{", "\u225b" * 20])
+def test_an_id_is_text_whatever_it_holds(service, name, encoding):
+    ids = [f"{name}{n}" for n in range(len(QUICK["state"]["evaders"]))]
+    body = json.dumps(QUICK | state(ids=ids) | {"memory": {}}, ensure_ascii=encoding == "utf-8")
+    restarts = service.metric("worker_restarts_total")
+    assert service.post(body.encode(encoding, "surrogatepass")).json()["status"] == "converged"
+    assert service.metric("worker_restarts_total") == restarts
+
+
+@pytest.mark.parametrize(("count", "closed", "status"), [(256, True, 200), (257, False, 413)])
+def test_an_arena_has_at_most_the_stated_vertices(service, count, closed, status):
+    angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
+    ring = (3 * np.column_stack([np.cos(angles), np.sin(angles)])).tolist()
+    limits = {"arena": {"vertices": ring + ring[:1] * closed}}
+    assert service.post(QUICK | {"limits": limits}).status_code == status
+
+
+def test_a_fault_of_ours_is_answered_and_ends_no_worker(monkeypatch):
+    monkeypatch.setattr(jobs, "_control", lambda job, report: 1 / 0)
+    assert jobs.answer(Job("control"), print).status == 500
 
 
 def test_a_huge_body_is_refused_before_it_is_sent(service):

@@ -45,8 +45,8 @@ def check_places(parsed: object) -> None:
     for field, place in places.items():
         corners = [_member(place, "vertices"), *_rings(place)]
         corners.append(_member(place, "points") if "fences" in field else None)
-        most = max((len(points) for points in corners if isinstance(points, list)), default=0)
-        _at_most(field, most - 1, VERTICES, "vertices", 413)  # A ring may repeat its first.
+        for points in (points for points in corners if isinstance(points, list) and points):
+            _at_most(field, len(points) - (points[0] == points[-1]), VERTICES, "vertices", 413)
         rings += max(len(corners) - 2 - ("keep_out" not in field), 0)  # An outer ring is no zone.
         _at_most(field, rings, ZONES, "zones", 413)
 

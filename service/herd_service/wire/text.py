@@ -12,12 +12,15 @@ from herd_service.wire.errors import RefusalError
 from herd_solver import Settings
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b"[]{},"))
+_STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
 _DEADLINE = re.compile(rb'"deadline_ms"\s*:\s*(\d{1,20}(?:\.\d*)?(?:[eE][-+]?\d{1,3})?)')
 
 
 def loads(body: bytes) -> Any:
     """Parse JSON, having first made sure that it is small enough to."""
-    structure = body.translate(None, _NOT_STRUCTURE)
+    if (encoding := json.detect_encoding(body)) != "utf-8":
+        body = _as_utf_8(body, encoding)
+    structure = _STRING.sub(b"", body).translate(None, _NOT_STRUCTURE)
     marks = np.frombuffer(structure.translate(None, b","), np.uint8)
     if len(structure) - len(marks) > sizes.VALUES:
         raise RefusalError.of("", f"expected at most {sizes.VALUES:,} values", 413)
@@ -31,10 +34,10 @@ def loads(body: bytes) -> Any:
         return orjson.loads(body)
     except orjson.JSONDecodeError:
         pass
-    # The slower parser reads a BOM and UTF-16. It also reads NaN, so that the error for that can
-    # name the field.
+    # The slower parser reads NaN, so that the error for that can name the field. It also reads half
+    # of a surrogate pair, which no answer could hold, and which is therefore spelt out.
     try:
-        return json.loads(body)
+        return json.loads(_spelt_out(json.dumps(json.loads(body), ensure_ascii=False)))
     except json.JSONDecodeError as error:
         where = f"line {error.lineno}, column {error.colno}"
         raise RefusalError.of("", f"invalid JSON at {where}: {error.msg}") from None
@@ -42,6 +45,19 @@ def loads(body: bytes) -> Any:
         raise RefusalError.of(
             "", "invalid JSON: expected UTF-8, and numbers of sane length"
         ) from None
+
+
+def _as_utf_8(body: bytes, encoding: str) -> bytes:
+    try:
+        return _spelt_out(body.decode(encoding, "surrogatepass"))
+    except UnicodeDecodeError as error:
+        raise RefusalError.of(
+            "", f"invalid JSON: broken {encoding} at byte {error.start}"
+        ) from None
+
+
+def _spelt_out(text: str) -> bytes:
+    return text.encode("utf-8", "xmlcharrefreplace")
 
 
 def dumps(value: Any, *, indent: bool = False) -> bytes:

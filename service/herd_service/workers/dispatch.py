@@ -69,7 +69,7 @@ class Dispatcher:
     @contextlib.contextmanager
     def admission(self) -> Iterator[None]:
         """A place for one request, from before its body is read until it is answered."""
-        if not self.warm:
+        if not (self.warm or self.ready):
             raise StartingError(f"The solvers are not ready: {self._nursery.progress}.")
         if self.admitted >= self.capacity:
             raise UnavailableError("The service is full.")
@@ -95,7 +95,10 @@ class Dispatcher:
         provisional: list[Reply] = []
         try:
             cut_off = arrival + 1.05 * deadline + 0.012
-            return await self.solvers.run(worker, job, cut_off, provisional.append)
+            reply = await self.solvers.run(worker, job, cut_off, provisional.append)
+            if reply.status != 500:
+                return reply
+            status, reason = Status.NOT_CONVERGED, "The solver failed."
         except TimeoutError:
             status, reason = Status.DEADLINE, "The solver overran the deadline, and was stopped."
         except WorkerLostError:

@@ -1,6 +1,7 @@
 """A request's body in, its answer out. This is all that a worker does."""
 
 import time
+import traceback
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -31,6 +32,11 @@ def answer(job: Job, report: Callable[[Reply], None]) -> Reply:
         return Reply(refusal.status, {"detail": refusal.detail})
     except _CompilingError as error:
         return Reply(503, {"detail": str(error)})
+    except MemoryError:
+        raise  # Only the end of this process gives it back.
+    except Exception:
+        traceback.print_exc()
+        return Reply(500, {"detail": "The solver failed. The service's log has the cause."})
 
 
 class _CompilingError(Exception):

@@ -15,6 +15,7 @@ class Stage(bytes, Enum):
     LOADING = b"l"
     COMPILING = b"c"
     PARTLY = b"p"
+    FINISHING = b"f"
     COMPLETE = b"!"
 
 

@@ -38,6 +38,8 @@ def main() -> None:
             if rest and select.select([service.fileno(), rest.fileno()], [], [])[0] == [
                 rest.fileno()
             ]:
+                # If the helper could not write to the cache, all of its work is done again here.
+                service.sendall(Stage.FINISHING)
                 rest = _start_up(service, at_once=True)
                 continue
             if not (order := socket.recv_fds(service, 1, 1))[0]:
@@ -74,7 +76,7 @@ def _rehearse() -> None:
 
 
 def _be_a_worker(connection: socket.socket, niceness: int, complete: bool) -> None:
-    """Say who we are, then answer jobs. Any surprise ends this worker, and a clean one follows."""
+    """Say who we are, then answer jobs. If memory runs out, a clean worker follows."""
     try:
         os.nice(niceness)
         gc.disable()  # A large herd is many small lists, which it would scan again and again.

@@ -19,6 +19,7 @@ log = logging.getLogger("herd_service")
 _NEWS = {
     Stage.COMPILING: "compiling the solver for 2-D, which takes about half a minute",
     Stage.PARTLY: "ready for 2-D, and compiling 3-D and gd in the background",
+    Stage.FINISHING: "ready for 2-D, and loading or compiling 3-D and gd",
     Stage.COMPLETE: "ready for every request",
 }
 
@@ -78,9 +79,17 @@ class Nursery:
 
     def __init__(self) -> None:
         self._running: tuple[subprocess.Popen[bytes], socket.socket] | None = None
-        self.warm = False
-        """Whether it has its kernels, and so can fork a worker in moments."""
         self.stage, self._started = Stage.LOADING, time.monotonic()
+
+    @property
+    def warm(self) -> bool:
+        """Whether it has the kernels for most requests."""
+        return self._running is not None and self.stage not in (Stage.LOADING, Stage.COMPILING)
+
+    @property
+    def _prompt(self) -> bool:
+        """Whether it should fork a worker in moments."""
+        return self.warm and self.stage != Stage.FINISHING
 
     @property
     def progress(self) -> str:
@@ -99,14 +108,13 @@ class Nursery:
         reader, writer = await asyncio.open_unix_connection(sock=ours)
         try:
             pid, complete = await asyncio.wait_for(
-                _read(reader), _FORK_WITHIN if self.warm else None
+                _read(reader), _FORK_WITHIN if self._prompt else None
             )
         except BaseException as error:
             writer.close()
-            if isinstance(error, TimeoutError) and self.warm:
+            if isinstance(error, TimeoutError) and self._prompt:
                 self.close()  # It hangs, so start afresh.
             raise
-        self.warm = True
         return Worker(pid, complete, reader, writer)
 
     def close(self) -> None:
@@ -117,7 +125,7 @@ class Nursery:
             process.wait()
             asyncio.get_running_loop().remove_reader(connection)
             connection.close()
-            self._running, self.warm = None, False
+            self._running = None
 
     def _socket(self) -> socket.socket:
         if self._running is None or self._running[0].poll() is not None:
@@ -145,6 +153,13 @@ class Nursery:
                 log.info(_NEWS[self.stage], extra={"seconds": seconds})
                 return
         asyncio.get_running_loop().remove_reader(connection)
+        if (
+            self._running and self.warm
+        ):  # Its workers live on, and the next has to be ready in time.
+            self._running[0].wait()
+            log.warning("the nursery ended, and is being replaced")
+            with contextlib.suppress(OSError):  # The next fork tries again.
+                self._socket()
 
 
 async def _read(reader: asyncio.StreamReader) -> Any:

@@ -136,7 +136,7 @@ def name_of(field: str, name: object) -> str:
         return str(int(name))  # type: ignore[call-overload]
     if not isinstance(name, str):
         raise ProblemError(field, "expected a string or a whole number")
-    return str(name)
+    return name.encode("utf-8", "xmlcharrefreplace").decode()  # It may end in half an emoji.
 
 
 def _names(ids: Iterable[str | int], count: int) -> tuple[str, ...]:
