@@ -20,6 +20,7 @@ services:
   proxy:
     image: nginx:stable-alpine
     restart: unless-stopped
+    stop_grace_period: 11m  # Or it would cut the answers that the service is still working on.
     environment:
       HERD_LISTEN: "8000"
       # Docker's DNS gives every replica's address for this name.
