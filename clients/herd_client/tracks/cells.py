@@ -15,13 +15,13 @@ RARE = 0.05
 SECONDS_IN = {
     name: Decimal(seconds)
     for seconds, names in {
-        "1e-9": "ns nsec nanoseconds",
-        "1e-6": "us μs usec microseconds",
-        "1e-3": "ms msec millis milliseconds",
-        "1": "s sec secs seconds",
-        "60": "min mins minutes",
-        "3600": "h hr hrs hours",
-        "86400": "d days",
+        "1e-9": "ns nsec nanosecond nanoseconds",
+        "1e-6": "us μs usec microsecond microseconds",
+        "1e-3": "ms msec millis millisecond milliseconds",
+        "1": "s sec secs second seconds",
+        "60": "min mins minute minutes",
+        "3600": "h hr hrs hour hours",
+        "86400": "d day days",
     }.items()
     for name in names.split()
 }
@@ -34,6 +34,8 @@ _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 """1,234 or 1.234: a fraction or a thousand, by where one lives."""
 
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_NO_HOUR = re.compile(r"[^:]*:\d\d[.,]\d+")
+_HEMISPHERE = re.compile(r"([NSEW]?) ?(\d[\d.,]*) ?°? ?([NSEW]?)")
 _DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
 _WHOLE = re.compile(r"^(-?\d+)[.,]0+$")
 
@@ -86,6 +88,13 @@ def coordinates(cells: Sequence[str], rows: Sequence[int], mark: str, column: st
     return values
 
 
+def signed(cell: str) -> str:
+    """Degrees, which a receiver may write with a hemisphere."""
+    if not (match := _HEMISPHERE.fullmatch(cell)):
+        return cell
+    return "-" * bool({match[1], match[3]} & {"S", "W"}) + match[2]
+
+
 def label(cell: str) -> str:
     """A spreadsheet makes 2.0 of 2. A drive may be named 2.10, though, which is not 2.1."""
     return _WHOLE.sub(r"\1", cell)
@@ -105,6 +114,11 @@ def listed(names: Iterable[str]) -> str:
 def frame_time(rate: float | None) -> Decimal:
     """Without a rate, time is counted in frames."""
     return 1 / Decimal(repr(rate or 1))
+
+
+def unix_unit(time: Decimal) -> str | None:
+    """If that is a date of our age as Unix time, but in a unit finer than seconds."""
+    return next((unit for unit in ("ms", "us", "ns") if 1e9 < time * SECONDS_IN[unit] < 4e9), None)
 
 
 def are_dates(cells: Iterable[str]) -> bool:
@@ -160,6 +174,9 @@ def _time(cell: str, mark: str, row: int) -> tuple[str, Decimal]:
     if clock := _CLOCK.fullmatch(cell):
         seconds = Decimal(clock[3].replace(",", "."))
         return "a clock time", 3600 * int(clock[1]) + 60 * int(clock[2]) + seconds
+    if _NO_HOUR.fullmatch(cell):
+        advice = "A spreadsheet drops it on saving: give the column the format hh:mm:ss.000"
+        raise RowError(row, f"time is {cell[:40]!r}, minutes and seconds with no hour. {advice}")
     if not re.search(r"[:/]|\d-\d|\d{8}T\d", cell):
         value = Decimal(number(cell, mark, row, "time"))
         if not math.isfinite(value):

@@ -1,31 +1,24 @@
 """Dates and times of day as spreadsheets write them, turned into ISO 8601."""
 
 import re
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Literal
 
+from dateutil.parser import parse
+
 Order = Literal["dmy", "mdy"]
 
-_MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
-_NAME, _YEAR = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?", r"(?P<year>\d{4}|\d\d)"
-_ZONE = r"(?P<zone> ?(utc|z|[-+][\d:]+))?"
-_CLOCK = r"(?P<hour>\d\d?)(?P<rest>:[\d:.,]+?) ?(?:(?P<half>[ap])\.?m\.?)?" + _ZONE
-_STAMPS = [
-    re.compile(rf"(?:[a-z]{{3,9}},? )??{date}(?:,? +(?:at )?|t){_CLOCK}", re.IGNORECASE)
-    for date in (
-        r"(?P<year>\d{4})[-./](?P<month>\d\d?)[-./](?P<day>\d\d?)",
-        rf"(?P<one>\d\d?)(?P<mark>[-./])(?P<other>\d\d?)(?P=mark){_YEAR}",
-        rf"(?P<day>\d\d?)\.?[- /]{_NAME}[- /]{_YEAR}",
-        rf"{_NAME}[- /](?P<day>\d\d?),?[- /]{_YEAR}",
-    )
-]
-_TIME_OF_DAY = re.compile(_CLOCK, re.IGNORECASE)
-_PAUSE = timedelta(hours=1)
+_DAY_OR_MONTH_FIRST = re.compile(r"(?:[a-z]{3,9},? )?(\d\d?)([-./])(\d\d?)\2\d\d", re.IGNORECASE)
 
-Parts = dict[str, str]
+_AS_IT_IS = re.compile(
+    r"[^:]*|[\d:.,]+|\d{4}-\d\d-\d\d[ T]\d\d:[\d:.,]+Z?|[^:]*:\d\d[.,]\d+|.*(?:utc|gmt)[-+].*",
+    re.IGNORECASE,
+)
+"""Numbers, clocks and ISO need no help. Minutes and seconds, and "UTC+2", would be misread."""
+
+_NO_DATE, _PAUSE = datetime.min, timedelta(hours=1)
 
 
 class DateInDoubtError(ValueError):
@@ -39,51 +32,44 @@ class DateInDoubtError(ValueError):
 
 def in_iso(cells: Sequence[str], order: Order | None) -> list[str]:
     """Cells in any other form stay as they are."""
-    parsed = {cell: parts for cell in dict.fromkeys(cells) if (parts := _parts(cell))}
-    numbered = {cell: parts for cell, parts in parsed.items() if "one" in parts}
-    if numbered and not (order := order or _order(list(numbered.values()))):
-        first = next(iter(numbered))
-        raise DateInDoubtError(cells.index(first), first)
-    written = {cell: _iso(parts, order) for cell, parts in parsed.items()}
+    distinct = [cell for cell in dict.fromkeys(cells) if not _AS_IT_IS.fullmatch(cell)]
+    numbered = [match for cell in distinct if (match := _DAY_OR_MONTH_FIRST.match(cell))]
+    if numbered and not (order := order or _order(numbered)):
+        raise DateInDoubtError(cells.index(numbered[0].string), numbered[0].string)
+    stamps = {cell: stamp for cell in distinct if (stamp := _stamp(cell, order))}
+    written = {c: str(s.timetz() if s.year == _NO_DATE.year else s) for c, s in stamps.items()}
     return [written.get(cell, cell) for cell in cells]
 
 
-def _parts(cell: str) -> Parts | None:
-    matches = (form.fullmatch(cell) for form in (*_STAMPS, _TIME_OF_DAY) if ":" in cell)
-    match = next(filter(None, matches), None)
-    return match.groupdict("") if match else None
+def _stamp(cell: str, order: str | None) -> datetime | None:
+    """None if it is no time, is in a zone that only has a name, or cannot be in that order."""
+    numbers = _DAY_OR_MONTH_FIRST.match(cell)
+    try:
+        stamp: datetime = parse(
+            cell, default=_NO_DATE, dayfirst=bool(numbers) and order == "dmy", tzinfos=_offset
+        )
+    except (ValueError, OverflowError):
+        return None
+    return None if numbers and stamp.day != int(numbers[1 if order == "dmy" else 3]) else stamp
 
 
-def _order(stamps: list[Parts]) -> Order | None:
+def _offset(name: str | None, seconds: int | None) -> int | None:
+    if name and seconds is None:
+        raise ValueError(name)
+    return seconds
+
+
+def _order(dates: list[re.Match[str]]) -> Order | None:
     """That which a number over 12 settles, or points, or a recording that runs past midnight."""
-    days, months = (sum(int(parts[key]) > 12 for parts in stamps) for key in ("one", "other"))
+    days, months = (sum(int(date[place]) > 12 for date in dates) for place in (1, 3))
     if days or months:
         return "dmy" if days > months else "mdy"
-    if all(parts["mark"] == "." or int(parts["one"]) == int(parts["other"]) for parts in stamps):
+    if all(date[2] == "." or int(date[1]) == int(date[3]) for date in dates):
         return "dmy"
-    dmy, mdy = (_pauses(_iso(parts, order) for parts in stamps) for order in ("dmy", "mdy"))
+    dmy, mdy = (_pauses([_stamp(d.string, order) for d in dates]) for order in ("dmy", "mdy"))
     return None if dmy == mdy else "dmy" if dmy < mdy else "mdy"
 
 
-def _pauses(stamps: Iterable[str]) -> int:
-    times = []
-    for stamp in stamps:
-        with suppress(ValueError):
-            times.append(datetime.fromisoformat(stamp[:16]))
-    return sum(later - earlier > _PAUSE for earlier, later in pairwise(sorted(times)))
-
-
-def _iso(parts: Parts, order: str | None) -> str:
-    hour, half = int(parts["hour"]), parts["half"].casefold()
-    clock = f"{hour % 12 + 12 * (half == 'p') if half else hour:02}{parts['rest']}"
-    if "year" not in parts:
-        return clock + parts["zone"]
-    if "one" in parts:
-        day, month = (parts["one"], parts["other"])[:: 1 if order == "dmy" else -1]
-    else:
-        day, month = (
-            parts["day"],
-            parts.get("month") or str(_MONTHS.index(parts["name"].lower()) + 1),
-        )
-    year = int(parts["year"]) + 2000 * (len(parts["year"]) == 2)
-    return f"{year:04}-{month:0>2}-{day:0>2} {clock}{parts['zone'].strip()}"
+def _pauses(stamps: list[datetime | None]) -> int:
+    times = sorted(stamp.replace(tzinfo=None) for stamp in stamps if stamp)
+    return sum(later - earlier > _PAUSE for earlier, later in pairwise(times))

@@ -1,10 +1,13 @@
 """What can be read, and yet is probably not what was meant."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
 from herd_client.tracks.cells import listed, log
 from herd_client.tracks.recordings import Files
+from herd_client.tracks.resampling import Tracks
 from herd_client.tracks.roles import Named
 
 _LONG = 10
@@ -27,6 +30,25 @@ def warn_of_oddities(files: Files, everyone: list[Named]) -> None:
         dated = _SERIAL_DAYS[0] < source.start < _SERIAL_DAYS[1]
         if dated and len(steps) and np.median(steps) < _SERIAL_STEP:
             log.warning("warning: %s: if its times are in days, name them 'time (d)'", path)
+
+
+def warn_of_the_unaccompanied(recordings: Iterable[Tracks]) -> None:
+    """Of evaders that are never recorded while a driver is, and the reverse."""
+    names, accompanied = set(), set()
+    for tracks in recordings:
+        for role in "evader", "driver":
+            others = [track[:, 0] for (kind, _), track in tracks.items() if kind != role]
+            times = np.sort(np.concatenate([[], *others]))
+            for agent in (agent for agent in tracks if agent[0] == role):
+                first, last = tracks[agent][[0, -1], 0]
+                names.add(agent)
+                if times.searchsorted(first) < times.searchsorted(last, "right") or first == last:
+                    accompanied.add(agent)
+    if alone := [name for _, name in names - accompanied]:
+        advice = "Check their clocks and time zones"
+        log.warning(
+            "warning: no driver and evader are recorded together for: %s. %s", listed(alone), advice
+        )
 
 
 def warn_of_hops(everyone: list[Named]) -> None:

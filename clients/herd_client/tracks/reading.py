@@ -14,8 +14,8 @@ from herd_client.files import FileError, read_text
 from herd_client.tracks import cells
 from herd_client.tracks.dates import Order
 from herd_client.tracks.formats import read_source
-from herd_client.tracks.oddities import warn_of_hops, warn_of_oddities
-from herd_client.tracks.recordings import Files, flattening, recordings, shared_names
+from herd_client.tracks.oddities import warn_of_hops, warn_of_oddities, warn_of_the_unaccompanied
+from herd_client.tracks.recordings import Files, flattening, on_one_clock, recordings, shared_names
 from herd_client.tracks.resampling import Tracks, resampled, usual_step
 from herd_client.tracks.roles import drivers_among, lacking, named
 from herd_client.tracks.source import Source, Track
@@ -45,7 +45,7 @@ def read_tracks(
     rate = None if rate is None else checks.positive("rate", rate)
     if dates not in (None, *get_args(Order)):
         raise checks.ProblemError("dates", f"provided {dates!r}, expected dmy or mdy")
-    files = {one: _read(one, rate, dates) for one in paths}
+    files = on_one_clock({one: _read(one, rate, dates) for one in paths})
     everyone = [one for file in files.items() for one in named(*file)]
     for one, source in files.items():
         if not (source.timed or rate):
@@ -60,6 +60,7 @@ def read_tracks(
             f"{paths[0]}: no driver is recorded together with an evader: are all on one clock, "
             "and in one time zone?"
         )
+    warn_of_the_unaccompanied(tracks for _, tracks in groups)
     try:
         return _drives(groups)
     except ValueError as error:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 from typing import TypeVar
@@ -18,6 +19,9 @@ Key = TypeVar("Key")
 Files = dict[Path, Source]
 Points = NDArray[np.float64]
 
+_UNIX_TIME = 10**8
+"""No recording counts so many seconds from a start of its own."""
+
 
 def recordings(files: Files) -> Iterator[Files]:
     """Files whose times overlap are one recording, unless an animal would be in it twice.
@@ -32,6 +36,16 @@ def recordings(files: Files) -> Iterator[Files]:
         for _, paths in groupby(sorted(group, key=_folder), _folder):
             folder = {path: files[path] for path in paths}
             yield from ({p: s} for p, s in folder.items()) if _doubled(folder) else [folder]
+
+
+def on_one_clock(files: Files) -> Files:
+    """On Unix time, if every file has it or says when its own clock began."""
+    if not all(source.epoch or source.start > _UNIX_TIME for source in files.values()):
+        return files
+    shifts = {path: source.epoch or 0 for path, source in files.items()}
+    return {
+        p: replace(s, start=s.start + shifts[p], end=s.end + shifts[p]) for p, s in files.items()
+    }
 
 
 def flattening(files: Files) -> Callable[[Points], Points]:

@@ -18,6 +18,9 @@ Tracks = dict[tuple[str, str], Samples]
 SHORT_GAP = 5
 """Up to this many missing samples in a row are bridged by a straight line."""
 
+_SPARSE = 5
+"""Cells of a drive for each sample, from which most of its ids are of the same few animals."""
+
 
 def usual_step(tracks: Iterable[Samples]) -> float:
     """Most agents' sampling interval. The mean of the steps near it evens out jitter."""
@@ -41,17 +44,31 @@ def resampled(name: str, tracks: Tracks, dt: float) -> Iterator[Drive]:
                 f"{step:g}, and most others every {dt:g}: expected about one rate, so resample or "
                 "remove it"
             )
+    times = np.unique(np.concatenate([track[:, 0] for track in tracks.values()]))
+    spells = np.split(times, np.flatnonzero(np.diff(times) > longest) + 1)
+    grids = [one[0] + dt * np.arange(int((one[-1] - one[0]) / dt + 1.01)) for one in spells]
+    if len(tracks) * sum(map(len, grids)) > _SPARSE * sum(map(len, tracks.values())):
+        tracks = _in_relay(tracks, 2 * longest)
     agents = sorted(tracks, key=lambda agent: natural(agent[1]))
     roles = np.array([role for role, _ in agents])
-    times = np.unique(np.concatenate([track[:, 0] for track in tracks.values()]))
-    for spell in np.split(times, np.flatnonzero(np.diff(times) > longest) + 1):
-        grid = spell[0] + dt * np.arange(int((spell[-1] - spell[0]) / dt + 1.01))
+    for grid in grids:
         positions = np.stack([_at(grid, tracks[agent], longest) for agent in agents], axis=1)
         # In a drive with no name, those who are never seen took part in another.
         there = np.isfinite(positions).any(axis=(0, 2)) | bool(name)
         evaders, drivers = (there & (roles == role) for role in ("evader", "driver"))
         names = tuple(label for _, label in compress(agents, drivers))
         yield Drive(name, dt, positions[:, evaders], positions[:, drivers], names)
+
+
+def _in_relay(tracks: Tracks, gap: float) -> Tracks:
+    """Where ids keep changing, a track takes the column of one that ended at least `gap` before."""
+    relays: dict[tuple[str, str], list[Samples]] = {}
+    for agent, track in sorted(tracks.items(), key=lambda one: one[1][0, 0]):
+        free = (one for one, legs in relays.items() if legs[-1][-1, 0] + gap < track[0, 0])
+        relays.setdefault(next((one for one in free if one[0] == agent[0]), agent), []).append(
+            track
+        )
+    return {agent: np.concatenate(legs) for agent, legs in relays.items()}
 
 
 def _at(grid: NDArray[np.float64], track: Samples, longest: float) -> NDArray[np.float64]:

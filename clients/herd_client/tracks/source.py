@@ -48,6 +48,8 @@ class Source:
     """Whether points are longitudes and latitudes."""
     timed: bool
     """Whether it has times of its own, and not only frames."""
+    epoch: Decimal | None = None
+    """The Unix time from which its times count, if it gives both."""
 
     @classmethod
     def of(cls, fixes: Iterable[Fix], *, geographic: bool = False, timed: bool = True) -> "Source":

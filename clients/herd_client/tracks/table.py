@@ -98,7 +98,7 @@ def _find_header(lines: list[str]) -> tuple[int, str, Header]:
     """Its line's number, its delimiter and its meaning. A title may speak of x and y too."""
     found = []
     for row, line in enumerate(islice(lines, HEADER_WITHIN), start=1):
-        for delimiter in DELIMITERS if re.search("(?i)[xy]|lat", line) else "":
+        for delimiter in DELIMITERS if re.search("(?i)[xy]|lat|easting", line) else "":
             if delimiter == " ":  # A unit is no column.
                 line = re.sub(r" +([(\[])", r"\1", line)
             cells = next(records([line], delimiter, row - 1))[1]

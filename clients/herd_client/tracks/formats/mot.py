@@ -18,13 +18,17 @@ from herd_client.tracks.table import DELIMITERS, HEADER_WITHIN, records
 
 _COLUMNS = "frame", "id", "left", "top", "width", "height", "confidence", "x", "y", "z"
 _LEAST = 6
+_SIZE = re.compile(
+    r"(?i)width|height|size|breite|höhe|largeur|hauteur|(?<![a-z])b*(ox)?[wh](?![a-z])"
+)
+_FAR_SIDE, _CENTRE = re.compile("(?i)max|right|bottom"), re.compile(r"(?i)cent|\b(cx|xc)\b")
 _NUMBER = re.compile(r"[-+−]?[\d.,]+([eE][-+]?\d+)?")
 
 
 def mot_delimiter(lines: list[str]) -> str | None:
     """If the first row of numbers is such a box, with no header above it, or with its own."""
     for line in islice(lines, HEADER_WITHIN):
-        if re.search(r"(?i)(?<![a-z])(x|lon|long|lng|longitude)(?![a-z])", line):
+        if re.search(r"(?i)(?<![a-z])(x|easting|lon|long|lng|longitude)(?![a-z])", line):
             if not re.search("(?i)bb.left", line):
                 return None
         elif delimiter := next((d for d in DELIMITERS[::-1] if _is_box(line, d)), None):
@@ -56,7 +60,7 @@ def read_mot(lines: list[str], delimiter: str, rate: float | None) -> Source:
     named = zip(columns[2:], _COLUMNS[2:], strict=False)
     numbers = np.transpose([cells.coordinates(column, rows, mark, name) for column, name in named])
 
-    points = numbers[:, :2] + numbers[:, 2:4] / 2
+    points = _centres(numbers[:, :4], lines[:above], delimiter)
     eighth = numbers[:, 5] if width > _LEAST + 2 else np.full(len(rows), -1.0)
     placed = (numbers[:, 5:7] != -1).all(axis=1) & (width == len(_COLUMNS))
     names = [cells.label(cell) for cell in columns[1]]
@@ -74,6 +78,25 @@ def read_mot(lines: list[str], delimiter: str, rate: float | None) -> Source:
         if name != "-1" and time is not None
     )
     return Source.of(fixes, timed=False)
+
+
+def _centres(boxes: NDArray[np.float64], above: list[str], delimiter: str) -> NDArray[np.float64]:
+    """Any header has to say that these are boxes, and may say how they are given."""
+    row, names = next(
+        (one for one in reversed([*records(above, delimiter)]) if any(one[1])), (0, [])
+    )
+    first, sizes = " ".join(names[2:4]), names[4:_LEAST]
+    is_header = len(sizes) == 2 and all(
+        re.search(r"[^\W\d]\W*$", name) for name in names[:2] + sizes
+    )
+    if not is_header or delimiter == " ":
+        return boxes[:, :2] + boxes[:, 2:] / 2
+    if all(_FAR_SIDE.search(name) for name in sizes):
+        return (boxes[:, :2] + boxes[:, 2:]) / 2
+    if not all(_SIZE.search(name) for name in sizes):
+        expected = "expected positions named x and y, or lon and lat, or a box's width and height"
+        raise RowError(row, f"the header has {cells.listed(names[2:_LEAST])}, {expected}")
+    return boxes[:, :2] + (0.0 if _CENTRE.search(first) else boxes[:, 2:] / 2)
 
 
 def _classes(names: list[str], column: NDArray[np.float64]) -> dict[str, str]:

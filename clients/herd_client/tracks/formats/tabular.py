@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime, timedelta
 from decimal import Decimal
 
 import numpy as np
@@ -16,9 +17,10 @@ from herd_client.tracks.table import Table
 
 
 def read_tabular(table: Table, rate: float | None, order: dates.Order | None) -> Source:
-    table = _with_iso_times(table, order)
+    table = _with_iso_times(_with_plain_degrees(_with_calendar(table)), order)
     timed = _stamps(table) is not None
-    return Source.of(_fixes(table, rate), geographic=table.header.geographic, timed=timed)
+    source = Source.of(_fixes(table, rate), geographic=table.header.geographic, timed=timed)
+    return replace(source, epoch=_epoch(table, order))
 
 
 def _fixes(table: Table, rate: float | None) -> Iterator[Fix]:
@@ -78,6 +80,53 @@ def _places(points: poses.Array, agents: list[Agent], times: list[Decimal | None
     return places
 
 
+def _with_calendar(table: Table) -> Table:
+    """With a column of times, from those of the year, the day, the hour and so on."""
+    if "year" not in table.header.about:
+        return table
+    names = "year", "month", "day", "day of the year", "hour", "minute", "second"
+    parts, stamps = (table.about(name) or ["0"] * len(table.rows) for name in names), []
+    for row, *numbers in zip(table.rows, *parts, strict=True):
+        try:
+            year, month, day, count, hours, minutes, seconds = map(float, numbers)
+            first = datetime(int(year) + 2000 * (year < 100), int(month or 1), int(day or 1))
+            days = 0 if month else count - 1
+            stamps.append(str(first + timedelta(days, seconds, minutes=minutes, hours=hours)))
+        except (ValueError, OverflowError):
+            raise RowError(row, "expected numbers for the year, the day and the time") from None
+    place = table.header.about["year"]
+    header = replace(table.header, about=table.header.about | {"time": place})
+    return replace(table, header=header, columns=table.columns | {place: stamps})
+
+
+def _with_plain_degrees(table: Table) -> Table:
+    columns = dict(table.columns)
+    for axes in table.header.positions.values() if table.header.geographic else ():
+        for place, side in zip(axes, ("east or west", "north or south"), strict=False):
+            letters = table.about(side) or [""] * len(table.rows)
+            pairs = zip(columns[place], letters, strict=True)
+            columns[place] = [
+                cells.signed(cell + letter * cell[:1].isdigit()) for cell, letter in pairs
+            ]
+    return replace(table, columns=columns)
+
+
+def _epoch(table: Table, order: dates.Order | None) -> Decimal | None:
+    """A flight log counts from its start, and has the UTC beside that in whole seconds."""
+    elapsed, stamps = table.about("time"), table.about("stamp")
+    if not (elapsed and stamps and ":" not in elapsed[0] and ":" in stamps[0]):
+        return None
+    unit = cells.SECONDS_IN.get(table.header.time_unit, Decimal(1))
+    with suppress(ValueError):
+        mark, stamps = cells.decimal_mark(elapsed, table.delimiter), dates.in_iso(stamps, order)
+        both = (
+            cells.times(one, table.rows, mark, unit, may_lack=True) for one in (stamps, elapsed)
+        )
+        offsets = sorted(a - b for a, b in zip(*both, strict=True) if a and b is not None)
+        return offsets[int((1 - cells.RARE) * len(offsets))] if offsets else None
+    return None
+
+
 def _with_iso_times(table: Table, order: dates.Order | None) -> Table:
     """A date in a column of its own is joined to its time of day, unless it is in doubt."""
     about, times, days = table.header.about, table.about("time"), table.about("date")
@@ -132,9 +181,10 @@ def _wanted(table: Table) -> list[bool]:
     """Movebank hides outliers, unless they are marked valid. No id means no known animal."""
     wanted = [bool(name) for name in table.about("id") or ["any"] * len(table.rows)]
     overruled = table.about("valid") or [""] * len(wanted)
-    for meaning, no in ("visible", ("false", "0")), ("outlier", ("true", "1")):
+    for meaning in (name for name in table.header.about if name.endswith(("visible", "outlier"))):
+        no = ("false", "0") if meaning == "visible" else ("true", "1")
         for index, cell in enumerate(table.about(meaning) or ()):
-            valid = meaning == "outlier" and overruled[index].casefold() in no
+            valid = meaning != "visible" and overruled[index].casefold() in no
             wanted[index] &= valid or cell.casefold() not in no
     return wanted
 
@@ -154,7 +204,13 @@ def _times(
         if header.time_unit in cells.FRAMES and rate:
             unit = cells.frame_time(rate)
         # A receiver that has no fix has no time either.
-        return cells.times(stamps, table.rows, mark, unit, may_lack=header.geographic)
+        found = cells.times(stamps, table.rows, mark, unit, may_lack=header.geographic)
+        if finer := cells.unix_unit(max(filter(None, found), default=Decimal(0))):
+            cells.log.warning(
+                "warning: times like %s are read as Unix time in %s", stamps[0], finer
+            )
+            return [time and time * cells.SECONDS_IN[finer] for time in found]
+        return found
     unit = cells.frame_time(rate)
     if frames := table.about("frame"):
         return cells.times(frames, table.rows, mark, unit)
