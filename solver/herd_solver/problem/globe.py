@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import lru_cache
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -27,11 +27,11 @@ _GRID = 0.002
 """Degrees. An origin that seldom moves lets one step reuse the last one's routes."""
 
 
-@cache
-def _geod() -> Any:
-    from pyproj import Geod  # Slow to import, and only needed here.
+@lru_cache(maxsize=16)
+def _projection(longitude: float, latitude: float) -> Any:
+    from pyproj import Proj  # Slow to import, and only needed here.
 
-    return Geod(ellps="WGS84")
+    return Proj(proj="aeqd", lon_0=longitude, lat_0=latitude, ellps="WGS84")
 
 
 @dataclass(frozen=True)
@@ -49,26 +49,28 @@ class Globe:
         if frame == "plane":
             return None
         _check_range("state.evaders", evaders)
-        return cls(*(_GRID * round(value / _GRID) for value in evaders[0, :2].tolist()))
+        return cls._on_the_grid(evaders[0])
 
     @classmethod
     def around(cls, frame: Frame, state: State, target: Target) -> "Globe | None":
         """Around the first evader that is near the drivers, or else around them and the target."""
         x, y = state.evaders, state.drivers
-        if frame == "lonlat":
-            field = cls(*y[0, :2].tolist())
+        if frame == "lonlat" and abs(y[0, 1]) <= 90:
+            field = cls._on_the_grid(y[0])
             if (near := field.near(x)).any():
                 return cls.of(frame, x[near])
             if not len(x) or field.near(target.points).all():
                 _check_range("state.drivers", y)
                 return cls.of(frame, y)
-        return cls.of(frame, x)
+        return cls.of(frame, x if len(x) else y)
+
+    @classmethod
+    def _on_the_grid(cls, place: Array) -> "Globe":
+        return cls(*(_GRID * round(value / _GRID) for value in place[:2].tolist()))
 
     def near(self, points: Array) -> NDArray[np.bool_]:
         """Which are in this field. A receiver with no fix reports 0, 0 or some such place."""
-        return (np.abs(points[:, :2]) <= [360, 90]).all(axis=1) & (
-            self._polar(points[:, 0], points[:, 1])[1] <= _FARTHEST
-        )
+        return (np.abs(points[:, 0]) <= 360) & (_ranges(self.projected(points)) <= _FARTHEST)
 
     @property
     def slack(self) -> float:
@@ -78,9 +80,9 @@ class Globe:
     def flat(self, field: str, points: Array) -> Array:
         """… × d places in metres."""
         _check_range(field, points)
-        bearing, distance = self._polar(points[..., 0], points[..., 1])
+        distance = _ranges(places := self.projected(points))
         if distance.max(initial=0.0) > _FARTHEST:
-            swapped = self._polar(points[..., 1], points[..., 0].clip(-90, 90))[1]
+            swapped = _ranges(self.projected(points[..., 1::-1]))
             hint = (
                 "are they swapped?"
                 if swapped.min() < _FARTHEST
@@ -91,19 +93,15 @@ class Globe:
                 f"is {distance.max() / 1e3:,.0f} km from the first evader, expected "
                 f"[longitude, latitude] near it: {hint}",
             )
-        return _cartesian(points, bearing, distance)
+        return places
 
     def projected(self, points: Array) -> Array:
         """`flat`, however far away they are."""
-        return _cartesian(points, *self._polar(points[..., 0], points[..., 1]))
+        return self._mapped(points, inverse=False)
 
     def curved(self, points: Array) -> Array:
         """The inverse of `flat`."""
-        east, north, result = points[..., 0].ravel(), points[..., 1].ravel(), points.copy()
-        bearing, distance = np.degrees(np.arctan2(east, north)), np.hypot(east, north)
-        places = _geod().fwd(*self._origins(len(east)), bearing.tolist(), distance.tolist())
-        result[..., :2] = np.transpose(places[:2]).reshape(*points.shape[:-1], 2)
-        return result
+        return self._mapped(points, inverse=True)
 
     def state(self, state: State) -> State:
         x, y = self.flat("state.evaders", state.evaders), self.flat("state.drivers", state.drivers)
@@ -186,19 +184,15 @@ class Globe:
         with checks.renaming("limits.keep_out", field):
             return replace(shape, vertices=vertices)
 
-    def _polar(self, longitudes: Array, latitudes: Array) -> tuple[Array, Array]:
-        places = longitudes.ravel().tolist(), latitudes.ravel().tolist()
-        bearing, _, distance = _geod().inv(*self._origins(longitudes.size), *places)
-        return np.radians(bearing).reshape(longitudes.shape), np.reshape(distance, longitudes.shape)
-
-    def _origins(self, count: int) -> tuple[list[float], list[float]]:
-        return [self.longitude] * count, [self.latitude] * count
+    def _mapped(self, points: Array, inverse: bool) -> Array:
+        result, axes = points.copy(), points[..., :2].reshape(-1, 2).T.tolist()
+        places = _projection(self.longitude, self.latitude)(*axes, inverse=inverse)
+        result[..., :2] = np.transpose(places).reshape(*points.shape[:-1], 2)
+        return result
 
 
-def _cartesian(points: Array, bearing: Array, distance: Array) -> Array:
-    result = points.copy()
-    result[..., 0], result[..., 1] = distance * np.sin(bearing), distance * np.cos(bearing)
-    return result
+def _ranges(places: Array) -> Array:
+    return np.hypot(places[..., 0], places[..., 1])
 
 
 def _check_range(field: str, points: Array) -> None:
