@@ -18,6 +18,9 @@ _WITHIN = {
 }
 _DEEPEST = 4
 
+_BESIDE_THE_LINE = 0.5
+"""Degrees. No field in metres has all of its corners there."""
+
 
 class Part(NamedTuple):
     vertices: Array
@@ -76,10 +79,34 @@ def _parts(field: str, given: Any, members: dict[str, Any], depth: int) -> Itera
             yield from _parts(field, one, members, depth + 1)
         return
     field, coordinates = f"{field}.coordinates", given.get("coordinates")
-    for rings in [coordinates] if kind == "Polygon" else _listed(field, coordinates):
-        if not (outlines := [outline(field, ring) for ring in _listed(field, rings)]):
-            raise ProblemError(field, "expected a ring")
-        yield Part(outlines[0], outlines[1:], members)
+    polygons = [
+        [outline(field, ring) for ring in _listed(field, rings)]
+        for rings in ([coordinates] if kind == "Polygon" else _listed(field, coordinates))
+    ]
+    if not all(polygons):
+        raise ProblemError(field, "expected a ring")
+    for outer, *holes in _across_the_date_line(polygons):
+        yield Part(outer, holes, members)
+
+
+def _across_the_date_line(polygons: list[list[Array]]) -> list[list[Array]]:
+    """With longitudes that run on past 180, and with the parts that the line has cut made whole."""
+    if len(rings := [ring for polygon in polygons for ring in polygon]) < 2:
+        return polygons
+    east, north = np.vstack(rings).T
+    at_the_line = (np.abs(np.abs(east) - 180) < _BESIDE_THE_LINE).all() and np.abs(
+        north
+    ).max() <= 90
+    if not (at_the_line and east.min() < 0 < east.max()):
+        return polygons
+    turned = [[ring + (ring[:, :1] < 0) * [360.0, 0.0] for ring in one] for one in polygons]
+    shapes = [shapely.Polygon(outer, holes) for outer, *holes in turned]
+    if not shapely.is_valid(shapes).all():
+        return turned
+    whole = shapely.get_parts(shapely.union_all(shapes))
+    return [
+        [np.array(ring.coords)[:-1] for ring in (one.exterior, *one.interiors)] for one in whole
+    ]
 
 
 def _listed(field: str, values: object) -> list[Any]:

@@ -1,9 +1,12 @@
 """Whether the herd, the model and the target are of one scale, and the model suits this team."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import FADED, sample
+from herd_solver.problem.shapes import Ball
 from herd_solver.problem.warnings import Notice
 
 _WIDE, _TINY = 6.0, 0.01
@@ -49,6 +52,10 @@ def scale_warnings(problem: Problem) -> list[Notice]:
         )
         return [Notice("scale", f"The positions look like degrees. {advice}")]
 
+    if name := next(_in_degrees(problem), None):
+        advice = 'Give it in the same units as the herd, or give everything with "frame": "lonlat".'
+        return [Notice("scale", f"{name} looks like degrees, and so has no effect. {advice}")]
+
     gaps = np.linalg.norm(x[:, None] - x, axis=-1) + np.diag(np.full(len(x), np.inf))
     # From the nearest neighbour, so that separate groups and stragglers do not count.
     gap, spacing = float(np.median(gaps.min(axis=1))), model.spacing_for(len(state.evaders))
@@ -64,3 +71,17 @@ def scale_warnings(problem: Problem) -> list[Notice]:
         return []
     advice = "Give the model in your own units: `herd-mpc fit` makes one from recorded tracks."
     return [Notice("scale", f"{fault}. {advice}")]
+
+
+def _in_degrees(problem: Problem) -> Iterator[str]:
+    """The outlines that are specks beside a driver's reach, or circles a world away."""
+    reach, here = problem.scales.reach, problem.state.drivers[0]
+    outlines = [("model.fences", fence.points) for fence in problem.model.fences or ()]
+    for zone in problem.limits.keep_out:
+        points = zone.center[None] if isinstance(zone, Ball) else zone.vertices
+        outlines.append(("limits.keep_out", points))
+    for name, points in outlines:
+        speck = 0 < np.ptp(points, axis=0).max() < _TINY * min(reach, 10.0)
+        far = np.abs(points - here).max() > 1e4 * reach
+        if (speck or far) and (np.abs(points[:, :2]) <= [180, 90]).all():
+            yield f"An outline in {name}"
