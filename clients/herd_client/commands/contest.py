@@ -23,13 +23,17 @@ def contest(
     out: Annotated[Path, Option(help="The folder for the results.")] = Path("out/contest"),
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
+    policy: Annotated[
+        str | None,
+        Option(help="Also race your module:function, from HerdEnv's observations to its actions."),
+    ] = None,
 ) -> None:
     """Race published herds' own dogs.
 
     Each herd is recorded under its own dog, fitted, and then guided from fresh starts.
     """
     from herd_client.machine import describe_machine
-    from herd_client.published.contest import CASES, fitted, hold, run
+    from herd_client.published.contest import CASES, fitted, hold, policy_named, run
     from herd_client.reproduction.report import Report
     from herd_client.reproduction.workers import Workers, executor
     from herd_client.simulation.plots import save_race
@@ -38,6 +42,8 @@ def contest(
     with plain_errors(), executor(scheduler, workers) as pool:
         if herd not in (None, *(names := dict.fromkeys(case.herd for case in CASES))):
             raise ValueError(f"--herd: expected one of {', '.join(names)}")
+        if policy:
+            policy_named(policy)
         cases, report = [case for case in CASES if herd in (None, case.herd)], Report(out)
         with console.status(COMPILING):  # Once here, instead of in every worker.
             herd_solver.warm_up(dimensions=[2])
@@ -47,9 +53,8 @@ def contest(
             models = dict(
                 zip(herds, team.map("Fitting", partial(fitted, seed), herds), strict=True)
             )
-            results = [
-                hold(c, models[replace(c, method="lbfgs", share=1.0)], seeds, team) for c in cases
-            ]
+            fits = (models[replace(case, method="lbfgs", share=1.0)] for case in cases)
+            results = [hold(*pair, seeds, team, policy) for pair in zip(cases, fits, strict=True)]
         machine = "a Dask cluster" if scheduler else describe_machine()
         report.say("# The contest", f"By `herd-mpc contest --seed {seed}`, on {machine}.")
         report.table("contest", [row for row, _ in results])

@@ -1,14 +1,18 @@
 """The contest: record each published herd under its own dog, fit, and guide it from positions."""
 
+import pkgutil
+import sys
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 
 from herd_client.published import HERDS
 from herd_client.reproduction.report import Row
 from herd_client.reproduction.workers import Workers
+from herd_client.simulation.episode import Episode, Policy
 from herd_client.simulation.loop import Run, simulate
 from herd_client.simulation.scenario import Scenario
 from herd_service.scenarios import SCENARIOS
@@ -81,8 +85,24 @@ def _summary(case: Case, model: dict[str, Any] | None, seed: int) -> dict[str, A
     return run(case, model, seed).summary
 
 
+def policy_named(name: str) -> Policy:
+    """`module:function`, where the module may be in the working folder."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    try:
+        if not callable(policy := pkgutil.resolve_name(name)):
+            raise ValueError("it is no function")
+    except (ImportError, AttributeError, ValueError) as error:
+        raise ValueError(f"--policy: expected module:function, but {error}") from None
+    return cast(Policy, policy)
+
+
+def _by_policy(case: Case, model: dict[str, Any], policy: str, seed: int) -> float:
+    return Episode(case.scenario(seed, model)).play(policy_named(policy)) or np.inf
+
+
 def hold(
-    case: Case, model: dict[str, Any], seeds: range, workers: Workers
+    case: Case, model: dict[str, Any], seeds: range, workers: Workers, policy: str | None = None
 ) -> tuple[Row, list[Row]]:
     """A row of the table, and one for each start. A run that fails counts as infinitely long."""
     seeds, title = seeds[: max(round(case.share * len(seeds)), 1)], f"{case.herd} × {case.evaders}"
@@ -109,4 +129,11 @@ def hold(
         "median ms": round(float(np.median([step["answer_ms"] for step in answers]))),
     }
     starts = zip(seeds, *steps.tolist(), strict=True)
-    return row, [what | {"seed": seed, "steps": a, "own dog": b} for seed, a, b in starts]
+    each = [what | {"seed": seed, "steps": a, "own dog": b} for seed, a, b in starts]
+    if not policy:
+        return row, each
+    guests = workers.map(f"Your policy, {title}", partial(_by_policy, case, model, policy), seeds)
+    taken = (np.array(guests) / HERDS[case.herd].dt).round()
+    row["policy: finished"] = f"{np.isfinite(taken).sum()} of {len(seeds)}"
+    row["policy: median"] = float(np.median(taken)) if np.median(taken) < np.inf else "fails"
+    return row, [start | {"policy": n} for start, n in zip(each, taken.tolist(), strict=True)]

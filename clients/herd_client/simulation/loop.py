@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from herd_client.client import Client
-from herd_client.simulation.plant import Plant, PublishedPlant
+from herd_client.simulation.plant import Plant, PublishedPlant, plant_of
 from herd_client.simulation.record import Record
 from herd_client.simulation.scenario import Scenario
 from herd_solver import Control, State
@@ -38,7 +38,7 @@ def simulate(
     herd's steps, and returns the drivers' velocities.
     """
     world, total, steps = scenario.simulation, scenario.steps("duration"), []
-    plant = Plant(scenario) if world.herd == "model" else PublishedPlant(scenario)
+    plant = plant_of(scenario)
     while policy and plant.steps < total and not plant.over:
         orders = Control(plant.state.time, scenario.dt, np.asarray(policy(plant.measure()))[None])
         orders.check_fits(plant.state, "policy")

@@ -34,10 +34,8 @@ class Plant:
         self._scenario, problem = scenario, scenario.problem.flat
         globe = scenario.problem.globe
         self._model = globe.model(scenario.plant) if globe else scenario.plant
-        self.state, self._weights = (
-            problem.state,
-            replace(problem.cost, effort=problem.effort, terminal=None),
-        )
+        self.state = start = problem.state
+        self._weights = replace(problem.cost, effort=problem.effort, terminal=None)
         self.steps, self.cost, self._hold = 0, 0.0, scenario.simulation.hold
         self.violations: dict[str, float] = {}
         self.finish_time: float | None = None
@@ -49,7 +47,8 @@ class Plant:
         self.recorded: NDArray[np.int64] = np.arange(count)
         if self.batch_size:
             self.recorded = np.sort(chance.choice(count, _RECORDED, replace=False))
-        self._pieces: list[Trajectory] = []
+        x, v = (values[None, self.recorded] for values in (start.evaders, start.velocities))
+        self._pieces = [Trajectory(np.array([start.time]), x, v, start.drivers[None])]
         self._orders = self.state.driver_velocities
         """The last."""
         self._sensor = Sensor(scenario, chance)
@@ -180,3 +179,7 @@ class PublishedPlant(Plant):
             return self.herd.finished
         target = self._scenario.problem.target
         return not target.distances(self.herd.x[None], np.zeros(1), self.state.ids).any()
+
+
+def plant_of(scenario: Scenario) -> Plant:
+    return Plant(scenario) if scenario.simulation.herd == "model" else PublishedPlant(scenario)

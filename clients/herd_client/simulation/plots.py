@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.animation import FuncAnimation, PillowWriter
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from herd_client.lettering import legible
 from herd_client.simulation.record import Record
 from herd_client.simulation.scene import TARGET, Scene, driver_colour, driver_labels, group_colour
-from herd_solver import Problem
+from herd_solver import Problem, Trajectory
 
 _FRAMES = 80
 
@@ -60,6 +62,14 @@ def picture(run: Record) -> Figure:
         chart.grid(alpha=0.25)
         chart.legend(loc="upper right", ncols=2, fontsize="small")
     return figure
+
+
+def snapshot(problem: Problem, motion: Trajectory) -> NDArray[np.uint8]:
+    """Rows × columns × RGB, of the field at the end of that motion."""
+    canvas = FigureCanvasAgg(figure := Figure(figsize=(6, 6), dpi=80))
+    Scene(figure.add_subplot(projection=_projection(problem)), problem, motion)
+    canvas.draw()  # type: ignore[no-untyped-call]
+    return np.array(canvas.buffer_rgba())[..., :3]  # type: ignore[no-untyped-call]
 
 
 def save_animation(run: Record, path: Path) -> None:

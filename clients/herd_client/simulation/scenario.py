@@ -9,6 +9,7 @@ from pydantic import Field
 
 from herd_client.client import Client
 from herd_client.files import FileError, read_text
+from herd_client.outlines import with_outlines
 from herd_client.published import HERDS
 from herd_client.remote import RemoteController
 from herd_service.scenarios import SCENARIOS
@@ -117,7 +118,8 @@ class Scenario:
         if isinstance(source, str) and not path.exists():
             raise FileError(f"{source}: no such file, nor one of {', '.join(SCENARIOS)}")
         try:
-            return cls.of(path.stem, text.loads(read_text(path).encode()), **simulation)
+            body = with_outlines(text.loads(read_text(path).encode()), path.parent)
+            return cls.of(path.stem, body, **simulation)
         except RefusalError as refusal:
             raise FileError(f"{source}: {refusal}") from None
 
@@ -147,6 +149,11 @@ class Scenario:
                 return replace(self, problem=replace(self.problem, model=model))
         except RefusalError as refusal:
             raise FileError(f"{path}: {refusal}") from None
+
+    def with_seed(self, seed: int) -> "Scenario":
+        """With other noise and, for a `fresh_start`, from another start."""
+        world = self.simulation.model_copy(update={"seed": seed})
+        return replace(self, problem=_as_published(self.problem, world), simulation=world)
 
     def controller(self, client: Client | None = None) -> Controller:
         """For its task. It plans by the service of `client`, or with none in this process."""

@@ -1,0 +1,65 @@
+"""Any scenario as a Gymnasium environment. It needs the extra `gym`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gymnasium import Env, spaces
+
+from herd_client.simulation.episode import Episode, Observation
+from herd_client.simulation.scenario import Scenario
+from herd_solver import ProblemError
+from herd_solver.problem.checks import LARGEST, Array
+
+__all__ = ["HerdEnv"]
+
+_DASH = 100.0
+"""In reaches, in the herd's shortest time: the largest action of a driver with no top speed."""
+
+
+class HerdEnv(Env[Observation, Array]):
+    """An action is the drivers' velocities for one of the herd's steps.
+
+    The reward is minus what that step adds to the scenario's cost. An episode terminates when the
+    herd is home, and is truncated at the scenario's `duration`.
+    """
+
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 30}  # noqa: RUF012
+
+    def __init__(self, scenario: str | Path | Scenario, render_mode: str | None = None) -> None:
+        if render_mode not in (None, *self.metadata["render_modes"]):
+            raise ProblemError("render_mode", f"provided {render_mode!r}, expected rgb_array")
+        self.scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
+        self.render_mode, self._episode = render_mode, Episode(self.scenario)
+        problem = self.scenario.problem.flat
+        x, y, tops = problem.state.evaders, problem.state.drivers, problem.envelope.max_speed
+        tops = np.where(tops < np.inf, tops, _DASH * problem.scales.reach * problem.scales.rate)
+        most = np.broadcast_to(tops[:, None], y.shape)
+        self.action_space = spaces.Box(-most, most, dtype=np.float64)
+        shapes = {"evaders": x.shape, "targets": x.shape, "drivers": y.shape}
+        places: Any = {k: spaces.Box(-LARGEST, LARGEST, n, np.float64) for k, n in shapes.items()}
+        self.observation_space = spaces.Dict(places | {"seen": spaces.MultiBinary(len(x))})
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """A seed gives the start and the noise that it gives in `simulate` and in the contest."""
+        super().reset(seed=seed)
+        seed = int(self.np_random.integers(2**31)) if seed is None else seed
+        self._episode = Episode(self.scenario.with_seed(seed))
+        return self._episode.observe(), self._info
+
+    def step(self, action: Array) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        cost, episode = self._episode.act(action), self._episode
+        return episode.observe(), -cost, episode.home, episode.out_of_time, self._info
+
+    def render(self) -> Any:
+        from herd_client.simulation.plots import snapshot  # Matplotlib is slow to import.
+
+        episode = self._episode
+        return self.render_mode and snapshot(episode.scenario.problem, episode.plant.trajectory())
+
+    @property
+    def _info(self) -> dict[str, Any]:
+        plant = self._episode.plant
+        return {"time": plant.state.time, "violations": dict(plant.violations)}
