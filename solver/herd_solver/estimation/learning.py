@@ -34,7 +34,7 @@ def learned(forecast: Forecast, predicted: Array, fixes: Fixes) -> tuple[FilterS
     """The filter state; and under its corrections, the prediction and its slopes."""
     state, reach = forecast.problem.state, forecast.problem.scales.reach
     old, filter_state = forecast.memory.tracks, forecast.memory.filter_state
-    slopes = 0.0 * old.slopes
+    slopes, model = 0.0 * old.slopes, forecast.problem.model
     real = fixes.settled & (old.confirmed[fixes.rows] > 0)
     rows, measured = fixes.rows[real], fixes.x[real]
     if not filter_state.steps and not len(rows) and len(fixes.rows) > 2 * CORRECTIONS:
@@ -48,7 +48,8 @@ def learned(forecast: Forecast, predicted: Array, fixes: Fixes) -> tuple[FilterS
             filter_state, predicted = _unless_refuted(
                 forecast, filter_state, predicted, rows, measured
             )
-        if forecast.problem.model.has_zone and filter_state.steps:
+        # A herd that cruises makes its way whether it is alarmed or not.
+        if model.has_zone and not model.cruise_speed and filter_state.steps:
             filter_state, predicted = _with_the_edge_found(
                 forecast, filter_state, predicted, rows, measured
             )
