@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from herd_client.simulation.scenario import Scenario
+from herd_client.simulation.scenario import Scenario, Simulation
 from herd_service.scenarios import SCENARIOS
+from herd_service.scenarios.captions import CAPTIONS
 from tests.support.globe import on_the_globe
 from tests.support.programs import program
 from tests.support.service import running_service
@@ -190,6 +191,11 @@ def test_it_asks_for_the_key(page, tmp_path):
     with running_service(tmp_path, "--workers", "1", "--api-key", "clé") as service:
         page.goto(service.url)
         expect(page.get_by_role("alert")).to_contain_text("API key")
+        page.set_input_files("#file", {"name": "a.json", "mimeType": "", "buffer": b"{}"})
+        expect(page.get_by_role("alert")).to_contain_text("a.json")
+        page.get_by_label("API key").fill("wrong")
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("alert")).to_contain_text("API key")
         page.get_by_label("API key").fill("clé")
         page.keyboard.press("Enter")
         expect(page.locator("#steps tr").first).to_be_visible()
@@ -238,6 +244,11 @@ def test_it_fits_a_phone(page, service):
     open_paused(page, service, "obstacles")
     assert page.evaluate("document.documentElement.scrollWidth") <= 340
     assert page.locator("#canvas").bounding_box()["height"] >= 240
+    page.evaluate(
+        "for (const e of document.querySelectorAll('[data-status]')) e.append(' not yet')"
+    )
+    cut = "all => all.filter(e => e.scrollWidth > e.clientWidth).length"
+    assert not page.locator(".card, dd, td").evaluate_all(cut)
 
 
 def test_the_page_says_when_the_herd_has_arrived(page, service):
@@ -248,6 +259,9 @@ def test_the_page_says_when_the_herd_has_arrived(page, service):
     file = {"name": "home.json", "mimeType": "", "buffer": json.dumps(home).encode()}
     page.set_input_files("#file", file)
     expect(page.locator("#arrived")).to_have_text("yes")
+    page.route("**/v1/control", lambda route: None)  # No answer comes any more.
+    page.get_by_role("button", name="Target").press("ArrowLeft")
+    expect(page.locator("#arrived")).to_have_text("–")
 
 
 def test_a_team_is_told_apart_and_is_saved(page, service):
@@ -272,3 +286,54 @@ def test_a_muster_is_planned_from_what_the_cameras_see_and_shows_the_count(page,
     expect(page.locator("#seen")).not_to_have_text("0")
     page.select_option("#scenario", "paper")
     expect(page.locator("#to_find")).to_be_hidden()
+
+
+def choose_file(page, name, scenario):
+    content = json.dumps(scenario).encode()
+    page.set_input_files("#file", {"name": name, "mimeType": "", "buffer": content})
+
+
+def test_a_wrong_file_gets_the_services_own_words_and_the_run_goes_on(page, service):
+    open_paused(page, service, "paper")
+    pen = SCENARIOS["pen"]
+    for n, (change, says) in enumerate(
+        [
+            ({"limits": {"keep_out": 5}}, "limits.keep_out: "),
+            ({"limits": {"max_sped": 5}}, "limits.max_sped: unknown field"),
+            ({"state": pen["state"] | {"drivers": [1, 2]}}, "state.drivers: "),
+            ({"model": {"fences": [{"points": "x"}]}}, "model.fences.0."),
+            ({"solver": "gd"}, "solver: "),
+            ({"simulation": {"nosie": 1}}, "simulation.nosie: unknown field"),
+            ({"simulation": {"noise": "loud"}}, "noise: "),
+        ]
+    ):
+        choose_file(page, f"{n}.json", pen | change)
+        expect(page.get_by_role("alert")).to_contain_text(f"{n}.json: {says}")
+    assert len(saved(page).problem.state.evaders) == 36
+    known = page.evaluate("import('./page/scenario.js').then(module => module.WORLD)")
+    assert known == [*Simulation.model_fields]
+
+
+def test_a_file_brings_its_method(page, service):
+    open_paused(page, service, "paper")
+    choose_file(page, "a.json", SCENARIOS["paper"] | {"solver": {"method": "gd"}})
+    expect(page.locator("#method")).to_have_value("gd")
+    assert saved(page).settings.method == "gd"
+
+
+def test_each_picture_has_a_caption_and_a_legend_of_what_is_in_it(page, service):
+    assert CAPTIONS.keys() == SCENARIOS.keys()
+    open_paused(page, service, "gate")
+    expect(page.locator("#caption")).to_have_text(CAPTIONS["gate"])
+    for kind in "region", "arena", "halo", "fence", "zone":
+        expect(page.locator(f"#legend .{kind}")).to_be_visible()
+    page.select_option("#scenario", "paper")
+    expect(page.locator("#legend .arena")).to_be_hidden()
+
+
+def test_a_long_obstacle_takes_the_pointer_only_within_its_outline(page, service):
+    open_paused(page, service, "runway")
+    centre = centre_of(page.get_by_role("button", name="Obstacle 1"))
+    under = "([x, y]) => document.elementFromPoint(x, y).ariaLabel"
+    assert page.evaluate(under, (centre - [100, 0]).tolist()) == "Obstacle 1"
+    assert page.evaluate(under, (centre - [100, 60]).tolist()) != "Obstacle 1"

@@ -20,6 +20,10 @@ export class Handles {
       const [left, top] = this.view.toPixels(at);
       const size = `${2 * radius * this.view.scale}px`;
       Object.assign(button.style, { left: `${left}px`, top: `${top}px`, width: size, height: size });
+      // Only a polygon's own outline takes the pointer.
+      const corners = zone?.vertices?.map((point) => this.view.toPixels(point));
+      const offsets = corners?.map(([x, y]) => `calc(50% + ${x - left}px) calc(50% + ${y - top}px)`);
+      button.style.clipPath = offsets ? `polygon(${offsets})` : "";
       buttons.delete(name);
     }
     for (const gone of buttons.values()) gone.remove();

@@ -3,6 +3,7 @@
 import { Api } from "./api.js";
 import { Handles } from "./handles.js";
 import { Loop } from "./loop.js";
+import { check } from "./scenario.js";
 import { Scene } from "./scene.js";
 import { COLOURS, View } from "./view.js";
 
@@ -21,6 +22,7 @@ const handles = new Handles($("handles"), view, {
 let paused = false;
 let lastFrame = 0;
 let drawn = []; // What the picture depends on. A still one is not drawn again.
+let captions = {};
 let badFile = null; // Shown until the visitor changes something, however well the steps go.
 
 function edit(change) {
@@ -28,6 +30,7 @@ function edit(change) {
   drawn = [];
   change(loop.scene);
   loop.edited();
+  forgetTheAnswer();
   handles.show(loop.scene.things);
   showSettings();
 }
@@ -39,8 +42,16 @@ function load(scenario) {
   loop.edited({ keepPlan: false });
   view.frame(loop.scene);
   $("steps").replaceChildren();
-  $("above").hidden = loop.scene.state.drivers[0].length < 3;
+  $("caption").textContent = Object.hasOwn(captions, $("scenario").value) ? captions[$("scenario").value] : $("scenario").value;
+  forgetTheAnswer();
   showSettings();
+}
+
+/** It was for the scene as it was. */
+function forgetTheAnswer() {
+  for (const id of ["arrived", "seen", "remembered", "home", "to_find"]) $(id).textContent = "–";
+  delete $("arrived").dataset.arrived;
+  $("warnings").replaceChildren();
 }
 
 function setPaused(value) {
@@ -61,12 +72,14 @@ async function open(file, scenarios) {
     const bytes = new Uint8Array(await file.arrayBuffer());
     const encoding = bytes[0] === 0xfe || bytes[0] === 0 ? "utf-16be" : bytes[0] === 0xff || bytes[1] === 0 ? "utf-16le" : "utf-8";
     const scenario = JSON.parse(new TextDecoder(encoding).decode(bytes));
-    load(scenario);
+    await check(scenario, api);
     if (!Object.hasOwn(scenarios, file.name)) $("scenario").append(new Option(file.name));
     scenarios[($("scenario").value = file.name)] = scenario;
+    $("method").value = scenario.solver?.method ?? $("method").value;
+    load(scenario);
   } catch (error) {
     badFile = new Error(`${file.name}: ${error.message}`);
-    showError(null);
+    showError(badFile);
   }
 }
 
@@ -87,7 +100,8 @@ function showDrivers(scene) {
 
 function showSettings() {
   showDrivers(loop.scene);
-  for (const part of document.querySelectorAll("[data-cameras]")) part.hidden = !loop.scene.hasCameras;
+  const { features } = loop.scene;
+  for (const part of document.querySelectorAll("[data-with]")) part.hidden = !features[part.dataset.with];
   const { state, simulation, limits, speedUnit } = loop.scene;
   const show = (id, position, text) => {
     Object.assign($(id), { value: position, ariaValueText: text });
@@ -113,12 +127,13 @@ function showStep({ answer: { control, method, status, stats, fallback_reason, w
   $("warnings").replaceChildren(...warnings.map(item));
 }
 
+/** Null after a step that went well. The prompt for a key stays until then. */
 function showError(error) {
+  if (!error || error.status === 401) $("key-form").hidden = !error;
+  if (error?.status === 401) $("key").focus();
   error ??= badFile;
   $("notice").hidden = !error;
   $("error").textContent = error?.message ?? "";
-  $("key-form").hidden = error?.status !== 401;
-  if (error?.status === 401) $("key").focus();
 }
 
 function animate(now) {
@@ -142,7 +157,8 @@ function draw(scene) {
   $("distance").textContent = scene.distance.toFixed(2);
 }
 
-function start(scenarios) {
+function start([scenarios, texts]) {
+  captions = texts;
   $("scenario").append(...Object.keys(scenarios).map((name) => new Option(name)));
   $("scenario").value = "pen";
   $("scenario").onchange = $("reset").onclick = () => load(scenarios[$("scenario").value]);
@@ -165,4 +181,5 @@ function start(scenarios) {
   requestAnimationFrame(animate);
 }
 
-fetch("page/scenarios.json").then((response) => response.json()).then(start).catch(showError);
+const fetched = (name) => fetch(`page/${name}.json`).then((response) => response.json());
+Promise.all(["scenarios", "captions"].map(fetched)).then(start).catch(showError);

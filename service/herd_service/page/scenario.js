@@ -2,12 +2,27 @@
 
 const EARTH = { equator: 6378137, squash: 6.69437999014e-3 };
 
-export function normalised(scenario) {
-  const { frame, warm_start, committed, memory, ...rest } = structuredClone(scenario);
-  const { state } = rest;
-  if (!state?.evaders?.length || !state.drivers?.length || !rest.target) {
+/** Those of a scenario's `simulation`, which the service never sees. */
+export const WORLD = `duration noise seed delay compensate measurement_noise dropout ghosts jumps jump_size drivers_seen in_turn
+  repeat_fixes hidden dead_driver fault_times lag wind plant positions_only shuffle herd fresh_start hold own_dog waypoints`.split(/\s+/);
+
+/** Throws what the service would say of it, before the page relies on any of its fields. */
+export async function check(scenario, api) {
+  const { simulation, ...request } = scenario ?? {};
+  if (!request.state || !request.target || request.state.evaders?.length === 0) {
     throw new Error("expected a scenario, with state.evaders, state.drivers and target");
   }
+  const unknown = Object.keys(simulation ?? {}).find((name) => !WORLD.includes(name));
+  if (unknown) throw new Error(`simulation.${unknown}: unknown field`);
+  const given = request.solver ?? {};
+  const solver = given.constructor === Object ? { ...given, deadline_ms: 1 } : given;
+  const { control } = await api.post("control", { ...request, solver });
+  const { state, frame, model } = request;
+  await api.post("rollout", { state, frame, control, model: { ...model, ...simulation?.plant }, noise: simulation?.noise });
+}
+
+export function normalised(scenario) {
+  const { frame, warm_start, committed, memory, ...rest } = structuredClone(scenario);
   const limits = { max_speed: null, ...rest.limits };
   limits.keep_out = (limits.keep_out ?? []).map(withVertices);
   limits.arena &&= withVertices(limits.arena);

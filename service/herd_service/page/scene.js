@@ -67,6 +67,25 @@ export class Scene {
     return this.team?.some(({ view }) => view) ?? false;
   }
 
+  /** Which of the things that not every picture has are in this one. */
+  get features() {
+    const { keep_out, arena } = this.limits;
+    const targets = this.groups.map(({ target }) => target);
+    const fence = this.model.fences?.length || arena?.solid || keep_out.some(({ solid }) => solid);
+    return {
+      region: targets.some(({ times }) => !times),
+      track: targets.some(({ times }) => times?.length > 1),
+      zone: keep_out.some(({ solid }) => !solid),
+      fence,
+      arena: arena && !arena.solid,
+      route: fence || keep_out.length,
+      forecast: targets.length === 1,
+      groups: targets.length > 1,
+      cameras: this.hasCameras,
+      height: this.state.drivers[0].length > 2,
+    };
+  }
+
   /** Whether an evader at that place is seen by drivers at those. */
   sees([x, y], drivers = this.state.drivers) {
     return !this.hasCameras || drivers.some(([east, north], j) => Math.hypot(x - east, y - north) < this.driver(j).view);
@@ -96,7 +115,7 @@ export class Scene {
     const zones = this.limits.keep_out.map((zone, index) => {
       const points = pointsOf(zone);
       const at = mean(points);
-      const radius = zone.radius ?? Math.min(...points.map(([x, y]) => Math.hypot(x - at[0], y - at[1])));
+      const radius = zone.radius ?? Math.max(...points.map(([x, y]) => Math.hypot(x - at[0], y - at[1])));
       return { name: `Obstacle ${index + 1}`, at, points, radius, zone };
     });
     const drivers = this.state.drivers.map((at, index) => ({ name: this.driver(index).name, at, points: [at] }));

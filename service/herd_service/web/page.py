@@ -7,6 +7,7 @@ from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 
 from herd_service.scenarios import SCENARIOS
+from herd_service.scenarios.captions import CAPTIONS
 from herd_service.wire import text
 
 _FILES = Path(__file__).parents[1] / "page"
@@ -22,5 +23,9 @@ def add_page(app: FastAPI) -> None:
     @app.get("/page/scenarios.json", include_in_schema=False)
     async def scenarios() -> Response:
         return Response(text.dumps(SCENARIOS), media_type="application/json")
+
+    @app.get("/page/captions.json", include_in_schema=False)
+    async def captions() -> Response:
+        return Response(text.dumps(CAPTIONS), media_type="application/json")
 
     app.mount("/page", StaticFiles(directory=_FILES))
