@@ -7,6 +7,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -56,6 +57,11 @@ def test_own_forces():
     np.testing.assert_allclose(
         example("own_forces.py")["state"].evaders.mean(axis=0), 0.5, atol=0.08
     )
+
+
+def test_own_policy(capsys):
+    runpy.run_path(str(ROOT / "examples/own_policy.py"), run_name="__main__")
+    assert "home: True" in capsys.readouterr().out
 
 
 def test_own_rules():
@@ -112,8 +118,16 @@ def test_the_guide_leads_from_recordings_to_a_guided_herd(tmp_path, monkeypatch)
     )
     assert rehearsed
     assert ours < (theirs or np.inf)  # The herd's own dog does not always finish.
-    exec(*blocks("python", guide), names := {})
+    notebook, outside = blocks("python", guide)
+    exec(notebook, names := {})
     assert names["run"].summary["finish_time"] == rehearsed
+    assert json.loads((tmp_path / "muster/summary.json").read_text())["finish_time"]
+
+    end, vehicles = names["run"].trajectory.state(-1), Mock()
+    vehicles.positions.return_value = end.drivers
+    exec(outside, {"camera": Mock(animals=lambda: end.evaders), "vehicles": vehicles})
+    assert vehicles.send.call_args.args[0].shape == (1, 2)
+    vehicles.stop.assert_called_once()
 
 
 def test_a_run_shows_in_a_notebook():
