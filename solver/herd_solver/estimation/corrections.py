@@ -29,7 +29,7 @@ _DOUBT, _OWN_DOUBT = 0.5, 0.25
 """The standard deviations that the herd's corrections start with, and those of one driver."""
 
 _TRIED = 0.1
-"""The standard deviation of a range that was the best of a few."""
+"""The standard deviation of a range that has been seen directly."""
 
 _LARGEST_TEAM = 6
 """Each correction takes a forecast. In a larger team, no driver's own part stands out."""
@@ -105,7 +105,8 @@ def forgotten(filter_state: FilterState) -> FilterState:
 
 
 def with_range(filter_state: FilterState, correction: float) -> FilterState:
-    """Once that has been found by trial, and not by its slope."""
+    """Once that has been seen directly. The others have only made up for it, and are dropped."""
+    filter_state = forgotten(filter_state)
     corrections, information = filter_state.corrections.copy(), filter_state.information.copy()
     corrections[RANGE] = max(correction, _SHORTEST)
     information[RANGE, RANGE] += _TRIED**-2

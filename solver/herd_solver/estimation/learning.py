@@ -20,11 +20,8 @@ _REFUTED = 0.5
 _ROUNDS, _BACKTRACKING = 4, (1.0, 0.25)
 """Of Gauss-Newton. With fewer, a herd that yields far more than modelled is flung first."""
 
-_SHORT = 0.75
-"""Of the predicted way. With a sound model, a herd hardly ever makes less."""
-
-_AMONG = 0.0, 0.4, 0.8
-"""Quantiles of the evaders' distances from a driver."""
+_ANSWERING = 1 / 3
+"""Of the predicted way: an evader that makes less has not been alarmed."""
 
 _EVENTFUL = 3.0
 """Motion of this many standard deviations is worth learning from. Noise alone would mislead."""
@@ -88,34 +85,28 @@ def _unless_refuted(
 def _with_the_edge_found(
     forecast: Forecast, filter_state: FilterState, predicted: Array, rows: Rows, measured: Array
 ) -> tuple[FilterState, Array]:
-    """With the flight distance drawn in among the evaders, if fewer have answered than it holds.
+    """With the flight distance drawn in to where evaders still answer, if those beyond do not.
 
-    No slope leads there from an edge that lies beyond them all, so a few places are tried.
+    No slope leads there from an edge that lies beyond them all. The yardstick is the push as it
+    was given, since a corrected one soon explains any herd that stands.
     """
-    model, trial = forecast.problem.model, filter_state.corrections
-    drivers = forecast.path[len(forecast.path) // 2]
+    start, drivers = forecast.memory.tracks.x[rows], forecast.path[len(forecast.path) // 2]
+    given = forecast.problem.model.flight_distance or 0.0
     gaps = distances(measured, drivers).min(axis=1)
-    edge = (model.flight_distance or 0.0) * np.exp(trial[RANGE])
-    start, within = forecast.memory.tracks.x[rows], gaps[gaps < edge]
-    foreseen = predicted[rows, 0] - start
-    short = ((measured - start - _SHORT * foreseen) * foreseen).sum() < 0
-    if not short or len(within) <= LARGEST_STRAY:  # So few may be deaf.
+    within = np.flatnonzero(gaps < given * np.exp(filter_state.corrections[RANGE]))
+    if len(within) <= LARGEST_STRAY:  # So few may be deaf.
         return filter_state, predicted
-    own, shared = filter_state.variances + 1e-100
-    weights = own**-0.5, max(shared, own / len(rows)) ** -0.5
-
-    def misfit(x: Array) -> float:
-        return float((_weighed(measured - x, *weights) ** 2).sum())
-
-    # Drivers go nearer to find out, unless a weaker push plainly explains it.
-    weaker = min(misfit(start + share * foreseen) for share in (_SHORT, 0.5))
-    bar = min(misfit(predicted[rows, 0]) - _EVENTFUL**2, weaker / _REFUTED)
-    options = [(bar, filter_state, predicted)]
-    for place in np.quantile(within, _AMONG):
-        rival = corrections.with_range(filter_state, trial[RANGE] + np.log(place / edge))
-        states = forecast(rival.corrections)
-        options.append((misfit(states[rows, 0]), rival, states))
-    return min(options, key=lambda option: option[0])[1:]
+    inwards = within[np.argsort(-gaps[within])]
+    foreseen = (forecast(0 * filter_state.corrections, refiltered=False)[rows, 0] - start)[inwards]
+    shortfalls = np.cumsum(
+        ((_ANSWERING * foreseen - (measured - start)[inwards]) * foreseen).sum(1)
+    )
+    last = int(shortfalls.argmax())
+    noise = np.sqrt(filter_state.variances.sum() * (foreseen[: last + 1] ** 2).sum())
+    if last < LARGEST_STRAY or shortfalls[last] <= _EVENTFUL * noise:
+        return filter_state, predicted
+    filter_state = corrections.with_range(filter_state, np.log(gaps[inwards[last]] / given))
+    return filter_state, forecast(filter_state.corrections)
 
 
 def _corrected(
