@@ -58,7 +58,7 @@ def test_a_shorter_flight_distance_is_found_and_the_sensor_is_not_blamed():
 
 
 def test_a_herd_that_yields_only_within_the_least_distance_is_warned_of():
-    assert "min_distance keeps it from" in said(drive(FLOCK, 3, 60, min_distance=6))["unresponsive"]
+    assert "min_distance keeps it from" in said(drive(FLOCK, 3, 15, min_distance=6))["unresponsive"]
 
 
 def test_a_deaf_stray_is_named_and_kept_clear_of_and_the_rest_come_home():

@@ -17,8 +17,8 @@ _ON_A_DRIVER = 0.15
 _SAME = 1e-7
 """In reaches: the rounding of a fix on its way through a map projection."""
 
-STANDING = 0.01
-"""In reaches: a move that is as good as none."""
+_TOGETHER = 0.6
+"""Of the ways that some evaders have made, the share that is common to them if they are driven."""
 
 _MOST_REPEATS = 10
 """With no time on it, a fix that has stood for so many scans is of an evader that stands."""
@@ -47,19 +47,20 @@ def screened(forecast: Forecast, predicted: Array) -> Scan:
         again &= state.measured_at <= tracks.fixed_at[:, None]
     else:
         again &= tracks.missed[:, None] < _MOST_REPEATS
-        if problem.model.has_zone:  # Its evaders stand when calm, and may be calmer than modelled.
-            again &= np.linalg.norm(predicted - tracks.fix, axis=1)[:, None] > STANDING * reach
-            again &= _among_movers(forecast, predicted, again, drivers)
+        if problem.model.has_zone:  # Such a herd can stop dead, but then its neighbours do too.
+            again &= _among_movers(forecast, again, drivers)
     return Scan(~again.any(axis=0) & ~drivers, drivers, again.sum(axis=1) > 0)
 
 
-def _among_movers(forecast: Forecast, predicted: Array, again: Mask, drivers: Mask) -> Mask:
-    """The detections around which most new fixes are nearer to a prediction than to an old fix."""
-    x, tracks = forecast.problem.state.evaders, forecast.memory.tracks
-    new, others = x[~again.any(axis=0) & ~drivers], ~again.any(axis=1)
-    stood, went = (distances(new, places[others]) for places in (tracks.fix, predicted))
-    votes = np.sign(stood.min(axis=1, initial=1e300) - went.min(axis=1, initial=1e300))
-    return (distances(x, new) < forecast.problem.scales.reach) @ votes > 0  # type: ignore[no-any-return]
+def _among_movers(forecast: Forecast, again: Mask, drivers: Mask) -> Mask:
+    """The detections near a new fix, unless the new fixes only graze: each in a way of its own."""
+    x, old = forecast.problem.state.evaders, forecast.memory.tracks.fix[~again.any(axis=1)]
+    new = x[~again.any(axis=0) & ~drivers]
+    if 0 < len(new) == len(old):
+        together = np.linalg.norm((new - old).sum(axis=0))
+        if together < _TOGETHER * distances(new, old).min(axis=1).sum():
+            return np.zeros(len(x), bool)
+    return (distances(x, new) < forecast.problem.scales.reach).any(axis=1)  # type: ignore[no-any-return]
 
 
 def of_drivers(problem: Problem, expected: Array) -> Mask:

@@ -120,7 +120,7 @@ def estimate(asked: Problem, given: object) -> Estimate:
         listed = [*(memory.ids or ()), *memory.absent.ids] if memory else []
         problem.target.check_known([*(asked.state.ids or ()), *listed])
     fleet, wild = Fleet.of(known.problem, drivers), len(asked.state.evaders) - len(state.evaders)
-    warnings += sensor.warnings(known.tracks, found.filter_state, wild) + fleet.warnings
+    warnings += sensor.warnings(state, known.tracks, found.filter_state, wild) + fleet.warnings
     (tracks, ids, absent, filter_state), centre = _to_keep(problem, found)
     kept = Memory(
         state.time,

@@ -9,7 +9,7 @@ from herd_solver.estimation.association import Fixes, Rows
 from herd_solver.estimation.beliefs import CORRECTIONS, FilterState
 from herd_solver.estimation.corrections import RANGE
 from herd_solver.estimation.deafness import LARGEST_STRAY
-from herd_solver.estimation.detections import STANDING, distances
+from herd_solver.estimation.detections import distances
 from herd_solver.estimation.filtering import OWN, SHARED, split
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.problem.checks import Array
@@ -65,7 +65,7 @@ def learned(forecast: Forecast, predicted: Array, fixes: Fixes) -> tuple[FilterS
 
 
 def _eventful(filter_state: FilterState, moved: Array, foreseen: Array, reach: float) -> bool:
-    least = np.maximum(_EVENTFUL**2 * filter_state.variances, (STANDING * reach) ** 2)
+    least = np.maximum(_EVENTFUL**2 * filter_state.variances, (0.01 * reach) ** 2)
     together = max((moved.mean(axis=0) ** 2).sum(), (foreseen.mean(axis=0) ** 2).sum())
     alone = (foreseen**2).sum(axis=1).max()
     return bool(together > least[SHARED] + least[OWN] / len(moved) or alone > least.sum())

@@ -10,6 +10,7 @@ from herd_solver.estimation.detections import Mask, Scan
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.estimation.lifecycle import TrackUpdate
 from herd_solver.problem.checks import Array
+from herd_solver.problem.state import State
 from herd_solver.problem.warnings import Notice
 
 _KEPT, _USUAL = 0.85, 0.6
@@ -43,17 +44,20 @@ def credible(hits: Array, filter_state: FilterState) -> Mask:
     return (hits > 1) | (filter_state.ghosts <= 1)
 
 
-def warnings(tracks: Tracks, filter_state: FilterState, wild: int) -> list[Notice]:
+def warnings(state: State, tracks: Tracks, filter_state: FilterState, wild: int) -> list[Notice]:
     """So many fixes were `wild`: nowhere near the field."""
-    faults = " ".join(_faults(tracks, filter_state, wild))
+    overdue = tracks.fix[tracks.missed >= _LONG]
+    # One whose fix keeps coming again is not unseen: it stands, or the fixes are stale.
+    unseen = np.count_nonzero(~np.isin(overdue, state.evaders).all(axis=1))
+    faults = " ".join(_faults(int(unseen), filter_state, wild))
     return [Notice("sensor", faults)] if faults else []
 
 
-def _faults(tracks: Tracks, filter_state: FilterState, wild: int) -> Iterator[str]:
+def _faults(unseen: int, filter_state: FilterState, wild: int) -> Iterator[str]:
     set_aside, stale = filter_state.faults > _USUAL
     if wild:
         yield f"{_evaders(wild)} reported far from the field, as with no fix, and set aside."
-    if unseen := int(np.count_nonzero(tracks.missed >= _LONG)):
+    if unseen:
         yield f"{_evaders(unseen)} unseen for {_LONG} measurements or more, and only predicted."
     if set_aside:
         yield "Detections keep being set aside as ghosts, jumps or drivers: check the detector."

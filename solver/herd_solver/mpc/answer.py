@@ -63,8 +63,7 @@ class Answering:
             record, stalled = progress(problem, remaining, estimate.progress, estimate.mismatch)
             orders = plan.after(self.committed, problem.state.time)
             memory = estimate.memory(orders, record, route.fetching, self.search.coverage)
-            warnings += [*estimate.warnings, *stalled]
-            warnings += reach_warnings(estimate.known.problem) if stalled else []
+            warnings += [*estimate.warnings, *stalled, *reach_warnings(estimate.known.problem)]
         warnings += [*self.census.warnings, *self.search.warnings, *team_warnings(self.asked)]
         other_costs = (setup.left_out_cost + attempt.rules_cost) * setup.stated.units.cost
         return Solution(
