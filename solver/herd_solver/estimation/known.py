@@ -28,6 +28,8 @@ _WIDEST = 0.7
 class Known:
     problem: Problem
     """Its evaders are those of `tracks`, and then the `remembered`. Its model is corrected."""
+    given: Model
+    """As it was before that."""
     tracks: Tracks
     remembered: Absent
     missing: Absent
@@ -95,7 +97,8 @@ class Known:
         }
         glimpsed = listed[~confirmed & sensor.credible(found.tracks.hits, filter_state)]
         lost, named = missing(problem, found.absent), found.ids is not None
-        return cls(planned, tracks, others, lost, deaf, glimpsed, named, radii, error, stats)
+        roll = tracks, others, lost, deaf, glimpsed
+        return cls(planned, problem.model, *roll, named, radii, error, stats)
 
 
 def _clear_of(problem: Problem, deaf: Absent) -> Limits:

@@ -1,7 +1,7 @@
 """The count: how many are seen, remembered, home and still to be found."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,6 +48,8 @@ class Census:
     def of(cls, known: Known) -> "Census":
         """An evader is home if its estimate is, and so was its last fix."""
         problem, tracks, absent = known.problem, known.tracks, known.remembered
+        if problem.model.spacing != known.given.spacing:  # A scattered herd gets no more room.
+            problem = replace(problem, model=known.given)
         state, labels, cameras = problem.state, problem.labels, problem.envelope.has_cameras
         inside, count = depths(problem, state.evaders, labels), len(tracks)
         fixed = depths(problem, tracks.fix, labels[:count]) >= 0
