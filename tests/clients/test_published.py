@@ -91,7 +91,8 @@ def test_a_lone_massless_evader_flees_at_its_authors_speed(name, distance, speed
     np.testing.assert_allclose(herd.x / herd.dt, [[speed, 0]], atol=0.0051)
 
 
-@pytest.mark.parametrize("name", IN_THE_OPEN | IN_PADDOCKS)
+# No dog brings a deaf evader home that also ignores its mates.
+@pytest.mark.parametrize("name", [n for n in IN_THE_OPEN | IN_PADDOCKS if n != "lama-deaf"])
 def test_a_herds_own_dog_brings_it_home_unharmed(name):
     run = simulate(Scenario.load(name, own_dog=True, seed=1))
     assert run.summary["finish_time"]
