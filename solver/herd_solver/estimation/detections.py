@@ -60,7 +60,7 @@ def _among_movers(forecast: Forecast, again: Mask, drivers: Mask) -> Mask:
         together = np.linalg.norm((new - old).sum(axis=0))
         if together < _TOGETHER * distances(new, old).min(axis=1).sum():
             return np.zeros(len(x), bool)
-    return (distances(x, new) < forecast.problem.scales.reach).any(axis=1)  # type: ignore[no-any-return]
+    return distances(x, new).min(axis=1, initial=np.inf) < forecast.problem.scales.reach  # type: ignore[no-any-return]
 
 
 def of_drivers(problem: Problem, expected: Array) -> Mask:
