@@ -20,8 +20,8 @@ _REFUTED = 0.5
 _ROUNDS, _BACKTRACKING = 4, (1.0, 0.25)
 """Of Gauss-Newton. With fewer, a herd that yields far more than modelled is flung first."""
 
-_ANSWERING = 1 / 3
-"""Of the predicted way: an evader that makes less has not been alarmed."""
+_ANSWERING = 1 / 3, 0.05
+"""Of the predicted way, and in reaches. An evader that makes less than both is not alarmed."""
 
 _EVENTFUL = 3.0
 """Motion of this many standard deviations is worth learning from. Noise alone would mislead."""
@@ -98,9 +98,9 @@ def _with_the_edge_found(
         return filter_state, predicted
     inwards = within[np.argsort(-gaps[within])]
     foreseen = (forecast(0 * filter_state.corrections, refiltered=False)[rows, 0] - start)[inwards]
-    shortfalls = np.cumsum(
-        ((_ANSWERING * foreseen - (measured - start)[inwards]) * foreseen).sum(1)
-    )
+    ways, reach = np.linalg.norm(foreseen, axis=1), forecast.problem.scales.reach
+    least = np.minimum(_ANSWERING[0] * ways, _ANSWERING[1] * reach)
+    shortfalls = np.cumsum(least * ways - ((measured - start)[inwards] * foreseen).sum(axis=1))
     last = int(shortfalls.argmax())
     noise = np.sqrt(filter_state.variances.sum() * (foreseen[: last + 1] ** 2).sum())
     if last < LARGEST_STRAY or shortfalls[last] <= _EVENTFUL * noise:
