@@ -33,6 +33,11 @@ def force(x, v, y, model, together=None, own_laws=None):
     r = (y[None] - x[:, None]) / reach
     total = herd - (push * f((r**2).sum(axis=-1, keepdims=True)) * r).mean(axis=1)
     total += added_laws(x, v, y, model.laws, together)
+    if model.pull:
+        r = np.subtract(model.pull_to, x)
+        total += (
+            model.pull * r / np.hypot(np.linalg.norm(r, axis=-1, keepdims=True), model.pull_radius)
+        )
     for fence in model.fences or ():
         r = from_line(fence.points, x)
         total += fence.repulsion * np.exp(-(r**2).sum(axis=-1, keepdims=True) / fence.range**2) * r

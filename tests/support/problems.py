@@ -93,6 +93,8 @@ def random_problem(seed, steps=6, limited=False, wider=False):
     size = int(random.integers(2, evaders + 3))
     if random.random() < 0.5:
         model = model.with_factors(random.uniform(0.6, 1.6, (2, len(state.drivers))))
+    if wider and random.random() < 0.5:
+        model = replace(model, pull=1.5, pull_to=random.uniform(-1, 1, d), pull_radius=0.4)
     return replace(problem, model=model), size
 
 
@@ -157,7 +159,9 @@ def as_planned(discrete):
     terms += [replace(discrete[Miss], cluster_radius=0.4, terminal=0.2)]
     terms += [Rendezvous(0.3, discrete.drivers)]
     terms += [Gathering(0.7, 0.4, 1.0)] * discrete.forces.has_alarm
-    return replace(discrete.with_terms(*terms), forces=discrete.forces._replace(sight=Sight(2.0)))
+    herd = replace(discrete.herd, yields=np.linspace(0.4, 1.5, len(discrete.herd)))
+    forces = discrete.forces._replace(sight=Sight(2.0))
+    return replace(discrete.with_terms(*terms), forces=forces, herd=herd)
 
 
 def with_own_functions(problem):

@@ -55,6 +55,8 @@ def features(run: Run) -> dict[str, Any]:
         area("keep_out", zone, solid=zone.solid, **low)
     for fence in problem.model.fences or ():
         add("fence", shapely.LineString, fence.points)
+    if problem.model.pull:
+        add("pull", shapely.Point, np.array([problem.model.pull_to]))
     if (arena := problem.limits.arena) and len(arena.min) == 2:
         add("arena", shapely.Polygon, arena.corners, solid=arena.solid)
     return {"type": "FeatureCollection", "features": found}

@@ -66,6 +66,9 @@ class Scene:
                 _draw_shape(axes, part.region, color=colour, alpha=0.3)
         for index, fence in enumerate(problem.model.fences or ()):
             axes.plot(*fence.points.T, color=_FENCE, lw=2.5, label=None if index else "fence")
+        if problem.model.pull:
+            place = np.array([problem.model.pull_to]).T
+            axes.plot(*place, "s", color=_FENCE, ms=6, label="where the herd wants to be")
         if len(route := np.array(route or [])) > 2:
             route = globe.flat("route", route) if globe else route
             axes.plot(*route.T, ":", color=TARGET, lw=1.3, label="first route")

@@ -52,7 +52,7 @@ function flatten({ state, groups, limits, model }) {
   const shrink = 1 - EARTH.squash * Math.sin(latitude) ** 2;
   const degree = (EARTH.equator * Math.PI) / 180 / Math.sqrt(shrink);
   const shapes = [...groups.map(({ target }) => target), ...limits.keep_out, ...(model?.fences ?? []), ...(limits.arena ? [limits.arena] : [])];
-  for (const point of [...state.evaders, ...state.drivers, ...shapes.flatMap(pointsOf)]) {
+  for (const point of [...state.evaders, ...state.drivers, ...shapes.flatMap(pointsOf), ...(model?.pull_to ? [model.pull_to] : [])]) {
     point[0] = (((point[0] - west + 540) % 360) - 180) * degree * Math.cos(latitude);
     point[1] = ((point[1] - south) * degree * (1 - EARTH.squash)) / shrink;
   }

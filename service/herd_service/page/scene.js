@@ -77,6 +77,7 @@ export class Scene {
       track: targets.some(({ times }) => times?.length > 1),
       zone: keep_out.some(({ solid }) => !solid),
       fence,
+      pull: this.model.pull > 0,
       arena: arena && !arena.solid,
       route: fence || keep_out.length,
       forecast: targets.length === 1,

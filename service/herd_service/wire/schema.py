@@ -13,7 +13,7 @@ from pydantic import (
     Tag,
 )
 
-from herd_service.wire.arrays import Points, Velocities
+from herd_service.wire.arrays import Point, Points, Velocities
 from herd_service.wire.places import ArenaBody, Body, FenceBody, Name, TargetBody, ZonesBody, plain
 from herd_solver import (
     Control,
@@ -117,6 +117,11 @@ class ModelBody(Body):
     """For each driver, a factor on `repulsion` and `flight`."""
     driver_reach: Annotated[list[float], Field(fail_fast=True)] | None = None
     """For each driver, a factor on the distances at which those and the alarm act."""
+    pull: float = Model.pull
+    """The acceleration towards a place that the herd wants to be at, such as a trough."""
+    pull_to: Point | None = None
+    pull_radius: float = Model.pull_radius
+    """Within about this distance of that place, the pull fades."""
 
     def build(self) -> Model:
         return Model(**plain(self))

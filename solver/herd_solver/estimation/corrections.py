@@ -86,6 +86,7 @@ def corrected(model: Model, corrections: Array, evaders: int) -> Model:
     size = size if model.cohesion else 1.0  # Without that, no herd settles at its spacing.
     # A friction of 0 could never be scaled into any.
     base = max(0.1 * Scales.of(model).push_rate - model.friction, 0.0)
+    friction = max(drag * (model.friction + base) - base, model.friction / 4)
     return replace(
         model,
         spacing=size * model.spacing_for(evaders),
@@ -95,7 +96,9 @@ def corrected(model: Model, corrections: Array, evaders: int) -> Model:
         repulsion_range=reach * model.repulsion_range,
         flight_distance=model.flight_distance and reach * model.flight_distance,
         flight_edge=model.flight_edge and reach * model.flight_edge,
-        friction=max(drag * (model.friction + base) - base, model.friction / 4),
+        friction=friction,
+        # The pace at which a calm herd makes for its place stays as it was given.
+        pull=model.pull * (friction / model.friction if model.friction else 1.0),
     )
 
 

@@ -63,9 +63,8 @@ class Forecast:
         ]
         x, v = np.vstack([x[real], others.x]), np.vstack([v[real], others.v])
         count, units = len(x), Units.callers(x.shape[1])
-        herd = Herd(
-            x, v, np.full(count, 1 / count), np.zeros(count), np.zeros(count, np.int64), count
-        )
+        zeros, yields = np.zeros(count), np.ones(count)
+        herd = Herd(x, v, zeros + 1 / count, zeros, zeros.astype(np.int64), yields, count)
         population = len(self.problem.state.evaders) if len(self.memory.crowd_centre) else count
         model = corrected(self.problem.model, corrections, population)
         limits = self.problem.limits.after(-self.elapsed)

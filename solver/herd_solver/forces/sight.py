@@ -1,7 +1,8 @@
-"""How far apart two evaders are still counted on to act on each other: a factor on a and g.
+"""How far apart evaders are still counted on to act on each other: a factor on a, g and following.
 
 A model that was fitted to a herd together knows nothing of one that is split. Its cohesion grows
-with the distance, so it has every stray come back by itself, and no driver would go for one.
+with the distance, so it has every stray come back by itself, and no driver would go for one. And
+it has an alarmed stray keep pace with a flock that is out of its sight.
 """
 
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from herd_solver.forces.setting import Setting
 from herd_solver.problem.checks import Array
 from herd_solver.problem.scales import sample
 
-_SIGHT = 3.5
+SIGHT = 3.5
 """In the herd's radii."""
 
 
@@ -31,7 +32,7 @@ class Sight(NamedTuple):
         """Over a herd at x, or over any one part of it."""
         x = x[sample(len(x))]
         radius2 = np.quantile(((x[:, None] - x) ** 2).sum(axis=-1), 0.4)
-        return cls(1 / (_SIGHT**2 * max(float(radius2) / 2, spacing2, 1e-100)))
+        return cls(1 / (SIGHT**2 * max(float(radius2) / 2, spacing2, 1e-100)))
 
 
 @inline

@@ -2,9 +2,9 @@
 
     F = mean over evaders [a w + g r] + alarm · [a w + g r of the herd's mean] − Σ over drivers f r
 
-and c v, its own thrust, the push of each fence, and a caller's own laws. Here r and w are the
-other's position and velocity, less the evader's own. A new force is a file, a field of `Forces`,
-and its function's name in one of the sums below.
+and c v, its own thrust, the pull to a place, the push of each fence, and a caller's own laws. Here
+r and w are the other's position and velocity, less the evader's own. A new force is a file, a field
+of `Forces`, and its function's name in one of the sums below.
 """
 
 from collections.abc import Callable
@@ -21,6 +21,7 @@ from herd_solver.forces.fences import Fences
 from herd_solver.forces.flight import Flight, flight
 from herd_solver.forces.following import Following, following
 from herd_solver.forces.own import Own
+from herd_solver.forces.pull import Pull, pull
 from herd_solver.forces.repulsion import Repulsion, repulsion
 from herd_solver.forces.response import Response
 from herd_solver.forces.setting import Setting
@@ -43,6 +44,7 @@ class Forces(NamedTuple):
     repulsion: Repulsion
     flight: Flight
     cruising: Cruising
+    pull: Pull
     fences: Fences
     zone: FlightZone
     response: Response
@@ -145,6 +147,9 @@ ALARMED = _sum(following), _sum(bunching)
 THRUST = _sum(cruising)
 """Along the evader's own velocity, as a law of its squared speed."""
 
+HOMING = _sum(pull)
+"""Towards the place of `Forces.pull`."""
+
 _pushing = _sum(repulsion, flight).law
 
 
@@ -163,6 +168,7 @@ def calming(forces: Forces, j: int, s: Pack) -> Law:
 
 
 matching, pulling = (_within_sight(part.law) for part in PAIRS)
-alarmed_matching, alarmed_pulling = (part.law for part in ALARMED)
+alarmed_matching, alarmed_pulling = _within_sight(ALARMED[0].law), ALARMED[1].law
+homing, homed = HOMING.law, HOMING.acts
 propelling, propelled = THRUST.law, THRUST.acts
 paired, alarmed = (_either(a.acts, g.acts) for a, g in (PAIRS, ALARMED))

@@ -23,6 +23,8 @@ from herd_solver.forces.table import (
     alarmed_matching,
     alarmed_pulling,
     calming,
+    homed,
+    homing,
     matching,
     paired,
     propelled,
@@ -95,6 +97,10 @@ def retreat(system: System, costates: Costates, n: int, row: int) -> None:
         v, kick = load(system.v, (row, block)), load(costates.kick, (0, block))
         c, slope, _ = propelling(system.forces, dot(v, v))
         accumulate(costates.q, (row, block), c * kick + 2.0 * slope * dot(kick, v) * v)
+    for block in range(system.x.shape[1] if homed(system.forces) else 0):
+        r = load(system.forces.pull.place, 0) - load(system.x, (row, block))
+        (c, slope, _), kick = homing(system.forces, dot(r, r)), load(costates.kick, (0, block))
+        accumulate(costates.p, (row, block), -1.0 * c * kick - 2.0 * slope * dot(kick, r) * r)
     for fence in range(len(system.forces.fences.first_rail) - 1):
         for block in range(system.x.shape[1]):
             r, free = from_fence(system.forces.fences, fence, load(system.x, (row, block)))

@@ -30,6 +30,8 @@ from herd_solver.forces.table import (
     alarmed_matching,
     alarmed_pulling,
     calming,
+    homed,
+    homing,
     matching,
     paired,
     propelled,
@@ -73,6 +75,7 @@ class System(NamedTuple):
     """0 in the lanes past the last evader, which move but count for nothing."""
     mass: Packs
     """One row."""
+    yields: Packs
     weighted: bool
     lanes: Packs
     """One pack of 0, 1, 2, …"""
@@ -106,6 +109,7 @@ class System(NamedTuple):
             deflection=zero_packs(rows * forces.has_walls, 2 * d, blocks, axes=d),
             weight=to_packs(herd.weights),
             mass=to_packs(herd.masses)[None],
+            yields=to_packs(herd.yields),
             weighted=herd.clustered,
             lanes=_LANES,
         )
@@ -162,6 +166,9 @@ def advance(system: System, y: Points, first: int, rows: int) -> None:
         for block in range(system.x.shape[1] if propelled(system.forces) else 0):
             v = load(system.v, (row, block))
             accumulate(system.v, (row + 1, block), propelling(system.forces, dot(v, v))[0] * v)
+        for block in range(system.x.shape[1] if homed(system.forces) else 0):
+            r = load(system.forces.pull.place, 0) - load(system.x, (row, block))
+            accumulate(system.v, (row + 1, block), homing(system.forces, dot(r, r))[0] * r)
         for fence in range(len(system.forces.fences.first_rail) - 1):
             for block in range(system.x.shape[1]):
                 r = from_fence(system.forces.fences, fence, load(system.x, (row, block)))[0]
@@ -183,7 +190,8 @@ def _push(system: System, y: Points, n: int, row: int) -> None:
         driver = load(y, (n, j))
         for block in range(system.x.shape[1]):
             r = driver - load(system.x, (row, block))
-            f, slope, _ = pushing(system.forces, j, dot(r, r))
+            law, share = pushing(system.forces, j, dot(r, r)), load(system.yields, block)
+            f, slope = share * law[0], share * law[1]
             store(system.pushed, (row, 2 * j, block), f)
             store(system.pushed, (row, 2 * j + 1, block), slope)
             store(system.v, (row + 1, block), load(system.v, (row + 1, block)) - f * r)

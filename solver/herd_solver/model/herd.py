@@ -20,6 +20,8 @@ class Herd:
     """How far from each one the evaders that it stands for may be."""
     goals: Indices
     """Which of the problem's goals each one has."""
+    yields: Array
+    """Each one's factor on a driver's push."""
     population: int
     """The true number of evaders."""
     clustered: bool = False
@@ -30,13 +32,13 @@ class Herd:
         count = len(state.evaders)
         x, v = units.position(state.evaders), state.velocities / units.speed
         goals = np.zeros(count, np.int64) if goals is None else goals
-        return cls(x, v, np.full(count, 1 / count), np.zeros(count), goals, count)
+        return cls(x, v, np.full(count, 1 / count), np.zeros(count), goals, np.ones(count), count)
 
     def __len__(self) -> int:
         return len(self.x)
 
     def __getitem__(self, some: Any) -> "Herd":
-        names = "x", "v", "weights", "radii", "goals"
+        names = "x", "v", "weights", "radii", "goals", "yields"
         return replace(self, **{name: getattr(self, name)[some] for name in names})
 
     def nearest(self, others: "Herd") -> Indices:

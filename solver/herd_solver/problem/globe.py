@@ -139,7 +139,8 @@ class Globe:
             for index, fence in enumerate(model.fences or ())
         ]
         laws = replace(model.laws, alone=self._in_degrees(model.laws.alone))
-        return replace(model, fences=fences, laws=laws)
+        place = model.pull_to and self.flat("model.pull_to", np.array(model.pull_to)).tolist()
+        return replace(model, fences=fences, laws=laws, pull_to=place)
 
     def cost(self, cost: Cost) -> Cost:
         running, terminal = map(self._in_degrees, (cost.running, cost.terminal))

@@ -56,6 +56,11 @@ class Model:
     """For each driver, a factor on `repulsion` and `flight`."""
     driver_reach: Sequence[float] | None = None
     """For each driver, a factor on the distances at which those and the alarm act."""
+    pull: float = 0.0
+    """The acceleration towards a place that the herd wants to be at, such as a trough."""
+    pull_to: Sequence[float] | None = None
+    pull_radius: float = 0.0
+    """Within about this distance of that place, the pull fades."""
 
     def __post_init__(self) -> None:
         for check, always, optional in [
@@ -74,6 +79,14 @@ class Model:
                 fences.append(checks.built("model.fences", Fence, fence))
         checks.settle(self, fences=tuple(fences) or None)
         checks.settle(self, laws=checks.built("model.laws", Laws, self.laws))
+        if self.pull_to is not None:
+            place = checks.array("model.pull_to", self.pull_to, "d")
+            checks.settle(self, pull_to=tuple(place.tolist()))
+        for name in "pull_to", "pull_radius":
+            if self.pull and not getattr(self, name):
+                raise ProblemError(
+                    f"model.{name}", "expected one with a pull, and a radius above 0"
+                )
         for name in "flight", "bunching", "following":
             if getattr(self, name) and not (self.flight_distance or self.flight_edge):
                 raise ProblemError(
@@ -104,6 +117,8 @@ class Model:
     def check_dimension(self, dimension: int) -> None:
         if self.fences and dimension != 2:
             raise ProblemError("model.fences", "fences are 2-D only")
+        if self.pull_to:
+            checks.same_dimension("model.pull_to", np.array(self.pull_to), dimension)
 
     @property
     def edge(self) -> float:
@@ -124,5 +139,5 @@ class Model:
 _POSITIVE = ["alignment_range", "flight_edge", "top_speed", "cruise_speed"]
 _STRENGTHS = [
     *("alignment", "cohesion", "softening", "repulsion", "friction"),
-    *("flight", "bunching", "following", "inertia", "wander"),
+    *("flight", "bunching", "following", "inertia", "wander", "pull", "pull_radius"),
 ]

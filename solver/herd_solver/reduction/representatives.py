@@ -40,7 +40,9 @@ def representatives(herd: Herd, most: int) -> Herd:
         parts = [
             representatives(herd[herd.goals == g], n) for g, n in zip(goals, shares, strict=True)
         ]
-        columns = zip(*((p.x, p.v, p.weights, p.radii, p.goals) for p in parts), strict=True)
+        columns = zip(
+            *((p.x, p.v, p.weights, p.radii, p.goals, p.yields) for p in parts), strict=True
+        )
         return Herd(*map(np.concatenate, columns), herd.population, clustered=True)  # type: ignore[call-arg,arg-type,misc]
     cells = _Cells(herd)
     sample = np.linspace(0, len(herd) - 1, min(len(herd), _SAMPLE)).astype(np.int64)
@@ -59,9 +61,8 @@ def representatives(herd: Herd, most: int) -> Herd:
     offsets = herd.x - x.take(labels, axis=0)
     radii = np.zeros(len(x))
     np.maximum.at(radii, labels, np.sqrt(np.einsum("id,id->i", offsets, offsets)) + herd.radii)
-    return Herd(
-        x, v, weights, radii, np.full(len(x), herd.goals[0]), herd.population, clustered=True
-    )
+    goals, yields = np.full(len(x), herd.goals[0]), np.bincount(labels, herd.weights * herd.yields)
+    return Herd(x, v, weights, radii, goals, yields / weights, herd.population, clustered=True)
 
 
 class _Cells:

@@ -22,14 +22,15 @@ def blurred(problem: Discrete, tau: float) -> Forces:
     """Without the fine control that chance would undo.
 
     A driver that stood closer than an evader strays in τ might find it on the wrong side. And under
-    a top speed the faintest force would steer an evader, were it not drowned by its wandering.
+    a top speed the faintest force would steer an evader, were it not drowned by its wandering. A
+    pull is a faint force that does steer, and the friction sets its pace.
     """
     forces = robustified(problem.forces, problem.scales, problem.herd.x, problem.grid.dt)
     drag = problem.scales.drag
     standoff = _STANDOFF[problem[Hazards].in_the_way.outlines.obstacles > 0]
     blur = min(standoff * problem.scales.wander * math.sqrt(tau), 1.5 * problem.reach)
     response, friction = forces.response, _LEAST_FRICTION * drag
-    if response.slowness2 and response.friction < friction:
+    if response.slowness2 and response.friction < friction and not forces.pull.on:
         share = (drag**2 - friction**2) / (drag**2 - response.friction**2)  # Keeps the herd's pace.
         response = response._replace(friction=friction, slowness2=share * response.slowness2)
     zone = forces.zone

@@ -20,6 +20,7 @@ from herd_solver.forces.table import (
     alarmed_matching,
     alarmed_pulling,
     calming,
+    homing,
     matching,
     propelling,
     pulling,
@@ -38,6 +39,7 @@ class Kind(IntEnum):
     """An evader's thrust, with its velocity as r."""
     CALM = 6
     """No force: φ is `alarm.calm`."""
+    PULL = 7
 
 
 class Links(NamedTuple):
@@ -105,6 +107,8 @@ def _laws(forces: Forces, kind: int, squares: Array, weights: Array, values: Arr
             a, phi = respond(forces.response, weights[link], s)
         elif kind == Kind.THRUST:
             phi = propelling(forces, s)
+        elif kind == Kind.PULL:
+            phi = homing(forces, s)
         elif kind == Kind.FENCE:
             phi = fending(forces.fences, int(weights[link]), s)
         else:

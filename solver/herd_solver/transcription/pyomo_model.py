@@ -101,6 +101,9 @@ def _force(m: Any, p: Model, n: int, i: int, batch: list[int]) -> Any:
     if speed := p.cruise_speed:
         drag = p.friction / math.sqrt(1 - (speed / (p.top_speed or math.inf)) ** 2)
         force = force + v * (drag * math.sqrt(17) * speed / pyo.sqrt(16 * (v @ v) + speed**2))
+    if p.pull:
+        r = np.array(p.pull_to) - x
+        force = force + r * (p.pull / pyo.sqrt(r @ r + p.pull_radius**2))
     for fence in p.fences or ():
         r = _from_line(m, fence.points, x)
         force = force + r * (fence.repulsion * pyo.exp(-(r @ r) / fence.range**2))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from herd_solver.compiled.arrays import coordinates
 from herd_solver.forces import table
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.model.batches import partners
@@ -41,6 +42,8 @@ class _Group(NamedTuple):
     alarm: Indices | None = None
     """A variable that is a further factor: links × 1."""
     h: Array | float = 0.0
+    anchor: Array | float = 0.0
+    """A fixed end, which is added to r."""
 
 
 class Steps(Part):
@@ -137,7 +140,7 @@ class Steps(Part):
         """Each group, its whole factor, its links, and those as a function of their multipliers."""
         found: list[tuple[_Group, Array, Links, Callable[[Array], Links]]] = []
         for group in self._groups:
-            r = reduce(np.add, (end.sign * z[end.r] for end in group.ends))
+            r = reduce(np.add, (end.sign * z[end.r] for end in group.ends)) + group.anchor
             w = reduce(np.add, (end.sign * z[end.w] for end in group.ends)) if group.matches else r
             factor = group.factor if group.alarm is None else group.factor * z[group.alarm]
             if group.kind == Kind.FENCE:
@@ -155,7 +158,8 @@ def _forces(problem: Discrete, layout: Layout, rows: Indices, gain: Array) -> It
     x, v = layout.x, layout.v
     n, i, j = np.indices((steps, len(herd), len(problem.drivers))).reshape(3, -1)
     ends = [_End(-1, x[n, i], v[n, i]), _End(1, layout.y[n, j], v[n, i])]
-    yield _Group(Kind.DRIVER, rows[n, i], -gain[n, None], ends, h=j.astype(float))
+    factor = -(gain[n] * herd.yields[i])[:, None]
+    yield _Group(Kind.DRIVER, rows[n, i], factor, ends, h=j.astype(float))
 
     def fades(kind: Kind) -> bool:
         return bool(laws(forces, kind, np.geomspace(1e-3, 1e3, 13))[:, 0, 1].any())
@@ -168,6 +172,9 @@ def _forces(problem: Discrete, layout: Layout, rows: Indices, gain: Array) -> It
     n, i = np.indices((steps, len(herd))).reshape(2, -1)
     if table.THRUST.on(forces):
         yield _Group(Kind.THRUST, rows[n, i], -gain[n, None], [_End(1, v[n, i], v[n, i])])
+    if table.HOMING.on(forces):
+        ends, place = [_End(-1, x[n, i], v[n, i])], coordinates(forces.pull.place)
+        yield _Group(Kind.PULL, rows[n, i], -gain[n, None], ends, anchor=place)
     for fence in range(len(forces.fences.first_rail) - 1):
         yield _Group(Kind.FENCE, rows[n, i], -gain[n, None], [_End(1, x[n, i], v[n, i])], h=fence)
     if forces.has_alarm:
