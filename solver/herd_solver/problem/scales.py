@@ -69,13 +69,14 @@ class Scales:
         loose = model.laws.g is None and pull < 0.05 * push
         # Evaders feel only a fence's flank, where it is softer than on its line.
         fence = 0.4 * max((fence.repulsion for fence in model.fences or ()), default=0.0)
+        anchored = max(fence, model.pull and model.pull / model.pull_radius)
         if not model.implicit:
             push_rate, damping = math.sqrt(model.repulsion), model.alignment + model.friction
-            rate = max(damping, math.sqrt(max(2 * model.cohesion, fence)), push_rate)
+            rate = max(damping, math.sqrt(max(2 * model.cohesion, anchored)), push_rate)
             return cls(reach, push, drag, push_rate, rate, loose, model.wander)
         push_rate = _rate(push / reach, model.inertia, drag)
         rate = max(push_rate, _rate(2 * model.cohesion, model.inertia, drag + model.alignment))
-        rate = max(rate, _rate(fence, model.inertia, drag))
+        rate = max(rate, _rate(anchored, model.inertia, drag))
         return cls(reach, push, drag, push_rate, rate, loose, model.wander, model.bunching > 0)
 
     @classmethod
@@ -120,12 +121,13 @@ def _flight_at(model: Model, distance: float) -> float:
 
 
 def _reach(model: Model) -> float:
-    """The farther of the two, unless its push is far weaker."""
+    """The farther of the two, unless its push over all the ground that it covers is far less."""
     near = model.repulsion_range
     if not model.has_zone:
         return near
     zone = ((model.flight_distance or 0.0) + 2 * model.edge) / FADED
-    repelled, fleeing = _repulsion_at(model, STANDOFF * near), _flight_at(model, STANDOFF * zone)
+    repelled = near**2 * _repulsion_at(model, STANDOFF * near)
+    fleeing = zone**2 * _flight_at(model, STANDOFF * zone)
     if zone > near:
         return zone if 4 * fleeing >= repelled else near
     return near if 4 * repelled > fleeing else zone
