@@ -1,14 +1,17 @@
 """`herd-mpc fit`."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
+import numpy as np
 from typer import Argument, Option
 
 from herd_client.commands.console import console, plain_errors
 from herd_service.wire import encoding, text
 from herd_solver.problem.checks import quoted
+from herd_solver.problem.globe import Globe
 
 if TYPE_CHECKING:
     from herd_solver.fitting import Drive
@@ -67,7 +70,9 @@ def fit(
             result = fitting.fit(drives, ahead, lookback)
         model = encoding.model_object(result.model)
         rounded = {name: value and _rounded(value) for name, value in model.items()}
-        sys.stdout.write(text.dumps(rounded, indent=True).decode() + "\n")
+        rounded |= _place_as_recorded(result.model.pull_to, None)
+        place = _place_as_recorded(result.model.pull_to, drives[0].globe)
+        sys.stdout.write(text.dumps(rounded | place, indent=True).decode() + "\n")
 
         ours, theirs = result.error[-1], result.baseline_error[-1]
         console.print(
@@ -81,7 +86,10 @@ def fit(
         if ours < theirs:
             console.print(f"The model's error is {1 - ours / theirs:.0%} lower.")
         else:
-            console.print("warning: the model is no better than constant velocity", style="yellow")
+            console.print("That far ahead, the model is no better than constant velocity.")
+        if place:
+            frame = ', in degrees, so the model is for "frame": "lonlat"' * bool(drives[0].globe)
+            console.print(f"The herd makes for a place of its own. That is pull_to{frame}.")
         if max(drive.drivers.shape[1] for drive in drives) > 1:
             names = ", ".join(map(quoted, drives[0].driver_names))
             console.print(_OF_THE_DRIVERS[result.drivers].format(names))
@@ -108,6 +116,13 @@ def _what_was_read(drives: "list[Drive]") -> str:
         f"Evaders: {evaders}. Drivers: {drivers}. Drives: {len({d.name for d in drives})}, "
         f"sampled every {dt:g} (a rate of {1 / dt:.3g}), over {samples * dt:.4g} in all."
     )
+
+
+def _place_as_recorded(place: Sequence[float] | None, globe: Globe | None) -> dict[str, Any]:
+    """With all of its digits, since it may be far from any origin."""
+    if place is None:
+        return {}
+    return {"pull_to": globe.curved(np.array(place)).tolist() if globe else list(place)}
 
 
 def _rounded(value: float | list[float]) -> Any:

@@ -15,14 +15,16 @@ from herd_client.tracks import cells
 from herd_client.tracks.dates import Order
 from herd_client.tracks.formats import read_source
 from herd_client.tracks.oddities import warn_of_hops, warn_of_oddities, warn_of_the_unaccompanied
-from herd_client.tracks.recordings import Files, flattening, on_one_clock, recordings, shared_names
+from herd_client.tracks.recordings import Files, globe_of, on_one_clock, recordings, shared_names
 from herd_client.tracks.resampling import Tracks, resampled, usual_step
 from herd_client.tracks.roles import drivers_among, lacking, named
 from herd_client.tracks.source import Source, Track
 from herd_solver.fitting import Drive
 from herd_solver.problem import checks
+from herd_solver.problem.globe import Globe
 
 AnyPath = str | PathLike[str]
+_Group = tuple[str, Tracks, Globe | None]
 
 
 def read_tracks(
@@ -54,13 +56,13 @@ def read_tracks(
     warn_of_hops(everyone)  # It may be why the driver is not found.
     driving = drivers_among(everyone, list(map(str, names)))
     warn_of_oddities(files, everyone)
-    groups = [group for some in recordings(files) for group in _by_drive(some, driving).items()]
-    if not any(len({role for role, _ in tracks}) == 2 for _, tracks in groups):
+    groups = [group for some in recordings(files) for group in _by_drive(some, driving)]
+    if not any(len({role for role, _ in tracks}) == 2 for _, tracks, _ in groups):
         raise FileError(
             f"{paths[0]}: no driver is recorded together with an evader: are all on one clock, "
             "and in one time zone?"
         )
-    warn_of_the_unaccompanied(tracks for _, tracks in groups)
+    warn_of_the_unaccompanied(tracks for _, tracks, _ in groups)
     try:
         return _drives(groups)
     except ValueError as error:
@@ -75,9 +77,9 @@ def _read(path: Path, rate: float | None, dates: Order | None) -> Source:
         raise FileError(f"{path}: {error}") from None
 
 
-def _by_drive(files: Files, driving: set[Track]) -> dict[str, Tracks]:
+def _by_drive(files: Files, driving: set[Track]) -> list[_Group]:
     """One recording's tracks, in order of their drives' names."""
-    flat, shared = flattening(files), shared_names(files)
+    globe, shared = globe_of(files), shared_names(files)
     start = min(source.start for source in files.values())
     drives: dict[str, Tracks] = defaultdict(dict)
     for path, source in files.items():
@@ -86,7 +88,8 @@ def _by_drive(files: Files, driving: set[Track]) -> dict[str, Tracks]:
             name = path.stem if not name or name in shared else name
             role = "driver" if track in driving else "evader"
             key = role, name if kind in ("", role) else f"{kind} {name}"
-            rows = np.column_stack([track.times + float(source.start - start), flat(track.points)])
+            points = globe.projected(track.points) if globe else track.points
+            rows = np.column_stack([track.times + float(source.start - start), points])
             known = drives[drive].get(key, rows[:0])
             if len(known) and max(known[0, 0], rows[0, 0]) < min(known[-1, 0], rows[-1, 0]):
                 cause = (
@@ -95,15 +98,16 @@ def _by_drive(files: Files, driving: set[Track]) -> dict[str, Tracks]:
                 raise FileError(f"{path}: {cause}")
             rows = np.concatenate([known, rows])
             drives[drive][key] = rows[np.argsort(rows[:, 0])]
-    return {name: drives[name] for name in sorted(drives, key=cells.natural)}
+    return [(name, drives[name], globe) for name in sorted(drives, key=cells.natural)]
 
 
-def _drives(groups: list[tuple[str, Tracks]]) -> list[Drive]:
+def _drives(groups: list[_Group]) -> list[Drive]:
     """Those that have no name, or one that several recordings use, are numbered."""
-    dt = usual_step(track for _, tracks in groups for track in tracks.values())
-    uses, drives = Counter(name for name, _ in groups), []
+    dt = usual_step(track for _, tracks, _ in groups for track in tracks.values())
+    uses, drives = Counter(name for name, *_ in groups), []
     numbers = (str(number) for number in count(1) if str(number) not in uses)
-    for name, tracks in groups:
+    for name, tracks, globe in groups:
         for drive in resampled(name, tracks, dt):
-            drives.append(drive if name and uses[name] == 1 else replace(drive, name=next(numbers)))
+            own = drive.name if name and uses[name] == 1 else next(numbers)
+            drives.append(replace(drive, name=own, globe=globe))
     return drives

@@ -48,14 +48,14 @@ def on_one_clock(files: Files) -> Files:
     }
 
 
-def flattening(files: Files) -> Callable[[Points], Points]:
-    """From degrees to metres east and north of where the animals mostly are."""
+def globe_of(files: Files) -> Globe | None:
+    """If they are in degrees, the way to metres east and north of where the animals mostly are."""
     first, like = next(iter(files.items()))
     for path, source in files.items():
         if (source.geographic, _axes(source)) != (like.geographic, _axes(like)):
             raise FileError(f"{path}: its coordinates are of another kind than those of {first}")
     if not like.geographic:
-        return lambda points: points
+        return None
     places = {path: np.concatenate([t.points for t in s.tracks]) for path, s in files.items()}
     for path, points in places.items():
         try:
@@ -65,7 +65,7 @@ def flattening(files: Files) -> Callable[[Points], Points]:
     everyone = np.concatenate(list(places.values()))[:, :2]
     fixed = everyone[everyone.any(axis=1)] if everyone.any() else everyone  # 0, 0 is no fix.
     # One of the fixes: a median of longitudes could lie on the far side of the date line.
-    return Globe(*fixed[np.argsort(fixed[:, 1])[len(fixed) // 2]]).projected
+    return Globe(*fixed[np.argsort(fixed[:, 1])[len(fixed) // 2]])
 
 
 def _overlapping(files: Files) -> list[Files]:

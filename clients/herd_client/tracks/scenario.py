@@ -10,6 +10,7 @@ from herd_solver import Model
 from herd_solver.fitting import Drive
 from herd_solver.fitting.glitches import without_glitches
 from herd_solver.fitting.pace import Pace
+from herd_solver.fitting.windows import on_one_plane
 from herd_solver.problem.scales import Scales
 
 _MOST_BEATS = 4
@@ -18,7 +19,7 @@ _MOST_BEATS = 4
 
 def scenario_like(drives: Sequence[Drive], model: Model) -> dict[str, Any]:
     """All but its `model`: the drive in which the herd went farthest, from its start to its end."""
-    names, drives = drives[0].driver_names, without_glitches(drives)[0]
+    names, drives = drives[0].driver_names, without_glitches(on_one_plane(drives))[0]
     seen = list(filter(None, map(_best_seen, drives)))
     x, y = max(seen, key=lambda tracks: np.linalg.norm(tracks[0][-1] - tracks[0][0]))
     goal, dt, scales = x[-1].mean(axis=0), drives[0].dt, Scales.of(model)

@@ -1,12 +1,14 @@
 """What the tracks leave in doubt, and what to record next."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from herd_solver.fitting.estimate import Estimate
 from herd_solver.fitting.pace import Pace
-from herd_solver.fitting.selection import ENOUGH_EVIDENCE, settled_size
+from herd_solver.fitting.report import Comparison, squared_misses
+from herd_solver.fitting.selection import ENOUGH_EVIDENCE, collapses
 from herd_solver.fitting.unknowns import DRIVERS, PAPERS, UNKNOWNS, Sizes
 from herd_solver.fitting.windows import Window
 from herd_solver.problem.scales import FADED, Scales
@@ -22,6 +24,12 @@ _COARSE = 4.0
 
 _LEAST_SHARE = 0.02
 """Of evaders, over all windows, that have to be out of the drivers' reach to show where it ends."""
+
+_JUDGED = 30.0
+"""Beats ahead. Farther on, even a good model parts from a driver that followed the real herd."""
+
+_UNEXPLAINED, _SYSTEMATIC = 0.5, 1.5
+"""A share of the evaders' squared moves, and the power of time by which a squared miss grows."""
 
 
 def undetermined(estimate: Estimate, capped: set[str], lone: bool) -> list[str]:
@@ -65,8 +73,30 @@ def warnings(
             "the drives do not show where the driver's effect ends, since the herd is always "
             f"within its reach. Record drives that start with it well over {gaps.max():.3g} away"
         )
-    if settled_size(estimate.theta) * sizes.herd < 0.5 * sizes.tightest:
+    if collapses(estimate.theta, sizes):
         yield (
             "in this model the herd collapses to a fraction of its recorded size. Record a herd "
             "that has come to rest, or set spacing to about the herd's radius"
         )
+
+
+def misfit(comparisons: Sequence[Comparison], pace: Pace) -> Iterator[str]:
+    """Chance adds to a squared miss in proportion to the time. What a model lacks adds faster."""
+    ahead = min(len(comparisons[0].recorded) - 1, max(round(_JUDGED * pace.beat), 2))
+    recorded, predicted, steady = (
+        np.hstack([getattr(one, name)[: ahead + 1] for one in comparisons])
+        for name in ("recorded", "predicted", "constant_velocity")
+    )
+    misses = squared_misses(predicted, recorded).mean(axis=1) + 1e-300
+    moved, baseline = (squared_misses(x, recorded[-1]).mean() for x in (recorded[0], steady[-1]))
+    growth = math.log(misses[-1] / misses[ahead // 2], ahead / (ahead // 2))
+    if misses[-1] >= baseline:
+        fault = "it is no better than constant velocity"
+    elif misses[-1] > _UNEXPLAINED * moved and growth > _SYSTEMATIC:
+        fault = f"it leaves {misses[-1] / moved:.0%} of their motion unexplained, and not by chance"
+    else:
+        return
+    yield (
+        f"the model explains these tracks badly: {fault}. Something else may be moving the herd, "
+        "such as a driver that was not recorded. Look at the plot before you guide a herd by it"
+    )

@@ -12,6 +12,7 @@ from herd_solver.fitting.pace import Pace
 from herd_solver.fitting.predictor import Gains, Predictor
 from herd_solver.fitting.unknowns import UNKNOWNS, Sizes, Theta, gains
 from herd_solver.fitting.windows import Window
+from herd_solver.forces.sight import SIGHT
 from herd_solver.problem.checks import Array
 from herd_solver.problem.model import Model
 
@@ -33,6 +34,8 @@ class Estimate:
     misfit: float
     left_out: Array
     """The misfit in each stretch, of a θ that was fitted without its part of the data."""
+    each_left_out: Array
+    """The same for each evader of each window."""
     errors: Theta
     """The standard error of each unknown."""
     capped: set[str]
@@ -57,6 +60,9 @@ class Estimator:
 
     A driver follows the herd, so its track soon gives away where the herd went by chance. Beyond
     `near` samples, only how the evaders move against each other counts.
+
+    Evaders that stand together err together, and so count as one. Otherwise the jostling in a
+    tight flock would decide the model, which would then know little of a stray.
     """
 
     def __init__(self, windows: Sequence[Window], sizes: Sizes, pace: Pace, near: int) -> None:
@@ -64,8 +70,11 @@ class Estimator:
         samples = np.ceil(np.arange(1, _CHECKPOINTS + 1) * near / _CHECKPOINTS)
         samples = np.unique([*samples, ahead]).astype(np.int64)
         self.sizes, self._predict, self._near = sizes, Predictor(windows, samples, parts), near
+        self.windows = self._predict.windows
         spans = np.maximum(samples, near)[:, None, None]
         self._units = sizes.speed * spans * dt * math.sqrt(self._predict.recorded.size)
+        weights = 1 / np.hstack([_company(w.evaders[0], sizes.herd) for w in self.windows])
+        self._units = self._units / np.sqrt(weights / weights.mean())[:, None]
         # In the paper's model, no rate may be too fast for the step that it is fitted at.
         rate = 0.45 * sizes.time * parts / dt
         self._stable = {
@@ -89,6 +98,7 @@ class Estimator:
         self, theta: Theta, wider: bool, evaluations: int, within: Bounds | None = None
     ) -> Estimate:
         """From `theta`. Some of it may be held `within` narrower bounds, or at one value."""
+        theta = self.sizes.pull | theta
         bounds = {name: UNKNOWNS[name][1:3] for name in theta}
         bounds |= {name: pair for name, pair in (within or {}).items() if name in theta}
         farthest = 2 * self.sizes.farthest / self.sizes.driver
@@ -127,6 +137,7 @@ class Estimator:
             self.sizes.model(theta, wider),
             2 * found.cost,
             np.bincount(self._stretches, missed**2).astype(np.float64),
+            (missed.reshape(self._predict.recorded.shape) ** 2).sum(axis=(0, 2)),
             dict(zip(free, errors.tolist(), strict=True)),
             capped - (within or {}).keys(),
         )
@@ -140,6 +151,11 @@ class Estimator:
             misses[-1] -= (sums / counts[:, None])[predict.owners]
         misses = misses.reshape(-1)
         return misses.clip(-1e3, 1e3) if np.isfinite(misses.sum()) else np.full_like(misses, 1e3)
+
+
+def _company(x: Array, radius: float) -> Array:
+    """How many evaders each one stands among, itself included."""
+    return np.exp(-((x[:, None] - x) ** 2).sum(axis=-1) / (SIGHT * radius) ** 2).sum(axis=1)  # type: ignore[no-any-return]
 
 
 def _bounded_step(curvature: Array, pull: Array) -> Array:

@@ -10,11 +10,12 @@ from herd_solver.fitting import doubts, report
 from herd_solver.fitting.estimate import Estimate, Estimator
 from herd_solver.fitting.glitches import without_glitches
 from herd_solver.fitting.pace import Pace
+from herd_solver.fitting.place import pull_of
 from herd_solver.fitting.report import Comparison, squared_misses
 from herd_solver.fitting.selection import choose, steadied
 from herd_solver.fitting.team import Verdict, own_numbers, told_apart
 from herd_solver.fitting.unknowns import GAINS, Sizes, gains
-from herd_solver.fitting.windows import Drive, cut
+from herd_solver.fitting.windows import Drive, cut, on_one_plane
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.model import Model
@@ -34,7 +35,10 @@ _FEWEST = 12
 @dataclass(frozen=True, eq=False)
 class Fit:
     model: Model
-    """Fitted to every drive. The errors are those of models that were fitted to part of them."""
+    """Fitted to every drive. The errors are those of models that were fitted to part of them.
+
+    Any `pull_to` is in the first drive's coordinates.
+    """
     undetermined: list[str]
     """The parameters that these tracks cannot pin down."""
     left_out: str
@@ -73,7 +77,7 @@ def fit(drives: Sequence[Drive], ahead: float | None = None, lookback: float | N
     """
     if not drives or any(drive.dt != drives[0].dt for drive in drives):
         raise ProblemError("drives", "expected at least one, and the same dt in all")
-    drives, set_aside = without_glitches(drives)
+    drives, set_aside = without_glitches(on_one_plane(drives))
     dt, longest = drives[0].dt, max(len(drive.evaders) for drive in drives) - 1
     pace = Pace.of(drives)
     steps = min(_REPORTED * pace.clean, max(longest // 4, 2))
@@ -121,7 +125,10 @@ def fit(drives: Sequence[Drive], ahead: float | None = None, lookback: float | N
         typical=comparisons[np.argsort(wins)[len(wins) // 2]],
         ahead=pace.near * dt,
         set_aside=set_aside,
-        warnings=list(doubts.warnings(final, evidence, windows, stages.sizes, pace)),
+        warnings=[
+            *doubts.misfit(comparisons, pace),
+            *doubts.warnings(final, evidence, windows, stages.sizes, pace),
+        ],
         drivers=verdict,
     )
 
@@ -133,11 +140,14 @@ class _Stages:
     sizes: Sizes
 
     def chosen(self, drives: Sequence[Drive]) -> tuple[Estimate, float, Verdict]:
-        """Drivers that differ blur where their effect ends, so the terms are then chosen again."""
+        """A pull hides the other terms, and so do drivers that differ. They are chosen again."""
         found, evidence = choose(self.near(drives, 0.7), whole := self.near(drives, 3))
+        if pull := pull_of(whole, found):
+            again = replace(self, sizes=replace(self.sizes, pull=pull))
+            found, evidence = choose(again.near(drives, 0.7), again.near(drives, 3))
         found, verdict = told_apart(whole, found, drives)
         if own := own_numbers(found.theta):
-            again = replace(self, sizes=replace(self.sizes, team=own))
+            again = replace(self, sizes=replace(self.sizes, team=own, pull=pull))
             found, evidence = choose(again.near(drives, 0.7), again.near(drives, 3))
             found = whole.descend(own | found.theta, found.wider, _EVALUATIONS)
         return found, evidence, verdict

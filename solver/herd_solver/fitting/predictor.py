@@ -83,14 +83,15 @@ class _Batch:
         sampled = Grid.on(grid.nodes[::parts], grid.dt)
         y = np.stack([sampled.resample(window.drivers, grid.nodes) for window in windows])
         self._y = {False: to_points(y), True: to_points(_foreseen(y))}
+        self._origins = np.array([window.origin for window in windows])
         self._out = zero_packs(len(samples), *self._v.shape, axes=d)
 
     def predict(self, model: Model, gains: Gains) -> Array:
         system = self._system._replace(forces=Forces.of(model, *self._sizes))
         nudges = Gains(float(gains.position), float(gains.velocity) / self._dt)
-        _predict(
-            system, self._past, self._v, self._y[model.implicit], nudges, self._samples, self._out
-        )
+        starts, y = (self._past, self._v), self._y[model.implicit]
+        places = to_points(np.subtract(model.pull_to or 0.0, self._origins))
+        _predict(system, *starts, y, places, nudges, self._samples, self._out)
         x = from_packs(self._out, self._count)
         return x.reshape(len(x), -1, x.shape[-1])
 
@@ -110,12 +111,14 @@ def _predict(
     past: Packs,
     start_v: Packs,
     y: Points,
+    places: Points,
     nudges: Gains,
     samples: NDArray[np.int64],
     out: Packs,
 ) -> None:
     parts, blocks = len(system.x) - 1, system.x.shape[1]
     for window in range(len(past)):
+        store(system.forces.pull.place, 0, load(places, window))
         for block in range(blocks):
             store(system.x, (0, block), load(past, (window, 0, block)))
             store(system.v, (0, block), load(start_v, (window, block)))

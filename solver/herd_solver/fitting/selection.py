@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from herd_solver.fitting.estimate import Bounds, Estimate, Estimator
-from herd_solver.fitting.unknowns import DRIVERS, PAPERS, UNKNOWNS, Theta, started, without
+from herd_solver.fitting.unknowns import DRIVERS, PAPERS, UNKNOWNS, Sizes, Theta, started, without
 from herd_solver.problem.scales import Scales
 
 _GLANCE, _DESCENT, POLISH = 6, 12, 40
@@ -50,7 +50,7 @@ _SHARP = 0.1
 _NEARLY = 0.05
 """A model that errs by this share more is about as good."""
 
-_PLAINLY = 0.2
+PLAINLY = 0.2
 """A gain of this share needs no statistics."""
 
 _WORTH_IT = 0.015
@@ -88,7 +88,7 @@ def choose(quick: Estimator, whole: Estimator) -> Choice:
     )
     unmoved = min(rivals, key=lambda found: found.left_out.sum())
     share, sureness = best.gain_over(unmoved)
-    if share > _PLAINLY:
+    if share > PLAINLY:
         return Choice(best, math.inf)
     evidence = max(sureness * (share > 0), _local_evidence(whole, best))
     return Choice(best if evidence > _DOUBTFUL else unmoved, evidence)
@@ -139,17 +139,17 @@ def steadied(estimator: Estimator, found: Estimate, within: Bounds) -> Estimate:
     Where each evader's wandering is unpredictable, least squares draws them all to the middle and
     hardly minds the spacing. A controller needs a herd that keeps its size.
     """
-    if settled_size(found.theta) > 0.5:
+    if not collapses(found.theta, estimator.sizes):
         return found
     held = {name: (value, value) for name, value in _STEADY_SIZE.items()}
     steady = estimator.descend(found.theta | _STEADY_SIZE, found.wider, POLISH, within | held)
     return steady if steady.misfit < _STEADY_PRICE * found.misfit else found
 
 
-def settled_size(theta: Theta) -> float:
-    """About where the herd would settle, as a share of its recorded size."""
+def collapses(theta: Theta, sizes: Sizes) -> bool:
+    """Whether the herd would settle at under half of the least size that it was seen at."""
     room = theta.get("spacing", math.inf) * (1 - theta.get("softening", 0.0))
-    return math.sqrt(room / _STEADY_SIZE["spacing"])
+    return math.sqrt(room / _STEADY_SIZE["spacing"]) * sizes.herd < 0.5 * sizes.tightest
 
 
 def _papers(estimator: Estimator) -> Estimate:
@@ -173,7 +173,8 @@ def _wider(estimator: Estimator) -> Estimate:
             best = _dropping(estimator, best, term)
     if estimator.sizes.slowest > _CRUISING:
         cruising = started("inertia", "cruise_speed") | best.theta | _NO_FASTER
-        more = estimator.descend(cruising, True, POLISH)
+        ranges = (cruising | start for start in _starts(estimator, *sorted(DRIVERS & {*cruising})))
+        more = _best_of(estimator, [cruising, *ranges], wider=True)
         best = more if more.gain_over(best)[0] > -_WORTH_IT else best
     return best
 
@@ -205,4 +206,4 @@ def _dropping(estimator: Estimator, best: Estimate, term: str) -> Estimate:
 
 def beats(one: Estimate, other: Estimate, sureness: float, least: float = 0.0) -> bool:
     share, errors = one.gain_over(other)
-    return share > _PLAINLY or (errors > sureness and share > least)
+    return share > PLAINLY or (errors > sureness and share > least)

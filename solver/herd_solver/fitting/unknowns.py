@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from herd_solver.fitting.predictor import Gains
 from herd_solver.fitting.windows import Window
+from herd_solver.problem.checks import Array
 from herd_solver.problem.model import Model
 
 Theta = dict[str, float]
@@ -42,6 +43,8 @@ UNKNOWNS = {
     "top_speed": Unknown(0.3, 0, 10),
     "inertia": Unknown(0.5, 0, 0.999),
     "cruise_speed": Unknown(1.0, 0.95, 1.3, ("inertia",)),
+    "pull": Unknown(0.1, 0, 1e2),
+    "pull_radius": Unknown(0.3, 0.05, 10, ("pull",)),
     "position_gain": Unknown(0.9, 0.05, 1),
     "velocity_gain": Unknown(0.7, 0, 1.5),
 }
@@ -52,7 +55,11 @@ OWN = [(f"driver_push.{j}", f"driver_reach.{j}") for j in range(1, LARGEST_TEAM)
 UNKNOWNS |= {push: Unknown(1.0, 0.1, 10) for push, _ in OWN}
 UNKNOWNS |= {reach: Unknown(1.0, 0.3, 3) for _, reach in OWN}
 
-_OPTIONAL = "alignment_range", "cruise_speed"
+PLACE = "pull_to.0", "pull_to.1", "pull_to.2"
+"""Along each axis, from the middle of the field and in its sizes."""
+UNKNOWNS |= dict.fromkeys(PLACE, Unknown(0.0, -10, 10, ("pull",)))
+
+_OPTIONAL = "alignment_range", "cruise_speed", *PLACE
 GAINS = "position_gain", "velocity_gain"
 PAPERS = tuple(UNKNOWNS)[:8]
 DRIVERS = {"repulsion", *_ZONED}
@@ -91,8 +98,14 @@ class Sizes:
     speed: float
     slowest: float
     """That the herd's centre ever moves, as a share of its usual speed."""
+    middle: Array
+    """Of the field: the mean of the evaders' places."""
+    extent: float
+    """Their RMS distance from there."""
     team: Theta = field(default_factory=dict)
     """The drivers' own numbers, for any θ that does not have them."""
+    pull: Theta = field(default_factory=dict)
+    """Where a pull has been found, what every descent starts with."""
 
     @classmethod
     def of(cls, windows: Sequence[Window], time: float) -> "Sizes":
@@ -108,7 +121,9 @@ class Sizes:
         herd = float(np.quantile(radii, 0.3)) or driver
         slowest = float(np.quantile(paces, 0.01) / (np.median(paces) or 1.0))
         lengths = herd, float(min(radii)), driver, max(farthest, driver)
-        return cls(time, *lengths, speed or driver / time, slowest)
+        places = np.vstack([window.origin + window.evaders[0] for window in windows])
+        ground = places.mean(axis=0), math.sqrt(places.var(axis=0).sum()) or driver
+        return cls(time, *lengths, speed or driver / time, slowest, *ground)
 
     def model(self, theta: Theta, wider: bool) -> Model:
         """The paper's, or a `wider` one, which has no inertia unless θ gives it some.
@@ -146,6 +161,10 @@ class Sizes:
             cruise_speed=cruise or None,
             inertia=inertia,
         )
+        if "pull" in theta:
+            place = self.middle + self.extent * np.array([t[n] for n in PLACE[: len(self.middle)]])
+            pull, radius = t["pull"] * self.speed * rate, t["pull_radius"] * self.extent
+            model = replace(model, pull=pull, pull_to=place.tolist(), pull_radius=radius)
         return model.with_factors(own.T) if len(own) > 1 else model
 
 

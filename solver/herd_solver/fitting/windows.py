@@ -1,12 +1,13 @@
 """Recorded drives, cut into the stretches that are predicted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from herd_solver.problem.checks import Array, ProblemError, settle
+from herd_solver.problem.globe import Globe
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,8 @@ class Drive:
     drivers: Array
     driver_names: tuple[str, ...] = ()
     """In their order, where the recording has any."""
+    globe: Globe | None = None
+    """The way from its metres to degrees, if it was recorded in those."""
 
     def __post_init__(self) -> None:
         """A masked position was not seen either."""
@@ -28,6 +31,19 @@ class Drive:
                 reason = f"provided the shape {tracks.shape}, expected samples × agents × d"
                 raise ProblemError(f"drives.{kind}", reason)
             settle(self, **{kind: tracks})
+
+
+def on_one_plane(drives: Sequence[Drive]) -> list[Drive]:
+    """Those that are in metres from a place of their own are shifted to count from the first's."""
+    first, shifted = drives[0].globe, []
+    for drive in drives:
+        shift = np.zeros(drive.evaders.shape[-1])
+        if first and drive.globe:
+            shift[:2] = first.projected(np.array([drive.globe.longitude, drive.globe.latitude]))
+            x, y = drive.evaders + shift, drive.drivers + shift
+            drive = replace(drive, evaders=x, drivers=y, globe=first)
+        shifted.append(drive)
+    return shifted
 
 
 @dataclass(frozen=True, eq=False)
