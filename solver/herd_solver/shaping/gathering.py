@@ -26,6 +26,9 @@ class Gathering(Term):
 
     The prediction has calm evaders stay put, so a driver would see no harm in leaving them. That
     lasts until the farthest could be home: from then on, leaving them is the aim.
+
+    A straggler is worth as much as the flock, but calm is counted by the head: each evader of a
+    flock that is left alone may become a straggler.
     """
 
     on_spread: float
@@ -44,12 +47,16 @@ class Gathering(Term):
         region = miss.aims.regions[0]
         here, there = region.costs(ends) if region else ((ends - target) ** 2).sum(axis=1)
         loss = miss.weight * max(float(there - here), 0.0)
-        home = np.linalg.norm(herd.x - target, axis=1).max() / (scales.push_rate * scales.reach)
-        return cls(loss / strayed, loss, float(home) + 1e-9)
+        farthest = math.sqrt(miss.aims.costs(herd, herd.x).max())
+        return cls(loss / strayed, loss, farthest / (scales.push_rate * scales.reach) + 1e-9)
 
     def rows(self, problem: Discrete) -> Iterator[Rows]:
         time, stakes = problem.grid.running, problem[Miss].stakes(problem)
         spread = Residual(Of.EVADER_FROM_CENTRE, Length(_CORE * problem.reach))
         yield Rows(spread, self.on_spread * time, shares=stakes)
         fade = np.clip(2 - 2 * problem.grid.times / self.until, 0.0, 1.0)
-        yield Rows(Residual(Of.EVADER_CALM, Identity()), self.on_calm * time * fade, shares=stakes)
+        yield Rows(
+            Residual(Of.EVADER_CALM, Identity()),
+            self.on_calm * time * fade,
+            shares=problem.attention,
+        )
