@@ -11,8 +11,8 @@ from herd_solver.routes.bunches import bunches
 from herd_solver.terms.costs import Miss
 from herd_solver.terms.speed import Speed
 
-_PATIENCE = 3.0, 12.0
-"""In horizons and in τ, whichever is longer."""
+_PATIENCE = 3.0, 1.5, 12.0
+"""In a driver's walks round the herd, in horizons and in τ, whichever is longest."""
 
 _SHORT_PATIENCE = 9.0
 """In τ: for a herd that has left its target, or that is known not to obey the model."""
@@ -67,7 +67,7 @@ def progress(
     """
     if remaining is None:
         return np.zeros(0), []
-    state, timing, reach = asked.state, asked.timing, asked.scales.reach
+    state, reach = asked.state, asked.scales.reach
     target, size = asked.target.at(state.time), _size(asked)
     known = len(record) == 2 + len(target) and state.time >= record[1]
     known = known and bool(np.linalg.norm(target - record[2:]) <= reach)
@@ -78,13 +78,10 @@ def progress(
         return np.array([remaining, state.time, *target]), []
 
     waited, left = state.time - record[1], not record[0]
-    walk = _WALK * reach / float(asked.envelope.max_speed.min())
-    soon = max(_SHORT_PATIENCE * timing.tau, 0.0 if left else walk)
-    patience = max(_PATIENCE[0] * max(timing.length, walk), _PATIENCE[1] * timing.tau)
-    if not left and waited >= soon:  # While a driver sees to one bunch, the others gain nothing.
-        count = bunches(state.evaders[sample(len(state.evaders))], reach).max() + 1
-        turns = min(max(count / len(state.drivers), 1.0), _MOST_TURNS)
-        soon, patience = turns * soon, turns * patience
+    if waited < (soon := _SHORT_PATIENCE * asked.timing.tau):
+        return record, []
+    late = soon if left else patience(asked)
+    soon = soon if left else max(_turns(asked) * max(soon, _walk(asked)), late / 2)
     what = (
         f"left its target {waited:.3g} ago"
         if left
@@ -95,7 +92,7 @@ def progress(
         advice = "Record drives like this one, and give those to `herd-mpc fit` as well."
         message = f"The herd {what}, and does not obey the model: {mismatch}. {advice}"
         notices.append(Notice("model_mismatch", message))
-    if waited >= (soon if left else patience):
+    if waited >= late:
         advice = (
             "It may be unable to stop, or be too fast or too many for its drivers."
             if left
@@ -103,6 +100,24 @@ def progress(
         )
         notices.append(Notice("no_progress", f"The herd {what}. {advice}"))
     return record, notices
+
+
+def patience(asked: Problem) -> float:
+    """For how long a herd on its way may come no nearer, while all is well."""
+    longest = np.max(np.multiply(_PATIENCE, [_walk(asked), asked.timing.length, asked.timing.tau]))
+    # A herd that only its drivers hold together does not wait for its turn.
+    return float(longest) * (1.0 if asked.scales.rounded_up else _turns(asked))
+
+
+def _walk(asked: Problem) -> float:
+    return _WALK * asked.scales.reach / float(asked.envelope.max_speed.min())
+
+
+def _turns(asked: Problem) -> float:
+    """While a driver sees to one bunch, the others gain nothing."""
+    x, drivers = asked.state.evaders, len(asked.state.drivers)
+    count = bunches(x[sample(len(x))], asked.scales.reach).max() + 1
+    return float(np.clip(count / drivers, 1.0, _MOST_TURNS))
 
 
 def outrunning(problem: Discrete) -> list[Notice]:
