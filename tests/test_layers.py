@@ -5,19 +5,9 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    *(
-        "problem",
-        "compiled",
-        "geometry",
-        "formulas",
-        "forces",
-        "model",
-        "fitting",
-        "estimation",
-        "residuals",
-    ),
+    *("problem", "compiled", "geometry", "formulas", "forces", "model", "fitting", "residuals"),
     *("horizon", "terms", "safety", "objective", "transcription", "methods", "shaping", "routes"),
-    *("muster", "reduction", "multistart", "planning", "mpc"),
+    *("estimation", "muster", "reduction", "multistart", "planning", "mpc"),
 ]
 
 

@@ -22,7 +22,7 @@ SKITTISH = Model(
 FLOCK = np.array([[20.0 + 1.5 * i, 1.5 * j] for i in range(3) for j in range(3)])
 
 
-def drive(x, sights, steps, **limits):
+def drive(x, sights, steps, paces=1.0, **limits):
     """Each evader walks away from a driver that is within its sight."""
     controller = Controller(
         {"center": [0, 0], "radius": 8},
@@ -37,9 +37,8 @@ def drive(x, sights, steps, **limits):
         answer = controller.step(State(x, y, time=n, ids=[f"ewe{i}" for i in range(len(x))]))
         for u in answer.control.window(n, 4, 0.25).velocities:
             gaps = np.linalg.norm(x - y, axis=1, keepdims=True)
-            x = random.normal(
-                x + 0.25 * (x - y) / gaps * (gaps < np.reshape(sights, (-1, 1))), 0.05
-            )
+            speeds = np.reshape(paces, (-1, 1)) * (gaps < np.reshape(sights, (-1, 1)))
+            x = random.normal(x + 0.25 * speeds * (x - y) / gaps, 0.05)
             y = y + 0.25 * u
         run.append((answer, x, y))
     return run
@@ -59,6 +58,19 @@ def test_a_shorter_flight_distance_is_found_and_the_sensor_is_not_blamed():
 
 def test_a_herd_that_yields_only_within_the_least_distance_is_warned_of():
     assert "min_distance keeps it from" in said(drive(FLOCK, 3, 15, min_distance=6))["unresponsive"]
+
+
+def test_an_evader_that_yields_half_as_much_is_known_for_it_and_brought_home():
+    run = drive(FLOCK, 12, 60, paces=[1] * 8 + [0.5])
+    (slow,) = run[30][0].stats["estimator"]["yields"]
+    assert slow["id"] == "ewe8"
+    assert 0.5 < slow["factor"] < 0.8  # It is shrunk towards the herd's.
+    assert any(answer.arrived for answer, *_ in run)
+    assert "unresponsive" not in said(run)
+
+
+def test_in_a_herd_that_is_all_alike_none_has_a_yield_of_its_own():
+    assert not any(answer.stats["estimator"]["yields"] for answer, *_ in drive(FLOCK, 12, 20))
 
 
 def test_a_deaf_stray_is_named_and_kept_clear_of_and_the_rest_come_home():
@@ -85,3 +97,10 @@ def test_sheep_that_grow_tame_come_home_sooner_than_by_their_own_dog():
 @pytest.mark.parametrize("herd", deaf.DURATIONS)
 def test_on_published_herds_the_deaf_are_named_or_all_come_home(herd):
     assert deaf.run(Trial(herd, "open"), SCENARIOS[herd]["model"], seed=1).clean
+
+
+@pytest.mark.slow
+def test_the_flock_is_taken_to_deaf_strays_that_follow_it_home():
+    run = simulate(Scenario.load("himo-deaf", seed=1, duration=900))
+    assert any("unresponsive" in step for step in run.summary["steps"])
+    assert run.summary["finish_time"]

@@ -1,11 +1,14 @@
 """The estimator, in closed loop on the oracle."""
 
 import json
+import zlib
+from base64 import b64decode
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from benchmarks.plants import oracle
@@ -220,6 +223,8 @@ def test_a_memory_that_does_not_fit_is_warned_of(memory, changes, version, code)
 def test_any_other_damage_is_refused(memory, data):
     text, place = memory["data"], data.draw(st.integers(3, len(memory["data"]) - 5))
     flipped = text[:place] + "AB"[text[place] == "A"] + text[place + 1 :]
+    with suppress(zlib.error):  # Now and then that is only another way to pack the same bytes.
+        assume(zlib.decompress(b64decode(flipped)) != zlib.decompress(b64decode(text)))
     texts = st.sampled_from([flipped, text[:place], text + "AAAA", "é", 5, None, [text]])
     damaged = st.one_of(
         texts.map(lambda t: memory | {"data": t}),

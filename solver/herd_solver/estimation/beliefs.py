@@ -56,6 +56,10 @@ class Tracks(_Rows):
     """1 if it is of an evader that was on the roll before the track began."""
     deafness: Array
     """The evidence that it does not yield: see `deafness.py`."""
+    yielding: Array
+    """The information on how far it does, and that times the estimate: n × 2. See `yields.py`."""
+    met_at: Array
+    """How far from home it was when the flock last came for it, or 0: see `collecting.py`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,13 +80,20 @@ class Absent(_Rows):
     hits: Array
     """The fixes that it had."""
     deafness: Array
+    yielding: Array
+    met_at: Array
 
     @classmethod
     def of(cls, tracks: Tracks, ids: Sequence[str] | None) -> "Absent":
         names = np.array(ids, object) if ids else np.full(len(tracks), None)
         doubt = np.linalg.norm(tracks.x - tracks.fix, axis=1)
         counts = tracks.missed, tracks.missed, tracks.hits + tracks.recalled
-        return cls(names, tracks.x, tracks.v, doubt, *counts, tracks.deafness)
+        return cls(names, tracks.x, tracks.v, doubt, *counts, **traits(tracks))
+
+
+def traits(some: Tracks | Absent) -> dict[str, Array]:
+    """What has been learnt of each animal. It stays with one that goes out of view."""
+    return {name: getattr(some, name) for name in ("deafness", "yielding", "met_at")}
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from herd_solver.estimation import yields
 from herd_solver.estimation.association import Pairs
 from herd_solver.estimation.corrections import PUSH, RANGE
 from herd_solver.estimation.detections import Mask, distances
@@ -33,6 +34,7 @@ _FEW = 0.25
 
 class Hearing(NamedTuple):
     deafness: Array
+    yielding: Array
     unmoved: Mask
     """The tracks that have just behaved as if no driver were there."""
     undisturbed: Array
@@ -45,15 +47,20 @@ def tested(forecast: Forecast, predicted: Array, pairs: Pairs) -> Hearing:
     state, unmoved = forecast.problem.state, np.zeros(len(tracks), bool)
     timely = (tracks.hits[pairs[0]] > 1) & (state.ages[pairs[1]] == 0)
     rows, measured = pairs[0][timely], state.evaders[pairs[1][timely]]
-    foreseen, variance = predicted[rows, 0] - tracks.x[rows], filter_state.variances.sum()
-    short = ((measured - tracks.x[rows] - foreseen / 2) * foreseen).sum(axis=1) < -variance / 2
-    if not (variance and (short.any() or tracks.deafness.any())):
-        return Hearing(tracks.deafness, unmoved, predicted)
+    if not (variance := float(filter_state.variances.sum())):
+        return Hearing(tracks.deafness, tracks.yielding, unmoved, predicted)
 
     push, reach = np.eye(len(filter_state.corrections))[[PUSH, RANGE]]
     undisturbed = forecast(filter_state.corrections + _NO_PUSH * push, refiltered=False)
+    expected, found = predicted[rows, 0] - undisturbed[rows, 0], measured - undisturbed[rows, 0]
+    yielding = tracks.yielding.copy()
+    yielding[rows] = yields.updated(yielding[rows], expected, found, variance)
+    short = ((found - expected / 2) * expected).sum(axis=1) < -variance / 2
+    if not (short.any() or tracks.deafness.any()):
+        return Hearing(tracks.deafness, yielding, unmoved, predicted)
+
     tamer = forecast(filter_state.corrections + _TAMER * (push + reach), refiltered=False)
-    least, found = tamer[rows, 0] - undisturbed[rows, 0], measured - undisturbed[rows, 0]
+    least = tamer[rows, 0] - undisturbed[rows, 0]
     odds = ((least / 2 - found) * least).sum(axis=1) / variance
     near = distances(measured, predicted[:, 0]) < forecast.problem.scales.reach
     odds = odds.clip(max=_MOST_AT_ONCE * (near.sum(axis=1) <= LARGEST_STRAY))
@@ -61,5 +68,5 @@ def tested(forecast: Forecast, predicted: Array, pairs: Pairs) -> Hearing:
     deafness[rows] = np.clip(deafness[rows] + odds, 0.0, 2 * SURE)
     unmoved[rows] = (deafness[rows] >= _MOST_AT_ONCE) & (odds > 0)
     if np.count_nonzero(deafness >= _MOST_AT_ONCE) > _FEW * tracks.confirmed.sum():
-        return Hearing(np.where(tracks.deafness >= SURE, deafness, 0.0), unmoved & False, predicted)
-    return Hearing(deafness, unmoved, undisturbed)
+        deafness, unmoved = np.where(tracks.deafness >= SURE, deafness, 0.0), unmoved & False
+    return Hearing(deafness, yielding, unmoved, undisturbed)

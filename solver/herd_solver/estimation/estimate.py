@@ -9,6 +9,7 @@ import numpy as np
 
 from herd_solver.estimation import corrections, crowd, mismatch, roll, sensor, tracker
 from herd_solver.estimation.beliefs import PATTERNS, Absent, Coverage
+from herd_solver.estimation.collecting import collecting
 from herd_solver.estimation.drivers import followed, regrouped
 from herd_solver.estimation.fleet import Fleet
 from herd_solver.estimation.known import Known
@@ -119,7 +120,9 @@ def estimate(asked: Problem, given: object) -> Estimate:
         # From then on, one that is not there is only unseen.
         listed = [*(memory.ids or ()), *memory.absent.ids] if memory else []
         problem.target.check_known([*(asked.state.ids or ()), *listed])
-    fleet, wild = Fleet.of(known.problem, drivers), len(asked.state.evaders) - len(state.evaders)
+    progress = memory.progress if memory else np.zeros(0)
+    herding, found = collecting(known.problem, found, progress)
+    fleet, wild = Fleet.of(herding, drivers), len(asked.state.evaders) - len(state.evaders)
     warnings += sensor.warnings(state, known.tracks, found.filter_state, wild) + fleet.warnings
     (tracks, ids, absent, filter_state), centre = _to_keep(problem, found)
     kept = Memory(
@@ -132,7 +135,7 @@ def estimate(asked: Problem, given: object) -> Estimate:
         centre,
         np.zeros(0),
         1.0,
-        memory.progress if memory else np.zeros(0),
+        progress,
         memory.fetching if memory else np.zeros(0),
         drivers.actuation,
         names_in(problem.team, len(state.drivers)),

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from herd_solver.estimation.association import Fixes
-from herd_solver.estimation.beliefs import FilterState, Tracks
+from herd_solver.estimation.beliefs import FilterState, Tracks, traits
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.problem.checks import Array
 from herd_solver.problem.model import Model
@@ -74,7 +74,7 @@ def updated(
     counts = (old.missed + 1) * (1 - hit), old.hits + hit, old.age + 1, old.confirmed
     x, v = states.swapaxes(0, 1)
     found = x, v, covariance, slopes, innovation, *counts, fix, fixed_at
-    return Tracks(*found, old.recalled, old.deafness), filter_state
+    return Tracks(*found, old.recalled, **traits(old)), filter_state
 
 
 def propagated(

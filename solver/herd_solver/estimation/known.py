@@ -11,6 +11,7 @@ from herd_solver.estimation.beliefs import Absent, FilterState, Tracks
 from herd_solver.estimation.cameras import missing, remembered
 from herd_solver.estimation.deafness import SURE
 from herd_solver.estimation.tracker import Tracked
+from herd_solver.estimation.yields import shrunk
 from herd_solver.problem.checks import Array
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
@@ -41,6 +42,8 @@ class Known:
     """Whether the sensor tells them apart."""
     radii: Array
     """How far each evader may be from its estimate, for having gone unseen."""
+    yields: Array
+    """Each one's factor on a driver's push."""
     error: float
     """Of one τ's prediction, along an axis. Until some have been seen, what the model expects."""
     stats: dict[str, Any]
@@ -87,6 +90,7 @@ class Known:
         if state.ids is None:  # Tracks swap, so any of them may be the one that has gone unseen.
             radii[:] = radii.max(initial=0.0)
         radii = np.minimum(np.append(radii, others.doubt), _WIDEST * problem.scales.reach)
+        yields = shrunk(herd.yielding)
         stats = {
             "evaders": len(herd),
             "carried": int(np.count_nonzero(tracks.missed)) + len(others),
@@ -94,11 +98,14 @@ class Known:
             "corrections": corrections.factors(
                 filter_state.corrections * (model is not problem.model)
             ),
+            "yields": [
+                {"id": herd.ids[i], "factor": float(yields[i])} for i in np.flatnonzero(yields != 1)
+            ],
         }
         glimpsed = listed[~confirmed & sensor.credible(found.tracks.hits, filter_state)]
         lost, named = missing(problem, found.absent), found.ids is not None
         roll = tracks, others, lost, deaf, glimpsed
-        return cls(planned, problem.model, *roll, named, radii, error, stats)
+        return cls(planned, problem.model, *roll, named, radii, yields, error, stats)
 
 
 def _clear_of(problem: Problem, deaf: Absent) -> Limits:

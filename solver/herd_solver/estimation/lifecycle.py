@@ -9,7 +9,7 @@ from herd_solver.estimation import corrections, filtering
 from herd_solver.estimation.association import GATE, Fixes, Pairs
 from herd_solver.estimation.beliefs import Absent, FilterState, Tracks
 from herd_solver.estimation.cameras import patience
-from herd_solver.estimation.detections import Scan, distances
+from herd_solver.estimation.detections import Mask, Scan, distances
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
@@ -17,9 +17,11 @@ from herd_solver.problem.problem import Problem
 CONFIRMING = 3
 """Fixes. Ghosts seldom line up three times."""
 
+NEW = 10
+"""Scans for which a track with no name may yet prove to be of an evader that is known."""
+
 _ON_PROBATION = 2
 """Missed scans that end a track which has no id, and is not yet confirmed."""
-
 
 _GROUP = 0.5
 """In reaches: how near to others an evader goes along with them."""
@@ -55,6 +57,8 @@ def initiated(problem: Problem) -> Tracks:
         fixed_at=state.time - state.ages,
         recalled=zeros,
         deafness=zeros,
+        yielding=np.zeros((count, 2)),
+        met_at=zeros,
     )
 
 
@@ -97,9 +101,11 @@ def renewed(
     elif state.ids is not None:  # The unseen would have no names.
         kept &= tracks.missed == 0
     lost, recalled = Absent.of(tracks, names)[real & ~kept], tracks.recalled.copy()
-    for row in np.flatnonzero(~young & (tracks.confirmed == 0)):
-        # An evader that went unseen as this one appeared is the same animal.
-        gone = np.flatnonzero(kept & (tracks.confirmed > 0) & (tracks.missed > tracks.age[row]))
+    # An evader that went unseen as another appeared is the same animal. Tracks with no names may
+    # pass a fix among them for a while, before one is left without.
+    newcomers = (tracks.confirmed == 0) | (late(tracks) & (not (named or cameras)))
+    for row in np.flatnonzero(~young & newcomers & (tracks.missed == 0)):
+        gone = np.flatnonzero(kept & (tracks.confirmed > 0) & (tracks.missed >= CONFIRMING))
         gaps = distances(tracks.x[[row]], tracks.x[gone])[0]
         kept[gone[gaps.argsort()[:1]]], recalled[row] = False, len(gone) > 0
     tracks = replace(tracks, confirmed=np.maximum(tracks.confirmed, ~young), recalled=recalled)
@@ -126,6 +132,11 @@ def renewed(
     tracks = (tracks[kept] + new)[order]
     set_aside = int(set_aside + ghosts * cameras) * (not trusted)
     return TrackUpdate(tracks, ids, lost, int(ghosts), set_aside)
+
+
+def late(tracks: Tracks) -> Mask:
+    """Those that began lately, and are not yet known to be of an earlier evader."""
+    return (tracks.age < min(NEW, tracks.age.max(initial=0))) & (tracks.recalled == 0)  # type: ignore[no-any-return]
 
 
 def along_with(herd: Tracks, x: Array, problem: Problem) -> Array:

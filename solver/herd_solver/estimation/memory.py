@@ -24,7 +24,7 @@ VERSION = 3
 
 _LARGEST_BYTES, _LARGEST_VALUE = 2**24, 1e60
 
-_ROUGH = "covariance", "slopes", "innovation"
+_ROUGH = "covariance", "slopes", "innovation", "yielding"
 """Most of a track's numbers, which need no more than single precision."""
 
 _RENAMED = {
@@ -150,7 +150,9 @@ def _from_version_2(raw: dict[str, Any]) -> dict[str, Any]:
     actuation = actuation | dict.fromkeys(["tops", "shorts"], [0] * count)
     actuation["shortfalls"] = actuation["squares"]
     drivers = {"actuation": actuation, "names": [None] * count, "jumps": [0] * count}
-    raw["tracks"] |= dict.fromkeys(["recalled", "deafness"], [0] * len(raw["tracks"]["x"]))
+    unknown = np.zeros((len(raw["tracks"]["x"]), 2))
+    raw["tracks"] |= dict.fromkeys(["recalled", "deafness", "met_at"], unknown[:, 0])
+    raw["tracks"]["yielding"] = unknown
     raw["filter_state"]["ghosts"] = 0
     roll: dict[str, Any] = {
         "absent": {field.name: [] for field in fields(Absent)},
@@ -186,7 +188,7 @@ def _checked(raw: dict[str, Any]) -> Memory:
         float(array(raw["time"])),
         array(raw["drivers"], m, d),
         ids,
-        parts(Tracks, raw["tracks"], *states, *[(n,)] * 4, (n, d), *[(n,)] * 3),
+        parts(Tracks, raw["tracks"], *states, *[(n,)] * 4, (n, d), *[(n,)] * 3, (n, 2), (n,)),
         parts(
             FilterState,
             raw["filter_state"],
@@ -211,8 +213,10 @@ def _checked(raw: dict[str, Any]) -> Memory:
         array(raw["jumps"], m),
         Absent(
             np.array(_names(absent["ids"]), object),
-            *(array(absent[name], k, d) for name in ("x", "v")),
-            *(array(absent[name], k) for name in ("doubt", "unseen", "missed", "hits", "deafness")),
+            **{name: array(absent[name], k, d) for name in ("x", "v")},
+            **{name: array(absent[name], k) for name in ("doubt", "unseen", "missed", "hits")},
+            **{name: array(absent[name], k) for name in ("deafness", "met_at")},
+            yielding=array(absent["yielding"], k, 2),
         ),
         looked,
         bool(raw["on_globe"]),

@@ -13,10 +13,10 @@ import numpy as np
 
 from herd_solver.estimation import crowd, sensor
 from herd_solver.estimation.association import Pairs, Rows
-from herd_solver.estimation.beliefs import Absent, FilterState, Tracks
+from herd_solver.estimation.beliefs import Absent, FilterState, Tracks, traits
 from herd_solver.estimation.cameras import in_view, patience
 from herd_solver.estimation.detections import distances
-from herd_solver.estimation.lifecycle import CONFIRMING, TrackUpdate, along_with
+from herd_solver.estimation.lifecycle import CONFIRMING, NEW, TrackUpdate, along_with
 from herd_solver.estimation.memory import Memory
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
@@ -28,9 +28,6 @@ _SURE = 3.5
 
 _NEAR = 0.2
 """In reaches: how far from its prediction an evader may turn up, however sure that is."""
-
-NEW = 10
-"""Scans for which a track with no name may yet prove to be of an absentee."""
 
 _MOST_PAIRS = 1_000_000
 
@@ -79,10 +76,12 @@ def called(
 
 def _recalled(tracks: Tracks, absent: Absent, those: Rows, these: Rows) -> tuple[Tracks, Absent]:
     """Once `these` tracks are known to be of `those` absentees."""
-    recalled, deafness = tracks.recalled.copy(), tracks.deafness.copy()
-    recalled[these], deafness[these] = 1, absent.deafness[those]
+    recalled, known = tracks.recalled.copy(), {n: v.copy() for n, v in traits(tracks).items()}
+    recalled[these] = 1
+    for name, values in traits(absent[those]).items():
+        known[name][these] = values
     confirmed = np.maximum(tracks.confirmed, recalled)
-    tracks = replace(tracks, confirmed=confirmed, recalled=recalled, deafness=deafness)
+    tracks = replace(tracks, confirmed=confirmed, recalled=recalled, **known)
     return tracks, absent[np.delete(np.arange(len(absent)), those)]
 
 

@@ -86,7 +86,7 @@ def _one_by_one(forecast: Forecast, learn: bool) -> tuple[TrackUpdate, FilterSta
         raise UnusableMemoryError("its tracks diverge under this model")
     scan = detections.screened(forecast, predicted[:, 0])
     pairs = association.associated(forecast, predicted, scan)
-    evidence, unmoved, undisturbed = deafness.tested(forecast, predicted, pairs)
+    evidence, yielding, unmoved, undisturbed = deafness.tested(forecast, predicted, pairs)
     predicted[unmoved] = undisturbed[unmoved]
     fixes = association.gated(forecast, predicted, pairs)
     slopes = 0.0 * forecast.memory.tracks.slopes
@@ -95,7 +95,7 @@ def _one_by_one(forecast: Forecast, learn: bool) -> tuple[TrackUpdate, FilterSta
         filter_state, predicted, slopes = learning.learned(forecast, predicted, usual)
         predicted[unmoved], slopes[unmoved] = undisturbed[unmoved], 0.0
     tracks, filter_state = filtering.updated(forecast, filter_state, predicted, slopes, fixes)
-    tracks = replace(tracks, deafness=evidence)
+    tracks = replace(tracks, deafness=evidence, yielding=yielding)
     update = lifecycle.renewed(forecast, filter_state, tracks, scan, pairs, fixes)
     filter_state = sensor.with_faults(forecast, filter_state, predicted[:, 0], scan, update)
     return update, replace(filter_state, steps=filter_state.steps + bool(fixes.settled.any()))

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from herd_solver.estimation.beliefs import Absent
 from herd_solver.estimation.known import Known
-from herd_solver.estimation.lifecycle import CONFIRMING
-from herd_solver.estimation.roll import MOST_ABSENT, NEW
+from herd_solver.estimation.lifecycle import CONFIRMING, late
+from herd_solver.estimation.roll import MOST_ABSENT
 from herd_solver.problem.checks import Array, ProblemError, quoted
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.warnings import Notice
@@ -87,9 +87,7 @@ class Census:
 
 def _doubles(known: Known, overdue: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """With no names, any track that began lately may be of an evader that is now overdue."""
-    ages = known.tracks.age
-    late = (ages < min(NEW, ages.max(initial=0))) & (known.tracks.recalled == 0)
-    return overdue & (np.cumsum(overdue) <= late.sum() * (not known.named))  # type: ignore[no-any-return]
+    return overdue & (np.cumsum(overdue) <= late(known.tracks).sum() * (not known.named))  # type: ignore[no-any-return]
 
 
 def _out(problem: Problem, some: Absent) -> NDArray[np.bool_]:
@@ -135,7 +133,9 @@ def _notices(known: Known, lost: Absent, counted: int) -> Iterator[Notice]:
 
 def _unresponsive(deaf: Absent) -> Notice:
     what = f"Evaders do not yield to a driver as the others do: {_which(deaf)}."
-    advice = "Fetch them some other way. The rest are brought home, and held there."
+    advice = (
+        "Any that do not follow the flock have to be fetched some other way. The rest are held."
+    )
     return Notice("unresponsive", f"{what} {advice}")
 
 

@@ -83,6 +83,8 @@ def set_up(
     # Drivers end a little away from where their velocities should take them.
     slack = (asked.globe.slack if asked.globe else 0.0) + (estimate.fleet.margin if estimate else 0)
     whole = _stated(problem, settings, time, slack)
+    if estimate and len(yields := estimate.known.yields):
+        whole = replace(whole, herd=replace(whole.herd, yields=yields))
     if warm_start or (estimate and estimate.continued):  # A lone request is the same on any clock.
         whole = replace(whole, schedule=of_window(settings.seed, time))
 
