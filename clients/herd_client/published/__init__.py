@@ -2,7 +2,7 @@
 
 from herd_client.published.cattle import Cattle
 from herd_client.published.each_its_own import EachItsOwn
-from herd_client.published.grazing import Grazing, GrowingTame
+from herd_client.published.grazing import Grazing, GrowingTame, Thirsty
 from herd_client.published.havermaet import Havermaet
 from herd_client.published.herd import PublishedHerd
 from herd_client.published.himo import Himo, HimoWithDeafStrays
@@ -23,6 +23,7 @@ HERDS: dict[str, type[PublishedHerd]] = {
     "cattle": Cattle,
     "grazing": Grazing,
     "grazing-tame": GrowingTame,
+    "grazing-trough": Thirsty,
     "himo": Himo,
     "himo-deaf": HimoWithDeafStrays,
     "lama-deaf": LamaWithOneDeaf,

@@ -13,6 +13,7 @@ from herd_client.published.strombom import ELBOW_ROOM, Shepherded
 
 _FRESH_SIGHT, _TAME_SIGHT = 65.0, 11.0
 _INERTIA, _APART, _NOISE, _TO_MATES, _RESTLESS = 0.5, 2.0, 0.3, 1.05, 0.05
+_AMBLING, _AT_TROUGH = 0.5, 20.0
 
 
 class Grazing(Shepherded):
@@ -34,11 +35,13 @@ class Grazing(Shepherded):
         x, away, whims = self.x, self._from_dog(), self._whims(len(self.x))
         alarmed = length(away) < self.sight
         flight = _INERTIA * self._headings + _TO_MATES * unit(x.mean(axis=0) - x) + unit(away)
-        browsing = whims * (self._random.random(alarmed.shape) < _RESTLESS)
-        wish = np.where(alarmed, flight + _NOISE * whims, browsing)
+        wish = np.where(alarmed, flight + _NOISE * whims, self._when_calm(whims))
         self._headings = unit(wish + _APART * self._apart())
         self.sight = self.sight + alarmed * (_TAME_SIGHT - self.sight) / self.taming
         self.x, self.y = x + self._headings, self.y + self._capped(u)
+
+    def _when_calm(self, whims: Array) -> Array:
+        return whims * (self._random.random((len(whims), 1)) < _RESTLESS)
 
     def own_rule(self) -> Array:
         """Strömbom's, with some noise. Among the sheep, the dog halts."""
@@ -51,3 +54,15 @@ class GrowingTame(Grazing):
     """Li et al. (Drones 6, 29, 2022) cite a flight distance that fell from 60 m to 10 m."""
 
     taming = 100.0
+
+
+class Thirsty(Grazing):
+    """Left alone, they amble back to a trough."""
+
+    goal_radius = 30.0
+    trough = np.array([-30.0, 100.0])
+
+    def _when_calm(self, whims: Array) -> Array:
+        way = self.trough - self.x
+        walking = self._random.random((len(way), 1)) < _AMBLING * np.tanh(length(way) / _AT_TROUGH)
+        return np.where(walking, unit(way) + _NOISE * whims, super()._when_calm(whims))

@@ -77,6 +77,7 @@ class Simulation(Body):
         "cattle",
         "grazing",
         "grazing-tame",
+        "grazing-trough",
         "himo",
         "himo-deaf",
         "lama-deaf",

@@ -27,6 +27,7 @@ _PUBLISHED = {
     "havermaet": "The fish of Van Havermaet and others cannot stop, so they have to be kept home.",
     "grazing": "One dog gathers sheep that graze until it comes near.",
     "himo": "A fast dog brings home a loose flock, after Himo and others.",
+    "grazing-trough": "Sheep that make for a trough when left alone, and are kept away from it.",
     "grazing-tame": "Grazing sheep, which grow used to the dog in the command line's runs.",
     "himo-deaf": "Himo's flock, of which two strays ignore the dog in the command line's runs.",
     "lama-deaf": "Lama's evaders, of which one ignores the herders in the command line's runs.",

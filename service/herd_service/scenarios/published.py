@@ -107,16 +107,32 @@ _MODELS: dict[str, Body] = {
         "inertia": 0,
         "wander": 0.418,
     },
-    "himo": {
-        "alignment": 0.584,
+    "grazing-trough": {
+        "alignment": 0,
         "cohesion": 0,
-        "repulsion": 0.555,
+        "spacing": 3.61,
+        "repulsion": 0,
+        "friction": 0.112,
+        "flight_distance": 65.9,
+        "flight_edge": 0.873,
+        "flight": 1.87,
+        "bunching": 2.3,
+        "top_speed": 0.709,
+        "wander": 0.461,
+        "pull": 0.107,
+        "pull_to": [-17, 104],
+        "pull_radius": 207.0,
+    },
+    "himo": {
+        "alignment": 0.644,
+        "cohesion": 0,
+        "repulsion": 0.62,
         "repulsion_range": 17.3,
-        "friction": 1.36,
-        "flight_distance": 4.15,
-        "flight_edge": 1.67,
-        "flight": 218.0,
-        "wander": 2.12,
+        "friction": 1.48,
+        "flight_distance": 4.61,
+        "flight_edge": 1.56,
+        "flight": 233.0,
+        "wander": 2.1,
     },
     "havermaet": {
         "alignment": 1.32,
@@ -158,6 +174,7 @@ IN_THE_OPEN = {
         ("sebastian", scattered([5.5, 3.5], 20, 2), [[12, 4], [2, 10], [2, -3]], 1.5, 1, 0.4, 400),
         ("havermaet", scattered([400, 300], 10, 18), scattered([440, 330], 10, 30), 50, 2, 4, 1500),
         ("grazing", scattered([112, 112], 40, 42), [[30, 30]], 10, 4, 1.5, 2000),
+        ("grazing-trough", scattered([112, 112], 40, 42), [[30, 30]], 30, 4, 1.5, 2000),
         ("himo", scattered([-50, -50], 20, 40), [[-100, -120]], 20, 2, 10, 1500),
     ]
 }
@@ -168,6 +185,8 @@ IN_THE_OPEN |= {
     for name, like in UNSOUND.items()
 }
 
+_TROUGH = {"center": [-30, 100], "radius": 30, "applies_to": "evaders"}
+IN_THE_OPEN["grazing-trough"]["limits"]["keep_out"] = [_TROUGH]
 
 _GOALS = [[1.3, 0.5], [-1.5, -0.9], [-0.8, 1.1], [1.8, -0.7], [0.4, 0.9]]
 IN_THE_OPEN["each-its-own"] = _in_the_open(
