@@ -27,8 +27,8 @@ class Gathering(Term):
     The prediction has calm evaders stay put, so a driver would see no harm in leaving them. That
     lasts until the farthest could be home: from then on, leaving them is the aim.
 
-    A straggler is worth as much as the flock, but calm is counted by the head: each evader of a
-    flock that is left alone may become a straggler.
+    A straggler is worth as much as the flock, but a flock that is left calm sheds more of them the
+    larger it is. That weighs in, unless it has to be left, for a group that it cannot be taken to.
     """
 
     on_spread: float
@@ -54,9 +54,12 @@ class Gathering(Term):
         time, stakes = problem.grid.running, problem[Miss].stakes(problem)
         spread = Residual(Of.EVADER_FROM_CENTRE, Length(_CORE * problem.reach))
         yield Rows(spread, self.on_spread * time, shares=stakes)
+        split = problem.references is not None and problem.references.assigned is not None
+        calm = stakes if split else np.sqrt(stakes * problem.herd.weights)
+        calm = calm * stakes.sum() / calm.sum()
         fade = np.clip(2 - 2 * problem.grid.times / self.until, 0.0, 1.0)
         yield Rows(
             Residual(Of.EVADER_CALM, Identity()),
             self.on_calm * time * fade,
-            shares=problem.attention,
+            shares=calm,
         )
