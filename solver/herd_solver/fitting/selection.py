@@ -171,6 +171,10 @@ def _wider(estimator: Estimator) -> Estimate:
     for term in *_OTHERS[::-1], "inertia":
         if term not in DRIVERS or len(best.theta.keys() & {"flight", "repulsion"} - {term}):
             best = _dropping(estimator, best, term)
+    # A zone that is all edge stands for the tail of a push. No evader was seen alarmed by it.
+    alarmed = best.theta.keys() & {"bunching", "following"}
+    if alarmed and best.theta["flight_distance"] < best.theta["flight_edge"]:
+        best = estimator.descend(without(best.theta, *alarmed), True, POLISH)
     if estimator.sizes.slowest > _CRUISING:
         cruising = started("inertia", "cruise_speed") | best.theta | _NO_FASTER
         ranges = (cruising | start for start in _starts(estimator, *sorted(DRIVERS & {*cruising})))
