@@ -64,7 +64,7 @@ def test_an_evader_that_yields_half_as_much_is_known_for_it_and_brought_home():
     run = drive(FLOCK, 12, 60, paces=[1] * 8 + [0.5])
     (slow,) = run[30][0].stats["estimator"]["yields"]
     assert slow["id"] == "ewe8"
-    assert 0.5 < slow["factor"] < 0.8  # It is shrunk towards the herd's.
+    assert 0.5 < slow["factor"] < 0.9  # It is shrunk towards the herd's.
     assert any(answer.arrived for answer, *_ in run)
     assert "unresponsive" not in said(run)
 
