@@ -24,6 +24,7 @@ def run(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)))
 
 
+@pytest.mark.slow
 def test_simulate_starts_its_own_service_and_writes_its_files(tmp_path):
     printed = subprocess.check_output([*HERD_MPC, "simulate"], cwd=tmp_path, text=True)
     cost = json.loads((tmp_path / "out/summary.json").read_text())["cost"]
@@ -37,6 +38,7 @@ def test_simulate_starts_its_own_service_and_writes_its_files(tmp_path):
     assert Image.open(tmp_path / "out/trajectory.png").width > 800
 
 
+@pytest.mark.slow
 def test_simulate_animates_a_3d_scenario_from_a_file(service, tmp_path):
     scenario = tmp_path / "[my] $birds$ _{.json"
     scenario.write_text(json.dumps(SCENARIOS["birds-3d"]))

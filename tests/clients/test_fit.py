@@ -33,6 +33,7 @@ def drive(name, seed, model=SHEEP, noise=0.0, dog=(-5, 0), evaders=8):
 
 
 @pytest.mark.parametrize("d", [2, 3])
+@pytest.mark.slow
 def test_the_command_recovers_every_parameter_from_the_simulators_tracks(tmp_path, d):
     truth = model_object(Model(0.7, 0.5, 3.0, 0.28, 0.06, 5.5, 0.42, 0.3))
     state = {
@@ -61,6 +62,7 @@ def test_noisy_drives_are_judged_on_left_out_trials_against_the_baseline():
     assert result.model.repulsion_range == pytest.approx(SHEEP.repulsion_range, rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_reported_error_is_not_that_of_the_training_data():
     """Either drive alone is fitted exactly, and says nothing true about the other."""
     other = replace(SHEEP, repulsion=0.9, friction=0.8)
@@ -79,6 +81,7 @@ def test_the_reported_error_is_not_that_of_the_training_data():
         ({"evaders": 1}, {"alignment", "cohesion", "spacing"}, {"repulsion", "friction"}),
     ],
 )
+@pytest.mark.slow
 def test_what_the_tracks_cannot_determine_is_warned_of(changes, unknown, known):
     undetermined = set(fit([drive(str(n), n, **changes) for n in range(3)]).undetermined)
     assert unknown <= undetermined

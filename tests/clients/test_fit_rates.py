@@ -57,6 +57,7 @@ def random_drives(seed):
 @pytest.mark.parametrize(
     "seed", [*range(6), *(pytest.param(n, marks=pytest.mark.slow) for n in range(6, 40))]
 )
+@pytest.mark.slow
 def test_random_tracks_give_a_model_or_are_called_too_short(seed):
     try:
         result = fit(list(random_drives(seed)))
@@ -88,6 +89,7 @@ def test_fish_are_found_to_cruise_and_are_held_in_their_disc():
     assert np.mean(np.linalg.norm(run.trajectory.evaders[-100:], axis=-1).max(axis=1) < 50) >= 0.95
 
 
+@pytest.mark.slow
 def test_drones_keep_birds_off_a_runway_that_they_would_cross():
     scenario = Scenario.load("runway", duration=32)
     scenario = replace(scenario, settings=replace(scenario.settings, method="lbfgs"))

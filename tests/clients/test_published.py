@@ -93,6 +93,7 @@ def test_a_lone_massless_evader_flees_at_its_authors_speed(name, distance, speed
 
 # No dog brings a deaf evader home that also ignores its mates.
 @pytest.mark.parametrize("name", [n for n in IN_THE_OPEN | IN_PADDOCKS if n != "lama-deaf"])
+@pytest.mark.slow
 def test_a_herds_own_dog_brings_it_home_unharmed(name):
     run = simulate(Scenario.load(name, own_dog=True, seed=1))
     assert run.summary["finish_time"]

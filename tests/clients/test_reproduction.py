@@ -50,6 +50,7 @@ def test_quick_writes_every_table_and_figure(tmp_path):
     assert ours < heuristic
 
 
+@pytest.mark.slow
 def test_results_are_identical_on_processes_and_on_a_dask_cluster():
     loops = [Loop(2, seed, tau=0.3, length=0.6, noise=0.5, duration=0.6) for seed in range(4)]
     options = {

@@ -36,6 +36,7 @@ def test_papers_closed_loop_over_a_socket(service):
     assert run.summary["cost"] <= 0.657
 
 
+@pytest.mark.slow
 def test_under_noise_feedback_beats_the_open_loop_optimum():
     best = solve(paper(), Settings("lbfgs", 36, coarse_grid=False)).plan
     closed, opened = [], []

@@ -46,6 +46,7 @@ def proxy(folder, replicas):
             nginx.terminate()
 
 
+@pytest.mark.slow
 def test_no_step_is_lost_when_a_replica_dies_mid_solve(service, tmp_path):
     program("nginx")
     with (

@@ -107,6 +107,7 @@ def test_a_worker_that_hangs_while_idle_is_found(lone):
     assert eventually(lambda: is_gone(hung))
 
 
+@pytest.mark.slow
 def test_a_hung_nursery_is_replaced_too(lone):
     [solver] = lone.solvers()
     nursery = solver.parent()
@@ -161,6 +162,7 @@ def test_overload_is_refused_at_once(lone, threads):
 
 
 @pytest.mark.parametrize("to_everyone", [False, True])
+@pytest.mark.slow
 def test_sigterm_drains_and_leaves_no_process(tmp_path, threads, to_everyone):
     with running_service(tmp_path, "--workers", "1") as service:
         futures = [
@@ -178,6 +180,7 @@ def test_sigterm_drains_and_leaves_no_process(tmp_path, threads, to_everyone):
 
 
 @pytest.mark.parametrize(("ready", "how"), [(True, signal.SIGKILL), (False, signal.SIGTERM)])
+@pytest.mark.slow
 def test_nor_does_a_kill_or_a_stop_during_start_up(tmp_path, ready, how):
     with running_service(tmp_path, "--workers", "1", ready=ready) as service:
         family = eventually(service.descendants)

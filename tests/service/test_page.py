@@ -83,6 +83,7 @@ def test_the_herd_is_guided_home_through_the_public_routes_alone(page, service):
 
 
 @pytest.mark.parametrize("scenario", ["moving-target", "split-herd", "birds-3d", "gate", "lama"])
+@pytest.mark.slow
 def test_each_scenario_plays(page, service, scenario):
     open_paused(page, service, scenario)
     page.get_by_role("button", name="Play").click()
@@ -187,6 +188,7 @@ def test_an_error_is_shown_as_text_and_a_busy_service_is_tried_again(page, servi
     expect(page.get_by_role("alert")).to_be_hidden()
 
 
+@pytest.mark.slow
 def test_it_asks_for_the_key(page, tmp_path):
     with running_service(tmp_path, "--workers", "1", "--api-key", "clé") as service:
         page.goto(service.url)
@@ -275,6 +277,7 @@ def test_a_team_is_told_apart_and_is_saved(page, service):
     expect(entries).to_have_text(["driver"])
 
 
+@pytest.mark.slow
 def test_a_muster_is_planned_from_what_the_cameras_see_and_shows_the_count(page, service):
     with page.expect_request(lambda request: "head_count" in (request.post_data or "")) as asked:
         open_paused(page, service, "muster")

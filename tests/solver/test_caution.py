@@ -63,6 +63,7 @@ def test_a_poor_sensor_gets_a_wider_berth():
     ("method", "most"),
     [("lbfgs", 0.6), ("lbfgs", 1.2), pytest.param("ipopt", 1.2, marks=pytest.mark.slow)],
 )
+@pytest.mark.slow
 def test_a_herd_is_walked(method, most):
     def fastest(run):
         return np.linalg.norm(run.v, axis=-1).max()
@@ -84,6 +85,7 @@ def test_the_first_blind_steps_do_not_fling_a_herd_that_yields_far_more():
 @pytest.mark.parametrize(
     ("width", "solid", "through"), [(5, False, True), (2.5, False, False), (2.5, True, True)]
 )
+@pytest.mark.slow
 def test_a_lane_is_taken_unless_it_would_squeeze_the_herd_into_a_hazard(width, solid, through):
     sides = box(12, width / 2, 24, 20), box(12, -20, 24, -width / 2)
     zones = [Polygon(side, applies_to="evaders", solid=solid) for side in sides]

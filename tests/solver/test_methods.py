@@ -86,6 +86,7 @@ def test_gd_follows_the_papers_step_rule():
     np.testing.assert_allclose(discrete.grid.velocities(ours.path), u, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_gd_on_the_full_model_reaches_the_known_cost():
     solution = solve(paper(), Settings("gd", 36, deadline_ms=PATIENT), warm_start=PAPER_GUESS)
     assert full_cost(paper(), solution.plan) == pytest.approx(0.6566, abs=5e-4)

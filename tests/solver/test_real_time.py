@@ -22,6 +22,7 @@ def loop(name, steps, settings):
     return closed_loop(scenario.controller(), known, steps)
 
 
+@pytest.mark.slow
 def test_warm_steps_among_obstacles_race_few_guesses_and_have_no_tail():
     """One run is chaotic: its cost is 15.05 with a deviation of 0.2, by seed or by processor."""
     runs = [loop("obstacles", 16, Settings("lbfgs", deadline_ms=1e6, seed=n)) for n in range(5)]

@@ -35,6 +35,7 @@ def automatic(target, tau, model, speed):
 
 
 @pytest.mark.parametrize("region", [Ball([15, 5], 3), Polygon([[12, 2], [19, 3], [15, 9]])])
+@pytest.mark.slow
 def test_a_flock_and_its_straggler_are_brought_in_and_the_driver_rests(region):
     state = State([*square(4, 3), [-2, 16]], [[-8, -4]])
     run = closed_loop(automatic(region, 1, GRAZING, 3), state, 70)

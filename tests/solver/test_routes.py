@@ -81,6 +81,7 @@ def test_a_sheep_left_outside_the_rail_is_fetched_round():
 
 
 @pytest.mark.parametrize(("level", "bound"), [(1, 1.03), (3, 1.2)])
+@pytest.mark.slow
 def test_veldmans_levels(level, bound):
     """The herd coasts the last of its way. From about one start in ten it overshoots."""
     dog, fences, his = LEVELS[level]
@@ -90,6 +91,7 @@ def test_veldmans_levels(level, bound):
 
 
 @pytest.mark.parametrize("dog", [[-1.5, 0], [0, 1.6], [2, 0.5]])
+@pytest.mark.slow
 def test_dear_effort_leaves_no_herd_parked_beside_its_target(dog):
     parts = Horizon(1, "auto", "auto"), Model(friction=1 / 3), Cost(1, 6.25, 0), Limits(0.4)
     run = closed_loop(
