@@ -61,12 +61,13 @@ class Scales:
         return self.push_rate
 
     @classmethod
-    def of(cls, model: Model) -> "Scales":
-        reach = _reach(model)
+    def of(cls, model: Model, singly: bool = False) -> "Scales":
+        """`singly` is for evaders that have to be driven apart, each to a goal of its own."""
+        reach = _reach(model, singly)
         push = _repulsion_at(model, STANDOFF * reach) + _flight_at(model, STANDOFF * reach)
         drag = math.hypot(model.friction, push / (model.top_speed or math.inf))
         pull = model.cohesion * reach + model.bunching
-        loose = model.laws.g is None and pull < 0.05 * push
+        loose = singly or (model.laws.g is None and pull < 0.05 * push)
         # Evaders feel only a fence's flank, where it is softer than on its line.
         fence = 0.4 * max((fence.repulsion for fence in model.fences or ()), default=0.0)
         anchored = max(fence, model.pull and model.pull / model.pull_radius)
@@ -85,12 +86,12 @@ class Scales:
 
         Whatever binds them, those that hardly share their `goals` are no flock.
         """
-        scales, count = cls.of(_like(model, evaders.shape[1])), len(evaders)
-        if not count:
-            return scales
-        if goals.min() < goals.max() and np.bincount(goals).max() < _COMPANY:
-            scales = replace(scales, loose=True)
-        elif scales.loose and 0 < scales.wander < _STRAYING * scales.reach * scales.push_rate**0.5:
+        if not (count := len(evaders)):
+            return cls.of(_like(model, evaders.shape[1]))
+        singly = bool(goals.min() < goals.max() and np.bincount(goals).max() < _COMPANY)
+        scales = cls.of(_like(model, evaders.shape[1]), singly)
+        steady = 0 < scales.wander < _STRAYING * scales.reach * scales.push_rate**0.5
+        if scales.loose and steady and not singly:
             some = evaders[sample(count)]
             near = np.linalg.norm(some[:, None] - some, axis=-1) < FADED * scales.reach
             if (np.median(near.sum(axis=1)) - 1) * count / len(some) >= _COMPANY:
@@ -120,14 +121,17 @@ def _flight_at(model: Model, distance: float) -> float:
     return model.flight * (1 - math.tanh(beyond / 2)) / 2
 
 
-def _reach(model: Model) -> float:
-    """The farther of the two, unless its push over all the ground that it covers is far less."""
+def _reach(model: Model, singly: bool = False) -> float:
+    """The farther of the two, unless its push is far weaker.
+
+    On a herd, a push counts for all the ground that it covers.
+    """
     near = model.repulsion_range
     if not model.has_zone:
         return near
     zone = ((model.flight_distance or 0.0) + 2 * model.edge) / FADED
-    repelled = near**2 * _repulsion_at(model, STANDOFF * near)
-    fleeing = zone**2 * _flight_at(model, STANDOFF * zone)
+    repelled, fleeing = _repulsion_at(model, STANDOFF * near), _flight_at(model, STANDOFF * zone)
+    fleeing *= 1.0 if singly else (zone / near) ** 2
     if zone > near:
         return zone if 4 * fleeing >= repelled else near
     return near if 4 * repelled > fleeing else zone
