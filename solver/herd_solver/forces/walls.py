@@ -148,9 +148,12 @@ def _struck(walls: Walls, x: Pack, step: Pack, span: tuple[float, float]) -> Con
 
 @inline
 def _when(room: Pack, rise: Pack) -> Pack:
-    """The part of a step after which it meets a plane, and 1 if it does not."""
+    """The part of a step after which it meets a plane, and 1 if it does not.
+
+    One that slides along it does not, whichever way it is rounded.
+    """
     room = maximum(room, 0.0)
-    return where(room + rise < 0.0, -1.0 * room / minimum(rise, -1e-300), 1.0)
+    return where(room + rise < -1e-12, -1.0 * room / minimum(rise, -1e-300), 1.0)
 
 
 @inline
