@@ -11,11 +11,14 @@ from herd_solver.routes.bunches import bunches
 from herd_solver.terms.costs import Miss
 from herd_solver.terms.speed import Speed
 
-_PATIENCE = 3.0, 1.5, 12.0
+_PATIENCE = 2.5, 1.25, 12.0
 """In a driver's walks round the herd, in horizons and in τ, whichever is longest."""
 
 _SHORT_PATIENCE = 9.0
 """In τ: for a herd that has left its target, or that is known not to obey the model."""
+
+_SOONER = 0.75
+"""The least share of the usual patience that such a herd still gets, on its way."""
 
 _WALK = 7.0
 """In reaches: a driver's way round to the herd's far side, during which nothing is gained."""
@@ -81,7 +84,7 @@ def progress(
     if waited < (soon := _SHORT_PATIENCE * asked.timing.tau):
         return record, []
     late = soon if left else patience(asked)
-    soon = soon if left else max(_turns(asked) * max(soon, _walk(asked)), late / 2)
+    soon = soon if left else max(_turns(asked) * max(soon, _walk(asked)), _SOONER * late)
     what = (
         f"left its target {waited:.3g} ago"
         if left
