@@ -37,7 +37,7 @@ class Known:
     unresponsive: Absent
     """Those whose places are known, and that are not planned for."""
     glimpsed: Absent
-    """What is not confirmed yet, and is likelier an evader than a ghost."""
+    """What is not confirmed yet, and is likelier an evader than a ghost, or may be a missed one."""
     named: bool
     """Whether the sensor tells them apart."""
     radii: Array
@@ -102,7 +102,8 @@ class Known:
                 {"id": herd.ids[i], "factor": float(yields[i])} for i in np.flatnonzero(yields != 1)
             ],
         }
-        glimpsed = listed[~confirmed & sensor.credible(found.tracks.hits, filter_state)]
+        strayed = found.ids is None and bool(found.tracks.missed[confirmed].any())
+        glimpsed = listed[~confirmed & (sensor.credible(found.tracks.hits, filter_state) | strayed)]
         lost, named = missing(problem, found.absent), found.ids is not None
         roll = tracks, others, lost, deaf, glimpsed
         return cls(planned, problem.model, *roll, named, radii, yields, error, stats)
