@@ -46,6 +46,7 @@ def simulate(
     if isinstance(plant, PublishedPlant) and world.own_dog:
         while plant.steps < total and not plant.over:
             plant.advance(plant.own_rule()[None])
+            on_progress(1.0 if plant.over else plant.steps / total)
     for step in _guide(scenario, plant, client):
         steps.append(step)
         on_progress(1.0 if plant.over else plant.steps / total)
