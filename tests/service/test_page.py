@@ -340,3 +340,9 @@ def test_a_long_obstacle_takes_the_pointer_only_within_its_outline(page, service
     under = "([x, y]) => document.elementFromPoint(x, y).ariaLabel"
     assert page.evaluate(under, (centre - [100, 0]).tolist()) == "Obstacle 1"
     assert page.evaluate(under, (centre - [100, 60]).tolist()) != "Obstacle 1"
+
+
+@pytest.mark.parametrize(("scenario", "shown"), [("grazing-trough", True), ("grazing", False)])
+def test_the_legend_has_the_herds_own_place_only_where_there_is_one(page, service, scenario, shown):
+    open_paused(page, service, scenario)
+    expect(page.get_by_text("where the herd wants to be")).to_be_visible(visible=shown)
