@@ -69,7 +69,7 @@ export class View {
     });
     for (const zone of limits.keep_out) this.#paint(this.#shape(zone), zone.solid ? { fill: colour("fence"), stroke: colour("fence"), width: 2 } : { fill: colour("zone"), alpha: 0.5 });
     for (const { points } of scene.model.fences ?? []) this.#paint(this.#line(points), { stroke: colour("fence"), width: 4 });
-    if (scene.model.pull) this.#paint(this.#shape({ center: scene.model.pull_to, radius: 0.015 * scene.size }), { stroke: colour("fence"), width: 3 });
+    if (scene.model.pull) this.#paint(this.#shape({ center: scene.model.pull_to, radius: 0.035 * scene.size }), { stroke: colour("fence"), width: 3 });
     const route = step?.answer.stats.route?.points ?? [];
     if (route.length > 2) this.#paint(this.#line(route), { stroke: colour("ink"), alpha: 0.5, dash: [2, 6], width: 2.5 });
 
