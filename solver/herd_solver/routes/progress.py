@@ -26,7 +26,7 @@ _WALK = 7.0
 _MOST_TURNS = 3.0
 """A herd that is scattered beyond that many bunches for each driver gets no more patience."""
 
-_NEARER = 0.15, 1.5
+_NEARER = 0.15, 0.5
 """What counts as progress: that share of the way, or that many reaches."""
 
 
