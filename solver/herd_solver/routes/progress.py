@@ -17,7 +17,7 @@ _PATIENCE = 2.5, 1.25, 12.0
 _SHORT_PATIENCE = 9.0
 """In τ: for a herd that has left its target, or that is known not to obey the model."""
 
-_SOONER = 0.75
+_SOONER = 0.6
 """The least share of the usual patience that such a herd still gets, on its way."""
 
 _WALK = 7.0
@@ -26,7 +26,7 @@ _WALK = 7.0
 _MOST_TURNS = 3.0
 """A herd that is scattered beyond that many bunches for each driver gets no more patience."""
 
-_NEARER = 0.15, 0.5
+_NEARER = 0.15, 0.75
 """What counts as progress: that share of the way, or that many reaches."""
 
 
