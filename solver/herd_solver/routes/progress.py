@@ -83,8 +83,10 @@ def progress(
     waited, left = state.time - record[1], not record[0]
     if waited < (soon := _SHORT_PATIENCE * asked.timing.tau):
         return record, []
-    late = soon if left else patience(asked)
-    soon = soon if left else max(_turns(asked) * max(soon, _walk(asked)), _SOONER * late)
+    late = soon
+    if not left:
+        late = _patience(asked, turns := _turns(asked))
+        soon = max(turns * max(soon, _walk(asked)), _SOONER * late)
     what = (
         f"left its target {waited:.3g} ago"
         if left
@@ -107,9 +109,13 @@ def progress(
 
 def patience(asked: Problem) -> float:
     """For how long a herd on its way may come no nearer, while all is well."""
+    return _patience(asked, _turns(asked))
+
+
+def _patience(asked: Problem, turns: float) -> float:
     longest = np.max(np.multiply(_PATIENCE, [_walk(asked), asked.timing.length, asked.timing.tau]))
     # A herd that only its drivers hold together does not wait for its turn.
-    return float(longest) * (1.0 if asked.scales.rounded_up else _turns(asked))
+    return float(longest) * (1.0 if asked.scales.rounded_up else turns)
 
 
 def _walk(asked: Problem) -> float:
