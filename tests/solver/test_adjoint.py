@@ -59,6 +59,7 @@ def test_gradient_with_limits_representatives_and_a_coarse_grid(seed, wider):
         discrete,
         grid=Grid.on(np.array([0, 1, 3, 4, 8, 12]), discrete.grid.dt),
         herd=representatives(discrete.herd, 5),
+        draws=1 + seed % 3,
     )
     objective, (path, direction) = Objective(discrete), path_and_direction(discrete, seed)
     expected = oracle.slope(objective.value, path, direction)

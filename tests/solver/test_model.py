@@ -86,6 +86,17 @@ def test_batched_force_is_unbiased(evaders, size):
     assert (error < 4 * np.std(draws, axis=0) / np.sqrt(len(draws))).all()
 
 
+@given(seeds, st.integers(2, 5))
+def test_a_step_on_several_draws_is_the_mean_of_the_steps_on_each(seed, draws):
+    problem, size = random_problem(seed, steps=1)
+    state, u = problem.state, random_control(problem, seed).velocities
+    discrete = replace(stated(problem, Units.callers(state.dimension), size, seed, 0), draws=draws)
+    [(_, _, v)] = discrete.motion(discrete.grid.path(state.drivers, u))
+    batches = schedule(len(state.evaders), size, seed, draws)
+    each = [oracle.rollout(state, u, 0.05, problem.model, one[None])[1][1] for one in batches]
+    np.testing.assert_allclose(v[0], np.mean(each, axis=0), atol=1e-12)
+
+
 def test_coincident_evaders_exert_no_force_on_each_other():
     end = rollout(State([[0, 0], [0, 0]], [[50, 50]]), Control(0, 0.01, np.zeros((5, 1, 2))))
     np.testing.assert_allclose(end.evaders, 0, atol=1e-30)

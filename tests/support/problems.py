@@ -188,6 +188,7 @@ def reduced_problem(seed, wider):
         discrete,
         grid=Grid.on(np.array([0, 1, 3, 4, 9]), discrete.grid.dt),
         herd=representatives(discrete.herd, 5),
+        draws=1 + seed % 3,
     )
     path = discrete.grid.path(discrete.drivers, random_control(problem, seed).velocities[:4])
     return discrete, path

@@ -12,6 +12,7 @@ from herd_solver.forces.table import Forces
 from herd_solver.geometry.units import Units
 from herd_solver.horizon.goals import References
 from herd_solver.horizon.job import Job
+from herd_solver.model.batches import Partners, partners
 from herd_solver.model.dynamics import motion
 from herd_solver.model.grid import Grid
 from herd_solver.model.herd import Herd
@@ -65,6 +66,8 @@ class Discrete:
     """What a driver keeps clear of a limit that is promised, against rounding."""
     references: References | None = None
     """The route's, which guesses follow."""
+    draws: int = 1
+    """Of batches, over which each step takes the mean."""
 
     def __getitem__(self, kind: type[T]) -> T:
         return self.terms[kind]  # type: ignore[return-value]
@@ -83,7 +86,13 @@ class Discrete:
 
     def motion(self, path: Array) -> Iterator[tuple[slice, Array, Array]]:
         """The herd's, as the drivers follow that path: see `dynamics.motion`."""
-        return motion(self.herd, self.forces, self.grid, path, self.batch_size, self.schedule)
+        batches = self.batch_size, self.schedule
+        return motion(self.herd, self.forces, self.grid, path, *batches, draws=self.draws)
+
+    @property
+    def partners(self) -> Partners:
+        """Who feels whom at each step: see `batches.partners`."""
+        return partners(len(self.herd), self.batch_size, self.schedule, self.grid.steps, self.draws)
 
     @property
     def reach(self) -> float:

@@ -32,10 +32,12 @@ from herd_solver.forces.table import (
     pulling,
 )
 from herd_solver.formulas.formula import gradients_of
+from herd_solver.model.batches import draws_of
 from herd_solver.model.dynamics import (
     System,
     by_mass,
     fetch,
+    first_partner,
     from_others,
     lead_of,
     mean_of,
@@ -92,7 +94,8 @@ def retreat(system: System, costates: Costates, n: int, row: int) -> None:
         store(costates.kick, (0, block), gains[0] * by_v_next + 2.0 * by_urge * force)
         accumulate(costates.q, (row, block), (keeps[0] - keep) * by_v_next)
     if paired(system.forces):
-        _retreat_pairs(system, costates, row)
+        for drawn in draws_of(system.batches, row):
+            _retreat_pairs(system, costates, row, drawn)
     for block in range(system.x.shape[1] if propelled(system.forces) else 0):
         v, kick = load(system.v, (row, block)), load(costates.kick, (0, block))
         c, slope, _ = propelling(system.forces, dot(v, v))
@@ -115,7 +118,7 @@ def retreat(system: System, costates: Costates, n: int, row: int) -> None:
 
 
 @inline
-def _retreat_pairs(system: System, costates: Costates, row: int) -> None:
+def _retreat_pairs(system: System, costates: Costates, row: int, drawn: int) -> None:
     """With r = x_k − x_i, w = v_k − v_i and δ = kick_k − kick_i, each partner k adds
 
     a δ to q_i,   and   g δ + 2 (a′ δ·w + g′ δ·r) r to p_i.
@@ -125,9 +128,9 @@ def _retreat_pairs(system: System, costates: Costates, row: int) -> None:
     for block in range(system.x.shape[1]):
         x, kick = load(system.x, (row, block)), load(costates.kick, (0, block))
         by_x = by_v = broadcast(0.0, x)
-        k = load(system.batches.ring, (row, block))
+        k, share = first_partner(system, drawn, block)
         for hop in range(system.batches.hops):
-            k = partner(system, row, block, hop, k)
+            k = partner(system, drawn, block, hop, k)
             r = fetch(system, system.x, row, hop, k) - x
             delta = by_mass(system, hop, k, fetch(system, costates.kick, 0, hop, k) - kick)
             a, a_slope, _ = matching(forces, dot(r, r))
@@ -138,22 +141,32 @@ def _retreat_pairs(system: System, costates: Costates, row: int) -> None:
                 radial += a_slope * dot(delta, w)
             by_x += g * delta + 2.0 * radial * r
             by_v += a * delta
-        share = load(system.batches.share, (row, block))
         accumulate(costates.p, (row, block), share * by_x)
         accumulate(costates.q, (row, block), share * by_v)
 
 
 @inline
 def _retreat_own(system: System, costates: Costates, row: int, block: int) -> None:
+    own, kick = system.forces.own, load(costates.kick, (0, block))
+    if own.alone.value_at:
+        x, v = load(system.x, (row, block)), load(system.v, (row, block))
+        by_x, by_v, _ = gradients_of(own.alone, x, v, kick)
+        accumulate(costates.p, (row, block), by_x)
+        accumulate(costates.q, (row, block), by_v)
+    if own.mate.value_at:
+        for drawn in draws_of(system.batches, row):
+            _retreat_mates(system, costates, row, drawn, block)
+
+
+@inline
+def _retreat_mates(system: System, costates: Costates, row: int, drawn: int, block: int) -> None:
     """A law between mates need not be odd, so each pair is looked at from both of its ends."""
     own, kick = system.forces.own, load(costates.kick, (0, block))
     x, v = load(system.x, (row, block)), load(system.v, (row, block))
     by_x = by_v = 0.0 * x
-    if own.alone.value_at:
-        by_x, by_v, _ = gradients_of(own.alone, x, v, kick)
-    k, share = load(system.batches.ring, (row, block)), load(system.batches.share, (row, block))
-    for hop in range(system.batches.hops if own.mate.value_at else 0):
-        k = partner(system, row, block, hop, k)
+    k, share = first_partner(system, drawn, block)
+    for hop in range(system.batches.hops):
+        k = partner(system, drawn, block, hop, k)
         r, w = fetch(system, system.x, row, hop, k) - x, fetch(system, system.v, row, hop, k) - v
         felt = gradients_of(own.mate, r, w, kick)
         by_r, by_w = share * felt[0], share * felt[1]

@@ -1,7 +1,8 @@
 """Random batches: who feels whom at each step.
 
 A step's batches depend on the seed and the step's number alone. So a schedule stays fixed while
-it is optimised on, and any part of it can be drawn again instead of being stored.
+it is optimised on, and any part of it can be drawn again instead of being stored. A long step may
+take the mean over several draws, as the short steps that it stands for would between them.
 """
 
 from typing import NamedTuple
@@ -13,30 +14,35 @@ from herd_solver.compiled.arrays import Packs, blocks_for, from_packs, put, zero
 from herd_solver.compiled.jit import inline, kernel
 from herd_solver.compiled.packs import LANES
 
+Partners = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]
+
 
 class Batches(NamedTuple):
-    """Room for some steps of a schedule, one in each row."""
+    """Room for some steps of a schedule, with one draw in each row."""
 
     evaders: int
     size: int
     seed: int
     everyone: bool
     """Whether there is only one batch: the full model."""
+    draws: int
+    """For each step."""
     hops: int
     """The most partners that any evader has."""
     ring: Packs
     """The next member of each evader's batch. Following it visits the batch and comes back."""
     share: Packs
-    """1 / each evader's number of partners."""
+    """1 / each evader's number of partners, shared out between a step's draws."""
     order: NDArray[np.int64]
 
     @classmethod
-    def empty(cls, evaders: int, size: int, seed: int, rows: int) -> "Batches":
+    def empty(cls, evaders: int, size: int, seed: int, steps: int, draws: int = 1) -> "Batches":
         size = min(max(size, 2), evaders)  # A batch of one would feel no herd at all.
         everyone = size >= evaders - 1
         hops = evaders if everyone else size - 1 + (evaders % size == 1)
-        ring, share = (zero_packs(rows, blocks_for(evaders)) for _ in range(2))
-        return cls(evaders, size, seed, everyone, hops, ring, share, np.empty(evaders, np.int64))
+        draws, order = 1 if everyone else draws, np.empty(evaders, np.int64)
+        ring, share = (zero_packs(steps * draws, blocks_for(evaders)) for _ in range(2))
+        return cls(evaders, size, seed, everyone, draws, hops, ring, share, order)
 
 
 def of_window(seed: int, time: float) -> int:
@@ -45,17 +51,17 @@ def of_window(seed: int, time: float) -> int:
 
 
 @kernel
-def draw(batches: Batches, first: int, rows: int) -> None:
-    """Fill `rows` rows with the batches of the steps from `first` on."""
-    evaders, order = batches.evaders, batches.order
-    for row in range(rows):
-        _shuffle(order, batches.seed, first + row)
+def draw(batches: Batches, first: int, steps: int) -> None:
+    """Fill in the batches of that many steps, from `first` on."""
+    evaders, order, draws = batches.evaders, batches.order, batches.draws
+    for row in range(steps * draws):
+        _shuffle(order, batches.seed, first * draws + row)
         start = 0
         while start < evaders:
             end = start + batches.size
             if end >= evaders - 1:  # One evader left over joins the last batch.
                 end = evaders
-            share = 1.0 / max(end - start - 1, 1)
+            share = 1.0 / (draws * max(end - start - 1, 1))
             for place in range(start, end):
                 put(batches.ring, row, order[place], order[place + 1 if place + 1 < end else start])
                 put(batches.share, row, order[place], share)
@@ -64,14 +70,18 @@ def draw(batches: Batches, first: int, rows: int) -> None:
             put(batches.ring, row, spare, spare)
 
 
-def partners(
-    evaders: int, size: int, seed: int, steps: int
-) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
+@inline
+def draws_of(batches: Batches, step: int) -> range:
+    """Their rows."""
+    return range(step * batches.draws, (step + 1) * batches.draws)
+
+
+def partners(evaders: int, size: int, seed: int, steps: int, draws: int = 1) -> Partners:
     """The whole schedule as lists (n, i, k, share): at step n, evader i feels k by that share."""
-    batches = Batches.empty(evaders, size, seed, steps)
+    batches = Batches.empty(evaders, size, seed, steps, draws)
     draw(batches, 0, steps)
     ring = from_packs(batches.ring, evaders)[..., 0].astype(np.int64)
-    n, i = np.divmod(np.arange(steps * evaders), evaders)
+    n, i = np.divmod(np.arange(len(ring) * evaders), evaders)
     found = [np.empty((3, 0), np.int64)]
     k = ring[n, i]
     while np.any(going := k != i):
@@ -79,7 +89,7 @@ def partners(
         found.append(np.stack([n, i, k]))
         k = ring[n, k]
     n, i, k = np.concatenate(found, axis=1)
-    return n, i, k, from_packs(batches.share, evaders)[n, i, 0]
+    return n // batches.draws, i, k, from_packs(batches.share, evaders)[n, i, 0]
 
 
 @inline

@@ -41,7 +41,7 @@ from herd_solver.forces.table import (
 )
 from herd_solver.forces.walls import deflected
 from herd_solver.formulas.formula import value_of
-from herd_solver.model.batches import Batches, draw
+from herd_solver.model.batches import Batches, draw, draws_of
 from herd_solver.model.grid import Grid
 from herd_solver.model.herd import Herd
 from herd_solver.problem.checks import Array
@@ -90,6 +90,7 @@ class System(NamedTuple):
         batch_size: int,
         seed: int,
         rows: int,
+        draws: int = 1,
     ) -> "System":
         """With room for `rows` steps after the herd's present state, which is in row 0."""
         blocks, d = blocks_for(len(herd)), herd.x.shape[1]
@@ -98,7 +99,7 @@ class System(NamedTuple):
         return cls(
             forces=forces,
             grid=grid,
-            batches=Batches.empty(len(herd), batch_size, seed, rows),
+            batches=Batches.empty(len(herd), batch_size, seed, rows, draws),
             x=x,
             v=v,
             pushed=zero_packs(rows, 2 * drivers, blocks),
@@ -126,13 +127,14 @@ def motion(
     batch_size: int,
     seed: int,
     gains: Iterator[Array] | None = None,
+    draws: int = 1,
 ) -> Iterator[tuple[slice, Array, Array]]:
     """The herd's (nodes, x, v) from node 1 on, a few nodes at a time, as the drivers follow `path`.
 
     At each step, `gains` gives a multiple of each evader's velocity to add to it.
     """
     rows = 1 if gains else min(grid.steps, max(1, _CACHED_EVADERS // len(herd)))
-    system = System.of(herd, path.shape[1], forces, grid, batch_size, seed, rows)
+    system = System.of(herd, path.shape[1], forces, grid, batch_size, seed, rows, draws)
     y = to_points(path)
     for first in range(0, grid.steps, rows):
         steps = min(rows, grid.steps - first)
@@ -161,8 +163,9 @@ def advance(system: System, y: Points, first: int, rows: int) -> None:
     for row in range(rows):
         _push(system, y, first + row, row)
         if paired(system.forces):
-            for block in range(system.x.shape[1]):
-                accumulate(system.v, (row + 1, block), _pair_force(system, row, block))
+            for drawn in draws_of(system.batches, row):
+                for block in range(system.x.shape[1]):
+                    accumulate(system.v, (row + 1, block), _pair_force(system, row, drawn, block))
         for block in range(system.x.shape[1] if propelled(system.forces) else 0):
             v = load(system.v, (row, block))
             accumulate(system.v, (row + 1, block), propelling(system.forces, dot(v, v))[0] * v)
@@ -205,14 +208,13 @@ def _own_laws(system: System, y: Points, n: int, row: int) -> None:
         force = value_of(own.alone, x, v) if own.alone.value_at else 0.0 * x
         for j in range(y.shape[1] if own.driver.value_at else 0):
             force += value_of(own.driver, load(y, (n, j)) - x, v)
-        k, share = load(system.batches.ring, (row, block)), load(system.batches.share, (row, block))
-        for hop in range(system.batches.hops if own.mate.value_at else 0):
-            k = partner(system, row, block, hop, k)
-            r, w = (
-                fetch(system, system.x, row, hop, k) - x,
-                fetch(system, system.v, row, hop, k) - v,
-            )
-            force += from_others(system, block, hop, k, share * value_of(own.mate, r, w))
+        for drawn in draws_of(system.batches, row):
+            k, share = first_partner(system, drawn, block)
+            for hop in range(system.batches.hops if own.mate.value_at else 0):
+                k = partner(system, drawn, block, hop, k)
+                r = fetch(system, system.x, row, hop, k) - x
+                w = fetch(system, system.v, row, hop, k) - v
+                force += from_others(system, block, hop, k, share * value_of(own.mate, r, w))
         accumulate(system.v, (row + 1, block), force)
 
 
@@ -288,26 +290,32 @@ def mean_of(weight: Packs, tape: Packs, row: int) -> Pack:
 
 
 @inline
-def _pair_force(system: System, row: int, block: int) -> Pack:
+def _pair_force(system: System, row: int, drawn: int, block: int) -> Pack:
     """The mean over partners k of a w + g r, with r = x_k − x and w = v_k − v."""
     x, v = load(system.x, (row, block)), load(system.v, (row, block))
-    force, k = broadcast(0.0, x), load(system.batches.ring, (row, block))
+    force, (k, share) = broadcast(0.0, x), first_partner(system, drawn, block)
     for hop in range(system.batches.hops):
-        k = partner(system, row, block, hop, k)
+        k = partner(system, drawn, block, hop, k)
         r = fetch(system, system.x, row, hop, k) - x
         w = fetch(system, system.v, row, hop, k) - v
         a, g = matching(system.forces, dot(r, r))[0], pulling(system.forces, dot(r, r))[0]
         force += by_mass(system, hop, k, a * w + g * r)
-    return load(system.batches.share, (row, block)) * force
+    return share * force
 
 
 @inline
-def partner(system: System, row: int, block: int, hop: int, k: Pack) -> Pack:
+def first_partner(system: System, drawn: int, block: int) -> tuple[Pack, Pack]:
+    """In that draw, and the share that each partner has."""
+    return load(system.batches.ring, (drawn, block)), load(system.batches.share, (drawn, block))
+
+
+@inline
+def partner(system: System, drawn: int, block: int, hop: int, k: Pack) -> Pack:
     """The partners after `k`. A lane that has none left gets its own evader, which is no force."""
     if hop == 0 or system.batches.everyone:
         return k
     own = load(system.lanes, 0) + block * LANES
-    return where(k == own, own, gather(system.batches.ring, row, k))
+    return where(k == own, own, gather(system.batches.ring, drawn, k))
 
 
 @inline

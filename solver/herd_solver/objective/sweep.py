@@ -99,7 +99,7 @@ class Objective:
         p, herd, grid, (drivers, d) = problem, problem.herd, problem.grid, problem.drivers.shape
         fitting = TAPE_BYTES // (len(herd) * (4 * d + 2 + 2 * drivers) * 8)
         rows = grid.steps if whole else min(grid.steps, max(fitting, math.isqrt(grid.steps)))
-        system = System.of(herd, drivers, p.forces, grid, p.batch_size, p.schedule, rows)
+        system = System.of(herd, drivers, p.forces, grid, p.batch_size, p.schedule, rows, p.draws)
         start_x, start_v = zero_packs(2, -(-grid.steps // rows), blocks_for(len(herd)), axes=d)
         start_x[0], start_v[0] = system.x[0], system.v[0]
         self.problem, self.system, self.costates = problem, system, Costates.of(system, not values)
@@ -130,7 +130,8 @@ class Objective:
     def work(self) -> int:
         """Pack interactions in one sweep: a measure of its time."""
         parts = sum(one.parts for one in self.penalties if not one.rows.residual.of.on_drivers)
-        others = self.system.batches.hops + 2 * len(self.problem.drivers) + parts - 1
+        batches = self.system.batches
+        others = batches.draws * batches.hops + 2 * len(self.problem.drivers) + parts - 1
         others += self.system.forces.walls.boundaries.total
         return int(self.system.grid.steps * self.system.x.shape[1] * others)
 

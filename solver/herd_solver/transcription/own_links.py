@@ -7,7 +7,6 @@ import numpy as np
 
 from herd_solver.formulas.formula import Formula
 from herd_solver.horizon.discrete import Discrete
-from herd_solver.model.batches import partners
 from herd_solver.problem.checks import Array, Indices
 from herd_solver.transcription.layout import Layout
 from herd_solver.transcription.pattern import Block
@@ -59,6 +58,6 @@ def own_links(problem: Discrete, layout: Layout, rows: Indices, gain: Array) -> 
         n, i, j = np.indices((steps, len(herd), len(problem.drivers))).reshape(3, -1)
         yield links(own.driver, 1.0, [layout.y[n, j], x[n, i], v[n, i]], [[1, -1, 0], [0, 0, 1]])
     if own.mate.value_at and len(herd) > 1:
-        n, i, k, share = partners(len(herd), problem.batch_size, problem.schedule, steps)
+        n, i, k, share = problem.partners
         ends = [x[n, k], x[n, i], v[n, k], v[n, i]]
         yield links(own.mate, share * herd.masses[k], ends, [[1, -1, 0, 0], [0, 0, 1, -1]])

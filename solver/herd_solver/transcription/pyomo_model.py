@@ -12,7 +12,6 @@ from herd_solver.compiled.arrays import coordinates
 from herd_solver.forces.walls import Walls
 from herd_solver.geometry.boundaries import VELOCITY
 from herd_solver.horizon.discrete import Discrete
-from herd_solver.model.batches import partners
 from herd_solver.problem.checks import Array
 from herd_solver.problem.model import Model
 from herd_solver.residuals.subjects import Motion, Of
@@ -47,7 +46,7 @@ def variables(problem: Discrete, u: Array, y: Array, x: Array, v: Array) -> Any:
 def add_dynamics(m: Any, problem: Discrete, model: Model) -> None:
     """The steps, for a problem in the caller's units on its own `dt`."""
     dt, batch = problem.grid.dt, defaultdict(list)
-    schedule = partners(len(m.evaders), problem.batch_size, problem.schedule, len(m.steps))
+    schedule = problem.partners
     for n, i, k in np.transpose(schedule[:3]).tolist():
         batch[n, i].append(k)
 

@@ -10,7 +10,6 @@ import numpy as np
 from herd_solver.compiled.arrays import coordinates
 from herd_solver.forces import table
 from herd_solver.horizon.discrete import Discrete
-from herd_solver.model.batches import partners
 from herd_solver.problem.checks import Array, Indices
 from herd_solver.transcription.layout import Layout
 from herd_solver.transcription.links import Kind, Links, fence_links, laws, links
@@ -165,7 +164,7 @@ def _forces(problem: Discrete, layout: Layout, rows: Indices, gain: Array) -> It
         return bool(laws(forces, kind, np.geomspace(1e-3, 1e3, 13))[:, 0, 1].any())
 
     if forces.has_pairs:
-        n, i, k, share = partners(len(herd), problem.batch_size, problem.schedule, steps)
+        n, i, k, share = problem.partners
         factor, matches = -(gain[n] * share * herd.masses[k])[:, None], table.PAIRS[0].on(forces)
         ends = [_End(-1, x[n, i], v[n, i]), _End(1, x[n, k], v[n, k])]
         yield _Group(Kind.PAIR, rows[n, i], factor, ends, matches, fades(Kind.PAIR))
