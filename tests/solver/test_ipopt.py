@@ -15,7 +15,7 @@ from herd_solver.methods import ipopt, linear_solver
 from herd_solver.methods.clock import Clock
 from herd_solver.nlp import solve_nlp, sparse_nlp
 from herd_solver.objective.sweep import Objective
-from herd_solver.planning import by_ipopt
+from herd_solver.planning import by_ipopt, ipopt_start
 from herd_solver.planning.descents import InitialGuess
 from herd_solver.planning.ipopt_start import affordable, polished
 from herd_solver.terms.keep_out import Hazards
@@ -89,7 +89,7 @@ def test_among_limits_its_problem_is_that_of_the_adjoint_methods(monkeypatch):
 
     original = ipopt.ipopt
     solve(paper(side=2), PATIENT)
-    monkeypatch.setattr(by_ipopt, "polished", rough)
+    monkeypatch.setattr(ipopt_start, "polished", rough)
     monkeypatch.setattr(ipopt, "ipopt", solved)
     pond = Ball([0.45, 0.1], 0.12, applies_to="evaders")
     problem = replace(paper(side=2, horizon=Horizon(1, 4)), limits=Limits(keep_out=[pond]))
@@ -110,7 +110,7 @@ def test_a_point_that_ipopt_calls_solved_needs_the_residual_too(monkeypatch):
     solve(paper(side=2), PATIENT)
     monkeypatch.setattr(ipopt, "WARM_OPTIONS", ipopt.WARM_OPTIONS | loose)
     monkeypatch.setattr(
-        by_ipopt, "polished", lambda s, clock: replace(polished(s, clock), path=1.01 * s.path)
+        ipopt_start, "polished", lambda s, clock: replace(polished(s, clock), path=1.01 * s.path)
     )
     solution = solve(paper(side=2), PATIENT)
     assert solution.method == "lbfgs"
@@ -167,8 +167,15 @@ def test_threads_do_not_share_their_equations():
 
 
 @pytest.mark.slow
-def test_it_answers_at_a_horizon_of_ten():
-    assert certified(solve(paper(horizon=Horizon(10, 10)), PATIENT))["evaders"] == 36
+@pytest.mark.parametrize(("length", "seed"), [(10, 0), (10, 1), (10, 2), (16, 1)])
+def test_it_answers_long_horizons_in_a_few_iterations(length, seed):
+    problem = paper(horizon=Horizon(length, length))
+    solution = solve(problem, replace(PATIENT, seed=seed))
+    stats = certified(solution)
+    assert (stats["evaders"], stats["batch_size"]) == (36, 2)
+    assert stats["iterations"] <= 20
+    rival = solve(problem, Settings("lbfgs", seed=seed))
+    assert full_cost(problem, solution.plan) <= 1.02 * full_cost(problem, rival.plan)
 
 
 @pytest.mark.slow
@@ -176,14 +183,15 @@ def test_on_a_long_horizon_it_stops_early_says_why_and_does_so_again():
     first, again = (solve(paper(horizon=Horizon(40, 40)), PATIENT) for _ in range(2))
     assert (first.method, first.status) == ("lbfgs", "converged")
     assert "stopped early" in first.fallback_reason
-    assert first.stats["ipopt"]["iterations"] == again.stats["ipopt"]["iterations"] < 100
+    assert "chaotic" in first.fallback_reason
+    assert first.stats["ipopt"]["iterations"] == again.stats["ipopt"]["iterations"] == 0
     assert first.stats["ipopt"]["variables"] < 3 * certified(solve(paper(), PATIENT))["variables"]
 
 
 def test_it_takes_no_more_iterations_than_it_is_allowed(monkeypatch):
     monkeypatch.setattr(by_ipopt, "iterations_in", lambda *_: 1)
     monkeypatch.setattr(
-        by_ipopt, "polished", lambda s, clock: replace(polished(s, clock), path=1.05 * s.path)
+        ipopt_start, "polished", lambda s, clock: replace(polished(s, clock), path=1.05 * s.path)
     )
     solution = solve(paper(side=2), PATIENT)
     assert (solution.method, solution.stats["ipopt"]["iterations"]) == ("lbfgs", 1)

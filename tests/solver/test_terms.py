@@ -23,6 +23,7 @@ from herd_solver.residuals.activations import Hard, Linear, Soft
 from herd_solver.shaping.gathering import Gathering
 from herd_solver.shaping.rendezvous import Rendezvous
 from herd_solver.shaping.soft_start import SoftStart
+from herd_solver.shaping.strides import Strides
 from herd_solver.terms import keep_out
 from herd_solver.terms.herd_speed import HerdSpeed
 from herd_solver.terms.limit import Caution, DriverLimit, EvaderLimit, Limit
@@ -92,6 +93,7 @@ ORACLE = {
     "OwnCost": paper_cost(herd=0, effort=0, driver=0, **costs_in(np)),
     "Rendezvous": lambda run: 0.3 * (size(run.y[-1] + run.y[0]) ** 2).mean(),
     "Gathering": gathering,
+    "Strides": lambda run: 0.6 * DT * ((0.75 * DT * size(run.u)) ** 2).mean(axis=1).sum(),
     "Speed": lambda run: size(run.u) - 1.2,
     "Acceleration": lambda run: size(np.diff([run.before, *run.u], axis=0)) / DT - 30,
     "Separation": separation,
@@ -130,7 +132,8 @@ def run_of(d, priced):
     )
     discrete = stated(problem, Units.callers(d), len(x), 0, 0.0)
     start = SoftStart(discrete[HerdSpeed].residual, until=2.5 * DT)
-    discrete = discrete.with_terms(start, Gathering(0.7, 0.4, 0.3), Rendezvous(0.3, -y))
+    shaping = Gathering(0.7, 0.4, 0.3), Rendezvous(0.3, -y), Strides(0.6, DT / 4)
+    discrete = discrete.with_terms(start, *shaping)
     caution = Caution(3.0 * priced, wanted=0.3, least=0.1)
     limits = (replace(limit, caution=caution) for limit in discrete.every(EvaderLimit))
     u = random.normal(0, 0.8, (STEPS, 3, d))

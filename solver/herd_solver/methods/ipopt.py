@@ -100,8 +100,8 @@ def require_ipopt() -> Any:
     return CyIpoptNLP
 
 
-Doubt = Callable[[int, float], str | None]
-"""From an iteration's number and cost, the reason to give up there, if there is one."""
+Doubt = Callable[[int, float, float], str | None]
+"""From an iteration's number, cost and residual, the reason to give up there, if there is one."""
 
 
 def ipopt(
@@ -158,14 +158,16 @@ class _Watch:
     def __call__(self, nlp: SparseNLP, restoring: int, iteration: int, *figures: float) -> bool:
         now, (cost, primal_error, dual_error, *_) = self._clock.elapsed, figures
         self._last, self._slowest = now, max(self._slowest, now - self._last)
-        self.iterations = iteration
+        self.iterations, residual = iteration, max(primal_error, dual_error)
         if self.interrupted:
             return False
         # IPOPT tests for convergence only after this call, and stopping would hide it.
-        if not restoring and max(primal_error, dual_error) < self._tolerance:
+        if not restoring and residual < self._tolerance:
             return self._clock.remaining > 0
-        stuck = restoring and not self.restores
-        self.given_up = "it found no step to take" if stuck else self._doubt(iteration, cost)
+        if restoring and not self.restores:
+            self.given_up = "it found no step to take"
+        else:
+            self.given_up = self._doubt(iteration, cost, residual)
         return not self.given_up and self._clock.remaining > 1.2 * self._slowest
 
 

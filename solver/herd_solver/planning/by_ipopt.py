@@ -8,7 +8,7 @@ from herd_solver.methods.clock import Clock
 from herd_solver.methods.descent import Outcome
 from herd_solver.planning.attempt import Attempt
 from herd_solver.planning.descents import InitialGuess
-from herd_solver.planning.ipopt_start import affordable, carried_over, fits, iterations_in, polished
+from herd_solver.planning.ipopt_start import affordable, carried_over, fits, iterations_in, settled
 from herd_solver.planning.prediction import NOISE, Judge, Plan
 from herd_solver.problem.checks import Array
 from herd_solver.problem.parameters import Rules
@@ -17,6 +17,9 @@ from herd_solver.problem.solution import Status
 
 _CERTIFIED = 1e-6
 """The largest KKT residual of an answer that has IPOPT's name, in natural units."""
+
+_CHAOTIC = 100
+"""A polished start's residual, beside its cost. Short of chaos, it has not been seen over 10."""
 
 _LOOK_EVERY = 10
 """Iterations. To judge a plan takes about as long as one."""
@@ -70,13 +73,14 @@ def _attempt(
         return fallback.instead(str(missing))
 
     timer = clock.part(1.0)
-    guess = carried_over(guess, problem)
-    polish = polished(guess, clock.part(0.3))
+    guess, polish = settled(carried_over(guess, problem), seconds, clock.part(0.4))
+    problem = guess.problem
     given = transcribe(problem, polish.path, guess.objective, rules, local=rules is None)
     nlp = given.nlp
     stats: dict[str, Any] = {
         "evaders": len(problem.herd),
         "batch_size": guess.objective.system.batches.size,
+        "draws": guess.objective.system.batches.draws,
         "steps": problem.grid.steps,
         "anchored": False,
         "seed_evaluations": polish.evaluations,
@@ -91,7 +95,9 @@ def _attempt(
     def judged(variables: Array) -> Plan:
         return judge.refined(problem, given.path(variables))
 
-    def doubt(iteration: int, cost: float) -> str | None:
+    def doubt(iteration: int, cost: float, residual: float) -> str | None:
+        if iteration == 0 and residual > _CHAOTIC * (1 + abs(cost)):
+            return "on its batches, the herd's motion is chaotic over so long a horizon"
         if iteration >= iterations_in(problem, seconds):
             return f"it needs more than the {iteration} iterations that it may take"
         look = iteration and iteration % _LOOK_EVERY == 0 and cost < polish.value

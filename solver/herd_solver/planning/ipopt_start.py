@@ -4,6 +4,7 @@ It gets the planner's own, unless the deadline cannot afford that. One of its it
 much as a hundred gradients, so it starts where gradients have little left to do.
 """
 
+import math
 from bisect import bisect
 from dataclasses import replace
 from functools import partial
@@ -11,15 +12,17 @@ from functools import partial
 from herd_solver.horizon.discrete import Discrete
 from herd_solver.horizon.job import Accuracy
 from herd_solver.methods.clock import Clock
-from herd_solver.methods.descent import Descent
+from herd_solver.methods.descent import Descent, Outcome
 from herd_solver.methods.lbfgs import lbfgs
 from herd_solver.methods.multipliers import within_limits
 from herd_solver.objective.sweep import Objective
 from herd_solver.planning.descents import InitialGuess
 from herd_solver.reduction.herd import on_fewer_evaders
+from herd_solver.shaping.strides import Strides
 from herd_solver.terms.acceleration import Acceleration
 
 _POLISH, _POLISH_EVALUATIONS = Accuracy(gain=1e-11, violation=1e-4, gap=1e-6), 1500
+_STEADIED_EVALUATIONS = 4000
 
 _FEWEST = 4
 """Representatives that can still stand for a herd."""
@@ -32,6 +35,9 @@ _ITERATIONS, _ITERATIONS_FOR_VEHICLES = 15, 60
 by one."""
 
 _MOST_ITERATIONS = 100
+
+_SHAKING = 0.2
+"""A horizon's length times that for which a draw holds, in the paper's case and natural units."""
 
 
 def affordable(problem: Discrete, seconds: float) -> Discrete | None:
@@ -60,7 +66,8 @@ def _effort(problem: Discrete, evaders: int) -> tuple[float, int]:
     The times are twice those on one core of the benchmarks' machine.
     """
     states = 2 * (evaders + len(problem.drivers)) * problem.drivers.shape[1]
-    entries, partners = problem.grid.steps * states**2, min(problem.batch_size, evaders) - 1
+    entries, partners = problem.grid.steps * states**2, problem.draws * (problem.batch_size - 1)
+    partners = min(partners, evaders - 1)
     return 0.003 + entries * (0.3e-7 + 0.06e-7 * partners), entries
 
 
@@ -69,8 +76,21 @@ def _on(problem: Discrete, count: int) -> Discrete:
     return replace(problem, herd=herd, batch_size=min(problem.batch_size, len(herd)))
 
 
+def steadied(problem: Discrete) -> Discrete | None:
+    """Without the two faults of long steps that an optimum would exploit, if it has them.
+
+    One draw of batches, held for a whole step, shakes the herd far more than the request's would,
+    and over a long horizon that makes it chaotic. And drivers learn to leap across it.
+    """
+    if problem.scales.loose or problem.batch_size >= len(problem.herd) - 1:
+        return None
+    longest = problem.grid.length.max()
+    draws = round(longest * min(problem.duration / _SHAKING, 1 / problem.grid.dt))
+    return replace(problem, draws=draws).with_terms(Strides.of(problem)) if draws > 1 else None
+
+
 def carried_over(guess: InitialGuess, problem: Discrete) -> InitialGuess:
-    """To a problem that differs at most in its herd."""
+    """To a problem with the same grid and limits."""
     if problem is guess.problem:
         return guess
     objective = Objective(problem)
@@ -78,6 +98,22 @@ def carried_over(guess: InitialGuess, problem: Discrete) -> InitialGuess:
     return InitialGuess(problem, objective, guess.path)
 
 
-def polished(guess: InitialGuess, clock: Clock) -> Descent:
-    descend = partial(lbfgs, guess.objective, evaluations=_POLISH_EVALUATIONS, clock=clock)
-    return within_limits(descend, guess.objective, guess.path, _POLISH)
+def settled(guess: InitialGuess, seconds: float, clock: Clock) -> tuple[InitialGuess, Descent]:
+    """Polished on its own problem, or on a steadier one if that comes to no end."""
+    polish, count = polished(guess, clock), len(guess.problem.herd)
+    steadier = steadied(guess.problem) if polish.outcome == Outcome.UNFINISHED else None
+    if steadier is None or not fits(steadier, count, seconds):
+        return guess, polish
+    guess = carried_over(guess, steadier)
+    again = polished(guess, clock, _STEADIED_EVALUATIONS, patience=_STEADIED_EVALUATIONS)
+    return guess, replace(again, evaluations=polish.evaluations + again.evaluations)
+
+
+def polished(
+    guess: InitialGuess,
+    clock: Clock,
+    evaluations: int = _POLISH_EVALUATIONS,
+    patience: float = math.inf,
+) -> Descent:
+    descend = partial(lbfgs, guess.objective, evaluations=evaluations, clock=clock)
+    return within_limits(descend, guess.objective, guess.path, _POLISH, patience)
