@@ -51,6 +51,11 @@ def occupy(service, threads, request):
     return future
 
 
+def last_worker_ended_since(service, cause):
+    ends = [entry["message"] for entry in service.logged() if "a worker ended" in entry["message"]]
+    return ends and ends[-1].endswith(cause)
+
+
 def assert_usable(response, status):
     answer = response.raise_for_status().json()
     assert answer["status"] == status
@@ -78,6 +83,7 @@ def test_a_killed_worker_leaves_a_fallback_and_is_replaced(lone, threads):
     lone.solvers()[0].kill()
     assert "died" in assert_usable(answer.result(), "not_converged")["fallback_reason"]
     eventually(lambda: lone.metric("worker_restarts_total") == restarts + 1)
+    eventually(lambda: last_worker_ended_since(lone, "its process died"))
 
 
 def test_a_worker_killed_inside_ipopt_leaves_the_adjoint_plan(lone, threads):
@@ -99,6 +105,7 @@ def test_a_worker_that_hangs_is_stopped_at_the_deadline(lone, threads):
     hung.suspend()
     assert "overran" in assert_usable(future.result(), "deadline")["fallback_reason"]
     eventually(lambda: is_gone(hung))
+    eventually(lambda: last_worker_ended_since(lone, "it did not answer in time"))
 
 
 def test_a_worker_that_hangs_while_idle_is_found(lone):

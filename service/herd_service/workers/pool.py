@@ -83,15 +83,16 @@ class Pool:
                 worker.send(job)
                 while not (reply := await worker.receive()).final:
                     report(reply)
-        except BaseException:
-            worker.kill()
+        except BaseException as error:
+            late = isinstance(error, TimeoutError)
+            worker.kill("it did not answer in time" if late else "its client left")
             raise
         self._release(worker)
         return reply
 
     def _release(self, worker: Worker) -> None:
         if self._is_outdated(worker):
-            worker.kill()
+            worker.kill("it lacked some kernels")
         if not worker.alive:
             return
         if self._waiters:
@@ -112,12 +113,13 @@ class Pool:
             try:
                 await self._watch(worker)
             finally:
-                worker.kill()
+                worker.kill("the service is stopping")
                 self._workers.remove(worker)
                 with contextlib.suppress(ValueError):
                     self._idle.remove(worker)
             if not self._is_outdated(worker):
-                log.warning("a worker ended, and is being replaced", extra={"pid": worker.pid})
+                message = f"a worker ended, and is being replaced: {worker.cause}"
+                log.warning(message, extra={"pid": worker.pid})
                 self._on_restart()
 
     def _is_outdated(self, worker: Worker) -> bool:

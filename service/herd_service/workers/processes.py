@@ -48,6 +48,8 @@ class Worker:
         self.ended = asyncio.create_task(self._listen(reader))
         """Done as soon as the process is gone, whether it was busy or idle."""
         self.alive = True
+        self.cause = "its process died"
+        """Of its end."""
 
     def send(self, job: Job) -> None:
         self._writer.write(frame(job))
@@ -57,9 +59,9 @@ class Worker:
             raise WorkerLostError
         return reply
 
-    def kill(self) -> None:
+    def kill(self, cause: str) -> None:
         if self.alive:  # Once it has ended, its number may be another process's.
-            self.alive = False
+            self.alive, self.cause = False, cause
             with contextlib.suppress(ProcessLookupError):
                 os.kill(self.pid, signal.SIGKILL)
 
