@@ -1,7 +1,8 @@
 """The terms that follow from the model and the target.
 
 Caution and the soft start are added in `planning/setup.py`, the terminal terms in
-`routes/route.py`, and the rendezvous in `multistart/search.py`.
+`routes/route.py`, the rendezvous in `multistart/search.py`, and the strides in
+`planning/ipopt_start.py`.
 """
 
 from dataclasses import replace
