@@ -183,9 +183,16 @@ def test_on_a_long_horizon_it_stops_early_says_why_and_does_so_again():
     first, again = (solve(paper(horizon=Horizon(40, 40)), PATIENT) for _ in range(2))
     assert (first.method, first.status) == ("lbfgs", "converged")
     assert "stopped early" in first.fallback_reason
-    assert "chaotic" in first.fallback_reason
-    assert first.stats["ipopt"]["iterations"] == again.stats["ipopt"]["iterations"] == 0
+    assert first.stats["ipopt"]["iterations"] == again.stats["ipopt"]["iterations"] < 100
     assert first.stats["ipopt"]["variables"] < 3 * certified(solve(paper(), PATIENT))["variables"]
+
+
+@pytest.mark.slow
+def test_it_takes_no_step_on_a_chaotic_problem_that_the_deadline_cannot_steady():
+    solution = solve(paper(horizon=Horizon(40, 40)))
+    assert (solution.method, solution.status) == ("lbfgs", "converged")
+    assert "chaotic" in solution.fallback_reason
+    assert solution.stats["ipopt"]["iterations"] == 0
 
 
 def test_it_takes_no_more_iterations_than_it_is_allowed(monkeypatch):
