@@ -46,43 +46,64 @@ class Census:
 
     @classmethod
     def of(cls, known: Known) -> "Census":
-        """An evader is home if its estimate is, and so was its last fix."""
-        problem, tracks, absent = known.problem, known.tracks, known.remembered
+        problem, tracks, deaf = known.problem, known.tracks, known.unresponsive
         if problem.model.spacing != known.given.spacing:  # A scattered herd gets no more room.
             problem = replace(problem, model=known.given)
-        state, labels, cameras = problem.state, problem.labels, problem.envelope.has_cameras
-        inside, count = depths(problem, state.evaders, labels), len(tracks)
-        fixed = depths(problem, tracks.fix, labels[:count]) >= 0
-        # With no cameras, to be unseen for a turn says nothing, and no one could go and look.
-        sure = inside[count:] >= absent.doubt * cameras
-        home = (inside >= 0) & np.append(fixed, sure)
-
-        # One that went missing at home is written off, unless a camera or a count says otherwise.
-        lost = known.missing[_out(problem, known.missing) | bool(cameras or state.head_count)]
-        overdue = np.append(tracks.missed, absent.missed) > 0
-        distinct = ~_doubles(known, overdue)
-        deaf = known.unresponsive
+        home, unsure = _home(problem, known)
         deaf_home = depths(problem, deaf.x, problem.target.labels([*deaf.ids], len(deaf))) >= 0
+        overdue = np.append(tracks.missed, known.remembered.missed) > 0
+        distinct = ~_doubles(known, overdue)
         listed = int(distinct.sum()) + len(deaf)
-        to_find = len(lost) + _unheard_of(
-            problem, listed + len(known.missing), known.missing + deaf
-        )
-        done, seen = gathered(problem), int(np.sum(np.append(tracks.missed, deaf.unseen) == 0))
-        arrived = done and home.all() and deaf_home.all() and listed + len(known.missing)
-        arrived = arrived and not (to_find or _out(problem, known.glimpsed).any())
+        seen = int(np.sum(np.append(tracks.missed, deaf.unseen) == 0))
 
-        steady = (tracks.hits >= CONFIRMING) | (tracks.recalled > 0)
-        counted = np.append(steady, np.full(len(absent), known.named or done))
-        counted &= known.named | ~overdue
-        warnings = [*_notices(known, lost, int(counted.sum()) + len(deaf))]
+        lost, on_the_roll = _lost(problem, known.missing), listed + len(known.missing)
+        to_find = len(lost) + _unheard_of(problem, on_the_roll, known.missing + deaf)
+        done, glimpsed_out = gathered(problem), _out(problem, known.glimpsed).any()
+        all_home = done and home.all() and deaf_home.all() and not (to_find or glimpsed_out)
+
+        warnings = [*_notices(known, lost, _surely_counted(known, overdue, done))]
         warnings += [_unresponsive(deaf[~deaf_home])] if not deaf_home.all() else []
-        numbers = seen, listed - seen, int((home & distinct).sum() + deaf_home.sum()), to_find
-        unsure = absent[(inside[count:] >= 0) & ~sure]
-        return cls(*numbers, lost.x, unsure, done, bool(arrived), warnings)
+        return cls(
+            seen=seen,
+            remembered=listed - seen,
+            home=int((home & distinct).sum() + deaf_home.sum()),
+            to_find=to_find,
+            lost=lost.x,
+            unsure=unsure,
+            gathered=done,
+            arrived=bool(all_home and on_the_roll),
+            warnings=warnings,
+        )
 
     @property
     def stats(self) -> dict[str, int]:
         return {name: getattr(self, name) for name in ("seen", "remembered", "home", "to_find")}
+
+
+def _home(problem: Problem, known: Known) -> tuple[NDArray[np.bool_], Absent]:
+    """Which of the state are home, and the remembered that may have wandered out of it.
+
+    A track is home if its estimate is, and so was its last fix.
+    """
+    labels, count, absent = problem.labels, len(known.tracks), known.remembered
+    inside = depths(problem, problem.state.evaders, labels)
+    fixed = depths(problem, known.tracks.fix, labels[:count]) >= 0
+    # With no cameras, to be unseen for a turn says nothing, and no one could go and look.
+    sure = inside[count:] >= absent.doubt * problem.envelope.has_cameras
+    return (inside >= 0) & np.append(fixed, sure), absent[(inside[count:] >= 0) & ~sure]
+
+
+def _lost(problem: Problem, missing: Absent) -> Absent:
+    """One that went missing at home is written off, unless a camera or a count says otherwise."""
+    wanted = bool(problem.envelope.has_cameras or problem.state.head_count)
+    return missing[_out(problem, missing) | wanted]
+
+
+def _surely_counted(known: Known, overdue: NDArray[np.bool_], gathered: bool) -> int:
+    """Without any that may be a ghost, or be on the roll twice."""
+    steady = (known.tracks.hits >= CONFIRMING) | (known.tracks.recalled > 0)
+    counted = np.append(steady, np.full(len(known.remembered), known.named or gathered))
+    return int(np.sum(counted & (known.named | ~overdue))) + len(known.unresponsive)
 
 
 def _doubles(known: Known, overdue: NDArray[np.bool_]) -> NDArray[np.bool_]:
