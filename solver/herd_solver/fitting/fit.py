@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -141,16 +142,18 @@ class _Stages:
 
     def chosen(self, drives: Sequence[Drive]) -> tuple[Estimate, float, Verdict]:
         """A pull hides the other terms, and so do drivers that differ. They are chosen again."""
-        found, evidence = choose(self.near(drives, 0.7), whole := self.near(drives, 3))
-        if pull := pull_of(whole, found):
-            again = replace(self, sizes=replace(self.sizes, pull=pull))
-            found, evidence = choose(again.near(drives, 0.7), again.near(drives, 3))
+        found, evidence = self._choice(drives)
+        if pull := pull_of(whole := self.near(drives, 3), found):
+            found, evidence = self._choice(drives, pull=pull)
         found, verdict = told_apart(whole, found, drives)
         if own := own_numbers(found.theta):
-            again = replace(self, sizes=replace(self.sizes, team=own, pull=pull))
-            found, evidence = choose(again.near(drives, 0.7), again.near(drives, 3))
+            found, evidence = self._choice(drives, pull=pull, team=own)
             found = whole.descend(own | found.theta, found.wider, _EVALUATIONS)
         return found, evidence, verdict
+
+    def _choice(self, drives: Sequence[Drive], **known: Any) -> tuple[Estimate, float]:
+        stages = replace(self, sizes=replace(self.sizes, **known))
+        return choose(stages.near(drives, 0.7), stages.near(drives, 3))
 
     def near(self, drives: Sequence[Drive], share: float) -> Estimator:
         return self._estimator(drives, self.pace.near, self.pace.middle, share)
