@@ -24,7 +24,8 @@ def paddocks():
 
 
 def muster():
-    figure, run = Figure((13, 4.1), layout="constrained"), simulate(Scenario.load("muster"))
+    figure = Figure((13, 4.1), layout="constrained")
+    run = simulate(Scenario.load("muster", hold=8))  # Until an answer has counted the last one in.
     times = run.trajectory.times
     for axes, share in zip(figure.subplots(1, 3), (0.2, 0.55, 1), strict=True):
         scene = Scene(axes, run.scenario.problem, run.trajectory, steps=run.summary["steps"])
