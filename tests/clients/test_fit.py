@@ -51,6 +51,7 @@ def test_the_command_recovers_every_parameter_from_the_simulators_tracks(tmp_pat
     assert Image.open(tmp_path / "fit.png").width > 800
 
 
+@pytest.mark.slow
 def test_noisy_drives_are_judged_on_left_out_trials_against_the_baseline():
     drives = [drive(f"{n // 2}-{n % 2}", n, noise=0.15) for n in range(6)]
     result = fit(drives, lookback=0.5)

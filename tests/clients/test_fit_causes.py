@@ -78,6 +78,7 @@ def test_a_dash_is_no_glitch():
     )
 
 
+@pytest.mark.slow
 def test_a_herd_that_would_collapse_is_warned_of():
     shrinking = Model(1.5, None, 0.01, 0.01, 0, 0.3, 3.5, 0.2)
     result = fit([drive(str(n), n, shrinking, evaders=6) for n in range(2)])

@@ -126,6 +126,7 @@ def test_same_request_same_control_however_the_work_is_sliced(method, monkeypatc
     np.testing.assert_array_equal(first.control.velocities, first.plan.velocities[:10])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "left", ["None", "type(sys)('cyipopt')"], ids=["absent", "an empty folder"]
 )
