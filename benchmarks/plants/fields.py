@@ -145,22 +145,22 @@ def random_level(seed):
 
 
 def veldman(dog, fences, method="lbfgs", tau=1.0):
-    """The cost of a game on automatic settings, infinite if it does not end, and its tracks."""
+    """The cost of a game on automatic settings, infinite if it does not end, and its answers."""
     model = Model(friction=1 / 3, fences=[Fence([a, b], 10, reach) for a, b, reach in fences])
     target, angles = np.array([2, -1]), np.arange(6) * np.pi / 3
     horizon, weights = Horizon(tau, "auto", "auto"), Cost(1, 6.25, 0)
     controller = Controller(target, horizon, model, weights, Limits(0.4), Settings(method))
     x = np.vstack([[0, 0], 0.3 * np.column_stack([np.cos(angles), np.sin(angles)])]) - [1, 0]
-    v, y, cost, tracks = 0 * x, np.array([dog], float), 0.0, []
-    while len(tracks) < 800:
-        control = controller.step(State(x, y, v, 0.1 * len(tracks))).control
+    v, y, cost, steps, answers = 0 * x, np.array([dog], float), 0.0, 0, []
+    while steps < 800:
+        answers.append(controller.step(State(x, y, v, 0.1 * steps)))
+        control = answers[-1].control
         for u in control.window(control.start_time, round(10 * tau), 0.1).velocities:
             y = y + 0.1 * u
             v = v + 0.1 * (oracle.force(x, v, y, model) - v / 3)
-            x = x + 0.1 * v
-            tracks.append(np.vstack([x, y]))
+            x, steps = x + 0.1 * v, steps + 1
             misses = np.linalg.norm(x - target, axis=1)
             cost += 0.1 * ((misses**2).mean() + 6.25 * (u**2).sum())
             if misses.max() < 0.4 and np.linalg.norm(v, axis=1).max() < 0.1:
-                return cost, np.array(tracks)
-    return np.inf, np.array(tracks)
+                return cost, answers
+    return np.inf, answers
