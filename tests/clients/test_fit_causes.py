@@ -97,6 +97,14 @@ def test_lamas_evaders_have_no_inertia_no_company_and_a_short_range():
 
 
 @pytest.mark.slow
+def test_a_trace_of_inertia_does_not_give_loose_evaders_the_papers_model():
+    """In these drives the wider model has such a trace, and gains little, though surely."""
+    model = Model(**fitted(7, Case("lama", 5, 2)))
+    assert model.cohesion == model.alignment == 0
+    assert model.wander == pytest.approx(1, rel=0.3)
+
+
+@pytest.mark.slow
 def test_stromboms_sheep_bunch_within_70():
     model = Model(**fitted(0, Case("strombom", 25, 1)))
     assert model.flight_distance == pytest.approx(70, abs=3)

@@ -75,9 +75,9 @@ def choose(quick: Estimator, whole: Estimator) -> Choice:
     Its terms are tried on `quick`, which has part of the data of `whole`.
     """
     papers, wider = _papers(whole), whole.descend(_wider(quick).theta, True, _DESCENT)
-    least = _WORTH_IT if "inertia" in wider.theta else 0.0
     # The paper's herd holds together. One that does not has no claim to the benefit of the doubt.
-    sureness = 0.0 if Scales.of(papers.model).loose else SURE
+    doubt = SURE, _WORTH_IT if "inertia" in wider.theta else 0.0
+    sureness, least = (0.0, 0.0) if Scales.of(papers.model).loose else doubt
     best = wider if beats(wider, papers, sureness, least) else papers
     if best is papers and (zoned := _sharp_zone(whole, wider, papers)):
         return zoned
