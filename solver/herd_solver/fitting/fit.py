@@ -142,16 +142,16 @@ class _Stages:
 
     def chosen(self, drives: Sequence[Drive]) -> tuple[Estimate, float, Verdict]:
         """A pull hides the other terms, and so do drivers that differ. They are chosen again."""
-        found, evidence = self._choice(drives)
-        if pull := pull_of(whole := self.near(drives, 3), found):
-            found, evidence = self._choice(drives, pull=pull)
+        found, evidence = choose(self.near(drives, 0.7), whole := self.near(drives, 3))
+        if pull := pull_of(whole, found):
+            found, evidence = self._again(drives, pull=pull)
         found, verdict = told_apart(whole, found, drives)
         if own := own_numbers(found.theta):
-            found, evidence = self._choice(drives, pull=pull, team=own)
+            found, evidence = self._again(drives, pull=pull, team=own)
             found = whole.descend(own | found.theta, found.wider, _EVALUATIONS)
         return found, evidence, verdict
 
-    def _choice(self, drives: Sequence[Drive], **known: Any) -> tuple[Estimate, float]:
+    def _again(self, drives: Sequence[Drive], **known: Any) -> tuple[Estimate, float]:
         stages = replace(self, sizes=replace(self.sizes, **known))
         return choose(stages.near(drives, 0.7), stages.near(drives, 3))
 
