@@ -58,8 +58,8 @@ class Census:
 
         lost, on_the_roll = _lost(problem, known.missing), listed + len(known.missing)
         to_find = len(lost) + _unheard_of(problem, on_the_roll, known.missing + deaf)
-        done, glimpsed_out = gathered(problem), _out(problem, known.glimpsed).any()
-        all_home = done and home.all() and deaf_home.all() and not (to_find or glimpsed_out)
+        done = gathered(problem)
+        all_home = done and home.all() and deaf_home.all() and on_the_roll and not to_find
 
         warnings = [*_notices(known, lost, _surely_counted(known, overdue, done))]
         warnings += [_unresponsive(deaf[~deaf_home])] if not deaf_home.all() else []
@@ -71,7 +71,7 @@ class Census:
             lost=lost.x,
             unsure=unsure,
             gathered=done,
-            arrived=bool(all_home and on_the_roll),
+            arrived=bool(all_home and not _out(problem, known.glimpsed).any()),
             warnings=warnings,
         )
 
@@ -99,10 +99,10 @@ def _lost(problem: Problem, missing: Absent) -> Absent:
     return missing[_out(problem, missing) | wanted]
 
 
-def _surely_counted(known: Known, overdue: NDArray[np.bool_], gathered: bool) -> int:
+def _surely_counted(known: Known, overdue: NDArray[np.bool_], done: bool) -> int:
     """Without any that may be a ghost, or be on the roll twice."""
     steady = (known.tracks.hits >= CONFIRMING) | (known.tracks.recalled > 0)
-    counted = np.append(steady, np.full(len(known.remembered), known.named or gathered))
+    counted = np.append(steady, np.full(len(known.remembered), known.named or done))
     return int(np.sum(counted & (known.named | ~overdue))) + len(known.unresponsive)
 
 
