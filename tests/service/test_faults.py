@@ -130,7 +130,10 @@ def test_the_workers_answer_while_a_dead_nursery_is_replaced(lone):
     assert lone.get("/readyz").status_code == 200
     assert_usable(lone.post(QUICK), "converged")
     eventually(lambda: "progress" not in lone.get("/readyz").json(), 120)
+    restarts = lone.metric("worker_restarts_total")
     solver.kill()
+    # Until the service has noticed, it counts the dead one as idle, and would give it a request.
+    eventually(lambda: lone.metric("worker_restarts_total") == restarts + 1)
 
 
 def test_a_worker_out_of_memory_leaves_a_fallback(lone):
