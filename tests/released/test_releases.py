@@ -28,6 +28,9 @@ def stored(release, name):
 
 
 def request_of(release):
+    """A scenario that names files of outlines has its request stored beside it."""
+    if (release / "request.json").exists():
+        return stored(release, "request")
     return {k: v for k, v in stored(release, "scenario").items() if k != "simulation"}
 
 
