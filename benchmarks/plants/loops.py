@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from benchmarks.plants import oracle
-from herd_client.simulation.walls import Walls
+from herd_service.simulation.walls import Walls
 from herd_solver import Problem, State
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from herd_client import Pilot, Scenario, simulate
-from herd_client.simulation.vehicles import flown
+from herd_service.simulation.vehicles import flown
 
 TICK = 0.04
 """Seconds, at most."""

@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.plants import oracle
 from benchmarks.trials.outcome import Outcome, alarm, premature
 from herd_client import Scenario, simulate
-from herd_client.published import cattle
+from herd_service.herds import cattle
 from herd_service.scenarios import SCENARIOS
 from herd_service.wire import encoding
 from herd_solver.fitting import Drive, fit

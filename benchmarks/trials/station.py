@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from benchmarks.trials.outcome import Outcome, alarm
-from herd_client.published import cattle
+from herd_service.herds import cattle
 from herd_solver import Controller, Cost, Horizon, Limits, Settings, State
 
 _HEAD, _GROUPS, _DRONES, _TAU, _LONGEST = 500, 10, 4, 4.0, 5400.0

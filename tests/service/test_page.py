@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from herd_client.simulation.scenario import Scenario, Simulation
+from herd_client.simulation.scenario import Scenario
 from herd_service.scenarios import SCENARIOS
 from herd_service.scenarios.captions import CAPTIONS
+from herd_service.simulation.scenario import Simulation
 from tests.support.globe import on_the_globe
 from tests.support.programs import program
 from tests.support.service import running_service

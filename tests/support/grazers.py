@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from herd_client.published.herd import length, on_circle, unit
-from herd_client.published.strombom import Strombom
+from herd_service.herds.herd import length, on_circle, unit
+from herd_service.herds.strombom import Strombom
 
 SIGHT = 65
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from herd_client.simulation.plant import plant_of
 from herd_client.simulation.scenario import Scenario
+from herd_service.simulation.plant import plant_of
 from herd_solver import Control
 
 Observation = dict[str, Any]

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from herd_client.client import Client
-from herd_client.simulation.plant import Plant, PublishedPlant, plant_of
 from herd_client.simulation.record import Record
 from herd_client.simulation.scenario import Scenario
+from herd_service.simulation.plant import Plant, PublishedPlant, plant_of
 from herd_solver import Control, State
 
 if TYPE_CHECKING:

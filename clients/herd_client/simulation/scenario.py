@@ -1,117 +1,27 @@
-"""A scenario: a request, and how the world behaves around it."""
+"""Scenarios that are read from files, and planned in this process or by a service."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
-
-import numpy as np
-from pydantic import Field
+from typing import Any, Self
 
 from herd_client.client import Client
 from herd_client.files import FileError, read_text
 from herd_client.outlines import with_outlines
-from herd_client.published import HERDS
 from herd_client.remote import RemoteController
 from herd_service.scenarios import SCENARIOS
+from herd_service.simulation import scenario
 from herd_service.wire import text
 from herd_service.wire.errors import RefusalError, refusing
-from herd_service.wire.places import Body, plain
-from herd_service.wire.schema import ControlRequest, Integer, ModelBody
-from herd_solver import Control, Controller, Model, Problem, ProblemError, Settings, State
-from herd_solver.problem.checks import renaming
-
-_MOST_STEPS = 1_000_000
+from herd_service.wire.schema import ModelBody
+from herd_solver import Controller
 
 
-class Simulation(Body):
-    """The `simulation` object of a scenario."""
-
-    duration: float = Field(default=4.0, gt=0, le=1e15)
-    noise: float = Field(default=0.0, ge=0, le=1e15)
-    """σ in dv = acc dt + σ v dB."""
-    seed: Integer = Field(default=0, ge=0)
-    delay: float = Field(default=0.0, ge=0, le=1e15)
-    """From measuring a state until the drivers act on its answer."""
-    compensate: bool = True
-    """Whether the controller is told of the delay."""
-    measurement_noise: float = Field(default=0.0, ge=0, le=1e15)
-    """The standard deviation of each measured coordinate of an evader."""
-    dropout: float = Field(default=0.0, ge=0, lt=1)
-    """The chance that a measurement misses an evader."""
-    ghosts: float = Field(default=0.0, ge=0, le=1e3)
-    """The mean number of false detections in a measurement, anywhere in the field or in view."""
-    jumps: float = Field(default=0.0, ge=0, le=1)
-    """The chance that a fix is off by `jump_size`."""
-    jump_size: float = Field(default=200.0, ge=0, le=1e15)
-    drivers_seen: Integer = Field(default=0, ge=0)
-    """How many of the drivers are also detected as evaders."""
-    in_turn: Integer = Field(default=1, ge=1)
-    """Each evader has a collar with an id, which reports at one measurement in so many."""
-    repeat_fixes: bool | Literal["timed"] = False
-    """Whether its last fix comes again in between. With "timed", it has its `measured_at`."""
-    hidden: float = Field(default=0.0, ge=0, lt=1)
-    """The share of the herd, from its northern side, that is unseen during `fault_times`."""
-    dead_driver: Integer | None = Field(default=None, ge=0)
-    """The index of one that stands still during `fault_times`."""
-    fault_times: list[float] = Field(default=[0.0, 1e15], min_length=2, max_length=2)
-    """From and until, after the start."""
-    lag: float = Field(default=0.0, ge=0, le=1e15)
-    """The time constant with which a driver's velocity follows its orders."""
-    wind: list[float] = Field(default=[], max_length=3)
-    """A velocity that is added to every driver's orders."""
-    plant: ModelBody = ModelBody()
-    """The parameters in which the herd differs from the planner's `model`."""
-    positions_only: bool = False
-    """Whether measurements come without velocities, as those of a published herd always do."""
-    shuffle: bool = False
-    """Whether each measurement has the evaders in another order."""
-    herd: Literal[
-        "model",
-        "strombom",
-        "jadhav",
-        "ranganathan",
-        "lama",
-        "sebastian",
-        "havermaet",
-        "each-its-own",
-        "cattle",
-        "grazing",
-        "grazing-tame",
-        "grazing-trough",
-        "himo",
-        "himo-deaf",
-        "lama-deaf",
-    ] = "model"
-    """What the evaders obey: the `model`, or a published herd's equations."""
-    fresh_start: bool | Literal["here"] = False
-    """Whether a published herd starts where its authors' would, by the `seed`. With "here" it takes
-    only their formation, and keeps the centre, the width and the drivers of `state`."""
-    hold: float | None = Field(default=None, ge=0, le=1e15)
-    """For how long the run goes on once the herd is home. By default that of a published herd ends
-    at once, and any other lasts for its `duration`."""
-    own_dog: bool = False
-    """Whether a published herd is driven by its authors' rule instead: to record it for a fit."""
-    waypoints: list[Annotated[list[float], Field(min_length=2, max_length=2)]] = Field(default=[])
-    """That this rule takes the herd through, since it knows nothing of zones."""
-
-
-class ScenarioBody(ControlRequest):
-    simulation: Simulation = Simulation()
-
-
-@dataclass(frozen=True, eq=False)
-class Scenario:
-    name: str
-    problem: Problem
-    settings: Settings
-    simulation: Simulation
-    plant: Model
-    warm_start: Control | None = None
-    committed: Control | None = None
-    memory: dict[str, Any] | None = None
+class Scenario(scenario.Scenario):
+    """A request, and how the world behaves around it. Only this subclass touches files."""
 
     @classmethod
-    def load(cls, source: str | Path, **simulation: Any) -> "Scenario":
+    def load(cls, source: str | Path, **simulation: Any) -> Self:
         """A built-in scenario by name, or a JSON file, with some `simulation` fields replaced."""
         if isinstance(source, str) and source in SCENARIOS:
             return cls.of(source, SCENARIOS[source], **simulation)
@@ -124,24 +34,7 @@ class Scenario:
         except RefusalError as refusal:
             raise FileError(f"{source}: {refusal}") from None
 
-    @classmethod
-    def of(cls, name: str, body: Any, **simulation: Any) -> "Scenario":
-        """From a scenario's parsed JSON."""
-        with refusing():
-            parsed = ScenarioBody.model_validate(body)
-            world = Simulation.model_validate(dict(parsed.simulation) | simulation)
-            problem = _as_published(parsed.problem(), world)
-            changes = {
-                name: plain(getattr(world.plant, name)) for name in world.plant.model_fields_set
-            }
-            with renaming("model", "simulation.plant"):
-                plant = replace(problem.model, **changes)
-            problem.check_whole()
-            problem.target.check_known(problem.state.ids or ())
-            settings = parsed.solver.build()
-            return cls(name, problem, settings, world, plant, *parsed.controls(), parsed.memory)
-
-    def with_model(self, path: Path) -> "Scenario":
+    def with_model(self, path: Path) -> Self:
         """Planned on the `model` object in a file, as `fit` prints it. The herd stays as it is."""
         try:
             with refusing():
@@ -151,58 +44,6 @@ class Scenario:
         except RefusalError as refusal:
             raise FileError(f"{path}: {refusal}") from None
 
-    def with_seed(self, seed: int) -> "Scenario":
-        """With other noise and, for a `fresh_start`, from another start."""
-        world = self.simulation.model_copy(update={"seed": seed})
-        return replace(self, problem=_as_published(self.problem, world), simulation=world)
-
     def controller(self, client: Client | None = None) -> Controller:
         """For its task. It plans by the service of `client`, or with none in this process."""
-        p = self.problem
-        parts = p.target, p.horizon, p.model, p.cost, p.limits, self.settings
-        start: Any = {"plan": self.warm_start, "memory": self.memory or {}, "frame": p.frame}
-        start["team"] = p.team or None
-        return RemoteController(client, *parts, **start) if client else Controller(*parts, **start)
-
-    @property
-    def dt(self) -> float:
-        """Of the simulated herd."""
-        published = HERDS.get(self.simulation.herd)
-        return published.dt if published else self.problem.timing.dt
-
-    def steps_in(self, time: float) -> int:
-        return replace(self.problem.timing, dt=self.dt).steps_in(time)
-
-    def steps(self, field: Literal["duration", "delay"]) -> int:
-        """That time of the `simulation`, in steps of `dt`."""
-        time = getattr(self.simulation, field)
-        if (steps := self.steps_in(time) if time else 0) > _MOST_STEPS:
-            reason = f"provided {steps:,} steps of dt, expected at most {_MOST_STEPS:,}"
-            raise ProblemError(f"simulation.{field}", reason)
-        return steps
-
-
-def _as_published(problem: Problem, world: Simulation) -> Problem:
-    state = problem.state
-    if (world.dead_driver or 0) >= len(state.drivers):
-        reason = f"provided {world.dead_driver}, expected an index below {len(state.drivers)}"
-        raise ProblemError("simulation.dead_driver", reason)
-    if len(world.wind) not in (0, state.dimension):
-        raise ProblemError("simulation.wind", f"expected {state.dimension} numbers, one an axis")
-    if world.herd == "model":
-        for name in "own_dog", "fresh_start":
-            if getattr(world, name):
-                raise ProblemError(f"simulation.{name}", "expected a published simulation.herd")
-    elif state.dimension != 2 or problem.globe:
-        raise ProblemError("simulation.herd", "the published herds live in a 2-D plane")
-    elif world.fresh_start:
-        random = np.random.default_rng(world.seed)
-        herd = HERDS[world.herd].start(len(state.evaders), len(state.drivers), random)
-        x, y = herd.x, herd.y
-        if world.fresh_start == "here":
-            widths = [np.sqrt(points.var(axis=0).sum()) for points in (state.evaders, x)]
-            x = state.evaders.mean(axis=0) + (x - x.mean(axis=0)) * widths[0] / (widths[1] or 1)
-            y = state.drivers
-        start = State(x, y, time=state.time, ids=state.ids, head_count=state.head_count)
-        return replace(problem, state=start)
-    return problem
+        return self._controller(partial(RemoteController, client) if client else Controller)

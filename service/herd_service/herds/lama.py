@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from herd_client.published.herd import Array, PublishedHerd, length, on_circle, unit
+from herd_service.herds.herd import Array, PublishedHerd, length, on_circle, unit
 
 _RANGE, _REPULSION, _DIFFUSION, _HALF_WIDTH = 2.5, 3.0, 0.5, 25.0
 _GAIN, _BEHIND = 5.0, 1.25

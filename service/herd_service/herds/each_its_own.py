@@ -9,8 +9,8 @@ from typing import Self
 
 import numpy as np
 
-from herd_client.published.herd import Array, PublishedHerd, capped, length
-from herd_client.published.sebastian import implicit_control
+from herd_service.herds.herd import Array, PublishedHerd, capped, length
+from herd_service.herds.sebastian import implicit_control
 
 GOALS = np.array([[1.3, 0.5], [-1.5, -0.9], [-0.8, 1.1], [1.8, -0.7], [0.4, 0.9]])
 _EVADERS = np.array([[2.1, 0.7], [-0.8, -1.4], [-1.3, 1.8], [2.1, -1.3], [1.3, 1.5]])

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from herd_client.published.herd import Array, PublishedHerd, angle_of, length, on_circle, unit
+from herd_service.herds.herd import Array, PublishedHerd, angle_of, length, on_circle, unit
 
 _SPEED, _NOISE = 2.0, 0.05
 _CROWDED, _ALIGNED, _SEEN, _STARTLED = 1.0, 51.0, 101.0, 20.0

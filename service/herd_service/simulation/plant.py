@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from herd_client.published import HERDS, PublishedHerd
-from herd_client.simulation.scenario import Scenario
-from herd_client.simulation.sensor import Sensor
-from herd_client.simulation.vehicles import flown
-from herd_client.simulation.walls import Walls
+from herd_service.herds import HERDS, PublishedHerd
+from herd_service.simulation.scenario import Scenario
+from herd_service.simulation.sensor import Sensor
+from herd_service.simulation.vehicles import flown
+from herd_service.simulation.walls import Walls
 from herd_solver import Control, State, Trajectory, cost_of, trace, violations_of
 
 FULL_MODEL_UP_TO = 2048

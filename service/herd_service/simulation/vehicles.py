@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from herd_client.simulation.scenario import Simulation
+from herd_service.simulation.scenario import Simulation
 from herd_solver.problem.checks import Array
 
 

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from herd_client.published.herd import Array, PublishedHerd, capped, length, on_circle
+from herd_service.herds.herd import Array, PublishedHerd, capped, length, on_circle
 
 _PUSH, _PUSH_RANGE, _CLOSE, _APART = 1.2, 2.0, 1.0, 0.00024
 _HOMING, _TRACKING, _DAMPING = 0.25, 50.0, 0.001

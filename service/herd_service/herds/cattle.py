@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from herd_client.published.herd import (
+from herd_service.herds.herd import (
     Array,
     PublishedHerd,
     angle_of,

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from herd_client.published.herd import Array, PublishedHerd, angle_of, length, on_circle, unit
+from herd_service.herds.herd import Array, PublishedHerd, angle_of, length, on_circle, unit
 
 _GRAZING, _ALIGNING_RANGE, _ANGLE_NOISE = 0.005, 0.1, 0.2
 _BODY, _BODY_SIZE, _TO_CENTRE = 0.1, 0.01, 0.00025

@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from herd_client.published.herd import Array, length, on_circle, unit
-from herd_client.published.strombom import ELBOW_ROOM, Shepherded
+from herd_service.herds.herd import Array, length, on_circle, unit
+from herd_service.herds.strombom import ELBOW_ROOM, Shepherded
 
 _SIGHT = 12.0
 _INERTIA, _APART, _NOISE, _JOINING, _FOLLOWING = 0.5, 2.0, 0.3, 1.5, 1.3

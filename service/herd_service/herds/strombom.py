@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from herd_client.published.herd import Array, PublishedHerd, length, on_circle, unit
+from herd_service.herds.herd import Array, PublishedHerd, length, on_circle, unit
 
 ELBOW_ROOM = 2.0
 _SIGHT = 70.0

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from herd_client.published.herd import Array, PublishedHerd, length, on_circle, unit
+from herd_service.herds.herd import Array, PublishedHerd, length, on_circle, unit
 
 _MATES, _SIGHT, _NEAREST, _LINKED = 20.0, 65.0, 3.0, 15.0
 _APART, _ALIGNING, _JOINING, _FRIGHT = 100.0, 0.5, 2.0, 500.0

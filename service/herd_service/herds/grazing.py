@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from herd_client.published.herd import Array, length, unit
-from herd_client.published.strombom import ELBOW_ROOM, Shepherded
+from herd_service.herds.herd import Array, length, unit
+from herd_service.herds.strombom import ELBOW_ROOM, Shepherded
 
 _FRESH_SIGHT, _TAME_SIGHT = 65.0, 11.0
 _INERTIA, _APART, _NOISE, _TO_MATES, _RESTLESS = 0.5, 2.0, 0.3, 1.05, 0.05

@@ -4,7 +4,7 @@ from itertools import count
 
 import numpy as np
 
-from herd_client.simulation.scenario import Scenario
+from herd_service.simulation.scenario import Scenario
 from herd_solver import State
 from herd_solver.problem.checks import Array
 

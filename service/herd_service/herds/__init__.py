@@ -1,0 +1,32 @@
+"""Herds that others published, written from their equations. None of it is the planner's."""
+
+from herd_service.herds.cattle import Cattle
+from herd_service.herds.each_its_own import EachItsOwn
+from herd_service.herds.grazing import Grazing, GrowingTame, Thirsty
+from herd_service.herds.havermaet import Havermaet
+from herd_service.herds.herd import PublishedHerd
+from herd_service.herds.himo import Himo, HimoWithDeafStrays
+from herd_service.herds.jadhav import Jadhav
+from herd_service.herds.lama import Lama, LamaWithOneDeaf
+from herd_service.herds.ranganathan import Ranganathan
+from herd_service.herds.sebastian import Sebastian
+from herd_service.herds.strombom import Strombom
+
+HERDS: dict[str, type[PublishedHerd]] = {
+    "strombom": Strombom,
+    "jadhav": Jadhav,
+    "ranganathan": Ranganathan,
+    "lama": Lama,
+    "sebastian": Sebastian,
+    "havermaet": Havermaet,
+    "each-its-own": EachItsOwn,
+    "cattle": Cattle,
+    "grazing": Grazing,
+    "grazing-tame": GrowingTame,
+    "grazing-trough": Thirsty,
+    "himo": Himo,
+    "himo-deaf": HimoWithDeafStrays,
+    "lama-deaf": LamaWithOneDeaf,
+}
+
+__all__ = ["HERDS", "PublishedHerd"]
