@@ -70,6 +70,7 @@ BALL = {"center": [5, 5], "radius": 1}
         ({"warm_start": control([[[0, 0]]])}, 422, "warm_start.velocities", "provided 1 drivers"),
         ({"committed": control([[[0, 0]] * 2]) | {"dt": 0}}, 422, "committed.dt", "positive"),
         (state(drivers=[[0, 0]] * 65), 413, "state.drivers", "at most 64"),
+        ({"team": [{"name": "twice"}] * 20_000}, 413, "team", "at most 64"),
         (state(evaders=[[0, 0]] * 250_001), 413, "state.evaders", "at most 250,000"),
         (zones(*[BALL] * 65), 413, "limits.keep_out", "at most 64"),
         (

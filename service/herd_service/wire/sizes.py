@@ -27,7 +27,12 @@ FRAME_POINTS = 1_000_000
 
 
 def check_places(parsed: object) -> None:
-    """Before the schema and the solver, which would build an object for each."""
+    """Count drivers, zones and vertices in the raw JSON, before an object is built for each."""
+    for field, listed in (
+        ("state.drivers", _member(_member(parsed, "state"), "drivers")),
+        ("team", _member(parsed, "team")),
+    ):
+        _at_most(field, len(listed) if isinstance(listed, list) else 0, DRIVERS, "drivers", 413)
     limits, model = (_member(parsed, name) for name in ("limits", "model"))
     places = {"target": _member(parsed, "target"), "limits.arena": _member(limits, "arena")}
     places["limits.keep_out"] = _member(limits, "keep_out")

@@ -51,14 +51,16 @@ def team_of(given: TeamLike, drivers: int, dimension: int) -> Team:
         reason = f"provided {len(listed)}, expected {drivers}: one for each of state.drivers"
         raise ProblemError("team", reason)
     team: list[Driver] = []
+    names: set[str | int | None] = set()
     for index, one in enumerate(listed):
         with checks.renaming("team", field := f"team.{index}"):
             driver = checks.built("team", Driver, one)
         if driver.height and dimension != 2:
             raise ProblemError(f"{field}.height", "is 2-D only: in 3-D, a position has the height")
-        if driver.name is not None and any(driver.name == other.name for other in team):
+        if driver.name is not None and driver.name in names:
             raise ProblemError(f"{field}.name", "is that of an earlier driver, expected each once")
         team.append(driver)
+        names.add(driver.name)
     return tuple(team)
 
 
