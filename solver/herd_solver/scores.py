@@ -88,6 +88,8 @@ def violations_of(
     """
     limits = checks.built("limits", Limits, limits)
     if globe := Globe.of(frame, trajectory.evaders[0]):
+        if driver_velocities is not None:
+            driver_velocities = globe.flat_vectors(driver_velocities, trajectory.drivers[0])
         trajectory, limits = globe.trajectory(trajectory), globe.limits(limits)
     times, x, y = trajectory.times, trajectory.evaders, trajectory.drivers
     # The mean step, since Unix times are too coarse to difference one by one.

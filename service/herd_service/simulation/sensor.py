@@ -1,5 +1,6 @@
 """What the controller gets to see."""
 
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -68,7 +69,10 @@ class Sensor:
             head_count=scenario.problem.state.head_count,
         )
         globe = scenario.problem.globe
-        return globe.curved_state(state) if globe else state
+        if globe is None:
+            return state
+        # The drivers' last orders are reported as they were given, which is east and north.
+        return replace(globe.curved_state(state), driver_velocities=state.driver_velocities)
 
     def _faulty(self, time: float) -> bool:
         start, end = self._scenario.simulation.fault_times

@@ -44,8 +44,8 @@ def rollout(
     for piece in _pieces(state, control, model, limits, noise, seed, batch_size, globe):
         last = piece
     moving = None if state.driver_velocities is None else control.velocities[-1]
-    end = replace(last.state(-1), ids=state.ids, driver_velocities=moving)
-    return globe.curved_state(end) if globe else end
+    end = globe.curved_state(last.state(-1)) if globe else last.state(-1)
+    return replace(end, ids=state.ids, driver_velocities=moving)
 
 
 def trace(
@@ -88,6 +88,7 @@ def _pieces(
     model = checks.built("model", Model, model)
     model.check_dimension(state.dimension)
     limits = checks.built("limits", Limits, {} if limits is None else limits)
+    start = state.drivers
     if globe:
         state, model, limits = globe.state(state), globe.model(model), globe.limits(limits)
     limits.check_dimension(state.dimension)
@@ -103,7 +104,10 @@ def _pieces(
     units = Units.callers(state.dimension)
     grid = Grid.uniform(control.steps, dt)
     forces = Forces.of(model, count, len(state.drivers), units, limits)
-    path = grid.path(state.drivers, control.velocities)
+    if globe:
+        path = globe.flat_path(start, dt * control.velocities)
+    else:
+        path = grid.path(start, control.velocities)
     gains = _milstein(noise, dt, count, seed) if noise else None
     for nodes, x, v in motion(Herd.of(state, units), forces, grid, path, size, schedule, gains):
         if not all(np.abs(last).max() <= checks.LARGEST for last in (x[-1], v[-1], path[nodes])):

@@ -1,4 +1,8 @@
-"""Longitudes and latitudes on WGS 84, as metres east and north of a place nearby."""
+"""Longitudes and latitudes on WGS 84, as metres on a plane round a place nearby.
+
+The plane's y axis points to true north only on that place's meridian. A caller's velocities are
+east, north and up wherever each thing is, so they are turned on the way in and on the way out.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -32,6 +36,13 @@ def _projection(longitude: float, latitude: float) -> Any:
     from pyproj import Proj  # Slow to import, and only needed here.
 
     return Proj(proj="aeqd", lon_0=longitude, lat_0=latitude, ellps="WGS84")
+
+
+@lru_cache(maxsize=1)
+def _ellipsoid() -> Any:
+    from pyproj import Geod
+
+    return Geod(ellps="WGS84")
 
 
 @dataclass(frozen=True)
@@ -103,22 +114,58 @@ class Globe:
         """The inverse of `flat`."""
         return self._mapped(points, inverse=True)
 
+    def flat_vectors(self, vectors: Array, at: Array) -> Array:
+        """Vectors that are east, north and up `at` those places in degrees, on the plane's axes.
+
+        They keep their lengths, so a limit on speed or acceleration holds in both frames.
+        """
+        return _turned(vectors, self._convergence(at))
+
+    def curved_vectors(self, vectors: Array, at: Array) -> Array:
+        """The inverse of `flat_vectors`. The places are in degrees here too."""
+        return _turned(vectors, -self._convergence(at))
+
+    def flat_path(self, start: Array, moves: Array) -> Array:
+        """Where M drivers are on the plane, at a `start` in degrees and after each of their moves.
+
+        The moves are steps × M × d, in metres east, north and up from wherever each one begins.
+        """
+        path = np.cumsum([start, *moves], axis=0)  # That is right for the heights.
+        bearings = np.degrees(np.arctan2(moves[..., 0], moves[..., 1]))
+        for step, lengths in enumerate(_ranges(moves)):
+            east, north, _ = _ellipsoid().fwd(*path[step, :, :2].T, bearings[step], lengths)
+            path[step + 1, :, :2] = np.column_stack([east, north])
+        return self.projected(path)
+
     def state(self, state: State) -> State:
-        x, y = self.flat("state.evaders", state.evaders), self.flat("state.drivers", state.drivers)
-        return replace(state, evaders=x, drivers=y)
+        x, y, moving = state.evaders, state.drivers, state.driver_velocities
+        return replace(
+            state,
+            evaders=self.flat("state.evaders", x),
+            drivers=self.flat("state.drivers", y),
+            velocities=self.flat_vectors(state.velocities, x),
+            driver_velocities=None if moving is None else self.flat_vectors(moving, y),
+        )
 
     def curved_state(self, state: State) -> State:
+        x, y, moving = *map(self.curved, (state.evaders, state.drivers)), state.driver_velocities
         return replace(
-            state, evaders=self.curved(state.evaders), drivers=self.curved(state.drivers)
+            state,
+            evaders=x,
+            drivers=y,
+            velocities=self.curved_vectors(state.velocities, x),
+            driver_velocities=None if moving is None else self.curved_vectors(moving, y),
         )
 
     def trajectory(self, motion: Trajectory) -> Trajectory:
         x, y = self.flat("evaders", motion.evaders), self.flat("drivers", motion.drivers)
-        return replace(motion, evaders=x, drivers=y)
+        v = self.flat_vectors(motion.velocities, motion.evaders)
+        return replace(motion, evaders=x, velocities=v, drivers=y)
 
     def curved_trajectory(self, motion: Trajectory) -> Trajectory:
         x, y = self.curved(motion.evaders), self.curved(motion.drivers)
-        return replace(motion, evaders=x, drivers=y)
+        v = self.curved_vectors(motion.velocities, x)
+        return replace(motion, evaders=x, velocities=v, drivers=y)
 
     def target(self, target: Target, field: str = "target") -> Target:
         if target.groups:
@@ -159,12 +206,15 @@ class Globe:
         return replace(limits, arena=limits.arena and self._arena(limits.arena), keep_out=zones)
 
     def limits_after(self, limits: Limits, time: float) -> Limits:
+        """In degrees. A moving zone goes straight on, so its bearing changes as north turns."""
         zones = list(limits.keep_out)
         for index, zone in enumerate(zones):
             if zone.velocity is not None:
+                moved = self._shape(f"limits.keep_out.{index}", zone).after(time)
                 name = "center" if isinstance(zone, Ball) else "vertices"
-                moved = self.flat("limits.keep_out", getattr(zone, name)) + time * zone.velocity
-                changes: Any = {name: self.curved(moved)}
+                places = getattr(moved, name)
+                velocity = self.curved_vectors(np.array(moved.velocity), self._middle(places))
+                changes: Any = {name: self.curved(places), "velocity": velocity}
                 zones[index] = replace(zone, **changes)
         return replace(limits, keep_out=zones)
 
@@ -179,17 +229,41 @@ class Globe:
         return replace(arena, min=low, max=np.minimum(north_east, [south_east[0], *north_west[1:]]))
 
     def _shape(self, field: str, shape: Shape) -> Shape:
-        if isinstance(shape, Ball):
-            return replace(shape, center=self.flat(f"{field}.center", shape.center))
-        vertices = self.flat(f"{field}.vertices", shape.vertices)
+        name = "center" if isinstance(shape, Ball) else "vertices"
+        changes: Any = {name: self.flat(f"{field}.{name}", getattr(shape, name))}
+        if shape.velocity is not None:
+            changes["velocity"] = self.flat_vectors(shape.velocity, self._middle(changes[name]))
         with checks.renaming("limits.keep_out", field):
-            return replace(shape, vertices=vertices)
+            return replace(shape, **changes)
+
+    def _middle(self, places: Array) -> Array:
+        """The mean of one or more places on the plane, in degrees."""
+        return self.curved(np.atleast_2d(places).mean(axis=0))
+
+    def _convergence(self, places: Array) -> Array:
+        """The angle from the plane's y axis anticlockwise to true north, at places in degrees.
+
+        This is Napier's analogy on a sphere. Within a field, the ellipsoid's differs by under 1e-6.
+        """
+        east = np.radians(places[..., 0] - self.longitude)
+        here, there = math.radians(self.latitude), np.radians(places[..., 1])
+        across = np.sin(east / 2) * np.sin((there + here) / 2)
+        angle: Array = 2 * np.arctan2(across, np.cos(east / 2) * np.cos((there - here) / 2))
+        return angle
 
     def _mapped(self, points: Array, inverse: bool) -> Array:
         result, axes = points.copy(), points[..., :2].reshape(-1, 2).T.tolist()
         places = _projection(self.longitude, self.latitude)(*axes, inverse=inverse)
         result[..., :2] = np.transpose(places).reshape(*points.shape[:-1], 2)
         return result
+
+
+def _turned(vectors: Array, angles: Array) -> Array:
+    """… × d vectors, each turned anticlockwise about the vertical."""
+    result = np.array(vectors, dtype=np.float64)
+    turned = (result[..., 0] + 1j * result[..., 1]) * np.exp(1j * angles)
+    result[..., 0], result[..., 1] = turned.real, turned.imag
+    return result
 
 
 def _ranges(places: Array) -> Array:

@@ -1,10 +1,11 @@
 """One horizon problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from herd_solver.problem import automatic, checks
-from herd_solver.problem.checks import Indices
+from herd_solver.problem.checks import Array, Indices
+from herd_solver.problem.control import Control
 from herd_solver.problem.globe import Frame, Globe
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
@@ -83,6 +84,27 @@ class Problem:
         model, limits = globe.model(self.model), globe.limits(self.limits)
         cost = globe.cost(self.cost)
         return Problem(state, target, self.horizon, model, cost, limits, team=self.team)
+
+    def to_plane(self, velocities: Array) -> Array:
+        """The drivers' … × M × d velocities, from the caller's frame to that of `flat`.
+
+        On the globe, the caller's are east, north and up where the state has each driver.
+        """
+        globe = self.globe
+        return globe.flat_vectors(velocities, self.state.drivers) if globe else velocities
+
+    def from_plane(self, velocities: Array) -> Array:
+        """The inverse of `to_plane`."""
+        globe = self.globe
+        return globe.curved_vectors(velocities, self.state.drivers) if globe else velocities
+
+    def control_to_plane(self, control: Control) -> Control:
+        """A caller's control, in the frame of `flat`."""
+        return replace(control, velocities=self.to_plane(control.velocities))
+
+    def control_from_plane(self, control: Control) -> Control:
+        """A control in the frame of `flat`, as the caller has to get it."""
+        return replace(control, velocities=self.from_plane(control.velocities))
 
     def check_whole(self) -> None:
         """Raise unless the state can stand for the herd, as it has to where there is no memory."""
