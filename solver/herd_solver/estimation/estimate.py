@@ -102,6 +102,7 @@ def estimate(asked: Problem, given: object) -> Estimate:
     try:
         if (memory := Memory.from_json(given)) is not None:
             memory, order = regrouped(problem, _on_the_plane(memory, asked.globe))
+            memory = replace(memory, orders=asked.to_plane(memory.orders))
             if problem.state.time <= memory.time:
                 warnings.append(_stopped_clock(problem.state.time, memory.time))
             memory = _for_this(problem, memory)

@@ -61,11 +61,12 @@ class Answering:
             # While more are being found, the way that is left says nothing of any progress.
             remaining = None if team else route.remaining and route.remaining * units.length
             record, stalled = progress(problem, remaining, estimate.progress, estimate.mismatch)
-            orders = plan.after(self.committed, problem.state.time)
+            orders = self.asked.control_from_plane(plan.after(self.committed, problem.state.time))
             memory = estimate.memory(orders, record, route.fetching, self.search.coverage)
             warnings += [*estimate.warnings, *stalled, *reach_warnings(estimate.known.problem)]
         warnings += [*self.census.warnings, *self.search.warnings, *team_warnings(self.asked)]
         other_costs = (setup.left_out_cost + attempt.rules_cost) * setup.stated.units.cost
+        plan = self.asked.control_from_plane(plan)
         return Solution(
             control=plan.head(timing.control_steps),
             plan=plan,
@@ -82,7 +83,7 @@ class Answering:
 
     def _within_limits(self, orders: Control) -> Control:
         """The last stage. Whatever was estimated or planned, speed and acceleration hold here."""
-        state, own = self.asked.state, self.asked.envelope
+        state, own = self.asked.flat.state, self.asked.envelope
         last = self.estimate.fleet.last_orders if self.estimate else state.driver_velocities
         if self.committed and orders.start_time > state.time:
             last = self.committed.velocities[-1]
