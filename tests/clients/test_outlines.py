@@ -62,7 +62,7 @@ def test_kml_kmz_and_geojson_give_the_target_the_arena_and_the_zones(tmp_path):
     ("content", "frame", "says"),
     [
         (kml(PIN), "lonlat", "no placemark is a polygon"),
-        (kml(PATH), "lonlat", "expected a GeoJSON Polygon"),
+        (kml(PATH), "lonlat", 'is a line: give it a "width"'),
         (kml(PIN)[:-9], "lonlat", "line 1"),
         ('<!DOCTYPE kml [<!ENTITY a "b">]>' + kml(PIN), "lonlat", "DOCTYPE"),
         (kml(polygon(ring(9.1, 48.7, 1e-3))), "plane", 'needs "frame": "lonlat"'),

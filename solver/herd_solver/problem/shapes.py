@@ -14,7 +14,9 @@ from herd_solver.problem.geojson import is_geojson, only_part, parts
 from herd_solver.problem.outlines import outline, signed_distances
 
 AppliesTo = Literal["all", "evaders", "drivers"]
-_ZONE, _ZONE_OPTIONS = "limits.keep_out", ("velocity", "applies_to", "solid", "height")
+_ZONE = "limits.keep_out"
+ZONE_OPTIONS = "velocity", "applies_to", "solid", "height"
+"""The fields of a zone beside its shape."""
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -161,7 +163,7 @@ def shape_of(field: str, given: Any) -> Shape:
     with checks.renaming(_ZONE, field):
         if is_geojson(given):
             part = only_part(_ZONE, given)
-            return Polygon(part.vertices, **part.options(*_ZONE_OPTIONS))
+            return Polygon(part.vertices, **part.options(*ZONE_OPTIONS))
         if isinstance(given, Mapping) and "vertices" in given:
             return checks.built(_ZONE, Polygon, given)
         return checks.built(_ZONE, Ball, given)
@@ -173,7 +175,7 @@ def zones_of(field: str, given: Any) -> list[Shape]:
         return [shape_of(field, given)]
     with checks.renaming(_ZONE, field):
         return [
-            Polygon(piece, **part.options(*_ZONE_OPTIONS))
+            Polygon(piece, **part.options(*ZONE_OPTIONS))
             for part in parts(_ZONE, given)
             for piece in part.pieces(_ZONE)
         ]
