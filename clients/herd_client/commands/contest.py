@@ -11,6 +11,7 @@ from typer import Option
 import herd_solver
 from herd_client.commands.console import COMPILING, console, plain_errors, stages
 from herd_client.commands.options import SchedulerOption, WorkersOption
+from herd_client.saving import save_bytes, saving
 
 _FIRST_START = 1000
 """Beyond the seed. The recorded drives have the seeds before it."""
@@ -59,11 +60,9 @@ def contest(
         report.say("# The contest", f"By `herd-mpc contest --seed {seed}`, on {machine}.")
         report.table("contest", [row for row, _ in results])
         report.data("starts", [start for _, rows in results for start in rows])
-        (out / "models.json").write_bytes(text.dumps([[vars(c), m] for c, m in models.items()]))
-        with console.status("Drawing the first start"):
+        save_bytes(out / "models.json", text.dumps([[vars(c), m] for c, m in models.items()]))
+        with console.status("Drawing the first start"), saving(out / "race.gif") as draft:
             first = herds[0]
             races = {"herd-mpc": models[first], "its own dog": None}
-            save_race(
-                {name: run(first, m, seeds[0]) for name, m in races.items()}, out / "race.gif"
-            )
+            save_race({name: run(first, m, seeds[0]) for name, m in races.items()}, draft)
     typer.echo(report.path.read_text(encoding="utf-8"))

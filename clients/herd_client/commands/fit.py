@@ -9,6 +9,7 @@ import numpy as np
 from typer import Argument, Option
 
 from herd_client.commands.console import console, plain_errors
+from herd_client.saving import prepare, save_bytes
 from herd_service.wire import encoding, text
 from herd_solver.problem.checks import quoted
 from herd_solver.problem.globe import Globe
@@ -59,11 +60,15 @@ def fit(
 ) -> None:
     """Fit the model to recorded tracks. The `model` object goes to stdout, the report to stderr."""
     from herd_client.tracks import read_tracks
-    from herd_client.tracks.comparison import save_comparison
+    from herd_client.tracks.comparison import picture_path, save_comparison
     from herd_client.tracks.scenario import scenario_like
     from herd_solver import fitting
 
     with plain_errors():
+        plot = picture_path(plot)
+        prepare(plot)
+        if scenario:
+            prepare(scenario, editable=True)
         drives = read_tracks(tracks, drivers=driver or (), rate=rate, dates=cast(Any, dates))
         console.print(_what_was_read(drives))
         with console.status("Fitting"):
@@ -99,8 +104,7 @@ def fit(
             console.print(f"warning: {warning}", style="yellow")
         if scenario:
             body = scenario_like(drives, result.model) | {"model": rounded}
-            scenario.parent.mkdir(parents=True, exist_ok=True)
-            scenario.write_text(text.readable(body), encoding="utf-8")
+            save_bytes(scenario, text.readable(body).encode(), editable=True)
             console.print(f"Saved {scenario}")
         save_comparison(result, plot)
         console.print(f"Saved {plot}")

@@ -7,13 +7,14 @@ from typing import Annotated
 from typer import Argument, Option
 
 from herd_client.commands.console import console, plain_errors
+from herd_client.saving import save_bytes
 from herd_service.scenarios import SCENARIOS
 from herd_service.wire import text
 
 
 def scenario(
     name: Annotated[str, Argument(help=f"{', '.join(SCENARIOS)}.")],
-    out: Annotated[Path | None, Option(help="A new file to write. Default: stdout.")] = None,
+    out: Annotated[Path | None, Option(help="The file to write. Default: stdout.")] = None,
 ) -> None:
     """Write a built-in scenario as JSON, for you to edit."""
     with plain_errors():
@@ -23,7 +24,5 @@ def scenario(
         if out is None:
             sys.stdout.write(content)
             return
-        out.parent.mkdir(parents=True, exist_ok=True)
-        with out.open("x", encoding="utf-8") as file:  # Never over someone's edits.
-            file.write(content)
+        save_bytes(out, content.encode(), editable=True)
         console.print(f"Saved {out}")

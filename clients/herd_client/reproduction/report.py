@@ -7,6 +7,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from herd_client.saving import prepare, save_bytes, saving
+
 Row = dict[str, str | int | float]
 
 
@@ -27,17 +29,18 @@ QUICK_EFFORT = Effort(rollouts=200, seeds=1, paths=2, generations=1)
 
 class Report:
     def __init__(self, folder: Path) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
         self.path = folder / "report.md"
+        prepare(self.path)
         self._parts: list[str] = []
 
     def say(self, *paragraphs: str) -> None:
         """The file grows with each part, so an interrupted run keeps what it has."""
         self._parts += paragraphs
-        self.path.write_text("\n\n".join(self._parts) + "\n", encoding="utf-8")
+        save_bytes(self.path, ("\n\n".join(self._parts) + "\n").encode())
 
     def data(self, name: str, rows: Sequence[Row]) -> None:
-        with self.path.with_name(f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
+        path = self.path.with_name(f"{name}.csv")
+        with saving(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
             writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
             writer.writeheader()
             writer.writerows({k: _cell(v, 10) for k, v in row.items()} for row in rows)
@@ -49,7 +52,8 @@ class Report:
         self.say("\n".join(f"| {' | '.join(line)} |" for line in lines))
 
     def figure(self, name: str, caption: str, figure: Figure) -> None:
-        figure.savefig(self.path.with_name(f"{name}.png"), dpi=90)
+        with saving(self.path.with_name(f"{name}.png")) as draft:
+            figure.savefig(draft, dpi=90)
         self.say(f"![{caption}]({name}.png)")
 
 

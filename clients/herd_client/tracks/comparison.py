@@ -2,11 +2,21 @@
 
 from pathlib import Path
 
+from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from herd_client.lettering import legible
+from herd_client.saving import saving
 from herd_client.simulation.scene import DRIVER, EVADER, TARGET, ZONE, polyline
 from herd_solver.fitting import Fit
+
+
+def picture_path(path: Path) -> Path:
+    """The path with the suffix of a format that can be drawn, which is .png if it has none."""
+    formats = FigureCanvasBase.get_supported_filetypes()
+    if path.suffix and path.suffix[1:].lower() not in formats:
+        raise ValueError(f"{path}: expected a picture's name, ending in {', '.join(formats)}")
+    return path if path.suffix else path.with_suffix(".png")
 
 
 def save_comparison(fit: Fit, path: Path) -> None:
@@ -39,5 +49,5 @@ def save_comparison(fit: Fit, path: Path) -> None:
     for axes in paths, errors:
         axes.grid(alpha=0.25)
         axes.legend()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path, dpi=110)
+    with saving(path) as draft:
+        figure.savefig(draft, dpi=110)
