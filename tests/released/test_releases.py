@@ -113,7 +113,15 @@ def test_its_memory_is_carried_on(release, service):
 def test_its_map_has_every_kind_of_feature_that_it_had(release, tmp_path):
     save(simulate(Scenario.load(release / "scenario.json")), tmp_path)
     now, then = (json.loads((f / "run.geojson").read_text()) for f in (tmp_path, release))
+    scenario = stored(release, "scenario")
+    names = {
+        "evader": scenario["state"]["ids"],
+        "driver": [driver["name"] for driver in scenario.get("team", [])],
+    }
     for ours, theirs in zip(now["features"], then["features"], strict=True):
+        if named := names.get((properties := theirs["properties"])["kind"]):
+            properties["id"] = named[properties["id"] - 1]  # It numbered those that have names.
+            assert ours["properties"]["id"] == properties["id"]
         assert_has_all_of(ours, theirs)
         assert ours["geometry"]["type"] == theirs["geometry"]["type"]
 

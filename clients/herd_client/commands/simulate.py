@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from herd_client.client import Client, ServiceUnavailableError
 from herd_client.commands.console import COMPILING, console, given, plain_errors, progress_bar
+from herd_client.saving import prepare
 from herd_client.simulation.report import report
 from herd_client.simulation.scenario import Scenario
 from herd_service.scenarios import SCENARIOS
@@ -73,7 +74,7 @@ def simulate(
 ) -> None:
     """Close the loop over HTTP on a simulated herd. Options override the scenario's values."""
     from herd_client.simulation import loop
-    from herd_client.simulation.outputs import save
+    from herd_client.simulation.outputs import output_paths, save
     from herd_service.server import local_service
 
     world = given(duration=duration, noise=noise, seed=seed, delay=delay, compensate=compensate)
@@ -87,7 +88,8 @@ def simulate(
         case = Scenario.load(scenario, **world)
         case = case.with_model(model) if model else case
         case = replace(case, settings=replace(case.settings, **given(method=method)))
-        out.mkdir(parents=True, exist_ok=True)  # Before the run, which a bad path would waste.
+        for path in output_paths(case, out, animation=animation):
+            prepare(path)  # Before the run, which a bad path would waste.
         client = None
         if not case.simulation.own_dog:
             client = stack.enter_context(Client(url or stack.enter_context(local_service())))

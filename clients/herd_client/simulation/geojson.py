@@ -9,6 +9,7 @@ from shapely.affinity import translate
 from shapely.geometry import mapping
 
 from herd_client.simulation.loop import Run
+from herd_client.tracks.names import ids_of
 from herd_solver import Ball, Group, Polygon
 
 
@@ -37,10 +38,13 @@ def features(run: Run) -> dict[str, Any]:
         return add(kind, shapely.Polygon, np.array(disc.exterior.coords), **properties)
 
     motion = run.trajectory
-    for kind, tracks in ("evader", motion.evaders), ("driver", motion.drivers):
-        for number, track in enumerate(tracks.swapaxes(0, 1), start=1):
-            times = {"start_time": float(motion.times[0]), "dt": run.scenario.dt}
-            add(kind, shapely.LineString, track, id=number, **times)
+    times = {"start_time": float(motion.times[0]), "dt": run.scenario.dt}
+    for kind, tracks, names in [
+        ("evader", motion.evaders, motion.ids),
+        ("driver", motion.drivers, run.driver_names),
+    ]:
+        for name, track in zip(ids_of(names, tracks.shape[1]), tracks.swapaxes(0, 1), strict=True):
+            add(kind, shapely.LineString, track, id=name, **times)
     if run.summary["route"]:
         add("route", shapely.LineString, globe.flat("route", np.array(run.summary["route"])))
     for group in problem.target.groups or [Group(problem.target)]:

@@ -2,24 +2,32 @@
 
 from pathlib import Path
 
+from herd_client.saving import save_bytes, saving
 from herd_client.simulation.geojson import features
 from herd_client.simulation.loop import Run
 from herd_client.simulation.plots import save_animation
+from herd_client.simulation.scenario import Scenario
 from herd_client.tracks import write_tracks
 from herd_service.wire import text
 
 
+def output_paths(scenario: Scenario, folder: Path, *, animation: bool = False) -> list[Path]:
+    """The files that `save` will write for a run of that scenario."""
+    names = ["summary.json", "tracks.csv", "trajectory.png"]
+    names += ["run.geojson"] * bool(scenario.problem.globe) + ["trajectory.gif"] * animation
+    return [folder / name for name in names]
+
+
 def save(run: Run, folder: Path, *, animation: bool = False) -> list[Path]:
     """Write the summary, the tracks, the picture, any GeoJSON and, if asked, the animation."""
-    folder.mkdir(parents=True, exist_ok=True)
-    paths = [folder / name for name in ("summary.json", "tracks.csv", "trajectory.png")]
-    paths[0].write_bytes(text.dumps(run.summary, indent=True) + b"\n")
-    write_tracks(run.trajectory, paths[1])
-    run.plot().savefig(paths[2])
+    summary, tracks, picture, *rest = output_paths(run.scenario, folder, animation=animation)
+    save_bytes(summary, text.dumps(run.summary, indent=True) + b"\n")
+    write_tracks(run.trajectory, tracks, driver_names=run.driver_names)
+    with saving(picture) as draft:
+        run.plot().savefig(draft)
     if run.scenario.problem.globe:
-        paths.append(folder / "run.geojson")
-        paths[-1].write_bytes(text.dumps(features(run)) + b"\n")
+        save_bytes(rest[0], text.dumps(features(run)) + b"\n")
     if animation:
-        paths.append(folder / "trajectory.gif")
-        save_animation(run, paths[-1])
-    return paths
+        with saving(rest[-1]) as draft:
+            save_animation(run, draft)
+    return [summary, tracks, picture, *rest]

@@ -6,6 +6,7 @@ from typing import Any
 from herd_client.simulation.report import report
 from herd_client.simulation.scenario import Scenario
 from herd_solver import Trajectory
+from herd_solver.problem.team import names_in
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -15,6 +16,11 @@ class Record:
     """In metres from the herd's start, if the scenario is on the globe."""
     summary: dict[str, Any]
     """What `summary.json` holds."""
+
+    @property
+    def driver_names(self) -> list[str | None]:
+        """The name of each of the trajectory's drivers, or None for one that has no name."""
+        return names_in(self.scenario.problem.team, self.trajectory.drivers.shape[1])
 
     def __repr__(self) -> str:
         return report(self.summary)

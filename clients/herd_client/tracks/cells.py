@@ -28,7 +28,7 @@ SECONDS_IN = {
 FRAMES = "frame", "frames"
 
 _LISTED = 24
-_MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "-inf"}
+MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "-inf"}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 """1,234 or 1.234: a fraction or a thousand, by where one lives."""
@@ -37,7 +37,6 @@ _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _NO_HOUR = re.compile(r"[^:]*:\d\d[.,]\d+")
 _HEMISPHERE = re.compile(r"([NSEW]?) ?(\d[\d.,]*) ?°? ?([NSEW]?)")
 _DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
-_WHOLE = re.compile(r"^(-?\d+)[.,]0+$")
 
 
 class RowError(ValueError):
@@ -61,7 +60,7 @@ def number(cell: str, mark: str, row: int, column: str) -> str:
     """The cell in Python's notation: "nan" if it is empty or says so."""
     if mark == "." and _PLAIN.fullmatch(cell):
         return cell
-    if cell.casefold() in _MISSING:
+    if cell.casefold() in MISSING:
         return "nan"
     text = cell.lstrip("'").replace("−", "-").replace("–", "-")
     other = "," if mark == "." else "."
@@ -95,11 +94,6 @@ def signed(cell: str) -> str:
     return "-" * bool({match[1], match[3]} & {"S", "W"}) + match[2]
 
 
-def label(cell: str) -> str:
-    """A spreadsheet makes 2.0 of 2. A drive may be named 2.10, though, which is not 2.1."""
-    return _WHOLE.sub(r"\1", cell)
-
-
 def natural(name: str) -> tuple[list[str], str]:
     """Sorts 2 before 10."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)], name
@@ -122,14 +116,14 @@ def unix_unit(time: Decimal) -> str | None:
 
 
 def are_dates(cells: Iterable[str]) -> bool:
-    return all(_DATE.fullmatch(cell) or cell.casefold() in _MISSING for cell in set(cells))
+    return all(_DATE.fullmatch(cell) or cell.casefold() in MISSING for cell in set(cells))
 
 
 def on_date(date: str, time: str) -> str:
     """One cell from two, unless the time needs no date."""
     if not re.match(r"\d\d?:", time):
         return time
-    return "" if date.casefold() in _MISSING else f"{date} {time}"
+    return "" if date.casefold() in MISSING else f"{date} {time}"
 
 
 def times(
@@ -150,7 +144,7 @@ def times(
         except RowError as error:
             if not may_lack:
                 raise
-            garbled += [error] * (cell.casefold() not in _MISSING)
+            garbled += [error] * (cell.casefold() not in MISSING)
             continue
         read[cell], first = value * (unit if form == "a number" else 1), first or (row, form)
         if form != first[1]:
@@ -169,7 +163,7 @@ def since_1970(stamp: datetime) -> Decimal:
 
 
 def _time(cell: str, mark: str, row: int) -> tuple[str, Decimal]:
-    if cell.casefold() in _MISSING:
+    if cell.casefold() in MISSING:
         raise RowError(row, "time is missing")
     if clock := _CLOCK.fullmatch(cell):
         seconds = Decimal(clock[3].replace(",", "."))

@@ -28,6 +28,7 @@ _MEANINGS = {
     "individual, animal, agent, name, "
     + ", ".join(f"{a} id, id {a}, {a}id, {a} name, {a} no, {a}" for a in _CARRIERS.split())
     + ", collarserialnumber, collar serial number, collar serial, device serial, transmitter id",
+    "state index": "state index",
     "north or south": "n s",
     "east or west": "e w",
     **_CALENDAR,

@@ -1,7 +1,7 @@
 """Tracks files as drives."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections import ChainMap, Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import count
 from os import PathLike
@@ -64,7 +64,7 @@ def read_tracks(
         )
     warn_of_the_unaccompanied(tracks for _, tracks, _ in groups)
     try:
-        return _drives(groups)
+        return _drives(groups, ChainMap(*(source.order for source in files.values())))
     except ValueError as error:
         raise FileError(f"{paths[0]}: {error}") from None
 
@@ -101,13 +101,13 @@ def _by_drive(files: Files, driving: set[Track]) -> list[_Group]:
     return [(name, drives[name], globe) for name in sorted(drives, key=cells.natural)]
 
 
-def _drives(groups: list[_Group]) -> list[Drive]:
+def _drives(groups: list[_Group], order: Mapping[tuple[str, str], int]) -> list[Drive]:
     """Those that have no name, or one that several recordings use, are numbered."""
     dt = usual_step(track for _, tracks, _ in groups for track in tracks.values())
     uses, drives = Counter(name for name, *_ in groups), []
     numbers = (str(number) for number in count(1) if str(number) not in uses)
     for name, tracks, globe in groups:
-        for drive in resampled(name, tracks, dt):
+        for drive in resampled(name, tracks, dt, order):
             own = drive.name if name and uses[name] == 1 else next(numbers)
             drives.append(replace(drive, name=own, globe=globe))
     return drives

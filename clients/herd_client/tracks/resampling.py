@@ -1,6 +1,6 @@
 """Tracks that tick at moments of their own, on one even grid of times."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import compress
 
 import numpy as np
@@ -34,8 +34,10 @@ def usual_step(tracks: Iterable[Samples]) -> float:
     return float(f"{steps[np.abs(steps - median) < median / 2].mean():.6g}")
 
 
-def resampled(name: str, tracks: Tracks, dt: float) -> Iterator[Drive]:
-    """A drive for each spell between long pauses."""
+def resampled(
+    name: str, tracks: Tracks, dt: float, order: Mapping[tuple[str, str], int]
+) -> Iterator[Drive]:
+    """A drive for each spell between long pauses, with its agents in that order, or else sorted."""
     longest = (SHORT_GAP + 1.5) * dt
     for (role, label), track in tracks.items():
         if len(track) > SHORT_GAP and (step := np.median(np.diff(track[:, 0]))) > longest:
@@ -49,15 +51,15 @@ def resampled(name: str, tracks: Tracks, dt: float) -> Iterator[Drive]:
     grids = [one[0] + dt * np.arange(int((one[-1] - one[0]) / dt + 1.01)) for one in spells]
     if len(tracks) * sum(map(len, grids)) > _SPARSE * sum(map(len, tracks.values())):
         tracks = _in_relay(tracks, 2 * longest)
-    agents = sorted(tracks, key=lambda agent: natural(agent[1]))
+    agents = sorted(tracks, key=lambda agent: (order.get(agent, np.inf), natural(agent[1])))
     roles = np.array([role for role, _ in agents])
     for grid in grids:
         positions = np.stack([_at(grid, tracks[agent], longest) for agent in agents], axis=1)
         # In a drive with no name, those who are never seen took part in another.
         there = np.isfinite(positions).any(axis=(0, 2)) | bool(name)
         evaders, drivers = (there & (roles == role) for role in ("evader", "driver"))
-        names = tuple(label for _, label in compress(agents, drivers))
-        yield Drive(name, dt, positions[:, evaders], positions[:, drivers], names)
+        ids, names = (tuple(who for _, who in compress(agents, of)) for of in (evaders, drivers))
+        yield Drive(name, dt, positions[:, evaders], positions[:, drivers], names, ids=ids)
 
 
 def _in_relay(tracks: Tracks, gap: float) -> Tracks:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from herd_client.files import FileError
 from herd_client.tracks import cells
+from herd_client.tracks.names import folded, label
 from herd_client.tracks.source import Source, Track
 
 _ROLES = "evader", "driver"
@@ -59,7 +60,7 @@ def drivers_among(tracks: list[Named], drivers: Collection[str]) -> set[Track]:
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[-_\s]+", " ", cells.label(name.strip())).casefold()
+    return re.sub(r"[-_\s]+", " ", folded(label(name.strip())))
 
 
 def lacking(tracks: list[Named], cause: str) -> FileError:

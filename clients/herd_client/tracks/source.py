@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from herd_client.tracks import cells
 from herd_client.tracks.cells import RARE, RowError
+from herd_client.tracks.names import folded
 
 
 class Agent(NamedTuple):
@@ -50,6 +51,8 @@ class Source:
     """Whether it has times of its own, and not only frames."""
     epoch: Decimal | None = None
     """The Unix time from which its times count, if it gives both."""
+    order: dict[tuple[str, str], int] = field(default_factory=dict)
+    """By kind and name, each agent's place among those of its kind, where the file states it."""
 
     @classmethod
     def of(cls, fixes: Iterable[Fix], *, geographic: bool = False, timed: bool = True) -> "Source":
@@ -79,7 +82,7 @@ class Source:
 
 
 def _key(agent: Agent) -> Agent:
-    return agent._replace(name=" ".join(agent.name.casefold().split()))
+    return agent._replace(name=folded(agent.name))
 
 
 def _one_spelling(seen: dict[Agent, dict[Decimal, Fix]]) -> dict[Agent, dict[Decimal, Fix]]:

@@ -10,9 +10,11 @@ from itertools import islice
 
 from herd_client.tracks.cells import RowError
 from herd_client.tracks.header import Header, name_of
+from herd_client.tracks.names import MARKED
 
 DELIMITERS = ",;\t| "
 HEADER_WITHIN = 100
+_INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\u200b\ufeff"))
 
 
 @dataclass(frozen=True)
@@ -33,8 +35,13 @@ class Table:
 
 
 def lines_of(text: str) -> list[str]:
-    text = unicodedata.normalize("NFKC", text).translate(dict.fromkeys(map(ord, "\0\u200b\ufeff")))
-    return io.StringIO(text, newline=None).readlines()
+    """With full-width and invisible characters made plain, except in names that are marked."""
+    parts = MARKED.split(text)
+    parts[::2] = (
+        re.sub("\r\n?", "\n", unicodedata.normalize("NFKC", part)).translate(_INVISIBLE)
+        for part in parts[::2]
+    )
+    return io.StringIO("".join(parts)).readlines()
 
 
 def records(lines: list[str], delimiter: str, above: int = 0) -> Iterator[tuple[int, list[str]]]:
@@ -89,7 +96,8 @@ def _whole(cells: list[str], row: int, delimiter: str, header: Header) -> list[s
         unquoted = len(cells) > width and delimiter == ","
         hint = ": are decimal commas unquoted?" if unquoted else ""
         raise RowError(row, f"{len(cells)} cells under {width} columns{hint}")
-    if any("\n" in cell and cell.count(delimiter) >= min(4, width - 1) for cell in cells):
+    unmarked = (cell for cell in cells if "\n" in cell and cell[0] != "'")
+    if any(cell.count(delimiter) >= min(4, width - 1) for cell in unmarked):
         raise RowError(row, "a cell holds further rows: is a quote left open?")
     return cells + [""] * (width - len(cells))
 

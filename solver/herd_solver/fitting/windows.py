@@ -22,6 +22,8 @@ class Drive:
     """In their order, where the recording has any."""
     globe: Globe | None = None
     """The way from its metres to degrees, if it was recorded in those."""
+    ids: tuple[str, ...] = ()
+    """The evaders' ids in their order, where the recording has any."""
 
     def __post_init__(self) -> None:
         """A masked position was not seen either."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from herd_client.tracks import cells, poses
 from herd_client.tracks.cells import RowError
+from herd_client.tracks.names import label
 from herd_client.tracks.source import Agent, Fix, Source
 from herd_client.tracks.table import DELIMITERS, HEADER_WITHIN, records
 
@@ -63,4 +64,4 @@ def _fixes(lines: list[str], delimiter: str, rate: float | None) -> Iterator[Fix
         places = poses.places(points[:, owners == name])
         for time, place, row in zip(times, places, rows, strict=True):
             if time is not None:
-                yield Fix(Agent("", "", cells.label(name)), time, tuple(place), row)
+                yield Fix(Agent("", "", label(name)), time, tuple(place), row)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from herd_client.tracks import cells
 from herd_client.tracks.cells import RowError
+from herd_client.tracks.names import label
 from herd_client.tracks.source import Agent, Fix, Source
 from herd_client.tracks.table import DELIMITERS, HEADER_WITHIN, records
 
@@ -40,7 +41,7 @@ def _is_box(line: str, delimiter: str) -> bool:
     row = [cell for cell in next(records([line], delimiter))[1] if cell]
     if not (_LEAST <= len(row) <= len(_COLUMNS) and all(map(_NUMBER.fullmatch, row[:_LEAST]))):
         return False
-    return all(cells.label(cell).lstrip("-").isdigit() for cell in row[:2])
+    return all(label(cell).lstrip("-").isdigit() for cell in row[:2])
 
 
 def read_mot(lines: list[str], delimiter: str, rate: float | None) -> Source:
@@ -63,7 +64,7 @@ def read_mot(lines: list[str], delimiter: str, rate: float | None) -> Source:
     points = _centres(numbers[:, :4], lines[:above], delimiter)
     eighth = numbers[:, 5] if width > _LEAST + 2 else np.full(len(rows), -1.0)
     placed = (numbers[:, 5:7] != -1).all(axis=1) & (width == len(_COLUMNS))
-    names = [cells.label(cell) for cell in columns[1]]
+    names = [label(cell) for cell in columns[1]]
     classes = _classes(names, eighth)
     if placed.any() and not classes:
         points = np.where(placed[:, None], numbers[:, 5:7], np.nan)

@@ -12,6 +12,7 @@ import numpy as np
 
 from herd_client.tracks import cells, dates, poses
 from herd_client.tracks.cells import RowError
+from herd_client.tracks.names import label
 from herd_client.tracks.source import Agent, Fix, Source
 from herd_client.tracks.table import Table
 
@@ -20,7 +21,17 @@ def read_tabular(table: Table, rate: float | None, order: dates.Order | None) ->
     table = _with_iso_times(_with_plain_degrees(_with_calendar(table)), order)
     timed = _stamps(table) is not None
     source = Source.of(_fixes(table, rate), geographic=table.header.geographic, timed=timed)
-    return replace(source, epoch=_epoch(table, order))
+    return replace(source, epoch=_epoch(table, order), order=_stated_order(table))
+
+
+def _stated_order(table: Table) -> dict[tuple[str, str], int]:
+    """The place in the state of each kind and name, in a file of ours that gives it."""
+    columns = (table.about(meaning) or () for meaning in ("kind", "id", "state index"))
+    return {
+        (_kind(kind), label(name)): int(label(index))
+        for kind, name, index in set(zip(*columns, strict=False))
+        if label(index).isdecimal()
+    }
 
 
 def _fixes(table: Table, rate: float | None) -> Iterator[Fix]:
@@ -168,7 +179,7 @@ def _agents(table: Table, posed: bool) -> list[Agent]:
         if column and not all(column):
             raise RowError(table.rows[column.index("")], f"{what} is empty")
     return [
-        Agent(cells.label(drive), _kind(kind), cells.label(name))
+        Agent(label(drive), _kind(kind), label(name))
         for drive, kind, name in zip(drives or blank, kinds or blank, names or blank, strict=True)
     ]
 
