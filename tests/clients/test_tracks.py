@@ -51,6 +51,10 @@ SAVED = {
     "UTF-16 without a BOM": CLEAN.encode("utf-16-be"),
     "Windows-1252": CLEAN.encode("cp1252"),
     "Mac Roman": CLEAN.replace("\n", "\r").encode("mac-roman"),
+    **{
+        page: CLEAN.replace("oë", name).encode(page)
+        for page, name in {"cp1251": "Зорька", "gbk": "母羊一", "cp949": "양하나"}.items()
+    },
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "semicolons and decimal commas": text_of(delimiter=";", time=comma, x=comma, y=comma),
     "quoted decimal commas": text_of(

@@ -8,11 +8,16 @@ from herd_client.tracks.formats.tabular import read_tabular
 from herd_client.tracks.source import Source
 from herd_client.tracks.table import lines_of, read_table
 
+_ARCHIVES = "PK\x03\x04", "ÐÏ\x11à", "\x1f‹"
+"""How ZIP, the old Excel format and gzip begin, when they are read as text."""
+
 
 def read_source(text: str, rate: float | None, dates: Order | None) -> Source:
-    if text.lstrip().startswith("<"):
-        return read_gpx(text)
+    if text.startswith(_ARCHIVES):
+        raise ValueError("this is a workbook or an archive, expected plain text")
     lines = lines_of(text)
+    if (whole := "".join(lines).lstrip()).startswith("<"):
+        return read_gpx(whole)
     if delimiter := deeplabcut_delimiter(lines):
         return read_deeplabcut(lines, delimiter, rate)
     if delimiter := mot_delimiter(lines):
