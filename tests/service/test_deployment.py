@@ -7,7 +7,9 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
+import httpx
 import pytest
 import yaml
 
@@ -22,7 +24,7 @@ COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 
 
 @contextlib.contextmanager
-def proxy(folder, replicas):
+def proxy(folder, replicas, patience="660s"):
     """nginx on the shipped template, filled in as Compose does but for the addresses."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         address = f"127.0.0.1:{probe.getsockname()[1]}"
@@ -32,6 +34,7 @@ def proxy(folder, replicas):
     assert values.keys() == COMPOSE["proxy"]["environment"].keys()
     template = (ROOT / COMPOSE["proxy"]["volumes"][0].split(":")[0]).read_text()
     site = re.sub(r"\$\{(\w+)\}", lambda found: values[found[1]], template)
+    site = site.replace("660s", patience)
     kinds = "client_body", "proxy", "fastcgi", "uwsgi", "scgi"
     scratch = "".join(f"{kind}_temp_path {folder}/{kind};" for kind in kinds)
     (folder / "nginx.conf").write_text(
@@ -44,6 +47,11 @@ def proxy(folder, replicas):
             yield f"http://{address}"
         finally:
             nginx.terminate()
+
+
+def patient_client():
+    """It tries to connect again while nginx is starting."""
+    return httpx.Client(transport=httpx.HTTPTransport(retries=5), trust_env=False, timeout=30)
 
 
 @pytest.mark.slow
@@ -80,6 +88,23 @@ def test_a_replica_that_is_still_compiling_holds_no_request(service, tmp_path):
                 Client(url).wait_until_ready(0.5)
             refused = starting.http.post(f"{url}/v1/control", json=patient)
             assert (refused.status_code, refused.headers["retry-after"]) == (503, "1")
+
+
+def test_a_replica_that_never_answers_gives_json(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        replica = SimpleNamespace(url=f"http://127.0.0.1:{silent.getsockname()[1]}")
+        with proxy(tmp_path, [replica], patience="100ms") as url, patient_client() as http:
+            answer = http.post(f"{url}/v1/control", json=QUICK)
+    assert (answer.status_code, answer.headers["content-type"]) == (504, "application/json")
+    assert answer.json() == {"detail": "No replica answered in time."}
+
+
+def test_too_much_is_refused_in_json_by_the_service_and_by_the_proxy(service, tmp_path):
+    with proxy(tmp_path, [service]) as url, patient_client() as http:
+        team = http.post(f"{url}/v1/control", json=QUICK | {"team": [{}] * 65})
+        body = http.post(f"{url}/v1/control", content=bytes(65 * 2**20))
+    found = [(answer.status_code, answer.json()["detail"][0]["loc"]) for answer in (team, body)]
+    assert found == [(413, ["body", "team"]), (413, ["body"])]
 
 
 def test_the_compose_file_fits_the_compose_schema():
