@@ -46,10 +46,13 @@ class Sensor:
         if world.dropout:
             luck = random.random(len(x))
             due &= (luck >= world.dropout) | (luck == luck[due].max(initial=0.0))
-        if not scan and scenario.problem.target.groups and not own.has_cameras:
-            due[:] = True  # Groups start with a roll call.
-
         false = self._false_detections(state)
+        if not scan and scenario.problem.target.groups and not own.has_cameras:
+            due[:], false = (
+                True,
+                false[:0],
+            )  # Groups start with a roll call, which is exact.
+
         names = scenario.problem.state.ids or (world.in_turn > 1 and [*map(str, seen)])
         names = names and [*names, *(f"false {scan}.{n}" for n in range(len(false)))]
         seen = np.append(seen[due], len(x) + np.arange(len(false)))
