@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium import Env, spaces
 
 from herd_client.simulation.episode import Episode, Observation
+from herd_client.simulation.penalty import Penalty
 from herd_client.simulation.scenario import Scenario
 from herd_solver import ProblemError
 from herd_solver.problem.checks import LARGEST, Array
@@ -20,8 +21,9 @@ _DASH = 100.0
 class HerdEnv(Env[Observation, Array]):
     """An action is the drivers' velocities for one of the herd's steps.
 
-    The reward is minus what that step adds to the scenario's cost. An episode terminates when the
-    herd is home, and is truncated at the scenario's `duration`.
+    The reward is minus what that step adds to the scenario's cost, less a penalty for each limit
+    that it breaks. An episode terminates when the herd is home, and is truncated at the scenario's
+    `duration`.
     """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 30}  # noqa: RUF012
@@ -32,13 +34,14 @@ class HerdEnv(Env[Observation, Array]):
         self.scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
         self.render_mode, self._episode = render_mode, Episode(self.scenario)
         problem = self.scenario.problem.flat
-        x, y, tops = problem.state.evaders, problem.state.drivers, problem.envelope.max_speed
+        self._penalty = Penalty(problem)
+        y, tops, rows = problem.state.drivers, problem.envelope.max_speed, self._episode.rows
         tops = np.where(tops < np.inf, tops, _DASH * problem.scales.reach * problem.scales.rate)
         most = np.broadcast_to(tops[:, None], y.shape)
         self.action_space = spaces.Box(-most, most, dtype=np.float64)
-        shapes = {"evaders": x.shape, "targets": x.shape, "drivers": y.shape}
+        shapes = {"evaders": (rows, y.shape[1]), "targets": (rows, y.shape[1]), "drivers": y.shape}
         places: Any = {k: spaces.Box(-LARGEST, LARGEST, n, np.float64) for k, n in shapes.items()}
-        self.observation_space = spaces.Dict(places | {"seen": spaces.MultiBinary(len(x))})
+        self.observation_space = spaces.Dict(places | {"seen": spaces.MultiBinary(rows)})
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -50,8 +53,11 @@ class HerdEnv(Env[Observation, Array]):
         return self._episode.observe(), self._info
 
     def step(self, action: Array) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        cost, episode = self._episode.act(action), self._episode
-        return episode.observe(), -cost, episode.home, episode.out_of_time, self._info
+        episode, before = self._episode, self._episode.plant.state
+        cost = episode.act(action)
+        penalty = self._penalty(before, episode.plant.state)
+        info = self._info | {"cost": cost, "penalty": penalty}
+        return episode.observe(), -cost - penalty, episode.home, episode.out_of_time, info
 
     def render(self) -> Any:
         from herd_client.simulation.plots import snapshot  # Matplotlib is slow to import.

@@ -1,6 +1,7 @@
 """Scenarios as Gymnasium environments, and a policy in the contest."""
 
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -72,3 +73,69 @@ def test_a_policy_races_from_the_starts_that_the_environment_gives(tmp_path, mon
         observation, _, *over, _ = env.step(get_behind(observation))
         steps += 1
     assert float(start["policy"]) == steps
+
+
+def test_on_the_runway_doing_nothing_is_worse_than_keeping_the_birds_off():
+    scenario = Scenario.load("runway")
+    scenario = replace(scenario, settings=replace(scenario.settings, method="lbfgs"))
+    guided = np.diff(simulate(scenario).trajectory.drivers, axis=0) / scenario.dt
+    env, returns = HerdEnv(scenario), []
+    for actions in guided, 0 * guided:
+        env.reset(seed=0)
+        returns.append(sum(env.step(action)[1] for action in actions))
+    assert returns[1] < 10 * returns[0] < 0
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {"keep_out": [{"center": [-2, 0], "radius": 0.5, "applies_to": "drivers"}]},
+        {"arena": {"min": [-9, -9], "max": [-2.1, 9]}},
+        {"min_distance": 2.5},
+        {"separation": 3.5},
+    ],
+)
+def test_a_step_pays_for_a_limit_only_while_it_breaks_it(limits):
+    herd = [[-8, 0]] if "arena" in limits else [[0, 0]]
+    state = {"evaders": herd, "drivers": [[-4, 0], [-2.2, 3.2]]}
+    body = {"state": state, "target": [-5, 1], "limits": limits, "model": {"repulsion": 1e-9}}
+    env = HerdEnv(Scenario.of("", body))
+    env.reset(seed=0)
+    there = np.array([[2.0, 0], [0, 0]]) / env.scenario.dt
+    steps = [env.step(action) for action in (0 * there, there, -there, 0 * there)]
+    assert [steps[n][4]["penalty"] > 0 for n in (0, 1, 3)] == [False, True, False]
+    assert all(step[1] == -step[4]["cost"] - step[4]["penalty"] for step in steps)
+
+
+def observations(**faults):
+    env = HerdEnv(Scenario.load("paper", **faults))
+    first = env.reset(seed=1)[0]
+    found = [first, *(env.step(np.zeros((2, 2)))[0] for _ in range(10))]
+    assert all(one in env.observation_space for one in found)
+    return found
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [{"dropout": 0.3}, {"dropout": 0.3, "ghosts": 3}, {"in_turn": 3, "shuffle": True}],
+)
+def test_an_evader_keeps_its_row_while_others_go_unseen(faults):
+    for truth, shown in zip(observations(), observations(**faults), strict=True):
+        seen = shown["seen"][:36] > 0
+        assert 0 < seen.sum() < 36
+        np.testing.assert_array_equal(shown["evaders"][:36], truth["evaders"] * seen[:, None])
+
+
+@pytest.mark.parametrize("shuffle", [False, True])
+def test_false_detections_are_shown_and_crowd_out_no_evader(shuffle):
+    faults = {"ghosts": 5, "drivers_seen": 2, "shuffle": shuffle}
+    for truth, shown in zip(observations(), observations(**faults), strict=True):
+        detections = {*map(tuple, shown["evaders"][shown["seen"] > 0])}
+        assert detections >= {*map(tuple, truth["evaders"]), *map(tuple, truth["drivers"])}
+
+
+def test_a_roll_call_has_no_false_detections():
+    env = HerdEnv(Scenario.load("two-pens", ghosts=20))
+    count = len(env.scenario.problem.state.evaders)
+    assert env.reset(seed=0)[0]["seen"].sum() == count
+    assert env.step(0 * env.action_space.high)[0]["seen"].sum() > count

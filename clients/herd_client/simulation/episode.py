@@ -1,6 +1,8 @@
 """A scenario as a learning agent meets it: observations of one shape, and one action at a time."""
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +17,13 @@ Policy = Callable[[Observation], ArrayLike]
 
 
 class Episode:
+    """One run of a scenario, in which a policy gives the drivers' velocities at every step."""
+
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.plant = scenario, plant_of(scenario)
-        moving = self.plant.state.driver_velocities
+        self.scenario, self.plant = scenario, plant_of(_with_ids(scenario))
+        self.rows = len(self.plant.state.evaders) + _most_false(scenario)
+        """Of an observation: one for each evader, and then room for false detections."""
+        moving = scenario.problem.state.driver_velocities
         self._orders = 0 * self.plant.state.drivers if moving is None else moving
 
     @property
@@ -29,18 +35,23 @@ class Episode:
         return self.plant.steps >= self.scenario.steps("duration")
 
     def observe(self) -> Observation:
-        """An evader with an id keeps its row. A row that has no detection is 0, and not `seen`."""
+        """Each evader keeps its row, unless the sensor shuffles them and gives no ids.
+
+        A row that has no detection is 0, and not `seen`.
+        """
         problem, measured = self.scenario.problem, self.plant.measure()
         measured = problem.globe.state(measured) if problem.globe else measured
-        start, target = problem.flat.state, problem.flat.target
+        herd, target = self.plant.state, problem.flat.target
         rows = np.arange(len(measured.evaders))
-        if start.ids and measured.ids:
-            places = {name: row for row, name in enumerate(start.ids)}
-            rows = np.array([places.get(name, len(places)) for name in measured.ids])
-        evaders, seen = np.zeros_like(start.evaders), np.zeros(len(start.evaders), np.int8)
-        fitting = rows < len(evaders)
+        if herd.ids:
+            own = {name: row for row, name in enumerate(herd.ids)}
+            rows = np.array([own.setdefault(name, len(own)) for name in measured.ids or ()], int)
+        evaders, seen = np.zeros((self.rows, herd.dimension)), np.zeros(self.rows, np.int8)
+        fitting = rows < self.rows
         evaders[rows[fitting]], seen[rows[fitting]] = measured.evaders[fitting], 1
-        goals = np.array([part.at(measured.time) for part in target.parts])[problem.flat.labels]
+        goals = np.tile(target.at(measured.time), (self.rows, 1))
+        homes = np.array([part.at(measured.time) for part in target.parts])
+        goals[: len(herd.evaders)] = homes[problem.flat.labels]
         return {
             "evaders": evaders,
             "seen": seen,
@@ -62,3 +73,19 @@ class Episode:
         while not (self.home or self.out_of_time):
             self.act(policy(self.observe()))
         return self.plant.finish_time
+
+
+def _with_ids(scenario: Scenario) -> Scenario:
+    """The scenario with an id for each evader, wherever its sensor can tell them apart."""
+    problem, world = scenario.problem, scenario.simulation
+    if problem.state.ids or (world.shuffle and world.in_turn == 1):
+        return scenario
+    state = replace(problem.state, ids=tuple(map(str, range(len(problem.state.evaders)))))
+    return replace(scenario, problem=replace(problem, state=state))
+
+
+def _most_false(scenario: Scenario) -> int:
+    """The false detections of a scan. Ghosts are Poisson, and pass this in under 1 of 10¹²."""
+    world = scenario.simulation
+    ghosts = math.ceil(world.ghosts + 8 * math.sqrt(world.ghosts) + 8) if world.ghosts else 0
+    return ghosts + min(world.drivers_seen, len(scenario.problem.state.drivers))

@@ -1,0 +1,42 @@
+"""What a learning agent pays for breaking a scenario's limits. The cost J leaves them out."""
+
+import numpy as np
+
+from herd_solver import Problem, State, Trajectory, violations_of
+
+_PRICE = 100.0
+"""A limit that is broken by one reach costs this many times the dearest ordinary step."""
+
+_ENFORCED = "speed", "acceleration"
+"""An action is held to these, so no agent is to blame for them."""
+
+
+class Penalty:
+    """The charge for one step, in units of J. It grows in proportion to each violation."""
+
+    def __init__(self, problem: Problem) -> None:
+        """`problem` is on the plane."""
+        self._problem, state, cost = problem, problem.state, problem.cost
+        self._reach = reach = problem.scales.reach
+        self._speed = reach * problem.scales.rate
+        tops, now = problem.envelope.max_speed, np.array([state.time])
+        herd_away = problem.target.distances(state.evaders[None], now, state.ids).max()
+        drivers_away = np.linalg.norm(state.drivers - problem.target.at(state.time), axis=1).max()
+        # J's rate with everyone as far off as the farthest starts, and the drivers at full speed.
+        self._rate = _PRICE * float(
+            cost.herd * (herd_away + reach) ** 2
+            + cost.driver * (drivers_away + reach) ** 2
+            + problem.effort * np.where(tops < np.inf, tops, self._speed).max() ** 2
+        )
+
+    def __call__(self, before: State, after: State) -> float:
+        problem, names = self._problem, ("time", "evaders", "velocities", "drivers")
+        times, x, v, y = (np.array([getattr(before, n), getattr(after, n)]) for n in names)
+        limits = problem.limits.after(before.time - problem.state.time)
+        found = violations_of(Trajectory(times, x, v, y), limits, team=problem.team)
+        shares = (
+            size / (self._speed if name == "herd_speed" else self._reach)
+            for name, size in (found._asdict() | vars(found)).items()
+            if name not in _ENFORCED
+        )
+        return self._rate * (after.time - before.time) * float(sum(shares))
