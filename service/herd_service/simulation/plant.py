@@ -49,7 +49,7 @@ class Plant:
             self.recorded = np.sort(chance.choice(count, _RECORDED, replace=False))
         x, v = (values[None, self.recorded] for values in (start.evaders, start.velocities))
         self._pieces = [Trajectory(np.array([start.time]), x, v, start.drivers[None])]
-        self._orders = self.state.driver_velocities
+        self._orders = scenario.problem.state.driver_velocities
         """The last."""
         self._sensor = Sensor(scenario, chance)
 
@@ -73,6 +73,9 @@ class Plant:
         moving = self.state.driver_velocities
         moving = 0 * self.state.drivers if moving is None else moving
         self._orders = velocities[-1].copy()
+        if globe := self._scenario.problem.globe:  # Orders are east and north where each driver is.
+            start = globe.curved(self.state.drivers)
+            velocities = globe.flat_vectors(velocities, start)
         velocities = flown(self._scenario.simulation, velocities, moving, dt, self.steps * dt)
         for piece in self._move(velocities):
             # Times are counted from the start, so that their rounding does not add up.
@@ -87,6 +90,9 @@ class Plant:
             self.steps += len(times) - 1
             x, v = piece.evaders[:, self.recorded], piece.velocities[:, self.recorded]
             self._pieces.append(replace(piece, evaders=x, velocities=v, ids=None))
+        if globe:  # A driver that keeps its bearing as north turns has not accelerated.
+            bearings, end = globe.curved_vectors(moving, start), globe.curved(self.state.drivers)
+            self.state = replace(self.state, driver_velocities=globe.flat_vectors(bearings, end))
 
     def trajectory(self) -> Trajectory:
         """Every step so far, of the `recorded` evaders."""
