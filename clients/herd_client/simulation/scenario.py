@@ -46,4 +46,4 @@ class Scenario(scenario.Scenario):
 
     def controller(self, client: Client | None = None) -> Controller:
         """For its task. It plans by the service of `client`, or with none in this process."""
-        return self._controller(partial(RemoteController, client) if client else Controller)
+        return self.controller_of(partial(RemoteController, client) if client else Controller)

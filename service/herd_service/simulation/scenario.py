@@ -88,6 +88,12 @@ class Simulation(Body):
     waypoints: list[Annotated[list[float], Field(min_length=2, max_length=2)]] = Field(default=[])
     """That this rule takes the herd through, since it knows nothing of zones."""
 
+    @property
+    def has_faulty_sensor(self) -> bool:
+        """Whether a measurement may have an evader out of place, lack one, or have a false one."""
+        faults = self.measurement_noise, self.dropout, self.ghosts, self.jumps, self.drivers_seen
+        return any(faults) or self.hidden > 0 or self.in_turn > 1
+
 
 class ScenarioBody(ControlRequest):
     simulation: Simulation = Simulation()
@@ -103,6 +109,8 @@ class Scenario:
     warm_start: Control | None = None
     committed: Control | None = None
     memory: dict[str, Any] | None = None
+    plant_dt: float | None = None
+    """The step of a herd that obeys the model, if it is not the planner's."""
 
     @classmethod
     def of(cls, name: str, body: Any, **simulation: Any) -> Self:
@@ -126,11 +134,8 @@ class Scenario:
         world = self.simulation.model_copy(update={"seed": seed})
         return replace(self, problem=_as_published(self.problem, world), simulation=world)
 
-    def controller(self) -> Controller:
-        """A controller for the scenario's task, with its settings, warm start and memory."""
-        return self._controller(Controller)
-
-    def _controller(self, kind: Callable[..., Controller]) -> Controller:
+    def controller_of(self, kind: Callable[..., Controller]) -> Controller:
+        """A controller of that class for the task, with its settings, warm start and memory."""
         p = self.problem
         parts = p.target, p.horizon, p.model, p.cost, p.limits, self.settings
         start: Any = {"plan": self.warm_start, "memory": self.memory or {}, "frame": p.frame}
@@ -140,7 +145,7 @@ class Scenario:
     def dt(self) -> float:
         """Of the simulated herd."""
         published = HERDS.get(self.simulation.herd)
-        return published.dt if published else self.problem.timing.dt
+        return published.dt if published else self.plant_dt or self.problem.timing.dt
 
     def steps_in(self, time: float) -> int:
         return replace(self.problem.timing, dt=self.dt).steps_in(time)
