@@ -26,3 +26,8 @@ def test_each_folder_of_the_solver_imports_only_earlier_ones():
 
 def test_the_benchmarks_need_no_tests():
     assert not imports("benchmarks", "tests")
+
+
+def test_the_service_needs_no_client_and_the_solver_neither():
+    assert not imports("service", "herd_client")
+    assert not imports("solver", "herd_client") | imports("solver", "herd_service")

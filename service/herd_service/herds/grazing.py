@@ -40,6 +40,10 @@ class Grazing(Shepherded):
         self.sight = self.sight + alarmed * (_TAME_SIGHT - self.sight) / self.taming
         self.x, self.y = x + self._headings, self.y + self._capped(u)
 
+    @property
+    def wariness(self) -> float:
+        return float(self.sight.mean() / _FRESH_SIGHT)
+
     def _when_calm(self, whims: Array) -> Array:
         return whims * (self._random.random((len(whims), 1)) < _RESTLESS)
 

@@ -16,6 +16,8 @@ class PublishedHerd(ABC):
     max_speed: ClassVar[float]
     """Of a driver."""
     goal_radius: ClassVar[float]
+    deaf: ClassVar[int] = 0
+    """So many of the first evaders ignore the drivers."""
 
     def __init__(self, x: Array, y: Array, random: np.random.Generator) -> None:
         self.x, self.y, self._random = x, y, random
@@ -37,6 +39,11 @@ class PublishedHerd(ABC):
     @abstractmethod
     def finished(self) -> bool:
         """By its authors' test."""
+
+    @property
+    def wariness(self) -> float:
+        """The distance at which the evaders flee, as a share of that at the start."""
+        return 1.0
 
     def _capped(self, u: Array) -> Array:
         return capped(u, self.max_speed)

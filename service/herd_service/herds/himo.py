@@ -17,8 +17,6 @@ _CAMP = -50.0
 
 class Himo(PublishedHerd):
     dt, max_speed, goal_radius = 1.0, 10.0, 20.0
-    deaf = 0
-    """So many of the first evaders. They start out of the others' sight."""
 
     def __init__(self, x: Array, y: Array, random: np.random.Generator) -> None:
         super().__init__(x, y, random)
@@ -43,7 +41,8 @@ class Himo(PublishedHerd):
 
     def own_rule(self) -> Array:
         """It takes the flock to each deaf stray in turn, and then home."""
-        flock, held = self.x[self._hearing], self._hearing
+        held = self._hearing if self._hearing.any() else ~self._hearing
+        flock = self.x[held]
         for _ in range(3):
             held = length(self.x[:, None] - self.x[held]).min(axis=1)[:, 0] < _LINKED
         strays = self.x[~held]
@@ -57,6 +56,8 @@ class Himo(PublishedHerd):
 
 
 class HimoWithDeafStrays(Himo):
+    """The deaf ones start out of the others' sight."""
+
     deaf = 2
 
 

@@ -16,8 +16,6 @@ _GAIN, _BEHIND = 5.0, 1.25
 
 class Lama(PublishedHerd):
     dt, max_speed, goal_radius = 0.05, 8.0, 5.0
-    deaf = 0
-    """So many of the first evaders feel no herder. That is ours."""
 
     @classmethod
     def start(cls, evaders: int, drivers: int, random: np.random.Generator) -> Self:
@@ -49,4 +47,6 @@ class Lama(PublishedHerd):
 
 
 class LamaWithOneDeaf(Lama):
+    """The evader that feels no herder is ours."""
+
     deaf = 1

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,8 +10,10 @@ from numpy.typing import NDArray
 from herd_service.herds import HERDS, PublishedHerd
 from herd_service.simulation.scenario import Scenario
 from herd_service.simulation.sensor import Sensor
+from herd_service.simulation.variables import restore_variables, variables_of
 from herd_service.simulation.vehicles import flown
 from herd_service.simulation.walls import Walls
+from herd_service.wire.encoding import state_object
 from herd_solver import Control, State, Trajectory, cost_of, trace, violations_of
 
 FULL_MODEL_UP_TO = 2048
@@ -34,7 +37,7 @@ class Plant:
         self._scenario, problem = scenario, scenario.problem.flat
         globe = scenario.problem.globe
         self._model = globe.model(scenario.plant) if globe else scenario.plant
-        self.state = start = problem.state
+        self.state = problem.state
         self._weights = replace(problem.cost, effort=problem.effort, terminal=None)
         self.steps, self.cost, self._hold = 0, 0.0, scenario.simulation.hold
         self.violations: dict[str, float] = {}
@@ -47,8 +50,7 @@ class Plant:
         self.recorded: NDArray[np.int64] = np.arange(count)
         if self.batch_size:
             self.recorded = np.sort(chance.choice(count, _RECORDED, replace=False))
-        x, v = (values[None, self.recorded] for values in (start.evaders, start.velocities))
-        self._pieces = [Trajectory(np.array([start.time]), x, v, start.drivers[None])]
+        self._start_record()
         self._orders = scenario.problem.state.driver_velocities
         """The last."""
         self._sensor = Sensor(scenario, chance)
@@ -102,6 +104,38 @@ class Plant:
         ids = self.state.ids and tuple(self.state.ids[i] for i in self.recorded)
         return Trajectory(times, x, v, y, ids)
 
+    def record_all_from_now(self) -> None:
+        """Drop the trajectory so far, and keep every evader in the next, however many they are."""
+        self.recorded = np.arange(len(self.state.evaders))
+        self._start_record()
+
+    def progress(self) -> dict[str, Any]:
+        """All that the motion and the measurements from now on depend on, but not the scores."""
+        return {
+            "steps": self.steps,
+            "state": state_object(self.state),
+            "finish_time": self.finish_time,
+            "last_orders": self._orders,
+            "noise": variables_of(self)["_noise"],
+            "sensor": variables_of(self._sensor),
+        }
+
+    def resume(self, progress: dict[str, Any]) -> None:
+        """Go on from the `progress` of a plant of the same scenario."""
+        state, start = State(**progress["state"]), self.state
+        if (state.evaders.shape, state.drivers.shape) != (start.evaders.shape, start.drivers.shape):
+            raise ValueError("The state is of another scenario.")
+        self.state, self.steps, self._orders = state, progress["steps"], progress["last_orders"]
+        self.finish_time = progress["finish_time"]
+        restore_variables(self, {"_noise": progress["noise"]})
+        restore_variables(self._sensor, progress["sensor"])
+        self._start_record()
+
+    def _start_record(self) -> None:
+        state = self.state
+        x, v = (values[None, self.recorded] for values in (state.evaders, state.velocities))
+        self._pieces = [Trajectory(np.array([state.time]), x, v, state.drivers[None])]
+
     def _note_violations(self, piece: Trajectory) -> None:
         dt, state = self._scenario.dt, self.state
         limits = self._scenario.problem.flat.limits.after(self.steps * dt)
@@ -151,6 +185,16 @@ class PublishedPlant(Plant):
     @property
     def name(self) -> str:
         return self._scenario.simulation.herd
+
+    def progress(self) -> dict[str, Any]:
+        own = {"herd": variables_of(self.herd), "waypoints_left": len(self._waypoints)}
+        return super().progress() | own
+
+    def resume(self, progress: dict[str, Any]) -> None:
+        super().resume(progress)
+        restore_variables(self.herd, progress["herd"])
+        self.herd.x, self.herd.y = self.state.evaders, self.state.drivers
+        del self._waypoints[: len(self._waypoints) - progress["waypoints_left"]]
 
     def own_rule(self) -> NDArray[np.float64]:
         """What its authors' drivers would do, with the next waypoint as their goal."""

@@ -1,13 +1,21 @@
 """What the controller gets to see."""
 
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
+from numpy.typing import NDArray
 
 from herd_service.simulation.scenario import Scenario
-from herd_solver import State
+from herd_solver import Problem, State
 from herd_solver.problem.checks import Array
+
+
+def in_view(problem: Problem, state: State) -> NDArray[np.bool_]:
+    """Which evaders a camera of the team covers. With no cameras, the sensor covers them all."""
+    if not problem.envelope.has_cameras:
+        return np.ones(len(state.evaders), bool)
+    gaps = np.linalg.norm(state.evaders[:, None, :2] - state.drivers[:, :2], axis=-1)
+    return np.asarray((gaps < problem.envelope.view).any(axis=1))
 
 
 class Sensor:
@@ -17,12 +25,13 @@ class Sensor:
     """
 
     def __init__(self, scenario: Scenario, random: np.random.Generator) -> None:
-        self._scenario, self._random, self._scans = scenario, random, count()
+        self._scenario, self._random, self._scans = scenario, random, 0
         start = scenario.problem.flat.state
         self._held, self._held_at = start.evaders.copy(), np.full(len(start.evaders), start.time)
 
     def __call__(self, state: State) -> State:
-        scenario, random, scan = self._scenario, self._random, next(self._scans)
+        scenario, random, scan = self._scenario, self._random, self._scans
+        self._scans += 1
         world, x, v = scenario.simulation, state.evaders, state.velocities
         if world.measurement_noise:
             errors = random.normal(0.0, world.measurement_noise, (2, *x.shape))
@@ -38,20 +47,16 @@ class Sensor:
             due |= not scan
             self._held[due], self._held_at[due] = x[due], state.time
             x, due = self._held, due | True
-        if (own := scenario.problem.envelope).has_cameras:
-            gaps = np.linalg.norm(state.evaders[:, None, :2] - state.drivers[:, :2], axis=-1)
-            due &= (gaps < own.view).any(axis=1)
+        due &= in_view(scenario.problem, state)
         if world.hidden and self._faulty(state.time) and due.any():
             due &= state.evaders[:, 1] <= np.quantile(state.evaders[due, 1], 1 - world.hidden)
         if world.dropout:
             luck = random.random(len(x))
             due &= (luck >= world.dropout) | (luck == luck[due].max(initial=0.0))
-        false = self._false_detections(state)
-        if not scan and scenario.problem.target.groups and not own.has_cameras:
-            due[:], false = (
-                True,
-                false[:0],
-            )  # Groups start with a roll call, which is exact.
+        false, problem = self._false_detections(state), scenario.problem
+        if not scan and problem.target.groups and not problem.envelope.has_cameras:
+            # Groups start with a roll call, which is exact.
+            due[:], false = True, false[:0]
 
         names = scenario.problem.state.ids or (world.in_turn > 1 and [*map(str, seen)])
         names = names and [*names, *(f"false {scan}.{n}" for n in range(len(false)))]

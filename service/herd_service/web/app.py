@@ -1,6 +1,7 @@
 """The FastAPI application."""
 
 from collections.abc import Callable, Coroutine
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -18,7 +19,7 @@ from herd_service.wire import examples, text
 from herd_service.wire.errors import RefusalError
 from herd_service.wire.schema import ControlAnswer, ControlRequest, RolloutAnswer, RolloutRequest
 from herd_service.workers.dispatch import Dispatcher, StartingError, UnavailableError
-from herd_service.workers.messages import Reply
+from herd_service.workers.messages import PageJob, Reply
 
 _CLIENT_LEFT = 499
 """nginx's code for it. Only the log and the metrics ever see it."""
@@ -72,6 +73,11 @@ def create_app(config: Config | None = None) -> FastAPI:
     async def rollout(request: Request) -> Response:
         """Advance the full model through a control."""
         return _response(await handle(request, dispatcher.rollout))
+
+    @app.post("/v1/page/{kind}", include_in_schema=False)
+    async def for_the_page(request: Request, kind: PageJob) -> Response:
+        """The live page's own requests, which may change with any release."""
+        return _response(await handle(request, partial(dispatcher.for_the_page, kind)))
 
     @app.get("/healthz")
     async def health() -> dict[str, str]:

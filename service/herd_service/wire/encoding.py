@@ -36,7 +36,7 @@ def control_request(
     return (
         {
             "state": state_object(state) | ({"velocities": None} if implied else {}),
-            "target": _target_object(problem.target),
+            "target": target_object(problem.target),
             "horizon": vars(problem.horizon),
             "model": model_object(problem.model),
             "cost": _cost_object(problem.cost),
@@ -84,10 +84,10 @@ def model_object(model: Model) -> dict[str, Any]:
     return {k: list(v) if isinstance(v, tuple) else v for k, v in numbers.items()} | fences
 
 
-def _target_object(target: Target) -> Any:
+def target_object(target: Target) -> Any:
     if target.groups:
         return {
-            "groups": [{"ids": g.ids, "target": _target_object(g.target)} for g in target.groups]
+            "groups": [{"ids": g.ids, "target": target_object(g.target)} for g in target.groups]
         }
     if target.region:
         return _fields(target.region, without=["velocity", "applies_to", "solid", "height"])

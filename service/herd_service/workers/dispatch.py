@@ -5,8 +5,9 @@ import time
 from collections.abc import AsyncIterator, Callable, Iterator
 from dataclasses import replace
 
+from herd_service.wire import sizes
 from herd_service.wire.text import deadline_in
-from herd_service.workers.messages import Job, Reply
+from herd_service.workers.messages import Job, PageJob, Reply
 from herd_service.workers.pool import Pool
 from herd_service.workers.processes import Nursery, WorkerLostError
 from herd_solver import Status
@@ -117,6 +118,13 @@ class Dispatcher:
     async def rollout(self, body: bytes) -> Reply:
         until = time.monotonic() + _ROLLOUT_WAIT
         return await self._run(self.solvers, Job("rollout", body), until, _ROLLOUT_WITHIN)
+
+    async def for_the_page(self, kind: PageJob, body: bytes) -> Reply:
+        """A step's deadline is within its checkpoint, so it is given the longest there can be."""
+        within = _ROLLOUT_WITHIN + (kind == "step") * sizes.DEADLINE_MS / 1e3
+        return await self._run(
+            self.solvers, Job(kind, body), time.monotonic() + _ROLLOUT_WAIT, within
+        )
 
     async def _hurried(self, job: Job, until: float) -> Reply:
         """A 503 if even this cannot start by `until`: a robot needs to hear that on time, too."""

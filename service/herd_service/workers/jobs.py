@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from herd_service.live import answers
 from herd_service.wire import sizes, text
 from herd_service.wire.encoding import control_answer, state_object
 from herd_service.wire.errors import RefusalError, refusing
@@ -19,6 +20,7 @@ from herd_solver.mpc.warming import is_warm
 from herd_solver.problem.globe import Globe
 
 _NO_TIME_MS = 1e-6
+_FOR_THE_PAGE = {"open": answers.opened, "step": answers.stepped, "save": answers.saved}
 
 
 def answer(job: Job, report: Callable[[Reply], None]) -> Reply:
@@ -27,6 +29,8 @@ def answer(job: Job, report: Callable[[Reply], None]) -> Reply:
         return Reply(200, {})
     try:
         with refusing():
+            if job.kind in _FOR_THE_PAGE:
+                return Reply(200, _FOR_THE_PAGE[job.kind](job.body, _check_compiled))
             return Reply(200, _control(job, report) if job.kind == "control" else _rollout(job))
     except RefusalError as refusal:
         return Reply(refusal.status, {"detail": refusal.detail})

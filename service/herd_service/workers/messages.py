@@ -9,6 +9,10 @@ from typing import Any, Literal
 HEADER = struct.Struct("!Q")
 
 
+PageJob = Literal["open", "step", "save"]
+"""What the live page asks for."""
+
+
 class Stage(bytes, Enum):
     """How far the nursery is with the kernels. It sends each as one byte."""
 
@@ -21,7 +25,7 @@ class Stage(bytes, Enum):
 
 @dataclass(frozen=True)
 class Job:
-    kind: Literal["control", "rollout", "ping"]
+    kind: Literal["control", "rollout", "ping"] | PageJob
     body: bytes = b""
     arrival: float = 0.0
     """By `time.monotonic`, which all processes of a machine share."""
