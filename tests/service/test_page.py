@@ -10,7 +10,6 @@ from playwright.sync_api import expect, sync_playwright
 from herd_client.simulation.scenario import Scenario
 from herd_service.scenarios import SCENARIOS
 from herd_service.scenarios.captions import CAPTIONS
-from herd_service.simulation.scenario import Simulation
 from tests.support.globe import on_the_globe
 from tests.support.programs import program
 from tests.support.service import running_service
@@ -46,14 +45,23 @@ def page(tab):
 def open_paused(page, service, scenario):
     page.emulate_media(reduced_motion="reduce")
     page.goto(service.url)
-    page.select_option("#scenario", scenario)
+    choose(page, scenario)
     expect(page.locator("#steps tr")).to_have_count(1)
 
 
-def saved(page):
+def choose(page, scenario):
+    page.select_option("#scenario", scenario)
+    expect(page.locator("#caption")).to_have_text(CAPTIONS[scenario])
+
+
+def saved_file(page):
     with page.expect_download() as download:
         page.get_by_role("button", name="Save scenario").press("Enter")
-    return Scenario.load(download.value.path())
+    return download.value.path()
+
+
+def saved(page):
+    return Scenario.load(saved_file(page))
 
 
 def centre_of(handle):
@@ -61,7 +69,7 @@ def centre_of(handle):
     return np.array([box["x"] + box["width"] / 2, box["y"] + box["height"] / 2])
 
 
-def test_the_herd_is_guided_home_through_the_public_routes_alone(page, service):
+def test_the_herd_is_guided_home_by_this_service_alone(page, service):
     requests = []
     page.on("request", lambda request: requests.append((request.method, request.url)))
     open_paused(page, service, "paper")
@@ -73,7 +81,7 @@ def test_the_herd_is_guided_home_through_the_public_routes_alone(page, service):
     )
     assert all(url.startswith(service.url) for _, url in requests)
     posted = {url.removeprefix(service.url) for method, url in requests if method == "POST"}
-    assert posted == {"/v1/control", "/v1/rollout"}
+    assert posted == {"/v1/page/open", "/v1/page/step"}
 
     page.get_by_role("button", name="Pause").click()
     before = saved(page).problem.state.evaders
@@ -146,7 +154,7 @@ def test_everything_works_from_the_keyboard(page, service):
     for _ in range(2):
         page.get_by_role("button", name="Add obstacle").press("Enter")
     with page.expect_response(
-        lambda answer: '"ipopt"' in (answer.request.post_data or "")
+        lambda answer: '"remove"' in (answer.request.post_data or "")
     ) as asked:
         page.get_by_role("button", name="Obstacle 2").press("Delete")
     assert asked.value.ok
@@ -173,19 +181,20 @@ def test_a_scenario_can_be_loaded_even_from_the_globe_and_its_warnings_are_shown
     expect(page.locator("#warnings")).to_contain_text("unreachable: The target")
     expect(page.locator("#scenario")).to_have_value("<b>.json")
     ours, theirs = saved(page).problem, Scenario.of("", field).problem
-    offsets = [p.model.fences[1].points - p.state.evaders[0] for p in (ours, theirs)]
+    assert ours.frame == "lonlat"
+    offsets = [p.model.fences[1].points - p.state.evaders[0] for p in (ours.flat, theirs)]
     np.testing.assert_allclose(*offsets, atol=0.01)
     load("notes.json", "{}")
-    expect(page.get_by_role("alert")).to_contain_text("notes.json: expected a scenario")
+    expect(page.get_by_role("alert")).to_contain_text("notes.json: state: Field required")
 
 
 def test_an_error_is_shown_as_text_and_a_busy_service_is_tried_again(page, service):
     page.route(
-        "**/v1/control", lambda route: route.fulfill(status=503, json={"detail": "<b>full</b>"})
+        "**/v1/page/step", lambda route: route.fulfill(status=503, json={"detail": "<b>full</b>"})
     )
     page.goto(service.url)
     expect(page.get_by_role("alert")).to_have_text("<b>full</b>")
-    page.unroute("**/v1/control")
+    page.unroute("**/v1/page/step")
     expect(page.get_by_role("alert")).to_be_hidden()
 
 
@@ -193,16 +202,18 @@ def test_an_error_is_shown_as_text_and_a_busy_service_is_tried_again(page, servi
 def test_it_asks_for_the_key(page, tmp_path):
     with running_service(tmp_path, "--workers", "1", "--api-key", "clé") as service:
         page.goto(service.url)
-        expect(page.get_by_role("alert")).to_contain_text("API key")
-        page.set_input_files("#file", {"name": "a.json", "mimeType": "", "buffer": b"{}"})
-        expect(page.get_by_role("alert")).to_contain_text("a.json")
+        expect(page.get_by_role("alert")).to_have_text("The service needs an API key.")
+        choose_file(page, "a.json", SCENARIOS["two-pens"])
         page.get_by_label("API key").fill("wrong")
         page.keyboard.press("Enter")
-        expect(page.get_by_role("alert")).to_contain_text("API key")
+        expect(page.get_by_role("alert")).to_have_text("The service refused that API key.")
         page.get_by_label("API key").fill("clé")
         page.keyboard.press("Enter")
         expect(page.locator("#steps tr").first).to_be_visible()
-        expect(page.get_by_role("alert")).to_be_hidden()
+        expect(page.locator("#caption")).to_have_text("a.json")
+        expect(page.locator("#notice")).to_be_hidden()
+        choose_file(page, "b.json", {})
+        expect(page.get_by_role("alert")).to_contain_text("b.json")
 
 
 @pytest.mark.slow
@@ -262,7 +273,7 @@ def test_the_page_says_when_the_herd_has_arrived(page, service):
     file = {"name": "home.json", "mimeType": "", "buffer": json.dumps(home).encode()}
     page.set_input_files("#file", file)
     expect(page.locator("#arrived")).to_have_text("yes")
-    page.route("**/v1/control", lambda route: None)  # No answer comes any more.
+    page.route("**/v1/page/step", lambda route: None)  # No answer comes any more.
     page.get_by_role("button", name="Target").press("ArrowLeft")
     expect(page.locator("#arrived")).to_have_text("–")
 
@@ -274,21 +285,30 @@ def test_a_team_is_told_apart_and_is_saved(page, service):
     problem = saved(page).problem
     assert problem.team == Scenario.load("cattle").problem.team
     assert problem.limits.keep_out[0].height == 5
-    page.select_option("#scenario", "paper")
+    choose(page, "paper")
     expect(entries).to_have_text(["driver"])
 
 
 @pytest.mark.slow
 def test_a_muster_is_planned_from_what_the_cameras_see_and_shows_the_count(page, service):
-    with page.expect_request(lambda request: "head_count" in (request.post_data or "")) as asked:
-        open_paused(page, service, "muster")
-    assert asked.value.post_data_json["state"]["evaders"] == []
+    open_paused(page, service, "muster")
+    expect(page.locator("#seen")).to_have_text("0")
     expect(page.locator("#to_find")).to_have_text("45")
     expect(page.locator("#legend .searched")).to_be_visible()
     assert saved(page).problem.state.head_count == 45
     page.get_by_role("button", name="Play").click()
-    expect(page.locator("#seen")).not_to_have_text("0")
-    page.select_option("#scenario", "paper")
+    expect(page.locator("#seen")).to_have_text(re.compile("^[1-9]"))
+    page.get_by_role("button", name="Pause").click()
+    to_find = int(page.locator("#to_find").text_content())
+    # The drone is taken back to an empty corner, so only the memory knows what it had found.
+    for _ in range(12):
+        page.get_by_role("button", name="drone").press("Shift+ArrowLeft")
+    page.get_by_role("button", name="Target").press("ArrowLeft")
+    page.select_option("#method", "gd")
+    expect(page.locator("#steps tr").first).to_contain_text("gd")
+    expect(page.locator("#seen")).to_have_text("0")
+    assert int(page.locator("#to_find").text_content()) <= to_find < 45
+    choose(page, "paper")
     expect(page.locator("#to_find")).to_be_hidden()
 
 
@@ -308,14 +328,21 @@ def test_a_wrong_file_gets_the_services_own_words_and_the_run_goes_on(page, serv
             ({"model": {"fences": [{"points": "x"}]}}, "model.fences.0."),
             ({"solver": "gd"}, "solver: "),
             ({"simulation": {"nosie": 1}}, "simulation.nosie: unknown field"),
-            ({"simulation": {"noise": "loud"}}, "noise: "),
+            ({"simulation": {"noise": "loud"}}, "simulation.noise: "),
+            ({"simulation": {"duration": "long"}}, "simulation.duration: Input should be a"),
+            ({"simulation": 5}, "simulation: expected an object"),
+            ({"solver": {"deadline_ms": "soon"}}, "solver.deadline_ms: Input should be a"),
+            ({"memory": {"version": 3, "data": "?"}}, "memory: "),
         ]
     ):
         choose_file(page, f"{n}.json", pen | change)
         expect(page.get_by_role("alert")).to_contain_text(f"{n}.json: {says}")
     assert len(saved(page).problem.state.evaders) == 36
-    known = page.evaluate("import('./page/scenario.js').then(module => module.WORLD)")
-    assert known == [*Simulation.model_fields]
+    expect(page.locator("#scenario")).to_have_value("paper")
+    page.get_by_role("button", name="Play").click()
+    expect(page.locator("#steps tr").nth(1)).to_be_visible()
+    page.get_by_role("button", name="Dismiss").click()
+    expect(page.locator("#notice")).to_be_hidden()
 
 
 def test_a_file_brings_its_method(page, service):
@@ -331,7 +358,7 @@ def test_each_picture_has_a_caption_and_a_legend_of_what_is_in_it(page, service)
     expect(page.locator("#caption")).to_have_text(CAPTIONS["gate"])
     for kind in "region", "arena", "halo", "fence", "zone":
         expect(page.locator(f"#legend .{kind}")).to_be_visible()
-    page.select_option("#scenario", "paper")
+    choose(page, "paper")
     expect(page.locator("#legend .arena")).to_be_hidden()
 
 
@@ -347,3 +374,112 @@ def test_a_long_obstacle_takes_the_pointer_only_within_its_outline(page, service
 def test_the_legend_has_the_herds_own_place_only_where_there_is_one(page, service, scenario, shown):
     open_paused(page, service, scenario)
     expect(page.get_by_text("where the herd wants to be")).to_be_visible(visible=shown)
+
+
+def test_a_file_is_obeyed_and_saved_whole(page, service):
+    open_paused(page, service, "paper")
+    world = {"dead_driver": 0, "wind": [0.5, 0], "fault_times": [0, 900], "seed": 2**60 + 1}
+    solver = {"method": "lbfgs", "seed": 7, "batch_size": 3, "deadline_ms": 900}
+    file = SCENARIOS["gate"] | {"simulation": world, "solver": solver}
+    choose_file(page, "a.json", file)
+    expect(page.locator("#caption")).to_have_text("a.json")
+    assert json.loads(saved_file(page).read_text()) == file
+    page.get_by_role("button", name="Play").click()
+    expect(page.locator("#steps tr").nth(1)).to_be_visible()
+    later = json.loads(saved_file(page).read_text())
+    assert later | {"state": file["state"]} == file
+    moves = np.subtract(later["state"]["drivers"], file["state"]["drivers"])
+    assert [bool(move.any()) for move in moves] == [False, True, True]
+
+
+def test_the_speed_limit_binds_drivers_that_have_their_own(page, service):
+    open_paused(page, service, "cattle")
+    expect(page.locator("#noise")).to_be_disabled()
+    page.locator("#speed").press("Home")
+    entries = page.locator("#legend .driver")
+    expect(entries).to_have_text(["drone, top speed 0.5, 20 up", "bike, top speed 0.5"])
+    page.locator("#speed").press("End")
+    expect(entries).to_have_text(["drone, top speed 8, 20 up", "bike, top speed 3"])
+
+
+def test_each_group_has_its_colour_in_the_legend_and_outlasts_a_small_herd(page, service):
+    open_paused(page, service, "two-pens")
+    swatches = "all => all.map(e => getComputedStyle(e, '::before').backgroundColor)"
+    colours = page.locator("#legend .region").evaluate_all(swatches)
+    assert colours == page.locator("#legend .evader").evaluate_all(swatches)
+    for colour, name in zip(colours, ["Target 1", "Target 2"], strict=True):
+        painted = pixel_at(
+            page, centre_of(page.get_by_role("button", name=name)) + np.array([7, 0])
+        )
+        np.testing.assert_allclose(painted[:3], [*map(int, re.findall(r"\d+", colour))], atol=40)
+    page.locator("#size").fill("1")
+    expect(page.locator("#size-value")).to_have_text("2")
+    page.locator("#size").fill("2")
+    assert np.bincount(saved(page).problem.labels).tolist() == [2, 2]
+
+
+def pixel_at(page, place):
+    """The canvas's red, green, blue and alpha at that place of the window."""
+    script = """(canvas, [x, y]) => {
+        const { left, top } = canvas.getBoundingClientRect();
+        return [...canvas.getContext("2d").getImageData(x - left, y - top, 1, 1).data];
+    }"""
+    return page.locator("#canvas").evaluate(script, list(place))
+
+
+@pytest.mark.parametrize("width", [340, 1000])
+def test_a_goal_is_in_the_picture_whole_and_each_figure_keeps_to_its_place(page, service, width):
+    page.set_viewport_size({"width": width, "height": 700})
+    open_paused(page, service, "himo")
+    centre, box = centre_of(page.get_by_role("button", name="Target")), page.locator("#canvas")
+    box = box.bounding_box()
+    edges = [centre[0], box["y"] + 1], [box["x"] + box["width"] - 2, centre[1]]
+    filled = [pixel_at(page, np.add(edge, [-3, 3]))[3] for edge in edges]
+    inside = pixel_at(page, centre + np.array([0, 16]))[3]
+    assert inside > 0
+    assert inside not in filled
+    choose(page, "muster")
+    page.locator("#status").evaluate("e => e.textContent = 'not converged'")
+    cut = "all => all.filter(e => e.scrollWidth > e.clientWidth).length"
+    assert not page.locator("#figures div, dd").evaluate_all(cut)
+
+
+def test_on_a_phone_a_message_is_in_view_wherever_the_page_is_scrolled_to(page, service):
+    page.set_viewport_size({"width": 340, "height": 600})
+    open_paused(page, service, "paper")
+    page.locator("#steps").scroll_into_view_if_needed()
+    expect(page.locator("#caption")).not_to_be_in_viewport()
+    choose_file(page, "a.json", [])
+    expect(page.get_by_role("alert")).to_have_text("a.json: expected an object")
+    expect(page.get_by_role("alert")).to_be_in_viewport(ratio=1)
+
+
+def test_a_file_that_is_chosen_while_the_service_is_down_loads_once_it_is_back(page, service):
+    open_paused(page, service, "paper")
+    page.route("**/v1/**", lambda route: route.abort())
+    choose_file(page, "a.json", SCENARIOS["two-pens"])
+    expect(page.get_by_role("alert")).to_contain_text("cannot be reached")
+    page.unroute("**/v1/**")
+    expect(page.locator("#caption")).to_have_text("a.json")
+    expect(page.locator("#notice")).to_be_hidden()
+
+
+def test_an_edit_that_is_refused_is_undone_and_the_run_goes_on(page, service):
+    open_paused(page, service, "paper")
+    zones = [{"center": [5 + n, 5], "radius": 0.1} for n in range(64)]
+    solver = {"method": "lbfgs", "deadline_ms": 100}
+    choose_file(
+        page, "a.json", SCENARIOS["paper"] | {"limits": {"keep_out": zones}, "solver": solver}
+    )
+    expect(page.locator("#caption")).to_have_text("a.json")
+    page.get_by_role("button", name="Add obstacle").click()
+    expect(page.get_by_role("alert")).to_contain_text("provided 65 zones, expected at most 64")
+    expect(page.locator("#steps tr")).to_have_count(2)
+    expect(page.get_by_role("button", name="Obstacle 65")).to_have_count(0)
+
+
+def test_deaf_animals_are_marked_only_where_there_are_some(page, service):
+    open_paused(page, service, "lama-deaf")
+    expect(page.locator("#legend .deaf")).to_be_visible()
+    choose(page, "lama")
+    expect(page.locator("#legend .deaf")).to_be_hidden()

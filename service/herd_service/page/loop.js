@@ -1,28 +1,42 @@
-// The closed loop. While one step is played, the next is planned from where it will end.
+// Plays a run that the service simulates. While one step is played, the next is asked for.
+//
+// The page knows nothing of herds, sensors or planners. It names a moment of the run by a position:
+// a checkpoint, the number of the herd's steps since, and the visitor's edits at that moment.
 
-import { between, mean } from "./scene.js";
-
-const FRAMES_PER_SECOND = 20;
-const RETRY_MS = 1000;
+import { between, Scene } from "./scene.js";
 
 export class Loop {
   /** The step being played, and perhaps the next. */
   #steps = [];
-  #plan = null;
-  #memory = {};
-  #edits = 0;
+  /** The position to go on from, while an edit has left no step to play. */
+  #edited = null;
   #busy = false;
-  #notBefore = 0;
-  #seed = 0;
-  /** Where the cameras have looked since the memory began: `{at, view}`, by place. */
+  #refused = false;
+  #closed = false;
+  /** Where the cameras have looked since the search began: `{at, view}`, by place. */
   looks = new Map();
 
-  constructor(api, scene, { onStep, onError }) {
-    Object.assign(this, { api, scene, onStep, onError });
+  /** The run of the scenario whose file is `body`, or null if it is no longer `wanted`. */
+  static async open(api, body, wanted) {
+    const opened = await api.ask("v1/page/open", { body, wanted });
+    const position = { checkpoint: opened?.checkpoint, played: 0, edits: [] };
+    const first = opened && (await stepFrom(api, position, opened.settings, wanted));
+    return first && new Loop(api, first);
   }
 
-  get step() {
-    return this.#steps[0];
+  constructor(api, first) {
+    this.api = api;
+    this.#steps = [first];
+  }
+
+  /** `onStep` is told of each step as it begins, and `onRefusal` of an edit or a step that fails. */
+  start({ onStep, onRefusal }) {
+    Object.assign(this, { onStep, onRefusal });
+    this.#begin(this.#steps[0]);
+  }
+
+  close() {
+    this.#closed = true;
   }
 
   /** Whether all that was planned has been played. */
@@ -30,81 +44,88 @@ export class Loop {
     return this.#busy && !(this.scene.state.time < this.#steps.at(-1)?.frames.at(-1).time);
   }
 
-  /** Forget what was planned for the scene as it was. */
-  edited({ keepPlan = true } = {}) {
+  /** Change the run at the last frame that was shown. What was planned beyond it is dropped. */
+  edit(edit) {
+    if (!this.#edited) this.scene.moveOn(structuredClone(this.#frame));
+    const position = this.#position;
+    this.#edited = { ...position, edits: joined(position.edits, edit) };
     this.#steps = [];
-    this.#memory = {};
-    this.looks.clear();
-    this.#edits += 1;
-    this.#notBefore = 0;
-    if (!keepPlan) this.#plan = null;
+    this.#refused = false;
+    this.scene.preview(edit);
   }
 
-  /** Move the scene on by up to `seconds`, as far as it has been rolled out. */
-  advance(seconds) {
-    if (!this.#busy && this.#steps.length < 2 && performance.now() >= this.#notBefore) this.#fetch();
-    if (!this.step || !seconds) return;
-    const time = this.scene.state.time + seconds * this.scene.tempo;
-    if (time >= this.step.frames.at(-1).time && this.#steps.length > 1) {
+  /** The text of a scenario's file that starts from what is shown. */
+  async file() {
+    return (await this.api.ask("v1/page/save", { body: JSON.stringify(this.#position) })).text;
+  }
+
+  /** Move the scene on by up to that much of the run's time, as far as it has been simulated. */
+  advance(duration) {
+    if (!(this.#busy || this.#refused || this.#closed) && this.#steps.length < 2) this.#fetch();
+    if (this.#edited || !duration) return;
+    const time = this.scene.state.time + duration;
+    if (time >= this.#steps[0].frames.at(-1).time && this.#steps.length > 1) {
       this.#steps.shift();
-      this.#begin(this.step);
+      this.#begin(this.#steps[0]);
     }
-    this.scene.moveOn(stateAt(this.step.frames, time));
+    this.scene.moveOn(stateAt(this.#steps[0].frames, time));
+  }
+
+  get #frame() {
+    return this.#steps[0].frames.findLast(({ time }) => time <= this.scene.state.time);
+  }
+
+  get #position() {
+    return this.#edited ?? positionIn(this.#steps[0], this.#frame);
   }
 
   #begin(step) {
-    step.frames[0].drivers.forEach((at, j) => {
-      const { view } = this.scene.driver(j);
-      if (view) this.looks.set([j, ...at.map((value) => Math.round((8 * value) / view))].join(), { at, view });
+    this.settings = step.settings;
+    this.scene = new Scene(step.scene, structuredClone(step.frames[0]));
+    if (step.afresh) this.looks.clear();
+    this.scene.state.drivers.forEach((at, j) => {
+      const { view } = this.scene.team[j];
+      if (view) this.looks.set([j, ...at.map((value) => Math.round((8 * value) / view))].join(), { at: [...at], view });
     });
     this.onStep(step);
   }
 
   async #fetch() {
-    const edits = this.#edits;
+    const [edited, last] = [this.#edited, this.#steps.at(-1)];
+    const wanted = () => !this.#closed && edited === this.#edited;
     this.#busy = true;
     try {
-      const step = await this.#nextStep(structuredClone(this.#steps.at(-1)?.frames.at(-1) ?? this.scene.state));
-      if (edits !== this.#edits) return;
-      this.#plan = step.answer.plan;
-      this.#memory = step.answer.memory;
+      const step = await stepFrom(this.api, edited ?? positionIn(last, last.frames.at(-1)), this.settings, wanted);
+      if (!step) return;
+      this.#edited = null;
       if (this.#steps.push(step) === 1) this.#begin(step);
-      this.onError(null);
     } catch (error) {
-      if (edits !== this.#edits) return;
-      // A busy service may recover. Any other error waits for the visitor to change something.
-      this.#notBefore = error.status >= 500 ? performance.now() + RETRY_MS : Infinity;
-      this.onError(error);
+      // The run goes on without edits that are refused. Otherwise it waits for one.
+      if (edited?.edits.length) this.#edited = { ...edited, edits: [] };
+      else this.#refused = true;
+      this.onRefusal(error, { stopped: this.#refused });
     } finally {
       this.#busy = false;
     }
   }
-
-  async #nextStep(state) {
-    const { simulation: { noise, plant }, model, tempo } = this.scene;
-    const request = this.scene.request(state);
-    const { limits } = request;
-    const answer = await this.api.post("control", { ...request, state: this.scene.measured(state), warm_start: this.#plan, memory: this.#memory });
-    const { control, plan } = answer;
-    const frames = Math.ceil((FRAMES_PER_SECOND * control.dt * control.velocities.length) / tempo);
-    const [played, foreseen] = await Promise.all([
-      this.api.post("rollout", { state, control, model: { ...model, ...plant }, limits, frames, noise, seed: this.#seed++ }),
-      this.api.post("rollout", { state, control: plan, model, limits, frames: 15 }),
-    ]);
-    return {
-      answer,
-      frames: [state, ...played.frames],
-      driverPaths: state.drivers.map((start, j) => pathOf(plan, j, start)),
-      herdPath: [state, ...foreseen.frames].map(({ time, evaders }) => ({ time, at: mean(evaders) })),
-    };
-  }
 }
 
-function pathOf({ start_time, dt, velocities }, driver, at) {
-  return velocities.map((step, n) => {
-    at = at.map((value, axis) => value + dt * step[driver][axis]);
-    return { time: start_time + (n + 1) * dt, at };
-  });
+async function stepFrom(api, position, { deadline_ms }, wanted) {
+  const step = await api.ask("v1/page/step", { body: JSON.stringify(position), wanted, deadlineMs: deadline_ms });
+  return step && { ...step, origin: step.before ? { checkpoint: step.before, played: 0, edits: [] } : position };
+}
+
+/** At a step's first frame, its decision is made again, so that no time is measured twice. */
+function positionIn(step, frame) {
+  return frame.step ? { checkpoint: step.checkpoint, played: frame.step, edits: [] } : step.origin;
+}
+
+/** A drag, or a slider's way, is one edit however many events it takes. */
+function joined(edits, edit) {
+  const last = edits.at(-1);
+  const goesOn = last?.kind === edit.kind && last.index === edit.index && (edit.by || "value" in edit);
+  if (!goesOn) return [...edits, edit];
+  return edits.with(-1, edit.by ? { ...edit, by: edit.by.map((value, axis) => value + last.by[axis]) } : edit);
 }
 
 /** Straight between frames, for smooth drawing. */
@@ -114,5 +135,5 @@ function stateAt(frames, time) {
   const [a, b] = [frames[next - 1], frames[next]];
   const part = (time - a.time) / (b.time - a.time);
   const blend = (name) => a[name].map((point, i) => between(point, b[name][i], part));
-  return { ...b, time, evaders: blend("evaders"), velocities: blend("velocities"), drivers: blend("drivers") };
+  return { time, seen: a.seen, evaders: blend("evaders"), drivers: blend("drivers") };
 }

@@ -1,12 +1,21 @@
 // The canvas, and the way between the field's coordinates and its pixels.
 
-import { pointsOf } from "./scenario.js";
+import { pointsOf } from "./scene.js";
 
 const GRID = 0.5;
-export const COLOURS = 6;
+const COLOURS = 6;
 const PADDING = 0.5;
 const DIAMOND = [[-1, 0], [0, 1], [1, 0], [0, -1]];
 const TRIANGLE = [[-1.1, -0.7], [0, 1.2], [1.1, -0.7]];
+
+/** The names of the style sheet's colours. */
+export const groupColour = (index) => (index % COLOURS ? `group-${index % COLOURS}` : "evader");
+export const driverColour = (index) => `driver-${index % COLOURS}`;
+
+/** Points whose box holds all of a zone, a target or an arena. */
+function extentOf(shape) {
+  return shape.center ? [-1, 1].map((side) => shape.center.map((value) => value + side * shape.radius)) : pointsOf(shape);
+}
 
 export class View {
   #box = { min: [-1, -1], max: [1, 1] };
@@ -16,13 +25,11 @@ export class View {
     this.pen = canvas.getContext("2d");
   }
 
-  /** Show the arena, or else everything in the scene. */
-  frame(scene) {
+  /** Show the arena and the targets, or with no arena everything in the scene. */
+  frame({ arena, targets, zones, fences, pull_to, state, size }) {
     this.#box = { min: [Infinity, Infinity], max: [-Infinity, -Infinity] };
-    const { arena } = scene.limits;
-    const fences = (scene.model.fences ?? []).flatMap(pointsOf);
-    const everything = [...scene.state.evaders, ...scene.things.flatMap((thing) => thing.points), ...fences];
-    this.#include(arena ? pointsOf(arena) : everything, scene.size * (arena ? 0.1 : PADDING));
+    const points = arena ? extentOf(arena) : [...state.evaders, ...state.drivers, ...zones.flatMap(extentOf), ...fences.flat(), ...(pull_to ? [pull_to] : [])];
+    this.#include([...points, ...targets.flatMap(extentOf)], size * (arena ? 0.1 : PADDING));
   }
 
   /** Widen the view, so that nobody leaves it. */
@@ -44,7 +51,7 @@ export class View {
     return this.#mapping.scale;
   }
 
-  draw(scene, step, looks) {
+  draw(scene, looks = []) {
     const { canvas, pen } = this;
     const size = [canvas.clientWidth, canvas.clientHeight];
     const [width, height] = size.map((length) => Math.round(length * devicePixelRatio));
@@ -53,45 +60,45 @@ export class View {
     pen.clearRect(0, 0, ...size);
     const style = getComputedStyle(canvas);
     const colour = (name) => style.getPropertyValue(`--${name}`);
-    const { state, limits, goals } = scene;
-    const group = (index) => colour(index % COLOURS ? `group-${index % COLOURS}` : "evader");
-    const marked = (index, otherwise) => (goals.length > 1 ? group(index) : colour(otherwise));
+    const { state, arena, goals, team, plans } = scene;
+    const marked = (index, otherwise) => colour(goals.length > 1 ? groupColour(index) : otherwise);
 
     const searched = new Path2D();
     for (const { at, view } of looks) searched.addPath(this.#shape({ center: at, radius: view }));
     this.#paint(searched, { fill: colour("searched") });
-    state.drivers.forEach((at, j) => this.#paint(this.#shape({ center: at, radius: scene.driver(j).view }), { fill: colour("view") }));
+    state.drivers.forEach((at, j) => this.#paint(this.#shape({ center: at, radius: team[j].view }), { fill: colour("view") }));
     this.#paint(this.#grid(size), { stroke: colour("line"), alpha: 0.6 });
-    if (limits.arena) this.#paint(this.#shape(limits.arena), { stroke: colour(limits.arena.solid ? "fence" : "soft"), width: 2 });
+    if (arena) this.#paint(this.#shape(arena), { stroke: colour(arena.solid ? "fence" : "soft"), width: 2 });
     goals.forEach(({ target }, index) => {
       if (target.times) this.#paint(this.#line(target.points), { stroke: colour("ink"), alpha: 0.35, dash: [2, 5], width: 2 });
       else this.#paint(this.#shape(target), { fill: marked(index, "region"), alpha: 0.25 });
     });
-    for (const zone of limits.keep_out) this.#paint(this.#shape(zone), zone.solid ? { fill: colour("fence"), stroke: colour("fence"), width: 2 } : { fill: colour("zone"), alpha: 0.5 });
-    for (const { points } of scene.model.fences ?? []) this.#paint(this.#line(points), { stroke: colour("fence"), width: 4 });
-    if (scene.model.pull) this.#paint(this.#shape({ center: scene.model.pull_to, radius: 0.035 * scene.size }), { stroke: colour("fence"), width: 3 });
-    const route = step?.answer.stats.route?.points ?? [];
-    if (route.length > 2) this.#paint(this.#line(route), { stroke: colour("ink"), alpha: 0.5, dash: [2, 6], width: 2.5 });
+    for (const zone of scene.zones) this.#paint(this.#shape(zone), zone.solid ? { fill: colour("fence"), stroke: colour("fence"), width: 2 } : { fill: colour("zone"), alpha: 0.5 });
+    for (const points of scene.fences) this.#paint(this.#line(points), { stroke: colour("fence"), width: 4 });
+    if (scene.pull_to) this.#paint(this.#shape({ center: scene.pull_to, radius: 0.035 * scene.size }), { stroke: colour("fence"), width: 3 });
+    if (plans.route.length > 2) this.#paint(this.#line(plans.route), { stroke: colour("ink"), alpha: 0.5, dash: [2, 6], width: 2.5 });
 
     const ahead = (path) => this.#line(path.filter(({ time }) => time >= state.time).map(({ at }) => at));
-    const own = (driver) => colour(`driver-${driver % COLOURS}`);
-    step?.driverPaths.forEach((path, j) => this.#paint(ahead(path), { stroke: own(j), alpha: 0.7, dash: [6, 5], width: 1.6 }));
-    if (step && goals.length === 1) this.#paint(ahead(step.herdPath), { stroke: colour("evader"), alpha: 0.6, dash: [6, 5], width: 2 });
+    const own = (driver) => colour(driverColour(driver));
+    plans.paths.forEach((path, j) => this.#paint(ahead(path), { stroke: own(j), alpha: 0.7, dash: [6, 5], width: 1.6 }));
+    this.#paint(ahead(plans.forecast), { stroke: colour("evader"), alpha: 0.6, dash: [6, 5], width: 2 });
 
     const unit = this.scale * scene.size;
-    const dot = Math.max(1.2, Math.min(5, 0.03 * unit, (0.13 * unit) / Math.sqrt(state.evaders.length)));
-    state.drivers.forEach((at, j) => this.#paint(this.#dots([at], 0.35 * unit * scene.driver(j).reach), { fill: own(j), alpha: 0.07 }));
-    goals.forEach(({ evaders, at }, index) => {
-      const radius = Math.max(dot, state.evaders.length < 50 ? 3 : 0);
-      this.#paint(this.#dots(evaders.filter((x) => scene.sees(x)), radius), { fill: group(index) });
-      this.#paint(this.#dots(evaders.filter((x) => !scene.sees(x)), radius), { fill: colour("soft"), alpha: 0.55 });
+    const dot = Math.max(state.evaders.length < 50 ? 3 : 1.2, Math.min(5, 0.03 * unit, (0.13 * unit) / Math.sqrt(state.evaders.length)));
+    state.drivers.forEach((at, j) => this.#paint(this.#dots([at], 0.35 * unit * team[j].reach * scene.wariness), { fill: own(j), alpha: 0.07 }));
+    goals.forEach(({ members, at }, index) => {
+      const those = (seen) => this.#dots(members.filter((i) => state.seen[i] === seen).map((i) => state.evaders[i]), dot);
+      this.#paint(those(true), { fill: colour(groupColour(index)) });
+      this.#paint(those(false), { fill: colour("soft"), alpha: 0.55 });
       this.#paint(this.#dots([at], 11), { stroke: marked(index, "ink"), width: 2.5 });
       this.#paint(this.#dots([at], 2.5), { fill: colour("ink") });
     });
-    this.#paint(this.#dots(step?.answer.stats.search?.remembered ?? [], 6), { stroke: colour("warn") });
+    this.#paint(this.#dots(state.evaders.slice(0, scene.deaf), dot + 4), { stroke: colour("bad"), width: 2 });
+    this.#paint(this.#dots(plans.remembered, 6), { stroke: colour("warn") });
+    if (scene.faulty_sensor) this.#paint(this.#dots(plans.detections, 1.5), { fill: colour("bad") });
     const r = 10 / this.scale;
     state.drivers.forEach(([x, y], j) => {
-      const corners = scene.driver(j).height ? TRIANGLE : DIAMOND;
+      const corners = team[j].height ? TRIANGLE : DIAMOND;
       const mark = this.#shape({ vertices: corners.map(([east, north]) => [x + r * east, y + r * north]) });
       this.#paint(mark, { fill: own(j), stroke: colour("ground"), width: 1.5 });
     });

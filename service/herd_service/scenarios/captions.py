@@ -1,6 +1,6 @@
 """What each built-in scenario shows, for someone who has never seen it."""
 
-_FITTED = "On this page, the animals obey the model that was fitted to them."
+_FITTED = "The planner knows these animals only by a model that was fitted to their tracks."
 
 _OWN = {
     "paper": "Ko and Zuazua's case: two drivers push 36 evaders to a point, and stop them there.",
@@ -28,9 +28,9 @@ _PUBLISHED = {
     "grazing": "One dog gathers sheep that graze until it comes near.",
     "himo": "A fast dog brings home a loose flock, after Himo and others.",
     "grazing-trough": "Sheep that make for a trough when left alone, and are kept away from it.",
-    "grazing-tame": "Grazing sheep, which grow used to the dog in the command line's runs.",
-    "himo-deaf": "Himo's flock, of which two strays ignore the dog in the command line's runs.",
-    "lama-deaf": "Lama's evaders, of which one ignores the herders in the command line's runs.",
+    "grazing-tame": "Grazing sheep grow used to the dog, so the disc in which it pushes shrinks.",
+    "himo-deaf": "Two strays of Himo's flock ignore the dog, and follow only other sheep.",
+    "lama-deaf": "One of Lama's evaders ignores the herders, who have to find that out.",
     "each-its-own": "Five herders bring five evaders, each to the goal of its own colour.",
     "cattle": "A fast drone and a slow bike fetch cattle. Only the drone may cross the grey scrub.",
     "muster": "A drone and a bike search for 45 cattle by camera, and bring them to a yard.",
