@@ -157,6 +157,13 @@ def test_a_wrong_file_gets_the_words_of_simulate(change, tmp_path):
     assert str(theirs.value) == f"{path}: {ours.value}"
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_reads_alike_however_it_was_saved(encoding):
+    file = json.dumps(SMALL | {"team": [{"name": "Zoë"}, {}]}, ensure_ascii=False)
+    opened = answers.opened(file.encode(encoding), lambda method, dimension: None)
+    assert json.loads(opened["checkpoint"])["scenario"]["team"][0] == {"name": "Zoë"}
+
+
 def test_a_file_that_a_scenario_names_is_not_read(tmp_path):
     pond = {"type": "Polygon", "coordinates": [[[2, 2], [3, 2], [3, 3], [2, 2]]]}
     (path := tmp_path / "pond.geojson").write_text(json.dumps(pond))

@@ -173,8 +173,8 @@ def test_the_key_guards_the_solver_and_is_never_logged(tmp_path):
     flags = "--workers", "1", "--log-level", "debug"
     with running_service(tmp_path, *flags, environment={"HERD_MPC_API_KEY": KEY}) as service:
         for wrong in {}, {"X-API-Key": KEY[:-1]}, {"Authorization": "Bearer é".encode()}:
-            for route in "/v1/control", "/v1/rollout":
-                assert service.post(QUICK, route, headers=wrong).status_code == 401
+            for route in "control", "rollout", "page/open", "page/step", "page/save":
+                assert service.post(QUICK, f"/v1/{route}", headers=wrong).status_code == 401
         for right in {"X-API-Key": KEY}, {"Authorization": f"Bearer {KEY}"}:
             assert service.post(QUICK, headers=right).status_code == 200
         assert service.get(f"/{KEY}?key={KEY}").status_code == 404

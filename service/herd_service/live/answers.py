@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Annotated, Any
 
+from ftfy import guess_bytes
 from pydantic import Field
 
 from herd_service.live import picture, sizes
@@ -30,6 +31,10 @@ class Position(Body):
 
 def opened(body: bytes, check_compiled: CheckCompiled) -> dict[str, Any]:
     """The checkpoint at the start of the scenario whose file is `body`."""
+    try:
+        body = guess_bytes(body)[0].encode()  # As `simulate` reads a file.
+    except (UnicodeDecodeError, UnicodeEncodeError) as error:
+        raise RefusalError.of("", f"broken {error.encoding} at byte {error.start}") from None
     run = LiveRun(text.loads(body))
     check_compiled(run.scenario.settings.method, run.plant.state.dimension)
     return {"checkpoint": run.checkpoint().packed(), "settings": _settings(run)}

@@ -20,9 +20,8 @@ def check_file(body: Any) -> None:
     sizes.check_places(body)
     _check_no_files(body)
     published = _member(body, "simulation", "herd") not in (None, "model")
-    evaders, drivers = (_listed(_member(body, "state", name)) for name in ("evaders", "drivers"))
+    evaders = _listed(_member(body, "state", "evaders"))
     _at_most("state.evaders", len(evaders), PUBLISHED_EVADERS if published else EVADERS, "evaders")
-    _at_most("state.drivers", len(drivers), sizes.DRIVERS, "drivers")
 
 
 def check_scenario(scenario: Scenario) -> None:
