@@ -127,6 +127,11 @@ def test_a_features_own_options_win_and_an_empty_cell_is_none_of_its_own(tmp_pat
     assert [(zone.solid, zone.height) for zone in found] == [(False, None), (True, 4)]
 
 
+def test_a_height_is_the_same_as_text(tmp_path):
+    [zone] = zones(tmp_path, {"a.geojson": collection(feature(DAM, height="4.5"))})
+    assert zone.height == 4.5
+
+
 def test_geojson_features_are_picked_by_a_number_and_lines_are_widened(tmp_path):
     files = {"a.json": collection(feature(DAM, no=1), feature(CREEK, no=2.0), feature(None, no=3))}
     assert corners(zones(tmp_path, files, name=2, name_field="no", width=4)) == [(0, -22)]

@@ -30,6 +30,7 @@ from tests.support.maps import (
 )
 
 DAM, BOG = mark("Dam", polygon(square(20, 0))), mark("Bog", polygon(square(40, 0)))
+HOLE = "<innerBoundaryIs><LinearRing>{}</LinearRing></innerBoundaryIs></Polygon>"
 BOTH = [(20, 0), (40, 0)]
 
 
@@ -51,6 +52,7 @@ def covered(found):
             )
         },
         {"a.kml": kml(DAM, polygon(square(40, 0)))},
+        {"a.kml": kml(DAM, BOG.replace("</Polygon>", HOLE.format("")), mark("Shed", "<Model/>"))},
         {"a.kml": kml(DAM, BOG).encode("utf-16")},
         {
             "a.kml": kml(DAM, link("layers\\wet%20bits.kmz")),
@@ -82,7 +84,7 @@ def test_both_ponds_are_read_however_they_were_saved(tmp_path, files):
             "'Bow'.* crosses",
         ),
         (kml(mark("Bog", polygon(square(9, 0), square(50, 0)))), "'Bog'.* inside the outline"),
-        (kml(DAM, mark("Shed", "<Model/>")), "'Shed'.* 3-D model"),
+        (kml(BOG.replace("</Polygon>", HOLE.format("<coords>1,2</coords>"))), "'Bog'.* a hole"),
         (kml(DAM, link("gone.kml")), "'gone.kml' in 'a.kml' leads to no file"),
         (kml(DAM, link("a.kml")), "already in the map"),
         ('<?xml version="1.0" encoding="ANSI"?>' + kml(DAM), "unknown encoding"),

@@ -15,11 +15,11 @@ from herd_solver.problem.checks import quoted
 
 _NO_SHAPES = {
     *("description", "snippet", "extendeddata", "style", "stylemap", "tour"),
-    *("groundoverlay", "photooverlay", "screenoverlay", "point"),
+    *("groundoverlay", "photooverlay", "screenoverlay", "point", "model"),
 }
-"""Text, pictures and pins. Anything else is searched for shapes."""
+"""Text, pictures, pins and 3-D models. Anything else is searched for shapes."""
 
-_SHAPES = {"polygon", "linestring", "linearring", "track", "model", "coordinates"}
+_SHAPES = {"polygon", "linestring", "linearring", "track", "coordinates"}
 
 
 class Link(NamedTuple):
@@ -93,8 +93,6 @@ def _add_shapes(element: Element, mark: Placemark) -> None:
             mark.lines.append([p for one in element.iter("coordinates") for p in _points(one)])
         case "track":
             mark.lines.append([_point((one.text or "").split()) for one in element.iter("coord")])
-        case "model":
-            raise MapError("is a 3-D model, which has no outline: draw a polygon round it")
         case "coordinates" | "networklink":
             raise MapError(f"has <{element.tag}> where a Polygon or a LineString is expected")
         case tag if tag not in _NO_SHAPES:
@@ -108,8 +106,9 @@ def _rings(polygon: Element) -> list[list[list[float]]]:
     inner = polygon.findall("innerboundaryis//coordinates")
     if len(outer) != 1 or len(polygon.findall(".//coordinates")) != 1 + len(inner):
         raise MapError("needs one ring in outerBoundaryIs, and any others in innerBoundaryIs")
-    if len(polygon.findall("innerboundaryis//linearring")) > len(inner):
-        raise MapError("has a hole with no <coordinates>")
+    for hole in polygon.findall("innerboundaryis//linearring"):
+        if hole.find("coordinates") is None and "".join(hole.itertext()).strip():
+            raise MapError("has a hole with no <coordinates>")
     return [_points(outer[0]), *filter(None, map(_points, inner))]
 
 

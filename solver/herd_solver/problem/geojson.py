@@ -1,5 +1,6 @@
 """The polygons in GeoJSON, however a mapping tool has wrapped them."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -31,6 +32,8 @@ class Part(NamedTuple):
     def options(self, *names: str) -> dict[str, Any]:
         """Maps have heights of their own, such as "3 m", which are not meant for a driver."""
         found = {name: self.members[name] for name in names if self.members.get(name) is not None}
+        if isinstance(text := found.get("height"), str) and re.fullmatch(r"\d+(\.\d*)?", text):
+            found["height"] = float(text)  # A column of text, as a spreadsheet's often is.
         if type(height := found.get("height")) not in (int, float) or height < 0:  # type: ignore[operator]
             found.pop("height", None)
         return found
