@@ -44,6 +44,18 @@ def fit(
     dates: Annotated[
         str | None, Option(help="dmy or mdy: the order of day and month, where it is in doubt.")
     ] = None,
+    zone: Annotated[
+        str | None,
+        Option(help="The zone of times that are local or state none: +10:00 or Australia/Sydney."),
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        Option(
+            metavar="WHAT=NAME",
+            help="The column that holds the time, date, frame, zone, id, kind, drive, x, y, z, lon "
+            "or lat, as in time=Zeit. Repeat it for several.",
+        ),
+    ] = None,
     ahead: Annotated[
         float | None,
         Option(help="The time ahead to fit for. Default: while the herd keeps its course."),
@@ -69,7 +81,14 @@ def fit(
         prepare(plot)
         if scenario:
             prepare(scenario, editable=True)
-        drives = read_tracks(tracks, drivers=driver or (), rate=rate, dates=cast(Any, dates))
+        drives = read_tracks(
+            tracks,
+            drivers=driver or (),
+            rate=rate,
+            dates=cast(Any, dates),
+            zone=zone,
+            columns=_columns(column or []),
+        )
         console.print(_what_was_read(drives))
         with console.status("Fitting"):
             result = fitting.fit(drives, ahead, lookback)
@@ -108,6 +127,16 @@ def fit(
             console.print(f"Saved {scenario}")
         save_comparison(result, plot)
         console.print(f"Saved {plot}")
+
+
+def _columns(options: list[str]) -> dict[str, list[str]]:
+    columns: dict[str, list[str]] = {}
+    for option in options:
+        meaning, _, name = option.partition("=")
+        if not name.strip():
+            raise ValueError(f"--column: provided {option!r}, expected a pair like time=NAME")
+        columns.setdefault(meaning.strip().casefold(), []).append(name.strip())
+    return columns
 
 
 def _what_was_read(drives: "list[Drive]") -> str:

@@ -12,6 +12,12 @@ log = logging.getLogger("herd_client")
 RARE = 0.05
 """A receiver may get the times of that share of its fixes wrong."""
 
+UNIX_TIME = 10**8
+"""No recording counts so many seconds from a start of its own."""
+
+NUMBER, CLOCK_TIME = "a number", "a clock time"
+ZONED, UNZONED = (f"a timestamp {has} a time zone" for has in ("with", "without"))
+
 SECONDS_IN = {
     name: Decimal(seconds)
     for seconds, names in {
@@ -27,7 +33,7 @@ SECONDS_IN = {
 }
 FRAMES = "frame", "frames"
 
-_LISTED = 24
+_LISTED, _COLUMNS_LISTED = 24, 300
 MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "-inf"}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -105,6 +111,16 @@ def listed(names: Iterable[str]) -> str:
     return ", ".join(repr(name[:40]) for name in distinct[:_LISTED]) + rest
 
 
+def columns_found(header: Sequence[str]) -> str:
+    """The end of a refusal: the file's columns in their order, and how to say what each holds."""
+    names = [repr(name[:60]) for name in header if name]
+    rest = f" and {len(names) - _COLUMNS_LISTED} more" * (len(names) > _COLUMNS_LISTED)
+    return (
+        f"Found the columns {', '.join(names[:_COLUMNS_LISTED])}{rest}. Say what one holds with "
+        "--column time=NAME, id=NAME, lat=NAME and the like"
+    )
+
+
 def frame_time(rate: float | None) -> Decimal:
     """Without a rate, time is counted in frames."""
     return 1 / Decimal(repr(rate or 1))
@@ -146,7 +162,7 @@ def times(
                 raise
             garbled += [error] * (cell.casefold() not in MISSING)
             continue
-        read[cell], first = value * (unit if form == "a number" else 1), first or (row, form)
+        read[cell], first = value * (unit if form == NUMBER else 1), first or (row, form)
         if form != first[1]:
             raise RowError(row, f"time is {form}, where row {first[0]} has {first[1]}")
     if len(garbled) > RARE * len(read):
@@ -154,6 +170,11 @@ def times(
     if garbled:
         log.warning("warning: fixes left out for their times: %d, as %s", len(garbled), garbled[0])
     return [read[cell] for cell in cells]
+
+
+def form_of(cell: str, mark: str) -> str:
+    """The form of a time that can be read: NUMBER, CLOCK_TIME, ZONED or UNZONED."""
+    return _time(cell, mark, 0)[0]
 
 
 def since_1970(stamp: datetime) -> Decimal:
@@ -167,7 +188,7 @@ def _time(cell: str, mark: str, row: int) -> tuple[str, Decimal]:
         raise RowError(row, "time is missing")
     if clock := _CLOCK.fullmatch(cell):
         seconds = Decimal(clock[3].replace(",", "."))
-        return "a clock time", 3600 * int(clock[1]) + 60 * int(clock[2]) + seconds
+        return CLOCK_TIME, 3600 * int(clock[1]) + 60 * int(clock[2]) + seconds
     if _NO_HOUR.fullmatch(cell):
         advice = "A spreadsheet drops it on saving: give the column the format hh:mm:ss.000"
         raise RowError(row, f"time is {cell[:40]!r}, minutes and seconds with no hour. {advice}")
@@ -175,7 +196,7 @@ def _time(cell: str, mark: str, row: int) -> tuple[str, Decimal]:
         value = Decimal(number(cell, mark, row, "time"))
         if not math.isfinite(value):
             raise RowError(row, f"time is {cell[:40]!r}, expected a finite number")
-        return "a number", value
+        return NUMBER, value
     try:
         iso = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", cell)
         iso = re.sub(r"(?<=\d[ Tt])(?=\d:)", "0", iso)
@@ -184,6 +205,6 @@ def _time(cell: str, mark: str, row: int) -> tuple[str, Decimal]:
         raise RowError(
             row,
             f"time is {cell[:40]!r}, expected a number, or a date and a time of day like "
-            "2024-05-31 14:02:07.5",
+            "2024-05-31 14:02:07.5, with any zone as an offset like +10:00",
         ) from None
-    return f"a timestamp {'with' if stamp.tzinfo else 'without'} a time zone", since_1970(stamp)
+    return ZONED if stamp.tzinfo else UNZONED, since_1970(stamp)

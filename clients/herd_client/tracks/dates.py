@@ -8,15 +8,16 @@ from typing import Literal
 
 from dateutil.parser import parse
 
+from herd_client.tracks.zones import with_plain_offset
+
 Order = Literal["dmy", "mdy"]
 
 _DAY_OR_MONTH_FIRST = re.compile(r"(?:[a-z]{3,9},? )?(\d\d?)([-./])(\d\d?)\2\d\d", re.IGNORECASE)
 
 _AS_IT_IS = re.compile(
-    r"[^:]*|[\d:.,]+|\d{4}-\d\d-\d\d[ T]\d\d:[\d:.,]+Z?|[^:]*:\d\d[.,]\d+|.*(?:utc|gmt)[-+].*",
-    re.IGNORECASE,
+    r"[^:]*|[\d:.,]+|\d{4}-\d\d-\d\d[ T]\d\d:[\d:.,]+Z?|[^:]*:\d\d[.,]\d+", re.IGNORECASE
 )
-"""Numbers, clocks and ISO need no help. Minutes and seconds, and "UTC+2", would be misread."""
+"""Numbers, clocks and ISO need no help. Minutes and seconds would be misread."""
 
 _NO_DATE, _PAUSE = datetime.min, timedelta(hours=1)
 
@@ -46,7 +47,10 @@ def _stamp(cell: str, order: str | None) -> datetime | None:
     numbers = _DAY_OR_MONTH_FIRST.match(cell)
     try:
         stamp: datetime = parse(
-            cell, default=_NO_DATE, dayfirst=bool(numbers) and order == "dmy", tzinfos=_offset
+            with_plain_offset(cell),
+            default=_NO_DATE,
+            dayfirst=bool(numbers) and order == "dmy",
+            tzinfos=_offset,
         )
     except (ValueError, OverflowError):
         return None

@@ -1,13 +1,23 @@
 """What the names in a header mean."""
 
 import re
-from collections import defaultdict
+import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import UTC, tzinfo
 
 from herd_client.tracks.cells import FRAMES, SECONDS_IN
+from herd_client.tracks.hints import Columns
+from herd_client.tracks.positions import AXIS, GAP, Positions, positions_in
+from herd_client.tracks.zones import UTC_OFFSET, Zone, is_abbreviation, zone_in
 
 _CARRIERS = "individual animal track object subject particle sheep fish bird collar tag device"
+_IDS = (
+    "id, individual local identifier, tag local identifier, animal id, track id, "
+    "individual, animal, agent, name, "
+    + ", ".join(f"{a} id, id {a}, {a}id, id{a}, {a} name, {a} no, {a}" for a in _CARRIERS.split())
+    + ", collarserialnumber, collar serial number, collar serial, device serial, transmitter id"
+).split(", ")
 _CALENDAR = {name: name for name in ("year", "month", "day", "hour", "minute", "second")} | {
     "day of the year": "julianday, julian day, day of year, doy"
 }
@@ -16,18 +26,11 @@ _MOVEBANKS = {
     "valid": "manually marked valid",
     **{f"{how} outlier": f"{how} marked outlier" for how in ("manually", "algorithm", "import")},
 }
-_STAMPS = "timestamp, time stamp, datetime, date time"
 _MEANINGS = {
-    "time": f"time, {_STAMPS}, t",
-    "stamp": _STAMPS,
-    "date": "date",
     "frame": "frame, frames, frame id, frame number, frame index, frame idx, frame no",
+    "zone": "timezone, time zone, tz, utc offset, gmt offset",
     "drive": "drive",
     "kind": "kind, individual taxon canonical name, species, role",
-    "id": "id, individual local identifier, tag local identifier, animal id, track id, "
-    "individual, animal, agent, name, "
-    + ", ".join(f"{a} id, id {a}, {a}id, {a} name, {a} no, {a}" for a in _CARRIERS.split())
-    + ", collarserialnumber, collar serial number, collar serial, device serial, transmitter id",
     "state index": "state index",
     "north or south": "n s",
     "east or west": "e w",
@@ -36,116 +39,180 @@ _MEANINGS = {
 }
 """Where a file has several names for one thing, the first here is taken."""
 
-_CLOCKS = "utc", "gmt", "gps", "acquisition", "fix", "lmt", "local"
+_STAMPS = "timestamp", "datetime"
+_TIMES = "time", *_STAMPS, "t"
+_CLOCKS = "utc", "gmt", "gps", "acquisition", "fix", "update", "custom", "lmt", "local"
 """Words that makers put beside a date or a time, the surest first."""
 
+_CLOCK = "|".join(_CLOCKS)
+_TIMELY = re.compile(rf"(?:{_CLOCK})*({'|'.join(_TIMES)}|date)(?:{_CLOCK})*")
 _SCORES = "score", "likelihood", "confidence", "conf"
 
-_AXES = {"x": "x", "y": "y", "z": "z", "lat": "lat", "latitude": "lat"}
-_AXES |= dict.fromkeys(("lon", "long", "lng", "longitude"), "lon")
-_AXES |= {"easting": "x", "northing": "y"}
-_AXIS, _GAP = "|".join(_AXES), r"[-_. /:]"
-_OF_AN_AGENT = [
-    re.compile(pattern, re.IGNORECASE)
-    for pattern in (
-        rf"(?P<axis>{_AXIS})(?P<agent>\d*)(?:#\w*centroid)?",
-        rf"(?P<agent>.*?){_GAP}+(?P<axis>{_AXIS})",
-        rf"(?P<axis>{_AXIS}){_GAP}+(?P<agent>.+)",
-        rf"(?P<agent>.*\d)(?P<axis>{_AXIS})",
-    )
-]
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*([^)\]]*).*", re.DOTALL)
 _SUFFIXED = re.compile(
-    rf"(time|timestamp|t){_GAP}+(?:in )?({'|'.join([*SECONDS_IN, *FRAMES])})"
-    rf"|(.*(?:{_AXIS})\d*){_GAP}(m|cm|mm|px|deg)",
+    rf"(.*time.*?|t){GAP}+(?:in )?({'|'.join([*SECONDS_IN, *FRAMES])})"
+    rf"|(.*(?:{AXIS})\d*){GAP}(m|cm|mm|px|deg|(?:deg)?e7)",
     re.IGNORECASE,
 )
 
 
 @dataclass(frozen=True)
 class Header:
+    cells: list[str]
+    """As the file has them."""
     names: list[str]
     """In lower case, and without units."""
     units: list[str]
     about: dict[str, int]
     """The place of each column that says when or who, by its meaning."""
-    positions: dict[str, list[int]]
-    """The places of each agent's coordinates. A table with a row for each agent has only ""."""
-    geographic: bool
-    time_unit: str
-    scores: dict[str, int]
-    """A pose tracker's, for some of the `positions`: those are then the parts of a body."""
+    other_ids: list[int]
+    """The places of further ids, such as a collar's, for rows that lack the first."""
+    stated: dict[str, int]
+    """The place of each column that the user has named, by its meaning."""
+    choices: list[Positions]
+    """The sets of columns that may hold positions. The first is read."""
 
     @classmethod
-    def of(cls, cells: Sequence[str]) -> "Header":
-        """It has no `positions` if these cells are no header."""
+    def of(cls, cells: Sequence[str], columns: Columns) -> "Header":
+        """It has no `choices` if these cells are no header."""
         labels, units = zip(*map(_without_unit, cells), strict=True)
         names = [_plain(label) for label in labels]
-        about: dict[str, int] = {}
+        stated = _stated(names, units, columns)
+        choices = positions_in(labels, units, stated)
+        free = ["" if place in stated.values() else name for place, name in enumerate(names)]
+        about = _of_time(cells, free, stated)
         for meaning, spellings in _MEANINGS.items():
-            place = _place(
-                spellings.split(", "), names, units, meaning in ("time", "stamp", "date")
-            )
-            if place is not None and place not in about.values():
-                about[meaning] = place
-        positions, geographic = _positions(labels)
+            if places := _places(spellings.split(", "), free):
+                about[meaning] = places[0]
         if "location long" not in names:  # Only Movebank's flags are known to mean that.
             about = {k: place for k, place in about.items() if k not in _MOVEBANKS}
-        if about.keys() & {"time", "date"} or not about.keys() >= {"year", "hour"}:
-            about = {k: place for k, place in about.items() if k not in _CALENDAR}
-        if geographic and "id" in about and names[about["id"]] == "track":  # That is a heading.
-            del about["id"]
-        unit = units[about["time"]].casefold() if "time" in about else ""
-        scored = ((part, _plain(f"{part} {score}")) for part in positions for score in _SCORES)
-        scores = {part: names.index(name) for part, name in scored if part and name in names}
-        if len(positions) == 1:
-            [(part, axes)] = positions.items()
-            positions, scores = {"": axes}, {"": scores[part]} if scores else {}
-        return cls(names, [*units], about, positions, geographic, unit, scores)
+        ids = [] if "id" in stated else _places(_IDS, free)
+        if choices and choices[0].geographic:  # A receiver's track is its heading.
+            ids = [place for place in ids if names[place] != "track"]
+        about |= ({"id": ids[0]} if ids else {}) | stated
+        return cls([*cells], names, [*units], about, ids[1:], stated, choices)
+
+    @property
+    def positions(self) -> dict[str, list[int]]:
+        """The places of each agent's coordinates. A table with a row for each agent has only ""."""
+        agents = self.choices[0].agents
+        return agents if len(agents) > 1 else {"": next(iter(agents.values()))}
+
+    @property
+    def geographic(self) -> bool:
+        return self.choices[0].geographic
+
+    @property
+    def scores(self) -> dict[str, int]:
+        """A pose tracker's, for some of the `positions`: those are then the parts of a body."""
+        found = {}
+        for key, part in zip(self.positions, self.choices[0].agents, strict=True):
+            if part and (places := _places([_plain(f"{part} {s}") for s in _SCORES], self.names)):
+                found[key] = places[-1]
+        return found
 
     @property
     def places(self) -> list[int]:
-        """Of all the columns that are read."""
-        axes = (place for places in self.positions.values() for place in places)
-        return [*self.about.values(), *axes, *self.scores.values()]
+        """Of all the columns that may be read."""
+        axes = (place for one in self.choices for places in one.agents.values() for place in places)
+        scores = (replace(self, choices=[one]).scores.values() for one in self.choices)
+        return [*self.about.values(), *self.other_ids, *axes, *(n for s in scores for n in s)]
 
     @property
     def twins(self) -> list[tuple[int, int]]:
-        """Each of those, with any other column of its name and unit."""
+        """Each column that is surely read, with any other of its name and unit."""
         named = list(zip(self.names, self.units, strict=True))
-        same = (
-            (one, n) for one in self.places for n, name in enumerate(named) if name == named[one]
-        )
+        read = replace(self, choices=self.choices[:1], other_ids=[]).places
+        same = ((one, n) for one in read for n, name in enumerate(named) if name == named[one])
         return [(one, n) for one, n in same if n != one]
 
     def repeats(self, cells: Sequence[str]) -> list[bool]:
         """For each column that is read, whether the row has its name there."""
         return [name_of(cells[place]) == self.names[place] for place in self.places]
 
+    @property
+    def is_movebanks(self) -> bool:
+        return "location long" in self.names
 
-def _place(
-    spellings: list[str], names: list[str], units: Sequence[str], timely: bool
-) -> int | None:
-    """A name as it is comes before one that also says which clock, and UTC before local time."""
-    found = []
-    for place, (name, unit) in enumerate(zip(names, units, strict=True)):
-        words = [word for word in name.split() if word not in ("&", "and")]
-        bare = " ".join(word for word in words if word not in _CLOCKS) if timely else name
-        clocks = [_CLOCKS.index(word) for word in (*words, unit.casefold()) if word in _CLOCKS]
-        if bare in spellings:
-            order = spellings.index(bare)
-            found.append(
-                (name != bare, order * (name == bare), max(clocks, default=0), order, place)
-            )
-    return min(found)[-1] if found else None
+    def has(self, name: str) -> bool:
+        """Whether a user who gave that name would mean one of its columns."""
+        return bool(_stated(self.names, self.units, {"any": (name,)}))
+
+    def unit(self, meaning: str) -> str:
+        return self.units[self.about[meaning]].casefold() if meaning in self.about else ""
+
+    def zone(self, *meanings: str) -> Zone | None:
+        """The time zone in the name or the unit of the first of those columns that states one."""
+        for place in (self.about[meaning] for meaning in meanings if meaning in self.about):
+            if zone := zone_in(f"{self.cells[place]} {self.units[place]}"):
+                return zone
+            if self.is_movebanks and self.names[place] == "timestamp":
+                return UTC
+        return None
 
 
 def name_of(cell: str) -> str:
     return _plain(_without_unit(cell)[0])
 
 
+def _stated(names: list[str], units: Sequence[str], columns: Columns) -> dict[str, int]:
+    """The user may leave out a name's unit, and its case and punctuation do not matter."""
+    stated: dict[str, int] = {}
+    for meaning, some in columns.items():
+        for label, unit in (_without_unit(unicodedata.normalize("NFKC", one)) for one in some):
+            named = [place for place, name in enumerate(names) if name and name == _plain(label)]
+            exact = [place for place in named if units[place].casefold() == unit.casefold()]
+            if places := exact if exact or unit else named:
+                stated.setdefault(meaning, places[0])
+    return stated
+
+
+def _places(spellings: Sequence[str], names: Sequence[str]) -> list[int]:
+    return [names.index(name) for name in dict.fromkeys(spellings) if name in names]
+
+
+def _of_time(cells: Sequence[str], names: list[str], stated: dict[str, int]) -> dict[str, int]:
+    """The places of the time, of a timestamp beside it, of the date, and of any in a stated zone.
+
+    A name as it is comes before one that also says which clock, and UTC before local time.
+    """
+    ranked = []
+    for place, name in enumerate(names):
+        words = re.findall(r"[^\s,&%]+", name) if re.search(r"time|date|\bt\b", name) else []
+        kept = "".join(w for w in words if w in _CLOCKS or not (w == "and" or is_abbreviation(w)))
+        if match := _TIMELY.fullmatch(kept):
+            plain = name.replace(" ", "") == (core := match[1])
+            order = (*_TIMES, "date").index(core)
+            clock = max(map(_CLOCKS.index, re.findall(_CLOCK, cells[place].casefold())), default=0)
+            ranked.append((not plain, order * plain, clock, order, place, core))
+    ranked.sort()
+    times, stamps, dates = (
+        [place for *_, place, core in ranked if core in cores]
+        for cores in (_TIMES, _STAMPS, ["date"])
+    )
+    if "time" in stated:
+        times = [stated["time"]]
+    elif "frame" in stated:
+        return {}
+
+    def dates_for(time: list[int]) -> list[int]:
+        """A date on the same clock as that time comes first."""
+        zones = [zone_in(cells[place]) for place in time[:1]]
+        return sorted(dates, key=lambda place: zone_in(cells[place]) not in zones)
+
+    zoned = [place for place in times[1:] if isinstance(zone_in(cells[place]), tzinfo)]
+    found = {
+        "time": times,
+        "stamp": [place for place in stamps if place not in times[:1]],
+        "date": dates_for(times),
+        "zoned time": zoned,
+        "zoned date": dates_for(zoned) if zoned else [],
+    }
+    return {meaning: places[0] for meaning, places in found.items() if places}
+
+
 def _plain(label: str) -> str:
-    return re.sub(f"{_GAP}+", " ", label).strip().casefold()
+    return re.sub(f"{GAP}+", " ", UTC_OFFSET.sub("utc", label)).strip().casefold()
 
 
 def _without_unit(cell: str) -> tuple[str, str]:
@@ -153,21 +220,3 @@ def _without_unit(cell: str) -> tuple[str, str]:
     match = _BRACKETED.fullmatch(cell) or _SUFFIXED.fullmatch(cell)
     label, unit = [part for part in match.groups() if part is not None] if match else (cell, "")
     return label, unit.strip()
-
-
-def _positions(labels: Sequence[str]) -> tuple[dict[str, list[int]], bool]:
-    """Plain x and y come first, then plain degrees, and then the columns of named agents."""
-    agents: dict[str, dict[str, int]] = defaultdict(dict)
-    in_degrees = any(_AXES.get(label.casefold()) == "lat" for label in labels)
-    for place, label in enumerate(labels):
-        if in_degrees and label.casefold().endswith(("easting", "northing")):
-            continue
-        if match := next(filter(None, (form.fullmatch(label) for form in _OF_AN_AGENT)), None):
-            agents[match["agent"].casefold()].setdefault(_AXES[match["axis"].casefold()], place)
-    for names in [""], ["location"], list(agents):
-        for pair, geographic in (["x", "y"], False), (["lon", "lat"], True):
-            whole = [name for name in names if set(pair) <= agents.get(name, {}).keys()]
-            axes = [*pair, *(["z"] if all("z" in agents[name] for name in whole) else [])]
-            if whole:
-                return {name: [agents[name][axis] for axis in axes] for name in whole}, geographic
-    return {}, False

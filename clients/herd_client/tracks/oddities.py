@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from herd_client.tracks.cells import listed, log
+from herd_client.tracks.cleaning import Tracks
 from herd_client.tracks.recordings import Files
-from herd_client.tracks.resampling import Tracks
 from herd_client.tracks.roles import Named
 
 _LONG = 10

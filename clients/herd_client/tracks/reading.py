@@ -3,24 +3,32 @@
 from collections import ChainMap, Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from datetime import tzinfo
 from itertools import count
 from os import PathLike
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
 
 from herd_client.files import FileError, read_text
 from herd_client.tracks import cells
+from herd_client.tracks.cleaning import Tracks
 from herd_client.tracks.dates import Order
 from herd_client.tracks.formats import read_source
+from herd_client.tracks.hints import Columns, Hints
 from herd_client.tracks.oddities import warn_of_hops, warn_of_oddities, warn_of_the_unaccompanied
-from herd_client.tracks.recordings import Files, globe_of, on_one_clock, recordings, shared_names
-from herd_client.tracks.resampling import Tracks, resampled, usual_step
+from herd_client.tracks.recordings import (
+    Files,
+    check_zones,
+    globe_of,
+    on_one_clock,
+    recordings,
+    shared_names,
+)
+from herd_client.tracks.resampling import resampled, usual_step
 from herd_client.tracks.roles import drivers_among, lacking, named
 from herd_client.tracks.source import Source, Track
 from herd_solver.fitting import Drive
-from herd_solver.problem import checks
 from herd_solver.problem.globe import Globe
 
 AnyPath = str | PathLike[str]
@@ -33,25 +41,29 @@ def read_tracks(
     drivers: str | Iterable[str | int] = (),
     rate: float | None = None,
     dates: Order | None = None,
+    zone: str | tzinfo | None = None,
+    columns: Mapping[str, str | Iterable[str]] | None = None,
 ) -> list[Drive]:
     """The drives in some files, with degrees turned into metres.
 
     `drivers` names them by id, column prefix or kind or, with one animal a file, by its stem.
     `rate` is the frames a second of files with no times. `dates` is the order of day and month,
-    where a file leaves it in doubt. A long pause starts a new drive, which keeps its name if the
-    file gave it one.
+    where a file leaves it in doubt. `zone` is the time zone of times that are local or state none.
+    `columns` says which column holds what, as in `{"time": "Zeit"}`, for the tables that have that
+    name. A long pause starts a new drive, which keeps its name if the file gave it one.
     """
     paths = [*map(Path, [path] if isinstance(path, str | PathLike) else path), *map(Path, more)]
     if not paths:
         raise FileError("expected at least one tracks file")
-    rate = None if rate is None else checks.positive("rate", rate)
-    if dates not in (None, *get_args(Order)):
-        raise checks.ProblemError("dates", f"provided {dates!r}, expected dmy or mdy")
-    files = on_one_clock({one: _read(one, rate, dates) for one in paths})
+    hints = Hints.of(rate, dates, zone, columns or {})
+    files = on_one_clock({one: _read(one, hints) for one in paths})
+    _check_all_found(hints.columns, files)
+    check_zones(files, zone_given=zone is not None)
     everyone = [one for file in files.items() for one in named(*file)]
     for one, source in files.items():
         if not (source.timed or rate):
-            raise lacking(named(one, source), "has no times: give its frames a second with --rate")
+            advice = "name their column with --column, or give its frames a second with --rate"
+            raise lacking(named(one, source), f"has no times: {advice}")
     names = [drivers] if isinstance(drivers, str | int) else drivers
     warn_of_hops(everyone)  # It may be why the driver is not found.
     driving = drivers_among(everyone, list(map(str, names)))
@@ -60,7 +72,7 @@ def read_tracks(
     if not any(len({role for role, _ in tracks}) == 2 for _, tracks, _ in groups):
         raise FileError(
             f"{paths[0]}: no driver is recorded together with an evader: are all on one clock, "
-            "and in one time zone?"
+            "and in one time zone? --zone gives that of times which state none"
         )
     warn_of_the_unaccompanied(tracks for _, tracks, _ in groups)
     try:
@@ -69,12 +81,23 @@ def read_tracks(
         raise FileError(f"{paths[0]}: {error}") from None
 
 
-def _read(path: Path, rate: float | None, dates: Order | None) -> Source:
+def _read(path: Path, hints: Hints) -> Source:
     text = read_text(path)
     try:
-        return read_source(text, rate, dates)
+        return read_source(text, hints)
     except ValueError as error:
         raise FileError(f"{path}: {error}") from None
+
+
+def _check_all_found(columns: Columns, files: Files) -> None:
+    """A name that no file has is a mistake, and the guess that it was to correct may be wrong."""
+    headers = [source.header for source in files.values() if source.header]
+    for meaning, names in columns.items():
+        for name in names:
+            if not any(header.has(name) for header in headers):
+                every = [*dict.fromkeys(cell for header in headers for cell in header.cells)]
+                found = cells.columns_found(every) if every else "No file is a table with a header"
+                raise FileError(f"--column {meaning}={name[:60]!r} names no column. {found}")
 
 
 def _by_drive(files: Files, driving: set[Track]) -> list[_Group]:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from herd_client.files import FileError
+from herd_client.tracks.cells import UNIX_TIME, columns_found, log
 from herd_client.tracks.source import Agent, Source
 from herd_solver import ProblemError
 from herd_solver.problem.globe import Globe
@@ -19,8 +20,8 @@ Key = TypeVar("Key")
 Files = dict[Path, Source]
 Points = NDArray[np.float64]
 
-_UNIX_TIME = 10**8
-"""No recording counts so many seconds from a start of its own."""
+_ZONES_APART = 14 * 3600
+"""The most seconds by which a time zone differs from UTC."""
 
 
 def recordings(files: Files) -> Iterator[Files]:
@@ -40,7 +41,7 @@ def recordings(files: Files) -> Iterator[Files]:
 
 def on_one_clock(files: Files) -> Files:
     """On Unix time, if every file has it or says when its own clock began."""
-    if not all(source.epoch or source.start > _UNIX_TIME for source in files.values()):
+    if not all(source.epoch or source.start > UNIX_TIME for source in files.values()):
         return files
     shifts = {path: source.epoch or 0 for path, source in files.items()}
     return {
@@ -48,12 +49,40 @@ def on_one_clock(files: Files) -> Files:
     }
 
 
+def check_zones(files: Files, *, zone_given: bool) -> None:
+    """Refuse to join files whose clocks differ by an unknown amount, and warn where they may."""
+    clocks = {path: source.clock for path, source in files.items() if source.clock}
+    for path, clock in clocks.items():
+        if clock.says not in ("nothing", "a name"):
+            continue
+        start, end = files[path].start - _ZONES_APART, files[path].end + _ZONES_APART
+        near = {
+            other.says: name
+            for name, other in clocks.items()
+            if other != clock and files[name].start < end and files[name].end > start
+        }
+        if clock.says == "a name" and not zone_given and (others := near.keys() - {"nothing"}):
+            raise FileError(
+                f"{path}: its times are in {clock.name[:40]!r}, and those of {near[min(others)]} "
+                "are not: give its zone, as in --zone +10:00 or --zone Australia/Sydney"
+            )
+        other = near.get("a name") or (None if zone_given else near.get("an offset"))
+        if clock.says == "nothing" and other:
+            log.warning(
+                "warning: %s states no time zone, and is taken to be %s. If it is not, name its "
+                "column like 'time (UTC+10)'",
+                path,
+                f"on the clock of {other}" if "a name" in near else "in UTC",
+            )
+
+
 def globe_of(files: Files) -> Globe | None:
     """If they are in degrees, the way to metres east and north of where the animals mostly are."""
     first, like = next(iter(files.items()))
     for path, source in files.items():
         if (source.geographic, _axes(source)) != (like.geographic, _axes(like)):
-            raise FileError(f"{path}: its coordinates are of another kind than those of {first}")
+            cause = f"its coordinates are of another kind than those of {first}"
+            raise FileError(f"{path}: {cause}{_columns(source)}")
     if not like.geographic:
         return None
     places = {path: np.concatenate([t.points for t in s.tracks]) for path, s in files.items()}
@@ -61,11 +90,10 @@ def globe_of(files: Files) -> Globe | None:
         try:
             Globe.of("lonlat", points)
         except ProblemError as error:
-            raise FileError(f"{path}: {error.reason}") from None
+            raise FileError(f"{path}: {error.reason}{_columns(files[path])}") from None
     everyone = np.concatenate(list(places.values()))[:, :2]
-    fixed = everyone[everyone.any(axis=1)] if everyone.any() else everyone  # 0, 0 is no fix.
     # One of the fixes: a median of longitudes could lie on the far side of the date line.
-    return Globe(*fixed[np.argsort(fixed[:, 1])[len(fixed) // 2]])
+    return Globe(*everyone[np.argsort(everyone[:, 1])[len(everyone) // 2]])
 
 
 def _overlapping(files: Files) -> list[Files]:
@@ -95,6 +123,10 @@ def _at_once(files: Files, key: Callable[[Path, Source, Agent], Key]) -> list[Ke
         for track in source.tracks:
             holding[key(path, source, track.agent)][path] = source
     return [one for one, some in holding.items() if len(_overlapping(some)) < len(some)]
+
+
+def _columns(source: Source) -> str:
+    return f". {columns_found(source.header.cells)}" if source.header else ""
 
 
 def _axes(source: Source) -> int:

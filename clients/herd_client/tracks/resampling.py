@@ -7,13 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from herd_client.tracks.cells import natural
+from herd_client.tracks.cleaning import Samples, Tracks, cleaned
 from herd_solver.fitting import Drive
-
-Samples = NDArray[np.float64]
-"""One agent's rows of (time, coordinates…), in order of time."""
-
-Tracks = dict[tuple[str, str], Samples]
-"""By role and name."""
 
 SHORT_GAP = 5
 """Up to this many missing samples in a row are bridged by a straight line."""
@@ -46,6 +41,7 @@ def resampled(
                 f"{step:g}, and most others every {dt:g}: expected about one rate, so resample or "
                 "remove it"
             )
+    tracks = cleaned(tracks, dt)
     times = np.unique(np.concatenate([track[:, 0] for track in tracks.values()]))
     spells = np.split(times, np.flatnonzero(np.diff(times) > longest) + 1)
     grids = [one[0] + dt * np.arange(int((one[-1] - one[0]) / dt + 1.01)) for one in spells]

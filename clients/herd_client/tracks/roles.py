@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from herd_client.files import FileError
 from herd_client.tracks import cells
+from herd_client.tracks.header import Header
 from herd_client.tracks.names import folded, label
 from herd_client.tracks.source import Source, Track
 
@@ -20,6 +21,7 @@ class Named(NamedTuple):
     track: Track
     name: str
     aliases: set[str]
+    header: Header | None
 
 
 def named(path: Path, source: Source) -> list[Named]:
@@ -31,7 +33,7 @@ def named(path: Path, source: Source) -> list[Named]:
         names = [_key(one) for one in (name, path.stem * alone) if one]
         kinds = [kind] if kind else [re.sub(r"\W*\d+$", "", one) for one in names]
         aliases = {*names, *map(_key, kinds)} - {""}
-        result.append(Named(path, track, name or path.stem, aliases))
+        result.append(Named(path, track, name or path.stem, aliases, source.header))
     return result
 
 
@@ -71,4 +73,7 @@ def lacking(tracks: list[Named], cause: str) -> FileError:
         found += f", of the kinds {kinds}"
     if others and (stems := cells.listed(one.path.stem for one in tracks)) not in found:
         found += f", in the files {stems}"
-    return FileError(f"{where}: {cause}. {found}. Name each driver with --driver.")
+    found += ". Name each driver with --driver."
+    if header := tracks[0].header:
+        found += f" {cells.columns_found(header.cells)}."
+    return FileError(f"{where}: {cause}. {found}")

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 
 from herd_client.tracks import cells
 from herd_client.tracks.cells import RARE, RowError
+from herd_client.tracks.header import Header
 from herd_client.tracks.names import folded
+from herd_client.tracks.zones import Clock
 
 
 class Agent(NamedTuple):
@@ -53,13 +55,17 @@ class Source:
     """The Unix time from which its times count, if it gives both."""
     order: dict[tuple[str, str], int] = field(default_factory=dict)
     """By kind and name, each agent's place among those of its kind, where the file states it."""
+    clock: Clock | None = None
+    """What it says of its time zone, if it has times of day."""
+    header: Header | None = None
+    """That of a table."""
 
     @classmethod
     def of(cls, fixes: Iterable[Fix], *, geographic: bool = False, timed: bool = True) -> "Source":
         """Fixes may come in any order, more than once, or with no position."""
         seen: dict[Agent, dict[Decimal, Fix]] = defaultdict(dict)
         clashes, listed = [], set()
-        for fix in fixes:
+        for fix in _without_lost_fixes(list(fixes)) if geographic else fixes:
             listed.add(fix.agent)
             if not np.isnan(sum(fix.point)):
                 earlier = seen[fix.agent].setdefault(fix.time, fix)
@@ -79,6 +85,16 @@ class Source:
             points = np.array([fix.point for fix in ordered])
             tracks.append(Track(agent, times, points, min(fix.row for fix in ordered)))
         return cls(tracks, start, max(map(max, seen.values())), geographic, timed)
+
+
+def _without_lost_fixes(fixes: list[Fix]) -> list[Fix]:
+    """A receiver with no fix writes 0, 0. That is a place only to tracks that are all around it."""
+    sizes = np.array([abs(fix.point[0]) + abs(fix.point[1]) for fix in fixes])
+    if not (sizes == 0).any() or ((sizes > 0).any() and np.median(sizes[sizes > 0]) < 1):
+        return fixes
+    cells.log.warning("warning: fixes left out for being at 0, 0: %d", (sizes == 0).sum())
+    pairs = zip(fixes, sizes, strict=True)
+    return [fix if size else fix._replace(point=(np.nan,)) for fix, size in pairs]
 
 
 def _key(agent: Agent) -> Agent:

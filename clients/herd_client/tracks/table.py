@@ -8,9 +8,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
-from herd_client.tracks.cells import RowError
+from herd_client.tracks.cells import RowError, columns_found
 from herd_client.tracks.header import Header, name_of
+from herd_client.tracks.hints import Columns
 from herd_client.tracks.names import MARKED
+from herd_client.tracks.zones import UTC_OFFSET, Zone, zone_in_title
 
 DELIMITERS = ",;\t| "
 HEADER_WITHIN = 100
@@ -27,11 +29,22 @@ class Table:
     """Each record's line in the file, counted from 1."""
     counts: list[int] = field(default_factory=list)
     """How many records come before each, those with only empty cells included."""
+    zone: Zone | None = None
+    """The time zone that a title above the header states."""
 
     def about(self, meaning: str) -> list[str] | None:
         """That column, unless it is missing or empty."""
         cells = self.columns.get(self.header.about.get(meaning, -1))
         return cells if cells and any(cells) else None
+
+    def meaning(self, places: dict[str, int]) -> "Table":
+        """The table with those meanings given to the columns at those places."""
+        return replace(self, header=replace(self.header, about=self.header.about | places))
+
+    def with_column(self, meaning: str, instead_of: str, cells: list[str]) -> "Table":
+        """The table with cells of that meaning in the place of one of its columns."""
+        place = self.header.about[instead_of]
+        return replace(self.meaning({meaning: place}), columns=self.columns | {place: cells})
 
 
 def lines_of(text: str) -> list[str]:
@@ -55,10 +68,11 @@ def records(lines: list[str], delimiter: str, above: int = 0) -> Iterator[tuple[
         raise RowError(row, f"{error}: is a quote left open?") from None
 
 
-def read_table(lines: list[str]) -> Table:
-    """Titles, units, blank rows, comments, repeated headers and other columns are skipped."""
-    above, delimiter, header = _find_header(lines)
-    table, count = Table(delimiter, header, {place: [] for place in header.places}), 0
+def read_table(lines: list[str], above: int, delimiter: str, header: Header) -> Table:
+    """The rows under a header, but for units, blank rows, comments and repeats of the header."""
+    columns: dict[int, list[str]] = {place: [] for place in header.places}
+    zone = zone_in_title("".join(lines[: above - 1]))
+    table, count = Table(delimiter, header, columns, zone=zone), 0
     first, twins = min(header.places), header.twins
     for row, cells in records(lines[above:], delimiter, above):
         if not any(cells) or _is_comment(cells, header):
@@ -70,15 +84,17 @@ def read_table(lines: list[str]) -> Table:
                 continue
             if not re.search(r"\d", "".join(cells)) and table.rows:
                 raise RowError(row, f"a second header, with other columns than that in row {above}")
-        if table.rows or re.search(r"\d", "".join(cells)):
+        if table.rows or re.search(r"\d", UTC_OFFSET.sub("", ",".join(cells))):
             if unlike := [one for one, other in twins if cells[one] != cells[other]]:
                 raise RowError(above, f"two columns are named {header.names[unlike[0]]}")
             table.rows.append(row)
             table.counts.append(count := count + 1)
             for place, column in table.columns.items():
                 column.append(cells[place])
-        elif "time" in header.about and (unit := cells[header.about["time"]].strip("()[]")):
-            table = replace(table, header=replace(header, time_unit=unit.casefold()))
+        else:
+            units = zip(cells, table.header.units, strict=False)
+            merged = [below.strip("()[]") or beside for below, beside in units]
+            table = replace(table, header=replace(header, units=merged))
     if not table.rows:
         raise RowError(above, "no rows follow the header")
     return table
@@ -102,20 +118,38 @@ def _whole(cells: list[str], row: int, delimiter: str, header: Header) -> list[s
     return cells + [""] * (width - len(cells))
 
 
-def _find_header(lines: list[str]) -> tuple[int, str, Header]:
-    """Its line's number, its delimiter and its meaning. A title may speak of x and y too."""
-    found = []
+def find_header(lines: list[str], columns: Columns) -> tuple[int, str, Header] | None:
+    """The header's row, its delimiter and its meaning. A title may speak of x and y too."""
+    found = [
+        (row, delimiter, header)
+        for row, delimiter, cells in _first_rows(
+            lines, "[^\\W\\d]" if columns else "[xy]|lat|easting"
+        )
+        if (header := Header.of(cells, columns)).choices
+    ]
+    return max(found, key=lambda one: len(one[2].places), default=None)
+
+
+def no_header(lines: list[str]) -> RowError:
+    """The refusal of a table with no positions. It lists the row that is most like a header."""
+
+    def words(found: tuple[int, str, list[str]]) -> tuple[int, int]:
+        count = sum(bool(re.match(r"[#% ]*[^\W\d]", cell)) for cell in found[2])
+        return count * (found[1] != " "), count
+
+    row, _, cells = max(_first_rows(lines, r"[^\W\d]"), key=words, default=(1, "", []))
+    return RowError(
+        row,
+        "expected a header with positions: the columns x and y, lon and lat, or a pair for each "
+        "animal like X1 Y1 or dog_x dog_y" + f". {columns_found(cells)}" * bool(cells),
+    )
+
+
+def _first_rows(lines: list[str], holding: str) -> Iterator[tuple[int, str, list[str]]]:
+    """Each of the first lines that holds that pattern, as each delimiter would split it."""
     for row, line in enumerate(islice(lines, HEADER_WITHIN), start=1):
-        for delimiter in DELIMITERS if re.search("(?i)[xy]|lat|easting", line) else "":
+        for delimiter in DELIMITERS if re.search(holding, line, re.IGNORECASE) else "":
             if delimiter == " ":  # A unit is no column.
                 line = re.sub(r" +([(\[])", r"\1", line)
-            cells = next(records([line], delimiter, row - 1))[1]
-            if cells and (header := Header.of(cells)).positions:
-                found.append((row, delimiter, header))
-    if not found:
-        raise RowError(
-            1,
-            "expected a header with positions: the columns x and y, lon and lat, or a pair for "
-            "each animal like X1 Y1 or dog_x dog_y",
-        )
-    return max(found, key=lambda one: len(one[2].places))
+            if cells := next(records([line], delimiter, row - 1))[1]:
+                yield row, delimiter, cells

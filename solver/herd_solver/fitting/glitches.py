@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,33 +29,55 @@ def without_glitches(drives: Sequence[Drive]) -> tuple[list[Drive], int]:
     for kind in "evaders", "drivers":
         tracks = [track for d in cleaned for track in getattr(d, kind).swapaxes(0, 1)]
         seen = [np.flatnonzero(~np.isnan(track).any(axis=1)) for track in tracks]
-        steps = [_steps(track, samples) for track, samples in zip(tracks, seen, strict=True)]
-        moves = np.concatenate([[], *steps])
-        if not moves.any():
-            continue
-        # The median bounds it, in case glitches are so many as to be among the long steps.
-        usual, long = np.quantile(moves[moves > 0], [0.5, 0.95])
-        for track, samples, own in zip(tracks, seen, steps, strict=True):
-            wrong = samples[_wrong(track[samples], own, min(long, 20 * usual), kind == "drivers")]
-            _set_aside(track, wrong)
+        fixes = [(samples, track[samples]) for track, samples in zip(tracks, seen, strict=True)]
+        found = glitches_in(fixes, dashes=kind == "drivers")
+        for track, samples, wrong in zip(tracks, seen, found, strict=True):
+            _set_aside(track, samples[wrong])
             count += len(wrong)
     return cleaned, count
+
+
+def glitches_in(
+    tracks: Sequence[tuple[NDArray[Any], Array]], *, dashes: bool
+) -> list[NDArray[np.intp]]:
+    """The indices of the glitches in some tracks of one kind, each given as its times and points.
+
+    Times are counted in samples, and need not be even. With `dashes`, the tracks are of drivers.
+    """
+    steps = [
+        np.linalg.norm(np.diff(points, axis=0), axis=1) / np.maximum(np.diff(times), 1)
+        for times, points in tracks
+    ]
+    moves, long = np.concatenate([[], *steps]), np.inf
+    if moves.any():
+        # The median bounds it, in case glitches are so many as to be among the long steps.
+        long = min(np.quantile(moves[moves > 0], [0.5, 0.95]) * [20, 1])
+    return [
+        np.flatnonzero(_wrong(points, own, long, dashes))
+        for (_, points), own in zip(tracks, steps, strict=True)
+    ]
+
+
+def runs_of(indices: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+    """The indices, split into runs of consecutive ones."""
+    return [*filter(len, np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1))]
+
+
+def comes_back(points: Array, run: NDArray[np.intp]) -> bool:
+    """Whether a track goes on, after that run of its points, near where it was before them."""
+    if run[0] == 0 or run[-1] + 1 == len(points):
+        return False
+    before, after = points[run[0] - 1], points[run[-1] + 1]
+    return bool(np.linalg.norm(after - before) < np.linalg.norm(points[run[0]] - before) / 2)
 
 
 def _set_aside(track: Array, wrong: NDArray[np.intp]) -> None:
     """A short excursion is bridged, since the others still feel that animal. The rest is unseen."""
     was = track.copy()
     track[wrong] = np.nan
-    for run in filter(len, np.split(wrong, np.flatnonzero(np.diff(wrong) > 1) + 1)):
-        if len(run) <= _BRIDGED and run[0] > 0 and run[-1] + 1 < len(track):
-            before, after = was[run[0] - 1], was[run[-1] + 1]
-            if np.linalg.norm(after - before) < np.linalg.norm(was[run[0]] - before) / 2:
-                track[run] = np.linspace(before, after, len(run) + 2)[1:-1]
-
-
-def _steps(track: Array, samples: NDArray[np.intp]) -> Array:
-    """The distance for each sample, between those at which it is seen."""
-    return np.linalg.norm(np.diff(track[samples], axis=0), axis=1) / np.diff(samples)  # type: ignore[no-any-return]
+    for run in runs_of(wrong):
+        if len(run) <= _BRIDGED and comes_back(was, run):
+            track[run] = np.linspace(was[run[0] - 1], was[run[-1] + 1], len(run) + 2)[1:-1]
 
 
 def _wrong(points: Array, steps: Array, long: float, dashes: bool) -> NDArray[np.bool_]:

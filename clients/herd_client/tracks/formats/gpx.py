@@ -1,6 +1,7 @@
 """GPX, as collars and hand-held receivers write it."""
 
 import re
+from dataclasses import replace
 from itertools import pairwise
 
 import gpxpy
@@ -8,6 +9,7 @@ from gpxpy.gpx import GPXException, GPXTrack
 
 from herd_client.tracks import cells
 from herd_client.tracks.source import Agent, Fix, Source
+from herd_client.tracks.zones import Clock
 
 
 def read_gpx(text: str) -> Source:
@@ -32,7 +34,7 @@ def read_gpx(text: str) -> Source:
     fixes = [fix for track in tracks for fix in track]
     if all(earlier[1] <= later[0] for earlier, later in pairwise(spans)):
         fixes = [fix._replace(agent=fixes[0].agent) for fix in fixes]
-    return Source.of(fixes, geographic=True)
+    return replace(Source.of(fixes, geographic=True), clock=Clock("UTC"))
 
 
 def _fixes(track: GPXTrack, number: int) -> list[Fix]:

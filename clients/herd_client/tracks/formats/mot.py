@@ -96,7 +96,8 @@ def _centres(boxes: NDArray[np.float64], above: list[str], delimiter: str) -> ND
         return (boxes[:, :2] + boxes[:, 2:]) / 2
     if not all(_SIZE.search(name) for name in sizes):
         expected = "expected positions named x and y, or lon and lat, or a box's width and height"
-        raise RowError(row, f"the header has {cells.listed(names[2:_LEAST])}, {expected}")
+        found = f"the header has {cells.listed(names[2:_LEAST])}"
+        raise RowError(row, f"{found}, {expected}. {cells.columns_found(names)}")
     return boxes[:, :2] + (0.0 if _CENTRE.search(first) else boxes[:, 2:] / 2)
 
 

@@ -1,27 +1,61 @@
 """Tables with a header: a row for each fix, as ours and Movebank's, or one for each moment."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime, timedelta
-from decimal import Decimal
 
 import numpy as np
 
-from herd_client.tracks import cells, dates, poses
+from herd_client.tracks import cells, poses
 from herd_client.tracks.cells import RowError
+from herd_client.tracks.degrees import with_plain_degrees
+from herd_client.tracks.hints import Hints
 from herd_client.tracks.names import label
 from herd_client.tracks.source import Agent, Fix, Source
 from herd_client.tracks.table import Table
+from herd_client.tracks.timing import Times, epoch_of, stamps_of, times_of, with_plain_times
+
+_NO_ID = cells.MISSING | {"unknown", "unassigned", "not assigned", "?"}
 
 
-def read_tabular(table: Table, rate: float | None, order: dates.Order | None) -> Source:
-    table = _with_iso_times(_with_plain_degrees(_with_calendar(table)), order)
-    timed = _stamps(table) is not None
-    source = Source.of(_fixes(table, rate), geographic=table.header.geographic, timed=timed)
-    return replace(source, epoch=_epoch(table, order), order=_stated_order(table))
+def read_tabular(table: Table, hints: Hints) -> Source:
+    table = with_plain_times(with_plain_degrees(_with_ids(table)), hints.dates)
+    header = table.header
+    places = [place for axes in header.positions.values() for place in axes]
+    numeric = [*(table.columns[place] for place in places), table.about("time") or []]
+    mark = cells.decimal_mark((cell for column in numeric for cell in column), table.delimiter)
+    posed, timed = _has_poses(table), stamps_of(table) is not None
+    agents, epoch = _agents(table, posed), None
+    times, clock = times_of(table, agents, mark, hints)
+    if timed and not clock:
+        epoch, clock = epoch_of(table, times, mark, hints)
+    fixes = _fixes(table, agents, times, mark, posed)
+    return replace(
+        Source.of(fixes, geographic=header.geographic, timed=timed),
+        epoch=epoch,
+        clock=clock,
+        order=_stated_order(table),
+        header=header,
+    )
+
+
+def _with_ids(table: Table) -> Table:
+    """A row with no id, as of a collar that is not yet assigned, takes that of its next column.
+
+    In Movebank's tables, though, such a row among others is of a tag that was on no animal.
+    """
+    header = table.header
+    if "id" not in header.about or not header.other_ids:
+        return table
+    names = table.columns[header.about["id"]]
+    for place in header.other_ids:
+        lacking = [name.casefold() in _NO_ID for name in names]
+        if header.is_movebanks and not all(lacking):
+            break
+        rows = zip(names, table.columns[place], lacking, strict=True)
+        names = [other if lacks and other else name for name, other, lacks in rows]
+    return table.with_column("id", "id", names)
 
 
 def _stated_order(table: Table) -> dict[tuple[str, str], int]:
@@ -34,14 +68,10 @@ def _stated_order(table: Table) -> dict[tuple[str, str], int]:
     }
 
 
-def _fixes(table: Table, rate: float | None) -> Iterator[Fix]:
+def _fixes(
+    table: Table, agents: list[Agent], times: Times, mark: str, posed: bool
+) -> Iterator[Fix]:
     header, rows, columns = table.header, table.rows, table.columns
-    places = [place for axes in header.positions.values() for place in axes]
-    numeric = [*(columns[place] for place in places), table.about("time") or []]
-    mark = cells.decimal_mark((cell for column in numeric for cell in column), table.delimiter)
-    posed = _has_poses(table)
-    agents = _agents(table, posed)
-    times = _times(table, agents, mark, rate)
     flat = not any(any(columns[place]) for axes in header.positions.values() for place in axes[2:])
 
     def numbers(place: int) -> list[float]:
@@ -81,7 +111,7 @@ def _has_poses(table: Table) -> bool:
     )
 
 
-def _places(points: poses.Array, agents: list[Agent], times: list[Decimal | None]) -> poses.Array:
+def _places(points: poses.Array, agents: list[Agent], times: Times) -> poses.Array:
     """Rows × 1 × d."""
     rows, places = defaultdict(list), points[:, :1].copy()
     for row in sorted(range(len(agents)), key=lambda row: times[row] or 0):
@@ -89,74 +119,6 @@ def _places(points: poses.Array, agents: list[Agent], times: list[Decimal | None
     for own in rows.values():
         places[own, 0] = poses.places(points[own])
     return places
-
-
-def _with_calendar(table: Table) -> Table:
-    """With a column of times, from those of the year, the day, the hour and so on."""
-    if "year" not in table.header.about:
-        return table
-    names = "year", "month", "day", "day of the year", "hour", "minute", "second"
-    parts, stamps = (table.about(name) or ["0"] * len(table.rows) for name in names), []
-    for row, *numbers in zip(table.rows, *parts, strict=True):
-        try:
-            year, month, day, count, hours, minutes, seconds = map(float, numbers)
-            first = datetime(int(year) + 2000 * (year < 100), int(month or 1), int(day or 1))
-            days = 0 if month else count - 1
-            stamps.append(str(first + timedelta(days, seconds, minutes=minutes, hours=hours)))
-        except (ValueError, OverflowError):
-            raise RowError(row, "expected numbers for the year, the day and the time") from None
-    place = table.header.about["year"]
-    header = replace(table.header, about=table.header.about | {"time": place})
-    return replace(table, header=header, columns=table.columns | {place: stamps})
-
-
-def _with_plain_degrees(table: Table) -> Table:
-    columns = dict(table.columns)
-    for axes in table.header.positions.values() if table.header.geographic else ():
-        for place, side in zip(axes, ("east or west", "north or south"), strict=False):
-            letters = table.about(side) or [""] * len(table.rows)
-            pairs = zip(columns[place], letters, strict=True)
-            columns[place] = [
-                cells.signed(cell + letter * cell[:1].isdigit()) for cell, letter in pairs
-            ]
-    return replace(table, columns=columns)
-
-
-def _epoch(table: Table, order: dates.Order | None) -> Decimal | None:
-    """A flight log counts from its start, and has the UTC beside that in whole seconds."""
-    elapsed, stamps = table.about("time"), table.about("stamp")
-    if not (elapsed and stamps and ":" not in elapsed[0] and ":" in stamps[0]):
-        return None
-    unit = cells.SECONDS_IN.get(table.header.time_unit, Decimal(1))
-    with suppress(ValueError):
-        mark, stamps = cells.decimal_mark(elapsed, table.delimiter), dates.in_iso(stamps, order)
-        both = (
-            cells.times(one, table.rows, mark, unit, may_lack=True) for one in (stamps, elapsed)
-        )
-        offsets = sorted(a - b for a, b in zip(*both, strict=True) if a and b is not None)
-        return offsets[int((1 - cells.RARE) * len(offsets))] if offsets else None
-    return None
-
-
-def _with_iso_times(table: Table, order: dates.Order | None) -> Table:
-    """A date in a column of its own is joined to its time of day, unless it is in doubt."""
-    about, times, days = table.header.about, table.about("time"), table.about("date")
-    if times and days and re.match(r"\d\d?:", next(filter(None, times))):
-        joined = list(map(cells.on_date, days, times))
-        with suppress(dates.DateInDoubtError):
-            stamps = dates.in_iso(joined, order)
-            if cells.are_dates(stamp[:10] for stamp in stamps):
-                changed = {about["time"]: stamps, about["date"]: []}
-                return replace(table, columns=table.columns | changed)
-    if not (times or days):
-        return table
-    place = about["time" if times else "date"]
-    try:
-        return replace(
-            table, columns=table.columns | {place: dates.in_iso(times or days or [], order)}
-        )
-    except dates.DateInDoubtError as doubt:
-        raise RowError(table.rows[doubt.index], str(doubt)) from None
 
 
 def _agents(table: Table, posed: bool) -> list[Agent]:
@@ -198,38 +160,3 @@ def _wanted(table: Table) -> list[bool]:
             valid = meaning != "visible" and overruled[index].casefold() in no
             wanted[index] &= valid or cell.casefold() not in no
     return wanted
-
-
-def _stamps(table: Table) -> list[str] | None:
-    times, days = table.about("time"), table.about("date")
-    return times or (days if days and ":" in days[0] else None)
-
-
-def _times(
-    table: Table, agents: list[Agent], mark: str, rate: float | None
-) -> list[Decimal | None]:
-    """In seconds, if the file or the rate says what a second is."""
-    header = table.header
-    if stamps := _stamps(table):
-        unit = cells.SECONDS_IN.get(header.time_unit, Decimal(1))
-        if header.time_unit in cells.FRAMES and rate:
-            unit = cells.frame_time(rate)
-        # A receiver that has no fix has no time either.
-        found = cells.times(stamps, table.rows, mark, unit, may_lack=header.geographic)
-        if finer := cells.unix_unit(max(filter(None, found), default=Decimal(0))):
-            cells.log.warning(
-                "warning: times like %s are read as Unix time in %s", stamps[0], finer
-            )
-            return [time and time * cells.SECONDS_IN[finer] for time in found]
-        return found
-    unit = cells.frame_time(rate)
-    if frames := table.about("frame"):
-        return cells.times(frames, table.rows, mark, unit)
-    if len(set(agents)) == 1:
-        return [unit * (count - table.counts[0]) for count in table.counts]
-    seen: Counter[Agent] = Counter()
-    times: list[Decimal | None] = []
-    for agent in agents:
-        times.append(unit * seen[agent])
-        seen[agent] += 1
-    return times
