@@ -86,16 +86,22 @@ def _wrong(points: Array, steps: Array, long: float, dashes: bool) -> NDArray[np
     if not len(jumps):
         return wrong
     jumps = jumps[steps[jumps] > _LEAP * median_filter(steps, 11, mode="mirror")[jumps]]
-    # A receiver with no fix repeats one place, often 0, 0.
+    # A receiver with no fix repeats one place: its last one, or one far away such as 0, 0.
     spells = np.append(0, np.cumsum(steps > 0))
-    for spell in np.intersect1d(spells[[*jumps, *(jumps + 1)]], spells[1:][steps == 0]):
-        wrong |= spells == spell
+    repeated = spells[1:][steps == 0]
+    before, after = spells[jumps], spells[jumps + 1]
+    cut_off = np.intersect1d([0, *after], [*before, spells[-1]])
+    wrong |= np.isin(spells, np.intersect1d(cut_off, repeated))
     for jump in jumps:
         if wrong[jump] or wrong[jump + 1]:
             continue
         later = points[jump + 1 : jump + 1 + _LONGEST_EXCURSION]
         gaps = np.linalg.norm(later - points[jump], axis=1)
         back = np.flatnonzero(gaps < gaps[0] / 2)
+        # If the track comes back, an animal that stood still before the jump was really there.
+        if not len(back) and len(stuck := np.intersect1d(spells[jump : jump + 2], repeated)):
+            wrong |= np.isin(spells, stuck)
+            continue
         if dashes and not len(back) and steps[jump] < _DASH * long:
             continue
         # If it stays away, as when two tags are swapped, no prediction may span the jump.
