@@ -24,6 +24,7 @@ def table(header, form, animals=(1, 2), hours=10, steps=STEPS):
     def row(k, n):
         t, lat, lon = START + timedelta(minutes=k), -36 - 1e-4 * n, 150 + 1e-5 * k
         times = {"t": t, "local": t + timedelta(hours=hours), "unix": UNIX + 60 * k}
+        times["serial"] = (times["local"] - datetime(1899, 12, 30)) / timedelta(days=1)
         whole = f"{1e7 * lat:.0f},{1e7 * lon:.0f}"
         return form.format(n=n, k=k, at=f"{lat:.6f},{lon:.6f}", whole=whole, **times)
 
@@ -72,6 +73,7 @@ def assert_abreast(drives):
         ("Year,Julianday,Hour,Minute,Date", "{t:%y,%j,%H,%M,%F}"),
         ("Date,Hour,Minute", "{t:%d/%m/%Y,%H,%M}"),
         ("Year,Month,Day,Time", "{t:%Y,%m,%d,%X}"),
+        ("time (UTC+10)", "{serial:.10f}"),
         ("acquisitiontime", "{t:%FT%X}"),
     ],
 )
@@ -161,6 +163,7 @@ def test_x_and_y_are_read_where_degrees_are_an_origins_or_a_cameras(tmp_path, de
     [
         ("CUSTOM.updateTime,OSD.latitude,OSD.longitude,HOME.latitude,HOME.longitude",
          "{t:%Y/%m/%d %X},{at},-36.5,150"),
+        ("time ,OSD.latitude ,OSD.longitude ,HOME.latitude ,HOME.longitude ", "{t},{at},-36.5,150"),
         ("time,home_lat,home_lon,gps_lat,gps_lon", "{t},-36.5,150,{at}"),
         ("timestamp,latitude_deg,longitude_deg,time_utc_usec", "{k}0000000,{at},{unix}000000"),
         ("timestamp,time_utc_usec,lat,lon", "{k}0000000,{unix}000000,{whole}"),
@@ -170,6 +173,16 @@ def test_x_and_y_are_read_where_degrees_are_an_origins_or_a_cameras(tmp_path, de
 )  # fmt: skip
 def test_a_drones_log_joins_the_collars(read, header, form):
     assert_abreast(read(dog=table(header, form, [0])))
+
+
+def test_one_garbled_time_does_not_cost_a_file_its_dates(read):
+    ewes = table("id,date,time,lat,lon", "{n},{t:%d.%m.%Y,%X},{at}")
+    assert_abreast(read([row.replace("09:07", "25:07") for row in ewes]))
+
+
+def test_a_dash_in_a_row_of_units_is_no_unit(read):
+    header, *rows = table("time (min),datetime(utc),lat,lon", "{k},{t},{at}", [0])
+    assert_abreast(read(dog=[header, "-,-,-,-", *rows]))
 
 
 def test_a_log_that_begins_before_its_receiver_has_a_fix(read):
@@ -206,6 +219,14 @@ def test_no_line_is_drawn_along_a_jump_that_lasts(tmp_path, caplog):
     north = drive.evaders[:, 0, 1]
     assert set(north[np.isfinite(north)]) == {0, 900}
     assert "lost fixes or jumps: 1, of 'ewe'" in caplog.text
+
+
+def test_an_animal_at_rest_beside_a_wild_fix_is_believed(tmp_path):
+    east = [min(k, 10) + max(k - 14, 0) for k in STEPS]
+    rows = [f"dog,{k},{k},0" for k in STEPS]
+    rows += [f"ewe,{k},{east[k]},{900 * (k == 12)}" for k in STEPS if k != 20]
+    [drive] = read_in(tmp_path, {"all": ["id,time,x,y", *rows]})
+    assert drive.evaders[:, 0].tolist() == [[x, 0] for x in east]
 
 
 def test_a_collar_that_mostly_has_no_fix_is_never_at_0_0(read, caplog):

@@ -65,6 +65,8 @@ SAVED = {
         delimiter=";", time=comma, y=comma, x=lambda c: f"1.{comma(c[1:])}"
     ),
     "header case and units": text_of(header=["Drive", "TIME (s)", "Kind", "ID", " X [m]", "Y [m]"]),
+    "a full stop after an id": CLEAN.replace("Zoë", "Zoë.", 1),
+    "a row of totals": CLEAN + "Total,152.0,,,192620.00,-430.000\n",
     "kind case": text_of(kind=str.title),
     "spaces alone, with units": text_of(header=[*HEADER[:4], "x [m]", "y [m]"], delimiter=" "),
     "spaces": text_of(delimiter=" , "),

@@ -135,6 +135,12 @@ def are_dates(cells: Iterable[str]) -> bool:
     return all(_DATE.fullmatch(cell) or cell.casefold() in MISSING for cell in set(cells))
 
 
+def mostly_dated(stamps: Sequence[str]) -> bool:
+    """Whether all but a few of those that are not missing begin with a date in ISO 8601."""
+    known = [stamp for stamp in stamps if stamp.casefold() not in MISSING]
+    return sum(not _DATE.match(stamp) for stamp in known) <= RARE * len(known)
+
+
 def on_date(date: str, time: str) -> str:
     """One cell from two, unless the time needs no date."""
     if not re.match(r"\d\d?:", time):

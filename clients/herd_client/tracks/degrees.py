@@ -9,7 +9,7 @@ from herd_client.tracks.table import Table
 _AUTOPILOTS = re.compile(r"time( utc| boot| usec)|timeus|timestamp sample|fix type|eph$")
 """The columns by which a log of PX4, ArduPilot or MAVLink is known."""
 
-_WHOLE = re.compile(r"-?\d+([.,]0+)?")
+_WHOLE = re.compile(r"[-−–+]?\d+([.,]0+)?")
 
 
 def with_plain_degrees(table: Table) -> Table:
@@ -64,4 +64,4 @@ def _in_ten_millionths(table: Table, axes: list[int]) -> bool:
     if not any(_AUTOPILOTS.match(label.strip()) for label in labels):
         return False
     found = {c for place in axes for c in table.columns[place] if c.casefold() not in cells.MISSING}
-    return all(map(_WHOLE.fullmatch, found)) and any(re.match(r"-?\d{7}", cell) for cell in found)
+    return all(map(_WHOLE.fullmatch, found)) and any(re.search(r"\d{7}", cell) for cell in found)

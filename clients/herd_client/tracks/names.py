@@ -47,5 +47,6 @@ def label(cell: str) -> str:
 
 
 def folded(name: str) -> str:
-    """What the spellings of one name share, whatever their case, spaces or garbled accents."""
-    return " ".join(unicodedata.normalize("NFKC", fix_encoding(name)).casefold().split())
+    """A name's key, whatever its case, its spaces, a final full stop or garbled accents."""
+    words = unicodedata.normalize("NFKC", fix_encoding(name)).casefold().split()
+    return " ".join(words).removesuffix(".")

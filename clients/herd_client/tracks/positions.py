@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from herd_client.tracks.names import folded
+
 _AXES = {"x": "x", "y": "y", "z": "z", "lat": "lat", "latitude": "lat"}
 _AXES |= dict.fromkeys(("lon", "long", "lng", "longitude"), "lon")
 _AXES |= {"easting": "x", "northing": "y"}
@@ -48,7 +50,7 @@ def positions_in(
     for place, label in enumerate(labels):
         match = next(filter(None, (form.fullmatch(label) for form in _OF_AN_AGENT)), None)
         if match and place not in stated.values():
-            agents[match["agent"].casefold()].setdefault(_AXES[match["axis"].casefold()], place)
+            agents[folded(match["agent"])].setdefault(_AXES[match["axis"].casefold()], place)
     plane, degrees = _pairs(agents, _PLANE), _pairs(agents, _DEGREES)
     found = [Positions(degrees, True), Positions(plane, False)]
     if stated.keys() & {*_PLANE, *_DEGREES}:

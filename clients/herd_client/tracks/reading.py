@@ -67,12 +67,12 @@ def read_tracks(
     names = [drivers] if isinstance(drivers, str | int) else drivers
     warn_of_hops(everyone)  # It may be why the driver is not found.
     driving = drivers_among(everyone, list(map(str, names)))
-    warn_of_oddities(files, everyone)
+    warn_of_oddities(everyone)
     groups = [group for some in recordings(files) for group in _by_drive(some, driving)]
     if not any(len({role for role, _ in tracks}) == 2 for _, tracks, _ in groups):
         raise FileError(
             f"{paths[0]}: no driver is recorded together with an evader: are all on one clock, "
-            "and in one time zone? --zone gives that of times which state none"
+            "and in one time zone? Give --zone or --dates for files that leave those in doubt"
         )
     warn_of_the_unaccompanied(tracks for _, tracks, _ in groups)
     try:

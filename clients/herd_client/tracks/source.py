@@ -102,14 +102,15 @@ def _key(agent: Agent) -> Agent:
 
 
 def _one_spelling(seen: dict[Agent, dict[Decimal, Fix]]) -> dict[Agent, dict[Decimal, Fix]]:
-    """Names that differ only in case are one animal's, unless they are ever seen at once."""
+    """Spellings of one name are one animal's, unless they are ever seen at once."""
     merged: dict[Agent, dict[Decimal, Fix]] = {}
     commonest: dict[Agent, Agent] = {}
     for agent in sorted(seen, key=lambda agent: -len(seen[agent])):
         first = commonest.setdefault(_key(agent), agent)
         apart = first in merged and not merged[first].keys() & seen[agent].keys()
         merged.setdefault(first if apart else agent, {}).update(seen[agent])
-    return {agent: merged[agent] for agent in seen if agent in merged}
+    in_order = (agent if agent in merged else commonest[_key(agent)] for agent in seen)
+    return {agent: merged[agent] for agent in in_order}
 
 
 def _in_two_places(fix: Fix, earlier: Fix) -> RowError:

@@ -16,6 +16,7 @@ from herd_client.tracks.zones import UTC_OFFSET, Zone, zone_in_title
 
 DELIMITERS = ",;\t| "
 HEADER_WITHIN = 100
+_TOTALS = "total", "totals", "sum"
 _INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\u200b\ufeff"))
 
 
@@ -69,12 +70,15 @@ def records(lines: list[str], delimiter: str, above: int = 0) -> Iterator[tuple[
 
 
 def read_table(lines: list[str], above: int, delimiter: str, header: Header) -> Table:
-    """The rows under a header, but for units, blank rows, comments and repeats of the header."""
+    """The rows under a header, but for units, blank rows, comments, totals and repeats of it."""
     columns: dict[int, list[str]] = {place: [] for place in header.places}
     zone = zone_in_title("".join(lines[: above - 1]))
     table, count = Table(delimiter, header, columns, zone=zone), 0
     first, twins = min(header.places), header.twins
+    last = max(row for row, line in enumerate(lines, start=1) if line.strip())
     for row, cells in records(lines[above:], delimiter, above):
+        if row == last and cells[0].casefold() in _TOTALS:
+            break
         if not any(cells) or _is_comment(cells, header):
             count += len(cells) >= max(header.places) and not any(cells)
             continue
@@ -93,7 +97,7 @@ def read_table(lines: list[str], above: int, delimiter: str, header: Header) -> 
                 column.append(cells[place])
         else:
             units = zip(cells, table.header.units, strict=False)
-            merged = [below.strip("()[]") or beside for below, beside in units]
+            merged = [below.strip("()[]-") or beside for below, beside in units]
             table = replace(table, header=replace(header, units=merged))
     if not table.rows:
         raise RowError(above, "no rows follow the header")
@@ -151,5 +155,6 @@ def _first_rows(lines: list[str], holding: str) -> Iterator[tuple[int, str, list
         for delimiter in DELIMITERS if re.search(holding, line, re.IGNORECASE) else "":
             if delimiter == " ":  # A unit is no column.
                 line = re.sub(r" +([(\[])", r"\1", line)
-            if cells := next(records([line], delimiter, row - 1))[1]:
+            cells = next(records([line], delimiter, row - 1))[1]
+            if cells and not (delimiter == " " and re.search(r" [,;|]\S", line)):
                 yield row, delimiter, cells

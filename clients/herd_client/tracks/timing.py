@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
+from itertools import pairwise
+from statistics import median
 
 from herd_client.tracks import cells, dates
 from herd_client.tracks.cells import UNIX_TIME, RowError
@@ -15,6 +17,10 @@ from herd_client.tracks.table import Table
 from herd_client.tracks.zones import Clock, Zone, zone_named
 
 Times = list[Decimal | None]
+
+_DAY, _SERIAL_1970 = 86_400, 25_569
+_SERIAL_DAYS, _SERIAL_STEP = (30_000, 70_000), Decimal("0.001")
+"""A spreadsheet's numbers for the dates of our time, and a step that no clock in seconds has."""
 
 _TIME_OF_DAY = re.compile(r"\d\d?:")
 _OFFSET = re.compile(r":\d\d[\d.,]* ?[-+](?=[0:]*[1-9])")
@@ -87,9 +93,24 @@ def _in_utc(
     form, zone = known and cells.form_of(known[0], mark), header.zone(*meanings)
     if form == cells.ZONED:
         return times, Clock("an offset" if any(map(_OFFSET.search, known)) else "UTC")
-    if form == cells.NUMBER and not (isinstance(zone, str) and latest > UNIX_TIME):
+    if form == cells.NUMBER and (days := _spreadsheet_days(times, cells.SECONDS_IN.get(named))):
+        cells.log.warning("warning: times like %s are read as a spreadsheet's dates", known[0])
+        times = days
+    elif form == cells.NUMBER and not (isinstance(zone, str) and latest > UNIX_TIME):
         return times, Clock("UTC") if latest > UNIX_TIME else None
     return _without_offsets(times, _zones(table, zone), hints.zone, dated=form != cells.CLOCK_TIME)
+
+
+def _spreadsheet_days(times: Times, unit: Decimal | None) -> Times | None:
+    """As Unix time, if their unit or their fine steps show these to be days since 1900."""
+    if unit not in (None, _DAY):
+        return None
+    days = sorted({time / (unit or 1) for time in times if time is not None})
+    if len(days) < 2 or not _SERIAL_DAYS[0] < days[0] < days[-1] < _SERIAL_DAYS[1]:
+        return None
+    if not unit and median(later - day for day, later in pairwise(days)) >= _SERIAL_STEP:
+        return None
+    return [time and round((time / (unit or 1) - _SERIAL_1970) * _DAY, 3) for time in times]
 
 
 def _zones(table: Table, of_the_column: Zone | None) -> Sequence[Zone | None]:
@@ -202,7 +223,7 @@ def _with_iso_times(table: Table, order: dates.Order | None) -> Table:
     if times and days and _TIME_OF_DAY.match(next(filter(None, times))):
         with suppress(dates.DateInDoubtError):
             stamps = dates.in_iso(list(map(cells.on_date, days, times)), order)
-            if cells.are_dates(stamp[:10] for stamp in stamps):
+            if cells.mostly_dated(stamps):
                 return table.with_column("time", "time", stamps).with_column("date", "date", [])
     if not (times or days):
         return table

@@ -8,7 +8,7 @@ import numpy as np
 
 from herd_client.tracks import cells, poses
 from herd_client.tracks.cells import RowError
-from herd_client.tracks.names import label
+from herd_client.tracks.names import folded, label
 from herd_client.tracks.source import Agent, Fix, Source
 from herd_client.tracks.table import DELIMITERS, HEADER_WITHIN, records
 
@@ -44,12 +44,14 @@ def _fixes(lines: list[str], delimiter: str, rate: float | None) -> Iterator[Fix
     mark = cells.decimal_mark((cell for column in columns[1:] for cell in column), delimiter)
 
     values: dict[tuple[str, str], dict[str, list[float]]] = defaultdict(dict)
+    spellings: dict[str, str] = {}
     labels = (
         header.get(what, []) + [""] * width for what in ("individuals", "bodyparts", "coords")
     )
     for name, part, axis, column in islice(zip(*labels, columns, strict=False), 1, None):
         if axis.casefold() in ("x", "y", "z", "likelihood") and name != _LANDMARKS:
-            values[name, part][axis.casefold()] = cells.coordinates(column, rows, mark, axis)
+            owner = spellings.setdefault(folded(name), name)
+            values[owner, part][axis.casefold()] = cells.coordinates(column, rows, mark, axis)
     if not values or not all(axes.keys() >= {"x", "y"} for axes in values.values()):
         raise RowError(above, "expected x and y for each body part")
     axes, unscored = (

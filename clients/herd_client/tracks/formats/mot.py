@@ -47,6 +47,9 @@ def _is_box(line: str, delimiter: str) -> bool:
 def read_mot(lines: list[str], delimiter: str, rate: float | None) -> Source:
     """An agent is at its place on the ground if the file has those, else at its box's centre."""
     above = next(n for n, line in enumerate(lines) if _is_box(line, delimiter))
+    for row, record in records(lines[:above], delimiter):
+        if len(record) >= _LEAST and all(cell.isdigit() for cell in record[:2]):
+            cells.log.warning("warning: row %d is left out, as its box is not all numbers", row)
     found = [
         (row, record)
         for row, record in records(lines[above:], delimiter, above)
