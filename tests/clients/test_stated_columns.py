@@ -74,6 +74,11 @@ def assert_abreast(drives):
         ("Date,Hour,Minute", "{t:%d/%m/%Y,%H,%M}"),
         ("Year,Month,Day,Time", "{t:%Y,%m,%d,%X}"),
         ("time (UTC+10)", "{serial:.10f}"),
+        ("time", "{local:%FT%X}+10:00[Australia/Sydney]"),
+        ("Time (AEST+10)", "{local}"),
+        ("Date,Time,UTC", "{local:%F,%X},{t}"),
+        ("Date,Hour", "{t:%F,%X}"),
+        ("Year,Month,Day,Hour,Min,Sec", "{t:%Y,%m,%d,%H,%M,%S}"),
         ("acquisitiontime", "{t:%FT%X}"),
     ],
 )
@@ -99,7 +104,17 @@ def test_any_offset_is_honoured(tmp_path_factory, quarters, form, in_the_header)
     assert_abreast(read_in(tmp_path_factory.mktemp("zones"), {"dog": DOG, "ewes": ewes}))
 
 
-@pytest.mark.parametrize("name", ["Date & Time [Local]", "LMT_Time", "time (AEST)", "time_aest"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Date & Time [Local]",
+        "LMT_Time",
+        "time (AEST)",
+        "time_aest",
+        "Time (Sydney)",
+        "Time (Eastern Standard Time)",
+    ],
+)
 def test_a_zone_that_is_only_named_is_asked_for_when_it_matters(read, name):
     ewes = table(f"id,{name},lat,lon", "{n},{local},{at}")
     with pytest.raises(FileError, match=r"ewes.csv: its times are in .* --zone \+10:00"):
@@ -107,6 +122,11 @@ def test_a_zone_that_is_only_named_is_asked_for_when_it_matters(read, name):
     assert_abreast(read(ewes, zone="+10"))
     assert_abreast(read(ewes, zone="Australia/Sydney"))
     assert_abreast(read(ewes, table(f"{name},lat,lon", "{local},{at}", [0])))
+
+
+def test_an_offset_that_may_be_in_minutes_is_not_guessed(read):
+    with pytest.raises(FileError, match="its times are in '600'"):
+        read(table("id,time,UTC offset,lat,lon", "{n},{local},600,{at}"))
 
 
 def test_a_file_with_no_zone_beside_a_local_one_is_named(read, caplog):
@@ -137,6 +157,8 @@ def test_the_hour_that_daylight_saving_repeats_is_left_out(tmp_path, caplog):
         ("id,time,GPS Latitude,GPS Longitude,GPS UTM Northing,GPS UTM Easting", "{n},{t},{at},5,6"),
         ("CollarID,AnimalID,time,lat,lon", "{n},N/A,{t},{at}"),
         ("CollarID,AnimalID,time,lat,lon", "{n},,{t},{at}"),
+        ("CollarID,AnimalID,time,lat,lon", "{n},0,{t},{at}"),
+        ("id,time,lat,lon,easting (m),northing (m)", "{n},{t},{at},{k},{n}"),
         ("idcollar,time,lat,lon", "{n},{t},{at}"),
     ],
 )
@@ -183,6 +205,14 @@ def test_one_garbled_time_does_not_cost_a_file_its_dates(read):
 def test_a_dash_in_a_row_of_units_is_no_unit(read):
     header, *rows = table("time (min),datetime(utc),lat,lon", "{k},{t},{at}", [0])
     assert_abreast(read(dog=[header, "-,-,-,-", *rows]))
+
+
+def test_an_elapsed_time_in_an_unknown_unit_is_not_put_on_the_clock(read, caplog):
+    log = table("time,timestamp,lat,lon", "{k},{unix},{at}", [0])
+    with pytest.raises(FileError):
+        read(dog=log)
+    assert "'time' does not keep pace with 'timestamp'" in caplog.text
+    assert_abreast(read(dog=log, columns={"time": "timestamp"}))
 
 
 def test_a_log_that_begins_before_its_receiver_has_a_fix(read):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from herd_client.tracks import cells
 from herd_client.tracks.table import Table
 
-_AUTOPILOTS = re.compile(r"time( utc| boot| usec)|timeus|timestamp sample|fix type|eph$")
+_AUTOPILOTS = re.compile(r"time( utc| boot| usec)|timeus|timestamp sample|fix type|^eph$")
 """The columns by which a log of PX4, ArduPilot or MAVLink is known."""
 
 _WHOLE = re.compile(r"[-−–+]?\d+([.,]0+)?")
@@ -61,7 +61,7 @@ def _in_ten_millionths(table: Table, axes: list[int]) -> bool:
     labels = (
         f"{name} {unit}".casefold() for name, unit in zip(header.names, header.units, strict=True)
     )
-    if not any(_AUTOPILOTS.match(label.strip()) for label in labels):
+    if not any(_AUTOPILOTS.search(label.strip()) for label in labels):
         return False
     found = {c for place in axes for c in table.columns[place] if c.casefold() not in cells.MISSING}
     return all(map(_WHOLE.fullmatch, found)) and any(re.search(r"\d{7}", cell) for cell in found)

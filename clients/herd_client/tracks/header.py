@@ -18,8 +18,10 @@ _IDS = (
     + ", ".join(f"{a} id, id {a}, {a}id, id{a}, {a} name, {a} no, {a}" for a in _CARRIERS.split())
     + ", collarserialnumber, collar serial number, collar serial, device serial, transmitter id"
 ).split(", ")
-_CALENDAR = {name: name for name in ("year", "month", "day", "hour", "minute", "second")} | {
-    "day of the year": "julianday, julian day, day of year, doy"
+_CALENDAR = {name: name for name in ("year", "month", "day", "hour")} | {
+    "minute": "minute, min",
+    "second": "second, sec",
+    "day of the year": "julianday, julian day, day of year, doy",
 }
 _MOVEBANKS = {
     "visible": "visible",
@@ -28,7 +30,7 @@ _MOVEBANKS = {
 }
 _MEANINGS = {
     "frame": "frame, frames, frame id, frame number, frame index, frame idx, frame no",
-    "zone": "timezone, time zone, tz, utc offset, gmt offset",
+    "zone": "timezone, time zone, tz, utc offset, gmt offset, timezone offset, time zone offset",
     "drive": "drive",
     "kind": "kind, individual taxon canonical name, species, role",
     "state index": "state index",
@@ -39,9 +41,9 @@ _MEANINGS = {
 }
 """Where a file has several names for one thing, the first here is taken."""
 
-_STAMPS = "timestamp", "datetime"
+_STAMPS = "timestamp", "datetime", "headerstamp"
 _TIMES = "time", *_STAMPS, "t"
-_CLOCKS = "utc", "gmt", "gps", "acquisition", "fix", "update", "custom", "lmt", "local"
+_CLOCKS = "utc", "gmt", "gps", "acquisition", "fix", "update", "custom", "field", "lmt", "local"
 """Words that makers put beside a date or a time, the surest first."""
 
 _CLOCK = "|".join(_CLOCKS)
@@ -177,8 +179,8 @@ def _of_time(cells: Sequence[str], names: list[str], stated: dict[str, int]) -> 
     A name as it is comes before one that also says which clock, and UTC before local time.
     """
     ranked = []
-    for place, name in enumerate(names):
-        words = re.findall(r"[^\s,&%]+", name) if re.search(r"time|date|\bt\b", name) else []
+    for place, name in enumerate("utc time" if one in ("utc", "gmt") else one for one in names):
+        words = re.findall(r"[^\s,&%]+", name) if re.search(r"time|date|stamp|\bt\b", name) else []
         kept = "".join(w for w in words if w in _CLOCKS or not (w == "and" or is_abbreviation(w)))
         if match := _TIMELY.fullmatch(kept):
             plain = name.replace(" ", "") == (core := match[1])

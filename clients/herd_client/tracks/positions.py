@@ -25,7 +25,7 @@ _PLANE, _DEGREES = ("x", "y"), ("lon", "lat")
 _OWN = "", "location", "osd"
 """The prefixes of a row's own position, beside which no other pair of columns is an animal."""
 
-_LANDMARK = re.compile(rf"(.*{GAP})?(home|origin|ref|reference|take.?off|launch|waypoint)")
+_LANDMARK = re.compile(rf"(.*{GAP})?(home|origin|ref|reference|take.?off|launch|waypoint|pilot)")
 _SENSOR = re.compile(r"acc|act|gyr|mag|vel|ecef|utm")
 _LENGTHS = "m", "cm", "mm", "px"
 
@@ -47,7 +47,11 @@ def positions_in(
     places of the columns that the user has named.
     """
     agents: dict[str, dict[str, int]] = defaultdict(dict)
+    in_degrees = any(_AXES.get(label.casefold()) == "lat" for label in labels)
+    in_degrees &= not stated.keys() & _PLANE
     for place, label in enumerate(labels):
+        if in_degrees and re.search("(?i)easting|northing", label):
+            continue  # They are the same places, on a grid.
         match = next(filter(None, (form.fullmatch(label) for form in _OF_AN_AGENT)), None)
         if match and place not in stated.values():
             agents[folded(match["agent"])].setdefault(_AXES[match["axis"].casefold()], place)
@@ -90,4 +94,5 @@ def _is_explained(
     """Whether x and y show that they are positions: by a unit of length, or as several animals'."""
     if "" in plane:
         return units[plane[""][0]].casefold() in _LENGTHS
-    return sum(not _SENSOR.search(name) for name in plane) > len(degrees)
+    animals = sum(not _SENSOR.search(name) for name in plane)
+    return animals > len(degrees) and not degrees.keys() & {"gps", "gnss"}

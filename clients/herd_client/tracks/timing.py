@@ -18,6 +18,9 @@ from herd_client.tracks.zones import Clock, Zone, zone_named
 
 Times = list[Decimal | None]
 
+_COARSEST_STAMP = 60
+"""Seconds. A spreadsheet may have saved the timestamps to the minute."""
+
 _DAY, _SERIAL_1970 = 86_400, 25_569
 _SERIAL_DAYS, _SERIAL_STEP = (30_000, 70_000), Decimal("0.001")
 """A spreadsheet's numbers for the dates of our time, and a step that no clock in seconds has."""
@@ -67,8 +70,16 @@ def epoch_of(
     with suppress(ValueError):
         times, clock = _in_utc(table, dates.in_iso(stamps, hints.dates), mark, hints, meaning)
         offsets = sorted(a - b for a, b in zip(times, elapsed, strict=True) if a and b is not None)
-        if clock and offsets:
-            return offsets[int((1 - cells.RARE) * len(offsets))], clock
+        if not (clock and offsets):
+            return None, None
+        least, most = (offsets[int(share * len(offsets))] for share in (cells.RARE, 1 - cells.RARE))
+        if most - least <= _COARSEST_STAMP:
+            return most, clock
+        cells.log.warning(
+            "warning: %r does not keep pace with %r, so it is on no clock. Give its unit, as in "
+            "'time (ms)', or choose the other with --column",
+            *(table.header.cells[table.header.about.get(m, 0)][:40] for m in ("time", meaning)),
+        )
     return None, None
 
 
@@ -189,8 +200,10 @@ def _with_calendar(table: Table) -> Table:
         if has_day and not table.about("date") and _TIME_OF_DAY.match(stamps[0]):
             return table.with_column("date", "year", [day[:10] for day in _calendar(table)])
         return table
-    if "hour" not in about:
+    if not (hours := table.about("hour")):
         return table
+    if _TIME_OF_DAY.match(hours[0]):
+        return _with_calendar(table.meaning({"time": about["hour"]}))
     if not table.about("date") or has_day:
         if "year" not in about:
             return table

@@ -12,9 +12,16 @@ Zone = tzinfo | str
 
 _OFFSET = r"([-+−–]) ?(1[0-4]|0?\d)(?::?([0-5]\d)|[.,](\d\d?))?(?![\d:])"
 UTC_OFFSET = re.compile(rf"(?:utc|gmt)[ _]?{_OFFSET}", re.IGNORECASE)
-_BARE_OFFSET = re.compile(rf"(?:^|[\s(\[]|(?=[-+]\d\d:)){_OFFSET}")
+_BARE_OFFSET = re.compile(rf"(?:^|[\s(\[]|[A-Z]{{2}}T|(?=[-+]\d\d:))(?!.\d{{3}}\b){_OFFSET}")
+"""Three digits, as in +600, may count minutes."""
+
 _PLACE = re.compile(r"[A-Z][A-Za-z]+(?:/[\w+-]+){1,2}")
 _LOCAL = re.compile(r"lo[ck]al|lmt|ortszeit", re.IGNORECASE)
+_IN_WORDS = re.compile(
+    r"(?:\w+ ){0,2}(?:standard|daylight|summer) time"
+    r"|\b(?:eastern|central|mountain|pacific|mes?z)\b",
+    re.IGNORECASE,
+)
 _IN_A_TITLE = re.compile(
     r"(?:time ?zone|\btz\b|(?:utc|gmt) offset)(?: is\b)?[\s:=,;|\"]*([^,;|\"\t\n]+)"
     r"|\b(?:times|timestamps)(?: are| in)+ ([^,;|\"\t\n]+)",
@@ -27,6 +34,7 @@ _NAMED_OFFSET = re.compile(
     rf"(?:[ (]*(?<![a-z/]){_NOT_A_MONTH}[a-z]{{1,5}}\b){{1,2}}[ (]*{_OFFSET}\)?(?: ?\(.*\))?",
     re.IGNORECASE,
 )
+_NAME_AFTER_OFFSET = re.compile(r"^( ?[-+]\d\d:?\d\d) ?(?:[A-Z]{3,5}|\[[\w/]+\])$")
 
 
 class Clock(NamedTuple):
@@ -47,6 +55,12 @@ def zone_in(text: str) -> Zone | None:
         return "local time"
     if re.search(r"(?i)utc|gmt|zulu|\bz\b", text):
         return UTC
+    if name := _IN_WORDS.search(text):
+        return name[0]
+    if (city := re.search(r"[(\[]([A-Z][a-z][A-Za-z ]+?)(?: time)?[)\]]", text)) and any(
+        place.endswith("/" + city[1].replace(" ", "_")) for place in _places()
+    ):
+        return city[1]
     words = re.findall("[a-z]+", text.casefold())
     return next((word.upper() for word in words if is_abbreviation(word)), None)
 
@@ -70,7 +84,7 @@ def with_plain_offset(cell: str) -> str:
     rest = _NAMED_OFFSET.sub(
         lambda offset: f"{datetime.min.replace(tzinfo=_fixed(offset)):%z}", cell[clock.end() :]
     )
-    return cell[: clock.end()] + rest
+    return cell[: clock.end()] + _NAME_AFTER_OFFSET.sub(r"\1", rest)
 
 
 def is_abbreviation(word: str) -> bool:
@@ -78,9 +92,12 @@ def is_abbreviation(word: str) -> bool:
     return len(word) in (3, 4) and word.endswith(("t", "k")) and word in _abbreviations()
 
 
+_places = cache(available_timezones)
+
+
 @cache
 def _abbreviations() -> set[str]:
-    zones = map(ZoneInfo, available_timezones())
+    zones = map(ZoneInfo, _places())
     days = (datetime(2025, month, 1, tzinfo=zone) for zone in zones for month in (1, 7))
     return {str(day.tzname()).casefold() for day in days}
 

@@ -16,7 +16,7 @@ from herd_client.tracks.source import Agent, Fix, Source
 from herd_client.tracks.table import Table
 from herd_client.tracks.timing import Times, epoch_of, stamps_of, times_of, with_plain_times
 
-_NO_ID = cells.MISSING | {"unknown", "unassigned", "not assigned", "?"}
+_NO_ID = cells.MISSING | {"unknown", "unassigned", "not assigned", "?", "--", "---"}
 
 
 def read_tabular(table: Table, hints: Hints) -> Source:
@@ -50,7 +50,8 @@ def _with_ids(table: Table) -> Table:
         return table
     names = table.columns[header.about["id"]]
     for place in header.other_ids:
-        lacking = [name.casefold() in _NO_ID for name in names]
+        unset = set(names) == {"0"} and len(set(table.columns[place])) > 1
+        lacking = [unset or name.casefold() in _NO_ID for name in names]
         if header.is_movebanks and not all(lacking):
             break
         rows = zip(names, table.columns[place], lacking, strict=True)
