@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyproj import Geod
 
+from herd_client import Scenario, simulate
 from herd_solver import Control, Limits, Model, Problem, State, rollout
 
 EARTH = Geod(ellps="WGS84")
@@ -77,3 +78,21 @@ def test_a_velocity_on_the_plane_points_where_its_bearing_leads(east, north, way
     np.testing.assert_allclose(problem.flat.state.driver_velocities, move, atol=2e-4)
     np.testing.assert_allclose(problem.to_plane(velocity), move, atol=2e-4)
     np.testing.assert_allclose(problem.from_plane(move), velocity, atol=2e-4)
+
+
+def test_a_simulated_driver_flies_to_true_north_within_its_limits():
+    start = gone(HERD, 90, 150e3)
+    body = {
+        "frame": "lonlat",
+        "state": {"evaders": [[*HERD]], "drivers": [[*start]]},
+        "target": [*gone(start, 45, 100)],
+        "horizon": {"tau": 1, "length": 10, "dt": 0.25},
+        "cost": {"herd": 0, "driver": 1, "effort": 1},
+        "limits": {"max_speed": 10, "max_acceleration": 2},
+        "solver": {"method": "lbfgs"},
+    }
+    scenario = Scenario.of("", body, duration=8)
+    run = simulate(scenario, policy=lambda state: [[0, 10]])
+    end = scenario.problem.globe.curved(run.trajectory.drivers[-1, 0])
+    assert apart(end, gone(start, 0, 80)) < 0.02
+    assert max(simulate(scenario).summary["violations"].values()) < 1e-9
