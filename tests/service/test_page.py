@@ -188,6 +188,16 @@ def test_a_scenario_can_be_loaded_even_from_the_globe_and_its_warnings_are_shown
     expect(page.get_by_role("alert")).to_contain_text("notes.json: state: Field required")
 
 
+def test_a_wrong_file_that_comes_before_the_first_run_leaves_no_empty_field(page, service):
+    page.route("**/v1/**", lambda route: route.abort())
+    page.goto(service.url)
+    expect(page.get_by_role("alert")).to_contain_text("cannot be reached")
+    choose_file(page, "a.json", [])
+    page.unroute("**/v1/**")
+    expect(page.locator("#caption")).to_have_text(CAPTIONS["pen"])
+    expect(page.get_by_role("alert")).to_have_text("a.json: expected an object")
+
+
 def test_an_error_is_shown_as_text_and_a_busy_service_is_tried_again(page, service):
     page.route(
         "**/v1/page/step", lambda route: route.fulfill(status=503, json={"detail": "<b>full</b>"})
@@ -427,7 +437,7 @@ def pixel_at(page, place):
     return page.locator("#canvas").evaluate(script, list(place))
 
 
-@pytest.mark.parametrize("width", [340, 1000])
+@pytest.mark.parametrize("width", [pytest.param(340, marks=pytest.mark.slow), 1000])
 def test_a_goal_is_in_the_picture_whole_and_each_figure_keeps_to_its_place(page, service, width):
     page.set_viewport_size({"width": width, "height": 700})
     open_paused(page, service, "himo")
@@ -464,6 +474,7 @@ def test_a_file_that_is_chosen_while_the_service_is_down_loads_once_it_is_back(p
     expect(page.locator("#notice")).to_be_hidden()
 
 
+@pytest.mark.slow
 def test_an_edit_that_is_refused_is_undone_and_the_run_goes_on(page, service):
     open_paused(page, service, "paper")
     zones = [{"center": [5 + n, 5], "radius": 0.1} for n in range(64)]
@@ -478,6 +489,7 @@ def test_an_edit_that_is_refused_is_undone_and_the_run_goes_on(page, service):
     expect(page.get_by_role("button", name="Obstacle 65")).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_deaf_animals_are_marked_only_where_there_are_some(page, service):
     open_paused(page, service, "lama-deaf")
     expect(page.locator("#legend .deaf")).to_be_visible()

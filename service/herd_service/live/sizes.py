@@ -62,7 +62,7 @@ def _check_no_files(body: Any) -> None:
         places[f"target.groups.{n}.target"] = _member(group, "target")
     for field, place in places.items():
         if isinstance(place, str) or isinstance(_member(place, "file"), str):
-            advice = "Put the shape itself here, as vertices or GeoJSON, or use `herd-mpc simulate`"
+            advice = "Put the shape itself here, as vertices or GeoJSON, or use herd-mpc simulate"
             raise RefusalError.of(field, f"names a file, which the page cannot read. {advice}")
 
 

@@ -55,7 +55,6 @@ function edit(change) {
 /** The run that is on goes on until the service has taken the first step of the new one. */
 async function open(name, scenario) {
   const request = (opening = Symbol());
-  notify("action", null);
   try {
     const next = await Loop.open(api, bodyOf(scenario), () => opening === request);
     if (!next) return;
@@ -70,6 +69,7 @@ async function open(name, scenario) {
   }
   opening = null;
   if (running) $("scenario").value = running;
+  else if (scenario.file) openChosen(); // A wrong file took the place of the first scenario.
 }
 
 function begin({ caption }) {
@@ -83,6 +83,7 @@ function begin({ caption }) {
 }
 
 async function openFile(file) {
+  notify("action", null);
   try {
     const name = scenarios.get(file.name)?.builtIn ? `${file.name} (file)` : file.name;
     await open(name, { file: await file.arrayBuffer(), caption: file.name });
@@ -113,7 +114,7 @@ function showSettings(settings) {
     Object.assign($(id), { value: position, ariaValueText: text });
     $(`${id}-value`).value = idle.includes(id) ? "has no effect here" : text;
   };
-  $("method").value = method;
+  if ($("method").value !== method) $("method").value = method; // Its list may be open.
   show("size", Math.sqrt(size), size);
   show("noise", noise, noise.toFixed(2));
   show("speed", speed ? Math.min(speed / speedUnit, NO_LIMIT - $("speed").step) : NO_LIMIT, speed?.toFixed(1) ?? (ownSpeeds ? "each its own" : "none"));
@@ -188,7 +189,10 @@ function bodyOf({ file, builtIn }) {
 }
 
 function bindControls() {
-  $("scenario").onchange = $("reset").onclick = openChosen;
+  $("scenario").onchange = $("reset").onclick = () => {
+    notify("action", null);
+    openChosen();
+  };
   $("pause").onclick = () => setPaused(!paused);
   $("save").onclick = save;
   $("load").onclick = () => $("file").click();

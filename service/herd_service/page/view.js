@@ -5,6 +5,7 @@ import { pointsOf } from "./scene.js";
 const GRID = 0.5;
 const COLOURS = 6;
 const PADDING = 0.5;
+const MARGIN_PIXELS = 12; // Marks have a size in pixels, which needs room at any scale.
 const DIAMOND = [[-1, 0], [0, 1], [1, 0], [0, -1]];
 const TRIANGLE = [[-1.1, -0.7], [0, 1.2], [1.1, -0.7]];
 
@@ -114,7 +115,7 @@ export class View {
   get #mapping() {
     const { min, max } = this.#box;
     const { clientWidth: width, clientHeight: height } = this.canvas;
-    const scale = Math.min(width / (max[0] - min[0]), height / (max[1] - min[1]));
+    const scale = Math.min(...[width, height].map((length, axis) => (length - 2 * MARGIN_PIXELS) / (max[axis] - min[axis])));
     return { scale, east: (width - scale * (min[0] + max[0])) / 2, north: (height + scale * (min[1] + max[1])) / 2 };
   }
 
