@@ -441,13 +441,15 @@ def pixel_at(page, place):
 def test_a_goal_is_in_the_picture_whole_and_each_figure_keeps_to_its_place(page, service, width):
     page.set_viewport_size({"width": width, "height": 700})
     open_paused(page, service, "himo")
-    centre, box = centre_of(page.get_by_role("button", name="Target")), page.locator("#canvas")
-    box = box.bounding_box()
-    edges = [centre[0], box["y"] + 1], [box["x"] + box["width"] - 2, centre[1]]
-    filled = [pixel_at(page, np.add(edge, [-3, 3]))[3] for edge in edges]
-    inside = pixel_at(page, centre + np.array([0, 16]))[3]
-    assert inside > 0
-    assert inside not in filled
+    lime = """canvas => {
+        const { width, height } = canvas;
+        const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
+        const isLime = (n) => data[4 * n + 1] > data[4 * n + 2] + 100;
+        const pixels = [...Array(width * height).keys()].filter(isLime);
+        return pixels.map((n) => [n % width / (width - 1), Math.floor(n / width) / (height - 1)]);
+    }"""
+    goal = np.array(page.locator("#canvas").evaluate(lime))
+    assert 0 < goal.min() < goal.max() < 1
     choose(page, "muster")
     page.locator("#status").evaluate("e => e.textContent = 'not converged'")
     cut = "all => all.filter(e => e.scrollWidth > e.clientWidth).length"
