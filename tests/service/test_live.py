@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from herd_client import Scenario, simulate
@@ -102,6 +102,7 @@ REQUESTS = st.fixed_dictionaries(
 
 @settings(max_examples=15, derandomize=True, deadline=None)
 @given(REQUESTS, WORLDS)
+@example({}, {"dead_driver": 1, "fault_times": [0.2, 0.5], "delay": 0.3})
 def test_a_run_has_the_very_states_that_simulate_gives(request_, world):
     assert_same_as_simulate(in_a_world(SMALL | request_, **world), steps=4)
 

@@ -35,8 +35,9 @@ class Checkpoint(Body):
     """Those that are on their way to the drivers."""
     plan: ControlBody | None
     schedule: ControlBody | None
+    last_measured: StateBody | None
     memory: dict[str, Any]
-    """With `plan` and `schedule`, what the controller carries from step to step."""
+    """With the three before it, what the controller carries from step to step."""
 
     def packed(self) -> str:
         """As one string, since JavaScript would round the long integers among its values."""

@@ -70,7 +70,9 @@ class MoveDriver(_Move):
     def apply(self, run: LiveRun, saved: Checkpoint) -> None:
         places = saved.plant.state.drivers
         places[self.index] = self._shifted(places[_within(self.index, places)])
-        # The estimator would otherwise take the leap for a wild fix, and plan from the old place.
+        # The controller would otherwise take the leap for a wild fix, and plan from the old place.
+        if last := saved.last_measured:
+            last.drivers[self.index] = self._moved(last.drivers[self.index], run.scenario.problem)
         with suppress(UnusableMemoryError):
             if (memory := Memory.from_json(saved.memory)) and memory.drivers.shape == places.shape:
                 places = memory.drivers.copy()
@@ -178,6 +180,7 @@ class Resize(Body):
         now = as_json(encoding.state_object(resized(run.plant.state)))
         saved.plant.state = StateBody.model_validate(now)
         saved.plant.sensor, saved.plant.herd, saved.memory = {}, {}, {}
+        saved.last_measured = None
 
 
 Edit = Annotated[

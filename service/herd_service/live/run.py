@@ -23,9 +23,12 @@ class _CarriedController(Controller):
 
     def carried(self) -> dict[str, Any]:
         plan, schedule = (control and vars(control) for control in (self.plan, self._schedule))
-        return {"plan": plan, "schedule": schedule, "memory": self.memory}
+        last = self._last and encoding.state_object(self._last.state)
+        return {"plan": plan, "schedule": schedule, "last_measured": last, "memory": self.memory}
 
-    def resume(self, checkpoint: Checkpoint) -> None:
+    def resume(self, checkpoint: Checkpoint, problem: Problem) -> None:
+        last = checkpoint.last_measured
+        self._last = replace(problem, state=last.build()) if last else None
         self.plan = checkpoint.plan.build("plan") if checkpoint.plan else None
         self._schedule = checkpoint.schedule.build("schedule") if checkpoint.schedule else None
         self.memory = checkpoint.memory
@@ -55,7 +58,7 @@ class LiveRun(ClosedLoop):
         run.top_speeds = checkpoint.top_speeds
         run.orders = checkpoint.orders.reshape(-1, *run.plant.state.drivers.shape)
         run.plant.resume(plain(checkpoint.plant))
-        run.controller.resume(checkpoint)
+        run.controller.resume(checkpoint, run.scenario.problem)
         return run
 
     def checkpoint(self) -> Checkpoint:
