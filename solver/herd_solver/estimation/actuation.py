@@ -25,6 +25,9 @@ _SHORT, _SHORTS = 0.95, 4
 """One that made less than this share, so many times, may be at its top speed. With fewer, so would
 one that a pilot holds back behind another."""
 
+_GAP = 1.5
+"""In τ. So long after a step, the drivers have run out of its `control`."""
+
 _MATERIAL = 0.02
 """In reaches: a way or an error that is less says nothing."""
 
@@ -166,3 +169,20 @@ class Actuation:
             self.squares[:, 0] > (_MATERIAL * reach / tau) ** 2
         )
         return variances.argmin(axis=1) * lagging  # type: ignore[no-any-return]
+
+
+def halted(
+    orders: Control, since: float, now: float, moves: Array, tau: float, reach: float
+) -> Mask:
+    """The drivers whose `moves` since then show them to be at rest, whatever their `orders` say.
+
+    After a gap in the loop, that is any driver that is not where its orders lead. While the loop
+    runs, a fix that stands may only be stale, so it takes a whole team that has not moved.
+    """
+    way, latest = orders.moves(since, now), orders.moves(max(now - tau, since), now)
+    if now - since > _GAP * tau:
+        return np.linalg.norm(moves - way, axis=1) > np.linalg.norm(latest, axis=1) / 2  # type: ignore[no-any-return]
+    asked, made = np.linalg.norm([way, moves], axis=-1)
+    return np.full(
+        len(moves), asked.max() > 5 * _MATERIAL * reach and made.max() < _DEAD * asked.max()
+    )

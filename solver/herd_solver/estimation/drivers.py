@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from herd_solver.estimation import corrections
-from herd_solver.estimation.actuation import Actuation
+from herd_solver.estimation.actuation import Actuation, halted
 from herd_solver.estimation.memory import Memory, UnusableMemoryError
 from herd_solver.problem.checks import Array, Indices
 from herd_solver.problem.control import Control
@@ -31,7 +31,7 @@ class Drivers(NamedTuple):
     """How far off each of those was, and 0 for the others."""
     actuation: Actuation
     last_orders: Array | None
-    """If they are known up to now."""
+    """If they are known up to now. Those of a driver that has been halted are 0."""
 
 
 def regrouped(problem: Problem, memory: Memory) -> tuple[Memory, Indices | None]:
@@ -80,4 +80,5 @@ def followed(problem: Problem, memory: Memory | None) -> Drivers:
     actuation = known.after(orders, moves, *scales, _KEPT, ~aside & (off <= top))
     places = np.where(aside[:, None], memory.drivers + way, fixes)
     jumps = np.linalg.norm(fixes - places, axis=1)
-    return Drivers(places, jumps, actuation, told.velocities[steps - 1])
+    going = ~halted(told, 0.0, elapsed, places - memory.drivers, *scales)
+    return Drivers(places, jumps, actuation, told.velocities[steps - 1] * going[:, None])

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from herd_solver.estimation.actuation import halted
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
@@ -17,7 +18,7 @@ from herd_solver.problem.settings import Settings
 from herd_solver.problem.solution import Solution
 from herd_solver.problem.state import State
 from herd_solver.problem.target import TargetLike
-from herd_solver.problem.team import TeamLike, matched, names_in
+from herd_solver.problem.team import TeamLike, in_order, matched, names_in
 
 
 @dataclass(eq=False)
@@ -59,7 +60,7 @@ class Controller:
             None if given is None else checks.built(name, Control, given)
             for name, given in (("warm_start", self.plan), ("committed", committed))
         )
-        self._follow_team(problem)
+        self._follow_drivers(problem)
         self._follow_clock(problem)
         if state.driver_velocities is None and problem.envelope.has_inertia and self._schedule:
             before = self._schedule.window(state.time - self._schedule.dt, 1).velocities[0]
@@ -77,18 +78,26 @@ class Controller:
         self.plan = self._schedule = self._last = None
         self.memory = self.memory and {}
 
-    def _follow_team(self, problem: Problem) -> None:
-        """When drivers join or leave, the others keep their plans and their orders."""
+    def _follow_drivers(self, problem: Problem) -> None:
+        """When drivers join or leave, the others keep their plans and their orders.
+
+        A driver that is seen to have been halted has no orders any longer, and starts from rest.
+        """
         last, schedule, places = self._last, self._schedule, problem.state.drivers
         if last and schedule and last.state.dimension == problem.state.dimension:
             names, known = (names_in(p.team, len(p.state.drivers)) for p in (problem, last))
+            now = last.globe.projected(places) if last.globe else places
+            before, times = last.flat.state.drivers, (last.state.time, problem.state.time)
             if names != known:
-                now = last.globe.projected(places) if last.globe else places
-                then = last.flat.state.drivers + schedule.moves(last.state.time, problem.state.time)
+                then = before + schedule.moves(*times)
                 order = matched(names, now, known, then, problem.scales.reach)
-                self._schedule = schedule.in_order(order)
+                self._schedule = schedule = schedule.in_order(order)
+                before = in_order(before, order, now)
                 if self.plan and self.plan.velocities.shape[1] == len(known):
                     self.plan = self.plan.in_order(order)
+            scales = last.timing.tau, problem.scales.reach
+            if (still := halted(schedule, *times, now - before, *scales)).any():
+                self._schedule = replace(schedule, velocities=schedule.velocities * ~still[:, None])
         if self.plan is not None and self.plan.velocities.shape[1:] != places.shape:
             self.reset()
 
