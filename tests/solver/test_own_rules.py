@@ -79,6 +79,17 @@ def test_impossible_rules_are_never_passed_off_as_kept(monkeypatch):
     solution = solve(SMALL, PATIENT, rules=teleport)
     assert solution.status == "not_converged"
     assert "no account of the rules" in solution.fallback_reason
+    assert solution.stats["follows_rules"] is False
+
+
+def test_the_answer_says_whether_its_control_follows_the_rules():
+    def west(m):
+        m.west = pyo.Constraint(m.nodes, m.drivers, rule=lambda m, n, j: m.y[n, j, 0] <= 5)
+
+    assert solve(SMALL, PATIENT, rules=west).stats["follows_rules"] is True
+    hurried = replace(PATIENT, deadline_ms=1e-3)
+    assert solve(SMALL, hurried, rules=west).stats["follows_rules"] is False
+    assert "follows_rules" not in solve(SMALL, hurried).stats
 
 
 def test_rules_need_ipopt():

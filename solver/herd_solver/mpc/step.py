@@ -1,4 +1,4 @@
-"""One answer: estimate, count, search, descend, hand over to IPOPT, and report the best plan."""
+"""One answer: estimate, count, search, descend, hand over to IPOPT, give way, and report."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,8 +11,10 @@ from herd_solver.methods.clock import Clock
 from herd_solver.mpc.answer import Answering
 from herd_solver.muster.census import Census
 from herd_solver.muster.search import Search
+from herd_solver.planning.attempt import Attempt
 from herd_solver.planning.by_descent import by_descent
 from herd_solver.planning.by_ipopt import by_ipopt
+from herd_solver.planning.giving_way import giving_way
 from herd_solver.planning.in_a_hurry import in_a_hurry
 from herd_solver.planning.prediction import Judge
 from herd_solver.planning.resting import resting
@@ -45,6 +47,7 @@ def step(
         for name, given in ("warm_start", warm_start), ("committed", committed):
             if given is not None:
                 given.check_fits(asked.state, name)
+        warm_start, committed = (c and asked.control_to_plane(c) for c in (warm_start, committed))
 
         search = Search.of(estimated, census, committed) if estimated and not rules else Search()
         team = None
@@ -53,16 +56,24 @@ def step(
             setup = set_up(asked, estimated, settings, None, committed, clock, herding=False)
             team = WholeTeam.of(estimated, setup, search.courses)
             if not team.herders.any():
-                answer = Answering(
+                report = Answering(
                     asked, committed, estimated, census, search, setup, team.judge, team, clock
                 )
-                return answer(team.standing(settings.method))
+                return report(team.standing(settings.method))
             estimated = replace(estimated, fleet=estimated.fleet.only(team.herders))
 
         setup = set_up(asked, estimated, settings, warm_start, committed, clock)
         judge = Judge(setup.stated, setup.shaped)
-        answer = Answering(asked, committed, estimated, census, search, setup, judge, team, clock)
-        own_aims, targets = rules or asked.cost.own(), answer.problem.target.parts
+        report = Answering(asked, committed, estimated, census, search, setup, judge, team, clock)
+        check, planned = setup.distance_check, estimated.fleet.alive if estimated else None
+        if check:
+            clock = replace(clock, budget=clock.budget - min(check.seconds, clock.remaining / 2))
+
+        def answer(attempt: Attempt) -> Solution:
+            """Beside searchers, the herders give way only once `team` has joined their plans."""
+            return report(attempt if team else giving_way(attempt, check, judge, planned))
+
+        own_aims, targets = rules or asked.cost.own(), report.problem.target.parts
         if not own_aims and (attempt := resting(targets, settings.method, judge)):
             return answer(attempt)
         if clock.hurried:
@@ -72,5 +83,6 @@ def step(
         if settings.method == "ipopt":
             if on_fallback is not None and attempt.status != Status.DEADLINE:
                 on_fallback(answer(attempt.instead("IPOPT ran out of time.", Status.DEADLINE)))
-            attempt = by_ipopt(attempt, guess, settings, judge, rules, clock)
+            applied = report.problem.timing.control_steps
+            attempt = by_ipopt(attempt, guess, settings, judge, rules, clock, applied)
         return answer(attempt)

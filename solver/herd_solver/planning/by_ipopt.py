@@ -4,6 +4,8 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from herd_solver.methods.clock import Clock
 from herd_solver.methods.descent import Outcome
 from herd_solver.planning.attempt import Attempt
@@ -14,12 +16,16 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.parameters import Rules
 from herd_solver.problem.settings import Settings
 from herd_solver.problem.solution import Status
+from herd_solver.terms.acceleration import refined
 
 _CERTIFIED = 1e-6
 """The largest KKT residual of an answer that has IPOPT's name, in natural units."""
 
 _CHAOTIC = 100
 """A polished start's residual, beside its cost. Short of chaos, it has not been seen over 10."""
+
+_ASTRAY = 0.05
+"""In reaches. A plan that the safety filter has moved further may break the rules."""
 
 _LOOK_EVERY = 10
 """Iterations. To judge a plan takes about as long as one."""
@@ -32,13 +38,16 @@ def by_ipopt(
     judge: Judge,
     rules: Rules | None,
     clock: Clock,
+    applied: int,
 ) -> Attempt:
-    attempt = _attempt(fallback, guess, settings, judge, rules, clock)
+    """With `rules`, its stats say whether the first `applied` steps of its plan follow them."""
+    attempt = _attempt(fallback, guess, settings, judge, rules, clock, applied)
     if rules is None or attempt.method == "ipopt":
         return attempt
     status = Status.NOT_CONVERGED if attempt.status == Status.CONVERGED else attempt.status
     reason = f"{attempt.fallback_reason} This plan takes no account of the rules."
-    return replace(attempt, status=status, fallback_reason=reason)
+    stats = attempt.stats | {"follows_rules": False}
+    return replace(attempt, status=status, fallback_reason=reason, stats=stats)
 
 
 def _attempt(
@@ -48,6 +57,7 @@ def _attempt(
     judge: Judge,
     rules: Rules | None,
     clock: Clock,
+    applied: int,
 ) -> Attempt:
     if fallback.status == Status.DEADLINE:
         return fallback.instead("No time was left for IPOPT.")
@@ -93,7 +103,10 @@ def _attempt(
     fallback = replace(fallback, stats={**fallback.stats, "ipopt": stats})
 
     def judged(variables: Array) -> Plan:
-        return judge.refined(problem, given.path(variables))
+        path = given.path(variables)
+        if rules is not None:  # Feedback would take the drivers off the path that keeps them.
+            return judge(refined(problem, path, judge.stated.grid))
+        return judge.refined(problem, path)
 
     def doubt(iteration: int, cost: float, residual: float) -> str | None:
         if iteration == 0 and residual > _CHAOTIC * (1 + abs(cost)):
@@ -139,7 +152,19 @@ def _attempt(
     status = Status.DEADLINE if polish.outcome == Outcome.OUT_OF_TIME else Status.CONVERGED
     own = given.report(result.variables, result.multipliers)
     attempt = Attempt(plan, "ipopt", status, fallback.stats, rules_cost=own)
+    if rules is not None:
+        solved = refined(problem, given.path(result.variables), judge.stated.grid)
+        attempt = _held_to(solved[: applied + 1], attempt, judge)
     if broken := given.broken_at_the_start:
         remark = f"The start itself breaks the rule {broken[0]}. It holds at every later node."
         return replace(attempt, status=Status.INFEASIBLE, remark=remark)
     return attempt
+
+
+def _held_to(solved: Array, attempt: Attempt, judge: Judge) -> Attempt:
+    """The attempt, saying whether its plan begins as the path that IPOPT `solved` under rules."""
+    astray = np.linalg.norm(attempt.plan.path[: len(solved)] - solved, axis=-1).max()
+    follows = bool(astray <= _ASTRAY * judge.stated.reach)
+    attempt = replace(attempt, stats=attempt.stats | {"follows_rules": follows})
+    reason = "The drivers' own limits took them off IPOPT's path, so this plan may break the rules."
+    return attempt if follows else attempt.instead(reason, Status.NOT_CONVERGED)

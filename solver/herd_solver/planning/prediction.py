@@ -112,9 +112,11 @@ class Judge:
 
     def __call__(self, path: Array) -> Plan:
         """The plan that follows `path`, which is on the fine grid."""
-        problem = self.stated
-        velocities = safe_velocities(problem, path)
-        path = problem.grid.path(problem.drivers, velocities)
+        return self.predicted(safe_velocities(self.stated, path))
+
+    def predicted(self, velocities: Array) -> Plan:
+        """The plan with exactly these velocities, which have passed the safety filter."""
+        path = self.stated.grid.path(self.stated.drivers, velocities)
         cost = self._objective.value(path)
         return Plan(velocities, path, cost if np.isfinite(cost) else np.inf, self._predicted)
 

@@ -23,6 +23,7 @@ from herd_solver.problem.scales import ALL_TO_ALL, truest_batch
 from herd_solver.problem.settings import Settings
 from herd_solver.reduction.herd import on_fewer_evaders
 from herd_solver.routes.route import Route, route
+from herd_solver.safety.distance import DistanceCheck
 from herd_solver.shaping.caution import cautious, wanted_margin
 from herd_solver.shaping.soft_start import SoftStart
 from herd_solver.shaping.table import shaped_for_the_loop
@@ -30,6 +31,7 @@ from herd_solver.terms import table
 from herd_solver.terms.costs import Miss
 from herd_solver.terms.keep_out import Hazards
 from herd_solver.terms.limit import DriverLimit
+from herd_solver.terms.min_distance import MinDistance
 
 _ROOM = 1.03
 """A planner's grid is coarse, so it keeps this factor clear of what the filter would enforce."""
@@ -58,6 +60,8 @@ class Setup:
     route: Route
     error: float
     """Of one τ's prediction, along an axis and in the caller's units."""
+    distance_check: DistanceCheck | None
+    """For the last stage, if any driver has a `min_distance`."""
 
 
 def set_up(
@@ -94,11 +98,19 @@ def set_up(
     cut_short = most > ALL_TO_ALL and _sweep_seconds(whole, most) > clock.remaining / 4
     most = Settings().planned_evaders(count) if cut_short else most
     stated, left_out_cost = _predictable(whole, most)
+    keeps_distance = whole[MinDistance].binds
     if committed:
         forces = Forces.of(problem.model, count, len(state.drivers), units, problem.limits)
         stated = _advanced(stated, committed, forces)
+        if keeps_distance:
+            whole = stated if count <= ALL_TO_ALL else _advanced(whole, committed, forces)
 
     error = estimate.known.error if estimate else problem.model.wander * math.sqrt(timing.tau)
+    unseen = estimate.known.radii / units.length if estimate else np.zeros(0)
+    check = None
+    if keeps_distance:  # An evader that has gone unseen strays for one τ more before the next plan.
+        doubts = unseen + (unseen > 0) * error / units.length if len(unseen) else np.zeros(count)
+        check = DistanceCheck.of(whole, timing.control_steps, doubts)
     routed, obstacles = Route(stated), stated[Hazards].in_the_way.outlines.obstacles
     if herding and settings.method != "gd" and not (clock.hurried and obstacles):
         # An automatic length stands for no end at all, and an automatic effort is cheap.
@@ -115,13 +127,11 @@ def set_up(
         shaped = shaped.with_terms(SoftStart.over(shaped, tau))
     if priced := cautious(shaped, error / units.length, routed.room, routed.along_walls):
         shaped = shaped.with_terms(*priced)
-    radii = (
-        estimate.known.radii / units.length
-        if estimate and len(shaped.herd) == len(estimate.known.radii)
-        else 0.0
-    )
+    radii = unseen if len(shaped.herd) == len(unseen) else 0.0
     reduced, warm = _reduced(shaped, most, radii), _as_a_path(warm_start, stated, timing, time)
-    return Setup(time, stated, shaped, reduced, warm, cut_short, left_out_cost, routed, error)
+    return Setup(
+        time, stated, shaped, reduced, warm, cut_short, left_out_cost, routed, error, check
+    )
 
 
 def _stated(problem: Problem, settings: Settings, time: float, slack: float) -> Discrete:

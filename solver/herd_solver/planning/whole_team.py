@@ -8,6 +8,7 @@ from herd_solver.estimation.actuation import Mask
 from herd_solver.estimation.estimate import Estimate
 from herd_solver.estimation.fleet import Fleet
 from herd_solver.planning.attempt import Attempt
+from herd_solver.planning.giving_way import giving_way
 from herd_solver.planning.prediction import Judge
 from herd_solver.planning.setup import Setup
 from herd_solver.problem.checks import Array
@@ -15,6 +16,7 @@ from herd_solver.problem.parameters import Cost
 from herd_solver.problem.settings import Method
 from herd_solver.problem.solution import Status
 from herd_solver.problem.target import Target
+from herd_solver.safety.distance import DistanceCheck
 from herd_solver.terms.limit import EvaderLimit
 
 
@@ -24,13 +26,15 @@ class WholeTeam:
     judge: Judge
     courses: dict[int, Array]
     herders: Mask
+    distance_check: DistanceCheck | None = None
 
     @classmethod
     def of(cls, estimate: Estimate, setup: Setup, courses: dict[int, Array]) -> "WholeTeam":
         stated, herders = setup.stated, np.ones(len(setup.stated.drivers), bool)
         herders[[*courses]] = False
         if len(estimate.known.problem.state.evaders):
-            return cls(estimate.fleet, Judge(stated, setup.shaped), courses, herders)
+            judge = Judge(stated, setup.shaped)
+            return cls(estimate.fleet, judge, courses, herders, setup.distance_check)
         terms = {kind: t for kind, t in stated.terms.items() if not isinstance(t, EvaderLimit)}
         stated = replace(stated, terms=terms)
         return cls(estimate.fleet, Judge(stated, stated), courses, herders & False)
@@ -48,7 +52,8 @@ class WholeTeam:
         for j, course in self.courses.items():
             velocities[:, j] = course
         path = whole.grid.path(whole.drivers, velocities / whole.units.speed)
-        return replace(attempt, plan=self.judge(path))
+        attempt = replace(attempt, plan=self.judge(path))
+        return giving_way(attempt, self.distance_check, self.judge, self.fleet.alive)
 
 
 def with_a_stand_in(estimate: Estimate) -> Estimate:
