@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.plants import oracle
 from benchmarks.trials.flight import Lagging, Quadrotors, fly
-from benchmarks.trials.outcome import Outcome, alarm, premature
+from benchmarks.trials.outcome import Outcome, alarm, late, premature
 from herd_client import Scenario, simulate
 from herd_service.scenarios import SCENARIOS
 
@@ -102,6 +102,7 @@ class Fault:
             harmed=int((gaps < limits.min_distance / 2).any(axis=(0, 2)).sum()),
             broken=bool(broken > _TOLERANCE or (dead is not None and not named)),
             premature=0 if self.piloted else premature(run),
+            late=0 if self.piloted else late(run),
             alarms=[" ".join(code for code in some if code not in expected) for some in codes],
             milliseconds=[step["answer_ms"] for step in run.summary["steps"]],
         )

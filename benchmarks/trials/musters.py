@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.plants import oracle
-from benchmarks.trials.outcome import Outcome, alarm, premature
+from benchmarks.trials.outcome import AFTERWARDS, Outcome, alarm, late, premature, until
 from herd_client import Scenario, simulate
 from herd_service.herds import cattle
 from herd_service.scenarios import SCENARIOS
@@ -67,9 +67,12 @@ class Muster:
     def run(self, model: dict, seed: int) -> Outcome:
         peer = simulate(self.scenario(None, seed)).summary["finish_time"] or np.inf
         longest = min(_PATIENCE * peer, SCENARIOS["cattle"]["simulation"]["duration"])
-        world = {"duration": longest} | (_POOR if self.poor else {})
-        run = simulate(scenario := self.scenario(model, seed, **world))
-        steps, problem = run.summary["steps"], scenario.problem
+        world = {"duration": longest, "hold": AFTERWARDS * SCENARIOS["cattle"]["horizon"]["tau"]}
+        run = simulate(
+            scenario := self.scenario(model, seed, **world, **(_POOR if self.poor else {}))
+        )
+        steps = until(run, run.summary["finish_time"] or np.inf).summary["steps"]
+        problem = scenario.problem
         broken = oracle.broken_by_team(problem, run.trajectory.drivers, scenario.dt)
         return Outcome(
             seed,
@@ -77,6 +80,7 @@ class Muster:
             peer,
             broken=bool(broken),
             premature=premature(run),
+            late=late(run),
             alarms=[alarm(s["status"], [w["code"] for w in s["warnings"]]) for s in steps],
             milliseconds=[step["answer_ms"] for step in steps],
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from benchmarks.plants import oracle
-from benchmarks.trials.outcome import Outcome, alarm, premature
+from benchmarks.trials.outcome import AFTERWARDS, Outcome, alarm, late, premature, until
 from benchmarks.trials.paddocks import random_paddock, with_a_stray
 from herd_client import Scenario, simulate
 from herd_client.published import contest
@@ -57,9 +57,12 @@ class Trial:
         world = scenario.simulation
         own = simulate(replace(scenario, simulation=world.model_copy(update={"own_dog": True})))
         peer = own.summary["finish_time"] or np.inf
-        limit = {"duration": min(world.duration, _PATIENCE * peer), "hold": self.hold}
+        hold = self.hold or AFTERWARDS * scenario.problem.horizon.tau * (self.method == "lbfgs")
+        limit = {"duration": min(world.duration, _PATIENCE * peer), "hold": hold}
         scenario = replace(scenario, simulation=world.model_copy(update=limit))
-        outcome = judged(run := simulate(scenario), peer)
+        run = simulate(scenario)
+        outcome = judged(until(run, (run.summary["finish_time"] or np.inf) + self.hold), peer)
+        outcome = replace(outcome, premature=premature(run), late=late(run))
         if self.hold:
             after = run.trajectory.evaders[run.trajectory.times > outcome.time]
             inside = ~scenario.problem.target.distances(after, np.zeros(len(after))).any(axis=1)

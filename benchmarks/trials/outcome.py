@@ -1,10 +1,16 @@
 """What one run came to, and what many say together."""
 
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 
 import numpy as np
 
-from herd_solver.routes.progress import depths
+from herd_solver.routes.progress import depths, gathered
+
+AFTERWARDS = 7
+"""Steps for which a run goes on once the herd is home, to see how soon `arrived` comes."""
+
+_MOTION = "times", "evaders", "velocities", "drivers"
 
 
 @dataclass(frozen=True)
@@ -20,6 +26,8 @@ class Outcome:
     """Whether a driver broke any of its limits."""
     premature: int = 0
     """Answers that said `arrived` while an evader was out."""
+    late: int = 0
+    """The most answers in a row, before the first `arrived`, that were given with all at home."""
     alarms: list[str] = field(default_factory=list)
     """At each step: its warnings and whether it was infeasible, or nothing."""
     milliseconds: list[float] = field(default_factory=list)
@@ -54,6 +62,25 @@ def premature(run) -> int:
     return sum(bool((depths(p, p.state.evaders, p.labels) < 0).any()) for p in truths)
 
 
+def late(run) -> int:
+    """Of a simulated run, which has to go on for `AFTERWARDS` steps once the herd is home."""
+    problem, motion, most, streak = run.scenario.problem, run.trajectory, 0, 0
+    for step in takewhile(lambda step: not step["arrived"], run.summary["steps"]):
+        state = motion.state(np.searchsorted(motion.times, step["time"] - 1e-9))
+        streak = streak + 1 if gathered(replace(problem, state=state)) else 0
+        most = max(most, streak)
+    return most
+
+
+def until(run, time: float):
+    """That run as it was so long after its start."""
+    motion = run.trajectory
+    end = motion.times[0] + time + 1e-9
+    parts = {name: getattr(motion, name)[motion.times <= end] for name in _MOTION}
+    steps = [step for step in run.summary["steps"] if step["time"] < end - 2e-9]
+    return replace(run, trajectory=replace(motion, **parts), summary=run.summary | {"steps": steps})
+
+
 def summary(outcomes: list[Outcome]) -> dict[str, str | int]:
     ours, theirs = np.median([[run.time, run.peer] for run in outcomes], axis=0)
     slowest = max(run.time for run in outcomes)
@@ -69,6 +96,7 @@ def summary(outcomes: list[Outcome]) -> dict[str, str | int]:
         "harmed": sum(run.harmed > 0 for run in outcomes),
         "limits broken": sum(run.broken for run in outcomes),
         "arrived too soon": sum(run.premature > 0 for run in outcomes),
+        "arrived, steps late": max(run.late for run in outcomes),
         "against the peer": f"{ours / theirs:.2f}" if np.isfinite(theirs) else "",
         "slowest": f"{slowest / theirs:.2f}" if np.isfinite(theirs) else "",
         "held, at least": f"{held:.0%}" if np.isfinite(held) else "",
