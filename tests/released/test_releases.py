@@ -98,15 +98,18 @@ def test_its_answer_is_read_and_its_plan_is_a_warm_start(release, service):
 
 
 @each_later_release
-def test_its_memory_is_carried_on(release, service):
+def test_the_last_ones_memory_is_carried_on_and_an_older_is_dropped_with_a_warning(
+    release, service
+):
     request, memory = request_of(release), stored(release, "answer")["memory"]
     state = request["state"]
     state |= {"time": state["time"] + 1, "evaders": state["evaders"][1:], "ids": state["ids"][1:]}
     if "measured_at" in state:
         state["measured_at"] = [state["time"]] * len(state["ids"])
     now = service.post(request | {"memory": memory}).json()
-    assert "memory" not in [warning["code"] for warning in now["warnings"]]
-    assert now["stats"]["estimator"]["carried"] == 1
+    carried_on = release == RELEASES[-1]
+    assert ("memory" not in [warning["code"] for warning in now["warnings"]]) == carried_on
+    assert now["stats"]["estimator"]["carried"] == carried_on
 
 
 @each_later_release

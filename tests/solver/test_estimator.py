@@ -198,7 +198,7 @@ def memory():
 
 
 def test_an_answer_has_a_memory_only_if_asked(memory):
-    assert memory["version"] == 3
+    assert memory["version"] == 4
     assert solve(FREE, LBFGS).memory is None
 
 
@@ -206,17 +206,18 @@ def test_an_answer_has_a_memory_only_if_asked(memory):
     ("changes", "version", "code"),
     [
         ({}, 99, "memory"),
-        ({"evaders": FLOCK.evaders + 1e4}, 2, "memory"),
-        ({"time": 1e6}, 2, "memory"),
-        ({"time": 0}, 2, "clock"),
-        ({"time": -5}, 2, "clock"),
+        ({}, 2, "memory"),
+        ({"evaders": FLOCK.evaders + 1e4}, 4, "memory"),
+        ({"time": 1e6}, 4, "memory"),
+        ({"time": 0}, 4, "clock"),
+        ({"time": -5}, 4, "clock"),
     ],
 )
 def test_a_memory_that_does_not_fit_is_warned_of(memory, changes, version, code):
     problem = replace(FREE, state=replace(FLOCK, **{"time": 0.1} | changes))
     solution = solve(problem, LBFGS, memory=memory | {"version": version})
     assert code in [warning.code for warning in solution.warnings]
-    assert solution.memory["version"] == 3
+    assert solution.memory["version"] == 4
 
 
 @given(st.data())
@@ -228,7 +229,7 @@ def test_any_other_damage_is_refused(memory, data):
     texts = st.sampled_from([flipped, text[:place], text + "AAAA", "é", 5, None, [text]])
     damaged = st.one_of(
         texts.map(lambda t: memory | {"data": t}),
-        st.sampled_from([{"data": text}, {"version": 1}, memory | {"more": 1}, [], "x"]),
+        st.sampled_from([{"data": text}, {"version": 4}, memory | {"more": 1}, [], "x"]),
     )
     with pytest.raises(ProblemError, match="exactly as it came"):
         estimate(FREE, data.draw(damaged))

@@ -7,7 +7,18 @@ import pytest
 
 from benchmarks.plants import oracle
 from benchmarks.plants.formations import square
-from herd_solver import Controller, Cost, Horizon, Limits, Model, ProblemError, Settings, State
+from herd_solver import (
+    Controller,
+    Cost,
+    Horizon,
+    Limits,
+    Model,
+    Problem,
+    ProblemError,
+    Settings,
+    State,
+)
+from herd_solver.muster.coverage import Survey
 
 YARD = {"center": [0, 0], "radius": 8}
 SHEEP = Model(alignment=0, cohesion=0, repulsion=0.9, repulsion_range=3.5, friction=0.8)
@@ -85,3 +96,23 @@ def test_a_search_keeps_the_drivers_limits():
 def test_a_search_needs_an_arena():
     with pytest.raises(ProblemError, match="arena: is missing: 4 of"):
         muster(groups_at([50, 0]), 4, [DRONE], 1, arena=None)
+
+
+def looked_at(arena, place, view, last=None):
+    state = State([], [place], head_count=1)
+    problem = Problem(state, YARD, limits=Limits(arena=arena), team=[{"view": view}])
+    return Survey.of(problem, problem.limits.arena, last, short=True)
+
+
+def test_the_next_paddock_has_not_been_searched_for_being_of_the_same_size():
+    first = looked_at({"min": [0, 0], "max": [20, 20]}, [10, 10], 30)
+    second = looked_at({"min": [50, 0], "max": [70, 20]}, [10, 10], 30, first.coverage)
+    assert (first.searched, second.searched) == (1, 0)
+
+
+@pytest.mark.parametrize("side", [100, 3000, 9000, 50_000])
+def test_no_more_counts_as_searched_than_a_camera_has_seen(side):
+    arena, view = {"min": [0, 0], "max": [side, side]}, 10
+    centres = looked_at(arena, [0, 0], view).centres
+    survey = looked_at(arena, centres[len(centres) // 2, len(centres) // 2], view)
+    assert 0 < survey.searched * side**2 <= np.pi * view**2

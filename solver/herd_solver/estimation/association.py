@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from herd_solver.estimation.cameras import remembered
+from herd_solver.estimation.cameras import by_collars, remembered
 from herd_solver.estimation.detections import Mask, Scan, distances
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.estimation.memory import UnusableMemoryError
@@ -53,13 +53,16 @@ def associated(forecast: Forecast, predicted: Array, scan: Scan) -> Pairs:
     whole = is_whole(forecast, len(news))
     if whole and distances(x, measured[news]).min(initial=np.inf) > _absurd(forecast, moves):
         raise UnusableMemoryError("its evaders are not those of this state")
+    noise = GATE * np.sqrt(memory.filter_state.variances.sum() * (1 + old.missed))
+    near, far = (np.maximum(noise, k * (problem.scales.reach + moves)) for k in (_LEAST_GATE, 1))
     if state.ids is not None and memory.ids is not None:
         places = {name: place for place, name in enumerate(memory.ids)}
         seen = np.array([n for n in news if state.ids[n] in places], np.intp)
-        return np.array([places[state.ids[n]] for n in seen], np.intp), seen
+        rows = np.array([places[state.ids[n]] for n in seen], np.intp)
+        lost, new = _perhaps_renamed(forecast, news)
+        mine, its = _by_place(x[lost], measured[new], near[lost], whole=False)
+        return np.append(rows, lost[mine]), np.append(seen, new[its])
 
-    noise = GATE * np.sqrt(memory.filter_state.variances.sum() * (1 + old.missed))
-    near, far = (np.maximum(noise, k * (problem.scales.reach + moves)) for k in (_LEAST_GATE, 1))
     if not memory.filter_state.steps:
         near = far = np.full(len(old), _absurd(forecast, moves))
     pairs: list[Pairs] = []
@@ -74,6 +77,20 @@ def associated(forecast: Forecast, predicted: Array, scan: Scan) -> Pairs:
     if whole and _QUORUM * len(rows) < min(np.count_nonzero(old.confirmed), scan.news.sum()):
         raise UnusableMemoryError("its evaders are not those of this state")
     return rows, seen
+
+
+def _perhaps_renamed(forecast: Forecast, news: Rows) -> Pairs:
+    """The tracks whose names have not come, and the detections whose names are new.
+
+    Collars keep their names, and so must any animal that a group of the target names.
+    """
+    problem, memory = forecast.problem, forecast.memory
+    now, before, lasting = problem.state.ids or (), memory.ids or (), problem.target.named
+    if by_collars(problem, memory.tracks):
+        return news[:0], news[:0]
+    present, known = {*now, *lasting}, {*before, *memory.absent.ids, *lasting}
+    lost = np.flatnonzero([name not in present for name in before])
+    return lost, news[[now[n] not in known for n in news]]
 
 
 def is_whole(forecast: Forecast, detections: int) -> bool:

@@ -29,8 +29,19 @@ class _Rows:
         return type(self)(*map(np.concatenate, pairs))
 
 
+class _Entries(_Rows):
+    """Entries on the roll."""
+
+    evidence: Array
+
+    @property
+    def counted(self) -> NDArray[np.bool_]:
+        """Those that are surely real animals, and surely different ones: see `counting.py`."""
+        return self.evidence >= 1 - 1e-6
+
+
 @dataclass(frozen=True, eq=False)
-class Tracks(_Rows):
+class Tracks(_Entries):
     """One row for each evader that is followed."""
 
     x: Array
@@ -52,6 +63,8 @@ class Tracks(_Rows):
     fix: Array
     """Its last, as it came."""
     fixed_at: Array
+    refused: Array
+    """From the track to its last detection, if the gate set that aside. Otherwise 0."""
     recalled: Array
     """1 if it is of an evader that was on the roll before the track began."""
     deafness: Array
@@ -60,10 +73,20 @@ class Tracks(_Rows):
     """The information on how far it does, and that times the estimate: n × 2. See `yields.py`."""
     met_at: Array
     """How far from home it was when the flock last came for it, or 0: see `collecting.py`."""
+    evidence: Array
+    """That it is a real animal, and none of the others. At 1 it is `counted`."""
+    known_for: Array
+    """The measurements since it was first seen."""
+
+    @property
+    def interval(self) -> float:
+        """The measurements between two fixes of the usual evader. Infinite until that is known."""
+        known = self.hits > 2
+        return float(np.median(self.age[known] / (self.hits[known] - 1))) if known.any() else np.inf
 
 
 @dataclass(frozen=True, eq=False)
-class Absent(_Rows):
+class Absent(_Entries):
     """One row for each evader that is on the roll, and has no track."""
 
     ids: NDArray[np.object_]
@@ -82,6 +105,8 @@ class Absent(_Rows):
     deafness: Array
     yielding: Array
     met_at: Array
+    evidence: Array
+    known_for: Array
 
     @classmethod
     def of(cls, tracks: Tracks, ids: Sequence[str] | None) -> "Absent":
@@ -93,7 +118,27 @@ class Absent(_Rows):
 
 def traits(some: Tracks | Absent) -> dict[str, Array]:
     """What has been learnt of each animal. It stays with one that goes out of view."""
-    return {name: getattr(some, name) for name in ("deafness", "yielding", "met_at")}
+    names = "deafness", "yielding", "met_at", "evidence", "known_for"
+    return {name: getattr(some, name) for name in names}
+
+
+@dataclass(frozen=True, eq=False)
+class Sightings(_Rows):
+    """One row for each recent detection outside the target, whatever the tracker made of it."""
+
+    ids: NDArray[np.object_]
+    """None where it has no name."""
+    x: Array
+    age: Array
+    """In measurements."""
+    repeated: Array
+    """1 if something had been seen there before, or its name had. Otherwise it may be a ghost."""
+    stranger: Array
+    """1 if the tracker did not take it for any animal that has been counted."""
+
+    @classmethod
+    def none(cls, dimension: int) -> "Sightings":
+        return cls(np.zeros(0, object), np.zeros((0, dimension)), *np.zeros((3, 0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +149,8 @@ class Coverage:
     """Of the last look at each cell of a grid over the arena, and −1 for none."""
     extent: Array
     """Of that arena, along the two axes of the ground."""
+    centre: Array
+    """The mean of that arena's corners. It is empty in a memory that did not keep it."""
     since: float = 0.0
     """For how long this pass of the search has gone on. Below 0, the next has yet to begin."""
     passes: int = 0
@@ -130,3 +177,5 @@ class FilterState:
     """How often detections have been set aside, and fixes been stale: see `sensor.py`."""
     ghosts: Array
     """How often a new track has come to nothing."""
+    herd_size: Array
+    """How many animals are known to exist, for having been counted: see `counting.py`."""

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from herd_solver.estimation.beliefs import Absent
+from herd_solver.estimation.beliefs import Absent, Tracks
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 
@@ -13,6 +13,12 @@ CARRIED = 25
 _LOOKS = 5
 """The same within a camera's view, where nothing but a dropout can hide it."""
 
+NEAR = 0.2
+"""In reaches: how far from its prediction an evader may turn up, however sure that is."""
+
+_IN_TURN = 1.5
+"""Scans from one fix of an evader to its next, beyond which the evaders report in turn."""
+
 RIM = 0.3
 """Of a view. However unsure an evader's place is, one that is farther in has been looked for."""
 
@@ -20,6 +26,16 @@ RIM = 0.3
 def patience(problem: Problem) -> int:
     """How often an evader may be missed where it should be seen."""
     return _LOOKS if problem.envelope.has_cameras else CARRIED
+
+
+def by_collars(problem: Problem, tracks: Tracks) -> bool:
+    """Whether the ids may be those of collars that report in turn, and so last.
+
+    A video tracker instead reports all that it sees at once, and gives an animal a new id whenever
+    it has lost it.
+    """
+    named = problem.state.ids is not None
+    return named and not problem.envelope.has_cameras and tracks.interval > _IN_TURN
 
 
 def in_view(problem: Problem, x: Array, by: Array | float = 0.0) -> NDArray[np.bool_]:

@@ -1,10 +1,12 @@
 """Which of a scan's detections say anything new of the herd."""
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from herd_solver.estimation.beliefs import Tracks
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
@@ -36,6 +38,9 @@ def screened(forecast: Forecast, predicted: Array) -> Scan:
     problem, tracks = forecast.problem, forecast.memory.tracks
     state, reach = problem.state, problem.scales.reach
     drivers = of_drivers(problem, predicted[tracks.confirmed > 0])
+    if drivers.any() and state.ids:  # A name that is known to be an animal's is never a driver's.
+        names = compress(forecast.memory.ids or (), tracks.counted)
+        drivers &= ~np.isin(state.ids, [*names, *problem.target.named])
     if not len(drivers) or (state.has_velocities and state.measured_at is None):
         return Scan(~drivers, drivers, np.zeros(len(tracks), bool))
 
@@ -66,7 +71,8 @@ def _among_movers(forecast: Forecast, again: Mask, drivers: Mask) -> Mask:
 def of_drivers(problem: Problem, expected: Array) -> Mask:
     """For each driver, the detection that is on it, unless an evader is expected about as near.
 
-    A caller that gives velocities has tracked the herd already, and is taken at its word.
+    A caller that gives velocities has tracked the herd already, and is taken at its word. An
+    animal may stand right under a drone, so with none `expected` to compare, it is taken for one.
     """
     state = problem.state
     found = np.zeros(len(state.evaders), bool)
@@ -75,8 +81,38 @@ def of_drivers(problem: Problem, expected: Array) -> Mask:
         nearest = gaps.argmin(axis=1)
         rival = distances(state.evaders[nearest], expected).min(axis=1, initial=np.inf)
         on_it = gaps.min(axis=1) < np.minimum(_ON_A_DRIVER * problem.scales.reach, rival / 2)
+        on_the_ground = problem.envelope.height < _ON_A_DRIVER * problem.scales.reach
+        on_it &= on_the_ground | bool(len(expected))
         found[nearest[on_it]] = True
     return found if len(expected) or not found.all() else ~found
+
+
+def in_scan(problem: Problem, tracks: Tracks) -> Mask:
+    """The tracks whose last fix is in this scan, be it new or one that has come again."""
+    found = tracks.missed == 0
+    found[~found] = coincide(tracks.fix[~found], problem.state.evaders, problem.scales.reach)
+    return found  # type: ignore[no-any-return]
+
+
+def coincide(these: Array, those: Array, reach: float) -> Mask:
+    """Which of these places are among those, but for rounding."""
+    return within(these, those, _SAME * reach)
+
+
+def within(these: Array, those: Array, distance: float) -> Mask:
+    """Which of these places are within that distance of any of those."""
+    from scipy.spatial import KDTree  # It is slow to import.
+
+    if not (len(these) and len(those)):
+        return np.zeros(len(these), bool)
+    return KDTree(those, balanced_tree=False).query(these)[0] <= distance  # type: ignore[no-any-return]
+
+
+def top_speed(problem: Problem) -> float:
+    """A generous bound on an evader's speed. One that outruns the drivers cannot be herded."""
+    speeds = [*problem.envelope.max_speed, problem.model.top_speed or 0.0]
+    usual = problem.scales.reach * max(problem.scales.push_rate, 1 / problem.timing.tau)
+    return float(max(usual, *(speed for speed in speeds if speed < np.inf)))
 
 
 def distances(these: Array, those: Array) -> Array:

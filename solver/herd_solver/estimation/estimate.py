@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from herd_solver.estimation import corrections, crowd, mismatch, roll, sensor, tracker
+from herd_solver.estimation import corrections, crowd, doubles, mismatch, roll, sensor, tracker
 from herd_solver.estimation.beliefs import PATTERNS, Absent, Coverage
 from herd_solver.estimation.collecting import collecting
 from herd_solver.estimation.drivers import followed, regrouped
@@ -108,23 +108,29 @@ def estimate(asked: Problem, given: object) -> Estimate:
             memory = _for_this(problem, memory)
         drivers = followed(problem, memory)
         problem = _as_seen(problem, drivers.places, memory)
+        problem, doubled = doubles.without_doubles(problem, memory)
         found = tracker.tracked(problem, memory) if memory else tracker.first(problem)
     except UnusableMemoryError as reason:
         advice = "Estimates start afresh. Send {} whenever the herd is replaced."
         warnings.append(Notice("memory", f"The memory was dropped, since {reason}. {advice}"))
-        problem, memory = asked.flat, None
+        memory = None
+        problem, doubled = doubles.without_doubles(asked.flat, None)
         drivers, found = followed(problem, None), tracker.first(problem)
 
-    state, known = problem.state, Known.of(problem, found)
+    state, known = problem.state, Known.of(problem, found, memory.sightings if memory else None)
     named = zlib.crc32(ascii(sorted(problem.target.named)).encode())
     if not (problem.envelope.has_cameras or state.head_count or (memory and memory.named == named)):
-        # From then on, one that is not there is only unseen.
+        # From then on, one that is not there is only unseen, and one in no group is a ghost.
+        asked.check_grouped()
         listed = [*(memory.ids or ()), *memory.absent.ids] if memory else []
         problem.target.check_known([*(asked.state.ids or ()), *listed])
     progress = memory.progress if memory else np.zeros(0)
     herding, found = collecting(known.problem, found, progress)
-    fleet, wild = Fleet.of(herding, drivers), len(asked.state.evaders) - len(state.evaders)
-    warnings += sensor.warnings(state, known.tracks, found.filter_state, wild) + fleet.warnings
+    fleet = Fleet.of(herding, drivers)
+    warnings += [
+        *sensor.warnings(asked, known.tracks, found.filter_state, doubled),
+        *fleet.warnings,
+    ]
     (tracks, ids, absent, filter_state), centre = _to_keep(problem, found)
     kept = Memory(
         state.time,
@@ -142,6 +148,7 @@ def estimate(asked: Problem, given: object) -> Estimate:
         names_in(problem.team, len(state.drivers)),
         drivers.jumps,
         absent,
+        known.sightings,
         memory.coverage if memory else None,
         named=named,
     )

@@ -74,7 +74,9 @@ def updated(
     counts = (old.missed + 1) * (1 - hit), old.hits + hit, old.age + 1, old.confirmed
     x, v = states.swapaxes(0, 1)
     found = x, v, covariance, slopes, innovation, *counts, fix, fixed_at
-    return Tracks(*found, old.recalled, **traits(old)), filter_state
+    return Tracks(
+        *found, old.refused * (1 - hit[:, None]), old.recalled, **traits(old)
+    ), filter_state
 
 
 def propagated(

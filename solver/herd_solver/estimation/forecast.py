@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from herd_solver.estimation.beliefs import Absent
 from herd_solver.estimation.cameras import remembered
 from herd_solver.estimation.corrections import corrected
 from herd_solver.estimation.memory import Memory
@@ -16,6 +17,7 @@ from herd_solver.model.herd import Herd
 from herd_solver.model.robustness import robustified
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
+from herd_solver.problem.own import Laws
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import Scales, truest_batch
 
@@ -63,8 +65,7 @@ class Forecast:
         ]
         x, v = np.vstack([x[real], others.x]), np.vstack([v[real], others.v])
         count, units = len(x), Units.callers(x.shape[1])
-        zeros, yields = np.zeros(count), np.ones(count)
-        herd = Herd(x, v, zeros + 1 / count, zeros, zeros.astype(np.int64), yields, count)
+        herd = _alike(x, v)
         population = len(self.problem.state.evaders) if len(self.memory.crowd_centre) else count
         model = corrected(self.problem.model, corrections, population)
         limits = self.problem.limits.after(-self.elapsed)
@@ -78,6 +79,22 @@ class Forecast:
         states[real] = np.stack([herd.x, herd.v], axis=1)[: real.sum()]
         return states
 
+    def left_alone(self, absent: Absent) -> tuple[Array, Array]:
+        """The places and velocities of those evaders, if no mate and no driver has moved them.
+
+        They coast, cruise and make for the herd's own place, among its fences and walls.
+        """
+        model, count = self.problem.model, len(absent)
+        if not (absent.v.any() or (count and (model.pull or model.laws.alone))):
+            return absent.x, absent.v
+        model = corrected(model, self.memory.filter_state.corrections, count)
+        model = replace(model, alignment=0.0, cohesion=0.0, bunching=0.0, following=0.0)
+        model = replace(model, repulsion=0.0, flight=0.0, laws=Laws(alone=model.laws.alone))
+        units, limits = Units.callers(absent.x.shape[1]), self.problem.limits.after(-self.elapsed)
+        forces = Forces.of(model, count, self.path.shape[1], units, limits)
+        *_, (_, x, v) = motion(_alike(absent.x, absent.v), forces, self.grid, self.path, 2, 0)
+        return x[-1], v[-1]
+
     def slopes(self, corrections: Array, predicted: Array) -> Array:
         """Tracks × corrections × (x, v) × d."""
         nudged = (self(corrections + nudge) for nudge in _NUDGE * np.eye(len(corrections)))
@@ -86,3 +103,8 @@ class Forecast:
     @property
     def elapsed(self) -> float:
         return math.fsum(self.grid.length)
+
+
+def _alike(x: Array, v: Array) -> Herd:
+    count, zeros = len(x), np.zeros(len(x))
+    return Herd(x, v, zeros + 1 / count, zeros, zeros.astype(np.int64), zeros + 1, count)

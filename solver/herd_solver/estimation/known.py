@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from herd_solver.estimation import corrections, filtering, sensor
-from herd_solver.estimation.beliefs import Absent, FilterState, Tracks
+from herd_solver.estimation import corrections, filtering, sensor, sightings
+from herd_solver.estimation.beliefs import Absent, FilterState, Sightings, Tracks
 from herd_solver.estimation.cameras import missing, remembered
 from herd_solver.estimation.deafness import SURE
+from herd_solver.estimation.detections import in_scan
 from herd_solver.estimation.tracker import Tracked
 from herd_solver.estimation.yields import shrunk
 from herd_solver.problem.checks import Array
@@ -29,15 +30,21 @@ _WIDEST = 0.7
 class Known:
     problem: Problem
     """Its evaders are those of `tracks`, and then the `remembered`. Its model is corrected."""
-    given: Model
-    """As it was before that."""
+    yardstick: Problem
+    """The same with the spacing as it was given, so that a scattered herd gets no more room round
+    a point. Who is home is judged on this."""
     tracks: Tracks
     remembered: Absent
     missing: Absent
     unresponsive: Absent
     """Those whose places are known, and that are not planned for."""
-    glimpsed: Absent
-    """What is not confirmed yet, and is likelier an evader than a ghost, or may be a missed one."""
+    roll: Absent
+    """All whose places are known, tracked or not. One whose fix is in this scan is not `unseen`."""
+    herd_size: int
+    """The head count, or else how many animals have been counted."""
+    sightings: Sightings
+    has_ghosts: bool
+    """Whether the sensor has been seen to report animals that are not there."""
     named: bool
     """Whether the sensor tells them apart."""
     radii: Array
@@ -49,12 +56,14 @@ class Known:
     stats: dict[str, Any]
 
     @classmethod
-    def of(cls, problem: Problem, found: Tracked) -> "Known":
+    def of(cls, problem: Problem, found: Tracked, earlier: Sightings | None) -> "Known":
         state, filter_state = problem.state, found.filter_state
         confirmed = found.tracks.confirmed > 0
         listed, others = Absent.of(found.tracks, found.ids), remembered(problem, found.absent)
         if problem.target.groups:
             others = others[np.not_equal(others.ids, np.array(None))]
+        roll = replace(listed, unseen=listed.unseen * ~in_scan(problem, found.tracks))
+        roll = roll[confirmed] + others
         deaf = listed[listed.deafness >= SURE] + others[others.deafness >= SURE]
         driven, others = confirmed & (listed.deafness < SURE), others[others.deafness < SURE]
         tracks = found.tracks[driven]
@@ -102,11 +111,25 @@ class Known:
                 {"id": herd.ids[i], "factor": float(yields[i])} for i in np.flatnonzero(yields != 1)
             ],
         }
-        strayed = found.ids is None and bool(found.tracks.missed[confirmed].any())
-        glimpsed = listed[~confirmed & (sensor.credible(found.tracks.hits, filter_state) | strayed)]
-        lost, named = missing(problem, found.absent), found.ids is not None
-        roll = tracks, others, lost, deaf, glimpsed
-        return cls(planned, problem.model, *roll, named, radii, yields, error, stats)
+        corrected = planned.model.spacing != problem.model.spacing
+        yardstick = replace(planned, model=problem.model) if corrected else planned
+        return cls(
+            problem=planned,
+            yardstick=yardstick,
+            tracks=tracks,
+            remembered=others,
+            missing=missing(problem, found.absent),
+            unresponsive=deaf,
+            roll=roll,
+            herd_size=state.head_count or int(filter_state.herd_size),
+            sightings=sightings.noted(problem, yardstick, found, earlier),
+            has_ghosts=sensor.has_ghosts(found.tracks, filter_state),
+            named=found.ids is not None,
+            radii=radii,
+            yields=yields,
+            error=error,
+            stats=stats,
+        )
 
 
 def _clear_of(problem: Problem, deaf: Absent) -> Limits:

@@ -9,7 +9,7 @@ from herd_solver.estimation import corrections, filtering
 from herd_solver.estimation.association import GATE, Fixes, Pairs
 from herd_solver.estimation.beliefs import Absent, FilterState, Tracks
 from herd_solver.estimation.cameras import patience
-from herd_solver.estimation.detections import Mask, Scan, distances
+from herd_solver.estimation.detections import Mask, Scan, distances, top_speed
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
@@ -55,10 +55,13 @@ def initiated(problem: Problem) -> Tracks:
         confirmed=zeros + 1,
         fix=state.evaders,
         fixed_at=state.time - state.ages,
+        refused=0 * state.evaders,
         recalled=zeros,
         deafness=zeros,
         yielding=np.zeros((count, 2)),
         met_at=zeros,
+        evidence=zeros,
+        known_for=zeros,
     )
 
 
@@ -94,9 +97,9 @@ def renewed(
         ~young | (tracks.recalled > 0) | (~kept & named & (not cameras))
     )
     ghosts = np.count_nonzero(~kept & ~real)
-    if named:  # Where a young track and its fix disagree, either may be the one that jumped.
-        refused = ~np.isin(pairs[0], fixes.rows)
-        kept[pairs[0][refused & young[pairs[0]]]] = False
+    if named:
+        tracks, overruled = _overruled(forecast, tracks, pairs, fixes)
+        kept &= ~overruled
         unclaimed[pairs[1][kept[pairs[0]]]] = False
     elif state.ids is not None:  # The unseen would have no names.
         kept &= tracks.missed == 0
@@ -105,7 +108,12 @@ def renewed(
     # pass a fix among them for a while, before one is left without.
     newcomers = (tracks.confirmed == 0) | (late(tracks) & (not (named or cameras)))
     for row in np.flatnonzero(~young & newcomers & (tracks.missed == 0)):
-        gone = np.flatnonzero(kept & (tracks.confirmed > 0) & (tracks.missed >= CONFIRMING))
+        unseen = (tracks.missed >= CONFIRMING) & ~scan.repeated
+        if named:  # A new id stands in only for one that fell silent there, before it came.
+            unseen &= distances(tracks.x[[row]], tracks.x)[0] < problem.scales.reach
+            unseen &= tracks.missed > tracks.age[row]
+            unseen &= ~np.isin(names or (), problem.target.named)
+        gone = np.flatnonzero(kept & (tracks.confirmed > 0) & unseen)
         gaps = distances(tracks.x[[row]], tracks.x[gone])[0]
         kept[gone[gaps.argsort()[:1]]], recalled[row] = False, len(gone) > 0
     tracks = replace(tracks, confirmed=np.maximum(tracks.confirmed, ~young), recalled=recalled)
@@ -117,9 +125,8 @@ def renewed(
         unclaimed &= distances(state.evaders, state.drivers).min(axis=1) > blur
     new, herd = initiated(problem)[unclaimed], tracks[tracks.confirmed > 0]
     if len(herd) and not (state.has_velocities or problem.scales.loose):
-        new = replace(
-            new, v=along_with(herd, new.x, problem) if cameras else new.v + herd.v.mean(0)
-        )
+        v = company(herd, new.x, problem) @ herd.v if cameras else new.v + herd.v.mean(0)
+        new = replace(new, v=v)
     new = replace(new, confirmed=new.age + trusted)
 
     places = np.full(len(tracks), len(state.evaders)) + np.arange(len(tracks))
@@ -134,12 +141,30 @@ def renewed(
     return TrackUpdate(tracks, ids, lost, int(ghosts), set_aside)
 
 
+def _overruled(
+    forecast: Forecast, tracks: Tracks, pairs: Pairs, fixes: Fixes
+) -> tuple[Tracks, Mask]:
+    """The named tracks with their refused fixes noted, and those that have to begin again there.
+
+    Where a young track and its fix disagree, either may be the one that jumped. An older track is
+    the one that is wrong once a second refused fix bears out the first.
+    """
+    rows, seen = (some[~np.isin(pairs[0], fixes.rows)] for some in pairs)
+    offsets, earlier = forecast.problem.state.evaders[seen] - tracks.x[rows], tracks.refused[rows]
+    walk = top_speed(forecast.problem) * forecast.elapsed * tracks.missed[rows]
+    change, size = np.linalg.norm([offsets - earlier, offsets], axis=-1)
+    refused, overruled = tracks.refused.copy(), np.zeros(len(tracks), bool)
+    refused[rows] = offsets
+    overruled[rows] = (tracks.hits[rows] < CONFIRMING) | (change < np.minimum(size, walk))
+    return replace(tracks, refused=refused), overruled
+
+
 def late(tracks: Tracks) -> Mask:
     """Those that began lately, and are not yet known to be of an earlier evader."""
     return (tracks.age < min(NEW, tracks.age.max(initial=0))) & (tracks.recalled == 0)  # type: ignore[no-any-return]
 
 
-def along_with(herd: Tracks, x: Array, problem: Problem) -> Array:
-    """The velocities of evaders at x that go with any of that `herd` which are near them."""
+def company(herd: Tracks, x: Array, problem: Problem) -> Array:
+    """For an evader at each of x, how far it goes along with each of `herd`: at most 1 in all."""
     weights = np.exp(-((distances(x, herd.x) / (_GROUP * problem.scales.reach)) ** 2))
-    return weights @ herd.v / np.maximum(weights.sum(axis=1, keepdims=True), 1.0)  # type: ignore[no-any-return]
+    return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1.0)  # type: ignore[no-any-return]

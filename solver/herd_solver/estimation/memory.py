@@ -16,25 +16,20 @@ from herd_solver.estimation.beliefs import (
     Absent,
     Coverage,
     FilterState,
+    Sightings,
     Tracks,
 )
 from herd_solver.problem.checks import Array, ProblemError
 
-VERSION = 3
+VERSION = 4
 
-_LARGEST_BYTES, _LARGEST_VALUE = 2**24, 1e60
+LONGEST_ID = 500
+"""Characters. With no longer ids, the fullest roll stays within `_LARGEST_BYTES`."""
 
-_ROUGH = "covariance", "slopes", "innovation", "yielding"
+_LARGEST_BYTES, _LARGEST_VALUE = 2**25, 1e60
+
+_ROUGH = "covariance", "slopes", "innovation", "refused", "yielding", "evidence"
 """Most of a track's numbers, which need no more than single precision."""
-
-_RENAMED = {
-    "spread": "covariance",
-    "shared_spread": "shared_covariance",
-    "surprise": "innovation",
-    "trust": "noise_ratio",
-    "leanings": "biases",
-}
-"""Since version 1."""
 
 
 class UnusableMemoryError(Exception):
@@ -65,6 +60,7 @@ class Memory:
     jumps: Array
     """How far off each one's fix was, if it was set aside."""
     absent: Absent
+    sightings: Sightings
     coverage: Coverage | None = None
     on_globe: bool = False
     """Whether its places are longitudes and latitudes."""
@@ -79,10 +75,15 @@ class Memory:
             if len(self.progress)
             else self.progress
         )
+        coverage = self.coverage
+        if coverage and len(coverage.centre):
+            coverage = replace(coverage, centre=place(coverage.centre))
         changes: Any = {
             "drivers": place(self.drivers),
             "crowd_centre": centre,
             "absent": replace(self.absent, x=place(self.absent.x)),
+            "sightings": replace(self.sightings, x=place(self.sightings.x)),
+            "coverage": coverage,
             "progress": progress,
             "fetching": place(self.fetching) if len(self.fetching) else self.fetching,
         }
@@ -105,8 +106,8 @@ class Memory:
             raise _damaged(f"it is a {type(given).__name__}")
         if not given:
             return None
-        if "version" in given and given["version"] not in (1, 2, VERSION):
-            raise UnusableMemoryError("it is of a version that this release does not know")
+        if "version" in given and given["version"] not in (VERSION - 1, VERSION):
+            raise UnusableMemoryError("it is of a version that this release does not read")
         if given.keys() != {"version", "data"}:
             raise _damaged("it has other fields than it had")
         try:
@@ -117,48 +118,22 @@ class Memory:
             if not unpacking.eof or unpacking.unused_data:
                 raise _damaged("its data have another length than they had")
             raw = orjson.loads(text)
-            raw = raw if "fetching" in raw else _from_version_1(raw)
-            return _checked(raw if "jumps" in raw else _from_version_2(raw))
+            return _checked(raw if given["version"] == VERSION else _from_version_3(raw))
         except ProblemError:
             raise
         except (zlib.error, AttributeError, ValueError, TypeError, LookupError, OverflowError):
             raise _damaged("its data have changed") from None
 
 
-def _from_version_1(raw: dict[str, Any]) -> dict[str, Any]:
-    """It had no correction to the spacing, no group to fetch, and no doubt of any track."""
-    filter_state, tracks = (
-        {_RENAMED.get(name, name): value for name, value in raw[part].items()}
-        for part in ("lore", "tracks")
-    )
-    raw = raw | {"filter_state": filter_state, "tracks": tracks}
-    filter_state["corrections"] = np.pad(filter_state["corrections"], (0, 1))
-    filter_state["information"] = np.pad(filter_state["information"], (0, 1)) + np.diag(
-        [0, 0, 0, 4.0]
-    )
-    tracks["slopes"] = np.pad(tracks["slopes"], [(0, 0), (0, 1), (0, 0), (0, 0)])
-    count, filter_state["faults"] = len(tracks["x"]), [0, 0]
-    tracks |= {name: np.full(count, 3 if filter_state["steps"] else 1) for name in ("hits", "age")}
-    tracks |= {"confirmed": np.ones(count), "fix": tracks["x"], "fixed_at": [raw["time"]] * count}
-    actuation = Actuation.first(0 * np.array(raw["drivers"], np.float64))
-    return raw | {"fetching": [], "actuation": vars(actuation)}
-
-
-def _from_version_2(raw: dict[str, Any]) -> dict[str, Any]:
-    """It had no roll. Its drivers had no names, top speeds or gates, and all went for one group."""
-    count, actuation = len(raw["drivers"]), raw["actuation"]
-    actuation = actuation | dict.fromkeys(["tops", "shorts"], [0] * count)
-    actuation["shortfalls"] = actuation["squares"]
-    drivers = {"actuation": actuation, "names": [None] * count, "jumps": [0] * count}
-    unknown = np.zeros((len(raw["tracks"]["x"]), 2))
-    raw["tracks"] |= dict.fromkeys(["recalled", "deafness", "met_at"], unknown[:, 0])
-    raw["tracks"]["yielding"] = unknown
-    raw["filter_state"]["ghosts"] = 0
-    roll: dict[str, Any] = {
-        "absent": {field.name: [] for field in fields(Absent)},
-        "coverage": None,
-    }
-    return raw | drivers | roll | {"fetching": [raw["fetching"]] * count * bool(raw["fetching"])}
+def _from_version_3(raw: dict[str, Any]) -> dict[str, Any]:
+    """The last release kept no sightings, no refused fixes and no evidence for its count."""
+    for some in raw["tracks"], raw["absent"]:
+        hits = np.array(some["hits"], np.float64)
+        some |= {"evidence": np.minimum(hits / 3, 1), "known_for": hits + some.get("unseen", 0)}
+    raw["filter_state"]["herd_size"] = 0
+    raw["tracks"]["refused"] = np.zeros_like(raw["tracks"]["x"])
+    coverage = raw["coverage"] and raw["coverage"] | {"centre": []}
+    return raw | {"coverage": coverage, "sightings": {one.name: [] for one in fields(Sightings)}}
 
 
 def _checked(raw: dict[str, Any]) -> Memory:
@@ -179,16 +154,31 @@ def _checked(raw: dict[str, Any]) -> Memory:
     ids = None if raw["ids"] is None else [str(name) for name in raw["ids"]]
     if d not in (2, 3) or not m or (ids is not None and len(ids) != n) or raw["orders_dt"] <= 0:
         raise ValueError
-    states, lags = [(n, d), (n, d), (n, 2, 2), (n, p, 2, d), (n, d)], len(LAGS)
-    absent, looked, k = raw["absent"], raw["coverage"], len(raw["absent"]["ids"])
+    looked, lags = raw["coverage"], len(LAGS)
+    row_shapes = {"covariance": [2, 2], "slopes": [p, 2, d], "yielding": [2]}
+    row_shapes |= {name: [d] for name in ("x", "v", "innovation", "fix", "refused")}
+
+    def rows(kind: Any, values: dict[str, Any]) -> Any:
+        def column(name: str) -> Any:
+            if name == "ids":
+                return np.array(_names(values[name]), object).reshape(len(values["x"]))
+            return array(values[name], len(values["x"]), *row_shapes.get(name, ()))
+
+        return kind(*(column(field.name) for field in fields(kind)))
+
     if looked is not None:
-        grid = array(looked["ages"], -1, len(looked["ages"][0])), array(looked["extent"], 2)
-        looked = Coverage(*grid, float(array(looked["since"])), int(looked["passes"]))
+        looked = Coverage(
+            array(looked["ages"], -1, len(looked["ages"][0])),
+            array(looked["extent"], 2),
+            array(looked["centre"], 2 * bool(looked["centre"])),
+            float(array(looked["since"])),
+            int(looked["passes"]),
+        )
     return Memory(
         float(array(raw["time"])),
         array(raw["drivers"], m, d),
         ids,
-        parts(Tracks, raw["tracks"], *states, *[(n,)] * 4, (n, d), *[(n,)] * 3, (n, 2), (n,)),
+        rows(Tracks, raw["tracks"]),
         parts(
             FilterState,
             raw["filter_state"],
@@ -201,6 +191,7 @@ def _checked(raw: dict[str, Any]) -> Memory:
             (),
             (2,),
             (),
+            (),
         ),
         int(raw["model"]),
         array(raw["crowd_centre"], d * bool(raw["crowd_centre"])),
@@ -211,16 +202,11 @@ def _checked(raw: dict[str, Any]) -> Memory:
         parts(Actuation, raw["actuation"], *[(m, lags, d)] * 2, (m, lags), *[(m,)] * 4, (m, lags)),
         _names(names),
         array(raw["jumps"], m),
-        Absent(
-            np.array(_names(absent["ids"]), object),
-            **{name: array(absent[name], k, d) for name in ("x", "v")},
-            **{name: array(absent[name], k) for name in ("doubt", "unseen", "missed", "hits")},
-            **{name: array(absent[name], k) for name in ("deafness", "met_at")},
-            yielding=array(absent["yielding"], k, 2),
-        ),
+        rows(Absent, raw["absent"]),
+        rows(Sightings, raw["sightings"]),
         looked,
         bool(raw["on_globe"]),
-        int(raw.get("named", 0)),
+        int(raw["named"]),
     )
 
 

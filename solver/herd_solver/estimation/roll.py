@@ -1,6 +1,6 @@
 """The roll: an evader that has no track is still one of the herd.
 
-A track that leaves the cameras' view, or that ends, becomes an absentee. It stays where it was or
+A track that leaves the cameras' view, or that ends, becomes an absentee. It moves by the model or
 goes along with its group, ever less surely, until a new track is found to be the same animal. One
 whose place has been looked at in vain is missing.
 """
@@ -14,9 +14,10 @@ import numpy as np
 from herd_solver.estimation import crowd, sensor
 from herd_solver.estimation.association import Pairs, Rows
 from herd_solver.estimation.beliefs import Absent, FilterState, Tracks, traits
-from herd_solver.estimation.cameras import in_view, patience
-from herd_solver.estimation.detections import distances
-from herd_solver.estimation.lifecycle import CONFIRMING, NEW, TrackUpdate, along_with
+from herd_solver.estimation.cameras import NEAR, in_view, patience
+from herd_solver.estimation.detections import Mask, distances, within
+from herd_solver.estimation.forecast import Forecast
+from herd_solver.estimation.lifecycle import CONFIRMING, NEW, TrackUpdate, company
 from herd_solver.estimation.memory import Memory
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
@@ -26,15 +27,12 @@ MOST_ABSENT = 5000
 _SURE = 3.5
 """Standard deviations of an absentee's wandering, within which it is taken to be."""
 
-_NEAR = 0.2
-"""In reaches: how far from its prediction an evader may turn up, however sure that is."""
-
 _MOST_PAIRS = 1_000_000
 
 
 def shelved(problem: Problem, memory: Memory, elapsed: float, every: bool = False) -> Memory:
     """Less the tracks that no camera has in view by now, or less `every` one."""
-    state, tracks, near = problem.state, memory.tracks, _NEAR * problem.scales.reach
+    state, tracks, near = problem.state, memory.tracks, NEAR * problem.scales.reach
     if not problem.envelope.has_cameras or len(memory.crowd_centre):
         return memory
     x = tracks.x + elapsed * tracks.v
@@ -51,80 +49,128 @@ def shelved(problem: Problem, memory: Memory, elapsed: float, every: bool = Fals
 
 
 def called(
-    problem: Problem, absent: Absent, update: TrackUpdate, filter_state: FilterState, elapsed: float
+    forecast: Forecast, update: TrackUpdate, filter_state: FilterState, elapsed: float
 ) -> tuple[Tracks, Absent]:
     """The tracks, with any that are of absentees confirmed, and those who are still absent."""
-    tracks = update.tracks
+    problem, absent, tracks = forecast.problem, forecast.memory.absent, update.tracks
+    believed = sensor.credible(absent.hits, filter_state)
     if problem.envelope.has_cameras:  # A camera may have passed before a third look.
         likely = sensor.credible(tracks.hits, filter_state)
         likely &= (tracks.hits > 1) | in_view(problem, tracks.fix) | (update.ids is not None)
         tracks = replace(tracks, confirmed=np.maximum(tracks.confirmed, likely))
-        absent = absent[sensor.credible(absent.hits, filter_state)]
-    if not len(absent) + len(update.lost):
+    else:  # A collar's turn may not have come again yet.
+        believed |= absent.missed <= patience(problem)
+    if not len(absent := absent[believed]) + len(update.lost):
         return tracks, absent
-    absent = _moved_on(problem, absent, tracks, filter_state, elapsed) + update.lost
+    absent = _moved_on(forecast, absent, tracks, filter_state, elapsed) + update.lost
     names = {name: row for row, name in enumerate(update.ids or ())}
     rows = np.array([names.get(name, -1) for name in absent.ids], np.intp)
-    tracks, absent = _recalled(tracks, absent, np.flatnonzero(rows >= 0), rows[rows >= 0])
+    tracks, absent = _recalled(problem, tracks, absent, np.flatnonzero(rows >= 0), rows[rows >= 0])
 
-    nameless = np.flatnonzero([name is None or update.ids is None for name in absent.ids])
+    nameless = np.array([name is None or update.ids is None for name in absent.ids], bool)
+    some = np.flatnonzero(nameless | _perhaps_renamed(problem, absent))
     new = (tracks.confirmed > tracks.recalled) & (tracks.age < NEW) & (tracks.missed == 0)
-    those, these = _same_animals(problem, absent[nameless], tracks[new])
-    tracks, absent = _recalled(tracks, absent, nameless[those], np.flatnonzero(new)[these])
-    return tracks, _within_the_count(problem, absent, int(tracks.confirmed.sum()))
+    those, these = _same_animals(problem, absent[some], tracks[new], nameless[some])
+    return _recalled(problem, tracks, absent, some[those], np.flatnonzero(new)[these])
 
 
-def _recalled(tracks: Tracks, absent: Absent, those: Rows, these: Rows) -> tuple[Tracks, Absent]:
-    """Once `these` tracks are known to be of `those` absentees."""
+def _perhaps_renamed(problem: Problem, absent: Absent) -> Mask:
+    """A video tracker gives an animal a new id whenever it has lost it.
+
+    So where a camera keeps looking for a name in vain, a newcomer at its place is that animal. A
+    name that a group of the target knows is taken to last.
+    """
+    lasting = set(problem.target.named)
+    free = np.array([name not in lasting for name in absent.ids], bool)
+    return free & (absent.missed >= CONFIRMING) & problem.envelope.has_cameras  # type: ignore[no-any-return]
+
+
+def _recalled(
+    problem: Problem, tracks: Tracks, absent: Absent, those: Rows, these: Rows
+) -> tuple[Tracks, Absent]:
+    """Once `these` tracks are taken to be of `those` absentees.
+
+    One has to be counted again if it was missing, or has turned up far off without its name.
+    """
+    gaps = np.linalg.norm(tracks.x[these] - absent.x[those], axis=1)
+    sure = gaps < absent.doubt[those] + NEAR * problem.scales.reach
+    if problem.state.ids is not None:
+        names = set(problem.state.ids)
+        sure |= np.array([name in names for name in absent.ids[those]], bool)
+    sure &= absent.missed[those] <= patience(problem)
     recalled, known = tracks.recalled.copy(), {n: v.copy() for n, v in traits(tracks).items()}
     recalled[these] = 1
     for name, values in traits(absent[those]).items():
         known[name][these] = values
+    known["evidence"][these[~sure]] = tracks.evidence[these[~sure]]
     confirmed = np.maximum(tracks.confirmed, recalled)
     tracks = replace(tracks, confirmed=confirmed, recalled=recalled, **known)
     return tracks, absent[np.delete(np.arange(len(absent)), those)]
 
 
 def _moved_on(
-    problem: Problem, absent: Absent, tracks: Tracks, filter_state: FilterState, elapsed: float
+    forecast: Forecast, absent: Absent, tracks: Tracks, filter_state: FilterState, elapsed: float
 ) -> Absent:
-    """As if none had been seen. Its way with the group is a guess, so it all adds to the doubt."""
+    """As if none had been seen. Each goes with any mates that are in view, and else by the model.
+
+    That way is a guess, so it all adds to the doubt.
+    """
+    problem = forecast.problem
     settled = tracks[(tracks.hits >= CONFIRMING) & (tracks.missed == 0)][: crowd.MOST_FOLLOWED]
     going = (absent.missed[:, None] <= patience(problem)) & (not problem.scales.loose)
-    v = going * along_with(settled, absent.x, problem)
-    x, moved = absent.x + elapsed * v, elapsed * np.linalg.norm(v, axis=1)
+    weights = going * company(settled, absent.x, problem)
+    alone, along = 1 - weights.sum(axis=1, keepdims=True), weights @ settled.v
+    x, v = forecast.left_alone(absent)
+    moves = alone * (x - absent.x) * (elapsed / forecast.elapsed) + elapsed * along
+    x, v, moved = absent.x + moves, alone * v + along, np.linalg.norm(moves, axis=1)
     wander = problem.model.wander or math.sqrt(filter_state.variances.sum() / problem.timing.tau)
     doubt = np.hypot(absent.doubt, _SURE * wander * math.sqrt(elapsed)) + moved
     missed = absent.missed + in_view(problem, x, doubt)
     return replace(absent, x=x, v=v, doubt=doubt, unseen=absent.unseen + 1, missed=missed)
 
 
-def _same_animals(problem: Problem, absent: Absent, new: Tracks) -> Pairs:
+def _same_animals(problem: Problem, absent: Absent, new: Tracks, nameless: Mask) -> Pairs:
     """As many pairs as there can be, and of those the nearest.
 
-    An absentee that is not at its own place may be any newcomer. One that may or may not be in
-    view has to be near. Either must have gone unseen before the newcomer appeared.
+    A nameless absentee that is not at its own place may be any newcomer. One that has a name, or
+    may not be in view, has to be near. Each must have gone unseen before the newcomer appeared.
     """
     from scipy.optimize import linear_sum_assignment  # It is slow to import.
 
     rows = np.flatnonzero((absent.missed > 0) | in_view(problem, absent.x, -absent.doubt))
     if len(rows) * len(new) > _MOST_PAIRS:  # In such a crowd, the count alone is kept.
+        rows = rows[nameless[rows]]
         rows = rows[np.argsort(-absent.missed[rows], kind="stable")][: len(new)]
         return rows, np.arange(len(rows))
     some, reach = absent[rows], problem.scales.reach
     away = np.where(in_view(problem, some.x, some.doubt), problem.envelope.view.max() or np.inf, 0)
     away[some.missed > patience(problem)] = np.inf
-    gaps, gates = distances(some.x, new.x), some.doubt + _NEAR * reach + away
+    gaps, gates = distances(some.x, new.x), some.doubt + NEAR * reach
+    gates = gates + np.where(nameless[rows], away, 0.0)
     possible = (gaps < gates[:, None]) & (new.age < some.unseen[:, None])
     those, these = linear_sum_assignment(np.where(possible, np.log1p(gaps / reach) ** 2, 1e6))
     paired = possible[those, these]
     return rows[those[paired]], these[paired]
 
 
-def _within_the_count(problem: Problem, absent: Absent, tracked: int) -> Absent:
-    """If there are too many, any that are missing and have no name were counted twice."""
-    spare = tracked + len(absent) - (problem.state.head_count or math.inf)
-    doubles = (absent.missed > patience(problem)) & np.equal(absent.ids, np.array(None))
+def without_duplicates(problem: Problem, tracks: Tracks, absent: Absent) -> Absent:
+    """Less the missing that were only ever a second entry for an animal on the roll.
+
+    One that goes missing beside a counted animal, and was never told apart from it, is such. So are
+    any by which the roll is longer than the head count, if an animal has turned up since they went.
+    """
+    if not (absent.missed > patience(problem)).any():
+        return absent
+    beside = within(absent.x, tracks.x[tracks.counted], problem.scales.reach)
+    absent = absent[~(beside & (absent.missed == patience(problem) + 1) & ~absent.counted)]
+    spare = tracks.confirmed.sum() + len(absent) - (problem.state.head_count or math.inf)
+    if spare <= 0:
+        return absent
+    gone, lasting = absent.missed > patience(problem), set(problem.target.named)
+    arrivals = np.append(tracks.known_for[tracks.confirmed > 0], absent.known_for[~gone])
+    succeeded = (absent.unseen > arrivals.min(initial=np.inf)) | (absent.hits < CONFIRMING)
+    free = np.array([name not in lasting for name in absent.ids], bool)
+    doubles = gone & (np.equal(absent.ids, np.array(None)) | (succeeded & free))
     return absent[~(doubles & (np.cumsum(doubles) <= spare))]
 
 

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from herd_solver.estimation.beliefs import FilterState, Tracks
-from herd_solver.estimation.detections import Mask, Scan
+from herd_solver.estimation.detections import Mask, Scan, coincide
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.estimation.lifecycle import TrackUpdate
-from herd_solver.problem.checks import Array
-from herd_solver.problem.state import State
+from herd_solver.problem.checks import Array, quoted
+from herd_solver.problem.problem import Problem
 from herd_solver.problem.warnings import Notice
 
 _KEPT, _USUAL = 0.85, 0.6
@@ -44,19 +45,41 @@ def credible(hits: Array, filter_state: FilterState) -> Mask:
     return (hits > 1) | (filter_state.ghosts <= 1)
 
 
-def warnings(state: State, tracks: Tracks, filter_state: FilterState, wild: int) -> list[Notice]:
-    """So many fixes were `wild`: nowhere near the field."""
+def has_ghosts(tracks: Tracks, filter_state: FilterState) -> bool:
+    """Whether more than one new track has lately come to nothing.
+
+    One with a name is kept for long, in case its collar is slow. It has as good as come to nothing
+    once the usual animal has reported twice without it.
+    """
+    lone = tracks.missed[tracks.hits == 1]
+    return bool(filter_state.ghosts > 1 or (len(lone) > 1 and sum(lone >= 2 * tracks.interval) > 1))
+
+
+def warnings(
+    asked: Problem, tracks: Tracks, filter_state: FilterState, doubles: int
+) -> list[Notice]:
+    """What the caller should know of its sensor. So many detections were taken for `doubles`."""
     overdue = tracks.fix[tracks.missed >= _LONG]
     # One whose fix keeps coming again is not unseen: it stands, or the fixes are stale.
-    unseen = np.count_nonzero(~np.isin(overdue, state.evaders).all(axis=1))
-    faults = " ".join(_faults(int(unseen), filter_state, wild))
+    unseen = np.count_nonzero(~coincide(overdue, asked.flat.state.evaders, asked.scales.reach))
+    faults = " ".join([*_left_out(asked, doubles), *_faults(int(unseen), filter_state)])
     return [Notice("sensor", faults)] if faults else []
 
 
-def _faults(unseen: int, filter_state: FilterState, wild: int) -> Iterator[str]:
-    set_aside, stale = filter_state.faults > _USUAL
-    if wild:
+def _left_out(asked: Problem, doubles: int) -> Iterator[str]:
+    state = asked.state
+    strangers = [*compress(state.ids or (), ~asked.target.takes(state.ids, len(state.evaders)))]
+    if wild := len(state.evaders) - len(strangers) - len(asked.flat.state.evaders):
         yield f"{_evaders(wild)} reported far from the field, as with no fix, and set aside."
+    if strangers:
+        such_as = quoted(strangers[0])
+        yield f"{_evaders(len(strangers))} set aside for being in no group, such as {such_as}."
+    if doubles:
+        yield f"{_evaders(doubles)} seen twice where cameras overlap: merge their detections."
+
+
+def _faults(unseen: int, filter_state: FilterState) -> Iterator[str]:
+    set_aside, stale = filter_state.faults > _USUAL
     if unseen:
         yield f"{_evaders(unseen)} unseen for {_LONG} measurements or more, and only predicted."
     if set_aside:

@@ -9,6 +9,7 @@ import numpy as np
 from herd_solver.estimation import (
     association,
     corrections,
+    counting,
     crowd,
     deafness,
     detections,
@@ -49,8 +50,9 @@ def first(problem: Problem) -> Tracked:
         steps=np.zeros(()),
         faults=np.zeros(2),
         ghosts=np.zeros(()),
+        herd_size=np.zeros(()),
     )
-    return Tracked(*_afresh(problem)[:3], filter_state)
+    return _counted(problem, Tracked(*_afresh(problem)[:3], filter_state))
 
 
 def tracked(problem: Problem, memory: Memory) -> Tracked:
@@ -66,7 +68,8 @@ def tracked(problem: Problem, memory: Memory) -> Tracked:
     crowded = max(len(state.evaders), len(memory.tracks) - 100) > crowd.MOST_FOLLOWED
     unmoved = elapsed <= 0 and (state.has_velocities or (state.drivers == memory.drivers).all())
     if unmoved or crowded or len(memory.crowd_centre):
-        update, filter_state = _without_association(forecast, unmoved), memory.filter_state
+        update = _without_association(forecast, unmoved)
+        filter_state = replace(memory.filter_state, herd_size=np.zeros(()))
     else:
         update, filter_state = _one_by_one(forecast, learn=elapsed > 0)
     everything = *vars(update.tracks).values(), *vars(filter_state).values()
@@ -75,8 +78,16 @@ def tracked(problem: Problem, memory: Memory) -> Tracked:
         and np.abs([update.tracks.x, update.tracks.v]).max(initial=0.0) <= LARGEST
     ):
         raise UnusableMemoryError("its tracks diverge under this model")
-    tracks, absent = roll.called(problem, memory.absent, update, filter_state, span)
-    return Tracked(tracks, update.ids, absent, filter_state)
+    tracks, absent = roll.called(forecast, update, filter_state, span)
+    absent = roll.without_duplicates(problem, tracks, absent)
+    return _counted(problem, Tracked(tracks, update.ids, absent, filter_state))
+
+
+def _counted(problem: Problem, found: Tracked) -> Tracked:
+    tracks, absent, learnt = counting.weighed(
+        problem, found.tracks, found.absent, found.filter_state
+    )
+    return Tracked(tracks, found.ids, absent, learnt)
 
 
 def _one_by_one(forecast: Forecast, learn: bool) -> tuple[TrackUpdate, FilterState]:
@@ -110,6 +121,8 @@ def _without_association(forecast: Forecast, unmoved: bool) -> TrackUpdate:
         v = old.v[crowd.nearest(old.x, new.x)] if unmoved else crowd.velocities(forecast, new.x)
         new = replace(new, v=v)
     told_apart = problem.envelope.has_cameras or (memory.ids and update.ids is not None)
+    if not told_apart:  # No evidence could be carried from scan to scan.
+        new = replace(new, evidence=new.evidence + 1)
     listed = (old.confirmed > 0) & bool(told_apart or not len(new)) & (not len(memory.crowd_centre))
     lost = Absent.of(replace(old, missed=old.missed + 1), memory.ids)[listed]
     return update._replace(tracks=new, lost=lost)

@@ -1,6 +1,6 @@
 """From the winning attempt to the caller's `Solution`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from herd_solver.problem.plausibility import reach_warnings, scale_warnings, tea
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.solution import Solution, Status
 from herd_solver.problem.warnings import merged
-from herd_solver.routes.progress import outrunning, progress
+from herd_solver.routes.progress import gathered, outrunning, progress
 from herd_solver.routes.squads import sought
 from herd_solver.terms.limit import EvaderLimit
 
@@ -60,7 +60,10 @@ class Answering:
         if estimate:
             # While more are being found, the way that is left says nothing of any progress.
             remaining = None if team else route.remaining and route.remaining * units.length
-            record, stalled = progress(problem, remaining, estimate.progress, estimate.mismatch)
+            home = gathered(replace(estimate.known.yardstick, target=problem.target))
+            record, stalled = progress(
+                problem, home, remaining, estimate.progress, estimate.mismatch
+            )
             orders = self.asked.control_from_plane(plan.after(self.committed, problem.state.time))
             memory = estimate.memory(orders, record, route.fetching, self.search.coverage)
             warnings += [*estimate.warnings, *stalled, *reach_warnings(estimate.known.problem)]

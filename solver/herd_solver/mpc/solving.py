@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from herd_solver.estimation.memory import LONGEST_ID
 from herd_solver.mpc.step import step
 from herd_solver.mpc.warming import prepare, prepare_own
 from herd_solver.problem import checks
@@ -44,8 +45,11 @@ def solve(
         raise ProblemError("state.measured_at", "needs `memory`: send {} with the first request")
     if rules is not None and problem.state.head_count and problem.envelope.has_cameras:
         raise ProblemError("state.head_count", "expected none beside rules: a search follows none")
+    if memory is not None and max(map(len, problem.state.ids or ()), default=0) > LONGEST_ID:
+        reason = f"expected at most {LONGEST_ID} characters in each, since `memory` holds them"
+        raise ProblemError("state.ids", reason)
     # If no first fix is in the field, their axes are more likely swapped than all collars blind.
-    astray = len(problem.state.evaders) and not len(problem.flat.state.evaders)
+    astray = problem.globe and len(problem.state.evaders) and not len(problem.flat.state.evaders)
     if memory is None or (astray and not memory):
         problem.check_whole()
     prepare(settings.method, problem.state.dimension)

@@ -1,15 +1,18 @@
 """The count: how many are seen, remembered, home and still to be found."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from herd_solver.estimation.beliefs import Absent
+from herd_solver.estimation.cameras import CARRIED
+from herd_solver.estimation.doubles import without_doubles
 from herd_solver.estimation.known import Known
-from herd_solver.estimation.lifecycle import CONFIRMING, late
+from herd_solver.estimation.lifecycle import late
 from herd_solver.estimation.roll import MOST_ABSENT
+from herd_solver.muster import arrival
 from herd_solver.problem.checks import Array, ProblemError, quoted
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.warnings import Notice
@@ -28,7 +31,7 @@ class Census:
     lost: Array
     """Where each of those last was, if it has ever been seen."""
     unsure: Absent | None
-    """The remembered that are home, unless they have wandered out."""
+    """The remembered that a driver has to look at again, before the herd can have arrived."""
     gathered: bool
     """Whether there is nothing to drive, as far as is known."""
     arrived: bool
@@ -37,18 +40,21 @@ class Census:
     @classmethod
     def of_state(cls, problem: Problem) -> "Census":
         """With no memory, the roll is the state."""
+        problem, doubles = without_doubles(problem, None)
         x, done = problem.state.evaders, gathered(problem)
         to_find, home = _unheard_of(problem, len(x)), depths(problem, x, problem.labels) >= 0
-        advice = "Only a request with `memory` keeps a roll, and searches."
-        said = [Notice("head_count", f"{to_find} of the herd are not in the state. {advice}")]
+        warnings = [*_over_the_count(problem, len(x))]
+        if to_find:
+            what = f"{to_find} of the herd are not in the state"
+            what += f", in which two cameras have both seen {doubles}" * bool(doubles)
+            advice = "Only a request with `memory` keeps a roll, and searches."
+            warnings.append(Notice("head_count", f"{what}. {advice}"))
         arrived = done and not to_find
-        return cls(len(x), 0, int(home.sum()), to_find, x[:0], None, done, arrived, said[:to_find])
+        return cls(len(x), 0, int(home.sum()), to_find, x[:0], None, done, arrived, warnings)
 
     @classmethod
     def of(cls, known: Known) -> "Census":
-        problem, tracks, deaf = known.problem, known.tracks, known.unresponsive
-        if problem.model.spacing != known.given.spacing:  # A scattered herd gets no more room.
-            problem = replace(problem, model=known.given)
+        problem, tracks, deaf = known.yardstick, known.tracks, known.unresponsive
         home, unsure = _home(problem, known)
         deaf_home = depths(problem, deaf.x, problem.target.labels([*deaf.ids], len(deaf))) >= 0
         overdue = np.append(tracks.missed, known.remembered.missed) > 0
@@ -56,12 +62,16 @@ class Census:
         listed = int(distinct.sum()) + len(deaf)
         seen = int(np.sum(np.append(tracks.missed, deaf.unseen) == 0))
 
-        lost, on_the_roll = _lost(problem, known.missing), listed + len(known.missing)
-        to_find = len(lost) + _unheard_of(problem, on_the_roll, known.missing + deaf)
+        lost = _lost(problem, known.missing)
+        unheard_of = _unheard_of(problem, listed + len(known.missing), known.missing + deaf)
+        to_find = len(lost) + max(unheard_of, _not_to_be_counted(known))
         done = gathered(problem)
-        all_home = done and home.all() and deaf_home.all() and on_the_roll and not to_find
+        all_home = done and home.all() and deaf_home.all() and listed + len(known.missing) > 0
+        if all_home and not arrival.is_complete(known):  # Another look will tell them apart.
+            unsure = known.remembered
 
-        warnings = [*_notices(known, lost, _surely_counted(known, overdue, done))]
+        warnings = [*_over_the_count(problem, int(known.roll.counted.sum()))]
+        warnings += _notices(known, lost, to_find)
         warnings += [_unresponsive(deaf[~deaf_home])] if not deaf_home.all() else []
         return cls(
             seen=seen,
@@ -71,7 +81,7 @@ class Census:
             lost=lost.x,
             unsure=unsure,
             gathered=done,
-            arrived=bool(all_home and not _out(problem, known.glimpsed).any()),
+            arrived=bool(all_home and not to_find and arrival.borne_out(known)),
             warnings=warnings,
         )
 
@@ -99,11 +109,15 @@ def _lost(problem: Problem, missing: Absent) -> Absent:
     return missing[_out(problem, missing) | wanted]
 
 
-def _surely_counted(known: Known, overdue: NDArray[np.bool_], done: bool) -> int:
-    """Without any that may be a ghost, or be on the roll twice."""
-    steady = (known.tracks.hits >= CONFIRMING) | (known.tracks.recalled > 0)
-    counted = np.append(steady, np.full(len(known.remembered), known.named or done))
-    return int(np.sum(counted & (known.named | ~overdue))) + len(known.unresponsive)
+def _not_to_be_counted(known: Known) -> int:
+    """By how many the roll is short of the herd's size, without what may be doubles or ghosts.
+
+    Those are the entries that have long been in plain sight, and still do not count.
+    """
+    roll = known.roll
+    in_sight = not len(known.remembered) or not known.problem.envelope.has_cameras
+    doubtful = int(np.sum(~roll.counted & (roll.known_for > CARRIED) & in_sight))
+    return known.herd_size - (len(roll) - doubtful) - len(known.missing)
 
 
 def _doubles(known: Known, overdue: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -132,11 +146,20 @@ def _unheard_of(problem: Problem, listed: int, others: Absent | None = None) -> 
     return max(short, len(named))
 
 
-def _notices(known: Known, lost: Absent, counted: int) -> Iterator[Notice]:
-    problem = known.problem
-    if counted > (given := problem.state.head_count or counted):
+def _over_the_count(problem: Problem, count: int) -> Iterator[Notice]:
+    if count > (given := problem.state.head_count or count):
         advice = "All are brought home. Correct it, or a search may end too soon."
-        yield Notice("head_count", f"{counted} have been counted, more than {given}. {advice}")
+        yield Notice("head_count", f"{count} have been counted, more than {given}. {advice}")
+
+
+def _notices(known: Known, lost: Absent, to_find: int) -> Iterator[Notice]:
+    problem = known.problem
+    waited = known.roll.known_for.max(initial=0) > CARRIED
+    if to_find > len(lost) and waited and not problem.envelope.has_cameras:
+        advice = "Check the count and the sensor. For a search, give the team's views."
+        yield Notice(
+            "head_count", f"{to_find - len(lost)} of the herd have not been seen. {advice}"
+        )
     if len(lost) and not (problem.envelope.has_cameras and problem.limits.arena):
         what = f"Evaders are missing, and no longer planned for: {_which(lost)}."
         advice = (

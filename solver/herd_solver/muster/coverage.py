@@ -22,6 +22,10 @@ Cells = NDArray[np.bool_]
 _CELL, _MOST_CELLS = 0.2, 128
 """A share of the narrowest view, and the number along a side."""
 
+_WIDEST_CELL, _MOST_WIDEST_CELLS = 0.5**0.5, 512
+"""The same for the widest view. A camera within half of its view from the centre of such a cell
+sees all of it, so a large arena gets more cells rather than wider ones."""
+
 _REST = 5
 """In the times of a pass."""
 
@@ -39,14 +43,17 @@ class Survey:
     def of(cls, problem: Problem, arena: Arena, last: Coverage | None, short: bool) -> "Survey":
         """With this measurement's looks. Until the count is `short`, no pass begins."""
         views, extent = problem.envelope.view, (arena.max - arena.min)[:2]
-        if last is None or not np.allclose(last.extent, extent, rtol=0.01):
-            shape = np.ceil(extent / (_CELL * views[views > 0].min())).clip(1, _MOST_CELLS)
-            last = Coverage(np.full(shape.astype(int), -1.0), extent)
+        corners = [arena.min, arena.max] if arena.vertices is None else arena.vertices
+        centre = np.mean(corners, axis=0)[:2]
+        if last is None or not _is_of(last, extent, centre):
+            fine = np.ceil(extent / (_CELL * views[views > 0].min())).clip(1, _MOST_CELLS)
+            coarse = np.ceil(extent / (_WIDEST_CELL * views.max())).clip(1, _MOST_WIDEST_CELLS)
+            last = Coverage(np.full(np.maximum(fine, coarse).astype(int), -1.0), extent, centre)
         survey, ages = cls(problem, arena, last), last.ages + (last.ages >= 0)
         for place, view in zip(problem.state.drivers, views, strict=True):
             ages[survey.seen_from(place, view)] = 0
         passing = (last.since + 1, last.passes) if short else ()
-        return replace(survey, coverage=Coverage(ages, extent, *passing))
+        return replace(survey, coverage=Coverage(ages, extent, centre, *passing))
 
     @cached_property
     def centres(self) -> Array:
@@ -79,9 +86,8 @@ class Survey:
     @property
     def searched(self) -> float:
         """The share of the arena that has ever been looked at."""
-        return float(
-            (self._pasture & (self.coverage.ages >= 0)).sum() / max(self._pasture.sum(), 1)
-        )
+        cells = (self._pasture & (self.coverage.ages >= 0)).sum() / max(self._pasture.sum(), 1)
+        return float(cells * np.prod(self._looked_at / self._cell))
 
     def worth(self, lost: Array, to_find: int) -> Array:
         """Of a look at each cell, for so many evaders of which some were `lost` at those places."""
@@ -104,9 +110,14 @@ class Survey:
     def _cell(self) -> Array:
         return self.coverage.extent / self.coverage.ages.shape
 
+    @property
+    def _looked_at(self) -> Array:
+        """The sides of the part of a cell that a look covers: all, unless the arena is vast."""
+        return np.minimum(self._cell, _WIDEST_CELL * self.problem.envelope.view.max())  # type: ignore[no-any-return]
+
     def _whole(self, view: float) -> float:
-        """Within this of a camera, all of a cell is in view."""
-        return max(view - float(np.linalg.norm(self._cell)) / 2, view / 2)
+        """Within this of a camera, all of that part of a cell is in view."""
+        return view - float(np.linalg.norm(self._looked_at)) / 2
 
     @cached_property
     def _pasture(self) -> Cells:
@@ -121,3 +132,9 @@ class Survey:
             for wall in self.problem.limits.for_evaders(solid=True)[0]:
                 found &= wall.distances(centres) > -spare
         return found.reshape(self.coverage.ages.shape)
+
+
+def _is_of(coverage: Coverage, extent: Array, centre: Array) -> bool:
+    """Whether it is the record of that arena, and not of another paddock."""
+    moved = coverage.centre - centre if len(coverage.centre) else 0 * centre
+    return bool((np.abs([coverage.extent - extent, moved]) <= 0.01 * extent).all())

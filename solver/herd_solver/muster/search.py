@@ -47,7 +47,7 @@ class Search:
         courses = {one.j: _course(one, way) for one, way in ways.items()}
         if not survey:
             return cls(courses)
-        in_vain = [_in_vain(census)] if survey.coverage.passes else []
+        in_vain = [_in_vain(census, survey.searched)] if survey.coverage.passes else []
         return cls(courses, survey.coverage, {"searched": survey.searched}, in_vain)
 
 
@@ -75,7 +75,8 @@ def _course(lookout: Lookout, way: Array) -> Array:
     return np.pad(np.diff(places, axis=0) / timing.dt, [(0, 0), (0, d - 2)])
 
 
-def _in_vain(census: Census) -> Notice:
-    what = f"The arena has been searched, and the count is still {census.to_find} short."
+def _in_vain(census: Census, searched: float) -> Notice:
+    where = "The arena" if searched > 0.95 else f"{searched:.0%} of the arena"
+    what = f"{where} has been searched, and the count is still {census.to_find} short."
     advice = "Check it, the fences, and any place that no camera can see. The rest are held."
     return Notice("head_count", f"{what} {advice}")

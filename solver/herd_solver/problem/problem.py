@@ -55,7 +55,7 @@ class Problem:
         checks.settle(self, team=team_of(team, *self.state.drivers.shape))
         if self.flat is self:
             checks.same_dimension("target", self.target.points, self.state.dimension)
-            _ = self.labels  # Which checks that each evader is in a group.
+            self.check_grouped()
             self.limits.check_dimension(self.state.dimension)
             self.model.check_dimension(self.state.dimension)
             times = self.state.measured_at
@@ -72,18 +72,23 @@ class Problem:
 
     @property
     def flat(self) -> "Problem":
-        """The same problem in a plane, less any evader whose fix is not even in the field."""
+        """The same problem in a plane, less any detection that cannot be of the herd.
+
+        Those are the fixes that are not even in the field, and the ids that are in no group.
+        """
         return self._projected or self
 
     @cached_property
     def _projected(self) -> "Problem | None":
         if (globe := self.globe) is None:
-            return None
+            if (taken := self.target.takes(self.state.ids, len(self.state.evaders))).all():
+                return None
+            return replace(self, state=self.state.only(taken))
         state = globe.state(self.state.only(globe.near(self.state.evaders)))
         target = globe.target(self.target)
         model, limits = globe.model(self.model), globe.limits(self.limits)
         cost = globe.cost(self.cost)
-        return Problem(state, target, self.horizon, model, cost, limits, team=self.team)
+        return Problem(state, target, self.horizon, model, cost, limits, team=self.team).flat
 
     def to_plane(self, velocities: Array) -> Array:
         """The drivers' … × M × d velocities, from the caller's frame to that of `flat`.
@@ -109,8 +114,13 @@ class Problem:
     def check_whole(self) -> None:
         """Raise unless the state can stand for the herd, as it has to where there is no memory."""
         self.state.check_not_empty()
+        self.check_grouped()
         if self.globe and len(self.flat.state.evaders) < len(self.state.evaders):
             self.globe.state(self.state)
+
+    def check_grouped(self) -> None:
+        """Raise unless every evader of the state is in one of the target's groups."""
+        _ = self.labels
 
     def limits_after(self, time: float) -> Limits:
         """With each zone where it will be so much later."""
@@ -138,7 +148,8 @@ class Problem:
 
     @cached_property
     def scales(self) -> Scales:
-        return Scales.among(self.flat.model, self.flat.state.evaders, self.labels)
+        flat = self.flat
+        return Scales.among(flat.model, flat.state.evaders, flat.labels)
 
     @property
     def _request(self) -> automatic.Request:

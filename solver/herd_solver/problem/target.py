@@ -6,7 +6,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array, Indices, ProblemError
@@ -113,6 +113,13 @@ class Target:
             hint = f". No evader is called {checks.quoted(unknown[0])}" if unknown else ""
             raise ProblemError("target.groups", f"{checks.quoted(name)} is in none: {advice}{hint}")
         return labels
+
+    def takes(self, ids: Sequence[str] | None, count: int) -> NDArray[np.bool_]:
+        """Which of so many evaders it is a target for: all, unless no group is "the rest"."""
+        if not self.groups or ids is None or any(group.ids is None for group in self.groups):
+            return np.ones(count, bool)
+        named = set(self.named)
+        return np.array([name in named for name in ids], bool)
 
     def check_known(self, ids: Iterable[str]) -> None:
         """Raise if a group names an evader that is not one of those."""

@@ -61,21 +61,21 @@ def _size(asked: Problem) -> float:
 
 
 def progress(
-    asked: Problem, remaining: float | None, record: Array, mismatch: str | None
+    asked: Problem, home: bool, remaining: float | None, record: Array, mismatch: str | None
 ) -> tuple[Array, list[Notice]]:
     """The next record, and any warning that the job is at risk.
 
     `record` is empty, or the shortest way so far (0 at home), its time, and the target's point
-    then. A `mismatch` that does the job no harm is not worth a warning.
+    then. `home` is the census's verdict, so that a herd is either gathered or on its way. A
+    `mismatch` that does the job no harm is not worth a warning.
     """
     if remaining is None:
         return np.zeros(0), []
     state, reach = asked.state, asked.scales.reach
-    target, size = asked.target.at(state.time), _size(asked)
+    target = asked.target.at(state.time)
     known = len(record) == 2 + len(target) and state.time >= record[1]
     known = known and bool(np.linalg.norm(target - record[2:]) <= reach)
-    # A herd at a point is still as wide as it is.
-    if gathered(asked) or (not asked.target.depth and remaining < min(reach, 2 * size) + size):
+    if home:
         return np.array([0.0, state.time, *target]), []
     if not known or remaining < record[0] - min(_NEARER[0] * record[0], _NEARER[1] * reach):
         return np.array([remaining, state.time, *target]), []
