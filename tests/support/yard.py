@@ -152,7 +152,7 @@ def faults_of(world):
             faults.append(f"{step}: the pull has taken one out")
         if since_home == 5 and not ever and world.sound and world.story in ("home", "in"):
             faults.append(f"{step}: all have been home for five steps")
-    # Without a head count, a false detection or a lapsed id may pass for an animal that is still out.
+    # With no head count, a false detection or a lapsed id may pass for an animal that is out.
     provable = world.head_count or not (world.ghosts or world.doubles or world.ids == "renewed")
     if world.story in ("home", "in") and not ever and provable:
         faults.append("it never arrived")
