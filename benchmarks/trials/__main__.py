@@ -10,7 +10,6 @@ import re
 import sys
 from collections import Counter
 from concurrent.futures import as_completed
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
@@ -77,7 +76,7 @@ def main():
         fits = {key: partial(fitted, recording) for key, recording in recordings.items()}
         models.complete("Fitting", fits, pool, show)
         jobs = {
-            key: partial(_outcome, row, models.results.get(repr(row.recording)), seed)
+            key: partial(row.outcome, models.results.get(repr(row.recording)), seed)
             for key, (row, seed) in starts.items()
         }
         runs.complete("Guiding", jobs, pool, show)
@@ -92,10 +91,6 @@ def main():
     report.say("\n".join(_failure(key, one) for key, one in sorted(outcomes.items()) if one.faulty))
     print(report.path.read_text(encoding="utf-8"))
     sys.exit(any(one.broken or one.premature for one in outcomes.values()))
-
-
-def _outcome(row, model, seed):
-    return asdict(row.run(model, seed) if row.recording else row.run(seed))
 
 
 def _failure(key, outcome):

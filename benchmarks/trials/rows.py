@@ -1,7 +1,7 @@
 """The rows of the trials: what each one runs, on which fitted model, and from how many starts."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 
 from benchmarks.trials import deaf, faults, musters, sorting, station
@@ -55,6 +55,10 @@ class Row:
     @property
     def title(self) -> str:
         return " ".join(self.described.values()).strip()
+
+    def outcome(self, model: dict | None, seed: int) -> dict:
+        """The fields of one run's `Outcome`."""
+        return asdict(self.run(model, seed) if self.recording else self.run(seed))
 
 
 def rows() -> Iterator[Row]:
