@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 from benchmarks.plants import oracle
@@ -45,9 +46,9 @@ class Held(Controller):
 
 
 class World:
-    def __init__(self, **task):
+    def __init__(self, kind=Held, **task):
         self.now, self.state = 0.0, State(square(3), [[-1, 0], [0, -1]])
-        self.controller = Held(**TASK | task)
+        self.controller = kind(**TASK | task)
         self.pilot = Pilot(self.controller, 2, clock=lambda: self.now)
         self.y, self.reasons, self.due = [self.state.drivers], [], None
 
@@ -211,3 +212,83 @@ def test_a_wrong_compass_is_named(degrees, said):
         [warning] = compass.warnings
         assert warning.message.startswith("Driver 1 flies")
         assert said in warning.message
+
+
+@pytest.mark.parametrize(
+    "task", [{"limits": Limits()}, {"limits": None, "team": [{"max_speed": 2}, {"name": "fly"}]}]
+)
+def test_a_driver_with_no_top_speed_is_refused(task):
+    with pytest.raises(ProblemError, match=r"limits.max_speed: .*(index 0|driver fly) has none"):
+        Pilot(Controller(**TASK | task), 2)
+
+
+@pytest.mark.parametrize("field", ["limits", "team"])
+def test_a_top_speed_that_is_taken_away_stops_the_drivers_until_it_is_back(field):
+    bare = replace(LIMITS, max_speed=None)
+    task = {"limits": bare, "team": [{"max_speed": 2}] * 2} if field == "team" else {}
+    with closing(World(**task)) as world:
+        world.run(0.9)
+        before = getattr(world.controller, field)
+        setattr(world.controller, field, {"limits": bare, "team": None}[field])
+        with pytest.raises(ProblemError, match="needs a top speed"):
+            world.run(TICK)
+        assert "needs a top speed" in world.run(TICK, sensor=False)
+        world.run(0.4, sensor=False)
+        np.testing.assert_array_equal(world.y[-1], world.y[-2])
+        setattr(world.controller, field, before)
+        assert world.run(1.5) is None
+
+
+def test_it_brakes_for_a_plan_that_ignores_the_rules():
+    def rules(m):
+        m.west = pyo.Constraint(m.nodes, m.drivers, rule=lambda m, n, j: m.y[n, j, 0] <= 0.1)
+
+    class Hurried(Held):
+        def _solve(self, problem, committed):
+            self.settings = replace(self.settings, deadline_ms=1e-3 if self.hurry else 6e4)
+            return super()._solve(problem, committed)
+
+    with closing(World(Hurried, settings=Settings("ipopt"), limits=Limits(2))) as world:
+        world.controller.hurry = True
+        assert world.run(0.9) is None
+        world.controller.rules = rules
+        assert world.run(TICK).startswith("The last plan does not follow the rules.")
+        stopped = world.y[-1]
+        assert "no account of the rules" in world.run(1.2)
+        np.testing.assert_allclose(world.y[-1], stopped)
+        world.controller.hurry = False
+        assert world.run(0.9) is None
+        assert world.pilot.solution.stats["follows_rules"]
+
+
+@pytest.mark.parametrize(
+    ("heights", "says"),
+    [
+        ([9.5, 21], None),
+        (
+            [7, 20],
+            "driver low is 7, and not the 10 that the team states, so it is not above a zone",
+        ),
+        ([8.5, 20], "driver low is 8.5, and not the 10 that the team states, so its plans do not"),
+        ([10, 12], "driver high is 12, and not the 20 that the team states, so its plans do not"),
+    ],
+)
+def test_it_brakes_while_a_driver_is_not_at_the_height_that_its_plans_count_on(heights, says):
+    limits = Limits(2, 10, separation=5, keep_out=[Ball([0, 0], 3, None, "drivers", height=8)])
+    team = [{"name": "low", "height": 10}, {"name": "high", "height": 20}]
+    with closing(World(limits=limits, team=team)) as world:
+        assert world.run(0.9) is None
+        for j, height in enumerate(heights):
+            world.pilot.locate(j, world.state.drivers[j], height=height)
+        reason = world.run(0.1)
+        assert reason is None if says is None else says in reason
+        assert (world.y[-1] == world.y[-2]).all() == bool(says)
+
+
+def test_a_mob_that_is_seen_only_between_two_plans_gets_on_the_roll():
+    with closing(World(team=[{"view": 5}] * 2)) as world:
+        for frame in range(45):
+            seen = square(3) if 8 < frame < 18 else []
+            world.pilot.measure(seen, world.state.drivers, head_count=9)
+            world.run(TICK, sensor=False, answer_after=0)
+        assert world.pilot.solution.stats["roll"]["seen"] == 9

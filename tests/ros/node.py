@@ -48,6 +48,7 @@ class Field:
         self.state, self.frame = State(**SCENARIO["state"]), "map"
         self.skew, self.yaw, self.extra = 0, 0.0, []
         """Of the drivers' stamps, in seconds; their heading; and more evaders."""
+        self.height = 0.0
         topics = {"target": PointStamped, "/diagnostics": DiagnosticArray}
         for n in 1, 2:
             topics |= {f"driver_{n}/cmd_vel": TwistStamped, f"driver_{n}/path": Path}
@@ -73,6 +74,7 @@ class Field:
                 for publisher, y in zip(self.drivers, self.state.drivers, strict=True):
                     message = PoseStamped(header=self.header(), pose=pose(y, self.yaw))
                     message.header.stamp.sec += self.skew
+                    message.pose.position.z = self.height
                     publisher.publish(message)
                 poses = [pose(x) for x in (*self.state.evaders, *self.extra)]
                 self.evaders.publish(PoseArray(header=self.header(), poses=poses))
@@ -104,9 +106,9 @@ def pose(place, yaw=0.0):
 
 
 @contextlib.contextmanager
-def running(folder, *parameters):
+def running(folder, *parameters, **changes):
     assert [name for _, name in socket.if_nameindex() if name.startswith(("eth", "en"))] == []
-    (folder / "field.json").write_text(json.dumps(SCENARIO))
+    (folder / "field.json").write_text(json.dumps(SCENARIO | changes))
     command = [*HERD_MPC, "ros", folder / "field.json", "--ros-args", "-r", "__ns:=/farm"]
     rclpy.init()
     with subprocess.Popen(command + [word for p in parameters for word in ("-p", p)]) as node:
@@ -199,8 +201,25 @@ def test_a_negative_stamp_is_refused_and_does_not_end_the_node(tmp_path):
 
 def test_a_parameter_that_is_read_once_cannot_be_set_later(tmp_path):
     with running(tmp_path):
-        node = HerdNode(Scenario.load("paper"))
+        node = HerdNode(Scenario.load("pen"))
         with node.pilot:
             [result] = node.set_parameters([Parameter("body_frame", value=True)])
         node.destroy_node()
     assert not result.successful
+
+
+def test_drivers_fly_only_while_they_are_above_the_zones_that_their_height_waives(tmp_path):
+    limits = SCENARIO["limits"] | {"keep_out": [{"center": [3, 3], "radius": 1, "height": 5}]}
+    with running(tmp_path, limits=limits, team=[{"height": 8}] * 2) as (_, field):
+        field.height = 7.5
+        field.run(lambda: np.abs(field.u).max() > 0.5, 120)
+        field.height = 4.0
+        field.run(lambda: "is 4, and not the 8" in field.status.message and not field.u.any(), 3)
+        assert field.status.level == DiagnosticStatus.ERROR
+        field.height = 8.0
+        field.run(lambda: field.u.any())
+
+
+def test_a_scenario_with_no_top_speed_is_refused(tmp_path):
+    with running(tmp_path, limits={}) as (node, _):
+        assert node.wait(60) != 0

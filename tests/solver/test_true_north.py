@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pyproj import Geod
 
 from herd_client import Scenario, simulate
-from herd_solver import Control, Limits, Model, Problem, State, rollout
+from herd_solver import Control, Cost, Horizon, Limits, Model, Problem, State, rollout, solve
 
 EARTH = Geod(ellps="WGS84")
 HERD = (170.0, -45.0)
@@ -96,3 +96,14 @@ def test_a_simulated_driver_flies_to_true_north_within_its_limits():
     end = scenario.problem.globe.curved(run.trajectory.drivers[-1, 0])
     assert apart(end, gone(start, 0, 80)) < 0.02
     assert max(simulate(scenario).summary["violations"].values()) < 1e-9
+
+
+def test_a_far_driver_is_sent_to_true_north_after_what_it_is_committed_to():
+    """The herd sets the plane's centre, 150 km away. Only the driver's own place has a cost."""
+    start = gone(HERD, 90, 150e3)
+    target = gone(start, 0, 220)
+    cost, horizon = Cost(herd=0, driver=1, effort=1), Horizon(tau=1, length=10, dt=0.25)
+    problem = Problem(State([HERD], [start]), target, horizon, cost=cost, frame="lonlat")
+    committed = Control(0, 0.5, np.tile([0.0, 20.0], (20, 1, 1)))
+    answer = solve(problem, {"method": "lbfgs"}, committed=committed)
+    assert answer.plan.moves(10, 20)[0] == pytest.approx([0, 20], abs=0.1)

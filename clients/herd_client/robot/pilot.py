@@ -14,9 +14,19 @@ from numpy.typing import ArrayLike
 
 import herd_solver
 from herd_client.remote import RemoteController
+from herd_client.robot.envelope import check_top_speeds, wrong_height
+from herd_client.robot.frames import Frames
 from herd_client.robot.orders import STEP, Orders
 from herd_client.robot.servo import Reference, Servo, flat
-from herd_solver import Controller, Horizon, Problem, ProblemError, Settings, Solution, State
+from herd_solver import (
+    Controller,
+    Horizon,
+    Problem,
+    ProblemError,
+    Settings,
+    Solution,
+    State,
+)
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array
 from herd_solver.problem.warnings import merged
@@ -42,7 +52,10 @@ class Pilot:
 
     Times are seconds on `clock`, which by default starts at 0 now. The drivers brake when the
     newest measurement is older than `patience`, 1.5 τ by default, or when plans stop coming.
-    The controller's fields may be changed at any time. Its moving zones move on from then.
+    They also brake for a plan that does not follow the controller's `rules`.
+
+    The controller's fields may be changed at any time. Its moving zones move on from then. Every
+    driver needs a top speed: without one the pilot is refused, or later brakes the drivers.
     """
 
     def __init__(
@@ -58,10 +71,11 @@ class Pilot:
         controller.settings = checks.built("solver", Settings, controller.settings)
         self.controller, self.clock = controller, clock or (lambda: time.monotonic() - start)
         self.solution: Solution | None = None
-        """The answer that the drivers last took up, with its plan, status and warnings."""
+        """The last answer that came in time, with its plan, status and warnings."""
         if dimension not in (2, 3):
             raise ProblemError("dimension", f"provided {dimension}, expected 2 or 3")
         self._shape = checks.integer("drivers", drivers, 1), dimension
+        check_top_speeds(controller, *self._shape)
         self._patience = None if patience is None else checks.positive("patience", patience)
         self._orders, self._servo = Orders(*self._shape), Servo(*self._shape)
         self._origin: State | None = None
@@ -70,6 +84,10 @@ class Pilot:
         self._jumps, self._jump = 0, ""
         """How often the clock has jumped, and until the next plan, how."""
         self._newest: Problem | None = None
+        self._frames, self._planned = Frames(), 0
+        """What the frames have shown, and the number of the last that has been planned from."""
+        self._measuring = threading.Lock()
+        """Held while a frame is merged with the others, which `command` need not wait for."""
         self._asked = self._due = -math.inf
         """The times of the last measurement that was planned from, and of the next to be."""
         self._braked: float | None = -math.inf
@@ -77,6 +95,8 @@ class Pilot:
         self._waits: deque[float] = deque(maxlen=_REMEMBERED)
         self._limits = controller.limits, controller.limits, self.clock()
         self._most_acceleration = np.full(drivers, math.inf)
+        self._heights = np.full(drivers, math.nan)
+        """As they were last measured."""
         self._zones_at = self._moved_to = self.clock()
         """The times at which the newest problem, and the controller, have their moving zones."""
         self._closed, self._news = False, threading.Condition()
@@ -94,8 +114,12 @@ class Pilot:
         measured_at: ArrayLike | None = None,
         head_count: int | None = None,
     ) -> None:
-        """Where everyone was at `time`, or is now. One older than the newest is ignored."""
+        """Where everyone was at `time`, or is now. The evaders may be any part of the herd.
+
+        The next plan knows of every evader that any frame has shown since the last.
+        """
         now, c = self._now(), self.controller
+        check_top_speeds(c, *self._shape)
         time = now if time is None else time
         roll: Any = {"ids": ids, "measured_at": measured_at, "head_count": head_count}
         state = State(evaders, drivers, velocities, time, **roll)
@@ -103,23 +127,40 @@ class Pilot:
             reason = f"provided the shape {state.drivers.shape}, expected {self._shape}"
             raise ProblemError("state.drivers", reason)
         problem = Problem(state, c.target, c.horizon, c.model, c.cost, c.limits, c.frame, c.team)
-        with self._news:
-            if self._newest is None:  # No fix before this could be checked.
-                self._servo.forget_fixes()
-            self._check_time(state.time, now)
-            each = enumerate(state.drivers)
-            places = [self._servo.locate(j, y, state.time, self._newest) for j, y in each]
+        self._check_time(state.time, now)
+        with self._measuring:
+            with self._news:
+                if self._newest is None:  # No fix before this could be checked.
+                    self._servo.forget_fixes()
+                each = enumerate(state.drivers)
+                places = [self._servo.locate(j, y, state.time, self._newest) for j, y in each]
+                is_newest = self._newest is None or state.time > self._newest.state.time
+                frames, planned, jumps = self._frames, self._planned, self._jumps
             if not np.array_equal(places, state.drivers):
                 problem = replace(problem, state=replace(state, drivers=np.array(places)))
-            if self._newest is None or state.time > self._newest.state.time:
-                self._newest, self._most_acceleration = problem, problem.envelope.max_acceleration
-                self._zones_at = self._moved_to if c.limits is self._limits[1] else now
-                self._news.notify()
+            frames = frames.with_frame(problem, is_newest, planned)
+            with self._news:
+                if jumps != self._jumps:
+                    return
+                self._frames = frames
+                if is_newest:
+                    self._newest = problem
+                    self._most_acceleration = problem.envelope.max_acceleration
+                    self._zones_at = self._moved_to if c.limits is self._limits[1] else now
+                    self._news.notify()
 
-    def locate(self, driver: int, position: ArrayLike, *, time: float | None = None) -> None:
+    def locate(
+        self,
+        driver: int,
+        position: ArrayLike,
+        *,
+        time: float | None = None,
+        height: float | None = None,
+    ) -> None:
         """Where the driver of that index was at `time`, or is now. Call it as often as you know.
 
-        A fix is ignored if the driver cannot have got there since its last.
+        A fix is ignored if the driver cannot have got there since its last. In 2-D, give its
+        measured `height` too: the drivers brake while that makes the team's stated one unsafe.
         """
         now, place = self._now(), checks.array("position", position, "d")
         checks.same_dimension("position", place, self._shape[1])
@@ -128,6 +169,8 @@ class Pilot:
         time = now if time is None else checks.number("state.time", time)
         self._check_time(time, now)
         with self._news:
+            if height is not None:
+                self._heights[driver] = checks.number("height", height)
             self._servo.locate(driver, place, time, self._newest)
 
     def command(self) -> Command:
@@ -144,7 +187,8 @@ class Pilot:
                 return Command(servo.stop(now, most), reason)
             reference = None
             if self._braked is None and (origin := self._origin):
-                places = flat(problem, origin.drivers) + self._orders.moves(origin.time, now)
+                moves = self._orders.moves(origin.time, now)
+                places = flat(problem, origin.drivers) + problem.to_plane(moves)
                 reference = Reference(places, origin.time)
             limits = problem.flat.limits.after(now - self._zones_at)
             wanted = self._orders.at(now, problem.envelope.has_inertia)
@@ -195,6 +239,7 @@ class Pilot:
             )
             self._jumps, self._orders = self._jumps + 1, Orders(*self._shape)
             self._newest = self.solution = None
+            self._frames, self._planned = Frames(), 0
             self._asked, self._braked, self._due = -math.inf, -math.inf, now + tau / 2
             self._limits = *self._limits[:2], self._limits[2] + min(now - last, 0.0)
             self._servo.restart()
@@ -203,15 +248,27 @@ class Pilot:
     def _reason_to_brake(self, now: float) -> str | None:
         if self._closed:
             return "The pilot is closed."
+        try:
+            check_top_speeds(self.controller, *self._shape)
+        except ProblemError as error:
+            return f"The task is refused: {error}."
         if self._newest is None:
             return "Nothing has been measured yet."
         tau, age = self._newest.horizon.tau, now - self._newest.state.time
         if age > self._oldest:
             return f"The newest measurement is {age:.2f} s old."
+        if not np.isnan(self._heights).all() and (why := wrong_height(self._newest, self._heights)):
+            return why
+        if self.solution and self._ignores_rules(self.solution):
+            why = self.solution.fallback_reason or "It was made before they were set."
+            return f"The last plan does not follow the rules. {why}"
         plan = self.solution.plan if self.solution else None
         if plan and now - plan.start_time > min(_PLAN_LIFE * tau, plan.duration):
             return f"The last plan is {now - plan.start_time:.2f} s old: {self._trouble}."
         return None
+
+    def _ignores_rules(self, solution: Solution) -> bool:
+        return self.controller.rules is not None and not solution.stats.get("follows_rules")
 
     def _keep_planning(self) -> None:
         if not isinstance(self.controller, RemoteController):
@@ -226,7 +283,7 @@ class Pilot:
                 log.exception("planning failed")
                 self._trouble = f"{type(error).__name__}: {error}"
 
-    def _next_problem(self) -> tuple[Problem, int] | None:
+    def _next_problem(self) -> tuple[Problem, int, Frames] | None:
         def is_due() -> bool:
             time = self._newest.state.time if self._newest else -math.inf
             return self._closed or (time > self._asked and time >= self._due)
@@ -237,11 +294,14 @@ class Pilot:
                 return None
             self._asked = self._newest.state.time
             self._due = self._asked + 0.95 * self._newest.horizon.tau
-            return self._newest, self._jumps
+            return self._newest, self._jumps, self._frames
 
-    def _plan(self, problem: Problem, jumps: int) -> None:
+    def _plan(self, problem: Problem, jumps: int, frames: Frames) -> None:
         """The answer starts when it is expected. Until then the drivers keep to their orders."""
-        controller, state, tau = self.controller, problem.state, problem.horizon.tau
+        controller, tau = self.controller, problem.horizon.tau
+        state = frames.added_to(problem.state, self._planned)
+        if controller.memory is None and state is not problem.state:  # Only an estimator ages them.
+            state = replace(state, measured_at=None)
         settings = checks.built("solver", Settings, controller.settings)
         deadline_ms = min(settings.deadline_ms, 1e3 * _DEADLINE * tau)
         controller.settings = replace(settings, deadline_ms=deadline_ms)
@@ -255,7 +315,8 @@ class Pilot:
             committed = self._orders.rejoined(
                 now, asked + (self.delay or tau), self._servo.course, self._most_acceleration
             ).after(since, state.time)
-        solution = controller.step(state, committed)
+        check_top_speeds(controller, *self._shape)
+        memory, solution = controller.memory, controller.step(state, committed)
         with self._news:
             now = self._now()
             if jumps != self._jumps:
@@ -267,13 +328,16 @@ class Pilot:
             # A plan is safe only from the start that it was made for.
             if now > committed.end_time + STEP or (self._braked or -math.inf) > asked:
                 self._trouble, self._due = f"an answer came late, after {now - asked:.2f} s", asked
+                controller.memory = memory  # The new one has orders that will never be flown.
                 return
-            self._orders.follow(solution.plan, committed)
+            self._planned = frames.count
             self._servo.watch(solution.memory)
-            self._origin, self._jump = state, ""
             if turned := self._servo.compass.warnings:
                 solution = replace(solution, warnings=merged([*turned, *solution.warnings]))
-            self.solution, self._braked, self._trouble = solution, None, "the next is on its way"
+            self.solution, self._jump, self._trouble = solution, "", "the next is on its way"
+            if not self._ignores_rules(solution):
+                self._orders.follow(solution.plan, committed)
+                self._origin, self._braked = state, None
 
     def _move_zones(self, problem: Problem) -> None:
         (given, moved, since), found = self._limits, self.controller.limits

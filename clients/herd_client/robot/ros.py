@@ -110,7 +110,9 @@ class HerdNode(Node):  # type: ignore[misc]
         with self._noting_refusals(f"driver_{n + 1}/pose"):
             time, position = self._taken(message), self._position(message.pose)
             heading = _heading(message.pose.orientation) if self._in_body else 0.0
-            self.pilot.locate(n, position, time=time)
+            z = message.pose.position.z  # If that is NaN, the driver may be on the ground.
+            height = None if self._axes == 3 else z if np.isfinite(z) else 0.0
+            self.pilot.locate(n, position, time=time, height=height)
             self._drivers[n], self._headings[n] = (time, position), heading
 
     def _on_evaders(self, message: Any) -> None:

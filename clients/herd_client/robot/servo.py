@@ -121,14 +121,15 @@ class Servo:
         places = self._places(problem, now - elapsed) + elapsed * moving
         if reference is not None:  # As for the planner, what keeps to the plan is y + lag · v.
             lead = lags[:, None] * (moving - self._velocities(reference.since))
-            wanted = wanted + alive * _GAIN * (reference.places - places - lead)
+            wanted = wanted + alive * _GAIN * (problem.from_plane(reference.places - places) - lead)
         # Eased first, so that the acceleration goes to braking before it goes to anything else.
         own = problem.envelope
         wanted = capped(wanted - drift, own.max_speed)
         wanted = self._eased(wanted, elapsed, own.max_acceleration) + drift
         self._drift, (x, v, seen) = drift, self._herd
         herd = (flat(problem, x) if len(x) else x) + (now - seen) * v, v
-        safe = barred(wanted, places, moving, lags, limits, herd, problem.team)
+        asked, going = problem.to_plane(wanted), problem.to_plane(moving)
+        safe = problem.from_plane(barred(asked, places, going, lags, limits, herd, problem.team))
         safe = capped(np.where(alive, safe, wanted) - drift, own.max_speed)
         return self._give(now, safe, own.max_acceleration, moving)
 

@@ -1,0 +1,61 @@
+"""What a pilot needs of the drivers' limits: a top speed each, and heights that are true."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from herd_solver import Controller, Limits, Problem, ProblemError
+from herd_solver.problem import checks
+from herd_solver.problem.checks import Array
+from herd_solver.problem.team import Driver, Envelope, Team, team_of
+
+_KEPT = 0.9
+"""The share of a slant distance that has to be left at the drivers' real heights."""
+
+
+def check_top_speeds(controller: Controller, drivers: int, dimension: int) -> None:
+    """Raise unless the controller, as it is now, gives each driver a top speed."""
+    limits = checks.built("limits", Limits, controller.limits or {})
+    team = team_of(controller.team, drivers, dimension)
+    if len(free := np.flatnonzero(Envelope.of(limits, team, drivers).max_speed == math.inf)):
+        who = _named(team, free[0])
+        reason = f"is not set, and {who} has none of its own: a vehicle needs a top speed"
+        raise ProblemError("limits.max_speed", reason)
+
+
+def wrong_height(problem: Problem, measured: Array) -> str | None:
+    """Why plans for the team's stated heights are not safe at the `measured` ones, if they are not.
+
+    A stated height waives the zones below it, and shortens the distances kept on the ground. A
+    driver whose height is NaN is taken at its word.
+    """
+    stated, team = problem.envelope, problem.team
+    heights = np.where(np.isnan(measured), stated.height, measured)
+    zones = [*problem.limits.zones_for("drivers")]
+    entered = stated.above(zones) & ~replace(stated, height=heights).above(zones)
+    grounded = [replace(one, height=None) for one in team] or [Driver()] * len(heights)
+    slant = Envelope.of(problem.limits, tuple(grounded), len(heights)).min_distance
+    too_low = np.hypot(stated.min_distance, heights) < _KEPT * slant
+    apart = np.hypot(stated.separation, heights[:, None] - heights)
+    crowded = (apart < _KEPT * stated.slant_separation).any(axis=1)
+    faults = {
+        "it is not above a zone that its plans may cross": entered.any(axis=1),
+        "its plans do not keep min_distance": too_low,
+        "its plans do not keep the separation": crowded,
+    }
+    errors = np.abs(heights - stated.height)
+    for fault, drivers in faults.items():
+        if drivers.any():
+            j = np.argmax(errors * drivers)
+            where = f"is {heights[j]:.3g}, and not the {stated.height[j]:.3g} that the team states"
+            return f"The height of {_named(team, j)} {where}, so {fault}."
+    return None
+
+
+def _named(team: Team, j: np.intp) -> str:
+    return (
+        f"driver {team[j].name}"
+        if team and team[j].name is not None
+        else f"the driver at index {j}"
+    )
