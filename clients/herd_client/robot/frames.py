@@ -32,7 +32,7 @@ _LATELY = 5
 """Frames for which an animal may be missed, and still be expected back."""
 
 _LARGEST = 5000
-"""Detections with no ids. A frame that has more stands alone, as the tracker follows a sample."""
+"""The most detections that are followed by their places, and the most ids that are remembered."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,15 +85,16 @@ class Frames:
     def with_frame(self, problem: Problem, newest: bool, planned: int) -> "Frames":
         """With the state of `problem`, which is the `newest` unless it has come late.
 
-        The frames up to the number `planned` have been planned from, and are forgotten.
+        The frames up to the number `planned` have been planned from. Only their ids are remembered.
         """
         state, frame, old = problem.state, self.count + 1, self._animals
         new = _Animals.of(state, frame, newest)
         if old is None or (state.ids is None and len(state.evaders) > _LARGEST):
             return Frames(frame, new if newest else old)
-        wanted = (old.frames > planned) & (old.measured_at > state.time - problem.timing.length)
-        old = old[wanted | old.newest]
-        partners, sure, looked_for = _matched(problem, old, new, self.count)
+        traceable = ~old.nameless | (old.measured_at > state.time - problem.timing.length)
+        known = ~old.nameless & (np.arange(len(old.hits)) < _LARGEST)
+        old = old[((old.frames > planned) & traceable) | known | old.newest]
+        partners, sure, looked_for, copies = _matched(problem, old, new, self.count)
         these, those = partners[partners >= 0], np.flatnonzero(partners >= 0)
 
         hits, in_newest = new.hits.copy(), new.newest.copy()
@@ -104,7 +105,8 @@ class Frames:
         # A late frame takes the place of no later detection.
         stale = (new.measured_at[those] < old.measured_at[these]) & (not newest)
         old.misses[these] = 0
-        kept = np.delete(np.arange(len(old.hits)), these[~stale])
+        kept = ~copies | old.newest
+        kept[these] = stale
         return Frames(frame, new[np.delete(np.arange(len(hits)), those[stale])] + old[kept])
 
     def added_to(self, state: State, planned: int) -> State:
@@ -113,10 +115,13 @@ class Frames:
             return state
         seen = self._animals[self._animals.newest]
         others = self._animals[~self._animals.newest & (self._animals.frames > planned)]
-        # What came and went in one frame or two is a ghost, if that keeps happening.
-        fleeting = others.nameless & (others.hits < _CONFIRMING) & (others.misses > 0)
-        if len(np.unique(others.frames[fleeting])) > 1:
-            others = others[~fleeting]
+        # What came and went in one frame or two is a ghost, if that keeps happening. An id is
+        # believed from its second frame on, or at once if the head count has room for them all.
+        room = len(seen.hits) + len(others.hits) <= (state.head_count or 0)
+        needed = np.where(others.nameless, _CONFIRMING, 1 if room else 2)
+        brief, refuted = others.hits < needed, others.misses > 0
+        if len(np.unique(others.frames[brief & refuted])) > 1:
+            others = others[~(brief & (refuted | others.nameless))]
         if state.head_count and others.nameless.any():
             others = others[np.argsort(-others.hits)[: state.head_count - len(state.evaders)]]
         if not len(others.hits):
@@ -140,20 +145,24 @@ class _Match(NamedTuple):
     """Whether the detection has its id, or is where it was expected."""
     looked_for: Mask
     """Of the rows: those that the frame should have shown."""
+    copies: Mask
+    """And those that keep being missed beside a detection: second rows of one animal."""
 
 
 def _matched(problem: Problem, old: _Animals, new: _Animals, last_frame: int) -> _Match:
     """By id, or else by place. Confirmed animals choose first, so that no ghost displaces one."""
     rows = {name: row for row, name in enumerate(old.ids) if name is not None}
     partners = np.array([rows.get(name, -1) for name in new.ids], np.int64)
-    if not (by_place := old.nameless | new.nameless.all()).any():
-        return _Match(partners, partners >= 0, by_place)
     x, detections = _on_the_plane(problem, old.places), _on_the_plane(problem, new.places)
     moves = _top_speed(problem) * np.abs(problem.state.time - old.measured_at)
     reach, last = problem.scales.reach, old.frames == last_frame
-    near = _nearest(x[last], detections)[0] < reach + moves[last]
-    same_scene = 2 * near.sum() > len(near)
+    again = np.isin(np.flatnonzero(last), partners)
+    if (by_place := old.nameless | (new.nameless.any())).any():
+        again |= _nearest(x[last], detections)[0] < reach + moves[last]
+    same_scene = 2 * again.sum() > len(again)
     looked_for = in_view(problem.flat, x) & (problem.envelope.has_cameras or same_scene)
+    if not by_place.any():
+        return _Match(partners, partners >= 0, looked_for, by_place)
     confirmed, lately = old.hits >= _CONFIRMING, old.misses < _LATELY
     gates = _NOISE * reach + moves * (confirmed | lately)
     for some in confirmed, ~confirmed:
@@ -167,7 +176,9 @@ def _matched(problem: Problem, old: _Animals, new: _Animals, last_frame: int) ->
     if len(detections) >= np.count_nonzero(expected & looked_for & (confirmed | last)):
         gates = np.where(confirmed & looked_for, np.inf, np.maximum(gates, reach))
     _pair_off(x, detections, expected, gates, partners)
-    return _Match(partners, sure, looked_for)
+    beside = _nearest(x, detections)[0] < _NOISE * reach + moves
+    copies = by_place & looked_for & (old.misses == _LATELY) & beside
+    return _Match(partners, sure, looked_for, copies)
 
 
 def _pair_off(x: Array, detections: Array, free: Mask, gates: Array, partners: Indices) -> None:
