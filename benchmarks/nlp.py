@@ -12,8 +12,8 @@ from benchmarks.peers import in_casadi
 from benchmarks.report import duration
 from herd_client import Client
 from herd_solver import Settings, solve
+from herd_solver.core.transcription import assembly
 from herd_solver.nlp import solve_nlp, sparse_nlp
-from herd_solver.transcription import assembly
 
 HEADER = ["", "evaders", "variables", "solved", "cost ≤ 0.655", "worst residual", "median", "worst"]
 _SEEDS = range(10)

@@ -11,9 +11,9 @@ import numpy as np
 from benchmarks.case import GUESS, paper
 from benchmarks.report import memory_mb, typical_seconds
 from herd_solver import Problem, Settings, solve
-from herd_solver.geometry.units import Units
-from herd_solver.objective.sweep import Objective
-from herd_solver.terms.table import stated
+from herd_solver.core.geometry.units import Units
+from herd_solver.core.objective.sweep import Objective
+from herd_solver.core.terms.table import stated
 
 
 class Size(NamedTuple):

@@ -3,15 +3,17 @@
 import casadi
 import numpy as np
 
-from herd_solver.horizon.discrete import Discrete
-from herd_solver.methods.ipopt import OPTIONS, WARM_OPTIONS
-from herd_solver.model.batches import partners
+from herd_solver.core.dynamics.batches import partners
+from herd_solver.core.methods.ipopt import OPTIONS, WARM_OPTIONS
+from herd_solver.core.optimal_control import OptimalControlProblem
+from herd_solver.core.terms.costs import DriverMiss, Effort, Miss
+from herd_solver.core.transcription.assembly import Transcription
 from herd_solver.problem.model import Model
-from herd_solver.terms.costs import DriverMiss, Effort, Miss
-from herd_solver.transcription.assembly import Transcription
 
 
-def solve(problem: Discrete, given: Transcription, model: Model, scalar: bool) -> float:
+def solve(
+    problem: OptimalControlProblem, given: Transcription, model: Model, scalar: bool
+) -> float:
     """The optimal cost, for the paper's forces in batches of two.
 
     It is stated on whole matrices. `scalar` expands those into the graph that a loop over steps and

@@ -21,19 +21,19 @@ from herd_solver.problem.team import Driver
 from herd_solver.problem.warnings import Notice
 
 if TYPE_CHECKING:
-    from herd_solver.model.plant import rollout, trace
+    from herd_solver.core.dynamics.rollout import rollout, trace
+    from herd_solver.core.scores import Violations, cost_of, violations_of
     from herd_solver.mpc.solving import solve
     from herd_solver.mpc.warming import warm_up
-    from herd_solver.scores import Violations, cost_of, violations_of
 
 _COMPILED = {
-    "rollout": "model.plant",
-    "trace": "model.plant",
+    "rollout": "core.dynamics.rollout",
+    "trace": "core.dynamics.rollout",
     "solve": "mpc.solving",
     "warm_up": "mpc.warming",
-    "Violations": "scores",
-    "cost_of": "scores",
-    "violations_of": "scores",
+    "Violations": "core.scores",
+    "cost_of": "core.scores",
+    "violations_of": "core.scores",
 }
 """Imported when first used, so that a client of the service never loads Numba."""
 

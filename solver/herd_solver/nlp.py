@@ -12,26 +12,26 @@ import numpy as np
 from pyomo import core
 from pyomo.common.collections import ComponentMap
 
-from herd_solver.geometry.units import Units
-from herd_solver.horizon.discrete import Discrete
-from herd_solver.methods.clock import Clock
-from herd_solver.methods.descent import scaled
-from herd_solver.methods.ipopt import IpoptResult, ipopt
-from herd_solver.objective.sweep import Objective
-from herd_solver.planning.descents import InitialGuess
-from herd_solver.planning.ipopt_start import polished
-from herd_solver.planning.prediction import NOISE
+from herd_solver.core.geometry.units import Units
+from herd_solver.core.methods.clock import Clock
+from herd_solver.core.methods.descent import scaled
+from herd_solver.core.methods.ipopt import IpoptResult, ipopt
+from herd_solver.core.objective.sweep import Objective
+from herd_solver.core.optimal_control import OptimalControlProblem
+from herd_solver.core.terms.limit import EvaderLimit
+from herd_solver.core.terms.table import stated
+from herd_solver.core.transcription import pyomo_model as statement
+from herd_solver.core.transcription.assembly import follow, transcribe, with_model
+from herd_solver.core.transcription.nlp import SparseNLP
+from herd_solver.core.transcription.pyomo_terms import add_terms
+from herd_solver.core.transcription.screening import screen
+from herd_solver.planner.descents import InitialGuess
+from herd_solver.planner.evaluator import NOISE
+from herd_solver.planner.ipopt_start import polished
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.settings import Settings
-from herd_solver.terms.limit import EvaderLimit
-from herd_solver.terms.table import stated
-from herd_solver.transcription import pyomo_model as statement
-from herd_solver.transcription.assembly import follow, transcribe, with_model
-from herd_solver.transcription.nlp import SparseNLP
-from herd_solver.transcription.pyomo_terms import add_terms
-from herd_solver.transcription.screening import screen
 
 __all__ = ["IpoptResult", "SparseNLP", "pyomo_model", "solve_model", "solve_nlp", "sparse_nlp"]
 
@@ -91,7 +91,7 @@ def solve_model(model: Any, **options: Any) -> IpoptResult:
     return replace(result, objective=sense * result.objective)
 
 
-def _polished(problem: Discrete, path: Array) -> SparseNLP | None:
+def _polished(problem: OptimalControlProblem, path: Array) -> SparseNLP | None:
     """Near-collisions in the batches make Newton's steps crawl until the last half per cent."""
     guess = InitialGuess(problem, Objective(problem), path)
     cost = Objective(problem, penalised=False)
@@ -102,7 +102,7 @@ def _polished(problem: Discrete, path: Array) -> SparseNLP | None:
 
 def _as_given(
     problem: Problem, settings: Settings, guess: Control | None
-) -> tuple[Discrete, Array]:
+) -> tuple[OptimalControlProblem, Array]:
     state, horizon = problem.state, problem.timing
     units = Units.callers(state.dimension)
     discrete = stated(problem, units, settings.batch_size, settings.seed, state.time)

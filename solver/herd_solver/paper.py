@@ -12,23 +12,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from herd_solver.geometry.units import Units
-from herd_solver.horizon.discrete import Discrete
-from herd_solver.methods.clock import Clock
-from herd_solver.methods.gd import gd
-from herd_solver.methods.lbfgs import lbfgs
-from herd_solver.model.batches import of_window
-from herd_solver.model.plant import rollout, trace
-from herd_solver.objective.sweep import Objective
+from herd_solver.core.dynamics.batches import of_window
+from herd_solver.core.dynamics.rollout import rollout, trace
+from herd_solver.core.geometry.units import Units
+from herd_solver.core.methods.clock import Clock
+from herd_solver.core.methods.gd import gd
+from herd_solver.core.methods.lbfgs import lbfgs
+from herd_solver.core.objective.sweep import Objective
+from herd_solver.core.optimal_control import OptimalControlProblem
+from herd_solver.core.scores import cost_of
+from herd_solver.core.terms.table import stated
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
 from herd_solver.problem.parameters import Horizon
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.state import State
-from herd_solver.scores import cost_of
-from herd_solver.terms.table import stated
 
-Optimiser = Callable[[Discrete, Array], Array]
+Optimiser = Callable[[OptimalControlProblem, Array], Array]
 """From a horizon problem and a path of the drivers to a better path."""
 
 _SIDE = np.linspace(-0.2, 0.2, 6)
@@ -43,7 +43,7 @@ CASE = Problem(
 GUESS = Control(0, 0.01, np.tile([[0.2, 0.02], [0.02, 0.2]], (300, 1, 1)))
 
 
-def on_random_batches(problem: Problem, batch_size: int, seed: int) -> Discrete:
+def on_random_batches(problem: Problem, batch_size: int, seed: int) -> OptimalControlProblem:
     """The problem of one window: minimise J, subject to the reduced dynamics.
 
     At each Euler step the herd is split at random into batches of P (`model/batches.py`), and an
@@ -60,7 +60,7 @@ def on_random_batches(problem: Problem, batch_size: int, seed: int) -> Discrete:
     return replace(discrete, schedule=of_window(seed, state.time))
 
 
-def by_adjoint_descent(problem: Discrete, path: Array) -> Array:
+def by_adjoint_descent(problem: OptimalControlProblem, path: Array) -> Array:
     """The paper's optimiser: gradient descent with an adaptive step (`methods/gd.py`).
 
     One sweep forwards gives J, and one backwards through the same batches gives its gradient in
@@ -69,14 +69,14 @@ def by_adjoint_descent(problem: Discrete, path: Array) -> Array:
     return gd(Objective(problem), path, evaluations=100_000, clock=Clock()).path
 
 
-def by_ipopt(problem: Discrete, path: Array) -> Array:
+def by_ipopt(problem: OptimalControlProblem, path: Array) -> Array:
     """The same problem as a sparse NLP, whose variables are the states too (`transcription/`).
 
     One of IPOPT's iterations costs a thousand gradients, so gradients bring it near. The costates
     there are the multipliers of the Euler steps.
     """
-    from herd_solver.methods.ipopt import ipopt  # Pyomo takes a second to import.
-    from herd_solver.transcription.assembly import transcribe
+    from herd_solver.core.methods.ipopt import ipopt  # Pyomo takes a second to import.
+    from herd_solver.core.transcription.assembly import transcribe
 
     near = lbfgs(Objective(problem), path, tolerance=1e-11, evaluations=2000, clock=Clock()).path
     given = transcribe(problem, near)

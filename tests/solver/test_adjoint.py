@@ -8,14 +8,14 @@ import pytest
 from hypothesis import given
 
 from benchmarks.plants import oracle
-from herd_solver.compiled.arrays import coordinates
-from herd_solver.geometry.units import Units
-from herd_solver.model.grid import Grid
-from herd_solver.objective import sweep as objective_module
-from herd_solver.objective.curvature import Curvature, factorise, precondition
-from herd_solver.objective.sweep import Objective
-from herd_solver.reduction.representatives import representatives
-from herd_solver.terms.table import stated
+from herd_solver.core.compiled.arrays import coordinates
+from herd_solver.core.dynamics.grid import Grid
+from herd_solver.core.dynamics.representatives import representatives
+from herd_solver.core.geometry.units import Units
+from herd_solver.core.objective import sweep as objective_module
+from herd_solver.core.objective.curvature import Curvature, factorise, precondition
+from herd_solver.core.objective.sweep import Objective
+from herd_solver.core.terms.table import stated
 from tests.support.problems import (
     as_planned,
     either,

@@ -18,9 +18,9 @@ from herd_solver import (
     State,
     solve,
 )
+from herd_solver.estimation.census import Census
 from herd_solver.estimation.estimate import estimate
 from herd_solver.estimation.memory import LONGEST_ID
-from herd_solver.muster.census import Census
 from tests.support.problems import seeds
 from tests.support.yard import World, faults_of
 

@@ -33,8 +33,8 @@ def test_ctrl_c_inside_ipopt_is_a_keyboard_interrupt(callback):
     program = """
 import inspect, signal, sys
 from herd_solver import solve
-from herd_solver.planning import ipopt_start
-from herd_solver.transcription.steps import Steps
+from herd_solver.planner import ipopt_start
+from herd_solver.core.transcription.steps import Steps
 from tests.support.problems import paper
 signal.signal(signal.SIGINT, signal.default_int_handler)
 solve(paper(side=2))
@@ -58,7 +58,7 @@ except KeyboardInterrupt:
 DRAW = """
 import os, sys
 from numba.core import event
-from herd_solver.model.batches import partners
+from herd_solver.core.dynamics.batches import partners
 if len(sys.argv) > 1:  # Even root cannot write through this.
     def refuse(*arguments, **options):
         raise PermissionError

@@ -27,10 +27,10 @@ from herd_solver import (
     solve,
     trace,
 )
-from herd_solver.geometry.units import Units
-from herd_solver.objective.sweep import Objective
-from herd_solver.reduction.representatives import representatives
-from herd_solver.terms.table import stated
+from herd_solver.core.dynamics.representatives import representatives
+from herd_solver.core.geometry.units import Units
+from herd_solver.core.objective.sweep import Objective
+from herd_solver.core.terms.table import stated
 from tests.support.globe import on_the_globe
 from tests.support.problems import random_control, random_problem, seeds
 

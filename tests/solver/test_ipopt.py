@@ -10,18 +10,18 @@ from cyipopt import IPOPT_VERSION
 from benchmarks.plants import oracle
 from herd_client import Scenario, simulate
 from herd_solver import Ball, Control, Horizon, Limits, Settings, solve
-from herd_solver.geometry.units import Units
-from herd_solver.methods import ipopt, linear_solver
-from herd_solver.methods.clock import Clock
+from herd_solver.core.geometry.units import Units
+from herd_solver.core.methods import ipopt, linear_solver
+from herd_solver.core.methods.clock import Clock
+from herd_solver.core.objective.sweep import Objective
+from herd_solver.core.terms.keep_out import Hazards
+from herd_solver.core.terms.limit import Caution
+from herd_solver.core.terms.table import stated
+from herd_solver.core.transcription.assembly import transcribe
 from herd_solver.nlp import solve_nlp, sparse_nlp
-from herd_solver.objective.sweep import Objective
-from herd_solver.planning import by_ipopt, ipopt_start
-from herd_solver.planning.descents import InitialGuess
-from herd_solver.planning.ipopt_start import affordable, polished
-from herd_solver.terms.keep_out import Hazards
-from herd_solver.terms.limit import Caution
-from herd_solver.terms.table import stated
-from herd_solver.transcription.assembly import transcribe
+from herd_solver.planner import by_ipopt, ipopt_start
+from herd_solver.planner.descents import InitialGuess
+from herd_solver.planner.ipopt_start import affordable, polished
 from tests.support.problems import PAPER_GUESS, full_cost, paper
 
 PATIENT = Settings(deadline_ms=1e6)

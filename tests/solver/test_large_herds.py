@@ -9,9 +9,9 @@ from hypothesis import given
 
 from benchmarks.plants.formations import square
 from herd_solver import Ball, Horizon, Limits, Model, Settings, State, solve, trace, violations_of
-from herd_solver.geometry.units import Units
-from herd_solver.model.herd import Herd
-from herd_solver.reduction.representatives import representatives
+from herd_solver.core.dynamics.herd import Herd
+from herd_solver.core.dynamics.representatives import representatives
+from herd_solver.core.geometry.units import Units
 from tests.support.problems import full_cost, paper, seeds
 
 

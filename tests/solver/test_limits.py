@@ -28,10 +28,10 @@ from herd_solver import (
     trace,
     violations_of,
 )
-from herd_solver.geometry.units import Units
-from herd_solver.geometry.zones import Zones
+from herd_solver.core.geometry.units import Units
+from herd_solver.core.geometry.zones import Zones
+from herd_solver.core.terms.table import stated
 from herd_solver.safety.filter import safe_velocities
-from herd_solver.terms.table import stated
 from tests.support.problems import paper, random_limits, seeds
 
 LBFGS = Settings("lbfgs")

@@ -26,15 +26,15 @@ from herd_solver import (
     solve,
     warm_up,
 )
-from herd_solver.geometry.units import Units
-from herd_solver.methods import descent, ipopt
-from herd_solver.methods.clock import Clock
-from herd_solver.methods.descent import Descent, Outcome
-from herd_solver.methods.gd import gd
+from herd_solver.core.geometry.units import Units
+from herd_solver.core.methods import descent, ipopt
+from herd_solver.core.methods.clock import Clock
+from herd_solver.core.methods.descent import Descent, Outcome
+from herd_solver.core.methods.gd import gd
+from herd_solver.core.objective.sweep import Objective
+from herd_solver.core.terms.table import stated
 from herd_solver.nlp import sparse_nlp
-from herd_solver.objective.sweep import Objective
-from herd_solver.planning import descents
-from herd_solver.terms.table import stated
+from herd_solver.planner import descents
 from tests.support.problems import PAPER_GUESS, full_cost, paper, random_problem, seeds
 
 METHODS = ["ipopt", "lbfgs", "gd"]

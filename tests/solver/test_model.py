@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from benchmarks.plants import oracle
 from herd_solver import Control, Horizon, Model, ProblemError, State, rollout, trace
-from herd_solver.geometry.units import Units
-from herd_solver.model.grid import Grid
-from herd_solver.objective.sweep import Objective
-from herd_solver.terms.table import stated
+from herd_solver.core.dynamics.grid import Grid
+from herd_solver.core.geometry.units import Units
+from herd_solver.core.objective.sweep import Objective
+from herd_solver.core.terms.table import stated
 from tests.support.problems import (
     PAPER_GUESS,
     either,

@@ -27,13 +27,13 @@ from herd_solver import (
     solve,
     trace,
 )
-from herd_solver.formulas.formula import Formula
-from herd_solver.formulas.graph import SLOPES
-from herd_solver.formulas.machine_code import machine_code
-from herd_solver.geometry.units import Units
+from herd_solver.core.formulas.formula import Formula
+from herd_solver.core.formulas.graph import SLOPES
+from herd_solver.core.formulas.machine_code import machine_code
+from herd_solver.core.geometry.units import Units
+from herd_solver.core.objective.sweep import Objective
+from herd_solver.core.terms.table import stated
 from herd_solver.nlp import pyomo_model, solve_nlp, sparse_nlp
-from herd_solver.objective.sweep import Objective
-from herd_solver.terms.table import stated
 from tests.support.problems import either, paper, random_control, random_problem, schedule, seeds
 
 PATIENT = Settings(deadline_ms=1e6)

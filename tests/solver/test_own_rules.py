@@ -19,7 +19,7 @@ from herd_solver import (
     solve,
     trace,
 )
-from herd_solver.methods import ipopt
+from herd_solver.core.methods import ipopt
 from herd_solver.nlp import solve_model
 from tests.support.problems import paper
 

@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks.plants import oracle
 from herd_solver import Controller, Horizon, Settings, paper, rollout, solve
-from herd_solver.model import batches
+from herd_solver.core.dynamics import batches
 
 ROOT = Path(__file__).parents[2]
 

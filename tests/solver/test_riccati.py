@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given
 from scipy.linalg import null_space
 
-from herd_solver.methods.riccati import Riccati
-from herd_solver.transcription.assembly import transcribe
+from herd_solver.core.methods.riccati import Riccati
+from herd_solver.core.transcription.assembly import transcribe
 from tests.support.problems import either, reduced_problem, seeds
 
 

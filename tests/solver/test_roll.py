@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from benchmarks.plants.formations import square
 from herd_solver import Control, Horizon, Limits, Model, Problem, ProblemError, State, solve
+from herd_solver.estimation.census import Census
 from herd_solver.estimation.estimate import estimate
-from herd_solver.muster.census import Census
 from tests.support.problems import seeds
 
 YARD = {"center": [0, 0], "radius": 10}

@@ -29,7 +29,7 @@ from herd_solver import (
     State,
     solve,
 )
-from herd_solver.geometry import convex
+from herd_solver.core.geometry import convex
 from tests.support.problems import paper, seeds, star
 
 LBFGS = Settings("lbfgs")

@@ -18,7 +18,7 @@ from herd_solver import (
     Settings,
     State,
 )
-from herd_solver.muster.coverage import Survey
+from herd_solver.tasks.searching.coverage import Survey
 
 YARD = {"center": [0, 0], "radius": 8}
 SHEEP = Model(alignment=0, cohesion=0, repulsion=0.9, repulsion_range=3.5, friction=0.8)

@@ -16,23 +16,23 @@ import herd_solver.mpc.step  # noqa: F401, which brings in the planner's own ter
 from benchmarks.plants import oracle
 from benchmarks.plants.researchers import costs_in
 from herd_solver import Arena, Ball, Cost, Horizon, Limits, Model, Polygon, Problem, State, Target
-from herd_solver.geometry.units import Units
-from herd_solver.horizon.discrete import Term
-from herd_solver.objective.sweep import Objective
-from herd_solver.residuals.activations import Hard, Linear, Soft
-from herd_solver.shaping.gathering import Gathering
-from herd_solver.shaping.rendezvous import Rendezvous
-from herd_solver.shaping.soft_start import SoftStart
-from herd_solver.shaping.strides import Strides
-from herd_solver.terms import keep_out
-from herd_solver.terms.herd_speed import HerdSpeed
-from herd_solver.terms.limit import Caution, DriverLimit, EvaderLimit, Limit
-from herd_solver.terms.table import stated
-from herd_solver.transcription import pyomo_model
-from herd_solver.transcription.assembly import follow, transcribe
-from herd_solver.transcription.listing import Listing
-from herd_solver.transcription.pyomo_terms import add_terms
-from herd_solver.transcription.terms import Residuals
+from herd_solver.core.geometry.units import Units
+from herd_solver.core.objective.sweep import Objective
+from herd_solver.core.optimal_control import Term
+from herd_solver.core.residuals.activations import Hard, Linear, Soft
+from herd_solver.core.terms import keep_out
+from herd_solver.core.terms.herd_speed import HerdSpeed
+from herd_solver.core.terms.limit import Caution, DriverLimit, EvaderLimit, Limit
+from herd_solver.core.terms.table import stated
+from herd_solver.core.transcription import pyomo_model
+from herd_solver.core.transcription.assembly import follow, transcribe
+from herd_solver.core.transcription.listing import Listing
+from herd_solver.core.transcription.pyomo_terms import add_terms
+from herd_solver.core.transcription.terms import Residuals
+from herd_solver.planner.rendezvous import Rendezvous
+from herd_solver.planner.strides import Strides
+from herd_solver.tasks.shaping.gathering import Gathering
+from herd_solver.tasks.shaping.soft_start import SoftStart
 
 DT, STEPS = 0.05, 5
 LIMITS = {

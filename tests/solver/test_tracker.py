@@ -22,8 +22,8 @@ from herd_solver import (
 )
 from herd_solver.estimation.actuation import Actuation
 from herd_solver.estimation.cameras import CARRIED
+from herd_solver.estimation.census import Census
 from herd_solver.estimation.estimate import estimate
-from herd_solver.muster.census import Census
 from tests.support.problems import seeds
 
 HERD, PACE, FAR = square(3, 3), np.array([0.8, 0.3]), [[99.0, 99.0]]

@@ -22,10 +22,10 @@ from herd_solver import (
     State,
     solve,
 )
+from herd_solver.core.objective.sweep import Objective
+from herd_solver.core.terms import keep_out
+from herd_solver.core.transcription.assembly import transcribe
 from herd_solver.nlp import pyomo_model, solve_model, solve_nlp, sparse_nlp
-from herd_solver.objective.sweep import Objective
-from herd_solver.terms import keep_out
-from herd_solver.transcription.assembly import transcribe
 from tests.support.problems import (
     either,
     paper,

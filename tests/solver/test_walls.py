@@ -25,8 +25,8 @@ from herd_solver import (
     trace,
     violations_of,
 )
-from herd_solver.geometry.boundaries import Boundaries
-from herd_solver.geometry.units import Units
+from herd_solver.core.geometry.boundaries import Boundaries
+from herd_solver.core.geometry.units import Units
 from herd_solver.nlp import pyomo_model, solve_model, solve_nlp, sparse_nlp
 from tests.support.problems import either, seeds, star
 

@@ -28,16 +28,16 @@ from herd_solver import (
     cost_of,
     trace,
 )
-from herd_solver.forces.sight import Sight
-from herd_solver.geometry.units import Units
-from herd_solver.model.batches import partners
-from herd_solver.model.grid import Grid
-from herd_solver.reduction.representatives import representatives
-from herd_solver.shaping.gathering import Gathering
-from herd_solver.shaping.rendezvous import Rendezvous
-from herd_solver.terms.costs import Miss
-from herd_solver.terms.limit import Caution, EvaderLimit
-from herd_solver.terms.table import stated
+from herd_solver.core.dynamics.batches import partners
+from herd_solver.core.dynamics.grid import Grid
+from herd_solver.core.dynamics.representatives import representatives
+from herd_solver.core.forces.sight import Sight
+from herd_solver.core.geometry.units import Units
+from herd_solver.core.terms.costs import Miss
+from herd_solver.core.terms.limit import Caution, EvaderLimit
+from herd_solver.core.terms.table import stated
+from herd_solver.planner.rendezvous import Rendezvous
+from herd_solver.tasks.shaping.gathering import Gathering
 
 seeds = st.integers(0, 2**32)
 either = st.booleans()

@@ -9,8 +9,8 @@ from itertools import count, pairwise
 import numpy as np
 
 from herd_solver import Control, Horizon, Limits, Model, Problem, State
+from herd_solver.estimation.census import Census
 from herd_solver.estimation.estimate import estimate
-from herd_solver.muster.census import Census
 
 RADIUS, TROUGH, VIEW, NOISE, STEPS = 15.0, np.array([70.0, 0]), 32.0, 0.05, 40
 _MODEL = Model(0, None, 0, repulsion=0.01, repulsion_range=6, friction=1, wander=0.03)

@@ -11,7 +11,7 @@ from herd_client.reproduction import figures, paper
 from herd_client.reproduction.report import Effort, Report, Row
 from herd_client.reproduction.workers import Workers
 from herd_solver import rollout, trace
-from herd_solver.model.batches import partners
+from herd_solver.core.dynamics.batches import partners
 
 Array = NDArray[np.float64]
 

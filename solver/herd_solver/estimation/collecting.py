@@ -13,7 +13,7 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.shapes import Ball
 from herd_solver.problem.target import Target
-from herd_solver.routes.progress import patience
+from herd_solver.tasks.routes.progress import patience
 
 _UNDER_WAY = -1.0
 """In `met_at`: the flock has set out for it."""

@@ -10,11 +10,11 @@ from itertools import compress
 
 import numpy as np
 
+from herd_solver.core.geometry.bearings import bearings
+from herd_solver.core.geometry.units import Units
+from herd_solver.core.geometry.zones import Zones
 from herd_solver.estimation.actuation import STALLS, Actuation, Mask
 from herd_solver.estimation.drivers import Drivers
-from herd_solver.geometry.bearings import bearings
-from herd_solver.geometry.units import Units
-from herd_solver.geometry.zones import Zones
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control, capped
 from herd_solver.problem.problem import Problem

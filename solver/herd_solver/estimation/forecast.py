@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from herd_solver.core.dynamics.grid import Grid
+from herd_solver.core.dynamics.herd import Herd
+from herd_solver.core.dynamics.motion import motion
+from herd_solver.core.forces.table import Forces
+from herd_solver.core.geometry.units import Units
 from herd_solver.estimation.beliefs import Absent
 from herd_solver.estimation.cameras import remembered
 from herd_solver.estimation.corrections import corrected
 from herd_solver.estimation.memory import Memory
-from herd_solver.forces.table import Forces
-from herd_solver.geometry.units import Units
-from herd_solver.model.dynamics import motion
-from herd_solver.model.grid import Grid
-from herd_solver.model.herd import Herd
-from herd_solver.model.robustness import robustified
+from herd_solver.estimation.robustness import robustified
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
 from herd_solver.problem.own import Laws

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares, lsq_linear
 
+from herd_solver.core.forces.sight import SIGHT
 from herd_solver.fitting.pace import Pace
 from herd_solver.fitting.predictor import Gains, Predictor
 from herd_solver.fitting.unknowns import UNKNOWNS, Sizes, Theta, gains
 from herd_solver.fitting.windows import Window
-from herd_solver.forces.sight import SIGHT
 from herd_solver.problem.checks import Array
 from herd_solver.problem.model import Model
 

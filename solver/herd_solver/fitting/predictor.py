@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from herd_solver.compiled.arrays import (
+from herd_solver.core.compiled.arrays import (
     Packs,
     Points,
     from_packs,
@@ -21,14 +21,14 @@ from herd_solver.compiled.arrays import (
     to_points,
     zero_packs,
 )
-from herd_solver.compiled.jit import kernel
+from herd_solver.core.compiled.jit import kernel
+from herd_solver.core.dynamics.batches import draw
+from herd_solver.core.dynamics.grid import Grid
+from herd_solver.core.dynamics.herd import Herd
+from herd_solver.core.dynamics.motion import System, advance
+from herd_solver.core.forces.table import Forces
+from herd_solver.core.geometry.units import Units
 from herd_solver.fitting.windows import Window
-from herd_solver.forces.table import Forces
-from herd_solver.geometry.units import Units
-from herd_solver.model.batches import draw
-from herd_solver.model.dynamics import System, advance
-from herd_solver.model.grid import Grid
-from herd_solver.model.herd import Herd
 from herd_solver.problem.checks import Array
 from herd_solver.problem.model import Model
 from herd_solver.problem.state import State

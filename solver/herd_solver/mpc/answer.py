@@ -5,24 +5,24 @@ from typing import Any
 
 import numpy as np
 
+from herd_solver.core.methods.clock import Clock
+from herd_solver.core.terms.limit import EvaderLimit
+from herd_solver.estimation.census import Census
 from herd_solver.estimation.estimate import Estimate
-from herd_solver.methods.clock import Clock
 from herd_solver.mpc.reasons import reason_for
-from herd_solver.muster.census import Census
-from herd_solver.muster.search import Search
-from herd_solver.planning.attempt import Attempt
-from herd_solver.planning.prediction import Judge
-from herd_solver.planning.setup import Setup
-from herd_solver.planning.whole_team import WholeTeam
+from herd_solver.planner.attempt import Attempt
+from herd_solver.planner.evaluator import Evaluator
+from herd_solver.planner.setup import Setup
+from herd_solver.planner.whole_team import WholeTeam
 from herd_solver.problem.checks import LARGEST, ProblemError
 from herd_solver.problem.control import Control
 from herd_solver.problem.plausibility import reach_warnings, scale_warnings, team_warnings
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.solution import Solution, Status
 from herd_solver.problem.warnings import merged
-from herd_solver.routes.progress import gathered, outrunning, progress
-from herd_solver.routes.squads import sought
-from herd_solver.terms.limit import EvaderLimit
+from herd_solver.tasks.routes.progress import gathered, outrunning, progress
+from herd_solver.tasks.routes.squads import sought
+from herd_solver.tasks.searching.search import Search
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Answering:
     census: Census
     search: Search
     setup: Setup
-    judge: Judge
+    evaluator: Evaluator
     """Like the estimate and the setup, for the drivers that herd."""
     team: WholeTeam | None
     """If there are others."""
@@ -46,11 +46,18 @@ class Answering:
 
     def __call__(self, herding: Attempt) -> Solution:
         problem, setup, estimate, team = self.problem, self.setup, self.estimate, self.team
-        attempt, judge = (
-            (team.joined(herding, self.judge), team.judge) if team else (herding, self.judge)
+        attempt, evaluator = (
+            (team.joined(herding, self.evaluator), team.evaluator)
+            if team
+            else (herding, self.evaluator)
         )
-        units, timing, route, best = judge.stated.units, problem.timing, setup.route, attempt.plan
-        velocities, cost = best.velocities * units.speed, judge.cost(best) * units.cost
+        units, timing, route, best = (
+            evaluator.stated.units,
+            problem.timing,
+            setup.route,
+            attempt.plan,
+        )
+        velocities, cost = best.velocities * units.speed, evaluator.cost(best) * units.cost
         if not (np.isfinite(cost) and np.abs(velocities).max() <= LARGEST):
             reason = "the motion diverges from this state, whatever the drivers do"
             raise ProblemError("model", reason)
@@ -75,7 +82,7 @@ class Answering:
             plan=plan,
             status=attempt.status if best.feasible else Status.INFEASIBLE,
             method=attempt.method,
-            fallback_reason=reason_for(attempt, judge.stated),
+            fallback_reason=reason_for(attempt, evaluator.stated),
             predicted_cost=cost + other_costs,
             max_violation=best.violation * units.length,
             stats=self._stats(herding),

@@ -1,9 +1,9 @@
 """Why an answer is not `converged` by the method that was asked for, in words."""
 
-from herd_solver.horizon.discrete import Discrete
-from herd_solver.planning.attempt import Attempt
+from herd_solver.core.optimal_control import OptimalControlProblem
+from herd_solver.core.terms.limit import Limit
+from herd_solver.planner.attempt import Attempt
 from herd_solver.problem.solution import Status
-from herd_solver.terms.limit import Limit
 
 _STOPPED = {
     Status.DEADLINE: "Time ran out, so this is its best plan.",
@@ -11,13 +11,13 @@ _STOPPED = {
 }
 
 
-def reason_for(attempt: Attempt, problem: Discrete) -> str | None:
+def reason_for(attempt: Attempt, problem: OptimalControlProblem) -> str | None:
     broken = (_broken(limit, sizes.max(), problem) for limit, sizes in attempt.plan.broken.items())
     stopped = attempt.fallback_reason or attempt.remark or _STOPPED.get(attempt.status)
     return " ".join(filter(None, [*broken, stopped])) or None
 
 
-def _broken(limit: Limit, length: float, problem: Discrete) -> str:
+def _broken(limit: Limit, length: float, problem: OptimalControlProblem) -> str:
     dt, units = problem.grid.dt, problem.units
     size = length * units.length / (dt * units.time) ** limit.residual.of.order
     return limit.explain(f"{size:.3g}", problem)

@@ -14,23 +14,28 @@ from typing import get_args
 
 import numpy as np
 
-from herd_solver.compiled.caching import NotCompiledError, only_from_disk
-from herd_solver.forces.own import Own
-from herd_solver.forces.setting import Setting
-from herd_solver.forces.table import Forces
-from herd_solver.geometry import convex
-from herd_solver.geometry.boundaries import Boundaries
-from herd_solver.geometry.units import Units
-from herd_solver.geometry.zones import Zones
-from herd_solver.horizon.discrete import Discrete
-from herd_solver.methods import gd, lbfgs
-from herd_solver.model.adjoint import Costates
-from herd_solver.model.dynamics import System
+from herd_solver.core.compiled.caching import NotCompiledError, only_from_disk
+from herd_solver.core.dynamics.adjoint import Costates
+from herd_solver.core.dynamics.motion import System
+from herd_solver.core.forces.own import Own
+from herd_solver.core.forces.setting import Setting
+from herd_solver.core.forces.table import Forces
+from herd_solver.core.geometry import convex
+from herd_solver.core.geometry.boundaries import Boundaries
+from herd_solver.core.geometry.units import Units
+from herd_solver.core.geometry.zones import Zones
+from herd_solver.core.methods import gd, lbfgs
+from herd_solver.core.objective.on_drivers import Path
+from herd_solver.core.objective.penalty import penalties
+from herd_solver.core.objective.sweep import Handle, Objective
+from herd_solver.core.optimal_control import OptimalControlProblem
+from herd_solver.core.residuals.activations import Soft
+from herd_solver.core.terms.costs import Miss
+from herd_solver.core.terms.own_cost import OwnCost
+from herd_solver.core.terms.table import stated
+from herd_solver.core.transcription.links import fence_links
 from herd_solver.mpc.step import step
-from herd_solver.multistart.guesses import guesses
-from herd_solver.objective.on_drivers import Path
-from herd_solver.objective.penalty import penalties
-from herd_solver.objective.sweep import Handle, Objective
+from herd_solver.planner.multistart.guesses import guesses
 from herd_solver.problem.checks import LARGEST
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
@@ -40,18 +45,13 @@ from herd_solver.problem.problem import Problem
 from herd_solver.problem.settings import Method, Settings
 from herd_solver.problem.shapes import Ball, Fence
 from herd_solver.problem.state import State
-from herd_solver.residuals.activations import Soft
-from herd_solver.routes.band import relaxed
 from herd_solver.safety.exits import way_out
 from herd_solver.safety.filter import safe_velocities
-from herd_solver.shaping.caution import cautious
-from herd_solver.shaping.gathering import Gathering
-from herd_solver.terms.costs import Miss
-from herd_solver.terms.own_cost import OwnCost
-from herd_solver.terms.table import stated
-from herd_solver.transcription.links import fence_links
+from herd_solver.tasks.routes.band import relaxed
+from herd_solver.tasks.shaping.caution import cautious
+from herd_solver.tasks.shaping.gathering import Gathering
 
-_LARGE_KERNELS: dict[str, tuple[int, Callable[[Discrete], object]]] = {
+_LARGE_KERNELS: dict[str, tuple[int, Callable[[OptimalControlProblem], object]]] = {
     "sweep": (16, lambda problem: Objective(replace(problem, terms={}))),
     "terms": (16, lambda problem: _reach_every_measure(problem)),
     "lbfgs": (7, lambda problem: lbfgs.compile_for(_handle(problem))),
@@ -140,16 +140,16 @@ def _problem(d: int) -> Problem:
     return Problem(state, Ball(np.full(d, 0.5), 0.1), Horizon(0.1, 0.1, 0.05), limits=limits)
 
 
-def _discrete(d: int) -> Discrete:
+def _discrete(d: int) -> OptimalControlProblem:
     problem = _problem(d)
     return stated(problem, Units.natural(problem), 2, 0, 0.0)
 
 
-def _handle(problem: Discrete) -> Handle:
+def _handle(problem: OptimalControlProblem) -> Handle:
     return Handle.of(0, Path.of(problem, turning=False), problem.reach)
 
 
-def _reach_every_measure(problem: Discrete) -> None:
+def _reach_every_measure(problem: OptimalControlProblem) -> None:
     """Those of the drivers and of the evaders. Every term is made of them."""
     p, miss = problem, problem[Miss]
     system = System.of(p.herd, len(p.drivers), p.forces.with_alarm(), p.grid, 2, 0, 1)
@@ -180,9 +180,9 @@ def _reach_the_rare_kernels(method: Method, d: int) -> None:
     boundaries = Boundaries.of(problem.limits.keep_out, None, units)
     boundaries.room(relaxed(state.evaders[:2], boundaries, 0.1, 0.1))
     if method == "ipopt":
-        import herd_solver.methods.ipopt  # noqa: F401
-        from herd_solver.methods import riccati
-        from herd_solver.transcription.contacts import deflections
+        import herd_solver.core.methods.ipopt  # noqa: F401
+        from herd_solver.core.methods import riccati
+        from herd_solver.core.transcription.contacts import deflections
 
         riccati.rehearse()
         Soft(1.0).derivatives(np.zeros(1), np.ones(1))

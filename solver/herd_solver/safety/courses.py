@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from herd_solver.compiled.arrays import Points, load, store
-from herd_solver.compiled.jit import inline
-from herd_solver.compiled.packs import Pack, capped, dot, norm
-from herd_solver.geometry.zones import (
+from herd_solver.core.compiled.arrays import Points, load, store
+from herd_solver.core.compiled.jit import inline
+from herd_solver.core.compiled.packs import Pack, capped, dot, norm
+from herd_solver.core.geometry.zones import (
     Zones,
     affordable,
     clearance,

@@ -20,17 +20,17 @@ from functools import cached_property
 
 import numpy as np
 
-from herd_solver.horizon.discrete import Discrete
-from herd_solver.model.dynamics import motion
-from herd_solver.model.grid import Grid
+from herd_solver.core.dynamics.grid import Grid
+from herd_solver.core.dynamics.motion import motion
+from herd_solver.core.optimal_control import OptimalControlProblem
+from herd_solver.core.terms.acceleration import Acceleration
+from herd_solver.core.terms.min_distance import MinDistance
+from herd_solver.core.terms.speed import Speed
 from herd_solver.problem.checks import Array, Indices
 from herd_solver.problem.control import Control
 from herd_solver.problem.scales import truest_batch
 from herd_solver.safety.filter import safe_velocities
 from herd_solver.safety.steering import Vehicle, closest, steered, stopping_way
-from herd_solver.terms.acceleration import Acceleration
-from herd_solver.terms.min_distance import MinDistance
-from herd_solver.terms.speed import Speed
 
 _MOST_PAIRS = 1e7
 """Of evaders, in all the applied steps together. A herd that has more is predicted in batches."""
@@ -56,7 +56,7 @@ class Response(IntEnum):
 class DistanceCheck:
     """The tests that a plan has to pass, from one start."""
 
-    problem: Discrete
+    problem: OptimalControlProblem
     """With every evader, on the fine grid."""
     applied: int
     """How many of a plan's steps will be applied."""
@@ -64,7 +64,7 @@ class DistanceCheck:
     """How far each evader may be from its prediction by then, for having gone unseen."""
 
     @classmethod
-    def of(cls, problem: Discrete, applied: int, doubts: Array) -> "DistanceCheck":
+    def of(cls, problem: OptimalControlProblem, applied: int, doubts: Array) -> "DistanceCheck":
         """With the full model, or else the largest batches that are affordable."""
         count = len(problem.herd)
         size = truest_batch(count, max(int(_MOST_PAIRS / (count * applied)), problem.batch_size))

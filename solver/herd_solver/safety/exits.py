@@ -4,10 +4,10 @@ from itertools import accumulate
 
 import numpy as np
 
-from herd_solver.compiled.arrays import Points, coordinates, load, to_points
-from herd_solver.compiled.jit import kernel
-from herd_solver.geometry.bearings import bearings
-from herd_solver.geometry.zones import Zones, least_clearance
+from herd_solver.core.compiled.arrays import Points, coordinates, load, to_points
+from herd_solver.core.compiled.jit import kernel
+from herd_solver.core.geometry.bearings import bearings
+from herd_solver.core.geometry.zones import Zones, least_clearance
 from herd_solver.problem.checks import Array
 
 LEGS = 4

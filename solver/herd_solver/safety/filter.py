@@ -10,20 +10,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from herd_solver.compiled.arrays import Points, coordinates, load, store, to_points
-from herd_solver.compiled.jit import inline, kernel
-from herd_solver.compiled.packs import Pack, capped, dot, norm, unit
-from herd_solver.geometry.bearings import bearings
-from herd_solver.geometry.zones import clearance, from_shape, seen_from
-from herd_solver.horizon.discrete import Discrete
+from herd_solver.core.compiled.arrays import Points, coordinates, load, store, to_points
+from herd_solver.core.compiled.jit import inline, kernel
+from herd_solver.core.compiled.packs import Pack, capped, dot, norm, unit
+from herd_solver.core.geometry.bearings import bearings
+from herd_solver.core.geometry.zones import clearance, from_shape, seen_from
+from herd_solver.core.optimal_control import OptimalControlProblem
+from herd_solver.core.terms.acceleration import Acceleration
+from herd_solver.core.terms.keep_out import BERTH, DriverZones
+from herd_solver.core.terms.limit import DriverLimit
+from herd_solver.core.terms.separation import Separation
+from herd_solver.core.terms.speed import Speed
 from herd_solver.problem.checks import Array
 from herd_solver.safety.courses import SAFE, Courses, adopt, at, first_fault, lay, reachable
 from herd_solver.safety.exits import LEGS, way_out
-from herd_solver.terms.acceleration import Acceleration
-from herd_solver.terms.keep_out import BERTH, DriverZones
-from herd_solver.terms.limit import DriverLimit
-from herd_solver.terms.separation import Separation
-from herd_solver.terms.speed import Speed
 
 _SHARE = 1 - 1e-10
 """Of a limit: the rest is for rounding on the way back to the caller's units."""
@@ -52,7 +52,7 @@ class _Wishes(NamedTuple):
     """Whether no safe course is known for a driver."""
 
 
-def safe_velocities(problem: Discrete, path: Array) -> Array:
+def safe_velocities(problem: OptimalControlProblem, path: Array) -> Array:
     """Velocities that follow `path` as closely as the drivers' limits allow.
 
     They keep the top speed. They keep every other limit of the drivers, in all parts of every step,

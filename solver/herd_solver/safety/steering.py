@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from herd_solver.geometry.bearings import bearings
+from herd_solver.core.geometry.bearings import bearings
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
 

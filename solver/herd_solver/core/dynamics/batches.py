@@ -1,0 +1,112 @@
+"""Random batches: who feels whom at each step.
+
+A step's batches depend on the seed and the step's number alone. So a schedule stays fixed while
+it is optimised on, and any part of it can be drawn again instead of being stored. A long step may
+take the mean over several draws, as the short steps that it stands for would between them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from herd_solver.core.compiled.arrays import Packs, blocks_for, from_packs, put, zero_packs
+from herd_solver.core.compiled.jit import inline, kernel
+from herd_solver.core.compiled.packs import LANES
+
+Partners = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]
+
+
+class Batches(NamedTuple):
+    """Room for some steps of a schedule, with one draw in each row."""
+
+    evaders: int
+    size: int
+    seed: int
+    everyone: bool
+    """Whether there is only one batch: the full model."""
+    draws: int
+    """For each step."""
+    hops: int
+    """The most partners that any evader has."""
+    ring: Packs
+    """The next member of each evader's batch. Following it visits the batch and comes back."""
+    share: Packs
+    """1 / each evader's number of partners, shared out between a step's draws."""
+    order: NDArray[np.int64]
+
+    @classmethod
+    def empty(cls, evaders: int, size: int, seed: int, steps: int, draws: int = 1) -> "Batches":
+        size = min(max(size, 2), evaders)  # A batch of one would feel no herd at all.
+        everyone = size >= evaders - 1
+        hops = evaders if everyone else size - 1 + (evaders % size == 1)
+        draws, order = 1 if everyone else draws, np.empty(evaders, np.int64)
+        ring, share = (zero_packs(steps * draws, blocks_for(evaders)) for _ in range(2))
+        return cls(evaders, size, seed, everyone, draws, hops, ring, share, order)
+
+
+def of_window(seed: int, time: float) -> int:
+    """The seed of a closed loop's window that starts then. At time 0 it is the seed itself."""
+    return seed ^ int(np.float64(time + 0.0).view(np.uint64)) % 2**63
+
+
+@kernel
+def draw(batches: Batches, first: int, steps: int) -> None:
+    """Fill in the batches of that many steps, from `first` on."""
+    evaders, order, draws = batches.evaders, batches.order, batches.draws
+    for row in range(steps * draws):
+        _shuffle(order, batches.seed, first * draws + row)
+        start = 0
+        while start < evaders:
+            end = start + batches.size
+            if end >= evaders - 1:  # One evader left over joins the last batch.
+                end = evaders
+            share = 1.0 / (draws * max(end - start - 1, 1))
+            for place in range(start, end):
+                put(batches.ring, row, order[place], order[place + 1 if place + 1 < end else start])
+                put(batches.share, row, order[place], share)
+            start = end
+        for spare in range(evaders, batches.ring.shape[1] * LANES):
+            put(batches.ring, row, spare, spare)
+
+
+@inline
+def draws_of(batches: Batches, step: int) -> range:
+    """Their rows."""
+    return range(step * batches.draws, (step + 1) * batches.draws)
+
+
+def partners(evaders: int, size: int, seed: int, steps: int, draws: int = 1) -> Partners:
+    """The whole schedule as lists (n, i, k, share): at step n, evader i feels k by that share."""
+    batches = Batches.empty(evaders, size, seed, steps, draws)
+    draw(batches, 0, steps)
+    ring = from_packs(batches.ring, evaders)[..., 0].astype(np.int64)
+    n, i = np.divmod(np.arange(len(ring) * evaders), evaders)
+    found = [np.empty((3, 0), np.int64)]
+    k = ring[n, i]
+    while np.any(going := k != i):
+        n, i, k = n[going], i[going], k[going]
+        found.append(np.stack([n, i, k]))
+        k = ring[n, k]
+    n, i, k = np.concatenate(found, axis=1)
+    return n // batches.draws, i, k, from_packs(batches.share, evaders)[n, i, 0]
+
+
+@inline
+def _shuffle(order: NDArray[np.int64], seed: int, step: int) -> None:
+    """A uniform permutation, by Fisher and Yates's method."""
+    stream = _mix(_mix(np.uint64(seed)) + np.uint64(step))
+    for place in range(len(order)):
+        bits = _mix(stream + np.uint64(place)) >> np.uint64(32)
+        other = np.int64(bits * np.uint64(place + 1) >> np.uint64(32))
+        order[place] = order[other]
+        order[other] = place
+
+
+@inline
+def _mix(counter: np.uint64) -> np.uint64:
+    """The output at `counter` of the SplitMix64 generator (Steele, Lea and Flood, 2014)."""
+    z = (counter + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))

@@ -1,0 +1,31 @@
+"""A caller's own laws. Kernels call them by their addresses, in loops of their own."""
+
+from typing import NamedTuple
+
+from herd_solver.core.compiled.jit import inline
+from herd_solver.core.forces.setting import Setting
+from herd_solver.core.formulas.formula import Formula
+
+
+class Own(NamedTuple):
+    mate: Formula
+    """Of r and w."""
+    driver: Formula
+    """Of r and v: one driver's share."""
+    alone: Formula
+    """Of x and v."""
+
+    @classmethod
+    def of(cls, setting: Setting) -> "Own":
+        model, units = setting.model, setting.units
+        laws, gain, relative = model.laws, 1 / units.acceleration, 0 * units.origin
+        return cls(
+            Formula.of(laws.of_mates(model.softening), units, relative, gain),
+            Formula.of(laws.of_drivers(), units, relative, gain / setting.drivers),
+            Formula.of(laws.of_itself(), units, units.origin, gain),
+        )
+
+
+@inline
+def has_own(own: Own) -> bool:
+    return bool(own.mate.value_at | own.driver.value_at | own.alone.value_at)

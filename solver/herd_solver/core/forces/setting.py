@@ -1,0 +1,26 @@
+"""What a force's numbers are made from."""
+
+from typing import NamedTuple
+
+from herd_solver.core.geometry.units import Units
+from herd_solver.problem.limits import Limits
+from herd_solver.problem.model import Model
+from herd_solver.problem.team import Envelope, Team
+
+
+class Setting(NamedTuple):
+    model: Model
+    evaders: int
+    drivers: int
+    units: Units
+    limits: Limits
+    """For its solid walls."""
+    team: Team = ()
+
+    @property
+    def envelope(self) -> Envelope:
+        return Envelope.of(self.limits, self.team, self.drivers)
+
+    @property
+    def spacing2(self) -> float:
+        return (self.model.spacing_for(self.evaders) / self.units.length) ** 2

@@ -1,0 +1,42 @@
+"""Some shapes to stay out of and an arena to stay in, in the two forms that kernels take."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from herd_solver.core.geometry.boundaries import Boundaries
+from herd_solver.core.geometry.units import Units
+from herd_solver.core.geometry.zones import Zones
+from herd_solver.problem.checks import Array
+from herd_solver.problem.shapes import Arena, Fence, Shape
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    shapes: Sequence[Shape]
+    arena: Arena | None
+    units: Units
+    fences: Sequence[Fence] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.shapes or self.arena or self.fences)
+
+    @cached_property
+    def pieces(self) -> Zones:
+        """Without the fences, which have no inside."""
+        return Zones.of(self.shapes, self.arena, self.units)
+
+    @cached_property
+    def outlines(self) -> Boundaries:
+        return Boundaries.of([*self.shapes, *self.fences], self.arena, self.units)
+
+    def depth(self, paths: Array, times: Array) -> float:
+        """Of times × agents paths. Pieces find the slightest graze, and outlines the true depth."""
+        depth, points = float(self.pieces.depths(paths, times).max()), np.concatenate(paths[1:])
+        when = np.repeat(times[1:], paths.shape[1])
+        for shape in range(self.outlines.total if depth > 0 else 0):
+            rooms, _, _ = self.outlines.measure(points, np.full(len(points), shape), when)
+            depth = max(depth, -float(rooms.min()))
+        return depth

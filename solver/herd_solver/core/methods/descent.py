@@ -1,0 +1,90 @@
+"""What the adjoint methods share: their bookkeeping, and running against a clock.
+
+A kernel cannot read the time. So each method keeps its whole state in arrays, and Python calls
+it for a short burst of iterations at a time. The iterates do not depend on where bursts end.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from herd_solver.core.methods.clock import Clock
+from herd_solver.core.objective.sweep import Objective
+from herd_solver.problem.checks import Array
+
+SECONDS_PER_WORK = 1.5e-8
+"""A first guess at one evaluation's time for each unit of `Objective.work`."""
+
+_BURST = 2e-3
+
+
+class Outcome(IntEnum):
+    UNFINISHED = 0
+    """Still going, or stopped by its limit on evaluations."""
+    CONVERGED = 1
+    BROKE_DOWN = 2
+    OUT_OF_TIME = 3
+
+
+Progress = NDArray[np.void]
+_PROGRESS = np.dtype(
+    [
+        ("iterations", "i8"),
+        ("evaluations", "i8"),
+        ("value", "f8"),
+        ("step", "f8"),
+        ("earlier_value", "f8"),
+        ("outcome", "i8"),
+    ]
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    """Where a method stopped, and why."""
+
+    path: Array
+    value: float
+    outcome: Outcome
+    iterations: int = 0
+    evaluations: int = 0
+
+
+def no_progress() -> Progress:
+    progress = np.zeros(1, _PROGRESS)
+    progress["value"] = progress["earlier_value"] = np.inf
+    return progress
+
+
+def run_in_bursts(
+    burst: Callable[[Progress, int], None],
+    objective: Objective,
+    path: Array,
+    evaluations: int,
+    clock: Clock,
+) -> Descent:
+    """Call `burst(progress, until)` while time and `evaluations` last.
+
+    It improves `path` in place, until the count of evaluations reaches `until`.
+    """
+    progress = no_progress()
+    record = progress[0]
+    each, done = SECONDS_PER_WORK * objective.work, 0
+    while record["outcome"] == Outcome.UNFINISHED and done < evaluations:
+        before, remaining = clock.elapsed, clock.remaining
+        if remaining < each:
+            record["outcome"] = Outcome.OUT_OF_TIME
+            break
+        burst(progress, min(evaluations, done + max(1, int(min(_BURST, remaining / 2) / each))))
+        each = (clock.elapsed - before) / max(record["evaluations"] - done, 1)
+        done = int(record["evaluations"])
+    iterations, evaluated, value, _, _, outcome = record.item()
+    return Descent(path, value, Outcome(outcome), iterations, evaluated)
+
+
+def scaled(cost: float, factor: float) -> float:
+    """Dearer by a factor above 1 and cheaper by one below, though a caller's cost be negative."""
+    return cost * (factor if cost >= 0 else 2 - factor)

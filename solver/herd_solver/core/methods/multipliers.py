@@ -1,0 +1,72 @@
+"""The method of multipliers: an adjoint method, run again and again until the limits settle."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from herd_solver.core.methods.descent import Descent, Outcome
+from herd_solver.core.objective.sweep import Objective
+from herd_solver.problem.checks import Array
+from herd_solver.tasks.strategy import Accuracy
+
+_ROUNDS = 10
+_NARROWING, _NARROWEST = 0.6, 1 / 64
+"""Of the limits' widths: in each round, and in all."""
+
+_STUCK, _SLIGHT = 0.98, 0.05
+"""A round has failed if it leaves that share of the last violation, and more than a little."""
+
+_FADING = 0.2
+"""A multiplier falls no faster. The node at which a limit binds may shift, and come back."""
+
+_RANGE = 2e-3, 1e5
+"""Of multipliers, relative to the first. The upper end leaves a plan where limits cannot hold."""
+
+
+def within_limits(
+    descend: Callable[[Array, float], Descent],
+    objective: Objective,
+    start: Array,
+    goal: Accuracy,
+    patience: float = math.inf,
+) -> Descent:
+    """Minimise by `descend(path, gain)`, from the multipliers that `objective` holds.
+
+    No round starts after `patience` evaluations.
+    """
+    if not objective.hard:
+        return descend(start, goal.gain)
+    path, iterations, evaluations, best, least = start, 0, 0, None, math.inf
+    for turn in range(1, _ROUNDS + 1):
+        descent = descend(path, goal.gain)
+        path, broke_down = descent.path, descent.outcome == Outcome.BROKE_DOWN
+        iterations, evaluations = iterations + descent.iterations, evaluations + descent.evaluations
+        if descent.outcome == Outcome.OUT_OF_TIME:
+            descent = replace(best or descent, outcome=Outcome.OUT_OF_TIME)
+            break
+        violation, gap = objective.residuals(path)
+        # Limits that cannot hold only make the cost rougher with each round.
+        if best and (broke_down or violation > max(_STUCK * least, 3 * goal.violation, _SLIGHT)):
+            descent = best if violation > least else descent
+            break
+        best, least = descent, violation if violation > _SLIGHT else math.inf
+        settled = violation <= goal.violation and gap <= goal.gap * abs(descent.value)
+        if settled or broke_down or turn == _ROUNDS:
+            break
+        if evaluations >= patience:
+            descent = replace(descent, outcome=Outcome.UNFINISHED)
+            break
+        _update(objective)
+    return replace(descent, iterations=iterations, evaluations=evaluations)
+
+
+def _update(objective: Objective) -> None:
+    for limit in objective.hard:
+        (multipliers, estimates), first = limit.duals, limit.first
+        if estimates.any():
+            lowest = np.maximum(_FADING * multipliers, _RANGE[0] * first)
+            np.clip(estimates, lowest, _RANGE[1] * first, out=multipliers)
+    narrowing = objective.path.narrowing
+    narrowing[0] = max(_NARROWING * narrowing[0], _NARROWEST)

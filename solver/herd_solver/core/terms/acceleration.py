@@ -1,0 +1,51 @@
+"""A driver's top acceleration, counted from its velocity now."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from herd_solver.core.dynamics.grid import Grid
+from herd_solver.core.forces.setting import Setting
+from herd_solver.core.optimal_control import OptimalControlProblem
+from herd_solver.core.residuals.activations import Hard
+from herd_solver.core.residuals.measures import Length
+from herd_solver.core.residuals.rows import Residual, Rows
+from herd_solver.core.residuals.subjects import Of, spans
+from herd_solver.core.terms.limit import DriverLimit
+from herd_solver.problem.checks import Array
+
+_FIRST, _WIDTH = 0.3, 0.05
+"""The first multiplier; and the activation's width, as a share of the top acceleration."""
+
+
+class Acceleration(DriverLimit):
+    name = family = "acceleration"
+
+    @classmethod
+    def of(cls, setting: Setting) -> Self:
+        most = setting.envelope.max_acceleration
+        return cls(Residual(Of.DRIVER_ACCELERATION, Length(), most / setting.units.acceleration))
+
+    def rows(self, problem: OptimalControlProblem) -> Iterator[Rows]:
+        hard = Hard(_WIDTH * self.bound, _FIRST)
+        yield Rows(self.residual, np.append(spans(problem.grid.length), 0.0), hard)
+
+    def tightened(self, factor: float, guard: float) -> Self:
+        return replace(self, residual=self.residual._replace(bound=self.bound / factor))
+
+    def explain(self, by: str, problem: OptimalControlProblem) -> str:
+        return "A driver starts too far above max_speed to get down to it within max_acceleration."
+
+
+def refined(problem: OptimalControlProblem, path: Array, fine: Grid) -> Array:
+    """A path on the problem's grid, on a finer one: without corners, if acceleration is limited."""
+    grid = problem.grid
+    if not problem[Acceleration].binds:
+        return grid.resample(path, fine.nodes)
+    times = np.append(-fine.dt / 2, grid.times[1:] - grid.length / 2)
+    known = np.concatenate([[problem.driver_velocities], grid.velocities(path)])
+    wanted = fine.times[1:] - fine.length / 2
+    velocities = [np.interp(wanted, times, axis) for axis in known.reshape(len(known), -1).T]
+    return fine.path(problem.drivers, np.transpose(velocities).reshape(-1, *problem.drivers.shape))

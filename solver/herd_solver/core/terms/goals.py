@@ -1,0 +1,73 @@
+"""Where each evader should be: at its target, or at a reference that runs ahead along its route."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from herd_solver.core.dynamics.herd import Herd
+from herd_solver.core.geometry.region import Region
+from herd_solver.core.geometry.units import Units
+from herd_solver.problem.checks import Array, Indices
+from herd_solver.problem.target import Target
+
+
+@dataclass(frozen=True, eq=False)
+class Goals:
+    """One for each group of evaders."""
+
+    paths: Array
+    """Fine steps × goals × d, both ends included."""
+    regions: Sequence[Region | None]
+
+    @classmethod
+    def of(cls, targets: Sequence[Target], times: Array, units: Units) -> "Goals":
+        paths = np.stack([units.position(target.at(times)) for target in targets], axis=1)
+        return cls(paths, [Region.of(target, units) for target in targets])
+
+    def labels(self, herd: Herd) -> Indices:
+        """Each evader's goal."""
+        return herd.goals
+
+    def points(self, herd: Herd, step: int = -1) -> Array:
+        """Each evader's, at that fine step."""
+        return self.paths[step, self.labels(herd)]  # type: ignore[no-any-return]
+
+    def each(self, herd: Herd) -> Iterator[tuple[Array, Region | None, np.ndarray]]:
+        """The path, the region and the evaders of every goal that has any."""
+        labels = self.labels(herd)
+        for goal, region in enumerate(self.regions):
+            if (own := labels == goal).any():
+                yield self.paths[:, goal], region, own
+
+    def distances(self, herd: Herd, x: Array | None = None, step: int = -1) -> Array:
+        """Of its evaders, or of their like at x, from their goals: negative within a region."""
+        x, result = herd.x if x is None else x, np.empty(len(herd))
+        for path, region, own in self.each(herd):
+            points = x[own]
+            result[own] = (
+                region.distances(points) if region else np.linalg.norm(points - path[step], axis=1)
+            )
+        return result
+
+    def costs(self, herd: Herd, x: Array | None = None) -> Array:
+        """What each would miss its goal by at the horizon's end, squared."""
+        return np.maximum(self.distances(herd, x), 0.0) ** 2
+
+
+@dataclass(frozen=True, eq=False)
+class References(Goals):
+    """One for each group of evaders that has a way of its own."""
+
+    members: Herd
+    """Any evader that stands for some of these is in the group of the nearest that has its goal."""
+    groups: Indices
+    approaches: list[Array]
+    """For each driver, the corners on its way to the herd: none, if it can go straight."""
+    assigned: Indices | None = None
+    """The group that each driver goes for, while the others wait."""
+
+    def labels(self, herd: Herd) -> Indices:
+        if len(self.regions) == 1:
+            return np.zeros(len(herd), np.int64)
+        return self.groups[self.members.nearest(herd)]

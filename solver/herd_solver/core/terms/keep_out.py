@@ -1,0 +1,176 @@
+"""Drivers stay out of their zones and evaders out of their hazards, and both inside the arena."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from itertools import compress
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from herd_solver.core.forces.setting import Setting
+from herd_solver.core.geometry.boundaries import SOLID
+from herd_solver.core.geometry.places import Places
+from herd_solver.core.optimal_control import OptimalControlProblem
+from herd_solver.core.residuals.activations import Hard
+from herd_solver.core.residuals.measures import FromOutlines, FromPieces
+from herd_solver.core.residuals.rows import AT_LEAST, Residual, Rows
+from herd_solver.core.residuals.subjects import Motion, Of
+from herd_solver.core.terms.limit import DRIVER_WIDTH, DriverLimit, EvaderLimit
+from herd_solver.problem.checks import Array
+
+BERTH = 0.06
+"""In reaches: what a driver keeps clear of an obstacle even at rest."""
+
+BARRED = 10.0
+"""How many times as long a driver is taken to need for evaders that are out of its reach."""
+
+_FIRST, _DRIVERS_TOLL = 0.1, 1e3
+"""The first multiplier, and the price of a step through an obstacle."""
+
+_EVADERS_TOLL = 4.0
+"""In reaches: getting across a hazard costs like being that deep in for the whole horizon."""
+
+_LEAST_SHARE = 0.4
+"""Of the wanted margin, where there is no room. A herd that fills a lane needs it the most."""
+
+_ON_WALLS = 0.15
+"""Of the price. A wall does no harm, but a gatepost shears stragglers off a herd grazing it."""
+
+
+@dataclass(frozen=True, eq=False)
+class DriverZones(DriverLimit):
+    name, family = "drivers", "clearance"
+    places: Places
+    above: NDArray[np.bool_]
+    """Drivers × its shapes: those that each flies over."""
+
+    @classmethod
+    def of(cls, setting: Setting) -> Self:
+        zones = [*setting.limits.zones_for("drivers")]
+        places = Places(zones, setting.limits.arena, setting.units)
+        return cls(_from_pieces(Of.DRIVER, places), places, setting.envelope.above(zones))
+
+    @property
+    def binds(self) -> bool:
+        return bool(self.places)
+
+    @cached_property
+    def layers(self) -> list[tuple[Places, NDArray[np.bool_]]]:
+        """The places that bind some drivers, and which drivers those are."""
+        if not self.above.any():
+            return [(self.places, np.ones(len(self.above), bool))]
+        return [
+            (
+                replace(self.places, shapes=[*compress(self.places.shapes, ~over)]),
+                (self.above == over).all(axis=1),
+            )
+            for over in np.unique(self.above, axis=0)
+        ]
+
+    def places_for(self, driver: int) -> Places:
+        return next(places for places, own in self.layers if own[driver])
+
+    @cached_property
+    def above_pieces(self) -> NDArray[np.bool_]:
+        """Those of the arena have the owner −1, and nobody is above them."""
+        return np.pad(self.above, [(0, 0), (0, 1)]).take(self.places.pieces.owner, axis=1)
+
+    def clearances(self, drivers: Array) -> Array:
+        """From each to every piece."""
+        return np.where(self.above_pieces, np.inf, self.places.pieces.clearances(drivers))
+
+    def out_of_reach(self, x: Array) -> NDArray[np.bool_]:
+        """Drivers × evaders: those that stand where another driver may go, and this one may not."""
+        inside = np.zeros((len(self.above), len(x)), bool)
+        for places, own in self.layers if len(self.layers) > 1 else ():
+            inside[own] = places.outlines.room(x) < 0
+        return inside & ~inside.all(axis=0)
+
+    def violations(self, motion: Motion) -> Array:
+        depths = (p.pieces.depths(motion.y[:, own], motion.times) for p, own in self.layers)
+        return reduce(np.maximum, depths)
+
+    def violation(self, motion: Motion) -> float:
+        return max(places.depth(motion.y[:, own], motion.times) for places, own in self.layers)
+
+    def room(self, problem: OptimalControlProblem) -> Array:
+        return np.abs(self.clearances(problem.drivers)[:, : self.places.pieces.obstacles])
+
+    def rows(self, problem: OptimalControlProblem) -> Iterator[Rows]:
+        """A convex arena's walls need no berth, and no step between two nodes can cross them."""
+        weights, hard = problem.grid.into_nodes, Hard(DRIVER_WIDTH, _FIRST)
+        for places, own in self.layers:
+            zones = places.pieces
+            obstacles = FromPieces(zones, 0, zones.obstacles, _DRIVERS_TOLL)
+            walls = FromPieces(zones, zones.obstacles, zones.total - zones.obstacles)
+            for measure, berth in (obstacles, BERTH * problem.reach), (walls, 0.0):
+                if measure.parts:
+                    residual = self.residual._replace(measure=measure)
+                    imposed = np.where(own, berth, np.inf)
+                    yield Rows(residual, weights, hard, imposed=imposed, swept=berth > 0)
+
+    def explain(self, by: str, problem: OptimalControlProblem) -> str:
+        if (self.clearances(problem.drivers) < 0).any():
+            wrong = "starts in a zone or outside the arena"
+            others = "The room round a dead driver or an unresponsive evader counts as a zone."
+            return f"A driver {wrong}, by up to {by}, and is on its way out. {others}"
+        return (
+            f"A driver cannot stop or swerve in time, and will be up to {by} into a zone or a wall."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Hazards(EvaderLimit):
+    name, family = "evaders", "clearance"
+    places: Places = field(kw_only=True)
+    """What only drivers can keep evaders from. A fence is to be kept to, and not only to repel."""
+    in_the_way: Places = field(kw_only=True)
+    """Those and the solid walls, for routes and guesses to go round."""
+
+    @classmethod
+    def of(cls, setting: Setting) -> Self:
+        limits, rest = setting.limits, (setting.units, setting.model.fences or ())
+        places = Places(*limits.for_evaders(solid=False), *rest)
+        everything = Places([*limits.zones_for("evaders")], limits.arena, *rest)
+        measure = FromOutlines(places.outlines, np.arange(places.outlines.total))
+        return cls(
+            Residual(Of.EVADER, measure, sense=AT_LEAST), places=places, in_the_way=everything
+        )
+
+    @property
+    def binds(self) -> bool:
+        return bool(self.in_the_way)
+
+    def violation(self, motion: Motion) -> float:
+        return self.places.depth(motion.x, motion.times)
+
+    def margin(self, problem: OptimalControlProblem) -> float:
+        """One beyond the route's room would close the herd's way."""
+        c = self.caution
+        return max(min(c.wanted, c.room), _LEAST_SHARE * c.wanted, c.least) - c.forgiven
+
+    def stats(self, problem: OptimalControlProblem) -> dict[str, float]:
+        return {"margin": self.margin(problem)}
+
+    def rows(self, problem: OptimalControlProblem) -> Iterator[Rows]:
+        if not self.caution.price:  # As constraints, convex pieces are the smoother.
+            yield self.priced(problem, _from_pieces(Of.EVADER, self.places))
+            return
+        outlines, on_walls = self.in_the_way.outlines, _ON_WALLS * (not self.caution.along_walls)
+        toll = self.caution.price * problem.duration * _EVADERS_TOLL * problem.reach
+        for solid, share in (False, 1.0), (True, on_walls):
+            if share and len(shapes := np.flatnonzero(outlines.shapes[:, SOLID] == solid)):
+                measure = FromOutlines(outlines, shapes, 0.0 if solid else toll)
+                yield self.priced(problem, self.residual._replace(measure=measure), share)
+
+    def explain(self, by: str, problem: OptimalControlProblem) -> str:
+        if (self.places.outlines.clearances(problem.herd.x) < 0).any():
+            wrong = "starts in a zone or outside the arena"
+            return f"An evader {wrong}, and is predicted up to {by} deep."
+        return f"No plan was found that keeps evaders from every zone and fence: one gets {by} in."
+
+
+def _from_pieces(of: Of, places: Places) -> Residual:
+    return Residual(of, FromPieces(places.pieces, 0, places.pieces.total), sense=AT_LEAST)

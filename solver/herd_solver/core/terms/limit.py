@@ -1,0 +1,112 @@
+"""What every limit has. Those on drivers are promised, and those on evaders have a price."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from herd_solver.core.forces.setting import Setting
+from herd_solver.core.optimal_control import OptimalControlProblem, Term
+from herd_solver.core.residuals.activations import Hard, Soft
+from herd_solver.core.residuals.rows import AT_MOST, Residual, Rows
+from herd_solver.core.residuals.subjects import Motion
+from herd_solver.problem.checks import Array
+
+DRIVER_WIDTH = 0.006
+"""Of the hard activation on a driver's place: a length in natural units."""
+
+_SHARE_OF_A_CEILING = 0.25
+"""A soft limit's margin, unless it has a better one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Limit(Term):
+    name: ClassVar[str]
+    """Of its violation."""
+    family: ClassVar[str] = "distance"
+    """The list of constraints that has it in the Pyomo model."""
+    residual: Residual
+
+    @classmethod
+    def of(cls, setting: Setting) -> Self:
+        """As the request states it."""
+        raise NotImplementedError
+
+    def explain(self, by: str, problem: OptimalControlProblem) -> str:
+        """Why the plan breaks it by that much."""
+        raise NotImplementedError
+
+    @cached_property
+    def bound(self) -> Array:
+        return np.atleast_1d(self.residual.bound)
+
+    @cached_property
+    def binds(self) -> bool:
+        bounds: list[float] = self.bound.tolist()
+        return min(bounds) < math.inf if self.residual.sense == AT_MOST else max(bounds) > 0
+
+    def violations(self, motion: Motion) -> Array:
+        """In each step."""
+        return self.residual.violations(motion)
+
+    def violation(self, motion: Motion) -> float:
+        """The worst, for a trajectory's score."""
+        return float(self.violations(motion).max())
+
+    def room(self, problem: OptimalControlProblem) -> Array:
+        """Drivers × things: how far each starts from what one long step could take it across."""
+        return np.empty((len(problem.drivers), 0))
+
+
+@dataclass(frozen=True, eq=False)
+class DriverLimit(Limit):
+    def tightened(self, factor: float, guard: float) -> Self:
+        """For a coarse grid, which has to stay clear of what the safety filter would enforce."""
+        return self
+
+
+class Caution(NamedTuple):
+    """What a planner pays to keep evaders within their limits: see `shaping/caution.py`."""
+
+    price: float = 0.0
+    """On the whole herd, beyond a limit, for each unit of time and of length. At 0, the limits are
+    hard: the descents leave them out, and the NLP has them as constraints."""
+    wanted: float = 1.0
+    """A margin, where there is room for it."""
+    least: float = 1.0
+    room: float = math.inf
+    """Beside the herd on its route."""
+    along_walls: bool = False
+    """Whether evaders have to touch them."""
+    forgiven: float = 0.0
+    """The part of a margin that is not charged for."""
+
+
+@dataclass(frozen=True, eq=False)
+class EvaderLimit(Limit):
+    caution: Caution = Caution()  # noqa: RUF009
+
+    def margin(self, problem: OptimalControlProblem) -> Array | float:
+        return _SHARE_OF_A_CEILING * self.bound
+
+    def stats(self, problem: OptimalControlProblem) -> dict[str, float]:
+        """Lengths for the answer's `stats.caution`."""
+        return {}
+
+    def rows(self, problem: OptimalControlProblem) -> Iterator[Rows]:
+        yield self.priced(problem, self.residual)
+
+    def priced(
+        self, problem: OptimalControlProblem, residual: Residual, share: float = 1.0
+    ) -> Rows:
+        """It binds a lone straggler as it does a crowd's representative.
+
+        A length that is gained by haste is worth something for the rest of the horizon.
+        """
+        price, order = share * self.caution.price, residual.of.order
+        activation = Soft(self.margin(problem)) if price else Hard()
+        weights = (price or 1.0) * problem.duration**order * problem.grid.into_nodes
+        return Rows(residual, weights, activation, 1 / len(problem.herd), swept=not order)

@@ -1,0 +1,61 @@
+"""A term's rows one by one, as the NLP and the Pyomo model take them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from herd_solver.core.optimal_control import OptimalControlProblem
+from herd_solver.core.residuals.activations import Hard
+from herd_solver.core.residuals.measures import Length, Measure, Site, Square
+from herd_solver.core.residuals.rows import AT_MOST, Rows
+from herd_solver.core.residuals.subjects import Difference, Motion, Of, strides, vectors
+from herd_solver.problem.checks import Array, Indices
+
+
+class Listing(NamedTuple):
+    """residual = gain · (measure(vector) − √(bound² + |strides|²)), for each of the entries."""
+
+    rows: Rows
+    measure: Measure
+    n: Indices
+    member: Indices
+    part: Indices
+    origin: Array
+    gain: Array
+    bound: Array
+    weight: Array
+    width: Array
+
+    @classmethod
+    def of(cls, rows: Rows, problem: OptimalControlProblem) -> "Listing":
+        of, measure, _, sense, origin = rows.residual
+        (drivers, d), nodes = problem.drivers.shape, problem.grid.steps + 1
+        columns, parts = of.columns(drivers), of.parts(drivers, measure.parts)
+        shares = np.broadcast_to(rows.shares, columns if of.on_drivers else len(problem.herd))
+        table = rows.table(columns)
+        n, member, part = np.indices((nodes, len(shares), parts)).reshape(3, -1)
+        column = member if of.on_drivers else np.minimum(part, columns - 1)
+        weight, bound, width = table[n, column].T
+        if rows.swept and not of.on_drivers:
+            bound = bound - sense * problem.ramp[n] * problem.herd.radii[member]
+        origin = np.broadcast_to(origin, (nodes, columns, d if np.ndim(origin) else 1))[n, column]
+        gain, weight = np.full(len(n), sense), weight * shares[member]
+        if isinstance(rows.activation, Hard) and sense == AT_MOST and isinstance(measure, Length):
+            # This is like the length where it binds, and smooth at 0.
+            measure, gain, bound = Square(), 0.5 / bound, bound**2
+        numbers = origin, gain, bound, weight, width
+        return cls(rows, measure, n, member, part, *numbers).where(weight != 0)
+
+    def where(self, kept: Any) -> "Listing":
+        return Listing(self.rows, self.measure, *(values[kept] for values in self[2:]))
+
+    def inputs(self, motion: Motion) -> list[Difference]:
+        """The vector, and then any strides."""
+        of: Of = self.rows.residual.of
+        at = motion, self.n, self.member, self.part
+        vector = vectors(of, *at)
+        vector = vector._replace(offset=vector.offset - self.origin)
+        return [vector, *(strides(of, *at) if self.rows.swept else ())]
+
+    def site(self, motion: Motion) -> Site:
+        return Site(self.part, motion.times[self.n], motion.lengths[self.n - 1])

@@ -1,0 +1,188 @@
+"""The count: how many are seen, remembered, home and still to be found."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from herd_solver.estimation import arrival
+from herd_solver.estimation.beliefs import Absent
+from herd_solver.estimation.cameras import CARRIED
+from herd_solver.estimation.doubles import without_doubles
+from herd_solver.estimation.known import Known
+from herd_solver.estimation.lifecycle import late
+from herd_solver.estimation.roll import MOST_ABSENT
+from herd_solver.problem.checks import Array, ProblemError, quoted
+from herd_solver.problem.problem import Problem
+from herd_solver.problem.warnings import Notice
+from herd_solver.tasks.routes.progress import depths, gathered
+
+_MOST_NAMED = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Census:
+    seen: int
+    remembered: int
+    home: int
+    """Of those. One that may have wandered out since it was seen is not counted."""
+    to_find: int
+    lost: Array
+    """Where each of those last was, if it has ever been seen."""
+    unsure: Absent | None
+    """The remembered that a driver has to look at again, before the herd can have arrived."""
+    gathered: bool
+    """Whether there is nothing to drive, as far as is known."""
+    arrived: bool
+    warnings: list[Notice]
+
+    @classmethod
+    def of_state(cls, problem: Problem) -> "Census":
+        """With no memory, the roll is the state."""
+        problem, doubles = without_doubles(problem, None)
+        x, done = problem.state.evaders, gathered(problem)
+        to_find, home = _unheard_of(problem, len(x)), depths(problem, x, problem.labels) >= 0
+        warnings = [*_over_the_count(problem, len(x))]
+        if to_find:
+            what = f"{to_find} of the herd are not in the state"
+            what += f", in which two cameras have both seen {doubles}" * bool(doubles)
+            advice = "Only a request with `memory` keeps a roll, and searches."
+            warnings.append(Notice("head_count", f"{what}. {advice}"))
+        arrived = done and not to_find
+        return cls(len(x), 0, int(home.sum()), to_find, x[:0], None, done, arrived, warnings)
+
+    @classmethod
+    def of(cls, known: Known) -> "Census":
+        problem, tracks, deaf = known.yardstick, known.tracks, known.unresponsive
+        home, unsure = _home(problem, known)
+        deaf_home = depths(problem, deaf.x, problem.target.labels([*deaf.ids], len(deaf))) >= 0
+        overdue = np.append(tracks.missed, known.remembered.missed) > 0
+        distinct = ~_doubles(known, overdue)
+        listed = int(distinct.sum()) + len(deaf)
+        seen = int(np.sum(np.append(tracks.missed, deaf.unseen) == 0))
+
+        lost = _lost(problem, known.missing)
+        unheard_of = _unheard_of(problem, listed + len(known.missing), known.missing + deaf)
+        to_find = len(lost) + max(unheard_of, _not_to_be_counted(known))
+        done = gathered(problem)
+        all_home = done and home.all() and deaf_home.all() and listed + len(known.missing) > 0
+        if all_home and not arrival.is_complete(known):  # Another look will tell them apart.
+            unsure = known.remembered
+
+        warnings = [*_over_the_count(problem, int(known.roll.counted.sum()))]
+        warnings += _notices(known, lost, to_find)
+        warnings += [_unresponsive(deaf[~deaf_home])] if not deaf_home.all() else []
+        return cls(
+            seen=seen,
+            remembered=listed - seen,
+            home=int((home & distinct).sum() + deaf_home.sum()),
+            to_find=to_find,
+            lost=lost.x,
+            unsure=unsure,
+            gathered=done,
+            arrived=bool(all_home and not to_find and arrival.borne_out(known)),
+            warnings=warnings,
+        )
+
+    @property
+    def stats(self) -> dict[str, int]:
+        return {name: getattr(self, name) for name in ("seen", "remembered", "home", "to_find")}
+
+
+def _home(problem: Problem, known: Known) -> tuple[NDArray[np.bool_], Absent]:
+    """Which of the state are home, and the remembered that may have wandered out of it.
+
+    A track is home if its estimate is, and so was its last fix.
+    """
+    labels, count, absent = problem.labels, len(known.tracks), known.remembered
+    inside = depths(problem, problem.state.evaders, labels)
+    fixed = depths(problem, known.tracks.fix, labels[:count]) >= 0
+    # With no cameras, to be unseen for a turn says nothing, and no one could go and look.
+    sure = inside[count:] >= absent.doubt * problem.envelope.has_cameras
+    return (inside >= 0) & np.append(fixed, sure), absent[(inside[count:] >= 0) & ~sure]
+
+
+def _lost(problem: Problem, missing: Absent) -> Absent:
+    """One that went missing at home is written off, unless a camera or a count says otherwise."""
+    wanted = bool(problem.envelope.has_cameras or problem.state.head_count)
+    return missing[_out(problem, missing) | wanted]
+
+
+def _not_to_be_counted(known: Known) -> int:
+    """By how many the roll is short of the herd's size, without what may be doubles or ghosts.
+
+    Those are the entries that have long been in plain sight, and still do not count.
+    """
+    roll = known.roll
+    in_sight = not len(known.remembered) or not known.problem.envelope.has_cameras
+    doubtful = int(np.sum(~roll.counted & (roll.known_for > CARRIED) & in_sight))
+    return known.herd_size - (len(roll) - doubtful) - len(known.missing)
+
+
+def _doubles(known: Known, overdue: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """With no names, any track that began lately may be of an evader that is now overdue."""
+    return overdue & (np.cumsum(overdue) <= late(known.tracks).sum() * (not known.named))  # type: ignore[no-any-return]
+
+
+def _out(problem: Problem, some: Absent) -> NDArray[np.bool_]:
+    """Of evaders that have no sure place. Any that a group names is wanted wherever it was."""
+    named, parts = set(problem.target.named), problem.target.groups
+    rest = [label for label, group in enumerate(parts) if group.ids is None] if parts else [0]
+    if not rest:
+        return np.ones(len(some), bool)
+    out = depths(problem, some.x, np.full(len(some), rest[0])) < 0
+    return out | np.array([name in named for name in some.ids], bool)  # type: ignore[no-any-return]
+
+
+def _unheard_of(problem: Problem, listed: int, others: Absent | None = None) -> int:
+    """Of those in the head count, or in the target's groups. `others` are not in the state."""
+    state = problem.state
+    named = set(problem.target.named) - {*(state.ids or ()), *(others.ids if others else ())}
+    short = (state.head_count or 0) - listed
+    if short > 0 and problem.envelope.has_cameras and problem.limits.arena is None:
+        reason = f"is missing: {short} of state.head_count are unseen, and a search needs an arena"
+        raise ProblemError("limits.arena", reason)
+    return max(short, len(named))
+
+
+def _over_the_count(problem: Problem, count: int) -> Iterator[Notice]:
+    if count > (given := problem.state.head_count or count):
+        advice = "All are brought home. Correct it, or a search may end too soon."
+        yield Notice("head_count", f"{count} have been counted, more than {given}. {advice}")
+
+
+def _notices(known: Known, lost: Absent, to_find: int) -> Iterator[Notice]:
+    problem = known.problem
+    waited = known.roll.known_for.max(initial=0) > CARRIED
+    if to_find > len(lost) and waited and not problem.envelope.has_cameras:
+        advice = "Check the count and the sensor. For a search, give the team's views."
+        yield Notice(
+            "head_count", f"{to_find - len(lost)} of the herd have not been seen. {advice}"
+        )
+    if len(lost) and not (problem.envelope.has_cameras and problem.limits.arena):
+        what = f"Evaders are missing, and no longer planned for: {_which(lost)}."
+        advice = (
+            "The herd has not arrived until they are seen. To write them off, send {} as `memory`."
+        )
+        yield Notice("sensor", f"{what} {advice}")
+    elif not (
+        len(problem.state.evaders) or (problem.state.head_count and problem.envelope.has_cameras)
+    ):
+        advice = "For a search, give state.head_count and the team's views."
+        yield Notice("sensor", f"No evader's place is known. {advice}")
+    elif len(known.remembered) and len(problem.state.evaders) > MOST_ABSENT:
+        yield Notice("sensor", f"The roll holds only {MOST_ABSENT:,}: those farthest from home.")
+
+
+def _unresponsive(deaf: Absent) -> Notice:
+    what = f"Evaders do not yield to a driver as the others do: {_which(deaf)}."
+    advice = (
+        "Any that do not follow the flock have to be fetched some other way. The rest are held."
+    )
+    return Notice("unresponsive", f"{what} {advice}")
+
+
+def _which(some: Absent) -> str:
+    names = [quoted(name) for name in some.ids[:_MOST_NAMED] if name is not None]
+    return f"{len(some)}" + f" ({', '.join(names)}{', …' * (len(some) > len(names))})" * bool(names)

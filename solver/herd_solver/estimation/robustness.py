@@ -1,0 +1,31 @@
+"""A fitted model, less what it only seems to say outside the conditions that it was fitted in."""
+
+from herd_solver.core.forces.table import Forces
+from herd_solver.problem.checks import Array
+from herd_solver.problem.scales import Scales
+
+
+def robustified(forces: Forces, scales: Scales, x: Array, dt: float) -> Forces:
+    """For a herd at x, in steps of `dt`. A model with no `wander` is taken at its word."""
+    if not scales.wander:
+        return forces
+    forces = forces.within_sight(x)
+    return steadied(forces, scales, dt) if forces.response.implicit else forces
+
+
+def steadied(forces: Forces, scales: Scales, h: float) -> Forces:
+    """With velocity matching that steps of `h` can follow, and the steadying that this takes.
+
+    Steadying is inertia. With more than a step's worth, a plan would count on the herd's coasting.
+    """
+    alignment, following, response = forces.alignment, forces.following, forces.response
+    calm = alignment.strength / (1 + alignment.falloff * forces.cohesion.spacing2 / 4)
+    rates = (calm, response.friction), (calm + following.strength, scales.drag)
+    most = response.inertia / h + scales.drag
+    share = min([1.0, *((most + drag) / rate for rate, drag in rates if rate)])
+    steadying = max(0.0, *(share * rate - drag for rate, drag in rates))
+    return forces._replace(
+        response=response._replace(steadying=steadying),
+        alignment=alignment._replace(strength=share * alignment.strength),
+        following=following._replace(strength=share * following.strength),
+    )

@@ -1,1 +1,0 @@
-"""The horizon problem in the form that every method solves."""

@@ -1,0 +1,26 @@
+"""What a method has to show for its time."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from herd_solver.planner.evaluator import Plan
+from herd_solver.problem.settings import Method
+from herd_solver.problem.solution import Status
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    plan: Plan
+    method: Method
+    status: Status
+    stats: dict[str, Any]
+    fallback_reason: str | None = None
+    remark: str | None = None
+    """Why it is not converged, where the status alone does not tell."""
+    rules_cost: float = 0.0
+    """What the objectives of the caller's rules come to, if the plan heeds them."""
+
+    def instead(self, reason: str, status: Status | None = None) -> "Attempt":
+        """This attempt, standing in for a later one that came to nothing for `reason`."""
+        reasons = " ".join(filter(None, [reason, self.fallback_reason, self.remark]))
+        return replace(self, status=status or self.status, fallback_reason=reasons)

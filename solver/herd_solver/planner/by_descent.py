@@ -1,0 +1,99 @@
+"""From nothing to a good plan with gradients alone: the `lbfgs` and `gd` methods."""
+
+from dataclasses import replace
+
+from herd_solver.core.compiled.packs import LANES
+from herd_solver.core.methods.clock import Clock
+from herd_solver.core.objective.sweep import Objective
+from herd_solver.core.optimal_control import OptimalControlProblem
+from herd_solver.core.terms.limit import EvaderLimit
+from herd_solver.planner.attempt import Attempt
+from herd_solver.planner.coarsening import planning_grid, softened
+from herd_solver.planner.descents import Descents, InitialGuess
+from herd_solver.planner.evaluator import NOISE, Evaluator
+from herd_solver.planner.multistart.search import multistart
+from herd_solver.planner.setup import Setup
+from herd_solver.problem.checks import Array
+from herd_solver.problem.settings import Method, Settings
+from herd_solver.problem.solution import Status
+
+_UNBATCHED = 48
+"""Up to this many evaders are planned all-to-all when they have limits.
+
+The cost is a mean, in which the batches' noise cancels. A limit binds the one evader that the
+noise has thrown farthest, and the descent then wastes itself on that noise. Nor does the noise
+cancel before a lone driver, who balances the herd like a stick. A herd that fits in one pack is
+always planned all-to-all, since batches would save nothing.
+"""
+
+
+def by_descent(
+    setup: Setup, settings: Settings, evaluator: Evaluator, clock: Clock
+) -> tuple[Attempt, InitialGuess | None]:
+    """The best plan by the deadline, and the descent that led to it, if one did."""
+    method: Method = "gd" if settings.method == "gd" else "lbfgs"
+    problem, before, stats = setup.reduced, clock.elapsed, {}
+    given = evaluator(problem.still if setup.warm is None else setup.warm)
+    warm = None if setup.warm is None else given.path
+    # For judging the result, its limits too, and answering.
+    reserve = (4 if problem.every(EvaderLimit) else 2) * (clock.elapsed - before)
+
+    cut_short = setup.cut_short
+    if method == "gd" and warm is not None:
+        starts = [warm]
+    else:
+        found = multistart(problem, warm, clock.part(0.5, reserve))
+        problem, starts, stats["scouting"] = found.problem, found.paths, found.stats
+        cut_short |= found.cut_short
+
+    descents = Descents(method, evaluator, clock.part(1.0, reserve), stats)
+    if method == "lbfgs":
+        problem = _unbatched(problem)
+        if warm is not None:
+            descents = replace(descents, patience=problem.strategy.budget.patience)
+        elif problem.references:  # The race is too rough to rank the ways round an obstacle.
+            descents = replace(descents, thorough=True)
+    attempt, guess = descents.best(_initial_guess(problem, path, settings) for path in starts)
+    if cut_short:
+        attempt = replace(attempt, status=Status.DEADLINE)
+    rivals = {"standing still": setup.reduced.still}
+    if warm is not None:
+        rivals["the warm start"] = warm
+    best = _unless_outdone(attempt, guess, rivals, evaluator)
+    return best, guess if best is attempt else None
+
+
+def _unbatched(problem: OptimalControlProblem) -> OptimalControlProblem:
+    noise_hurts = problem.every(EvaderLimit) or len(problem.drivers) == 1
+    few = len(problem.herd) <= (_UNBATCHED if noise_hurts else LANES)
+    return replace(problem, batch_size=len(problem.herd)) if few else problem
+
+
+def _unless_outdone(
+    attempt: Attempt, guess: InitialGuess, rivals: dict[str, Array], evaluator: Evaluator
+) -> Attempt:
+    """The descent's attempt, unless a path that took no optimising is safer or cheaper.
+
+    Pushing is unstable, so far ahead a good plan can fall apart on the judge's finer grid. Where
+    only its start will be applied, it has to be dearer on the planner's own model too.
+    """
+    value, problem = guess.objective.value, guess.problem
+    to_beat = attempt.plan.cost if problem.strategy.open_loop else value(guess.path)
+    status = Status.DEADLINE if attempt.status == Status.DEADLINE else Status.NOT_CONVERGED
+    for name, path in rivals.items():
+        promising = value(path[problem.grid.nodes]) < to_beat
+        if not (promising or attempt.plan.by_drivers):
+            continue
+        rival = evaluator(path)
+        if rival.breach < attempt.plan.breach or (promising and rival.beats(attempt.plan, NOISE)):
+            remark = f"The descent found nothing better than {name}, so that is the plan."
+            attempt = replace(attempt, plan=rival, status=status, remark=remark)
+    return attempt
+
+
+def _initial_guess(problem: OptimalControlProblem, path: Array, settings: Settings) -> InitialGuess:
+    """From a path on the fine grid. `gd` plans on the problem as it is, as in the paper."""
+    if settings.method != "gd":
+        grid = planning_grid(problem, path) if settings.coarse_grid else problem.grid
+        problem = softened(replace(problem, grid=grid))
+    return InitialGuess(problem, Objective(problem), path[problem.grid.nodes])

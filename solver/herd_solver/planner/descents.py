@@ -1,0 +1,108 @@
+"""Descents from one start after another, until the prediction keeps the limits."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+from herd_solver.core.methods.clock import Clock
+from herd_solver.core.methods.descent import Descent, Outcome
+from herd_solver.core.methods.gd import gd
+from herd_solver.core.methods.lbfgs import lbfgs
+from herd_solver.core.methods.multipliers import within_limits
+from herd_solver.core.objective.sweep import Objective
+from herd_solver.core.optimal_control import OptimalControlProblem
+from herd_solver.core.terms.keep_out import Hazards
+from herd_solver.planner.attempt import Attempt
+from herd_solver.planner.evaluator import Evaluator
+from herd_solver.problem.checks import Array
+from herd_solver.problem.settings import Method
+from herd_solver.problem.solution import Status
+
+_EVALUATIONS = {"lbfgs": 1500, "gd": 100_000}
+_RESCUE_EVALUATIONS = 100
+"""For `gd` after L-BFGS. It is far slower to converge, and only has to get off the bad spot."""
+
+_STATUS = {Outcome.CONVERGED: Status.CONVERGED, Outcome.OUT_OF_TIME: Status.DEADLINE}
+
+
+@dataclass(frozen=True, eq=False)
+class InitialGuess:
+    """A path on a planner's grid, with the objective that holds its multipliers.
+
+    Where a descent ends is the initial guess of whatever comes next, such as IPOPT.
+    """
+
+    problem: OptimalControlProblem
+    objective: Objective
+    path: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Descents:
+    method: Method
+    evaluator: Evaluator
+    clock: Clock
+    stats: dict[str, Any]
+    """Each method adds its figures here."""
+    patience: float = math.inf
+    """Evaluations, after which nothing new is begun."""
+    thorough: bool = False
+    """Whether to try every start, even after one that keeps the limits."""
+
+    def best(self, guesses: Iterable[InitialGuess]) -> tuple[Attempt, InitialGuess]:
+        """The best of a few tries, and where it ended."""
+        tries = list(self._tries(guesses))
+        best, guess = reduce(lambda old, new: new if new[0].plan.beats(old[0].plan) else old, tries)
+        cut_short = tries[-1][0].status == Status.DEADLINE
+        return replace(best, status=Status.DEADLINE) if cut_short else best, guess
+
+    @property
+    def _spent(self) -> int:
+        return int(self.stats.get(self.method, {}).get("evaluations", 0))
+
+    def _tries(self, guesses: Iterable[InitialGuess]) -> Iterator[tuple[Attempt, InitialGuess]]:
+        for guess in guesses:
+            attempt, guess = self._descend(guess)
+            yield attempt, guess
+            spent = attempt.status == Status.DEADLINE or self._spent >= self.patience
+            if spent or (attempt.plan.feasible and not self.thorough):
+                return
+
+    def _descend(self, guess: InitialGuess) -> tuple[Attempt, InitialGuess]:
+        method, reason = self.method, None
+        descent = self._run(method, guess, int(min(_EVALUATIONS[method], self.patience / 2)))
+        if method == "lbfgs" and descent.outcome == Outcome.BROKE_DOWN:
+            method, reason = "gd", "The line search of L-BFGS broke down, so gd carried on."
+            descent = self._run(method, replace(guess, path=descent.path), _RESCUE_EVALUATIONS)
+        plan = self.evaluator.refined(guess.problem, descent.path)
+        status = _STATUS.get(descent.outcome, Status.NOT_CONVERGED)
+        return Attempt(plan, method, status, self.stats, reason), replace(guess, path=descent.path)
+
+    def _run(self, method: Method, guess: InitialGuess, evaluations: int) -> Descent:
+        """Counts and time add up over a method's runs. The sizes are those of its last."""
+        problem, objective, before = guess.problem, guess.objective, self.clock.elapsed
+
+        def descend(path: Array, tolerance: float) -> Descent:
+            if method == "gd":  # It has the paper's stopping rule instead of a tolerance.
+                return gd(objective, path, evaluations, self.clock)
+            return lbfgs(objective, path, tolerance, evaluations, self.clock)
+
+        accuracy, patience = problem.strategy.budget.accuracy, self.patience - self._spent
+        descent = within_limits(descend, objective, guess.path, accuracy, patience)
+        earlier, length = self.stats.get(method, {}), problem.units.length
+        spent = {
+            "runs": 1,
+            "iterations": descent.iterations,
+            "evaluations": descent.evaluations,
+            "time_ms": 1e3 * (self.clock.elapsed - before),
+        }
+        self.stats[method] = {name: earlier.get(name, 0) + n for name, n in spent.items()} | {
+            "evaders": len(problem.herd),
+            "batch_size": objective.system.batches.size,
+            "steps": problem.grid.steps,
+            "softening": length * problem.forces.cohesion.softening2**0.5,
+            "margin": length * problem[Hazards].margin(problem) * problem[Hazards].binds,
+        }
+        return descent

@@ -1,0 +1,142 @@
+"""Guesses, raced against each other on a tiny model."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from herd_solver.core.compiled.arrays import from_packs
+from herd_solver.core.methods.clock import Clock
+from herd_solver.core.methods.descent import Outcome, scaled
+from herd_solver.core.methods.lbfgs import lbfgs
+from herd_solver.core.objective.sweep import Objective
+from herd_solver.core.optimal_control import OptimalControlProblem
+from herd_solver.core.terms.costs import Miss
+from herd_solver.core.terms.keep_out import DriverZones
+from herd_solver.core.terms.limit import EvaderLimit
+from herd_solver.planner.coarsening import coarse_grid, softened
+from herd_solver.planner.multistart.guesses import guesses
+from herd_solver.planner.rendezvous import Rendezvous
+from herd_solver.problem.checks import Array
+from herd_solver.tasks.fewer_evaders import on_fewer_evaders
+from herd_solver.tasks.shaping.terminal import HOME, centre_miss, cost_of_waiting
+from herd_solver.tasks.strategy import Rounds
+
+_GUESSES = 24
+_TRIAL_GUESSES, _TRIAL_ROUNDS = 6, ((3, 24),)
+
+_HOLDING, _AGREEING, _WORTHWHILE = 1.2, 1.01, 0.9
+"""Ratios of costs: see `_is_decided`."""
+
+_LOYALTY = 0.998
+"""A fresh guess must beat the warm start by this factor, or the drivers could dither."""
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    path: Array
+    value: float
+    warm: bool = False
+
+    @property
+    def rank(self) -> float:
+        return (
+            scaled(self.value, _LOYALTY if self.warm else 1) if np.isfinite(self.value) else np.inf
+        )
+
+
+class Standings(NamedTuple):
+    candidates: list[Candidate]
+    """Those of the last round, best first."""
+    plainest: Array
+    """The first guess, as it was made."""
+    guesses: int
+
+
+class Race:
+    """The tiny model that guesses race on."""
+
+    def __init__(self, problem: OptimalControlProblem) -> None:
+        budget = problem.strategy.budget
+        herd = on_fewer_evaders(problem, budget.race_evaders).herd
+        # So few representatives have radii too wide to keep clear of anything.
+        herd = replace(herd, radii=np.minimum(herd.radii, 0.2 * problem.reach))
+        grid = coarse_grid(problem, budget.race_nodes)
+        self.problem = softened(replace(problem, grid=grid, herd=herd, batch_size=len(herd)))
+        self.objective = Objective(self.problem)
+        self.evaluations, self.out_of_time = 0, False
+
+    def run(self, warm: Array | None, clock: Clock) -> Standings:
+        """A trial race, and if that leaves doubt a full one. `warm` is on the fine grid."""
+        budget, self.out_of_time = self.problem.strategy.budget, clock.hurried
+        given = [still := self._candidate(self.problem.still)]
+        if warm is not None:
+            given.append(self._candidate(warm[self.problem.grid.nodes], warm=True))
+        if budget.predictable or clock.hurried:
+            trial = self._race(_TRIAL_GUESSES, given, _TRIAL_ROUNDS, clock)
+            if self.out_of_time or _is_decided(trial.candidates, still.value, self.problem):
+                return trial
+            given = [one for place, one in enumerate(trial.candidates) if one.warm or not place]
+        return self._race(_GUESSES, given, budget.rounds, clock)
+
+    def _hold_course(self, path: Array) -> None:
+        """Each candidate has its own end as any rendezvous."""
+        for penalty in self.objective.penalties:
+            if isinstance(penalty.term, Rendezvous):
+                penalty.origin[:] = path[-1]
+
+    def _candidate(self, path: Array, warm: bool = False) -> Candidate:
+        self._hold_course(path)
+        value = self.objective.value(path)
+        if self.problem.strategy.one_by_one:
+            x = from_packs(self.objective.system.x[-1], len(self.problem.herd))
+            value += cost_of_waiting(self.problem, x, path[-1])
+        return Candidate(path, value, warm)
+
+    def _race(self, count: int, given: list[Candidate], rounds: Rounds, clock: Clock) -> Standings:
+        """The warm start is never dropped."""
+        fresh = guesses(self.problem, count)
+        candidates = [*map(self._candidate, fresh), *given]
+        for number, (places, allowance) in enumerate(rounds):
+            candidates = sorted(candidates, key=lambda candidate: candidate.rank)
+            candidates = candidates[:places] + [
+                candidate for candidate in candidates[places:] if candidate.warm
+            ]
+            round_clock = clock.part(1 / (len(rounds) - number))
+            for place, candidate in enumerate(candidates):
+                if round_clock.remaining > 0:
+                    candidates[place] = self._improved(candidate, allowance, round_clock)
+            self.out_of_time |= round_clock.remaining <= 0
+        return Standings(sorted(candidates, key=lambda candidate: candidate.rank), fresh[0], count)
+
+    def _improved(self, candidate: Candidate, allowance: int, clock: Clock) -> Candidate:
+        self._hold_course(candidate.path)
+        descent = lbfgs(self.objective, candidate.path, 1e-5, allowance, clock)
+        self.evaluations += descent.evaluations
+        self.out_of_time |= descent.outcome == Outcome.OUT_OF_TIME
+        if self.problem.strategy.one_by_one or not descent.evaluations:
+            return self._candidate(descent.path, candidate.warm)
+        return replace(candidate, path=descent.path, value=descent.value)
+
+
+def _is_decided(candidates: list[Candidate], idle: float, problem: OptimalControlProblem) -> bool:
+    """Whether a trial race leaves no reason for a full one.
+
+    A warm start that holds its own means that its prediction came true. And in the open, guesses
+    of different styles that agree have found the one basin that there is. Neither holds of a herd
+    that would be left beside its target.
+    """
+    idling = candidates[0].value > scaled(idle, _WORTHWHILE)
+    if idling and problem[Miss].terminal and centre_miss(problem) > HOME:
+        return False
+    warm = [candidate for candidate in candidates if candidate.warm]
+    if (
+        problem.strategy.receding
+        and warm
+        and warm[0].value <= scaled(candidates[0].value, _HOLDING)
+    ):
+        return True
+    in_the_open = not (problem.every(EvaderLimit) or problem[DriverZones].binds)
+    return in_the_open and candidates[2].value <= min(
+        scaled(candidates[0].value, _AGREEING), scaled(idle, _WORTHWHILE)
+    )

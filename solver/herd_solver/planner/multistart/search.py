@@ -1,0 +1,55 @@
+"""The search for a good basin: where the descent starts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from herd_solver.core.methods.clock import Clock
+from herd_solver.core.optimal_control import OptimalControlProblem
+from herd_solver.core.terms.acceleration import refined
+from herd_solver.planner.multistart.race import Race
+from herd_solver.planner.rendezvous import getting_behind, holding_course, setting_out
+from herd_solver.problem.checks import Array
+
+_FINALISTS = 3
+"""The next is tried if the descent from one breaks a limit, as across a thin fence."""
+
+
+@dataclass(frozen=True, eq=False)
+class Starts:
+    problem: OptimalControlProblem
+    """The problem that was given, with a rendezvous if the herd is out of reach."""
+    paths: list[Array]
+    """The last round's, best first, on the problem's grid."""
+    cut_short: bool
+    stats: dict[str, Any]
+
+
+def multistart(problem: OptimalControlProblem, warm: Array | None, clock: Clock) -> Starts:
+    """The most promising paths. `problem` and `warm` are on the fine grid."""
+    singly = problem.strategy.one_by_one
+    race = Race(problem.with_terms(holding_course(problem, problem.drivers)) if singly else problem)
+    tiny, meeting = race.problem, None
+    candidates, plainest, count = race.run(warm, clock)
+    paths = [candidate.path for candidate in candidates[:_FINALISTS]]
+    if singly:
+        problem = problem.with_terms(holding_course(problem, paths[0][-1]))
+    elif problem.has_squads and (meeting := setting_out(tiny, paths[0], plainest[-1])):
+        problem = problem.with_terms(meeting)
+        paths = [np.where(np.reshape(meeting.drawn, (-1, 1)), plainest, path) for path in paths]
+    elif meeting := getting_behind(race.objective, paths[0], candidates[0].value, plainest[-1]):
+        problem, paths = problem.with_terms(meeting), [plainest]
+    stats = {
+        "guesses": count + 1 + (warm is not None),
+        "evaders": len(tiny.herd),
+        "steps": tiny.grid.steps,
+        "evaluations": race.evaluations,
+        "start": "warm_start" if candidates[0].warm and meeting is None else "guess",
+        "out_of_reach": meeting is not None,
+        "time_ms": 1e3 * clock.elapsed,
+    }
+    paths = [refined(tiny, path, problem.grid) for path in paths]
+    if warm is not None and stats["start"] == "warm_start" and problem.strategy.budget.predictable:
+        paths[0] = warm  # It was made on a better model than this one, and has come true.
+    return Starts(problem, paths, race.out_of_time, stats)

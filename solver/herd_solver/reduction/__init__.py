@@ -1,1 +1,0 @@
-"""Cheaper variants of a problem: fewer evaders, and longer steps."""

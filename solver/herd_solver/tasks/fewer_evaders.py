@@ -1,0 +1,28 @@
+"""A few evaders in place of a large herd."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from herd_solver.core.dynamics.representatives import representatives
+from herd_solver.core.optimal_control import OptimalControlProblem
+from herd_solver.core.terms.costs import Miss
+
+
+def on_fewer_evaders(problem: OptimalControlProblem, most: int) -> OptimalControlProblem:
+    """On at most `most` evaders: representatives of a herd that holds together.
+
+    In any other, pushing a cluster's centre would move one evader of it at best. There the planner
+    follows single evaders, those far from the target and near a driver, and leaves the rest out.
+    """
+    herd = problem.herd
+    if len(herd) <= most or not problem.strategy.one_by_one:
+        return replace(problem, herd=representatives(herd, most))
+    walk = np.full(len(herd), np.inf)
+    for driver in problem.drivers:
+        walk = np.minimum(walk, np.linalg.norm(herd.x - driver, axis=1))
+    out = problem[Miss].goals.distances(herd, step=0)
+    # A quarter are the farthest of all, or a straggler might never be thought of.
+    worth = out - walk
+    worth[np.argsort(-out)[: max(most // 4, 1)]] = np.inf
+    return replace(problem, herd=herd[np.sort(np.argsort(-worth)[:most])])

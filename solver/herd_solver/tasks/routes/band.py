@@ -1,0 +1,67 @@
+"""A way as an elastic band: smooth, and as far from the zones as it is wanted and can be.
+
+That takes it through the middle of a gate, and square on. In 3-D it is what leads round a ball.
+"""
+
+import math
+
+import numpy as np
+
+from herd_solver.core.compiled.arrays import Points, coordinates, load, store, to_points
+from herd_solver.core.compiled.jit import kernel
+from herd_solver.core.compiled.packs import capped, dot, norm
+from herd_solver.core.geometry.boundaries import VELOCITY, Boundaries, distance
+from herd_solver.problem.checks import Array
+
+_MOST_BEADS, _ROUNDS = 200, 30
+
+
+def lengths_along(points: Array) -> Array:
+    return np.append(0.0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+
+
+def points_along(points: Array, distances: Array) -> Array:
+    along = lengths_along(points)
+    return np.stack([np.interp(distances, along, axis) for axis in points.T], axis=-1)
+
+
+def relaxed(corners: Array, zones: Boundaries, room: float, spacing: float) -> Array:
+    """Beads at about that spacing, from the first corner to the last.
+
+    A wall that is thinner could slip between two, unless the corners keep as much from it.
+    """
+    length = float(lengths_along(corners)[-1])
+    count = min(max(math.ceil(length / spacing), 4), _MOST_BEADS)
+    beads = points_along(corners, np.linspace(0, length, count + 1))
+    if not zones.total:
+        return beads
+    if beads.shape[1] == 3:  # A way through the very middle of a ball would find no side to take.
+        beads[1:-1] += 1e-3 * room * np.array([0.3, 0.5, 0.8])
+    band = to_points(beads)
+    _relax(zones, band, room)
+    beads = coordinates(band)
+    return points_along(beads, np.linspace(0, lengths_along(beads)[-1], count + 1))
+
+
+@kernel
+def _relax(zones: Boundaries, band: Points, room: float) -> None:
+    first, last = load(band, 0), load(band, len(band) - 1)
+    for _ in range(_ROUNDS):
+        for i in range(1, len(band) - 1):
+            here, before, after = load(band, i), load(band, i - 1), load(band, i + 1)
+            along = (after - before) / norm(after - before)
+            move, nearest = 0.25 * (before + after) - 0.5 * here, room
+            from_ends = min(norm(here - first), norm(here - last))
+            end = first if from_ends == norm(here - first) else last
+            for zone in range(len(zones.shapes)):
+                velocity = load(zones.vectors, (zone, VELOCITY))
+                clear, away, _ = distance(zones, zone, here, room, math.inf)
+                if clear >= room or dot(velocity, velocity) > 0:
+                    continue
+                # The ends are given, so near them the band asks for little more than they have.
+                at_end = distance(zones, zone, end, room, math.inf)[0]
+                lack = min(room, max(at_end, 0.0) + 0.7 * from_ends) - clear
+                across = away - dot(away, along) * along
+                move += 0.4 * max(lack, 0.0) * (across / norm(across) if clear < 0 else across)
+                nearest = min(nearest, clear) if clear > 0 else nearest
+            store(band, i, here + capped(move, 0.5 * nearest))

@@ -1,0 +1,104 @@
+"""The parts of a herd that each need a way of their own, and which of them is fetched first."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from herd_solver.core.dynamics.herd import Herd
+from herd_solver.problem.checks import Array
+from herd_solver.tasks.routes.band import lengths_along
+from herd_solver.tasks.routes.ways import Ways
+
+_MOST_GROUPS, _MOST_LOOSE_GROUPS = 4, 12
+_SHUT = "zones, fences or the arena's edge leave no way to it"
+_NARROW = "the way to it leads between hazards that are closer together than the herd is wide"
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    share: float
+    velocity: Array
+    width: float
+    """Its radius, as measured."""
+    corners: Array
+    """Of its way."""
+    beads: Array
+    """That way, smoothed."""
+    barred: str | None
+    """Why it cannot get to the goal. Its way then leads as near as it can get."""
+
+    @classmethod
+    def of(cls, ways: Ways, goal: Array, x: Array, v: Array, shares: Array) -> "Group":
+        share = float(shares.sum())
+        start, velocity = _middle(ways, x, shares), shares @ v / share
+        width = 1.3 * float(np.quantile(np.linalg.norm(x - start, axis=1), 0.8))
+        width = max(
+            width, ways.girth * (1.0 if ways.problem.strategy.one_by_one else math.sqrt(share))
+        )
+        corners = ways.for_herd(start, goal, width)
+        barred = _SHUT if corners is None else None
+        corners = np.array([start, goal]) if corners is None else corners
+        beads = ways.smoothed(corners, width)
+        if not barred and (passable := ways.passable(beads, width)) is not None:
+            barred, beads = _NARROW, passable
+        if barred == _NARROW or (len(start) == 3 and ways.in_the_way.obstacles):
+            corners = beads
+        return cls(share, velocity, width, corners, beads, barred)
+
+    @property
+    def length(self) -> float:
+        return float(lengths_along(self.corners)[-1])
+
+    @property
+    def waits(self) -> bool:
+        """Whether its way ends before a gap that is too narrow."""
+        return self.barred == _NARROW
+
+    @property
+    def straight(self) -> float:
+        return float(np.linalg.norm(self.corners[-1] - self.corners[0]))
+
+
+def labelled(ways: Ways, herd: Herd) -> NDArray[np.int64]:
+    """Each evader's group: those with its goal that it can see."""
+    labels = np.full(len(herd), -1, np.int64)
+    for goal in sorted(set(herd.goals.tolist())):
+        own = herd.goals == goal
+        labels[own] = labels.max() + 1 + _by_sight(ways, herd.x[own], herd.weights[own])
+    return labels
+
+
+def _by_sight(ways: Ways, x: Array, weights: Array) -> NDArray[np.int64]:
+    problem, labels = ways.problem, np.full(len(x), -1, np.int64)
+    loose = problem.strategy.one_by_one
+    farthest = (3 if loose else 8) * max(problem.reach, ways.girth)
+    if problem.strategy.splits_in_the_open:
+        farthest = problem.forces.within_sight(x).sight.falloff ** -0.5
+    elif ways.for_evaders is None:
+        return labels + 1
+    for label in range(_MOST_LOOSE_GROUPS if loose else _MOST_GROUPS):
+        if len(left := np.flatnonzero(labels < 0)):
+            distances = np.linalg.norm(x[left, None] - x[left], axis=-1)
+            anchor = (distances @ weights[left]).argmin()
+            together = ways.in_sight(x[left[anchor]], x[left]) & (distances[anchor] < farthest)
+            labels[left[together]] = labels[left[anchor]] = label
+    known = np.flatnonzero(labels >= 0)
+    return labels[known[np.linalg.norm(x[:, None] - x[known], axis=-1).argmin(axis=1)]]  # type: ignore[no-any-return]
+
+
+def fetched(groups: list[Group], last: Array | None) -> Group:
+    """The one with the longest way. But the drivers keep to that at `last` until it is home."""
+    if last is not None:
+        group = min(groups, key=lambda group: float(np.linalg.norm(group.corners[0] - last)))
+        if group.length > group.width and not group.barred:
+            return group
+    return max(groups, key=lambda group: (not group.barred, group.length))
+
+
+def _middle(ways: Ways, x: Array, weights: Array) -> Array:
+    """Their centre, unless that is on the far side of something."""
+    centre = weights @ x / weights.sum()
+    nearest = x[np.linalg.norm(x - centre, axis=1).argmin()]
+    return centre if ways.in_sight(nearest, centre) else nearest  # type: ignore[no-any-return]

@@ -1,0 +1,76 @@
+"""Which drivers go for which group of a split herd."""
+
+import numpy as np
+
+from herd_solver.core.optimal_control import OptimalControlProblem
+from herd_solver.core.terms.keep_out import BARRED, DriverZones
+from herd_solver.core.terms.speed import Speed
+from herd_solver.problem.checks import Array, Indices
+from herd_solver.problem.scales import FADED, sample
+from herd_solver.tasks.routes.bunches import bunches
+from herd_solver.tasks.routes.groups import Group, fetched
+from herd_solver.tasks.routes.pace import Pace
+
+
+def together(problem: OptimalControlProblem, groups: list[Group], last: Array | None) -> Indices:
+    """Every driver's group, if all go for the same. `last` is where each one's was."""
+    chosen = fetched(groups, None if last is None else last[0])
+    return np.full(len(problem.drivers), groups.index(chosen))
+
+
+def shared_out(problem: OptimalControlProblem, groups: list[Group], last: Array | None) -> Indices:
+    """The farthest groups get a driver each, so that the last is home soonest.
+
+    A driver keeps to its group until that is home, unless another is with it and a group has none.
+    """
+    from scipy.optimize import linear_sum_assignment  # It is slow to import.
+
+    out = np.array([group.length > group.width and not group.barred for group in groups])
+    if not out.any():
+        return together(problem, groups, last)
+    places, lengths = np.array([g.corners[0] for g in groups]), np.array([g.length for g in groups])
+    times, chosen = _times(problem, places, lengths), np.full(len(problem.drivers), -1)
+    before = chosen if last is None else np.linalg.norm(last[:, None] - places, axis=-1).argmin(1)
+    before = np.where((before >= 0) & out[before], before, -1)
+    for group in set(before.tolist()) - {-1}:
+        chosen[np.where(before == group, times[:, group], np.inf).argmin()] = group
+
+    free = np.flatnonzero(chosen < 0)
+    waiting = [g for g in np.argsort(-lengths) if out[g] and g not in chosen][: len(free)]
+    drivers, theirs = linear_sum_assignment(times[np.ix_(free, waiting)] ** 2)
+    chosen[free[drivers]] = np.array(waiting, np.int64)[theirs]
+    for j in np.flatnonzero(chosen < 0):  # Those to spare help where it will take longest.
+        longest = [1 / (1 / times[chosen == g, g]).sum() if out[g] else 0 for g in range(len(out))]
+        chosen[j] = before[j] if before[j] >= 0 else np.argmax(longest)
+    return chosen
+
+
+def _times(problem: OptimalControlProblem, places: Array, lengths: Array) -> Array:
+    """Drivers × groups: to get there, and to bring it home alone."""
+    pace, strengths = Pace.of(problem), problem.forces.strengths
+    speeds = np.minimum(problem[Speed].bound, 10 * pace.driver)[:, None]
+    driving = np.minimum(pace.cruise * strengths.push[:, None], speeds / 2) + 1e-12
+    times = np.linalg.norm(problem.drivers[:, None] - places, axis=-1) / speeds + lengths / driving
+    times[problem[DriverZones].out_of_reach(places)] *= BARRED
+    return times  # type: ignore[no-any-return]
+
+
+def sought(problem: OptimalControlProblem, path: Array) -> list[tuple[Array, float] | None]:
+    """The middle of the group that each driver on that `path` goes for, and its share of the herd.
+
+    Where none was assigned, that is the first bunch of evaders that it comes within reach of.
+    """
+    count, references = len(problem.herd), problem.references
+    herd = problem.herd[np.arange(count)[sample(count)]]
+    if references and references.assigned is not None:
+        labels, chosen = references.labels(herd), references.assigned.tolist()
+    else:
+        labels, chosen, near = bunches(herd.x, problem.reach), [], FADED * problem.reach
+        for track in path[sample(len(path))].swapaxes(0, 1):
+            gaps = np.linalg.norm(track[:, None] - herd.x, axis=-1)
+            within = np.flatnonzero(gaps.min(axis=1) < near)
+            chosen.append(labels[gaps[within[0] if len(within) else -1].argmin()])
+    weights = (herd.weights * (labels == label) for label in chosen)
+    return [
+        (w @ herd.x / w.sum(), w.sum() / herd.weights.sum()) if w.any() else None for w in weights
+    ]

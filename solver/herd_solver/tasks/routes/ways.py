@@ -1,0 +1,150 @@
+"""The ways through one field: for the herd with its width, and for a driver."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from herd_solver.core.geometry.boundaries import Boundaries
+from herd_solver.core.geometry.places import Places
+from herd_solver.core.optimal_control import OptimalControlProblem
+from herd_solver.core.terms.keep_out import DriverZones, Hazards
+from herd_solver.problem.checks import Array
+from herd_solver.problem.problem import Problem
+from herd_solver.problem.shapes import Fence, Shape
+from herd_solver.tasks.routes.band import lengths_along, points_along, relaxed
+from herd_solver.tasks.routes.chart import Chart, Ground
+
+_SQUEEZE = 1.0, 1.15, 1.3, 3.0, 30.0
+"""What a length counts on a way with a berth, the herd's width, its width at rest, less, or any."""
+
+_SQUEEZED = 0.8
+"""The share of its width at rest that a driven herd can be brought down to."""
+
+_HAIR = 1e-3
+"""In reaches: the room of a way that is there at all."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ways:
+    """Points are in the planner's units. Charts are in the caller's, which stay the same."""
+
+    problem: OptimalControlProblem
+    margin: float
+    in_the_way: Boundaries
+    hazards: Boundaries
+    """Without the fences, which squeeze a herd together and do it no harm."""
+    for_evaders: Ground | None
+    """None where nothing can be in the way, or in 3-D."""
+    for_drivers: list[Ground | None]
+
+    @classmethod
+    def of(cls, asked: Problem, problem: OptimalControlProblem, margin: float) -> "Ways":
+        limits, hazards, barred = asked.limits, problem[Hazards], problem[DriverZones]
+
+        def ground(shapes: list[Shape | Fence], places: Places) -> Ground | None:
+            needed = places.outlines.obstacles and asked.state.dimension == 2
+            found = Ground.of(shapes, limits.arena) if needed else None
+            return found if found and (found.obstacles or found.arena) else None
+
+        for_drivers = np.full(len(problem.drivers), None)
+        for places, own in barred.layers:
+            zones = compress(limits.zones_for("drivers"), ~barred.above[own.argmax()])
+            for_drivers[own] = ground([*zones], places)
+        shapes = [*limits.zones_for("evaders"), *(asked.model.fences or ())]
+        harmful = replace(hazards.places, fences=()) if asked.model.fences else hazards.places
+        outlines = hazards.in_the_way.outlines, harmful.outlines
+        return cls(problem, margin, *outlines, ground(shapes, hazards.in_the_way), [*for_drivers])
+
+    @property
+    def girth(self) -> float:
+        """The herd's radius at rest, or the least that its drivers need to steer it."""
+        return max(self.problem.scales.radius, 0.3 * self.problem.reach)
+
+    def in_sight(self, start: Array, ends: Array) -> NDArray[np.bool_]:
+        """For evaders."""
+        if self.for_evaders is None:
+            return np.ones(ends.shape[:-1], dtype=bool)
+        return self._chart(self.for_evaders, _HAIR * self.problem.reach).sees(
+            *map(self._real, (start, ends))
+        )
+
+    def for_herd(self, start: Array, goal: Array, width: float) -> Array | None:
+        """The corners of the best way for a group of that radius."""
+        if self.for_evaders is None:
+            return np.array([start, goal])
+        girth, hair = min(self.girth, width), _HAIR * self.problem.reach
+        rooms = self.berth(width), width, _SQUEEZED * girth, 0.2 * girth, hair
+        best, least = None, math.inf
+        for room, squeeze in zip(rooms, _SQUEEZE, strict=True):
+            if least <= squeeze * np.linalg.norm(goal - start):
+                break
+            way = self._way(self.for_evaders, room, start, goal)
+            if way is not None and (length := squeeze * lengths_along(way)[-1]) < least:
+                best, least = way, length
+        return best
+
+    def for_driver(self, j: int, goal: Array) -> Array:
+        """The corners on its way there, if it cannot go straight."""
+        start, ground = self.problem.drivers[j], self.for_drivers[j]
+        for room in (0.4, 0.08) if ground else ():
+            way = self._way(ground, room * self.problem.reach, start, goal, exact=False)  # type: ignore[arg-type]
+            if way is not None:
+                return way[1:-1]
+        return np.zeros((0, len(start)))
+
+    def berth(self, width: float) -> float:
+        """What the middle of a group of that radius keeps from things, where there is room."""
+        return width + max(
+            2 * self.margin * min(width / self.girth, 1.0), min(0.5 * self.problem.reach, width)
+        )
+
+    def smoothed(self, corners: Array, width: float) -> Array:
+        room = 1.1 * self.berth(width)
+        things = self.in_the_way
+        tightest = float(things.room(corners[1:-1]).min(initial=math.inf))
+        return relaxed(corners, things, room, max(min(room / 2, tightest), room / 100))
+
+    def hems_in(self, beads: Array, width: float) -> bool:
+        """Whether anything comes about as near to that way as its berth, but at its very end."""
+        along, berth = lengths_along(beads), self.berth(width)
+        rooms = self.in_the_way.room(beads[along <= along[-1] - berth])
+        return bool((rooms < 1.2 * berth).any())
+
+    def passable(self, beads: Array, width: float) -> Array | None:
+        """The part well before a gap that would squeeze the herd into a hazard, if there is one."""
+        problem, along, berth = self.problem, lengths_along(beads), self.berth(width)
+        if not problem.scales.radius or not self.hazards.obstacles:
+            return None
+        least = _SQUEEZED * min(problem.scales.radius, width)
+        narrow = (self.hazards.room(beads) < least) & (berth < along) & (along < along[-1] - berth)
+        if not narrow.any():
+            return None
+        end = max(along[narrow.argmax()] - 2 * berth, _HAIR * problem.reach)
+        return points_along(beads, np.linspace(0, end, len(beads)))
+
+    def _way(
+        self, ground: Ground, room: float, start: Array, goal: Array, exact: bool = True
+    ) -> Array | None:
+        """An end that lacks the room is joined to the nearest place that has it."""
+        chart, hair = (self._chart(ground, width) for width in (room, _HAIR * self.problem.reach))
+        ends = self._real(start), self._real(goal)
+        first, last = map(chart.free, ends)
+        # An evader that is already in a zone is led out of it. A goal in one stays out of reach.
+        if not (hair.sees(hair.free(ends[0]), first) and (not exact or hair.sees(ends[1], last))):
+            return None
+        if (way := chart.way(first, last)) is None:
+            return None
+        if hair.sees(hair.free(ends[0]), way[1]) and len(way) == 2:
+            way = way[1:]
+        way = np.vstack([ends[0], way, ends[1]])
+        moved = np.append(True, np.linalg.norm(np.diff(way, axis=0), axis=1) > 0)
+        return self.problem.units.position(way[moved] if moved.sum() > 1 else way[[0, -1]])
+
+    def _chart(self, ground: Ground, room: float) -> Chart:
+        return ground.chart(room * self.problem.units.length)
+
+    def _real(self, points: Array) -> Array:
+        return self.problem.units.origin + self.problem.units.length * points

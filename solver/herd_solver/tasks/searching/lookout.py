@@ -1,0 +1,136 @@
+"""One driver with a camera: where it can go to look without moving the herd, and by what way."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from herd_solver.core.geometry.bearings import bearings
+from herd_solver.estimation.beliefs import Absent
+from herd_solver.estimation.cameras import RIM
+from herd_solver.problem.checks import Array
+from herd_solver.problem.problem import Problem
+from herd_solver.problem.scales import FADED
+from herd_solver.tasks.routes.band import lengths_along, points_along
+from herd_solver.tasks.routes.chart import Ground
+from herd_solver.tasks.searching.coverage import Survey
+
+_ROOM = 0.1
+"""In reaches: what it keeps from zones."""
+
+_LEGS, _MOST_LEADS = 3, 8
+
+_SETTLING = 2.0
+"""In τ: what any errand is taken to cost besides its way, and so does turning round for it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Lookout:
+    """Places are on the ground, in the caller's units."""
+
+    problem: Problem
+    j: int
+    start: Array
+    velocity: Array
+
+    @property
+    def view(self) -> float:
+        return float(self.problem.envelope.view[self.j])
+
+    @property
+    def speed(self) -> float:
+        """No more than lets it stop short of an evader that has just come into view."""
+        own, j = self.problem.envelope, self.j
+        room = max(self.view - own.min_distance[j], RIM * self.view)
+        braking = np.sqrt(own.max_acceleration[j] * room)
+        return float(min(own.max_speed[j], room / (2 * self.problem.timing.tau), braking))
+
+    def posts(self, survey: Survey) -> NDArray[np.bool_]:
+        """The cells that it can get to, and from which it would see one that is wanted."""
+        found = survey.in_sight(survey.wanted.astype(float), self.view) > 0.5
+        if found.any():
+            places = survey.centres[found]
+            found[found.copy()] = self._reaches(places) & (self._gaps(places) >= self._berth)
+        return found
+
+    def sweep(self, survey: Survey, worth: Array) -> tuple[Array, Array]:
+        """A way to the posts that show most for their time, and what `worth` it leaves."""
+        way, velocity, posts = self.start[None], self.velocity, self.posts(survey)
+        for _ in range(_LEGS * posts.any()):
+            places, gains = survey.centres[posts], survey.in_sight(worth, self.view)[posts]
+            if gains.max() < 1e-9:
+                break
+            goal = places[np.argmax(gains / self._times(way[-1], velocity, places))]
+            leg = self._way(way[-1], goal)
+            for place in points_along(leg, np.linspace(0, lengths_along(leg)[-1], 8)):
+                worth = worth * ~survey.seen_from(place, self.view)
+            way, velocity = np.vstack([way, leg[1:]]), goal - way[-1]
+            if lengths_along(way)[-1] > 2 * self.speed * self.problem.timing.tau:
+                break
+        return way, worth
+
+    def check_on(self, unsure: Absent) -> Array | None:
+        """A way to where it sees some of those. It goes nearer to the herd only if it has to."""
+        x = unsure.x[:, :2]
+        sure = 0.95 * (self.view - np.minimum(unsure.doubt, RIM * self.view))
+        some = np.argsort(np.linalg.norm(x - self.start, axis=1))[:_MOST_LEADS]
+        places = (x[some, None] + sure[some, None, None] * bearings(2)).reshape(-1, 2)
+        least = self.problem.envelope.min_distance[self.j]
+        if not len(places := places[self._reaches(places) & (self._gaps(places) > least)]):
+            return None
+        gains = (np.linalg.norm(places[:, None] - x, axis=-1) < 1.01 * sure).sum(axis=1)
+        calm = np.minimum(self._gaps(places) / self._berth, 1.0) ** 16
+        scores = calm * gains / self._times(self.start, self.velocity, places)
+        return self._way(self.start, places[scores.argmax()])
+
+    @property
+    def _berth(self) -> float:
+        """What it keeps from the evaders: enough for its push to have faded."""
+        problem = self.problem
+        reach = problem.scales.reach * problem.model.factors(len(problem.state.drivers))[1, self.j]
+        return float(max(FADED * reach, 1.2 * problem.envelope.min_distance[self.j]))
+
+    @property
+    def _room(self) -> float:
+        return _ROOM * min(self.problem.scales.reach, self.view)
+
+    def _times(self, start: Array, velocity: Array, goals: Array) -> Array:
+        ways = np.linalg.norm(goals - start, axis=1)
+        ahead = (goals - start) @ velocity / (ways * np.linalg.norm(velocity) + 1e-300)
+        return ways / self.speed + _SETTLING * self.problem.timing.tau * (2 - ahead)  # type: ignore[no-any-return]
+
+    def _gaps(self, places: Array) -> Array:
+        """To the nearest evader."""
+        from scipy.spatial import KDTree  # It is slow to import.
+
+        return KDTree(self.problem.state.evaders[:, :2]).query(places)[0]  # type: ignore[no-any-return]
+
+    def _reaches(self, places: Array) -> NDArray[np.bool_]:
+        return self._ground.chart(self._room).reaches(self.start, places)
+
+    def _way(self, start: Array, goal: Array) -> Array:
+        """Round the herd, unless that shuts the only way."""
+        x = self.problem.state.evaders[:, :2]
+        berth = min(self._berth, float(self._gaps(goal))) - 2 * self._room
+        way = self._way_on(self._ground, start, goal)
+        way = np.array([start, goal]) if way is None else way
+        along = points_along(way, np.linspace(0, lengths_along(way)[-1], 64))
+        if berth > 0 and self._gaps(along).min() < berth:
+            thinned = np.unique(np.round(x / self._room), axis=0, return_index=True)[1]
+            around = self._way_on(self._ground.around(x[thinned], berth), start, goal)
+            way = way if around is None else around
+        return way
+
+    def _way_on(self, ground: Ground, start: Array, goal: Array) -> Array | None:
+        chart = ground.chart(self._room)
+        way = chart.way(chart.free(start), chart.free(goal))
+        return None if way is None else np.vstack([start, way, goal])
+
+    @cached_property
+    def _ground(self) -> Ground:
+        limits, flat = self.problem.limits, self.problem.state.dimension == 2
+        zones = [*limits.zones_for("drivers")] * flat
+        binding = compress(zones, ~self.problem.envelope.above(zones)[self.j])
+        return Ground.of(binding, limits.arena if flat else None)

@@ -1,0 +1,65 @@
+"""The cost of a herd's being spread out, or calm."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from herd_solver.core.optimal_control import OptimalControlProblem, Term
+from herd_solver.core.residuals.measures import Identity, Length
+from herd_solver.core.residuals.rows import Residual, Rows
+from herd_solver.core.residuals.subjects import Of
+from herd_solver.core.terms.costs import Miss
+
+_STRAYED, _LEAST_STRAYED = 3.0, 0.5
+"""How many times as far as it would wander while it is fetched, a calm evader counts as strayed;
+and the least, in reaches. With the least alone, sheep that never rest are now and then lost."""
+
+_CORE = 0.25
+"""In reaches: within this distance of the centre, an evader is as good as gathered."""
+
+
+@dataclass(frozen=True, eq=False)
+class Gathering(Term):
+    """Where only a driver holds a herd together, being apart or calm costs like being farther off.
+
+    The prediction has calm evaders stay put, so a driver would see no harm in leaving them. That
+    lasts until the farthest could be home: from then on, leaving them is the aim.
+
+    A straggler is worth as much as the flock, but a flock that is left calm sheds more of them the
+    larger it is. That weighs in, unless it has to be left, for a group that it cannot be taken to.
+    """
+
+    on_spread: float
+    on_calm: float
+    until: float
+
+    @classmethod
+    def of(cls, problem: OptimalControlProblem) -> "Gathering":
+        scales, herd, miss = problem.scales, problem.herd, problem[Miss]
+        target = miss.aims.points(herd).mean(axis=0)
+        strayed = _STRAYED * scales.wander * math.sqrt(2 * len(target) / scales.push_rate)
+        strayed = max(strayed, _LEAST_STRAYED * scales.reach)
+        centre = herd.weights @ herd.x / herd.weights.sum()
+        away = centre - target + 1e-9
+        ends = np.array([centre, centre + strayed * away / np.linalg.norm(away)])
+        region = miss.aims.regions[0]
+        here, there = region.costs(ends) if region else ((ends - target) ** 2).sum(axis=1)
+        loss = miss.weight * max(float(there - here), 0.0)
+        farthest = math.sqrt(miss.aims.costs(herd, herd.x).max())
+        return cls(loss / strayed, loss, farthest / (scales.push_rate * scales.reach) + 1e-9)
+
+    def rows(self, problem: OptimalControlProblem) -> Iterator[Rows]:
+        time, stakes = problem.grid.running, problem[Miss].stakes(problem)
+        spread = Residual(Of.EVADER_FROM_CENTRE, Length(_CORE * problem.reach))
+        yield Rows(spread, self.on_spread * time, shares=stakes)
+        split = problem.references is not None and problem.references.assigned is not None
+        calm = stakes if split else np.sqrt(stakes * problem.herd.weights)
+        calm = calm * stakes.sum() / calm.sum()
+        fade = np.clip(2 - 2 * problem.grid.times / self.until, 0.0, 1.0)
+        yield Rows(
+            Residual(Of.EVADER_CALM, Identity()),
+            self.on_calm * time * fade,
+            shares=calm,
+        )

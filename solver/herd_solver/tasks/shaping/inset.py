@@ -1,0 +1,16 @@
+"""A squared distance ends too gently at a region's edge, so the planner aims well inside."""
+
+from dataclasses import replace
+
+from herd_solver.core.geometry.region import Region
+from herd_solver.core.geometry.units import Units
+from herd_solver.core.terms.costs import Miss
+from herd_solver.problem.target import Target
+
+_INSET = 0.5
+"""Of a region's depth."""
+
+
+def aiming_inside(miss: Miss, targets: list[Target], units: Units) -> Miss:
+    regions = [Region.of(target, units, _INSET) for target in targets]
+    return replace(miss, goals=replace(miss.goals, regions=regions))

@@ -1,0 +1,12 @@
+"""The job is done when the last evader is in, so a straggler is worth as much as the flock."""
+
+import math
+from dataclasses import replace
+
+from herd_solver.core.optimal_control import OptimalControlProblem
+from herd_solver.core.terms.costs import Miss
+
+
+def weighting_stragglers(problem: OptimalControlProblem) -> Miss:
+    cluster_radius = max(problem.reach / 2, math.sqrt(problem.forces.cohesion.spacing2))
+    return replace(problem[Miss], cluster_radius=cluster_radius)
