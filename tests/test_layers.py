@@ -3,11 +3,13 @@
 import re
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
-LAYERS = [
-    *("problem", "compiled", "geometry", "formulas", "forces", "model", "fitting", "residuals"),
-    *("horizon", "terms", "safety", "objective", "transcription", "methods", "shaping", "routes"),
-    *("estimation", "muster", "reduction", "multistart", "planning", "mpc"),
+LAYERS = ["problem", "core", "fitting", "safety", "estimation", "tasks", "planner", "mpc"]
+CORE = [
+    *("compiled", "geometry", "formulas", "forces", "dynamics", "residuals", "optimal_control"),
+    *("terms", "objective", "transcription", "methods"),
 ]
 
 
@@ -22,6 +24,18 @@ def test_each_folder_of_the_solver_imports_only_earlier_ones():
         assert imports(f"solver/herd_solver/{layer}", "herd_solver") <= {*LAYERS[: place + 1]}, (
             layer
         )
+
+
+def test_so_does_each_folder_of_the_core():
+    for place, layer in enumerate(CORE):
+        found = imports(f"solver/herd_solver/core/{layer}", "herd_solver.core")
+        assert found <= {*CORE[: place + 1]}, layer
+
+
+@pytest.mark.parametrize("module", ["paper", "nlp"])
+def test_the_papers_method_stands_on_the_core_alone(module):
+    text = (ROOT / f"solver/herd_solver/{module}.py").read_text(encoding="utf-8")
+    assert set(re.findall(r"from herd_solver\.(\w+)", text)) == {"problem", "core"}
 
 
 def test_the_benchmarks_need_no_tests():

@@ -5,7 +5,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from herd_solver.tasks.routes.progress import depths, gathered
+from herd_solver.estimation.home import depths, gathered
 
 AFTERWARDS = 7
 """Steps for which a run goes on once the herd is home, to see how soon `arrived` comes."""

@@ -16,6 +16,7 @@ from herd_solver.core.geometry.units import Units
 from herd_solver.core.methods.clock import Clock
 from herd_solver.core.methods.descent import scaled
 from herd_solver.core.methods.ipopt import IpoptResult, ipopt
+from herd_solver.core.methods.polish import polished
 from herd_solver.core.objective.sweep import Objective
 from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.core.terms.limit import EvaderLimit
@@ -25,15 +26,15 @@ from herd_solver.core.transcription.assembly import follow, transcribe, with_mod
 from herd_solver.core.transcription.nlp import SparseNLP
 from herd_solver.core.transcription.pyomo_terms import add_terms
 from herd_solver.core.transcription.screening import screen
-from herd_solver.planner.descents import InitialGuess
-from herd_solver.planner.evaluator import NOISE
-from herd_solver.planner.ipopt_start import polished
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.settings import Settings
 
 __all__ = ["IpoptResult", "SparseNLP", "pyomo_model", "solve_model", "solve_nlp", "sparse_nlp"]
+
+_NEAR = 0.02
+"""The share of its cost by which a guess may be off an optimum, and still be polished."""
 
 
 def pyomo_model(
@@ -93,11 +94,10 @@ def solve_model(model: Any, **options: Any) -> IpoptResult:
 
 def _polished(problem: OptimalControlProblem, path: Array) -> SparseNLP | None:
     """Near-collisions in the batches make Newton's steps crawl until the last half per cent."""
-    guess = InitialGuess(problem, Objective(problem), path)
-    cost = Objective(problem, penalised=False)
-    better = polished(guess, Clock()).path
-    near = cost.value(better) >= scaled(cost.value(path), 1 - NOISE)
-    return transcribe(problem, better, guess.objective).nlp if near else None
+    objective, cost = Objective(problem), Objective(problem, penalised=False)
+    better = polished(objective, path, Clock()).path
+    near = cost.value(better) >= scaled(cost.value(path), 1 - _NEAR)
+    return transcribe(problem, better, objective).nlp if near else None
 
 
 def _as_given(

@@ -72,7 +72,7 @@ def by_adjoint_descent(problem: OptimalControlProblem, path: Array) -> Array:
 def by_ipopt(problem: OptimalControlProblem, path: Array) -> Array:
     """The same problem as a sparse NLP, whose variables are the states too (`transcription/`).
 
-    One of IPOPT's iterations costs a thousand gradients, so gradients bring it near. The costates
+    One of IPOPT's iterations costs hundreds of gradients, so gradients bring it near. The costates
     there are the multipliers of the Euler steps.
     """
     from herd_solver.core.methods.ipopt import ipopt  # Pyomo takes a second to import.

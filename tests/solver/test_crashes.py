@@ -39,7 +39,7 @@ from tests.support.problems import paper
 signal.signal(signal.SIGINT, signal.default_int_handler)
 solve(paper(side=2))
 polished = ipopt_start.polished  # Hardly, so that IPOPT takes steps, each with its own Hessian.
-ipopt_start.polished = lambda guess, clock, *_, **__: polished(guess, clock, evaluations=2)
+ipopt_start.polished = lambda *given, **_: polished(*given[:3], evaluations=2)
 original = getattr(Steps, sys.argv[1])
 def interrupted(*arguments):
     if any(frame.function == "solve" and "cyipopt" in frame.filename for frame in inspect.stack(0)):

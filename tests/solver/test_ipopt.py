@@ -13,15 +13,17 @@ from herd_solver import Ball, Control, Horizon, Limits, Settings, solve
 from herd_solver.core.geometry.units import Units
 from herd_solver.core.methods import ipopt, linear_solver
 from herd_solver.core.methods.clock import Clock
+from herd_solver.core.methods.polish import polished
 from herd_solver.core.objective.sweep import Objective
 from herd_solver.core.terms.keep_out import Hazards
-from herd_solver.core.terms.limit import Caution
+from herd_solver.core.terms.limit import Price
 from herd_solver.core.terms.table import stated
 from herd_solver.core.transcription.assembly import transcribe
 from herd_solver.nlp import solve_nlp, sparse_nlp
 from herd_solver.planner import by_ipopt, ipopt_start
 from herd_solver.planner.descents import InitialGuess
-from herd_solver.planner.ipopt_start import affordable, polished
+from herd_solver.planner.ipopt_start import affordable
+from herd_solver.tasks.strategy import Strategy
 from tests.support.problems import PAPER_GUESS, full_cost, paper
 
 PATIENT = Settings(deadline_ms=1e6)
@@ -33,6 +35,13 @@ def certified(solution):
     planned, solved = solution.stats["lbfgs"], solution.stats["ipopt"]
     assert all(solved[size] == planned[size] for size in ("evaders", "batch_size"))
     return solution.stats["ipopt"]
+
+
+def off_by(factor):
+    """A polish that leaves IPOPT a rough start."""
+    return lambda objective, path, clock: replace(
+        polished(objective, path, clock), path=factor * path
+    )
 
 
 def natural(problem):
@@ -79,9 +88,9 @@ def test_among_limits_its_problem_is_that_of_the_adjoint_methods(monkeypatch):
     """From a rough seed, it ends where their gradient vanishes, and at their value."""
     seen = {}
 
-    def rough(seed, clock):
-        seen["seed"] = seed
-        return replace(polished(seed, clock), path=seed.path)
+    def rough(objective, path, clock):
+        seen["seed"] = InitialGuess(objective.problem, objective, path)
+        return replace(polished(objective, path, clock), path=path)
 
     def solved(*arguments, **options):
         seen["result"] = original(*arguments, **options)
@@ -97,7 +106,7 @@ def test_among_limits_its_problem_is_that_of_the_adjoint_methods(monkeypatch):
     seed, result = seen["seed"], seen["result"]
     path = transcribe(seed.problem, seed.path).path(result.variables)
     value, gradient = seed.objective.value_and_gradient(path)
-    unpriced = seed.problem.with_terms(replace(seed.problem[Hazards], caution=Caution()))
+    unpriced = seed.problem.replacing(replace(seed.problem[Hazards], price=Price()))
     assert Objective(unpriced).value(path) < value == pytest.approx(result.objective)
     assert (
         np.abs(gradient).max()
@@ -109,9 +118,7 @@ def test_a_point_that_ipopt_calls_solved_needs_the_residual_too(monkeypatch):
     loose = dict.fromkeys(["tol", "dual_inf_tol", "constr_viol_tol", "compl_inf_tol"], 1.0)
     solve(paper(side=2), PATIENT)
     monkeypatch.setattr(ipopt, "WARM_OPTIONS", ipopt.WARM_OPTIONS | loose)
-    monkeypatch.setattr(
-        ipopt_start, "polished", lambda s, clock: replace(polished(s, clock), path=1.01 * s.path)
-    )
+    monkeypatch.setattr(ipopt_start, "polished", off_by(1.01))
     solution = solve(paper(side=2), PATIENT)
     assert solution.method == "lbfgs"
     assert "its residual is" in solution.fallback_reason
@@ -122,8 +129,9 @@ def test_limits_that_were_left_out_are_checked_at_the_result():
     problem = natural(
         replace(paper(side=2, horizon=Horizon(1, 1, 0.1)), limits=Limits(keep_out=[zone]))
     )
-    seed = InitialGuess(problem, Objective(problem), problem.still)
-    given = transcribe(problem, polished(seed, Clock()).path, seed.objective, local=True)
+    objective = Objective(problem)
+    path = polished(objective, problem.still, Clock()).path
+    given = transcribe(problem, path, objective, local=True)
     assert given.covers(given.nlp.start)
     strayed = given.nlp.start.copy()
     strayed[given.layout.y[5, 0]] = problem.units.position(zone.center)
@@ -132,11 +140,11 @@ def test_limits_that_were_left_out_are_checked_at_the_result():
 
 def test_a_deadline_gets_the_largest_nlp_that_it_affords():
     problem = natural(paper(side=14, horizon=Horizon(1, 1)))
-    assert affordable(problem, 1e-3) is None
-    sizes = [len(affordable(problem, seconds).herd) for seconds in (0.2, 1, 10, 1e6)]
+    assert affordable(problem, Strategy(), 1e-3) is None
+    sizes = [len(affordable(problem, Strategy(), seconds).herd) for seconds in (0.2, 1, 10, 1e6)]
     assert sizes == sorted(set(sizes))
     assert sizes[-1] < 196  # Memory has its bound too.
-    assert affordable(problem, 0.2).batch_size == 2
+    assert affordable(problem, Strategy(), 0.2).batch_size == 2
 
 
 @pytest.mark.slow
@@ -197,9 +205,7 @@ def test_it_takes_no_step_on_a_chaotic_problem_that_the_deadline_cannot_steady()
 
 def test_it_takes_no_more_iterations_than_it_is_allowed(monkeypatch):
     monkeypatch.setattr(by_ipopt, "iterations_in", lambda *_: 1)
-    monkeypatch.setattr(
-        ipopt_start, "polished", lambda s, clock: replace(polished(s, clock), path=1.05 * s.path)
-    )
+    monkeypatch.setattr(ipopt_start, "polished", off_by(1.05))
     solution = solve(paper(side=2), PATIENT)
     assert (solution.method, solution.stats["ipopt"]["iterations"]) == ("lbfgs", 1)
     assert "stopped early" in solution.fallback_reason

@@ -22,7 +22,7 @@ from herd_solver.core.optimal_control import Term
 from herd_solver.core.residuals.activations import Hard, Linear, Soft
 from herd_solver.core.terms import keep_out
 from herd_solver.core.terms.herd_speed import HerdSpeed
-from herd_solver.core.terms.limit import Caution, DriverLimit, EvaderLimit, Limit
+from herd_solver.core.terms.limit import DriverLimit, EvaderLimit, Limit, Price
 from herd_solver.core.terms.table import stated
 from herd_solver.core.transcription import pyomo_model
 from herd_solver.core.transcription.assembly import follow, transcribe
@@ -33,6 +33,7 @@ from herd_solver.planner.rendezvous import Rendezvous
 from herd_solver.planner.strides import Strides
 from herd_solver.tasks.shaping.gathering import Gathering
 from herd_solver.tasks.shaping.soft_start import SoftStart
+from herd_solver.tasks.shaping.tracking import Tracking
 
 DT, STEPS = 0.05, 5
 LIMITS = {
@@ -86,7 +87,13 @@ def paper_cost(**weights):
     return lambda run: oracle.cost(replace(run.problem, cost=Cost(**weights)), run.u)
 
 
+def tracking(run):
+    last = run.problem.target.distances(run.x[-2:-1], np.array([DT * (STEPS - 1)]))
+    return paper_cost(herd=1.5, effort=0, driver=0)(run) + 1.5 * 0.2 * (last**2).mean()
+
+
 ORACLE = {
+    "Tracking": tracking,
     "Miss": paper_cost(herd=1.5, effort=0, driver=0),
     "Effort": paper_cost(herd=0, effort=0.2, driver=0),
     "DriverMiss": paper_cost(herd=0, effort=0, driver=0.3),
@@ -133,12 +140,12 @@ def run_of(d, priced):
     discrete = stated(problem, Units.callers(d), len(x), 0, 0.0)
     start = SoftStart(discrete[HerdSpeed].residual, until=2.5 * DT)
     shaping = Gathering(0.7, 0.4, 0.3), Rendezvous(0.3, -y), Strides(0.6, DT / 4)
-    discrete = discrete.with_terms(start, *shaping)
-    caution = Caution(3.0 * priced, wanted=0.3, least=0.1)
-    limits = (replace(limit, caution=caution) for limit in discrete.every(EvaderLimit))
+    discrete = discrete.adding(start, *shaping)
+    price = Price(3.0 * priced, margin=0.2)
+    limits = (replace(limit, price=price) for limit in discrete.every(EvaderLimit))
     u = random.normal(0, 0.8, (STEPS, 3, d))
     x, v, y = oracle.rollout(problem.state, u, DT, problem.model)
-    parts = {"problem": problem, "discrete": discrete.with_terms(*limits), "before": before}
+    parts = {"problem": problem, "discrete": discrete.replacing(*limits), "before": before}
     return SimpleNamespace(**parts, u=u, x=x, v=v, y=y)
 
 
@@ -157,10 +164,11 @@ def activated(activation, residual, width):
 @pytest.mark.parametrize("d", [2, 3])
 @pytest.mark.parametrize("kind", kinds(), ids=lambda kind: kind.__name__)
 def test_a_term_is_the_same_in_every_form(kind, d, priced, monkeypatch):
-    for toll in "_DRIVERS_TOLL", "_EVADERS_TOLL":  # They have no slope, so only descents pay them.
-        monkeypatch.setattr(keep_out, toll, 0.0)
+    monkeypatch.setattr(keep_out, "_DRIVERS_TOLL", 0.0)  # It has no slope, so only descents pay it.
     run, random = run_of(d, priced), np.random.default_rng(0)
     problem, expected = replace(run.discrete), ORACLE[kind.__name__](run)
+    if kind in (Tracking, Gathering):
+        problem = problem.replacing(Tracking(1.5, problem[Tracking].goals, terminal=0.2))
     vars(problem)["rows"] = [(term, rows) for term, rows in problem.rows if type(term) is kind]
     [activation] = {type(rows.activation) for _, rows in problem.rows}
     nlp, layout, *_ = transcribe(problem, run.y)
@@ -213,3 +221,11 @@ def test_a_term_is_the_same_in_every_form(kind, d, priced, monkeypatch):
     differences, gradient = oracle.slope(lagrangian, point, way), lagrangian(point)[:-1]
     exact = np.append(nlp.evaluate_hessian_lag() @ way, gradient @ way)
     np.testing.assert_allclose(exact, differences, rtol=1e-5, atol=1e-6)
+
+
+def test_no_term_takes_the_place_of_another_unasked():
+    problem = run_of(2, True).discrete
+    with pytest.raises(KeyError, match="twice"):
+        problem.adding(Strides(1.0, DT))
+    with pytest.raises(KeyError, match=r"no \{'strides'\} to replace"):
+        replace(problem, terms={}).replacing(Strides(1.0, DT))

@@ -34,10 +34,11 @@ from herd_solver.core.dynamics.representatives import representatives
 from herd_solver.core.forces.sight import Sight
 from herd_solver.core.geometry.units import Units
 from herd_solver.core.terms.costs import Miss
-from herd_solver.core.terms.limit import Caution, EvaderLimit
+from herd_solver.core.terms.limit import EvaderLimit, Price
 from herd_solver.core.terms.table import stated
 from herd_solver.planner.rendezvous import Rendezvous
 from herd_solver.tasks.shaping.gathering import Gathering
+from herd_solver.tasks.shaping.tracking import Tracking
 
 seeds = st.integers(0, 2**32)
 either = st.booleans()
@@ -154,14 +155,16 @@ def random_control(problem, seed):
 
 def as_planned(discrete):
     """With all that only a planner adds."""
-    caution = Caution(3.0, wanted=0.4, least=0.2, room=0.3)
-    terms = [replace(limit, caution=caution) for limit in discrete.every(EvaderLimit)]
-    terms += [replace(discrete[Miss], cluster_radius=0.4, terminal=0.2)]
-    terms += [Rendezvous(0.3, discrete.drivers)]
+    price, miss = Price(3.0, margin=0.25, on_walls=0.15, toll=0.5), discrete[Miss]
+    discrete = discrete.replacing(
+        *(replace(limit, price=price) for limit in discrete.every(EvaderLimit)),
+        Tracking(miss.weight, miss.goals, cluster_radius=0.4, terminal=0.2),
+    )
+    terms = [Rendezvous(0.3, discrete.drivers)]
     terms += [Gathering(0.7, 0.4, 1.0)] * discrete.forces.has_alarm
     herd = replace(discrete.herd, yields=np.linspace(0.4, 1.5, len(discrete.herd)))
     forces = discrete.forces._replace(sight=Sight(2.0))
-    return replace(discrete.with_terms(*terms), forces=forces, herd=herd)
+    return replace(discrete.adding(*terms), forces=forces, herd=herd)
 
 
 def with_own_functions(problem):

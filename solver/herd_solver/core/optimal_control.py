@@ -1,12 +1,18 @@
-"""The horizon problem in the form that every method solves: the dynamics, and a list of terms."""
+"""The optimal control problem that every method solves: the dynamics, and named terms.
+
+    minimise    the sum of the terms that are costs
+    subject to  the herd's Euler steps on a fixed schedule of random batches, and the limits
+
+`terms/table.py` builds it from a request. The adjoint descents read it through `objective/`, and
+IPOPT through `transcription/`.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from herd_solver.core.dynamics.batches import Partners, partners
 from herd_solver.core.dynamics.grid import Grid
@@ -15,19 +21,17 @@ from herd_solver.core.dynamics.motion import motion
 from herd_solver.core.forces.table import Forces
 from herd_solver.core.geometry.units import Units
 from herd_solver.core.residuals.rows import Rows
-from herd_solver.core.terms.goals import References
 from herd_solver.problem.checks import Array
 from herd_solver.problem.scales import Scales
-from herd_solver.tasks.strategy import Strategy
 
 T = TypeVar("T", bound="Term")
-
-_WAITING = 1e-3
-"""The weight of a group that waits, beside one that is being fetched."""
 
 
 class Term:
     """A cost or a limit. It holds on any grid and for any herd, and has rows once it has both."""
+
+    name: ClassVar[str]
+    """By which a problem knows it."""
 
     def rows(self, problem: "OptimalControlProblem") -> Iterator[Rows]:
         raise NotImplementedError
@@ -43,7 +47,7 @@ class OptimalControlProblem:
     """A `Problem` in some units, for some evaders, on some grid and batch schedule.
 
     The unknown is the drivers' path: (K + 1) × M × d positions, of which the first is `drivers`.
-    Planning stages derive cheaper variants with `dataclasses.replace`, and shape it `with_terms`.
+    A caller derives variants of it by `adding` and `replacing` terms, or by `dataclasses.replace`.
     """
 
     units: Units
@@ -56,25 +60,31 @@ class OptimalControlProblem:
     batch_size: int
     schedule: int
     """The seed of the batches."""
-    seed: int
-    """Of the guesses."""
-    terms: dict[type, Term]
-    """By their classes, so that `problem[Effort]` finds one."""
+    terms: dict[str, Term]
+    """The costs and limits, by their names."""
     scales: Scales
-    strategy: Strategy
     guard: float
     """What a driver keeps clear of a limit that is promised, against rounding."""
-    references: References | None = None
-    """The route's, which guesses follow."""
     draws: int = 1
     """Of batches, over which each step takes the mean."""
 
     def __getitem__(self, kind: type[T]) -> T:
-        return self.terms[kind]  # type: ignore[return-value]
+        """The term that has the name of that class, as in `problem[Effort]`."""
+        return self.terms[kind.name]  # type: ignore[return-value]
 
-    def with_terms(self, *terms: Term) -> "OptimalControlProblem":
-        """Each takes the place of any of its own class."""
-        return replace(self, terms=self.terms | {type(term): term for term in terms})
+    def adding(self, *terms: Term) -> "OptimalControlProblem":
+        """The problem with these terms as well. Each needs a name that it does not have yet."""
+        joined = self.terms | {term.name: term for term in terms}
+        if len(joined) < len(self.terms) + len(terms):
+            raise KeyError(f"one of {[term.name for term in terms]} would be there twice")
+        return replace(self, terms=joined)
+
+    def replacing(self, *terms: Term) -> "OptimalControlProblem":
+        """The problem with each of these terms in the place of the one that has its name."""
+        joined = self.terms | {term.name: term for term in terms}
+        if len(joined) > len(self.terms):
+            raise KeyError(f"there is no {joined.keys() - self.terms.keys()} to replace")
+        return replace(self, terms=joined)
 
     def every(self, kind: type[T]) -> list[T]:
         """The terms of that kind that bind."""
@@ -111,28 +121,6 @@ class OptimalControlProblem:
     def still(self) -> Array:
         """The path on which no driver moves."""
         return np.tile(self.drivers, (self.grid.steps + 1, 1, 1))
-
-    @property
-    def attention(self) -> Array:
-        """The evaders' weights, of which a group that is being fetched has nearly all."""
-        weights, references = self.herd.weights, self.references
-        if references is None or references.assigned is None or not self.strategy.others_wait:
-            return weights
-        stakes = weights * np.where(self.charges.any(axis=0), 1, _WAITING)
-        return stakes * (weights.sum() / stakes.sum())  # type: ignore[no-any-return]
-
-    @property
-    def charges(self) -> NDArray[np.bool_]:
-        """Drivers × evaders: those that each has to see to."""
-        if self.references is None or (assigned := self.references.assigned) is None:
-            return np.ones((len(self.drivers), len(self.herd)), bool)
-        return self.references.labels(self.herd) == assigned[:, None]  # type: ignore[no-any-return]
-
-    @property
-    def has_squads(self) -> bool:
-        """Whether the drivers go for more than one group."""
-        assigned = self.references.assigned if self.references else None
-        return assigned is not None and bool(np.ptp(assigned))
 
     @cached_property
     def ramp(self) -> Array:

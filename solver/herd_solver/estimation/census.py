@@ -10,13 +10,13 @@ from herd_solver.estimation import arrival
 from herd_solver.estimation.beliefs import Absent
 from herd_solver.estimation.cameras import CARRIED
 from herd_solver.estimation.doubles import without_doubles
+from herd_solver.estimation.home import depths, gathered
 from herd_solver.estimation.known import Known
 from herd_solver.estimation.lifecycle import late
 from herd_solver.estimation.roll import MOST_ABSENT
 from herd_solver.problem.checks import Array, ProblemError, quoted
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.warnings import Notice
-from herd_solver.tasks.routes.progress import depths, gathered
 
 _MOST_NAMED = 12
 

@@ -12,9 +12,9 @@ import numpy as np
 from herd_solver.estimation.beliefs import Sightings
 from herd_solver.estimation.cameras import CARRIED
 from herd_solver.estimation.detections import coincide, distances, of_drivers
+from herd_solver.estimation.home import depths
 from herd_solver.estimation.tracker import Tracked
 from herd_solver.problem.problem import Problem
-from herd_solver.tasks.routes.progress import depths
 
 RECENT = 4
 """Scans. An animal that is seen so seldom cannot be told from a ghost, or has left the view."""

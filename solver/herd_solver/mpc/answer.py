@@ -9,6 +9,7 @@ from herd_solver.core.methods.clock import Clock
 from herd_solver.core.terms.limit import EvaderLimit
 from herd_solver.estimation.census import Census
 from herd_solver.estimation.estimate import Estimate
+from herd_solver.estimation.home import gathered
 from herd_solver.mpc.reasons import reason_for
 from herd_solver.planner.attempt import Attempt
 from herd_solver.planner.evaluator import Evaluator
@@ -20,9 +21,10 @@ from herd_solver.problem.plausibility import reach_warnings, scale_warnings, tea
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.solution import Solution, Status
 from herd_solver.problem.warnings import merged
-from herd_solver.tasks.routes.progress import gathered, outrunning, progress
+from herd_solver.tasks.routes.progress import outrunning, progress
 from herd_solver.tasks.routes.squads import sought
 from herd_solver.tasks.searching.search import Search
+from herd_solver.tasks.shaping.caution import margins
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,9 +116,10 @@ class Answering:
             stats["route"] = route | {"points": points.tolist()}
         if self.asked.team:
             stats["assignment"] = self._assignment(attempt)
-        if limits := (shaped := self.setup.shaped).every(EvaderLimit):
-            margins = (margin for limit in limits for margin in limit.stats(shaped).items())
-            lengths = {name: margin * shaped.units.length for name, margin in margins}
+        if (shaped := self.setup.shaped).every(EvaderLimit):
+            lengths = {
+                name: margin * shaped.units.length for name, margin in margins(shaped).items()
+            }
             stats["caution"] = {"error": self.setup.error} | lengths
         if self.estimate:
             stats["estimator"] = self.estimate.known.stats

@@ -79,12 +79,14 @@ def step(
         if not own_aims and (attempt := resting(targets, settings.method, evaluator)):
             return answer(attempt)
         if clock.hurried:
-            attempt, guess = in_a_hurry(setup, settings.method, evaluator), None
+            attempt, guess = in_a_hurry(setup, settings, evaluator), None
         else:
             attempt, guess = by_descent(setup, settings, evaluator, clock)
         if settings.method == "ipopt":
             if on_fallback is not None and attempt.status != Status.DEADLINE:
                 on_fallback(answer(attempt.instead("IPOPT ran out of time.", Status.DEADLINE)))
             applied = report.problem.timing.control_steps
-            attempt = by_ipopt(attempt, guess, settings, evaluator, rules, clock, applied)
+            attempt = by_ipopt(
+                attempt, guess, setup.strategy, settings, evaluator, rules, clock, applied
+            )
         return answer(attempt)

@@ -50,13 +50,14 @@ from herd_solver.safety.filter import safe_velocities
 from herd_solver.tasks.routes.band import relaxed
 from herd_solver.tasks.shaping.caution import cautious
 from herd_solver.tasks.shaping.gathering import Gathering
+from herd_solver.tasks.shaping.tracking import Tracking
 
 _LARGE_KERNELS: dict[str, tuple[int, Callable[[OptimalControlProblem], object]]] = {
     "sweep": (16, lambda problem: Objective(replace(problem, terms={}))),
     "terms": (16, lambda problem: _reach_every_measure(problem)),
     "lbfgs": (7, lambda problem: lbfgs.compile_for(_handle(problem))),
     "filter": (5, lambda problem: safe_velocities(problem, problem.still)),
-    "guesses": (4, lambda problem: guesses(problem, 1)),
+    "guesses": (4, lambda problem: guesses(problem, 1, 0.0, 0)),
     "gd": (2, lambda problem: gd.compile_for(_handle(problem))),
 }
 """With their relative times. The first is compiled here, and its time includes the small ones."""
@@ -110,7 +111,7 @@ def prepare_own(problem: Problem, method: Method) -> None:
         return
     costs = OwnCost.of(problem.cost, units)
     if costs.binds and (OwnCost, d) not in _warm:
-        Objective(_discrete(d).with_terms(costs))
+        Objective(_discrete(d).replacing(costs))
         _warm.add((OwnCost, d))
     laws = Own.of(Setting(problem.model, 1, 1, units, Limits()))
     for formula in *laws, costs.running, costs.terminal:
@@ -142,7 +143,8 @@ def _problem(d: int) -> Problem:
 
 def _discrete(d: int) -> OptimalControlProblem:
     problem = _problem(d)
-    return stated(problem, Units.natural(problem), 2, 0, 0.0)
+    found = stated(problem, Units.natural(problem), 2, 0, 0.0)
+    return found.replacing(Tracking(found[Miss].weight, found[Miss].goals))
 
 
 def _handle(problem: OptimalControlProblem) -> Handle:
@@ -154,7 +156,7 @@ def _reach_every_measure(problem: OptimalControlProblem) -> None:
     p, miss = problem, problem[Miss]
     system = System.of(p.herd, len(p.drivers), p.forces.with_alarm(), p.grid, 2, 0, 1)
     to_a_point = replace(miss, goals=replace(miss.goals, regions=[None]))
-    shaped = p.with_terms(to_a_point, Gathering(1.0, 1.0, 1.0), *cautious(p, 0.0, 1.0, False))
+    shaped = p.replacing(to_a_point, *cautious(p, 0.0, 1.0, False)).adding(Gathering(1.0, 1.0, 1.0))
     for variant in p, shaped:
         penalties(variant, system, Costates.of(system), penalised=True)
 

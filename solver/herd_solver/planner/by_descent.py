@@ -16,6 +16,8 @@ from herd_solver.planner.setup import Setup
 from herd_solver.problem.checks import Array
 from herd_solver.problem.settings import Method, Settings
 from herd_solver.problem.solution import Status
+from herd_solver.tasks.shaping.tracking import Tracking
+from herd_solver.tasks.strategy import Strategy
 
 _UNBATCHED = 48
 """Up to this many evaders are planned all-to-all when they have limits.
@@ -33,6 +35,7 @@ def by_descent(
     """The best plan by the deadline, and the descent that led to it, if one did."""
     method: Method = "gd" if settings.method == "gd" else "lbfgs"
     problem, before, stats = setup.reduced, clock.elapsed, {}
+    strategy = setup.strategy
     given = evaluator(problem.still if setup.warm is None else setup.warm)
     warm = None if setup.warm is None else given.path
     # For judging the result, its limits too, and answering.
@@ -42,24 +45,28 @@ def by_descent(
     if method == "gd" and warm is not None:
         starts = [warm]
     else:
-        found = multistart(problem, warm, clock.part(0.5, reserve))
+        found = multistart(problem, strategy, settings.seed, warm, clock.part(0.5, reserve))
         problem, starts, stats["scouting"] = found.problem, found.paths, found.stats
         cut_short |= found.cut_short
 
-    descents = Descents(method, evaluator, clock.part(1.0, reserve), stats)
+    descents = Descents(method, strategy, evaluator, clock.part(1.0, reserve), stats)
     if method == "lbfgs":
         problem = _unbatched(problem)
         if warm is not None:
-            descents = replace(descents, patience=problem.strategy.budget.patience)
-        elif problem.references:  # The race is too rough to rank the ways round an obstacle.
+            descents = replace(descents, patience=strategy.budget.patience)
+        elif problem[
+            Tracking
+        ].references:  # The race is too rough to rank the ways round an obstacle.
             descents = replace(descents, thorough=True)
-    attempt, guess = descents.best(_initial_guess(problem, path, settings) for path in starts)
+    attempt, guess = descents.best(
+        _initial_guess(problem, strategy, path, settings) for path in starts
+    )
     if cut_short:
         attempt = replace(attempt, status=Status.DEADLINE)
     rivals = {"standing still": setup.reduced.still}
     if warm is not None:
         rivals["the warm start"] = warm
-    best = _unless_outdone(attempt, guess, rivals, evaluator)
+    best = _unless_outdone(attempt, guess, rivals, evaluator, strategy.applied_whole)
     return best, guess if best is attempt else None
 
 
@@ -70,7 +77,11 @@ def _unbatched(problem: OptimalControlProblem) -> OptimalControlProblem:
 
 
 def _unless_outdone(
-    attempt: Attempt, guess: InitialGuess, rivals: dict[str, Array], evaluator: Evaluator
+    attempt: Attempt,
+    guess: InitialGuess,
+    rivals: dict[str, Array],
+    evaluator: Evaluator,
+    applied_whole: bool,
 ) -> Attempt:
     """The descent's attempt, unless a path that took no optimising is safer or cheaper.
 
@@ -78,7 +89,7 @@ def _unless_outdone(
     only its start will be applied, it has to be dearer on the planner's own model too.
     """
     value, problem = guess.objective.value, guess.problem
-    to_beat = attempt.plan.cost if problem.strategy.open_loop else value(guess.path)
+    to_beat = attempt.plan.cost if applied_whole else value(guess.path)
     status = Status.DEADLINE if attempt.status == Status.DEADLINE else Status.NOT_CONVERGED
     for name, path in rivals.items():
         promising = value(path[problem.grid.nodes]) < to_beat
@@ -91,9 +102,11 @@ def _unless_outdone(
     return attempt
 
 
-def _initial_guess(problem: OptimalControlProblem, path: Array, settings: Settings) -> InitialGuess:
+def _initial_guess(
+    problem: OptimalControlProblem, strategy: Strategy, path: Array, settings: Settings
+) -> InitialGuess:
     """From a path on the fine grid. `gd` plans on the problem as it is, as in the paper."""
     if settings.method != "gd":
-        grid = planning_grid(problem, path) if settings.coarse_grid else problem.grid
+        grid = planning_grid(problem, strategy, path) if settings.coarse_grid else problem.grid
         problem = softened(replace(problem, grid=grid))
     return InitialGuess(problem, Objective(problem), path[problem.grid.nodes])

@@ -17,6 +17,7 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.parameters import Rules
 from herd_solver.problem.settings import Settings
 from herd_solver.problem.solution import Status
+from herd_solver.tasks.strategy import Strategy
 
 _CERTIFIED = 1e-6
 """The largest KKT residual of an answer that has IPOPT's name, in natural units."""
@@ -34,6 +35,7 @@ _LOOK_EVERY = 10
 def by_ipopt(
     fallback: Attempt,
     guess: InitialGuess | None,
+    strategy: Strategy,
     settings: Settings,
     evaluator: Evaluator,
     rules: Rules | None,
@@ -41,7 +43,7 @@ def by_ipopt(
     applied: int,
 ) -> Attempt:
     """With `rules`, its stats say whether the first `applied` steps of its plan follow them."""
-    attempt = _attempt(fallback, guess, settings, evaluator, rules, clock, applied)
+    attempt = _attempt(fallback, guess, strategy, settings, evaluator, rules, clock, applied)
     if rules is None or attempt.method == "ipopt":
         return attempt
     status = Status.NOT_CONVERGED if attempt.status == Status.CONVERGED else attempt.status
@@ -53,6 +55,7 @@ def by_ipopt(
 def _attempt(
     fallback: Attempt,
     guess: InitialGuess | None,
+    strategy: Strategy,
     settings: Settings,
     evaluator: Evaluator,
     rules: Rules | None,
@@ -69,7 +72,7 @@ def _attempt(
     # Rules speak of the evaders that the caller knows.
     if rules and not fits(guess.problem, count, math.inf):
         return fallback.instead("The NLP is too large for IPOPT: plan on fewer representatives.")
-    problem = guess.problem if rules else affordable(guess.problem, seconds)
+    problem = guess.problem if rules else affordable(guess.problem, strategy, seconds)
     if problem is None or clock.remaining <= 0:
         return fallback.instead("No time was left for IPOPT.", Status.DEADLINE)
 
@@ -83,7 +86,7 @@ def _attempt(
         return fallback.instead(str(missing))
 
     timer = clock.part(1.0)
-    guess, polish = settled(carried_over(guess, problem), seconds, clock.part(0.4))
+    guess, polish = settled(carried_over(guess, problem), strategy, seconds, clock.part(0.4))
     problem = guess.problem
     given = transcribe(problem, polish.path, guess.objective, rules, local=rules is None)
     nlp = given.nlp
@@ -103,10 +106,8 @@ def _attempt(
     fallback = replace(fallback, stats={**fallback.stats, "ipopt": stats})
 
     def judged(variables: Array) -> Plan:
-        path = given.path(variables)
-        if rules is not None:  # Feedback would take the drivers off the path that keeps them.
-            return evaluator(refined(problem, path, evaluator.stated.grid))
-        return evaluator.refined(problem, path)
+        feedback = strategy.refines and rules is None  # It would leave the path that keeps them.
+        return evaluator.refined(problem, given.path(variables), feedback)
 
     def doubt(iteration: int, cost: float, residual: float) -> str | None:
         if iteration == 0 and residual > _CHAOTIC * (1 + abs(cost)):

@@ -11,16 +11,15 @@ from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.estimation.robustness import steadied
 from herd_solver.problem.checks import Array
 from herd_solver.problem.scales import Scales
+from herd_solver.tasks.strategy import Strategy
 
 _LONGEST_STEP = 0.25
 """Half of the fastest force's time scale. A long horizon gets more nodes, not longer steps."""
 
 
-def planning_grid(problem: OptimalControlProblem, path: Array) -> Grid:
-    """That of the final descent from `path`. Evaders fetched singly keep the grid of their race."""
-    return coarse_grid(
-        problem, problem.strategy.budget.nodes, None if problem.strategy.one_by_one else path
-    )
+def planning_grid(problem: OptimalControlProblem, strategy: Strategy, path: Array) -> Grid:
+    """The grid of the final descent from `path`."""
+    return coarse_grid(problem, strategy.budget.nodes, path if strategy.refines else None)
 
 
 def coarse_grid(problem: OptimalControlProblem, nodes: int, path: Array | None = None) -> Grid:

@@ -19,6 +19,7 @@ from herd_solver.planner.evaluator import Evaluator
 from herd_solver.problem.checks import Array
 from herd_solver.problem.settings import Method
 from herd_solver.problem.solution import Status
+from herd_solver.tasks.strategy import Strategy
 
 _EVALUATIONS = {"lbfgs": 1500, "gd": 100_000}
 _RESCUE_EVALUATIONS = 100
@@ -42,6 +43,7 @@ class InitialGuess:
 @dataclass(frozen=True, eq=False)
 class Descents:
     method: Method
+    strategy: Strategy
     evaluator: Evaluator
     clock: Clock
     stats: dict[str, Any]
@@ -76,7 +78,7 @@ class Descents:
         if method == "lbfgs" and descent.outcome == Outcome.BROKE_DOWN:
             method, reason = "gd", "The line search of L-BFGS broke down, so gd carried on."
             descent = self._run(method, replace(guess, path=descent.path), _RESCUE_EVALUATIONS)
-        plan = self.evaluator.refined(guess.problem, descent.path)
+        plan = self.evaluator.refined(guess.problem, descent.path, self.strategy.refines)
         status = _STATUS.get(descent.outcome, Status.NOT_CONVERGED)
         return Attempt(plan, method, status, self.stats, reason), replace(guess, path=descent.path)
 
@@ -89,7 +91,7 @@ class Descents:
                 return gd(objective, path, evaluations, self.clock)
             return lbfgs(objective, path, tolerance, evaluations, self.clock)
 
-        accuracy, patience = problem.strategy.budget.accuracy, self.patience - self._spent
+        accuracy, patience = self.strategy.budget.accuracy, self.patience - self._spent
         descent = within_limits(descend, objective, guess.path, accuracy, patience)
         earlier, length = self.stats.get(method, {}), problem.units.length
         spent = {
@@ -103,6 +105,6 @@ class Descents:
             "batch_size": objective.system.batches.size,
             "steps": problem.grid.steps,
             "softening": length * problem.forces.cohesion.softening2**0.5,
-            "margin": length * problem[Hazards].margin(problem) * problem[Hazards].binds,
+            "margin": length * problem[Hazards].price.margin,
         }
         return descent

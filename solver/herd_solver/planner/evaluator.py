@@ -98,7 +98,7 @@ class Evaluator:
 
     def __init__(self, stated: OptimalControlProblem, shaped: OptimalControlProblem) -> None:
         self.stated, self._plain = _full(stated), shaped is stated
-        self._shaped = self.stated if self._plain else _full(shaped.with_terms(*forgiving(shaped)))
+        self._shaped = self.stated if self._plain else _full(shaped.replacing(*forgiving(shaped)))
         self._objective = Objective(self._shaped, penalised=False, values=True)
         self._predicted = replace(self.stated, forces=shaped.forces)
 
@@ -120,10 +120,13 @@ class Evaluator:
         cost = self._objective.value(path)
         return Plan(velocities, path, cost if np.isfinite(cost) else np.inf, self._predicted)
 
-    def refined(self, reduced: OptimalControlProblem, path: Array) -> Plan:
-        """The plan that follows a planner's `path`, which is on the grid of `reduced`."""
+    def refined(self, reduced: OptimalControlProblem, path: Array, feedback: bool) -> Plan:
+        """The plan that follows a planner's `path`, which is on the grid of `reduced`.
+
+        If that breaks a limit, it may be played again with `feedback`, and the better one stands.
+        """
         plan = self(refined(reduced, path, self.stated.grid))
-        if plan.feasible or reduced.strategy.one_by_one:
+        if plan.feasible or not feedback:
             return plan
         steadier = self(with_feedback(reduced, path, self._shaped))
         return steadier if steadier.beats(plan) else plan

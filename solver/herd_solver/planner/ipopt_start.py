@@ -1,27 +1,22 @@
 """The problem that IPOPT gets, and where it starts.
 
-It gets the planner's own, unless the deadline cannot afford that. One of its iterations costs as
-much as a hundred gradients, so it starts where gradients have little left to do.
+It gets the planner's own, unless the deadline cannot afford that, and starts from a polished path.
 """
 
-import math
 from bisect import bisect
 from dataclasses import replace
-from functools import partial
 
 from herd_solver.core.methods.clock import Clock
 from herd_solver.core.methods.descent import Descent, Outcome
-from herd_solver.core.methods.lbfgs import lbfgs
-from herd_solver.core.methods.multipliers import within_limits
+from herd_solver.core.methods.polish import polished
 from herd_solver.core.objective.sweep import Objective
 from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.core.terms.acceleration import Acceleration
 from herd_solver.planner.descents import InitialGuess
 from herd_solver.planner.strides import Strides
 from herd_solver.tasks.fewer_evaders import on_fewer_evaders
-from herd_solver.tasks.strategy import Accuracy
+from herd_solver.tasks.strategy import Strategy
 
-_POLISH, _POLISH_EVALUATIONS = Accuracy(gain=1e-11, violation=1e-4, gap=1e-6), 1500
 _STEADIED_EVALUATIONS = 4000
 
 _FEWEST = 4
@@ -40,13 +35,15 @@ _SHAKING = 0.2
 """A horizon's length times that for which a draw holds, in the paper's case and natural units."""
 
 
-def affordable(problem: OptimalControlProblem, seconds: float) -> OptimalControlProblem | None:
+def affordable(
+    problem: OptimalControlProblem, strategy: Strategy, seconds: float
+) -> OptimalControlProblem | None:
     """On as many evaders as that time allows, by a formula and not by a stopwatch."""
     count = len(problem.herd)
     counts = range(min(_FEWEST, count), count + 1)
     if not (place := bisect(counts, False, key=lambda n: not fits(problem, n, seconds))):
         return None
-    return problem if place == len(counts) else _on(problem, counts[place - 1])
+    return problem if place == len(counts) else _on(problem, strategy, counts[place - 1])
 
 
 def fits(problem: OptimalControlProblem, evaders: int, seconds: float) -> bool:
@@ -71,8 +68,8 @@ def _effort(problem: OptimalControlProblem, evaders: int) -> tuple[float, int]:
     return 0.003 + entries * (0.3e-7 + 0.06e-7 * partners), entries
 
 
-def _on(problem: OptimalControlProblem, count: int) -> OptimalControlProblem:
-    herd = on_fewer_evaders(problem, count).herd
+def _on(problem: OptimalControlProblem, strategy: Strategy, count: int) -> OptimalControlProblem:
+    herd = on_fewer_evaders(problem, strategy, count).herd
     return replace(problem, herd=herd, batch_size=min(problem.batch_size, len(herd)))
 
 
@@ -82,11 +79,11 @@ def steadied(problem: OptimalControlProblem) -> OptimalControlProblem | None:
     One draw of batches, held for a whole step, shakes the herd far more than the request's would,
     and over a long horizon that makes it chaotic. And drivers learn to leap across it.
     """
-    if problem.scales.loose or problem.batch_size >= len(problem.herd) - 1:
+    if problem.batch_size >= len(problem.herd) - 1:
         return None
     longest = problem.grid.length.max()
     draws = round(longest * min(problem.duration / _SHAKING, 1 / problem.grid.dt))
-    return replace(problem, draws=draws).with_terms(Strides.of(problem)) if draws > 1 else None
+    return replace(problem, draws=draws).adding(Strides.of(problem)) if draws > 1 else None
 
 
 def carried_over(guess: InitialGuess, problem: OptimalControlProblem) -> InitialGuess:
@@ -98,22 +95,17 @@ def carried_over(guess: InitialGuess, problem: OptimalControlProblem) -> Initial
     return InitialGuess(problem, objective, guess.path)
 
 
-def settled(guess: InitialGuess, seconds: float, clock: Clock) -> tuple[InitialGuess, Descent]:
+def settled(
+    guess: InitialGuess, strategy: Strategy, seconds: float, clock: Clock
+) -> tuple[InitialGuess, Descent]:
     """Polished on its own problem, or on a steadier one if that comes to no end."""
-    polish, count = polished(guess, clock), len(guess.problem.herd)
-    steadier = steadied(guess.problem) if polish.outcome == Outcome.UNFINISHED else None
+    polish, count = polished(guess.objective, guess.path, clock), len(guess.problem.herd)
+    unsettled = polish.outcome == Outcome.UNFINISHED and strategy.refines
+    steadier = steadied(guess.problem) if unsettled else None
     if steadier is None or not fits(steadier, count, seconds):
         return guess, polish
     guess = carried_over(guess, steadier)
-    again = polished(guess, clock, _STEADIED_EVALUATIONS, patience=_STEADIED_EVALUATIONS)
+    again = polished(
+        guess.objective, guess.path, clock, _STEADIED_EVALUATIONS, patience=_STEADIED_EVALUATIONS
+    )
     return guess, replace(again, evaluations=polish.evaluations + again.evaluations)
-
-
-def polished(
-    guess: InitialGuess,
-    clock: Clock,
-    evaluations: int = _POLISH_EVALUATIONS,
-    patience: float = math.inf,
-) -> Descent:
-    descend = partial(lbfgs, guess.objective, evaluations=evaluations, clock=clock)
-    return within_limits(descend, guess.objective, guess.path, _POLISH, patience)

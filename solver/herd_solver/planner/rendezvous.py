@@ -12,9 +12,10 @@ from herd_solver.core.optimal_control import OptimalControlProblem, Term
 from herd_solver.core.residuals.measures import Square
 from herd_solver.core.residuals.rows import Residual, Rows
 from herd_solver.core.residuals.subjects import Of
-from herd_solver.core.terms.costs import Effort, Miss
+from herd_solver.core.terms.costs import Effort
 from herd_solver.problem.checks import Array
 from herd_solver.problem.scales import FADED
+from herd_solver.tasks.shaping.tracking import Tracking
 
 _RENDEZVOUS_SHARE = 0.01
 """The most that drivers who cannot reach the herd may add to the cost, to get near it."""
@@ -25,6 +26,7 @@ _RESOLVE = 20.0
 
 @dataclass(frozen=True, eq=False)
 class Rendezvous(Term):
+    name = "rendezvous"
     weight: float
     posts: Array
     drawn: NDArray[np.bool_] | bool = True
@@ -44,7 +46,10 @@ def holding_course(problem: OptimalControlProblem, posts: Array) -> Rendezvous:
 def setting_out(problem: OptimalControlProblem, best: Array, posts: Array) -> Rendezvous | None:
     """For those of some squads that even the best plan brings nowhere near their own groups."""
     gaps = np.linalg.norm(best[:, :, None] - problem.herd.x, axis=-1).min(axis=0)
-    far = np.where(problem.charges, gaps, np.inf).min(axis=1) > FADED * problem.reach
+    far = (
+        np.where(problem[Tracking].charges(problem), gaps, np.inf).min(axis=1)
+        > FADED * problem.reach
+    )
     return replace(holding_course(problem, posts), drawn=far) if far.any() else None
 
 
@@ -56,16 +61,17 @@ def getting_behind(
     Drivers that cannot get there within one horizon gain nothing by setting out, and so would
     never do so.
     """
-    tiny, miss = objective.problem, objective.problem[Miss]
+    tiny, miss = objective.problem, objective.problem[Tracking]
+    attention = miss.attention(tiny)
 
     def final_centre(path: Array) -> Array:
         objective.value(path)
-        centre: Array = tiny.attention @ from_packs(objective.system.x[-1], len(tiny.herd))
+        centre: Array = attention @ from_packs(objective.system.x[-1], len(tiny.herd))
         return centre
 
     far_away = tiny.still + 1e3 * (1 + np.abs(tiny.drivers).max())
     centre = final_centre(far_away)
-    distance = float(np.linalg.norm(centre - tiny.attention @ miss.goals.points(tiny.herd)))
+    distance = float(np.linalg.norm(centre - attention @ miss.goals.points(tiny.herd)))
     moved = float(np.linalg.norm(final_centre(best) - centre))
     if not (moved < 0.05 * tiny.reach and distance > tiny.reach and miss.weight > 0):
         return None

@@ -19,6 +19,7 @@ from herd_solver.core.terms.costs import Miss
 from herd_solver.core.terms.keep_out import Hazards
 from herd_solver.core.terms.limit import DriverLimit
 from herd_solver.core.terms.min_distance import MinDistance
+from herd_solver.core.terms.speed import Speed
 from herd_solver.estimation.estimate import Estimate
 from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.control import Control
@@ -32,6 +33,8 @@ from herd_solver.tasks.routes.route import Route, route
 from herd_solver.tasks.shaping.caution import cautious, wanted_margin
 from herd_solver.tasks.shaping.soft_start import SoftStart
 from herd_solver.tasks.shaping.table import shaped_for_the_loop
+from herd_solver.tasks.shaping.tracking import Tracking
+from herd_solver.tasks.strategy import Strategy
 
 _ROOM = 1.03
 """A planner's grid is coarse, so it keeps this factor clear of what the filter would enforce."""
@@ -45,6 +48,7 @@ class Setup:
     """Its problems are in natural units, and on the fine grid."""
 
     time: float
+    strategy: Strategy
     stated: OptimalControlProblem
     """As it was asked: what a plan's cost is reported on."""
     shaped: OptimalControlProblem
@@ -86,7 +90,8 @@ def set_up(
     time = committed.end_time if committed else state.time
     # Drivers end a little away from where their velocities should take them.
     slack = (asked.globe.slack if asked.globe else 0.0) + (estimate.fleet.margin if estimate else 0)
-    whole = _stated(problem, settings, time, slack)
+    strategy = Strategy.of(problem)
+    whole = _stated(problem, strategy, settings, time, slack)
     if estimate and len(yields := estimate.known.yields):
         whole = replace(whole, herd=replace(whole.herd, yields=yields))
     if warm_start or (estimate and estimate.continued):  # A lone request is the same on any clock.
@@ -97,7 +102,7 @@ def set_up(
     # Where no method would finish even a step on that many, the answer comes from a few.
     cut_short = most > ALL_TO_ALL and _sweep_seconds(whole, most) > clock.remaining / 4
     most = Settings().planned_evaders(count) if cut_short else most
-    stated, left_out_cost = _predictable(whole, most)
+    stated, left_out_cost = _predictable(whole, strategy, most)
     keeps_distance = whole[MinDistance].binds
     if committed:
         forces = Forces.of(problem.model, count, len(state.drivers), units, problem.limits)
@@ -117,48 +122,66 @@ def set_up(
         endless = asked.horizon.length == "auto" and asked.cost.effort != "auto"
         margin = wanted_margin(stated, error / units.length)
         fetching = estimate.fetching if estimate else None
-        routed = route(problem, stated, endless, margin, fetching, team=bool(asked.team))
+        routed = route(problem, stated, strategy, endless, margin, fetching, team=bool(asked.team))
 
     tau = timing.tau / units.time
-    shaped = shaped_for_the_loop(routed.problem, problem.target.parts, tau)
-    # A herd that wanders does not coast, so it cannot be flung.
-    flingable = shaped.strategy.receding and shaped.scales.push and not shaped.scales.wander
-    if estimate and estimate.unchecked and flingable:
-        shaped = shaped.with_terms(SoftStart.over(shaped, tau))
+    shaped = shaped_for_the_loop(routed.problem, strategy, problem.target.parts, tau)
+    if estimate and estimate.unchecked and strategy.soft_start:
+        shaped = shaped.adding(SoftStart.over(shaped, tau))
     if priced := cautious(shaped, error / units.length, routed.room, routed.along_walls):
-        shaped = shaped.with_terms(*priced)
+        shaped = shaped.replacing(*priced)
     radii = unseen if len(shaped.herd) == len(unseen) else 0.0
-    reduced, warm = _reduced(shaped, most, radii), _as_a_path(warm_start, stated, timing, time)
+    reduced, warm = (
+        _reduced(shaped, strategy, most, radii),
+        _as_a_path(warm_start, stated, timing, time),
+    )
     return Setup(
-        time, stated, shaped, reduced, warm, cut_short, left_out_cost, routed, error, check
+        time,
+        strategy,
+        stated,
+        shaped,
+        reduced,
+        warm,
+        cut_short,
+        left_out_cost,
+        routed,
+        error,
+        check,
     )
 
 
 def _stated(
-    problem: Problem, settings: Settings, time: float, slack: float
+    problem: Problem, strategy: Strategy, settings: Settings, time: float, slack: float
 ) -> OptimalControlProblem:
     units = Units.natural(problem)
     stated = table.stated(problem, units, settings.batch_size, settings.seed, time)
+    miss, speed = (
+        stated[Miss],
+        replace(stated[Speed], first_multiplier=strategy.budget.first_speed_dual),
+    )
+    stated = stated.replacing(Tracking(miss.weight, miss.goals), speed)
     return replace(stated, guard=stated.guard + slack / units.length)
 
 
-def _predictable(whole: OptimalControlProblem, most: int) -> tuple[OptimalControlProblem, float]:
+def _predictable(
+    whole: OptimalControlProblem, strategy: Strategy, most: int
+) -> tuple[OptimalControlProblem, float]:
     """On few enough evaders to judge every plan by, and the cost of any that are left out."""
     if len(whole.herd) <= ALL_TO_ALL:
         return whole, 0.0
-    if not whole.strategy.one_by_one:
-        return on_fewer_evaders(whole, most), 0.0
-    some = on_fewer_evaders(whole, max(most, ALL_TO_ALL))
+    if strategy.representatives:
+        return on_fewer_evaders(whole, strategy, most), 0.0
+    some = on_fewer_evaders(whole, strategy, max(most, ALL_TO_ALL))
     return some, _standing_cost(whole) - _standing_cost(some)
 
 
 def _reduced(
-    shaped: OptimalControlProblem, most: int, uncertainty: Array | float
+    shaped: OptimalControlProblem, strategy: Strategy, most: int, uncertainty: Array | float
 ) -> OptimalControlProblem:
     """`uncertainty` is how far each evader may be from where it is taken to be."""
     herd = replace(shaped.herd, radii=shaped.herd.radii + uncertainty)
     limits = (limit.tightened(_ROOM, shaped.guard) for limit in shaped.every(DriverLimit))
-    return on_fewer_evaders(replace(shaped, herd=herd), most).with_terms(*limits)
+    return on_fewer_evaders(replace(shaped, herd=herd), strategy, most).replacing(*limits)
 
 
 def _as_a_path(

@@ -17,6 +17,7 @@ _PRICE = 0.05
 class Strides(Term):
     """The mean square of the way that a driver goes unseen within a step."""
 
+    name = "strides"
     weight: float
     seen: float
     """The time in each step that does not count: one `dt`, so that a fine grid pays nothing."""

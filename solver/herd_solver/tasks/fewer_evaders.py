@@ -7,16 +7,19 @@ import numpy as np
 from herd_solver.core.dynamics.representatives import representatives
 from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.core.terms.costs import Miss
+from herd_solver.tasks.strategy import Strategy
 
 
-def on_fewer_evaders(problem: OptimalControlProblem, most: int) -> OptimalControlProblem:
+def on_fewer_evaders(
+    problem: OptimalControlProblem, strategy: Strategy, most: int
+) -> OptimalControlProblem:
     """On at most `most` evaders: representatives of a herd that holds together.
 
     In any other, pushing a cluster's centre would move one evader of it at best. There the planner
     follows single evaders, those far from the target and near a driver, and leaves the rest out.
     """
     herd = problem.herd
-    if len(herd) <= most or not problem.strategy.one_by_one:
+    if len(herd) <= most or strategy.representatives:
         return replace(problem, herd=representatives(herd, most))
     walk = np.full(len(herd), np.inf)
     for driver in problem.drivers:

@@ -1,29 +1,18 @@
-"""What kind of job a request is, and all that the planner does differently for each kind.
+"""The strategies: all that tasks and the planner do differently for each kind of herd and of job.
 
 A herd is a *flock* that holds together by itself, one that is *rounded up* only as far as drivers
 see to it, or *loose*. It may also *wander*, so that no prediction of it comes true. And a plan is
-applied whole, in good part, or only begun, which is a *receding* horizon. The planner's stages read
-their settings here. Only formulas that need the wander's size look at it themselves.
+applied whole, in good part, or only begun, which is a *receding* horizon. `Strategy.of` turns those
+facts into settings. No later stage asks for the facts: each reads the setting that is its own.
 """
 
 import math
 from dataclasses import dataclass, replace
 
 from herd_solver.core.compiled.packs import LANES
-from herd_solver.problem.parameters import Timing
-from herd_solver.problem.scales import ALL_TO_ALL, Scales
-from herd_solver.problem.target import Target
-
-
-@dataclass(frozen=True)
-class Accuracy:
-    gain: float
-    """What one more step may promise, as a share of the cost."""
-    violation: float
-    """By which limits, margins included, may be broken: a length in natural units."""
-    gap: float
-    """What the remaining distance from the limits may be worth, as a share of the cost."""
-
+from herd_solver.core.methods.multipliers import Accuracy
+from herd_solver.problem.problem import Problem
+from herd_solver.problem.scales import ALL_TO_ALL
 
 Rounds = tuple[tuple[int, int], ...]
 """Of a race between guesses: how many of the best go on, and for how many more evaluations."""
@@ -40,7 +29,7 @@ class Budget:
     patience: float = math.inf
     """Evaluations for a descent from a warm start. What is left undone, the next step takes up."""
     first_speed_dual: float = 0.02
-    """The Lagrange multiplier that the top speed starts with. With less, plans end far past it."""
+    """The Lagrange multiplier that the limit on speed starts with."""
     race_nodes: int = 28
     race_evaders: int = LANES
     predictable: bool = True
@@ -62,50 +51,103 @@ _WANDERING = replace(
 
 
 @dataclass(frozen=True)
+class Mobs:
+    """How a herd is divided into mobs that each have a way of their own."""
+
+    most: int = 4
+    span: float = 8.0
+    """In reaches, or in the herd's radii: the farthest that an evader is from its mob's middle."""
+    packed: bool = True
+    """Whether a mob takes up an area in proportion to its share of the herd."""
+    in_the_open: bool = False
+    """Whether evaders that are too far apart to feel each other form mobs, with nothing between."""
+    one_at_a_time: bool = True
+    """Whether each driver is assigned a mob, and keeps to it until it is home."""
+    waiting: float = 1e-3
+    """The weight of a mob that has no driver meanwhile. At 1, it cannot be left to itself."""
+
+
+@dataclass(frozen=True)
 class Strategy:
-    budget: Budget
-    open_loop: bool
-    """The whole plan will be applied."""
-    receding: bool
-    """Less than a third of it will be."""
-    one_by_one: bool
-    """Evaders are fetched singly, and no representative can stand for them."""
-    fetching_guesses: float
-    """The share of the guesses in which each driver goes for one evader."""
-    fetches_groups: bool
-    """Of a split herd, one group at a time is fetched."""
-    others_wait: bool
-    """The rest can meanwhile be left to themselves."""
-    splits_in_the_open: bool
-    """Evaders that are out of each other's sight form groups, though nothing is between them."""
-    keeps_to_the_route: bool
-    """No far prediction is a guide, so near obstacles the herd tracks the middle of its way."""
-    blur: bool
-    """This and the next two switch on the files of their names in `shaping/`."""
-    gathering: bool
-    stragglers: bool
+    """The defaults are for a flock that does as its model says."""
+
+    budget: Budget = Budget()
+    mobs: Mobs = Mobs()
+
+    representatives: bool = True
+    """Whether a cluster's centre can stand for it. If not, some single evaders are followed."""
+    references: bool = True
+    """Whether the cost may track a reference along the route, as a stand-in for the time after."""
+    keeps_to_the_route: bool = False
+    """Whether the herd tracks the middle of its way near obstacles, for want of far predictions."""
+    references_wait: bool = False
+    """Whether a reference waits far ahead of its mob, until a driver can get round to that."""
+
+    blur: bool = False
+    """This and the next three switch on the files of their names in `shaping/`."""
+    gathering: bool = False
+    stragglers: bool = False
+    soft_start: bool = False
+
+    fetching_guesses: float = 0.0
+    """The share of the initial guesses in which each driver goes for one evader."""
+    charges_for_waiting: bool = False
+    """Whether a guess pays for the evaders that it leaves out, and has to end where it is going."""
+    trusts_the_warm_start: bool = False
+    """Whether a warm start that holds its own in a trial race makes a full race needless."""
+    applied_whole: bool = False
+    """Whether all of a plan is applied, so that it is ranked by the prediction of all of it."""
+
+    refines: bool = True
+    """Whether a plan survives being changed: by a finer grid, by feedback, or by steadier batches.
+    One that balances a single evader in front of a driver would drop it."""
 
     @classmethod
-    def of(cls, scales: Scales, timing: Timing, target: Target) -> "Strategy":
-        loose, wanders = scales.loose, scales.wander > 0
-        to_a_region = any(part.region for part in target.parts)
-        rounded_up = scales.rounded_up and not loose
-        receding = 3 * timing.control_steps < timing.steps
+    def of(cls, problem: Problem) -> "Strategy":
+        scales, timing, targets = problem.scales, problem.timing, problem.target.parts
+        strategy = _LOOSE if scales.loose else _ROUNDED_UP if scales.rounded_up else _FLOCK
+        wanders, receding = scales.wander > 0, 3 * timing.control_steps < timing.steps
         budget = _WANDERING if wanders else _RECEDING if receding else Budget()
-        if loose:  # A plan that balances an evader before a driver would drop it on any other grid.
-            budget = replace(budget, nodes=Budget.nodes, race_nodes=Budget.nodes)
-            budget = replace(budget, race_evaders=ALL_TO_ALL, predictable=False)
-        return cls(
-            budget,
-            open_loop=timing.open_loop,
-            receding=receding,
-            one_by_one=loose,
-            fetching_guesses=1.0 if loose else 0.25 * rounded_up,
-            fetches_groups=not (loose or timing.open_loop),
-            others_wait=not rounded_up,
-            splits_in_the_open=wanders and not (loose or rounded_up),
-            keeps_to_the_route=wanders and not loose,
-            blur=wanders,
-            gathering=wanders and rounded_up and scales.push_rate > 0 and len(target.parts) == 1,
-            stragglers=(wanders or to_a_region) and not loose,
+        together, to_a_region = strategy is not _LOOSE, any(part.region for part in targets)
+        mobs = replace(
+            strategy.mobs,
+            in_the_open=wanders and strategy is _FLOCK,
+            one_at_a_time=strategy.mobs.one_at_a_time and not timing.open_loop,
         )
+        can_gather = strategy is _ROUNDED_UP and scales.push_rate > 0 and len(targets) == 1
+        return replace(
+            strategy,
+            budget=budget if together else _for_single_evaders(budget),
+            mobs=mobs,
+            references=not timing.open_loop,
+            keeps_to_the_route=wanders and together,
+            blur=wanders,
+            gathering=wanders and can_gather,
+            stragglers=(wanders or to_a_region) and together,
+            # A herd that wanders does not coast, so it cannot be flung.
+            soft_start=receding and scales.push > 0 and not wanders,
+            trusts_the_warm_start=receding,
+            applied_whole=timing.open_loop,
+        )
+
+
+_FLOCK = Strategy()
+
+_ROUNDED_UP = Strategy(mobs=Mobs(waiting=1.0), fetching_guesses=0.25)
+
+_LOOSE = Strategy(
+    mobs=Mobs(most=12, span=3.0, packed=False, one_at_a_time=False),
+    representatives=False,
+    references_wait=True,
+    fetching_guesses=1.0,
+    charges_for_waiting=True,
+    refines=False,
+)
+
+
+def _for_single_evaders(budget: Budget) -> Budget:
+    """Their guesses race on every evader, and on the grid of the final descent."""
+    nodes = Budget.nodes
+    return replace(
+        budget, nodes=nodes, race_nodes=nodes, race_evaders=ALL_TO_ALL, predictable=False
+    )

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from herd_solver.core.methods.descent import Descent, Outcome
 from herd_solver.core.objective.sweep import Objective
 from herd_solver.problem.checks import Array
-from herd_solver.tasks.strategy import Accuracy
 
 _ROUNDS = 10
 _NARROWING, _NARROWEST = 0.6, 1 / 64
@@ -23,6 +22,18 @@ _FADING = 0.2
 
 _RANGE = 2e-3, 1e5
 """Of multipliers, relative to the first. The upper end leaves a plan where limits cannot hold."""
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """When a descent within limits is good enough."""
+
+    gain: float
+    """What one more step may promise, as a share of the cost."""
+    violation: float
+    """By which limits, margins included, may be broken: a length in natural units."""
+    gap: float
+    """What the remaining distance from the limits may be worth, as a share of the cost."""
 
 
 def within_limits(

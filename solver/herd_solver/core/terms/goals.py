@@ -1,4 +1,4 @@
-"""Where each evader should be: at its target, or at a reference that runs ahead along its route."""
+"""Where each evader should be at each step: at a point, or anywhere in a region."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -53,21 +53,3 @@ class Goals:
     def costs(self, herd: Herd, x: Array | None = None) -> Array:
         """What each would miss its goal by at the horizon's end, squared."""
         return np.maximum(self.distances(herd, x), 0.0) ** 2
-
-
-@dataclass(frozen=True, eq=False)
-class References(Goals):
-    """One for each group of evaders that has a way of its own."""
-
-    members: Herd
-    """Any evader that stands for some of these is in the group of the nearest that has its goal."""
-    groups: Indices
-    approaches: list[Array]
-    """For each driver, the corners on its way to the herd: none, if it can go straight."""
-    assigned: Indices | None = None
-    """The group that each driver goes for, while the others wait."""
-
-    def labels(self, herd: Herd) -> Indices:
-        if len(self.regions) == 1:
-            return np.zeros(len(herd), np.int64)
-        return self.groups[self.members.nearest(herd)]

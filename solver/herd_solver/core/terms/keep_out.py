@@ -23,20 +23,8 @@ from herd_solver.problem.checks import Array
 BERTH = 0.06
 """In reaches: what a driver keeps clear of an obstacle even at rest."""
 
-BARRED = 10.0
-"""How many times as long a driver is taken to need for evaders that are out of its reach."""
-
 _FIRST, _DRIVERS_TOLL = 0.1, 1e3
 """The first multiplier, and the price of a step through an obstacle."""
-
-_EVADERS_TOLL = 4.0
-"""In reaches: getting across a hazard costs like being that deep in for the whole horizon."""
-
-_LEAST_SHARE = 0.4
-"""Of the wanted margin, where there is no room. A herd that fills a lane needs it the most."""
-
-_ON_WALLS = 0.15
-"""Of the price. A wall does no harm, but a gatepost shears stragglers off a herd grazing it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,13 +69,6 @@ class DriverZones(DriverLimit):
         """From each to every piece."""
         return np.where(self.above_pieces, np.inf, self.places.pieces.clearances(drivers))
 
-    def out_of_reach(self, x: Array) -> NDArray[np.bool_]:
-        """Drivers × evaders: those that stand where another driver may go, and this one may not."""
-        inside = np.zeros((len(self.above), len(x)), bool)
-        for places, own in self.layers if len(self.layers) > 1 else ():
-            inside[own] = places.outlines.room(x) < 0
-        return inside & ~inside.all(axis=0)
-
     def violations(self, motion: Motion) -> Array:
         depths = (p.pieces.depths(motion.y[:, own], motion.times) for p, own in self.layers)
         return reduce(np.maximum, depths)
@@ -127,7 +108,7 @@ class Hazards(EvaderLimit):
     places: Places = field(kw_only=True)
     """What only drivers can keep evaders from. A fence is to be kept to, and not only to repel."""
     in_the_way: Places = field(kw_only=True)
-    """Those and the solid walls, for routes and guesses to go round."""
+    """Those and the solid walls."""
 
     @classmethod
     def of(cls, setting: Setting) -> Self:
@@ -146,21 +127,12 @@ class Hazards(EvaderLimit):
     def violation(self, motion: Motion) -> float:
         return self.places.depth(motion.x, motion.times)
 
-    def margin(self, problem: OptimalControlProblem) -> float:
-        """One beyond the route's room would close the herd's way."""
-        c = self.caution
-        return max(min(c.wanted, c.room), _LEAST_SHARE * c.wanted, c.least) - c.forgiven
-
-    def stats(self, problem: OptimalControlProblem) -> dict[str, float]:
-        return {"margin": self.margin(problem)}
-
     def rows(self, problem: OptimalControlProblem) -> Iterator[Rows]:
-        if not self.caution.price:  # As constraints, convex pieces are the smoother.
+        if not self.price.weight:  # As constraints, convex pieces are the smoother.
             yield self.priced(problem, _from_pieces(Of.EVADER, self.places))
             return
-        outlines, on_walls = self.in_the_way.outlines, _ON_WALLS * (not self.caution.along_walls)
-        toll = self.caution.price * problem.duration * _EVADERS_TOLL * problem.reach
-        for solid, share in (False, 1.0), (True, on_walls):
+        outlines, toll = self.in_the_way.outlines, self.price.toll
+        for solid, share in (False, 1.0), (True, self.price.on_walls):
             if share and len(shapes := np.flatnonzero(outlines.shapes[:, SOLID] == solid)):
                 measure = FromOutlines(outlines, shapes, 0.0 if solid else toll)
                 yield self.priced(problem, self.residual._replace(measure=measure), share)

@@ -18,14 +18,9 @@ from herd_solver.problem.checks import Array
 DRIVER_WIDTH = 0.006
 """Of the hard activation on a driver's place: a length in natural units."""
 
-_SHARE_OF_A_CEILING = 0.25
-"""A soft limit's margin, unless it has a better one."""
-
 
 @dataclass(frozen=True, eq=False)
 class Limit(Term):
-    name: ClassVar[str]
-    """Of its violation."""
     family: ClassVar[str] = "distance"
     """The list of constraints that has it in the Pyomo model."""
     residual: Residual
@@ -68,33 +63,23 @@ class DriverLimit(Limit):
         return self
 
 
-class Caution(NamedTuple):
-    """What a planner pays to keep evaders within their limits: see `shaping/caution.py`."""
+class Price(NamedTuple):
+    """What it costs to break a limit on evaders, which makes that limit a soft one."""
 
-    price: float = 0.0
-    """On the whole herd, beyond a limit, for each unit of time and of length. At 0, the limits are
-    hard: the descents leave them out, and the NLP has them as constraints."""
-    wanted: float = 1.0
-    """A margin, where there is room for it."""
-    least: float = 1.0
-    room: float = math.inf
-    """Beside the herd on its route."""
-    along_walls: bool = False
-    """Whether evaders have to touch them."""
-    forgiven: float = 0.0
-    """The part of a margin that is not charged for."""
+    weight: float = 0.0
+    """On the whole herd, beyond the limit, for each unit of time and of length. At 0, the limit is
+    hard: the descents leave it out, and the NLP has it as constraints."""
+    margin: Array | float = 0.0
+    """Within this of the limit, the slope of the cost rises smoothly from 0."""
+    on_walls: float = 0.0
+    """The share of the weight that is charged at a solid wall."""
+    toll: float = 0.0
+    """The cost of a step across a hazard."""
 
 
 @dataclass(frozen=True, eq=False)
 class EvaderLimit(Limit):
-    caution: Caution = Caution()  # noqa: RUF009
-
-    def margin(self, problem: OptimalControlProblem) -> Array | float:
-        return _SHARE_OF_A_CEILING * self.bound
-
-    def stats(self, problem: OptimalControlProblem) -> dict[str, float]:
-        """Lengths for the answer's `stats.caution`."""
-        return {}
+    price: Price = Price()  # noqa: RUF009
 
     def rows(self, problem: OptimalControlProblem) -> Iterator[Rows]:
         yield self.priced(problem, self.residual)
@@ -106,7 +91,7 @@ class EvaderLimit(Limit):
 
         A length that is gained by haste is worth something for the rest of the horizon.
         """
-        price, order = share * self.caution.price, residual.of.order
-        activation = Soft(self.margin(problem)) if price else Hard()
+        price, order = share * self.price.weight, residual.of.order
+        activation = Soft(self.price.margin) if price else Hard()
         weights = (price or 1.0) * problem.duration**order * problem.grid.into_nodes
         return Rows(residual, weights, activation, 1 / len(problem.herd), swept=not order)

@@ -12,7 +12,6 @@ from herd_solver.core.residuals.rows import AT_LEAST, Residual, Rows
 from herd_solver.core.residuals.subjects import Of
 from herd_solver.core.terms.limit import EvaderLimit
 from herd_solver.problem.checks import Array
-from herd_solver.problem.scales import STANDOFF
 
 
 class MinDistance(EvaderLimit):
@@ -30,17 +29,9 @@ class MinDistance(EvaderLimit):
     def _unless_free(self, values: Array) -> Array:
         return np.where(self.bound > 0, values, np.inf)
 
-    def margin(self, problem: OptimalControlProblem) -> Array:
-        """One that reached beyond a driver's post would keep it from pushing."""
-        most = np.minimum(self.caution.wanted / 2, STANDOFF * problem.reach - self.bound)
-        return np.maximum(most, self.caution.least) - self.caution.forgiven
-
     def room(self, problem: OptimalControlProblem) -> Array:
         gaps2 = ((problem.drivers[:, None] - problem.herd.x) ** 2).sum(axis=-1)
         return self._unless_free(np.sqrt(np.maximum(gaps2.T - self.bound**2, 0.0))).T
-
-    def stats(self, problem: OptimalControlProblem) -> dict[str, float]:
-        return {"driver_margin": float(self.margin(problem).max())}
 
     def explain(self, by: str, problem: OptimalControlProblem) -> str:
         lacking = f"a driver and an evader will lack {by} of it"

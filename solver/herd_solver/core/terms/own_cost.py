@@ -16,6 +16,7 @@ from herd_solver.problem.parameters import Cost
 
 @dataclass(frozen=True, eq=False)
 class OwnCost(Term):
+    name = "own"
     running: Formula
     terminal: Formula
 

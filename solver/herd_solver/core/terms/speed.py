@@ -27,6 +27,8 @@ class Speed(DriverLimit):
     name = family = "speed"
     wary: bool
     """Whether there is anything that a first step could stride over."""
+    first_multiplier: float = 0.02
+    """The multiplier that a descent starts with. With less, plans end far past the limit."""
 
     @classmethod
     def of(cls, setting: Setting) -> Self:
@@ -41,7 +43,7 @@ class Speed(DriverLimit):
 
     def rows(self, problem: OptimalControlProblem) -> Iterator[Rows]:
         caps = self.caps(problem)
-        hard = Hard(_WIDTH * caps, problem.strategy.budget.first_speed_dual)
+        hard = Hard(_WIDTH * caps, self.first_multiplier)
         yield Rows(self.residual, problem.grid.from_nodes, hard, imposed=caps)
 
     def caps(self, problem: OptimalControlProblem) -> Array:

@@ -20,7 +20,6 @@ from herd_solver.core.terms.separation import Separation
 from herd_solver.core.terms.speed import Speed
 from herd_solver.core.terms.spread import Spread
 from herd_solver.problem.problem import Problem
-from herd_solver.tasks.strategy import Strategy
 
 LIMITS: list[type[Limit]] = [
     *(Speed, DriverZones, Separation, Acceleration),
@@ -55,9 +54,7 @@ def stated(
         grid=Grid.uniform(timing.steps, timing.dt / units.time),
         batch_size=batch_size,
         schedule=seed,
-        seed=seed,
-        terms={type(term): term for term in terms},
+        terms={term.name: term for term in terms},
         scales=units.scales(problem.scales),
-        strategy=Strategy.of(problem.scales, timing, problem.target),
         guard=1e-9 + timing.steps * float(np.spacing(extent)),
     )

@@ -13,9 +13,9 @@ from herd_solver.core.dynamics.motion import System
 from herd_solver.core.geometry.zones import Zones, clearance
 from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.core.terms.costs import Miss
-from herd_solver.core.terms.keep_out import BARRED, DriverZones
 from herd_solver.core.terms.speed import Speed
 from herd_solver.problem.checks import Array
+from herd_solver.tasks.routes.access import delays
 
 
 class Assignment(NamedTuple):
@@ -40,9 +40,10 @@ class Assignment(NamedTuple):
     """Drivers × evaders: what a length of the way there counts as, for an average driver 1."""
 
     @classmethod
-    def of(cls, problem: OptimalControlProblem, count: int) -> "Assignment":
+    def of(cls, problem: OptimalControlProblem, count: int, share: float) -> "Assignment":
+        """For `count` guesses, of which that `share` fetch single evaders."""
         detour = np.resize([0.6, 0.2, 1.2, 0.35, 2.5, 0.05], count)
-        detour *= np.diff(np.floor(problem.strategy.fetching_guesses * np.arange(count + 1)))
+        detour *= np.diff(np.floor(share * np.arange(count + 1)))
         loyalty = problem.reach * np.resize([2.0, 2.0, 2.0, 8.0, 0.5], count)
         chosen = np.full((count, len(problem.drivers)), -1, np.int64)
         nearest = np.empty(len(problem.herd))
@@ -55,8 +56,7 @@ class Assignment(NamedTuple):
         own = np.column_stack([firsts[labels], firsts[labels + 1]])
         speeds = problem[Speed].bound
         slowness = speeds.mean() / speeds if np.isfinite(speeds).all() else np.ones(len(speeds))
-        barred = problem[DriverZones].out_of_reach(problem.herd.x)
-        slowness = slowness[:, None] * np.where(barred, BARRED, 1.0)
+        slowness = slowness[:, None] * delays(problem, problem.herd.x)
         return cls(detour, loyalty, chosen, nearest, targets, homes, own, problem.reach, slowness)
 
 

@@ -18,7 +18,6 @@ from herd_solver.core.dynamics.batches import draw
 from herd_solver.core.dynamics.motion import System
 from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.core.terms.acceleration import Acceleration
-from herd_solver.core.terms.costs import Miss
 from herd_solver.core.terms.goals import Goals
 from herd_solver.core.terms.herd_speed import HerdSpeed
 from herd_solver.core.terms.keep_out import DriverZones, Hazards
@@ -29,30 +28,34 @@ from herd_solver.planner.multistart.assignment import Assignment
 from herd_solver.planner.multistart.steering import Field, Styles, steer
 from herd_solver.problem.checks import Array
 from herd_solver.problem.scales import STANDOFF
+from herd_solver.tasks.shaping.tracking import Tracking
 
 
-def guesses(problem: OptimalControlProblem, count: int) -> Array:
-    """`count` paths for a problem with few evaders. The first is the plainest."""
+def guesses(problem: OptimalControlProblem, count: int, fetching: float, seed: int) -> Array:
+    """`count` paths for a problem with few evaders. The first is the plainest.
+
+    `fetching` is the share of them in which each driver goes for one evader.
+    """
     herd, grid = problem.herd, problem.grid
-    miss = problem[Miss]
-    step = grid.nodes[len(grid.nodes) // 3] if miss.references else -1
-    ahead = problem.attention @ (miss.aims.points(herd, step) - herd.x)
+    miss = problem[Tracking]
+    step = grid.nodes[len(grid.nodes) // 3] if miss.led else -1
+    ahead = miss.attention(problem) @ (miss.aims.points(herd, step) - herd.x)
     length = np.linalg.norm(ahead)
     ahead = ahead / length if length > 1e-9 else np.eye(len(ahead))[0]
     girth = problem.scales.radius
     reaches = problem.reach * problem.forces.strengths.reach
     standoff = np.maximum(STANDOFF * reaches, girth + 1.1 * problem[MinDistance].bound)
     approaches = (
-        problem.references.approaches
-        if problem.references
+        miss.references.approaches
+        if miss.references
         else [np.zeros((0, len(ahead)))] * len(problem.drivers)
     )
     field = Field(
         in_herds_way=problem[Hazards].in_the_way.outlines,
         in_drivers_way=problem[DriverZones].places.outlines,
         above=problem[DriverZones].above,
-        aims=_for_each_evader(problem.references or miss.goals, problem),
-        routed=problem.references is not None,
+        aims=_for_each_evader(miss.references or miss.goals, problem),
+        routed=miss.references is not None,
         corners=to_points(np.vstack(approaches)),
         first_corner=np.cumsum([0, *map(len, approaches)], dtype=np.int64),
         ahead=to_points(ahead[None]),
@@ -68,7 +71,12 @@ def guesses(problem: OptimalControlProblem, count: int) -> Array:
     draw(system.batches, 0, 1)
     system.x[2], system.v[2] = system.x[0], system.v[0]
     paths = to_points(np.tile(problem.drivers, (count, grid.steps + 1, 1, 1)))
-    steer(system, field, _styles(problem, ahead, standoff, count), paths)
+    steer(
+        system,
+        field,
+        _styles(problem, ahead, standoff, Assignment.of(problem, count, fetching), seed),
+        paths,
+    )
     return coordinates(paths)
 
 
@@ -78,9 +86,11 @@ def _for_each_evader(goals: Goals, problem: OptimalControlProblem) -> Packs:
     return to_packs(points.reshape(-1, points.shape[-1])).reshape(len(points), -1)
 
 
-def _styles(problem: OptimalControlProblem, ahead: Array, standoff: Array, count: int) -> Styles:
-    herd, drivers = problem.herd, len(problem.drivers)
-    random = np.random.default_rng(problem.seed)
+def _styles(
+    problem: OptimalControlProblem, ahead: Array, standoff: Array, assignment: Assignment, seed: int
+) -> Styles:
+    herd, (count, drivers), miss = problem.herd, assignment.chosen.shape, problem[Tracking]
+    random = np.random.default_rng(seed)
     left = np.tile([-ahead[1], ahead[0]], (count, 1))
     if len(ahead) == 3:
         left = np.cross(ahead, random.standard_normal((count, 3)))
@@ -94,7 +104,10 @@ def _styles(problem: OptimalControlProblem, ahead: Array, standoff: Array, count
     side = random.integers(-1, 2, (count, drivers)).astype(np.float64)
     side[:4] = 0.0
     # Drivers keep the order in which they stand, from right to left, unless chance mixes them.
-    rank, charges = (left @ problem.drivers.T).argsort(axis=1).argsort(axis=1), problem.charges
+    rank, charges = (
+        (left @ problem.drivers.T).argsort(axis=1).argsort(axis=1),
+        miss.charges(problem),
+    )
     mates = (charges[:, None] == charges).all(axis=-1)
     others = mates.sum(axis=1) - 1
     place = (mates & (rank[:, None] < rank[..., None])).sum(axis=-1) - others / 2
@@ -105,20 +118,20 @@ def _styles(problem: OptimalControlProblem, ahead: Array, standoff: Array, count
     fan = np.where(np.abs(fan) < np.abs(least), least, fan)
 
     # Half of the guesses share out a herd that is wider than a reach, or has several goals.
-    focus = np.tile(problem.attention, (count, drivers, 1))
+    focus = np.tile(attention := miss.attention(problem), (count, drivers, 1))
     apart = ((herd.x[:, None] - herd.x) ** 2).sum(axis=-1) / problem.reach**2
     apart[herd.goals[:, None] != herd.goals] = np.inf
-    if problem.has_squads:
+    if miss.has_squads:
         focus *= charges + 1e-9
     elif apart.max() > 4:
         anchors = random.choice(
-            len(herd), (count // 2, drivers), p=(odds := np.sqrt(problem.attention)) / odds.sum()
+            len(herd), (count // 2, drivers), p=(odds := np.sqrt(attention)) / odds.sum()
         )
         focus[1::2] *= np.exp(-np.minimum(apart[anchors], 100.0))
     focus /= focus.sum(axis=-1, keepdims=True)
     lanes = np.zeros((count * drivers, blocks_for(len(herd)) * LANES))
     lanes[:, : len(herd)] = focus.reshape(count * drivers, -1)
     packs = to_packs(lanes.reshape(-1)).reshape(count, drivers, -1)
-    assignment, corner = Assignment.of(problem, count), np.zeros((count, drivers), np.int64)
+    corner = np.zeros((count, drivers), np.int64)
     sides = obstacle_side, to_points(left), side
     return Styles(urgency, pace, *sides, fan, packs, assignment, corner)

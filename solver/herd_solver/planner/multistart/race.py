@@ -11,7 +11,6 @@ from herd_solver.core.methods.descent import Outcome, scaled
 from herd_solver.core.methods.lbfgs import lbfgs
 from herd_solver.core.objective.sweep import Objective
 from herd_solver.core.optimal_control import OptimalControlProblem
-from herd_solver.core.terms.costs import Miss
 from herd_solver.core.terms.keep_out import DriverZones
 from herd_solver.core.terms.limit import EvaderLimit
 from herd_solver.planner.coarsening import coarse_grid, softened
@@ -20,7 +19,8 @@ from herd_solver.planner.rendezvous import Rendezvous
 from herd_solver.problem.checks import Array
 from herd_solver.tasks.fewer_evaders import on_fewer_evaders
 from herd_solver.tasks.shaping.terminal import HOME, centre_miss, cost_of_waiting
-from herd_solver.tasks.strategy import Rounds
+from herd_solver.tasks.shaping.tracking import Tracking
+from herd_solver.tasks.strategy import Rounds, Strategy
 
 _GUESSES = 24
 _TRIAL_GUESSES, _TRIAL_ROUNDS = 6, ((3, 24),)
@@ -56,9 +56,9 @@ class Standings(NamedTuple):
 class Race:
     """The tiny model that guesses race on."""
 
-    def __init__(self, problem: OptimalControlProblem) -> None:
-        budget = problem.strategy.budget
-        herd = on_fewer_evaders(problem, budget.race_evaders).herd
+    def __init__(self, problem: OptimalControlProblem, strategy: Strategy, seed: int) -> None:
+        self._strategy, self._seed, budget = strategy, seed, strategy.budget
+        herd = on_fewer_evaders(problem, strategy, budget.race_evaders).herd
         # So few representatives have radii too wide to keep clear of anything.
         herd = replace(herd, radii=np.minimum(herd.radii, 0.2 * problem.reach))
         grid = coarse_grid(problem, budget.race_nodes)
@@ -68,13 +68,15 @@ class Race:
 
     def run(self, warm: Array | None, clock: Clock) -> Standings:
         """A trial race, and if that leaves doubt a full one. `warm` is on the fine grid."""
-        budget, self.out_of_time = self.problem.strategy.budget, clock.hurried
+        budget, self.out_of_time = self._strategy.budget, clock.hurried
         given = [still := self._candidate(self.problem.still)]
         if warm is not None:
             given.append(self._candidate(warm[self.problem.grid.nodes], warm=True))
         if budget.predictable or clock.hurried:
             trial = self._race(_TRIAL_GUESSES, given, _TRIAL_ROUNDS, clock)
-            if self.out_of_time or _is_decided(trial.candidates, still.value, self.problem):
+            if self.out_of_time or _is_decided(
+                trial.candidates, still.value, self.problem, self._strategy
+            ):
                 return trial
             given = [one for place, one in enumerate(trial.candidates) if one.warm or not place]
         return self._race(_GUESSES, given, budget.rounds, clock)
@@ -88,14 +90,14 @@ class Race:
     def _candidate(self, path: Array, warm: bool = False) -> Candidate:
         self._hold_course(path)
         value = self.objective.value(path)
-        if self.problem.strategy.one_by_one:
+        if self._strategy.charges_for_waiting:
             x = from_packs(self.objective.system.x[-1], len(self.problem.herd))
             value += cost_of_waiting(self.problem, x, path[-1])
         return Candidate(path, value, warm)
 
     def _race(self, count: int, given: list[Candidate], rounds: Rounds, clock: Clock) -> Standings:
         """The warm start is never dropped."""
-        fresh = guesses(self.problem, count)
+        fresh = guesses(self.problem, count, self._strategy.fetching_guesses, self._seed)
         candidates = [*map(self._candidate, fresh), *given]
         for number, (places, allowance) in enumerate(rounds):
             candidates = sorted(candidates, key=lambda candidate: candidate.rank)
@@ -114,12 +116,14 @@ class Race:
         descent = lbfgs(self.objective, candidate.path, 1e-5, allowance, clock)
         self.evaluations += descent.evaluations
         self.out_of_time |= descent.outcome == Outcome.OUT_OF_TIME
-        if self.problem.strategy.one_by_one or not descent.evaluations:
+        if self._strategy.charges_for_waiting or not descent.evaluations:
             return self._candidate(descent.path, candidate.warm)
         return replace(candidate, path=descent.path, value=descent.value)
 
 
-def _is_decided(candidates: list[Candidate], idle: float, problem: OptimalControlProblem) -> bool:
+def _is_decided(
+    candidates: list[Candidate], idle: float, problem: OptimalControlProblem, strategy: Strategy
+) -> bool:
     """Whether a trial race leaves no reason for a full one.
 
     A warm start that holds its own means that its prediction came true. And in the open, guesses
@@ -127,11 +131,11 @@ def _is_decided(candidates: list[Candidate], idle: float, problem: OptimalContro
     that would be left beside its target.
     """
     idling = candidates[0].value > scaled(idle, _WORTHWHILE)
-    if idling and problem[Miss].terminal and centre_miss(problem) > HOME:
+    if idling and problem[Tracking].terminal and centre_miss(problem) > HOME:
         return False
     warm = [candidate for candidate in candidates if candidate.warm]
     if (
-        problem.strategy.receding
+        strategy.trusts_the_warm_start
         and warm
         and warm[0].value <= scaled(candidates[0].value, _HOLDING)
     ):

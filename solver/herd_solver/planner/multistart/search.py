@@ -11,6 +11,8 @@ from herd_solver.core.terms.acceleration import refined
 from herd_solver.planner.multistart.race import Race
 from herd_solver.planner.rendezvous import getting_behind, holding_course, setting_out
 from herd_solver.problem.checks import Array
+from herd_solver.tasks.shaping.tracking import Tracking
+from herd_solver.tasks.strategy import Strategy
 
 _FINALISTS = 3
 """The next is tried if the descent from one breaks a limit, as across a thin fence."""
@@ -26,20 +28,23 @@ class Starts:
     stats: dict[str, Any]
 
 
-def multistart(problem: OptimalControlProblem, warm: Array | None, clock: Clock) -> Starts:
+def multistart(
+    problem: OptimalControlProblem, strategy: Strategy, seed: int, warm: Array | None, clock: Clock
+) -> Starts:
     """The most promising paths. `problem` and `warm` are on the fine grid."""
-    singly = problem.strategy.one_by_one
-    race = Race(problem.with_terms(holding_course(problem, problem.drivers)) if singly else problem)
+    singly = strategy.charges_for_waiting
+    raced = problem.adding(holding_course(problem, problem.drivers)) if singly else problem
+    race = Race(raced, strategy, seed)
     tiny, meeting = race.problem, None
     candidates, plainest, count = race.run(warm, clock)
     paths = [candidate.path for candidate in candidates[:_FINALISTS]]
     if singly:
-        problem = problem.with_terms(holding_course(problem, paths[0][-1]))
-    elif problem.has_squads and (meeting := setting_out(tiny, paths[0], plainest[-1])):
-        problem = problem.with_terms(meeting)
+        problem = problem.adding(holding_course(problem, paths[0][-1]))
+    elif problem[Tracking].has_squads and (meeting := setting_out(tiny, paths[0], plainest[-1])):
+        problem = problem.adding(meeting)
         paths = [np.where(np.reshape(meeting.drawn, (-1, 1)), plainest, path) for path in paths]
     elif meeting := getting_behind(race.objective, paths[0], candidates[0].value, plainest[-1]):
-        problem, paths = problem.with_terms(meeting), [plainest]
+        problem, paths = problem.adding(meeting), [plainest]
     stats = {
         "guesses": count + 1 + (warm is not None),
         "evaders": len(tiny.herd),
@@ -50,6 +55,6 @@ def multistart(problem: OptimalControlProblem, warm: Array | None, clock: Clock)
         "time_ms": 1e3 * clock.elapsed,
     }
     paths = [refined(tiny, path, problem.grid) for path in paths]
-    if warm is not None and stats["start"] == "warm_start" and problem.strategy.budget.predictable:
+    if warm is not None and stats["start"] == "warm_start" and strategy.budget.predictable:
         paths[0] = warm  # It was made on a better model than this one, and has come true.
     return Starts(problem, paths, race.out_of_time, stats)

@@ -11,7 +11,6 @@ from herd_solver.problem.checks import Array
 from herd_solver.tasks.routes.band import lengths_along
 from herd_solver.tasks.routes.ways import Ways
 
-_MOST_GROUPS, _MOST_LOOSE_GROUPS = 4, 12
 _SHUT = "zones, fences or the arena's edge leave no way to it"
 _NARROW = "the way to it leads between hazards that are closer together than the herd is wide"
 
@@ -34,9 +33,7 @@ class Group:
         share = float(shares.sum())
         start, velocity = _middle(ways, x, shares), shares @ v / share
         width = 1.3 * float(np.quantile(np.linalg.norm(x - start, axis=1), 0.8))
-        width = max(
-            width, ways.girth * (1.0 if ways.problem.strategy.one_by_one else math.sqrt(share))
-        )
+        width = max(width, ways.girth * (math.sqrt(share) if ways.strategy.mobs.packed else 1.0))
         corners = ways.for_herd(start, goal, width)
         barred = _SHUT if corners is None else None
         corners = np.array([start, goal]) if corners is None else corners
@@ -72,13 +69,13 @@ def labelled(ways: Ways, herd: Herd) -> NDArray[np.int64]:
 
 def _by_sight(ways: Ways, x: Array, weights: Array) -> NDArray[np.int64]:
     problem, labels = ways.problem, np.full(len(x), -1, np.int64)
-    loose = problem.strategy.one_by_one
-    farthest = (3 if loose else 8) * max(problem.reach, ways.girth)
-    if problem.strategy.splits_in_the_open:
+    rules = ways.strategy.mobs
+    farthest = rules.span * max(problem.reach, ways.girth)
+    if rules.in_the_open:
         farthest = problem.forces.within_sight(x).sight.falloff ** -0.5
     elif ways.for_evaders is None:
         return labels + 1
-    for label in range(_MOST_LOOSE_GROUPS if loose else _MOST_GROUPS):
+    for label in range(rules.most):
         if len(left := np.flatnonzero(labels < 0)):
             distances = np.linalg.norm(x[left, None] - x[left], axis=-1)
             anchor = (distances @ weights[left]).argmin()

@@ -17,8 +17,7 @@ from numpy.typing import NDArray
 from herd_solver.core.dynamics.herd import Herd
 from herd_solver.core.geometry.region import Region
 from herd_solver.core.optimal_control import OptimalControlProblem
-from herd_solver.core.terms.costs import Miss
-from herd_solver.core.terms.goals import Goals, References
+from herd_solver.core.terms.goals import Goals
 from herd_solver.problem.checks import Array, Indices
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import sample
@@ -29,6 +28,8 @@ from herd_solver.tasks.routes.pace import Pace
 from herd_solver.tasks.routes.squads import shared_out, together
 from herd_solver.tasks.routes.ways import Ways
 from herd_solver.tasks.shaping.terminal import tracking_references, with_terminal_weight
+from herd_solver.tasks.shaping.tracking import References, Tracking
+from herd_solver.tasks.strategy import Strategy
 
 _PROBES = 40
 """Along the way ahead, for its narrowest place."""
@@ -59,6 +60,7 @@ class Route:
 def route(
     asked: Problem,
     problem: OptimalControlProblem,
+    strategy: Strategy,
     endless: bool,
     margin: float,
     fetching: Array | None,
@@ -70,7 +72,7 @@ def route(
     is what the herd should keep from things, and `fetching` is the last route's. Only a
     `team` splits up.
     """
-    ways, miss = Ways.of(asked, problem, margin), problem[Miss]
+    ways, miss = Ways.of(asked, problem, strategy, margin), problem[Tracking]
     ends = map(partial(_goal, ways), miss.goals.paths[-1], miss.goals.regions)
     goals = [goal for goal in ends if goal is not None]
     if len(goals) < len(miss.goals.regions) and miss.weight:
@@ -88,24 +90,26 @@ def route(
 
     main, units = max(groups, key=lambda group: group.share), problem.units
     assigned = None
-    if split := len(groups) > 1 and problem.strategy.fetches_groups:
+    if split := len(groups) > 1 and strategy.mobs.one_at_a_time:
         last = None if fetching is None else units.position(fetching)
         assigned = (shared_out if team else together)(problem, groups, last)
         main = max((groups[n] for n in assigned), key=lambda group: group.length)
     problem = _with_references(ways, pace, groups, main, assigned, (herd, labels))
     if endless:
-        problem = problem.with_terms(with_terminal_weight(problem))
+        problem = problem.replacing(with_terminal_weight(problem))
 
     detours = np.array([group.length - group.straight for group in groups])[labels]
     points = Goals(np.array([goals]), [None] * len(goals))
-    misses = np.sqrt((points if problem[Miss].references else miss.goals).costs(herd)) + detours
+    misses = np.sqrt((points if problem[Tracking].led else miss.goals).costs(herd)) + detours
     parts = labels * split  # A stray's progress counts as much as the flock's.
     remaining = np.sqrt(np.bincount(parts, shares * misses**2) / np.bincount(parts, shares)).sum()
     ahead = np.linspace(min(main.width / 2, main.length), main.length, _PROBES)
     gap = float(ways.in_the_way.room(points_along(main.beads, ahead)).min())
-    shown = units.origin + units.length * (main.beads if problem.references else main.corners)
+    shown = units.origin + units.length * (
+        main.beads if problem[Tracking].references else main.corners
+    )
     stats = {"points": shown, "length": units.length * main.length}
-    stats |= {"groups": len(groups), "led": problem[Miss].references is not None}
+    stats |= {"groups": len(groups), "led": problem[Tracking].led}
     places = units.origin + units.length * np.array([group.beads[0] for group in groups])
     fetching, along_walls = (
         places[assigned] if split else None,
@@ -133,30 +137,32 @@ def _with_references(
     members: tuple[Herd, NDArray[np.int64]],
 ) -> OptimalControlProblem:
     """The problem with references, if anything calls for them. Only `assigned` groups move."""
-    problem, strategy, split = ways.problem, ways.problem.strategy, assigned is not None
+    problem, strategy, split = ways.problem, ways.strategy, assigned is not None
     theirs = [main] * len(problem.drivers) if assigned is None else [groups[n] for n in assigned]
     kept = strategy.keeps_to_the_route and ways.hems_in(main.beads, main.width)
     far = pace.may_overrun(problem, main.length)
-    throughout = not strategy.open_loop and (split or kept or far or main.waits)
+    throughout = strategy.references and (split or kept or far or main.waits)
     approaches = [ways.for_driver(j, _post(problem, its.corners)) for j, its in enumerate(theirs)]
     bent = any(group.length > 1.001 * group.straight for group in groups)
     if not (throughout or bent or any(map(len, approaches))):
         return problem
 
-    paths, duration = _references(problem, pace, groups, approaches, theirs)
+    paths, duration = _references(ways, pace, groups, approaches, theirs)
     for place, group in enumerate(groups):
         if split and group not in theirs:
             paths[:, place] = group.corners[0]
     winding = not all(_is_direct(group, problem.duration) for group in groups)
-    needed = bool(throughout or (winding and not strategy.open_loop))
-    references = References(paths, [None] * len(groups), *members, approaches, assigned)
+    needed = bool(throughout or (winding and strategy.references))
+    references = References(
+        paths, [None] * len(groups), *members, approaches, assigned, strategy.mobs.waiting
+    )
     problem, duration = (
-        replace(problem, references=references),
+        problem.replacing(replace(problem[Tracking], references=references)),
         math.inf if throughout else duration,
     )
     if not needed:
         return problem
-    return problem.with_terms(tracking_references(problem, main.length, duration))
+    return problem.replacing(tracking_references(problem, main.length, duration))
 
 
 def _goal(ways: Ways, point: Array, region: Region | None) -> Array | None:
@@ -194,14 +200,14 @@ def _post(problem: OptimalControlProblem, way: Array) -> Array:
 
 
 def _references(
-    problem: OptimalControlProblem,
+    ways: Ways,
     pace: Pace,
     groups: list[Group],
     approaches: list[Array],
     theirs: list[Group],
 ) -> tuple[Array, float]:
     """Each group's at every fine step, and the time by which the last has arrived."""
-    paths, arrivals = [], []
+    problem, paths, arrivals = ways.problem, [], []
     for group in groups:
         way = group.beads
         post = _post(problem, way)
@@ -210,9 +216,9 @@ def _references(
         walk = min(lengths_along(np.vstack([y, corners, post]))[-1] for y, corners in walks)
         delay = 1.3 * max(walk - problem.reach, 0.0) / pace.driver
         near = max(group.width, 0.4 * problem.reach)  # To a farther point it would cut corners.
-        lead = near if problem.strategy.keeps_to_the_route else problem.reach
+        lead = near if ways.strategy.keeps_to_the_route else problem.reach
         times, points = pace.schedule(way, group.velocity, delay, lead)
-        if problem.strategy.one_by_one:  # Each waits for its turn, and so does its reference.
+        if ways.strategy.references_wait:  # Each waits for its turn, and so does its reference.
             times = times + problem.duration / 2
             points = points_along(way, lengths_along(way) + 3 * problem.reach)
         paths.append([np.interp(problem.grid.times, times, axis) for axis in points.T])

@@ -3,13 +3,14 @@
 import numpy as np
 
 from herd_solver.core.optimal_control import OptimalControlProblem
-from herd_solver.core.terms.keep_out import BARRED, DriverZones
 from herd_solver.core.terms.speed import Speed
 from herd_solver.problem.checks import Array, Indices
 from herd_solver.problem.scales import FADED, sample
+from herd_solver.tasks.routes.access import delays
 from herd_solver.tasks.routes.bunches import bunches
 from herd_solver.tasks.routes.groups import Group, fetched
 from herd_solver.tasks.routes.pace import Pace
+from herd_solver.tasks.shaping.tracking import Tracking
 
 
 def together(problem: OptimalControlProblem, groups: list[Group], last: Array | None) -> Indices:
@@ -51,8 +52,7 @@ def _times(problem: OptimalControlProblem, places: Array, lengths: Array) -> Arr
     speeds = np.minimum(problem[Speed].bound, 10 * pace.driver)[:, None]
     driving = np.minimum(pace.cruise * strengths.push[:, None], speeds / 2) + 1e-12
     times = np.linalg.norm(problem.drivers[:, None] - places, axis=-1) / speeds + lengths / driving
-    times[problem[DriverZones].out_of_reach(places)] *= BARRED
-    return times  # type: ignore[no-any-return]
+    return times * delays(problem, places)  # type: ignore[no-any-return]
 
 
 def sought(problem: OptimalControlProblem, path: Array) -> list[tuple[Array, float] | None]:
@@ -60,7 +60,7 @@ def sought(problem: OptimalControlProblem, path: Array) -> list[tuple[Array, flo
 
     Where none was assigned, that is the first bunch of evaders that it comes within reach of.
     """
-    count, references = len(problem.herd), problem.references
+    count, references = len(problem.herd), problem[Tracking].references
     herd = problem.herd[np.arange(count)[sample(count)]]
     if references and references.assigned is not None:
         labels, chosen = references.labels(herd), references.assigned.tolist()

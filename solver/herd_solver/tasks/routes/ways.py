@@ -16,6 +16,7 @@ from herd_solver.problem.problem import Problem
 from herd_solver.problem.shapes import Fence, Shape
 from herd_solver.tasks.routes.band import lengths_along, points_along, relaxed
 from herd_solver.tasks.routes.chart import Chart, Ground
+from herd_solver.tasks.strategy import Strategy
 
 _SQUEEZE = 1.0, 1.15, 1.3, 3.0, 30.0
 """What a length counts on a way with a berth, the herd's width, its width at rest, less, or any."""
@@ -32,6 +33,7 @@ class Ways:
     """Points are in the planner's units. Charts are in the caller's, which stay the same."""
 
     problem: OptimalControlProblem
+    strategy: Strategy
     margin: float
     in_the_way: Boundaries
     hazards: Boundaries
@@ -41,7 +43,9 @@ class Ways:
     for_drivers: list[Ground | None]
 
     @classmethod
-    def of(cls, asked: Problem, problem: OptimalControlProblem, margin: float) -> "Ways":
+    def of(
+        cls, asked: Problem, problem: OptimalControlProblem, strategy: Strategy, margin: float
+    ) -> "Ways":
         limits, hazards, barred = asked.limits, problem[Hazards], problem[DriverZones]
 
         def ground(shapes: list[Shape | Fence], places: Places) -> Ground | None:
@@ -56,7 +60,9 @@ class Ways:
         shapes = [*limits.zones_for("evaders"), *(asked.model.fences or ())]
         harmful = replace(hazards.places, fences=()) if asked.model.fences else hazards.places
         outlines = hazards.in_the_way.outlines, harmful.outlines
-        return cls(problem, margin, *outlines, ground(shapes, hazards.in_the_way), [*for_drivers])
+        return cls(
+            problem, strategy, margin, *outlines, ground(shapes, hazards.in_the_way), [*for_drivers]
+        )
 
     @property
     def girth(self) -> float:

@@ -10,7 +10,7 @@ from herd_solver.core.optimal_control import OptimalControlProblem, Term
 from herd_solver.core.residuals.measures import Identity, Length
 from herd_solver.core.residuals.rows import Residual, Rows
 from herd_solver.core.residuals.subjects import Of
-from herd_solver.core.terms.costs import Miss
+from herd_solver.tasks.shaping.tracking import Tracking
 
 _STRAYED, _LEAST_STRAYED = 3.0, 0.5
 """How many times as far as it would wander while it is fetched, a calm evader counts as strayed;
@@ -31,13 +31,14 @@ class Gathering(Term):
     larger it is. That weighs in, unless it has to be left, for a group that it cannot be taken to.
     """
 
+    name = "gathering"
     on_spread: float
     on_calm: float
     until: float
 
     @classmethod
     def of(cls, problem: OptimalControlProblem) -> "Gathering":
-        scales, herd, miss = problem.scales, problem.herd, problem[Miss]
+        scales, herd, miss = problem.scales, problem.herd, problem[Tracking]
         target = miss.aims.points(herd).mean(axis=0)
         strayed = _STRAYED * scales.wander * math.sqrt(2 * len(target) / scales.push_rate)
         strayed = max(strayed, _LEAST_STRAYED * scales.reach)
@@ -51,10 +52,10 @@ class Gathering(Term):
         return cls(loss / strayed, loss, farthest / (scales.push_rate * scales.reach) + 1e-9)
 
     def rows(self, problem: OptimalControlProblem) -> Iterator[Rows]:
-        time, stakes = problem.grid.running, problem[Miss].stakes(problem)
+        time, stakes = problem.grid.running, problem[Tracking].stakes(problem)
         spread = Residual(Of.EVADER_FROM_CENTRE, Length(_CORE * problem.reach))
         yield Rows(spread, self.on_spread * time, shares=stakes)
-        split = problem.references is not None and problem.references.assigned is not None
+        split = problem[Tracking].assigned is not None
         calm = stakes if split else np.sqrt(stakes * problem.herd.weights)
         calm = calm * stakes.sum() / calm.sum()
         fade = np.clip(2 - 2 * problem.grid.times / self.until, 0.0, 1.0)

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 from herd_solver.core.geometry.region import Region
 from herd_solver.core.geometry.units import Units
-from herd_solver.core.terms.costs import Miss
 from herd_solver.problem.target import Target
+from herd_solver.tasks.shaping.tracking import Tracking
 
 _INSET = 0.5
 """Of a region's depth."""
 
 
-def aiming_inside(miss: Miss, targets: list[Target], units: Units) -> Miss:
+def aiming_inside(miss: Tracking, targets: list[Target], units: Units) -> Tracking:
     regions = [Region.of(target, units, _INSET) for target in targets]
     return replace(miss, goals=replace(miss.goals, regions=regions))

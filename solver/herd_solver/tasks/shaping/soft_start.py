@@ -22,6 +22,7 @@ _GENTLE_FOR = 2.0
 class SoftStart(HerdSpeed):
     """In case the herd yields far more than the model says. Nobody asked, so it is never broken."""
 
+    name = "soft_start"
     until: float = 0.0
 
     @classmethod

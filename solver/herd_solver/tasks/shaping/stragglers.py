@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 
 from herd_solver.core.optimal_control import OptimalControlProblem
-from herd_solver.core.terms.costs import Miss
+from herd_solver.tasks.shaping.tracking import Tracking
 
 
-def weighting_stragglers(problem: OptimalControlProblem) -> Miss:
+def weighting_stragglers(problem: OptimalControlProblem) -> Tracking:
     cluster_radius = max(problem.reach / 2, math.sqrt(problem.forces.cohesion.spacing2))
-    return replace(problem[Miss], cluster_radius=cluster_radius)
+    return replace(problem[Tracking], cluster_radius=cluster_radius)

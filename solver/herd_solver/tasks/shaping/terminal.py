@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from herd_solver.core.optimal_control import OptimalControlProblem
-from herd_solver.core.terms.costs import Effort, Miss
-from herd_solver.core.terms.keep_out import BARRED, DriverZones
+from herd_solver.core.terms.costs import Effort
 from herd_solver.core.terms.speed import Speed
 from herd_solver.problem.checks import Array
+from herd_solver.tasks.routes.access import delays
+from herd_solver.tasks.shaping.tracking import Tracking
 
 _MOST_URGENCY = 30.0
 
@@ -20,24 +21,24 @@ _LAP = 12.0
 """In reaches: a driver's walk to the herd's far side, wide enough not to disturb it."""
 
 
-def tracking_references(problem: OptimalControlProblem, way: float, duration: float) -> Miss:
+def tracking_references(problem: OptimalControlProblem, way: float, duration: float) -> Tracking:
     """A cost under which the herd does not stop short of the end of a `way` that long."""
-    miss, references = problem[Miss], problem.references
+    references = (miss := problem[Tracking]).references
     if duration <= problem.duration and references and len(references.regions) == 1:
         return replace(miss, terminal=problem.duration)
     # A reference is near, so missing it has to count for more, or effort would outweigh it.
     urgency = min(max(way / (2 * problem.reach), 1.0), _MOST_URGENCY)
-    return replace(miss, weight=urgency * miss.weight, references=references)
+    return replace(miss, weight=urgency * miss.weight, led=True)
 
 
-def with_terminal_weight(problem: OptimalControlProblem) -> Miss:
+def with_terminal_weight(problem: OptimalControlProblem) -> Tracking:
     """A cost under which a herd is not left parked beside its target, however dear the effort.
 
     A miss e is mended by a lap D. In a time T that costs effort · D² / T +
     herd · e² T, which at best is what the miss costs in a time of 2 D √(effort / herd) / e. It
     counts for twice that long, or putting it off would always seem as good.
     """
-    miss, e = problem[Miss], min(max(centre_miss(problem), HOME), _AWAY)
+    miss, e = problem[Tracking], min(max(centre_miss(problem), HOME), _AWAY)
     time = 4 * _LAP * math.sqrt(problem[Effort].weight / miss.weight) / e
     return replace(miss, terminal=max(miss.terminal, time))
 
@@ -47,9 +48,9 @@ def cost_of_waiting(problem: OptimalControlProblem, x: Array, y: Array) -> float
 
     A driver first has to get to one that is out. Otherwise it would do best to hover between them.
     """
-    scales, costs = problem.scales, problem[Miss].aims.costs(problem.herd, x)
+    scales, costs = problem.scales, problem[Tracking].aims.costs(problem.herd, x)
     speeds = np.minimum(problem[Speed].bound, 3 * problem.reach * (scales.rate or 1.0))
-    slowness = np.where(problem[DriverZones].out_of_reach(x).T, BARRED, 1.0) / speeds
+    slowness = delays(problem, x).T / speeds
     stakes = problem.herd.weights * costs
     walks = np.linalg.norm(x[:, None] - y, axis=-1) * slowness
     first = np.where(costs[:, None] >= costs.mean() / 2, walks, np.inf).argmin(axis=0)
@@ -57,12 +58,12 @@ def cost_of_waiting(problem: OptimalControlProblem, x: Array, y: Array) -> float
     waits = (walks[first, np.arange(len(y))] + onward).min(axis=1)
     # On the way home a squared miss is on average a third of what it was.
     pace = min(scales.push / (scales.drag or 1e-9), problem.reach * scales.push_rate) or 1.0
-    return float(problem[Miss].weight * stakes @ (waits + np.sqrt(costs) / (3 * pace)))
+    return float(problem[Tracking].weight * stakes @ (waits + np.sqrt(costs) / (3 * pace)))
 
 
 def centre_miss(problem: OptimalControlProblem) -> float:
     """How far the centre of any goal's evaders is from where that will be, in reaches."""
-    herd, goals, centres = problem.herd, problem[Miss].goals, np.empty_like(problem.herd.x)
+    herd, goals, centres = problem.herd, problem[Tracking].goals, np.empty_like(problem.herd.x)
     for _, _, own in goals.each(herd):
         centres[own] = np.average(herd.x[own], axis=0, weights=herd.weights[own])
     return math.sqrt(goals.costs(herd, centres).max()) / problem.reach
