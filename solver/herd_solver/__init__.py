@@ -14,7 +14,7 @@ from herd_solver.problem.parameters import Cost, Horizon
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.settings import Method, Settings
 from herd_solver.problem.shapes import Arena, Ball, Fence, Polygon
-from herd_solver.problem.solution import Solution, Status
+from herd_solver.problem.solution import Solution, Status, Task
 from herd_solver.problem.state import State, Trajectory
 from herd_solver.problem.target import Group, Target
 from herd_solver.problem.team import Driver
@@ -61,6 +61,7 @@ __all__ = [
     "State",
     "Status",
     "Target",
+    "Task",
     "Trajectory",
     "Violations",
     "cost_of",

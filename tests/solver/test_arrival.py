@@ -37,11 +37,11 @@ def estimates(states, model=CALM, target=YARD, **task):
         yield (
             found := estimate(Problem(state, target, Horizon(1, 4, 0.25), model, **task), memory)
         )
-        memory = found.memory(Control(state.time, 1, [0 * state.drivers]), np.zeros(0))
+        memory = found.memory(Control(state.time, 1, [0 * state.drivers]))
 
 
 def verdicts(states, **task):
-    return [Census.of(found.known).arrived for found in estimates(states, **task)]
+    return [found.census.arrived for found in estimates(states, **task)]
 
 
 def noisy(x, step):
@@ -80,7 +80,7 @@ def test_a_collared_animal_that_bolts_forbids_it_and_is_soon_tracked_again():
     states, model = [*map(state, range(20))], replace(CALM, friction=3)
     found = [*estimates(states, model, limits=Limits(max_speed=5))]
     for state, one in zip(states[1:], found[1:], strict=True):
-        assert Census.of(one.known).arrived == (np.linalg.norm(state.evaders[0]) < 8)
+        assert one.census.arrived == (np.linalg.norm(state.evaders[0]) < 8)
     assert np.linalg.norm(found[-1].problem.state.evaders - states[-1].evaders[0], axis=1).min() < 2
 
 
@@ -91,14 +91,14 @@ def test_an_animal_that_lies_still_stays_on_the_roll():
 
     for found in estimates(map(state, range(25)), replace(CALM, alignment=1.6, cohesion=0.01)):
         assert found.problem.state.evaders[:, 0].max() > 12
-        assert not Census.of(found.known).arrived
+        assert not found.census.arrived
 
 
 @pytest.mark.parametrize("ids", [None, range(11)])
 def test_an_animal_under_a_drone_is_not_taken_for_the_drone(ids):
     states = (State(noisy([*HERD, [40.2, 0]], n), [[40, 0]], time=n, ids=ids) for n in range(5))
     for found in estimates(states, team=[{"height": 20}]):
-        assert (Census.of(found.known).seen, Census.of(found.known).arrived) == (11, False)
+        assert (found.census.seen, found.census.arrived) == (11, False)
 
 
 def test_a_dog_that_the_sensor_reports_does_not_forbid_it_for_long():
@@ -155,7 +155,7 @@ def test_more_than_the_head_count_is_warned_of_without_memory():
 
 def test_a_count_that_stays_short_is_warned_of_though_nobody_can_search():
     *_, last = estimates(State(noisy(HERD, n), AFAR, time=n, head_count=11) for n in range(30))
-    [warning] = Census.of(last.known).warnings
+    [warning] = last.census.warnings
     assert warning.message.startswith("1 of the herd have not been seen")
 
 

@@ -95,9 +95,7 @@ def follow(problem, states):
     memory = {}
     for state in states:
         found = estimate(replace(problem, state=state), memory)
-        memory = found.memory(
-            Control(state.time, 1, np.zeros((1, *state.drivers.shape))), np.zeros(0)
-        )
+        memory = found.memory(Control(state.time, 1, np.zeros((1, *state.drivers.shape))))
         memory = json.loads(json.dumps(memory))
         yield found
 
@@ -183,7 +181,7 @@ def test_a_crowd_gets_its_velocity_from_a_small_memory():
     x = square(40, 100)
     *_, last = follow(FREE, (State(x + 0.2 * n, [[999, 0]], time=0.1 * n) for n in range(3)))
     np.testing.assert_allclose(last.problem.state.velocities, 2, atol=1e-6)
-    assert len(json.dumps(last.memory(Control(0.2, 1, [[[0, 0]]]), np.zeros(0)))) < 20_000
+    assert len(json.dumps(last.memory(Control(0.2, 1, [[[0, 0]]])))) < 20_000
 
 
 @pytest.mark.parametrize("plant", [{"repulsion": 0}, {"cohesion": 0.01, "spacing": 30}])

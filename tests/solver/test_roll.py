@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 from benchmarks.plants.formations import square
 from herd_solver import Control, Horizon, Limits, Model, Problem, ProblemError, State, solve
-from herd_solver.estimation.census import Census
 from herd_solver.estimation.estimate import estimate
 from tests.support.problems import seeds
 
@@ -41,8 +40,8 @@ def roll_calls(frames, named=True, view=VIEW, seed=0, dropout=0.0, **state):
         now = State(random.normal(x[seen], 0.05), [camera], time=n, ids=ids, **state)
         estimated = estimate(replace(problem, state=now), memory)
         ahead = np.subtract(frames[min(n + 1, len(frames) - 1)][0], camera)
-        memory = json.loads(json.dumps(estimated.memory(Control(n, 1, [[ahead]]), np.zeros(0))))
-        found.append(Census.of(estimated.known))
+        memory = json.loads(json.dumps(estimated.memory(Control(n, 1, [[ahead]]))))
+        found.append(estimated.census)
     return found
 
 
@@ -111,8 +110,8 @@ def test_collars_that_report_in_turn_are_all_on_the_roll_however_many():
         ids = np.arange(n % 3, len(x), 3)
         now = State(x[ids], [BETWEEN], time=n, ids=ids.tolist())
         estimated = estimate(replace(problem, state=now), memory)
-        memory = estimated.memory(Control(n, 1, [[[0, 0]]]), np.zeros(0))
-        assert not (census := Census.of(estimated.known)).arrived
+        memory = estimated.memory(Control(n, 1, [[[0, 0]]]))
+        assert not (census := estimated.census).arrived
     assert census.seen + census.remembered == len(x)
 
 

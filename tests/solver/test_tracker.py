@@ -22,7 +22,6 @@ from herd_solver import (
 )
 from herd_solver.estimation.actuation import Actuation
 from herd_solver.estimation.cameras import CARRIED
-from herd_solver.estimation.census import Census
 from herd_solver.estimation.estimate import estimate
 from tests.support.problems import seeds
 
@@ -38,7 +37,7 @@ def follow(scan, count=20, seed=0, problem=FREE):
         seen = {"drivers": FAR} | scan(n, random.normal(HERD + n * PACE, 0.05))
         found.append(estimate(replace(problem, state=State(**seen, time=n)), memory))
         still = Control(n, 1, np.zeros((1, len(seen["drivers"]), 2)))
-        memory = json.loads(json.dumps(found[-1].memory(still, np.zeros(0))))
+        memory = json.loads(json.dumps(found[-1].memory(still)))
     return found
 
 
@@ -137,7 +136,7 @@ def test_the_unseen_go_with_the_herd_within_a_growing_margin_until_they_are_miss
     assert margins[0] == 0 < margins[3] < margins[-1]
     assert "4 evaders have been unseen" in said(found[:15])["sensor"]
     assert [one.known.stats["evaders"] for one in found[-3:]] == [9, 5, 5]
-    census = Census.of(found[-1].known)
+    census = found[-1].census
     assert census.to_find == 4
     assert "no longer planned for: 4" in census.warnings[0].message
 

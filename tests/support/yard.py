@@ -9,7 +9,6 @@ from itertools import count, pairwise
 import numpy as np
 
 from herd_solver import Control, Horizon, Limits, Model, Problem, State
-from herd_solver.estimation.census import Census
 from herd_solver.estimation.estimate import estimate
 
 RADIUS, TROUGH, VIEW, NOISE, STEPS = 15.0, np.array([70.0, 0]), 32.0, 0.05, 40
@@ -67,8 +66,8 @@ class World:
             places, ids, seen = sense(step, x, y)
             state = State(places, y, time=step, ids=ids, head_count=head_count)
             found = estimate(Problem(state, *task, limits=Limits(arena=arena), team=team), memory)
-            memory = found.memory(Control(step, 1, [next_y - y]), np.zeros(0))
-            yield x.copy(), seen, Census.of(found.known)
+            memory = found.memory(Control(step, 1, [next_y - y]))
+            yield x.copy(), seen, found.census
             x += random.normal(0, 0.03, x.shape)
             if self.story == "out" and step >= 12 and np.linalg.norm(x[0]) < 60:
                 x[0] += pace * bearing

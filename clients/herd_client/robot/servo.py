@@ -11,8 +11,8 @@ from herd_client.robot.compass import Compass
 from herd_client.robot.orders import STEP
 from herd_solver import Control, Limits, Problem
 from herd_solver.estimation.actuation import Actuation
-from herd_solver.estimation.beliefs import Absent
 from herd_solver.estimation.memory import Memory, UnusableMemoryError
+from herd_solver.estimation.records import Absent
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import capped
 

@@ -28,6 +28,7 @@ from herd_solver import (
     Solution,
     State,
     Status,
+    Task,
 )
 from herd_solver.problem.checks import renaming
 
@@ -242,6 +243,8 @@ class ControlAnswer(Body):
     """For the next request. It is there only if this one had a memory."""
     arrived: bool = False
     """Whether every evader on the roll is in its region, or each group is at its point."""
+    tasks: list[Task] = Field(default=[])
+    """What each driver is doing."""
 
     def build(self) -> Solution:
         fields = dict(self)

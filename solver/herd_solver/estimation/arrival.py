@@ -8,9 +8,9 @@ The tracker's belief that all are home is not enough. The evidence has to bear i
 
 import numpy as np
 
-from herd_solver.estimation.beliefs import Absent, Sightings
 from herd_solver.estimation.detections import distances, top_speed
 from herd_solver.estimation.known import Known
+from herd_solver.estimation.records import Absent, Sightings
 from herd_solver.estimation.sightings import RECENT
 
 

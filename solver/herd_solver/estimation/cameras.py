@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from herd_solver.estimation.beliefs import Absent, Tracks
+from herd_solver.estimation.records import Absent, Tracks
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 

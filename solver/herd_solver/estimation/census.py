@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from herd_solver.estimation import arrival
-from herd_solver.estimation.beliefs import Absent
 from herd_solver.estimation.cameras import CARRIED
 from herd_solver.estimation.doubles import without_doubles
 from herd_solver.estimation.home import depths, gathered
 from herd_solver.estimation.known import Known
 from herd_solver.estimation.lifecycle import late
+from herd_solver.estimation.records import Absent
 from herd_solver.estimation.roll import MOST_ABSENT
 from herd_solver.problem.checks import Array, ProblemError, quoted
 from herd_solver.problem.problem import Problem

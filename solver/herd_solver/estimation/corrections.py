@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from herd_solver.estimation.beliefs import CORRECTIONS, FilterState
 from herd_solver.estimation.memory import Memory
+from herd_solver.estimation.records import CORRECTIONS, FilterState
 from herd_solver.problem.checks import Array, Indices
 from herd_solver.problem.model import Model
 from herd_solver.problem.problem import Problem

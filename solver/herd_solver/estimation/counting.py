@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from herd_solver.estimation import sensor
-from herd_solver.estimation.beliefs import Absent, FilterState, Tracks
 from herd_solver.estimation.cameras import NEAR, by_collars, remembered
 from herd_solver.estimation.detections import Mask, distances, in_scan, within
 from herd_solver.estimation.doubles import twins
 from herd_solver.estimation.lifecycle import CONFIRMING
+from herd_solver.estimation.records import Absent, FilterState, Tracks
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 

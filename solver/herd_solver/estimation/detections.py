@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from herd_solver.estimation.beliefs import Tracks
 from herd_solver.estimation.forecast import Forecast
+from herd_solver.estimation.records import Tracks
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 

@@ -1,22 +1,22 @@
-"""One measurement and the memory in; the problem to plan on and the next memory out."""
+"""The estimator: from one measurement and the memory to a belief."""
 
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from herd_solver.estimation import corrections, crowd, doubles, mismatch, roll, sensor, tracker
-from herd_solver.estimation.beliefs import PATTERNS, Absent, Coverage
-from herd_solver.estimation.collecting import collecting
+from herd_solver.estimation.belief import Belief
+from herd_solver.estimation.census import Census
 from herd_solver.estimation.drivers import followed, regrouped
 from herd_solver.estimation.fleet import Fleet
 from herd_solver.estimation.known import Known
 from herd_solver.estimation.memory import Memory, UnusableMemoryError
+from herd_solver.estimation.records import PATTERNS, Absent
+from herd_solver.estimation.task_memory import TaskMemory
 from herd_solver.estimation.tracker import Tracked
-from herd_solver.problem.checks import Array, Indices, ProblemError
-from herd_solver.problem.control import Control
+from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.globe import Globe
 from herd_solver.problem.model import Model
 from herd_solver.problem.own import Laws
@@ -25,79 +25,16 @@ from herd_solver.problem.scales import sample
 from herd_solver.problem.team import names_in
 from herd_solver.problem.warnings import Notice
 
-_MOST_ORDERS = 400
 
+def estimate(asked: Problem, given: object) -> Belief:
+    """From a request's problem and its `memory`, which may be None.
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    fleet: Fleet
-    known: Known
-    warnings: list[Notice]
-    mismatch: str | None
-    """How the herd keeps departing from the predictions, if it does."""
-    unchecked: bool
-    """Whether the herd's velocities are not given, and no prediction of it has been checked yet."""
-    continued: bool
-    """Whether it goes on from an earlier step's."""
-    order: Indices | None
-    """If drivers have changed since, the index that each had then, or −1 if it has joined."""
-    _memory: Memory
-    _globe: Globe | None
+    Velocities that the state has are taken as they are, and so then are its positions.
+    """
+    if given is None:
+        asked.target.check_known(asked.state.ids or ())
+        return Belief(Fleet.obedient(asked.flat), Census.of_state(asked.flat))
 
-    @property
-    def problem(self) -> Problem:
-        """With the estimated state and the corrected model, for the drivers as they fly."""
-        return self.fleet.problem
-
-    @property
-    def progress(self) -> Array:
-        """The record of `routes/progress.py`, from the last step."""
-        return self._memory.progress
-
-    @property
-    def coverage(self) -> Coverage | None:
-        """Up to the last step."""
-        return self._memory.coverage
-
-    @property
-    def fetching(self) -> Array | None:
-        """Where the group was that each of the planner's drivers last went for."""
-        return self._memory.fetching[self.fleet.alive] if len(self._memory.fetching) else None
-
-    def carried_over(self, plan: Control) -> Control:
-        """The last step's plan for the drivers that there are now, if their number has changed."""
-        order, count = self.order, plan.velocities.shape[1]
-        if order is None or count == len(order) or count <= order.max():
-            return plan
-        return plan.in_order(order)
-
-    def memory(
-        self,
-        orders: Control,
-        progress: Array,
-        fetching: Array | None = None,
-        coverage: Coverage | None = None,
-    ) -> dict[str, Any]:
-        """For the next step, given all that the drivers are told from the state's time on."""
-        timing = self.problem.timing
-        span = min(2 * timing.control_steps * timing.dt, orders.end_time - self._memory.time)
-        dt = max(timing.dt, span / _MOST_ORDERS)
-        told = orders.window(self._memory.time, max(round(span / dt), 1), dt).velocities
-        places = self._memory.drivers.copy()
-        places[self.fleet.alive] = 0.0 if fetching is None else fetching
-        memory = replace(
-            self._memory,
-            orders=told.astype(np.float32),
-            orders_dt=dt,
-            progress=progress,
-            coverage=coverage,
-            fetching=places[: 0 if fetching is None else None],
-        )
-        return (memory.moved(self._globe.curved, True) if self._globe else memory).to_json()
-
-
-def estimate(asked: Problem, given: object) -> Estimate:
-    """Velocities that the state has are taken as they are, and so then are its positions."""
     problem, warnings, order = asked.flat, [], None
     try:
         if (memory := Memory.from_json(given)) is not None:
@@ -124,36 +61,42 @@ def estimate(asked: Problem, given: object) -> Estimate:
         asked.check_grouped()
         listed = [*(memory.ids or ()), *memory.absent.ids] if memory else []
         problem.target.check_known([*(asked.state.ids or ()), *listed])
-    progress = memory.progress if memory else np.zeros(0)
-    herding, found = collecting(known.problem, found, progress)
-    fleet = Fleet.of(herding, drivers)
+    fleet = Fleet.of(known.problem, drivers)
     warnings += [
         *sensor.warnings(asked, known.tracks, found.filter_state, doubled),
         *fleet.warnings,
     ]
     (tracks, ids, absent, filter_state), centre = _to_keep(problem, found)
     kept = Memory(
-        state.time,
-        state.drivers,
-        ids,
-        tracks,
-        filter_state,
-        _fingerprint(problem.model),
-        centre,
-        np.zeros(0),
-        1.0,
-        progress,
-        memory.fetching if memory else np.zeros(0),
-        drivers.actuation,
-        names_in(problem.team, len(state.drivers)),
-        drivers.jumps,
-        absent,
-        known.sightings,
-        memory.coverage if memory else None,
+        time=state.time,
+        drivers=state.drivers,
+        ids=ids,
+        tracks=tracks,
+        filter_state=filter_state,
+        model=_fingerprint(problem.model),
+        crowd_centre=centre,
+        orders=np.zeros(0),
+        orders_dt=1.0,
+        actuation=drivers.actuation,
+        names=names_in(problem.team, len(state.drivers)),
+        jumps=drivers.jumps,
+        absent=absent,
+        sightings=known.sightings,
+        tasks=memory.tasks if memory else TaskMemory.first(state.drivers),
         named=named,
     )
-    sign, unchecked = mismatch.sign(filter_state), not (state.has_velocities or filter_state.steps)
-    return Estimate(fleet, known, warnings, sign, unchecked, bool(memory), order, kept, asked.globe)
+    return Belief(
+        fleet,
+        Census.of(known),
+        known,
+        warnings,
+        mismatch=mismatch.sign(filter_state),
+        unchecked=not (state.has_velocities or filter_state.steps),
+        continued=bool(memory),
+        order=order,
+        _memory=kept,
+        _globe=asked.globe,
+    )
 
 
 def _as_seen(problem: Problem, drivers: Array, memory: Memory | None) -> Problem:

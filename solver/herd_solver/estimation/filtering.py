@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from herd_solver.estimation.association import Fixes
-from herd_solver.estimation.beliefs import FilterState, Tracks, traits
 from herd_solver.estimation.forecast import Forecast
+from herd_solver.estimation.records import FilterState, Tracks, traits
 from herd_solver.problem.checks import Array
 from herd_solver.problem.model import Model
 

@@ -55,6 +55,13 @@ class Fleet:
     warnings: list[Notice]
 
     @classmethod
+    def obedient(cls, problem: Problem) -> "Fleet":
+        """Drivers of which nothing has been seen, so that they are taken to do as they are told."""
+        state, none = problem.state, 0 * problem.state.drivers
+        alive = np.ones(len(none), bool)
+        return cls(alive, none, none, 0.0, state.driver_velocities, none, problem, [])
+
+    @classmethod
     def of(cls, problem: Problem, drivers: Drivers) -> "Fleet":
         state, own, (*_, actuation, last) = problem.state, problem.envelope, drivers
         scales = tau, reach = problem.timing.tau, problem.scales.reach

@@ -10,10 +10,10 @@ from herd_solver.core.dynamics.herd import Herd
 from herd_solver.core.dynamics.motion import motion
 from herd_solver.core.forces.table import Forces
 from herd_solver.core.geometry.units import Units
-from herd_solver.estimation.beliefs import Absent
 from herd_solver.estimation.cameras import remembered
 from herd_solver.estimation.corrections import corrected
 from herd_solver.estimation.memory import Memory
+from herd_solver.estimation.records import Absent
 from herd_solver.estimation.robustness import robustified
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from herd_solver.estimation import corrections, filtering, sensor, sightings
-from herd_solver.estimation.beliefs import Absent, FilterState, Sightings, Tracks
 from herd_solver.estimation.cameras import missing, remembered
 from herd_solver.estimation.deafness import SURE
 from herd_solver.estimation.detections import in_scan
+from herd_solver.estimation.records import Absent, FilterState, Sightings, Tracks
 from herd_solver.estimation.tracker import Tracked
 from herd_solver.estimation.yields import shrunk
 from herd_solver.problem.checks import Array

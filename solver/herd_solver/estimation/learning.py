@@ -6,12 +6,12 @@ import numpy as np
 
 from herd_solver.estimation import corrections, filtering, mismatch
 from herd_solver.estimation.association import Fixes, Rows
-from herd_solver.estimation.beliefs import CORRECTIONS, FilterState
 from herd_solver.estimation.corrections import RANGE
 from herd_solver.estimation.deafness import LARGEST_STRAY
 from herd_solver.estimation.detections import distances
 from herd_solver.estimation.filtering import OWN, SHARED, split
 from herd_solver.estimation.forecast import Forecast
+from herd_solver.estimation.records import CORRECTIONS, FilterState
 from herd_solver.problem.checks import Array
 
 _REFUTED = 0.5

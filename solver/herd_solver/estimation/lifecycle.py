@@ -7,10 +7,10 @@ import numpy as np
 
 from herd_solver.estimation import corrections, filtering
 from herd_solver.estimation.association import GATE, Fixes, Pairs
-from herd_solver.estimation.beliefs import Absent, FilterState, Tracks
 from herd_solver.estimation.cameras import patience
 from herd_solver.estimation.detections import Mask, Scan, distances, top_speed
 from herd_solver.estimation.forecast import Forecast
+from herd_solver.estimation.records import Absent, FilterState, Tracks
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 
@@ -59,7 +59,6 @@ def initiated(problem: Problem) -> Tracks:
         recalled=zeros,
         deafness=zeros,
         yielding=np.zeros((count, 2)),
-        met_at=zeros,
         evidence=zeros,
         known_for=zeros,
     )

@@ -10,15 +10,15 @@ import numpy as np
 import orjson
 
 from herd_solver.estimation.actuation import LAGS, Actuation
-from herd_solver.estimation.beliefs import (
+from herd_solver.estimation.records import (
     CORRECTIONS,
     PATTERNS,
     Absent,
-    Coverage,
     FilterState,
     Sightings,
     Tracks,
 )
+from herd_solver.estimation.task_memory import Coverage, Duties, TaskMemory, Visits
 from herd_solver.problem.checks import Array, ProblemError
 
 VERSION = 4
@@ -50,10 +50,6 @@ class Memory:
     orders: Array
     """What the drivers were told: velocities, each held for `orders_dt` from `time` on."""
     orders_dt: float
-    progress: Array
-    """See `routes/progress.py`."""
-    fetching: Array
-    """Where the group is that each driver has gone for, if the herd is split. Otherwise empty."""
     actuation: Actuation
     names: list[str | None]
     """The drivers'."""
@@ -61,7 +57,7 @@ class Memory:
     """How far off each one's fix was, if it was set aside."""
     absent: Absent
     sightings: Sightings
-    coverage: Coverage | None = None
+    tasks: TaskMemory
     on_globe: bool = False
     """Whether its places are longitudes and latitudes."""
     named: int = 0
@@ -70,22 +66,12 @@ class Memory:
     def moved(self, place: Callable[[Array], Array], on_globe: bool) -> "Memory":
         tracks = replace(self.tracks, x=place(self.tracks.x), fix=place(self.tracks.fix))
         centre = place(self.crowd_centre) if len(self.crowd_centre) else self.crowd_centre
-        progress = (
-            np.append(self.progress[:2], place(self.progress[2:]))
-            if len(self.progress)
-            else self.progress
-        )
-        coverage = self.coverage
-        if coverage and len(coverage.centre):
-            coverage = replace(coverage, centre=place(coverage.centre))
         changes: Any = {
             "drivers": place(self.drivers),
             "crowd_centre": centre,
             "absent": replace(self.absent, x=place(self.absent.x)),
             "sightings": replace(self.sightings, x=place(self.sightings.x)),
-            "coverage": coverage,
-            "progress": progress,
-            "fetching": place(self.fetching) if len(self.fetching) else self.fetching,
+            "tasks": self.tasks.moved(place),
         }
         return replace(self, tracks=tracks, on_globe=on_globe, **changes)
 
@@ -126,14 +112,19 @@ class Memory:
 
 
 def _from_version_3(raw: dict[str, Any]) -> dict[str, Any]:
-    """The last release kept no sightings, no refused fixes and no evidence for its count."""
+    """The last release kept no tasks, sightings or refused fixes, and no evidence for its count."""
     for some in raw["tracks"], raw["absent"]:
         hits = np.array(some["hits"], np.float64)
         some |= {"evidence": np.minimum(hits / 3, 1), "known_for": hits + some.get("unseen", 0)}
     raw["filter_state"]["herd_size"] = 0
     raw["tracks"]["refused"] = np.zeros_like(raw["tracks"]["x"])
     coverage = raw["coverage"] and raw["coverage"] | {"centre": []}
-    return raw | {"coverage": coverage, "sightings": {one.name: [] for one in fields(Sightings)}}
+    count, split = len(raw["drivers"]), bool(raw["fetching"])
+    duties = {"kinds": ["drive"] * count, "x": raw["fetching"] or raw["drivers"]}
+    duties |= {"since": [raw["time"]] * count, "assigned": [split] * count}
+    visits: dict[str, Any] = {"x": [], "way": []}
+    tasks = {"duties": duties, "visits": visits, "progress": raw["progress"], "coverage": coverage}
+    return raw | {"tasks": tasks, "sightings": {one.name: [] for one in fields(Sightings)}}
 
 
 def _checked(raw: dict[str, Any]) -> Memory:
@@ -154,19 +145,22 @@ def _checked(raw: dict[str, Any]) -> Memory:
     ids = None if raw["ids"] is None else [str(name) for name in raw["ids"]]
     if d not in (2, 3) or not m or (ids is not None and len(ids) != n) or raw["orders_dt"] <= 0:
         raise ValueError
-    looked, lags = raw["coverage"], len(LAGS)
+    tasks, lags = raw["tasks"], len(LAGS)
     row_shapes = {"covariance": [2, 2], "slopes": [p, 2, d], "yielding": [2]}
     row_shapes |= {name: [d] for name in ("x", "v", "innovation", "fix", "refused")}
 
     def rows(kind: Any, values: dict[str, Any]) -> Any:
         def column(name: str) -> Any:
-            if name == "ids":
+            if name in ("ids", "kinds"):
                 return np.array(_names(values[name]), object).reshape(len(values["x"]))
             return array(values[name], len(values["x"]), *row_shapes.get(name, ()))
 
         return kind(*(column(field.name) for field in fields(kind)))
 
-    if looked is not None:
+    if len(duties := rows(Duties, tasks["duties"])) != m:
+        raise ValueError
+    progress = array(tasks["progress"], (2 + d) * bool(tasks["progress"]))
+    if (looked := tasks["coverage"]) is not None:
         looked = Coverage(
             array(looked["ages"], -1, len(looked["ages"][0])),
             array(looked["extent"], 2),
@@ -197,14 +191,12 @@ def _checked(raw: dict[str, Any]) -> Memory:
         array(raw["crowd_centre"], d * bool(raw["crowd_centre"])),
         array(raw["orders"], max(len(raw["orders"]), 1), m, d),
         float(array(raw["orders_dt"])),
-        array(raw["progress"], (2 + d) * bool(raw["progress"])),
-        array(raw["fetching"], m * bool(raw["fetching"]), d),
         parts(Actuation, raw["actuation"], *[(m, lags, d)] * 2, (m, lags), *[(m,)] * 4, (m, lags)),
         _names(names),
         array(raw["jumps"], m),
         rows(Absent, raw["absent"]),
         rows(Sightings, raw["sightings"]),
-        looked,
+        TaskMemory(duties, rows(Visits, tasks["visits"]), progress, looked),
         bool(raw["on_globe"]),
         int(raw["named"]),
     )

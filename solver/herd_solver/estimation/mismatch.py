@@ -9,8 +9,8 @@ from itertools import compress
 
 import numpy as np
 
-from herd_solver.estimation.beliefs import FilterState
 from herd_solver.estimation.corrections import BOUND, NAMES
+from herd_solver.estimation.records import FilterState
 from herd_solver.problem.checks import Array
 
 _MATERIAL = 0.2

@@ -13,12 +13,12 @@ import numpy as np
 
 from herd_solver.estimation import crowd, sensor
 from herd_solver.estimation.association import Pairs, Rows
-from herd_solver.estimation.beliefs import Absent, FilterState, Tracks, traits
 from herd_solver.estimation.cameras import NEAR, in_view, patience
 from herd_solver.estimation.detections import Mask, distances, within
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.estimation.lifecycle import CONFIRMING, NEW, TrackUpdate, company
 from herd_solver.estimation.memory import Memory
+from herd_solver.estimation.records import Absent, FilterState, Tracks, traits
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 

@@ -6,10 +6,10 @@ from itertools import compress
 
 import numpy as np
 
-from herd_solver.estimation.beliefs import FilterState, Tracks
 from herd_solver.estimation.detections import Mask, Scan, coincide
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.estimation.lifecycle import TrackUpdate
+from herd_solver.estimation.records import FilterState, Tracks
 from herd_solver.problem.checks import Array, quoted
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.warnings import Notice

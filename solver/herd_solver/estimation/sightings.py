@@ -9,10 +9,10 @@ from itertools import compress
 
 import numpy as np
 
-from herd_solver.estimation.beliefs import Sightings
 from herd_solver.estimation.cameras import CARRIED
 from herd_solver.estimation.detections import coincide, distances, of_drivers
 from herd_solver.estimation.home import depths
+from herd_solver.estimation.records import Sightings
 from herd_solver.estimation.tracker import Tracked
 from herd_solver.problem.problem import Problem
 

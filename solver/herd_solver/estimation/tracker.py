@@ -19,10 +19,10 @@ from herd_solver.estimation import (
     roll,
     sensor,
 )
-from herd_solver.estimation.beliefs import PATTERNS, Absent, FilterState, Tracks
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.estimation.lifecycle import TrackUpdate
 from herd_solver.estimation.memory import Memory, UnusableMemoryError
+from herd_solver.estimation.records import PATTERNS, Absent, FilterState, Tracks
 from herd_solver.problem.checks import LARGEST
 from herd_solver.problem.problem import Problem
 

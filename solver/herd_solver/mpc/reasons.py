@@ -11,7 +11,8 @@ _STOPPED = {
 }
 
 
-def reason_for(attempt: Attempt, problem: OptimalControlProblem) -> str | None:
+def reason_for(attempt: Attempt) -> str | None:
+    problem = attempt.evaluator.stated
     broken = (_broken(limit, sizes.max(), problem) for limit, sizes in attempt.plan.broken.items())
     stopped = attempt.fallback_reason or attempt.remark or _STOPPED.get(attempt.status)
     return " ".join(filter(None, [*broken, stopped])) or None

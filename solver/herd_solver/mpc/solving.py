@@ -11,6 +11,7 @@ from herd_solver.problem.checks import ProblemError
 from herd_solver.problem.control import Control
 from herd_solver.problem.parameters import Rules
 from herd_solver.problem.problem import Problem
+from herd_solver.problem.request import Request
 from herd_solver.problem.settings import Settings
 from herd_solver.problem.solution import Solution
 
@@ -54,4 +55,4 @@ def solve(
         problem.check_whole()
     prepare(settings.method, problem.state.dimension)
     prepare_own(problem.flat, settings.method)
-    return step(problem, settings, warm_start, committed, memory, rules, on_fallback)
+    return step(Request(problem, settings, warm_start, committed, memory, rules), on_fallback)

@@ -42,6 +42,7 @@ from herd_solver.problem.model import Model
 from herd_solver.problem.own import Laws
 from herd_solver.problem.parameters import Horizon
 from herd_solver.problem.problem import Problem
+from herd_solver.problem.request import Request
 from herd_solver.problem.settings import Method, Settings
 from herd_solver.problem.shapes import Ball, Fence
 from herd_solver.problem.state import State
@@ -163,7 +164,7 @@ def _reach_every_measure(problem: OptimalControlProblem) -> None:
 
 def _rehearse(method: Method, d: int) -> None:
     settings = Settings(method, deadline_ms=LARGEST)
-    step(_problem(d), settings, None, None, {}, None, None)
+    step(Request(_problem(d), settings, memory={}))
     _reach_the_rare_kernels(method, d)
     _reach_every_measure(_discrete(d))
     _warm.add((method, d))

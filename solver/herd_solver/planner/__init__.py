@@ -1,1 +1,1 @@
-"""From a problem to a judged plan: by descent, by IPOPT, in a hurry, or by resting."""
+"""How a problem is optimised in time: guesses, reductions and methods. Start at `optimise.py`."""

@@ -3,14 +3,17 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from herd_solver.planner.evaluator import Plan
+from herd_solver.planner.evaluator import Evaluator
 from herd_solver.problem.settings import Method
 from herd_solver.problem.solution import Status
+from herd_solver.safety.prediction import Plan
 
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
     plan: Plan
+    evaluator: Evaluator
+    """The one that has predicted the plan."""
     method: Method
     status: Status
     stats: dict[str, Any]

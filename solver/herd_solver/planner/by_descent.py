@@ -12,10 +12,10 @@ from herd_solver.planner.coarsening import planning_grid, softened
 from herd_solver.planner.descents import Descents, InitialGuess
 from herd_solver.planner.evaluator import NOISE, Evaluator
 from herd_solver.planner.multistart.search import multistart
-from herd_solver.planner.setup import Setup
 from herd_solver.problem.checks import Array
 from herd_solver.problem.settings import Method, Settings
 from herd_solver.problem.solution import Status
+from herd_solver.tasks.formulation import HerdingProblem
 from herd_solver.tasks.shaping.tracking import Tracking
 from herd_solver.tasks.strategy import Strategy
 
@@ -30,18 +30,22 @@ always planned all-to-all, since batches would save nothing.
 
 
 def by_descent(
-    setup: Setup, settings: Settings, evaluator: Evaluator, clock: Clock
+    herding: HerdingProblem,
+    reduced: OptimalControlProblem,
+    settings: Settings,
+    evaluator: Evaluator,
+    clock: Clock,
 ) -> tuple[Attempt, InitialGuess | None]:
     """The best plan by the deadline, and the descent that led to it, if one did."""
     method: Method = "gd" if settings.method == "gd" else "lbfgs"
-    problem, before, stats = setup.reduced, clock.elapsed, {}
-    strategy = setup.strategy
-    given = evaluator(problem.still if setup.warm is None else setup.warm)
-    warm = None if setup.warm is None else given.path
+    problem, before, stats = reduced, clock.elapsed, {}
+    strategy = herding.outlook.strategy
+    given = evaluator(problem.still if herding.warm is None else herding.warm)
+    warm = None if herding.warm is None else given.path
     # For judging the result, its limits too, and answering.
     reserve = (4 if problem.every(EvaderLimit) else 2) * (clock.elapsed - before)
 
-    cut_short = setup.cut_short
+    cut_short = herding.outlook.cut_short
     if method == "gd" and warm is not None:
         starts = [warm]
     else:
@@ -63,7 +67,7 @@ def by_descent(
     )
     if cut_short:
         attempt = replace(attempt, status=Status.DEADLINE)
-    rivals = {"standing still": setup.reduced.still}
+    rivals = {"standing still": reduced.still}
     if warm is not None:
         rivals["the warm start"] = warm
     best = _unless_outdone(attempt, guess, rivals, evaluator, strategy.applied_whole)

@@ -11,12 +11,13 @@ from herd_solver.core.methods.descent import Outcome
 from herd_solver.core.terms.acceleration import refined
 from herd_solver.planner.attempt import Attempt
 from herd_solver.planner.descents import InitialGuess
-from herd_solver.planner.evaluator import NOISE, Evaluator, Plan
+from herd_solver.planner.evaluator import NOISE
 from herd_solver.planner.ipopt_start import affordable, carried_over, fits, iterations_in, settled
 from herd_solver.problem.checks import Array
 from herd_solver.problem.parameters import Rules
 from herd_solver.problem.settings import Settings
 from herd_solver.problem.solution import Status
+from herd_solver.safety.prediction import Plan
 from herd_solver.tasks.strategy import Strategy
 
 _CERTIFIED = 1e-6
@@ -37,13 +38,12 @@ def by_ipopt(
     guess: InitialGuess | None,
     strategy: Strategy,
     settings: Settings,
-    evaluator: Evaluator,
     rules: Rules | None,
     clock: Clock,
     applied: int,
 ) -> Attempt:
     """With `rules`, its stats say whether the first `applied` steps of its plan follow them."""
-    attempt = _attempt(fallback, guess, strategy, settings, evaluator, rules, clock, applied)
+    attempt = _attempt(fallback, guess, strategy, settings, rules, clock, applied)
     if rules is None or attempt.method == "ipopt":
         return attempt
     status = Status.NOT_CONVERGED if attempt.status == Status.CONVERGED else attempt.status
@@ -57,11 +57,11 @@ def _attempt(
     guess: InitialGuess | None,
     strategy: Strategy,
     settings: Settings,
-    evaluator: Evaluator,
     rules: Rules | None,
     clock: Clock,
     applied: int,
 ) -> Attempt:
+    evaluator = fallback.evaluator
     if fallback.status == Status.DEADLINE:
         return fallback.instead("No time was left for IPOPT.")
     if fallback.plan.by_drivers:
@@ -152,20 +152,20 @@ def _attempt(
         return fallback.instead("IPOPT converged to a plan that is worse in the prediction.")
     status = Status.DEADLINE if polish.outcome == Outcome.OUT_OF_TIME else Status.CONVERGED
     own = given.report(result.variables, result.multipliers)
-    attempt = Attempt(plan, "ipopt", status, fallback.stats, rules_cost=own)
+    attempt = Attempt(plan, evaluator, "ipopt", status, fallback.stats, rules_cost=own)
     if rules is not None:
         solved = refined(problem, given.path(result.variables), evaluator.stated.grid)
-        attempt = _held_to(solved[: applied + 1], attempt, evaluator)
+        attempt = _held_to(solved[: applied + 1], attempt)
     if broken := given.broken_at_the_start:
         remark = f"The start itself breaks the rule {broken[0]}. It holds at every later node."
         return replace(attempt, status=Status.INFEASIBLE, remark=remark)
     return attempt
 
 
-def _held_to(solved: Array, attempt: Attempt, evaluator: Evaluator) -> Attempt:
+def _held_to(solved: Array, attempt: Attempt) -> Attempt:
     """The attempt, saying whether its plan begins as the path that IPOPT `solved` under rules."""
     astray = np.linalg.norm(attempt.plan.path[: len(solved)] - solved, axis=-1).max()
-    follows = bool(astray <= _ASTRAY * evaluator.stated.reach)
+    follows = bool(astray <= _ASTRAY * attempt.evaluator.stated.reach)
     attempt = replace(attempt, stats=attempt.stats | {"follows_rules": follows})
     reason = "The drivers' own limits took them off IPOPT's path, so this plan may break the rules."
     return attempt if follows else attempt.instead(reason, Status.NOT_CONVERGED)

@@ -80,7 +80,9 @@ class Descents:
             descent = self._run(method, replace(guess, path=descent.path), _RESCUE_EVALUATIONS)
         plan = self.evaluator.refined(guess.problem, descent.path, self.strategy.refines)
         status = _STATUS.get(descent.outcome, Status.NOT_CONVERGED)
-        return Attempt(plan, method, status, self.stats, reason), replace(guess, path=descent.path)
+        return Attempt(plan, self.evaluator, method, status, self.stats, reason), replace(
+            guess, path=descent.path
+        )
 
     def _run(self, method: Method, guess: InitialGuess, evaluations: int) -> Descent:
         """Counts and time add up over a method's runs. The sizes are those of its last."""

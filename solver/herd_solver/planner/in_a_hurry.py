@@ -3,22 +3,30 @@
 import numpy as np
 
 from herd_solver.core.methods.clock import Clock
+from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.planner.attempt import Attempt
 from herd_solver.planner.evaluator import Evaluator
 from herd_solver.planner.multistart.search import multistart
-from herd_solver.planner.setup import Setup
 from herd_solver.problem.settings import Settings
 from herd_solver.problem.solution import Status
+from herd_solver.tasks.formulation import HerdingProblem
 
 
-def in_a_hurry(setup: Setup, settings: Settings, evaluator: Evaluator) -> Attempt:
+def in_a_hurry(
+    herding: HerdingProblem,
+    problem: OptimalControlProblem,
+    settings: Settings,
+    evaluator: Evaluator,
+) -> Attempt:
     """The warm start, or else the best of a few guesses, unless standing still is better."""
-    problem, path, stats = setup.reduced, setup.warm, {}
+    path, stats = herding.warm, {}
     if path is None or np.allclose(path, path[-1]):  # One that has come to rest is spent.
-        found = multistart(problem, setup.strategy, settings.seed, None, Clock(0.0))
+        found = multistart(problem, herding.outlook.strategy, settings.seed, None, Clock(0.0))
         path, stats["scouting"] = found.paths[0], found.stats
     plan = evaluator(path)
     if not stats or not plan.feasible:  # The race has already tried its cost.
         still = evaluator(problem.still)
         plan = still if still.beats(plan) else plan
-    return Attempt(plan, "gd" if settings.method == "gd" else "lbfgs", Status.DEADLINE, stats)
+    return Attempt(
+        plan, evaluator, "gd" if settings.method == "gd" else "lbfgs", Status.DEADLINE, stats
+    )

@@ -36,7 +36,7 @@ _EFFORT = 0.02
 """Running flat out costs this share of what missing the target by the finest length does."""
 
 
-class Request(NamedTuple):
+class Parts(NamedTuple):
     """The parts of a problem in a plane that "auto" depends on."""
 
     state: State
@@ -49,7 +49,7 @@ class Request(NamedTuple):
     envelope: Envelope
 
 
-def timing(problem: Request) -> Timing:
+def timing(problem: Parts) -> Timing:
     """The length covers getting behind the herd, driving it home and stopping it.
 
     `dt` resolves the forces and divides τ. It does not depend on the state, and so stays the same
@@ -82,7 +82,7 @@ def timing(problem: Request) -> Timing:
     return Timing(tau, length, dt)
 
 
-def effort(problem: Request) -> float:
+def effort(problem: Parts) -> float:
     """Small enough that a single straggler is worth fetching."""
     state, cost, scales = problem.state, problem.cost, problem.scales
     if cost.effort != "auto":
@@ -92,13 +92,13 @@ def effort(problem: Request) -> float:
     return _EFFORT * share * cost.herd * (finest / max(_driver_speeds(problem))) ** 2
 
 
-def _driver_speeds(problem: Request) -> list[float]:
+def _driver_speeds(problem: Parts) -> list[float]:
     scales, tops = problem.scales, problem.envelope.max_speed.tolist()
     natural = 3 * scales.reach * (scales.push_rate or 1 / problem.horizon.tau)
     return [top if top < math.inf else natural for top in tops]
 
 
-def _time_needed(problem: Request, speed: float) -> float:
+def _time_needed(problem: Parts, speed: float) -> float:
     state, scales, walk = problem.state, problem.scales, problem.limits.max_herd_speed
     if not (scales.push and len(state.evaders)):
         return 0.0
@@ -109,7 +109,7 @@ def _time_needed(problem: Request, speed: float) -> float:
     return approach / speed + cruising + 2 * math.sqrt(problem.model.inertia * way / scales.push)
 
 
-def _way_to_work(problem: Request) -> float:
+def _way_to_work(problem: Parts) -> float:
     """From any driver to the nearest evader that is not yet home."""
     state = problem.state
     if not len(state.evaders):

@@ -103,7 +103,8 @@ class Model:
 
     def spacing_for(self, evaders: int) -> float:
         """`spacing`, or the paper's for a herd of this size: spacing² = 1 / (3 √N)."""
-        return math.sqrt(1 / (3 * math.sqrt(evaders))) if self.spacing is None else self.spacing
+        papers = math.sqrt(1 / (3 * math.sqrt(max(evaders, 1))))
+        return papers if self.spacing is None else self.spacing
 
     def factors(self, drivers: int) -> Array:
         """2 × drivers: each one's push and reach. A list of another length is not used."""

@@ -139,12 +139,12 @@ class Problem:
     @cached_property
     def timing(self) -> Timing:
         """`horizon`, with a number for each "auto"."""
-        return automatic.timing(self.flat._request)
+        return automatic.timing(self.flat._parts)
 
     @cached_property
     def effort(self) -> float:
         """`cost.effort` as a number."""
-        return automatic.effort(self.flat._request)
+        return automatic.effort(self.flat._parts)
 
     @cached_property
     def scales(self) -> Scales:
@@ -152,5 +152,5 @@ class Problem:
         return Scales.among(flat.model, flat.state.evaders, flat.labels)
 
     @property
-    def _request(self) -> automatic.Request:
-        return automatic.Request._make(getattr(self, name) for name in automatic.Request._fields)
+    def _parts(self) -> automatic.Parts:
+        return automatic.Parts._make(getattr(self, name) for name in automatic.Parts._fields)

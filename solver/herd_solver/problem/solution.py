@@ -22,6 +22,20 @@ class Status(StrEnum):
     """The prediction breaks a limit, by `max_violation`. This is the least bad plan found."""
 
 
+@dataclass(frozen=True)
+class Task:
+    """What one driver is doing."""
+
+    kind: str
+    """`drive`, `fetch`, `search`, `check` or `hold`. Later releases may add others."""
+    at: list[float]
+    """Where it works."""
+    evaders: int
+    """How many evaders it sees to."""
+    since: float
+    """When it began, on the clock of the state's time."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """`control` is the next τ, and `plan` the whole horizon: the next step's warm start."""
@@ -44,6 +58,8 @@ class Solution:
     """For the next request, if this one had a memory."""
     arrived: bool = False
     """Whether every evader on the roll is in the region, or the herd is at its point."""
+    tasks: list[Task] = field(default_factory=list)
+    """One for each driver."""
 
     def __repr__(self) -> str:
         control, (drivers, d) = self.control, self.control.velocities.shape[1:]

@@ -1,1 +1,1 @@
-"""What each driver does, and the goals and terms that follow from that."""
+"""What each driver does, and the goals and terms that follow. Start at `supervisor.py`."""

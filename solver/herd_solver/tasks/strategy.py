@@ -51,7 +51,7 @@ _WANDERING = replace(
 
 
 @dataclass(frozen=True)
-class Mobs:
+class Splitting:
     """How a herd is divided into mobs that each have a way of their own."""
 
     most: int = 4
@@ -72,7 +72,7 @@ class Strategy:
     """The defaults are for a flock that does as its model says."""
 
     budget: Budget = Budget()
-    mobs: Mobs = Mobs()
+    splitting: Splitting = Splitting()
 
     representatives: bool = True
     """Whether a cluster's centre can stand for it. If not, some single evaders are followed."""
@@ -109,16 +109,16 @@ class Strategy:
         wanders, receding = scales.wander > 0, 3 * timing.control_steps < timing.steps
         budget = _WANDERING if wanders else _RECEDING if receding else Budget()
         together, to_a_region = strategy is not _LOOSE, any(part.region for part in targets)
-        mobs = replace(
-            strategy.mobs,
+        splitting = replace(
+            strategy.splitting,
             in_the_open=wanders and strategy is _FLOCK,
-            one_at_a_time=strategy.mobs.one_at_a_time and not timing.open_loop,
+            one_at_a_time=strategy.splitting.one_at_a_time and not timing.open_loop,
         )
         can_gather = strategy is _ROUNDED_UP and scales.push_rate > 0 and len(targets) == 1
         return replace(
             strategy,
             budget=budget if together else _for_single_evaders(budget),
-            mobs=mobs,
+            splitting=splitting,
             references=not timing.open_loop,
             keeps_to_the_route=wanders and together,
             blur=wanders,
@@ -133,10 +133,10 @@ class Strategy:
 
 _FLOCK = Strategy()
 
-_ROUNDED_UP = Strategy(mobs=Mobs(waiting=1.0), fetching_guesses=0.25)
+_ROUNDED_UP = Strategy(splitting=Splitting(waiting=1.0), fetching_guesses=0.25)
 
 _LOOSE = Strategy(
-    mobs=Mobs(most=12, span=3.0, packed=False, one_at_a_time=False),
+    splitting=Splitting(most=12, span=3.0, packed=False, one_at_a_time=False),
     representatives=False,
     references_wait=True,
     fetching_guesses=1.0,

@@ -32,7 +32,7 @@ class Herd:
         count = len(state.evaders)
         x, v = units.position(state.evaders), state.velocities / units.speed
         goals = np.zeros(count, np.int64) if goals is None else goals
-        return cls(x, v, np.full(count, 1 / count), np.zeros(count), goals, np.ones(count), count)
+        return cls(x, v, np.ones(count) / count, np.zeros(count), goals, np.ones(count), count)
 
     def __len__(self) -> int:
         return len(self.x)

@@ -37,7 +37,9 @@ class Units:
         length = scales.reach * math.sqrt(8)
         time = 2 / max(scales.rate, 1 / problem.timing.length)
         evaders = problem.state.evaders
-        centre = np.einsum("id->d", evaders) / len(evaders)
+        centre = problem.target.at(problem.state.time)
+        if len(evaders):
+            centre = np.einsum("id->d", evaders) / len(evaders)
         own = (_spread(one, centre, length, length / time) / length**2 for one in cost.own())
         weight = max(cost.herd, cost.driver, problem.effort / time**2, SMALLEST**3, *own)
         return cls(centre, length, time, weight * length**2)

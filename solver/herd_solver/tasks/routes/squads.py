@@ -1,4 +1,4 @@
-"""Which drivers go for which group of a split herd."""
+"""Which drivers go for which mob of a split herd."""
 
 import numpy as np
 
@@ -8,33 +8,32 @@ from herd_solver.problem.checks import Array, Indices
 from herd_solver.problem.scales import FADED, sample
 from herd_solver.tasks.routes.access import delays
 from herd_solver.tasks.routes.bunches import bunches
-from herd_solver.tasks.routes.groups import Group, fetched
+from herd_solver.tasks.routes.mobs import Mob, fetched
 from herd_solver.tasks.routes.pace import Pace
-from herd_solver.tasks.shaping.tracking import Tracking
 
 
-def together(problem: OptimalControlProblem, groups: list[Group], last: Array | None) -> Indices:
-    """Every driver's group, if all go for the same. `last` is where each one's was."""
-    chosen = fetched(groups, None if last is None else last[0])
-    return np.full(len(problem.drivers), groups.index(chosen))
+def together(problem: OptimalControlProblem, mobs: list[Mob], last: Array | None) -> Indices:
+    """Every driver's mob, if all go for the same. `last` is where each one's was."""
+    chosen = fetched(mobs, None if last is None else last[0])
+    return np.full(len(problem.drivers), mobs.index(chosen))
 
 
-def shared_out(problem: OptimalControlProblem, groups: list[Group], last: Array | None) -> Indices:
-    """The farthest groups get a driver each, so that the last is home soonest.
+def shared_out(problem: OptimalControlProblem, mobs: list[Mob], last: Array | None) -> Indices:
+    """The farthest mobs get a driver each, so that the last is home soonest.
 
-    A driver keeps to its group until that is home, unless another is with it and a group has none.
+    A driver keeps to its mob until that is home, unless another is with it and a mob has none.
     """
     from scipy.optimize import linear_sum_assignment  # It is slow to import.
 
-    out = np.array([group.length > group.width and not group.barred for group in groups])
+    out = np.array([mob.length > mob.width and not mob.barred for mob in mobs])
     if not out.any():
-        return together(problem, groups, last)
-    places, lengths = np.array([g.corners[0] for g in groups]), np.array([g.length for g in groups])
+        return together(problem, mobs, last)
+    places, lengths = np.array([g.corners[0] for g in mobs]), np.array([g.length for g in mobs])
     times, chosen = _times(problem, places, lengths), np.full(len(problem.drivers), -1)
     before = chosen if last is None else np.linalg.norm(last[:, None] - places, axis=-1).argmin(1)
     before = np.where((before >= 0) & out[before], before, -1)
-    for group in set(before.tolist()) - {-1}:
-        chosen[np.where(before == group, times[:, group], np.inf).argmin()] = group
+    for mob in set(before.tolist()) - {-1}:
+        chosen[np.where(before == mob, times[:, mob], np.inf).argmin()] = mob
 
     free = np.flatnonzero(chosen < 0)
     waiting = [g for g in np.argsort(-lengths) if out[g] and g not in chosen][: len(free)]
@@ -47,7 +46,7 @@ def shared_out(problem: OptimalControlProblem, groups: list[Group], last: Array 
 
 
 def _times(problem: OptimalControlProblem, places: Array, lengths: Array) -> Array:
-    """Drivers × groups: to get there, and to bring it home alone."""
+    """Drivers × mobs: to get there, and to bring it home alone."""
     pace, strengths = Pace.of(problem), problem.forces.strengths
     speeds = np.minimum(problem[Speed].bound, 10 * pace.driver)[:, None]
     driving = np.minimum(pace.cruise * strengths.push[:, None], speeds / 2) + 1e-12
@@ -55,22 +54,16 @@ def _times(problem: OptimalControlProblem, places: Array, lengths: Array) -> Arr
     return times * delays(problem, places)  # type: ignore[no-any-return]
 
 
-def sought(problem: OptimalControlProblem, path: Array) -> list[tuple[Array, float] | None]:
-    """The middle of the group that each driver on that `path` goes for, and its share of the herd.
+def sought(problem: OptimalControlProblem, path: Array) -> list[tuple[Array, float]]:
+    """For each driver on that path, the first bunch of evaders that it comes within reach of.
 
-    Where none was assigned, that is the first bunch of evaders that it comes within reach of.
+    Each is given by its middle, and by its share of the herd.
     """
-    count, references = len(problem.herd), problem[Tracking].references
-    herd = problem.herd[np.arange(count)[sample(count)]]
-    if references and references.assigned is not None:
-        labels, chosen = references.labels(herd), references.assigned.tolist()
-    else:
-        labels, chosen, near = bunches(herd.x, problem.reach), [], FADED * problem.reach
-        for track in path[sample(len(path))].swapaxes(0, 1):
-            gaps = np.linalg.norm(track[:, None] - herd.x, axis=-1)
-            within = np.flatnonzero(gaps.min(axis=1) < near)
-            chosen.append(labels[gaps[within[0] if len(within) else -1].argmin()])
+    herd = problem.herd[np.arange(count := len(problem.herd))[sample(count)]]
+    labels, chosen, near = bunches(herd.x, problem.reach), [], FADED * problem.reach
+    for track in path[sample(len(path))].swapaxes(0, 1):
+        gaps = np.linalg.norm(track[:, None] - herd.x, axis=-1)
+        within = np.flatnonzero(gaps.min(axis=1) < near)
+        chosen.append(labels[gaps[within[0] if len(within) else -1].argmin()])
     weights = (herd.weights * (labels == label) for label in chosen)
-    return [
-        (w @ herd.x / w.sum(), w.sum() / herd.weights.sum()) if w.any() else None for w in weights
-    ]
+    return [(w @ herd.x / w.sum(), w.sum() / herd.weights.sum()) for w in weights]

@@ -1,1 +1,1 @@
-"""Who is home and who is still to be found, and the search for those."""
+"""Where the cameras have looked, and how a driver gets to where it should look next."""

@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from herd_solver.estimation.beliefs import Coverage
+from herd_solver.estimation.task_memory import Coverage
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.shapes import Arena

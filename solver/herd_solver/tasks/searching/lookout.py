@@ -8,14 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from herd_solver.core.geometry.bearings import bearings
-from herd_solver.estimation.beliefs import Absent
 from herd_solver.estimation.cameras import RIM
+from herd_solver.estimation.records import Absent
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import FADED
 from herd_solver.tasks.routes.band import lengths_along, points_along
 from herd_solver.tasks.routes.chart import Ground
 from herd_solver.tasks.searching.coverage import Survey
+from herd_solver.tasks.situation import Situation
 
 _ROOM = 0.1
 """In reaches: what it keeps from zones."""
@@ -46,6 +47,10 @@ class Lookout:
         room = max(self.view - own.min_distance[j], RIM * self.view)
         braking = np.sqrt(own.max_acceleration[j] * room)
         return float(min(own.max_speed[j], room / (2 * self.problem.timing.tau), braking))
+
+    def destination(self, way: Array) -> Array:
+        """The end of that way, at the height at which it flies in 3-D."""
+        return np.append(way[-1], self.problem.state.drivers[self.j, 2:])
 
     def posts(self, survey: Survey) -> NDArray[np.bool_]:
         """The cells that it can get to, and from which it would see one that is wanted."""
@@ -134,3 +139,19 @@ class Lookout:
         zones = [*limits.zones_for("drivers")] * flat
         binding = compress(zones, ~self.problem.envelope.above(zones)[self.j])
         return Ground.of(binding, limits.arena if flat else None)
+
+
+def lookouts(situation: Situation, drivers: list[int]) -> list[Lookout]:
+    """Those of the drivers that have cameras. The one that covers most ground comes first.
+
+    A request with no memory has no roll to search for, and a search would follow no `rules`.
+    """
+    problem, fleet = situation.problem, situation.belief.fleet
+    if not situation.belief.known or situation.request.rules:
+        return []
+    with_views, moving = (
+        [j for j in drivers if problem.envelope.view[j]],
+        fleet.heading[fleet.alive],
+    )
+    found = (Lookout(problem, j, situation.starts[j, :2], moving[j, :2]) for j in with_views)
+    return sorted(found, key=lambda one: -one.speed * one.view)

@@ -82,7 +82,7 @@ def forgiving(problem: OptimalControlProblem) -> list[EvaderLimit]:
     often lose to the rougher one that it started from.
     """
     own = _OWN_ERROR * problem.reach
-    limits = (limit for limit in (problem[Hazards], problem[MinDistance]) if limit.binds)
+    limits = (limit for limit in (problem[Hazards], problem[MinDistance]) if limit.price.weight)
     return [replace(one, price=one.price._replace(margin=one.price.margin - own)) for one in limits]
 
 

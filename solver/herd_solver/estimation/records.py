@@ -1,4 +1,4 @@
-"""What the estimator knows of the herd, the sensor and the field."""
+"""The records that a memory holds of the herd and of the sensor."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ CORRECTIONS, PATTERNS = 4, 4
 """Drivers that differ have two more corrections each."""
 
 
-class _Rows:
-    """Arrays that have one row for each evader."""
+class Table:
+    """Arrays that have the same number of rows, and a place `x` in each."""
 
     x: Array
 
@@ -29,7 +29,7 @@ class _Rows:
         return type(self)(*map(np.concatenate, pairs))
 
 
-class _Entries(_Rows):
+class _Entries(Table):
     """Entries on the roll."""
 
     evidence: Array
@@ -71,8 +71,6 @@ class Tracks(_Entries):
     """The evidence that it does not yield: see `deafness.py`."""
     yielding: Array
     """The information on how far it does, and that times the estimate: n × 2. See `yields.py`."""
-    met_at: Array
-    """How far from home it was when the flock last came for it, or 0: see `collecting.py`."""
     evidence: Array
     """That it is a real animal, and none of the others. At 1 it is `counted`."""
     known_for: Array
@@ -104,7 +102,6 @@ class Absent(_Entries):
     """The fixes that it had."""
     deafness: Array
     yielding: Array
-    met_at: Array
     evidence: Array
     known_for: Array
 
@@ -118,12 +115,12 @@ class Absent(_Entries):
 
 def traits(some: Tracks | Absent) -> dict[str, Array]:
     """What has been learnt of each animal. It stays with one that goes out of view."""
-    names = "deafness", "yielding", "met_at", "evidence", "known_for"
+    names = "deafness", "yielding", "evidence", "known_for"
     return {name: getattr(some, name) for name in names}
 
 
 @dataclass(frozen=True, eq=False)
-class Sightings(_Rows):
+class Sightings(Table):
     """One row for each recent detection outside the target, whatever the tracker made of it."""
 
     ids: NDArray[np.object_]
@@ -139,22 +136,6 @@ class Sightings(_Rows):
     @classmethod
     def none(cls, dimension: int) -> "Sightings":
         return cls(np.zeros(0, object), np.zeros((0, dimension)), *np.zeros((3, 0)))
-
-
-@dataclass(frozen=True, eq=False)
-class Coverage:
-    """Where the cameras have looked. Times are in measurements."""
-
-    ages: Array
-    """Of the last look at each cell of a grid over the arena, and −1 for none."""
-    extent: Array
-    """Of that arena, along the two axes of the ground."""
-    centre: Array
-    """The mean of that arena's corners. It is empty in a memory that did not keep it."""
-    since: float = 0.0
-    """For how long this pass of the search has gone on. Below 0, the next has yet to begin."""
-    passes: int = 0
-    """That have come to nothing."""
 
 
 @dataclass(frozen=True, eq=False)

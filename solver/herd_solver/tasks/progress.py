@@ -1,15 +1,19 @@
 """Whether the herd is getting anywhere."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.core.terms.costs import Miss
 from herd_solver.core.terms.speed import Speed
+from herd_solver.estimation.home import gathered
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import sample
 from herd_solver.problem.warnings import Notice
 from herd_solver.tasks.routes.bunches import bunches
+from herd_solver.tasks.situation import Situation
 
 _PATIENCE = 2.5, 1.25, 12.0
 """In a driver's walks round the herd, in horizons and in τ, whichever is longest."""
@@ -30,7 +34,20 @@ _NEARER = 0.15, 0.75
 """What counts as progress: that share of the way, or that many reaches."""
 
 
-def progress(
+def note_progress(situation: Situation, problem: Problem, remaining: float | None) -> None:
+    """Keep the record of a loop whose herd has so far to go to that problem's target, if known."""
+    belief, notes = situation.belief, situation.notes
+    if belief.known:
+        yardstick = belief.known.yardstick
+        if problem.target is not yardstick.target:
+            yardstick = replace(yardstick, target=problem.target)
+        last, home = notes.memory.progress, gathered(yardstick)
+        record, warnings = _progress(problem, home, remaining, last, belief.mismatch)
+        notes.remember(progress=record)
+        notes.warnings += warnings
+
+
+def _progress(
     asked: Problem, home: bool, remaining: float | None, record: Array, mismatch: str | None
 ) -> tuple[Array, list[Notice]]:
     """The next record, and any warning that the job is at risk.

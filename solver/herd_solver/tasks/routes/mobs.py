@@ -16,7 +16,7 @@ _NARROW = "the way to it leads between hazards that are closer together than the
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class Mob:
     share: float
     velocity: Array
     width: float
@@ -29,11 +29,13 @@ class Group:
     """Why it cannot get to the goal. Its way then leads as near as it can get."""
 
     @classmethod
-    def of(cls, ways: Ways, goal: Array, x: Array, v: Array, shares: Array) -> "Group":
+    def of(cls, ways: Ways, goal: Array, x: Array, v: Array, shares: Array) -> "Mob":
         share = float(shares.sum())
         start, velocity = _middle(ways, x, shares), shares @ v / share
         width = 1.3 * float(np.quantile(np.linalg.norm(x - start, axis=1), 0.8))
-        width = max(width, ways.girth * (math.sqrt(share) if ways.strategy.mobs.packed else 1.0))
+        width = max(
+            width, ways.girth * (math.sqrt(share) if ways.strategy.splitting.packed else 1.0)
+        )
         corners = ways.for_herd(start, goal, width)
         barred = _SHUT if corners is None else None
         corners = np.array([start, goal]) if corners is None else corners
@@ -59,7 +61,7 @@ class Group:
 
 
 def labelled(ways: Ways, herd: Herd) -> NDArray[np.int64]:
-    """Each evader's group: those with its goal that it can see."""
+    """Each evader's mob: those with its goal that it can see."""
     labels = np.full(len(herd), -1, np.int64)
     for goal in sorted(set(herd.goals.tolist())):
         own = herd.goals == goal
@@ -69,7 +71,7 @@ def labelled(ways: Ways, herd: Herd) -> NDArray[np.int64]:
 
 def _by_sight(ways: Ways, x: Array, weights: Array) -> NDArray[np.int64]:
     problem, labels = ways.problem, np.full(len(x), -1, np.int64)
-    rules = ways.strategy.mobs
+    rules = ways.strategy.splitting
     farthest = rules.span * max(problem.reach, ways.girth)
     if rules.in_the_open:
         farthest = problem.forces.within_sight(x).sight.falloff ** -0.5
@@ -85,13 +87,13 @@ def _by_sight(ways: Ways, x: Array, weights: Array) -> NDArray[np.int64]:
     return labels[known[np.linalg.norm(x[:, None] - x[known], axis=-1).argmin(axis=1)]]  # type: ignore[no-any-return]
 
 
-def fetched(groups: list[Group], last: Array | None) -> Group:
+def fetched(mobs: list[Mob], last: Array | None) -> Mob:
     """The one with the longest way. But the drivers keep to that at `last` until it is home."""
     if last is not None:
-        group = min(groups, key=lambda group: float(np.linalg.norm(group.corners[0] - last)))
-        if group.length > group.width and not group.barred:
-            return group
-    return max(groups, key=lambda group: (not group.barred, group.length))
+        mob = min(mobs, key=lambda mob: float(np.linalg.norm(mob.corners[0] - last)))
+        if mob.length > mob.width and not mob.barred:
+            return mob
+    return max(mobs, key=lambda mob: (not mob.barred, mob.length))
 
 
 def _middle(ways: Ways, x: Array, weights: Array) -> Array:

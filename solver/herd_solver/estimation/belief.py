@@ -1,0 +1,76 @@
+"""What the estimator believes of the herd and of the drivers, and how sure it is."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from herd_solver.estimation.census import Census
+from herd_solver.estimation.fleet import Fleet
+from herd_solver.estimation.known import Known
+from herd_solver.estimation.memory import Memory
+from herd_solver.estimation.task_memory import TaskMemory
+from herd_solver.problem.checks import Indices
+from herd_solver.problem.control import Control
+from herd_solver.problem.globe import Globe
+from herd_solver.problem.problem import Problem
+from herd_solver.problem.warnings import Notice
+
+_MOST_ORDERS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """The defaults are for a request with no memory, whose state is taken at its word."""
+
+    fleet: Fleet
+    census: Census
+    known: Known | None = None
+    """The tracks and the roll."""
+    warnings: list[Notice] = field(default_factory=list)
+    mismatch: str | None = None
+    """How the herd keeps departing from the predictions, if it does."""
+    unchecked: bool = False
+    """Whether the herd's velocities are not given, and no prediction of it has been checked yet."""
+    continued: bool = False
+    """Whether it goes on from an earlier step's."""
+    order: Indices | None = None
+    """If drivers have changed since, the index that each had then, or −1 if it has joined."""
+    _memory: Memory | None = None
+    _globe: Globe | None = None
+
+    @property
+    def problem(self) -> Problem:
+        """With the estimated state and the corrected model, for the drivers as they fly."""
+        return self.fleet.problem
+
+    @property
+    def error(self) -> float:
+        """Of one τ's prediction along an axis. With no memory, it is the model's own wandering."""
+        if self.known:
+            return self.known.error
+        return self.problem.model.wander * math.sqrt(self.problem.timing.tau)
+
+    @property
+    def tasks(self) -> TaskMemory:
+        """What the tasks left in the memory at the last step."""
+        return self._memory.tasks if self._memory else TaskMemory.first(self.problem.state.drivers)
+
+    def carried_over(self, plan: Control) -> Control:
+        """The last step's plan for the drivers that there are now, if their number has changed."""
+        order, count = self.order, plan.velocities.shape[1]
+        if order is None or count == len(order) or count <= order.max():
+            return plan
+        return plan.in_order(order)
+
+    def memory(self, orders: Control, tasks: TaskMemory | None = None) -> dict[str, Any] | None:
+        """For the next step, given all that the drivers are told from the state's time on."""
+        if self._memory is None:
+            return None
+        timing, now = self.problem.timing, self._memory.time
+        span = min(2 * timing.control_steps * timing.dt, orders.end_time - now)
+        dt = max(timing.dt, span / _MOST_ORDERS)
+        told: Any = orders.window(now, max(round(span / dt), 1), dt).velocities.astype(np.float32)
+        memory = replace(self._memory, orders=told, orders_dt=dt, tasks=tasks or self.tasks)
+        return (memory.moved(self._globe.curved, True) if self._globe else memory).to_json()

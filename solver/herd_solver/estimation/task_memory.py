@@ -1,0 +1,82 @@
+"""The part of a memory that belongs to the tasks. The estimator only carries it along."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from herd_solver.estimation.records import Table
+from herd_solver.problem.checks import Array, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Duties(Table):
+    """One row for each driver: the task that it had."""
+
+    kinds: NDArray[np.object_]
+    """None for a driver that had none."""
+    x: Array
+    """Where it worked."""
+    since: Array
+    assigned: Array
+    """1 if it was to keep to the mob at that place."""
+
+    @classmethod
+    def none(cls, drivers: Array) -> "Duties":
+        """For drivers at those places that have only just come."""
+        return cls(np.full(len(drivers), None), drivers, *np.zeros((2, len(drivers))))
+
+
+@dataclass(frozen=True, eq=False)
+class Visits(Table):
+    """One row for each unresponsive evader that the flock may be taken to."""
+
+    x: Array
+    way: Array
+    """How far from home it was when the flock last came for it: see `tasks/fetch.py`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """Where the cameras have looked. Times are in measurements."""
+
+    ages: Array
+    """Of the last look at each cell of a grid over the arena, and −1 for none."""
+    extent: Array
+    """Of that arena, along the two axes of the ground."""
+    centre: Array
+    """The mean of that arena's corners. It is empty in a memory that did not keep it."""
+    since: float = 0.0
+    """For how long this pass of the search has gone on. Below 0, the next has yet to begin."""
+    passes: int = 0
+    """How many passes have ended with the count still short."""
+
+
+@dataclass(frozen=True, eq=False)
+class TaskMemory:
+    duties: Duties
+    visits: Visits
+    progress: Array
+    """The record that `tasks/progress.py` keeps."""
+    coverage: Coverage | None = None
+
+    @classmethod
+    def first(cls, drivers: Array) -> "TaskMemory":
+        return cls(Duties.none(drivers), Visits(drivers[:0], np.zeros(0)), np.zeros(0))
+
+    def for_team(self, order: Indices, drivers: Array) -> "TaskMemory":
+        """For drivers at those places, which had these indices before, or −1 if they are new."""
+        rows = np.where(order >= 0, order, len(self.duties) + np.arange(len(order)))
+        return replace(self, duties=(self.duties + Duties.none(drivers))[rows])
+
+    def moved(self, place: Callable[[Array], Array]) -> "TaskMemory":
+        """With each of its places mapped, as from the plane to the globe."""
+        progress, coverage = self.progress, self.coverage
+        if len(progress):
+            progress = np.append(progress[:2], place(progress[2:]))
+        if coverage and len(coverage.centre):
+            coverage = replace(coverage, centre=place(coverage.centre))
+        duties = replace(self.duties, x=place(self.duties.x))
+        visits = replace(self.visits, x=place(self.visits.x))
+        return TaskMemory(duties, visits, progress, coverage)

@@ -1,0 +1,88 @@
+"""The last stage of every answer: from the herders' plan to safe orders for the whole team."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from herd_solver.estimation.actuation import Mask
+from herd_solver.planner.attempt import Attempt
+from herd_solver.planner.evaluator import Evaluator
+from herd_solver.problem.checks import LARGEST, ProblemError
+from herd_solver.problem.control import Control
+from herd_solver.problem.solution import Status
+from herd_solver.safety.distance import DistanceCheck, Response
+from herd_solver.tasks.formulation import Formulation
+from herd_solver.tasks.situation import Situation
+
+_DOINGS = {Response.STEERS: "steers round the evaders", Response.BRAKES: "brakes"}
+
+
+class Orders(NamedTuple):
+    control: Control
+    """Over the whole horizon, on the plane, and for all of the caller's drivers."""
+    attempt: Attempt
+    """What the drivers do under those orders, and what that is predicted to lead to."""
+
+
+def made_safe(herders: Attempt | None, formulation: Formulation, situation: Situation) -> Orders:
+    """The plans of all pass the safety filter together, and then keep their `min_distance`."""
+    team, fleet = formulation.team, situation.belief.fleet
+    attempt = _with_the_others(herders, formulation, situation)
+    attempt = _giving_way(attempt, team.distance_check, fleet.alive)
+    velocities = attempt.plan.velocities * team.stated.units.speed
+    if not (np.isfinite(attempt.plan.cost) and np.abs(velocities).max() <= LARGEST):
+        raise ProblemError("model", "the motion diverges from this state, whatever the drivers do")
+    orders = fleet.orders(Control(team.time, team.problem.timing.dt, velocities))
+    return Orders(_within_limits(orders, situation), attempt)
+
+
+def _with_the_others(
+    herders: Attempt | None, formulation: Formulation, situation: Situation
+) -> Attempt:
+    """The herders' attempt, with the courses of the drivers that have other tasks."""
+    team, herding, velocities = formulation.team, formulation.herding, formulation.courses.copy()
+    if herders and herding:
+        if herding.drivers == situation.drivers:
+            return herders
+        velocities[:, herding.drivers] = herders.plan.velocities * herding.shaped.units.speed
+    evaluator, stated = Evaluator(team.stated, team.foreseen), team.stated
+    plan = evaluator(stated.grid.path(stated.drivers, velocities / stated.units.speed))
+    if herders:
+        return replace(herders, plan=plan, evaluator=evaluator)
+    return Attempt(plan, evaluator, situation.request.settings.method, Status.CONVERGED, {})
+
+
+def _giving_way(attempt: Attempt, check: DistanceCheck | None, planned: Mask) -> Attempt:
+    """The attempt, with its plan changed where it fails `check`, and a reason that says how.
+
+    `planned` marks those of the caller's drivers that the plan is for.
+    """
+    if check is None or attempt.plan.cost == np.inf:
+        return attempt
+    velocities, responses = check.passed(attempt.plan.velocities)
+    if not responses.any():
+        return attempt
+    indices = np.flatnonzero(planned)
+    doings = " and ".join(
+        f"state.drivers[{j}] {_DOINGS[response]}"
+        for j, response in zip(indices, responses, strict=True)
+        if response
+    )
+    reason = f"The best plan came too near an evader, so {doings} to keep min_distance."
+    status = Status.NOT_CONVERGED if attempt.status == Status.CONVERGED else attempt.status
+    stats = attempt.stats | {"follows_rules": False} if "follows_rules" in attempt.stats else None
+    changed = replace(
+        attempt, plan=attempt.evaluator.predicted(velocities), stats=stats or attempt.stats
+    )
+    return changed.instead(reason, status)
+
+
+def _within_limits(orders: Control, situation: Situation) -> Control:
+    """Whatever was estimated or planned, each driver's speed and acceleration hold from here on."""
+    asked, committed = situation.request.problem, situation.request.committed
+    last, own = situation.belief.fleet.last_orders, asked.envelope
+    if committed and orders.start_time > asked.state.time:
+        last = committed.velocities[-1]
+    last = 0 * asked.state.drivers if last is None else last
+    return orders.eased(last, own.max_acceleration, own.max_speed)

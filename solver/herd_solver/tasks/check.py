@@ -1,0 +1,20 @@
+"""The last look: all are believed to be home, but some have not been seen for too long."""
+
+from herd_solver.tasks.searching.lookout import lookouts
+from herd_solver.tasks.situation import Situation
+from herd_solver.tasks.task import Task
+
+
+class Check(Task):
+    kind = "check"
+
+    @classmethod
+    def claim(cls, situation: Situation, free: list[int]) -> dict[int, Task]:
+        """One driver goes, unless a search has taken any."""
+        census = situation.belief.census
+        if census.unsure and census.gathered and free == situation.drivers:
+            for one in lookouts(situation, free):
+                if (way := one.check_on(census.unsure)) is not None:
+                    at, count = one.destination(way), len(census.unsure)
+                    return {one.j: cls(at=at, evaders=count, way=way, speed=one.speed)}
+        return {}

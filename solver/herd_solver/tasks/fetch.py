@@ -1,0 +1,71 @@
+"""An evader that ignores a driver may yet follow its mates. So the flock is taken to it.
+
+If it follows for some way and then falls behind, the flock goes back for it. Otherwise it is left.
+"""
+
+import numpy as np
+
+from herd_solver.estimation.deafness import LARGEST_STRAY
+from herd_solver.estimation.detections import distances
+from herd_solver.estimation.task_memory import Visits
+from herd_solver.problem.checks import Array
+from herd_solver.problem.problem import Problem
+from herd_solver.problem.shapes import Ball
+from herd_solver.problem.target import Target
+from herd_solver.tasks.drive import Drive
+from herd_solver.tasks.progress import patience
+from herd_solver.tasks.situation import Situation
+from herd_solver.tasks.task import Task
+
+_UNDER_WAY = -1.0
+"""In place of a visit's way: the flock has set out for that stray."""
+
+_AMONG = 1.5
+"""In the flock's median radii."""
+
+
+class Fetch(Drive):
+    """A drive whose target is such a stray."""
+
+    kind = "fetch"
+
+    @classmethod
+    def claim(cls, situation: Situation, free: list[int]) -> dict[int, Task]:
+        """A visit ends when the stray is among the flock, or the flock stops coming nearer."""
+        flock, known, last = situation.problem, situation.belief.known, situation.belief.tasks
+        if not (known and len(x := known.unresponsive.x) and _draws_mates(flock)):
+            return {}
+        state, reach, progress = flock.state, flock.scales.reach, last.progress
+        middle = np.median(state.evaders, axis=0)
+        gaps, radii = (np.linalg.norm(some - middle, axis=1) for some in (x, state.evaders))
+        gaps -= _AMONG * np.median(radii)
+        ways = flock.target.distances(x[None], np.array([state.time]))[0]
+
+        before = _ways_at_the_last_visit(x, last.visits)
+        under_way = before == _UNDER_WAY
+        stalled = not len(progress) or state.time - progress[1] > patience(flock)
+        before = np.where(under_way & ((gaps < 0) | stalled), ways, before)
+        hopeful = ((before == 0) | (ways < before - reach)) & (gaps > reach) & (len(progress) > 0)
+        strays = np.flatnonzero((ways > 0) & (hopeful | (before == _UNDER_WAY)))
+        stray = min(strays, key=lambda i: (before[i] != _UNDER_WAY, gaps[i]), default=None)
+        if stray is not None:
+            before[stray] = _UNDER_WAY
+        situation.notes.remember(visits=Visits(x, before))
+        if stray is None:
+            return {}
+        return cls.towards(Target.of(Ball(x[stray], reach)), situation, free)
+
+
+def _ways_at_the_last_visit(x: Array, visits: Visits) -> Array:
+    """For the strays at x, which are matched to those visits by their places. 0 where none was."""
+    from scipy.optimize import linear_sum_assignment  # It is slow to import.
+
+    ways, (strays, rows) = np.zeros(len(x)), linear_sum_assignment(distances(x, visits.x))
+    ways[strays] = visits.way[rows]
+    return ways
+
+
+def _draws_mates(flock: Problem) -> bool:
+    """Whether there is one flock to take there, and a calm evader would heed it."""
+    heeded = flock.model.alignment or flock.model.cohesion or flock.model.laws.mate
+    return bool(heeded) and not flock.target.groups and len(flock.state.evaders) > LARGEST_STRAY + 1

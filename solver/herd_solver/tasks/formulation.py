@@ -1,0 +1,70 @@
+"""From the drivers' tasks to what the optimiser has to solve, and to the courses of the others."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from herd_solver.core.optimal_control import OptimalControlProblem
+from herd_solver.problem.checks import Array
+from herd_solver.problem.control import Control
+from herd_solver.problem.parameters import Timing
+from herd_solver.tasks.drive import Drive
+from herd_solver.tasks.outlook import Outlook
+from herd_solver.tasks.progress import note_progress, outrunning
+from herd_solver.tasks.routes.route import Route
+from herd_solver.tasks.situation import Situation
+from herd_solver.tasks.task import Task
+
+
+@dataclass(frozen=True, eq=False)
+class HerdingProblem:
+    """The problem of the drivers that herd."""
+
+    drivers: list[int]
+    outlook: Outlook
+    shaped: OptimalControlProblem
+    """The outlook's stated problem, with the tasks' references and terms. It ranks plans."""
+    route: Route
+    warm: Array | None
+    """The warm start as a path, if any of it falls within the horizon."""
+
+
+@dataclass(frozen=True, eq=False)
+class Formulation:
+    team: Outlook
+    """For all the drivers, whose plans have to be safe together."""
+    courses: Array
+    """Steps × drivers × d: the velocities of those that do not herd, in the caller's units."""
+    herding: HerdingProblem | None
+
+
+def formulate(tasks: list[Task], situation: Situation) -> Formulation:
+    timing, dimension = situation.problem.timing, situation.problem.state.dimension
+    courses = np.stack([task.course(timing.steps, timing.dt, dimension) for task in tasks], axis=1)
+    travelling = any(task.way is not None for task in tasks)
+    if not (drives := [task for task in tasks if isinstance(task, Drive)]):
+        team = situation.outlook(situation.drivers)
+        resting = len(team.stated.herd) and not travelling
+        note_progress(situation, team.problem, 0.0 if resting else None)
+        return Formulation(team, courses, None)
+
+    herding = drives[0].herding
+    outlook, (route, shaped) = herding.outlook, herding.formulated(situation)
+    situation.notes.warnings += outrunning(outlook.stated)
+    if herding.routed:  # While more are being found, the way that is left says nothing of progress.
+        remaining = route.remaining and route.remaining * shaped.units.length
+        note_progress(situation, outlook.problem, None if travelling else remaining)
+    warm_start = outlook.fleet.flown(situation.request.warm_start)
+    warm = _as_a_path(warm_start, outlook.stated, timing, outlook.time)
+    team = situation.outlook(situation.drivers, herding.target)
+    return Formulation(team, courses, HerdingProblem(herding.drivers, outlook, shaped, route, warm))
+
+
+def _as_a_path(
+    plan: Control | None, stated: OptimalControlProblem, timing: Timing, time: float
+) -> Array | None:
+    if plan is None or plan.end_time <= time + timing.dt / 2:
+        return None
+    shifted = plan.window(time, timing.steps, timing.dt)
+    path = stated.grid.path(stated.drivers, shifted.velocities / stated.units.speed)
+    return path if plan.start_time < shifted.end_time else None

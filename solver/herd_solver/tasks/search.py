@@ -1,0 +1,50 @@
+"""The search: drivers with cameras look for the animals that are still to be found."""
+
+from herd_solver.estimation.census import Census
+from herd_solver.problem.warnings import Notice
+from herd_solver.tasks.searching.coverage import Survey
+from herd_solver.tasks.searching.lookout import lookouts
+from herd_solver.tasks.situation import Situation
+from herd_solver.tasks.task import Task
+
+
+class Search(Task):
+    kind = "search"
+
+    @classmethod
+    def claim(cls, situation: Situation, free: list[int]) -> dict[int, Task]:
+        """Each searcher sweeps where a look is worth most, of what the ones before it have left."""
+        problem, census, notes = situation.problem, situation.belief.census, situation.notes
+        if not (cameras := lookouts(situation, free)) or not (arena := problem.limits.arena):
+            return {}
+        survey = Survey.of(problem, arena, notes.memory.coverage, short=census.to_find > 0)
+        tasks: dict[int, Task] = {}
+        if census.to_find and survey.coverage.since >= 0:
+            if able := [one for one in cameras if one.posts(survey).any()]:
+                worth = survey.worth(census.lost, census.to_find)
+                for one in able[: _searchers(census, len(free))]:
+                    way, worth = one.sweep(survey, worth)
+                    at, wanted = one.destination(way), census.to_find
+                    tasks[one.j] = cls(at=at, evaders=wanted, way=way, speed=one.speed)
+            else:
+                survey = survey.passed()
+        notes.remember(coverage=survey.coverage)
+        notes.stats["search"] = {"searched": survey.searched}
+        if survey.coverage.passes:
+            notes.warnings.append(_in_vain(census, survey.searched))
+        return tasks
+
+
+def _searchers(census: Census, drivers: int) -> int:
+    """In proportion to the work. The last few are often in a group that was only seen in part."""
+    if census.gathered:
+        return drivers
+    to_drive = census.seen + census.remembered - census.home
+    return min(round(drivers * census.to_find / (census.to_find + to_drive)), drivers // 2)
+
+
+def _in_vain(census: Census, searched: float) -> Notice:
+    where = "The arena" if searched > 0.95 else f"{searched:.0%} of the arena"
+    what = f"{where} has been searched, and the count is still {census.to_find} short."
+    advice = "Check it, the fences, and any place that no camera can see. The rest are held."
+    return Notice("head_count", f"{what} {advice}")

@@ -1,0 +1,82 @@
+"""All that the tasks of one step are decided from, and the notes that they leave."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from herd_solver.core.methods.clock import Clock
+from herd_solver.estimation.belief import Belief
+from herd_solver.estimation.task_memory import Duties, TaskMemory
+from herd_solver.problem.checks import Array
+from herd_solver.problem.problem import Problem
+from herd_solver.problem.request import Request
+from herd_solver.problem.target import Target
+from herd_solver.problem.warnings import Notice
+from herd_solver.tasks.outlook import Outlook
+
+
+@dataclass(eq=False)
+class Notes:
+    """What the tasks have to say to the caller, and to the next step."""
+
+    memory: TaskMemory
+    warnings: list[Notice] = field(default_factory=list)
+    stats: dict[str, Any] = field(default_factory=dict)
+
+    def remember(self, **changes: Any) -> None:
+        self.memory = replace(self.memory, **changes)
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """Drivers are numbered as in the belief's problem, which leaves out any that do not move."""
+
+    request: Request
+    """Its controls are on the plane, and for the drivers that there are now."""
+    belief: Belief
+    clock: Clock
+    notes: Notes
+    _outlooks: dict[tuple[tuple[int, ...], Target | None], Outlook] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, request: Request, belief: Belief, clock: Clock) -> "Situation":
+        asked, warm_start = request.problem, request.warm_start
+        controls = {"warm_start": warm_start and belief.carried_over(warm_start)}
+        for name, control in (controls | {"committed": request.committed}).items():
+            if control is not None:
+                control.check_fits(asked.state, name)
+                controls[name] = asked.control_to_plane(control)
+        return cls(replace(request, **controls), belief, clock, Notes(belief.tasks))  # type: ignore[arg-type]
+
+    @property
+    def problem(self) -> Problem:
+        """As the estimator believes it to be."""
+        return self.belief.problem
+
+    @property
+    def drivers(self) -> list[int]:
+        return [*range(len(self.problem.state.drivers))]
+
+    @cached_property
+    def duties(self) -> Duties:
+        """The task that each driver had at the last step."""
+        return self.belief.tasks.duties[self.belief.fleet.alive]
+
+    @cached_property
+    def starts(self) -> Array:
+        """Where each driver will be when the answer takes effect."""
+        state, committed = self.problem.state, self.belief.fleet.flown(self.request.committed)
+        return state.drivers + (committed.moves(state.time, committed.end_time) if committed else 0)
+
+    def outlook(self, drivers: list[int], target: Target | None = None) -> Outlook:
+        """The problem for those drivers alone, with the caller's target or else with that one."""
+        if (key := (tuple(drivers), target)) not in self._outlooks:
+            fleet = self.belief.fleet
+            if target is not None:
+                fleet = replace(fleet, problem=replace(fleet.problem, target=target))
+            if drivers != self.drivers:
+                fleet = fleet.only(np.isin(self.drivers, drivers))
+            self._outlooks[key] = Outlook.of(self.request, self.belief, fleet, self.clock)
+        return self._outlooks[key]

@@ -1,0 +1,46 @@
+"""Who does what. Each kind of task in turn claims those of the free drivers that it needs."""
+
+import numpy as np
+
+from herd_solver.estimation.task_memory import Duties
+from herd_solver.tasks.check import Check
+from herd_solver.tasks.drive import Drive
+from herd_solver.tasks.fetch import Fetch
+from herd_solver.tasks.hold import Hold
+from herd_solver.tasks.search import Search
+from herd_solver.tasks.situation import Situation
+from herd_solver.tasks.task import Task
+
+KINDS: list[type[Task]] = [
+    Search,  # Some of the herd are still to be found.
+    Check,  # All are believed to be home, but some have to be seen again.
+    Fetch,  # A stray ignores the drivers, so the flock is taken to it.
+    Hold,  # There is nothing to drive.
+    Drive,  # Every other driver brings the herd to its target.
+]
+
+
+def supervise(situation: Situation) -> list[Task]:
+    """A task for each driver. They are noted in the memory, so that the next step keeps to them."""
+    claimed: dict[int, Task] = {}
+    for kind in KINDS:
+        if free := [j for j in situation.drivers if j not in claimed]:
+            claimed |= kind.claim(situation, free)
+    tasks = [claimed[j] for j in situation.drivers]
+    situation.notes.remember(duties=_duties(tasks, situation))
+    return tasks
+
+
+def _duties(tasks: list[Task], situation: Situation) -> Duties:
+    """For all of the caller's drivers. One that does not move when told to holds its place."""
+    state, last = situation.request.problem.flat.state, situation.belief.tasks.duties
+    everyone: list[Task] = [Hold(at=place) for place in state.drivers]
+    for j, task in zip(np.flatnonzero(situation.belief.fleet.alive), tasks, strict=True):
+        everyone[j] = task
+    going_on = [task.continues(last[j]) for j, task in enumerate(everyone)]
+    return Duties(
+        kinds=np.array([task.kind for task in everyone], object),
+        x=np.array([task.at for task in everyone]),
+        since=np.where(going_on, np.minimum(last.since, state.time), state.time),
+        assigned=np.array([task.assigned for task in everyone], float),
+    )

@@ -1,0 +1,49 @@
+"""The form that every task has.
+
+A kind of task is a subclass of `Task` in a file of its own, and one line in `supervisor.KINDS`.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from herd_solver.estimation.task_memory import Duties
+from herd_solver.problem.checks import Array
+from herd_solver.tasks.routes.band import points_along
+from herd_solver.tasks.situation import Situation
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Task:
+    """What one driver does. Places are on the plane, and in the caller's units."""
+
+    kind: ClassVar[str]
+    """Its name in an answer."""
+    at: Array
+    """Where it works."""
+    evaders: int = 0
+    """How many evaders it sees to."""
+    way: Array | None = None
+    """The points that its driver goes through, from where it starts. With none, it brakes, unless
+    the task is a `Drive`, whose path the optimiser finds."""
+    speed: float = 0.0
+    """At which it goes along that way."""
+    assigned: bool = False
+    """Whether the driver is to keep to the mob that is `at` its place."""
+
+    @classmethod
+    def claim(cls, situation: Situation, free: list[int]) -> dict[int, "Task"]:
+        """A task of this kind for each of the `free` drivers that is to have one now."""
+        raise NotImplementedError
+
+    def continues(self, last: Duties) -> bool:
+        """Whether it is the task that its driver had at the last step, which is that one row."""
+        return bool(last.kinds == self.kind)
+
+    def course(self, steps: int, dt: float, dimension: int) -> Array:
+        """Its driver's velocities along its way, before any limit has been applied to them."""
+        if self.way is None:
+            return np.zeros((steps, dimension))
+        places = points_along(self.way, self.speed * dt * np.arange(steps + 1, dtype=float))
+        return np.pad(np.diff(places, axis=0) / dt, [(0, 0), (0, dimension - places.shape[1])])
