@@ -6,7 +6,7 @@ unexport PYTHONDONTWRITEBYTECODE
 WARM_UP := $(BIN)/python -m compileall -q solver service clients benchmarks \
 	&& $(BIN)/python -c "import herd_solver; herd_solver.warm_up()"
 
-.PHONY: install demo test test-slow test-containers test-ros test-official-ipopt lint trials trials-quick bench load lock
+.PHONY: install demo test test-slow test-containers test-ros test-official-ipopt lint planner-baseline check-planner trials trials-quick bench load lock
 
 install: .venv/.base
 
@@ -38,6 +38,12 @@ lint: .venv/.dev
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.edges
+
+planner-baseline: .venv/.dev
+	$(BIN)/python -m benchmarks.judge baseline
+
+check-planner: .venv/.dev
+	$(BIN)/python -m benchmarks.judge check
 
 trials: .venv/.dev
 	$(BIN)/python -m benchmarks.trials

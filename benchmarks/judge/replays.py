@@ -26,7 +26,7 @@ def record(case: Case, folder: Path) -> None:
         state["has_velocities"] = loop.measured.has_velocities
         steps.append({"elapsed": elapsed, "state": state, "answer": _essence(solution)})
         loop.advance(due)
-    _path(case, folder).write_bytes(text.dumps(steps))
+    path(case, folder).write_bytes(text.dumps(steps))
 
 
 def first_difference(case: Case, folder: Path) -> str | None:
@@ -34,7 +34,7 @@ def first_difference(case: Case, folder: Path) -> str | None:
     scenario = case.scenario()
     controller = scenario.controller()
     controller.delay = scenario.simulation.delay
-    for number, step in enumerate(text.loads(_path(case, folder).read_bytes())):
+    for number, step in enumerate(text.loads(path(case, folder).read_bytes())):
         controller.limits = scenario.problem.limits_after(step["elapsed"])
         now, then = _essence(controller.step(State(**step["state"]))), step["answer"]
         if changed := [name for name in then if now[name] != then[name]]:
@@ -65,5 +65,5 @@ def _change(name: str, then, now) -> str:
     return f"the plan is off by up to {np.abs(np.subtract(now, then)).max():.2g}"
 
 
-def _path(case: Case, folder: Path) -> Path:
+def path(case: Case, folder: Path) -> Path:
     return folder / f"{case.name}.json"
