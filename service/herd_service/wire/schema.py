@@ -31,6 +31,7 @@ from herd_solver import (
     Task,
 )
 from herd_solver.problem.checks import renaming
+from herd_solver.problem.model import KindName
 
 # JSON has one kind of number, and some languages write every one as 2.0.
 Integer = Annotated[
@@ -123,6 +124,8 @@ class ModelBody(Body):
     pull_to: Point | None = None
     pull_radius: float = Model.pull_radius
     """Within about this distance of that place, the pull fades."""
+    kind: KindName | None = None
+    """The kind of herd to plan for. Null: the one that the numbers suggest."""
 
     def build(self) -> Model:
         return Model(**plain(self))

@@ -18,7 +18,7 @@ from herd_solver.estimation.task_memory import TaskMemory
 from herd_solver.estimation.tracker import Tracked
 from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.globe import Globe
-from herd_solver.problem.model import Model
+from herd_solver.problem.model import KindName, Model
 from herd_solver.problem.own import Laws
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import sample
@@ -36,13 +36,15 @@ def estimate(asked: Problem, given: object) -> Belief:
         return Belief(Fleet.obedient(asked.flat), Census.of_state(asked.flat))
 
     problem, warnings, order = asked.flat, [], None
+    fingerprint = _fingerprint(asked.model)
     try:
         if (memory := Memory.from_json(given)) is not None:
             memory, order = regrouped(problem, _on_the_plane(memory, asked.globe))
             memory = replace(memory, orders=asked.to_plane(memory.orders))
             if problem.state.time <= memory.time:
                 warnings.append(_stopped_clock(problem.state.time, memory.time))
-            memory = _for_this(problem, memory)
+            memory = _for_this(problem, memory, fingerprint)
+            problem = _of_the_chosen_kind(problem, memory)
         drivers = followed(problem, memory)
         problem = _as_seen(problem, drivers.places, memory)
         problem, doubled = doubles.without_doubles(problem, memory)
@@ -55,13 +57,13 @@ def estimate(asked: Problem, given: object) -> Belief:
         drivers, found = followed(problem, None), tracker.first(problem)
 
     state, known = problem.state, Known.of(problem, found, memory.sightings if memory else None)
-    named = zlib.crc32(ascii(sorted(problem.target.named)).encode())
+    named = _named(problem)
     if not (problem.envelope.has_cameras or state.head_count or (memory and memory.named == named)):
         # From then on, one that is not there is only unseen, and one in no group is a ghost.
         asked.check_grouped()
         listed = [*(memory.ids or ()), *memory.absent.ids] if memory else []
         problem.target.check_known([*(asked.state.ids or ()), *listed])
-    fleet = Fleet.of(known.problem, drivers)
+    fleet, census = Fleet.of(known.problem, drivers), Census.of(known)
     warnings += [
         *sensor.warnings(asked, known.tracks, found.filter_state, doubled),
         *fleet.warnings,
@@ -73,7 +75,8 @@ def estimate(asked: Problem, given: object) -> Belief:
         ids=ids,
         tracks=tracks,
         filter_state=filter_state,
-        model=_fingerprint(problem.model),
+        model=fingerprint,
+        kind=problem.model.kind or _chosen_kind(known, census),
         crowd_centre=centre,
         orders=np.zeros(0),
         orders_dt=1.0,
@@ -87,7 +90,7 @@ def estimate(asked: Problem, given: object) -> Belief:
     )
     return Belief(
         fleet,
-        Census.of(known),
+        census,
         known,
         warnings,
         mismatch=mismatch.sign(filter_state),
@@ -129,17 +132,42 @@ def _on_the_plane(memory: Memory, globe: Globe | None) -> Memory:
 
 
 def _fingerprint(model: Model) -> int:
-    """Of the herd's own numbers. Stored memories have it, so its text must stay as it is."""
-    text = repr(replace(model, laws=Laws(), fences=None)).partition(", driver_push")[0]
-    return zlib.crc32(f"{text})".encode())
+    """A checksum of the numbers that the estimator corrects, or that its corrections rest on.
+
+    Each driver's own factors are left out here, since they change whenever the team does.
+    """
+    numbers = replace(model, laws=Laws(), fences=None, driver_push=None, driver_reach=None)
+    return zlib.crc32(repr(numbers).encode())
 
 
-def _for_this(problem: Problem, memory: Memory) -> Memory:
+def _named(problem: Problem) -> int:
+    """A checksum of the ids in the target's groups."""
+    return zlib.crc32(ascii(sorted(problem.target.named)).encode())
+
+
+def _of_the_chosen_kind(problem: Problem, memory: Memory) -> Problem:
+    """With the kind of herd that the loop has chosen, for as long as its groups stay the same."""
+    if memory.kind is None or memory.named != _named(problem):
+        return problem
+    return replace(problem, model=replace(problem.model, kind=memory.kind))
+
+
+def _chosen_kind(known: Known, census: Census) -> KindName | None:
+    """None while it may still change: a herd can seem loose for being seen only in part."""
+    kind, whole = (
+        known.problem.kind,
+        len(known.roll) and known.roll.counted.all() and not census.to_find,
+    )
+    return kind.name if kind.company or whole else None
+
+
+def _for_this(problem: Problem, memory: Memory, fingerprint: int) -> Memory:
     """With its fixes on the state's clock, and without what it knew of another model."""
     filter_state, tracks = memory.filter_state, memory.tracks
     if (back := memory.time - problem.state.time) > 0:
         tracks = replace(tracks, fixed_at=tracks.fixed_at - back - problem.timing.tau)
-    if memory.model != _fingerprint(problem.model):
+    if memory.model != fingerprint:
+        memory = replace(memory, kind=None)
         filter_state = replace(corrections.forgotten(filter_state), biases=np.zeros(PATTERNS))
         tracks = replace(tracks, slopes=0 * tracks.slopes)
     return replace(memory, filter_state=filter_state, tracks=tracks)

@@ -57,7 +57,7 @@ def updated(
             propagated(filter_state.shared_covariance, SHARED, filter_state, model, elapsed)
         )
         filter_state = replace(filter_state, shared_covariance=shared_covariance)
-        along = np.maximum(hit, not problem.scales.loose)[:, None, None]
+        along = np.maximum(hit, problem.kind.company)[:, None, None]
 
         def gained(innovations: Array) -> Array:
             # What a few of the herd share is largely their own.

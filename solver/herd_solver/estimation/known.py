@@ -14,6 +14,7 @@ from herd_solver.estimation.records import Absent, FilterState, Sightings, Track
 from herd_solver.estimation.tracker import Tracked
 from herd_solver.estimation.yields import shrunk
 from herd_solver.problem.checks import Array
+from herd_solver.problem.kinds import kind_of
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
 from herd_solver.problem.parameters import Horizon, Timing
@@ -83,11 +84,13 @@ class Known:
         asked = replace(problem, state=whole) if in_part else problem
         timing = asked.timing
         model = _model(problem, timing, len(herd), filter_state)
+        # The kind is that of the model as it was given, so that no correction can flip it.
+        kind = kind_of(problem.model, herd.x, problem.target.labels(whole.ids, len(herd))).name
         planned = Problem(
             whole,
             problem.target,
             Horizon(timing.tau, timing.length, timing.dt),
-            _doubting(problem, model, tracks, filter_state),
+            replace(_doubting(problem, model, tracks, filter_state), kind=kind),
             replace(problem.cost, effort=asked.effort),
             _clear_of(problem, deaf),
             team=problem.team,
@@ -112,7 +115,9 @@ class Known:
             ],
         }
         corrected = planned.model.spacing != problem.model.spacing
-        yardstick = replace(planned, model=problem.model) if corrected else planned
+        yardstick = (
+            replace(planned, model=replace(problem.model, kind=kind)) if corrected else planned
+        )
         return cls(
             problem=planned,
             yardstick=yardstick,
@@ -150,7 +155,7 @@ def _model(problem: Problem, timing: Timing, evaders: int, filter_state: FilterS
 
 def _doubting(problem: Problem, model: Model, tracks: Tracks, filter_state: FilterState) -> Model:
     """To a planner that allows for wandering, an error in a position is more of the same."""
-    if problem.state.has_velocities or not model.wander:
+    if problem.state.has_velocities or not problem.scales.wander:
         return model
     error = filtering.position_error(tracks.covariance, filter_state)
     return replace(model, wander=model.wander + error / math.sqrt(problem.timing.tau))

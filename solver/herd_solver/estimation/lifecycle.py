@@ -123,9 +123,9 @@ def renewed(
         blur = GATE / 2 * np.sqrt(filter_state.variances[filtering.OWN])
         unclaimed &= distances(state.evaders, state.drivers).min(axis=1) > blur
     new, herd = initiated(problem)[unclaimed], tracks[tracks.confirmed > 0]
-    if len(herd) and not (state.has_velocities or problem.scales.loose):
+    if len(herd) and not state.has_velocities:
         v = company(herd, new.x, problem) @ herd.v if cameras else new.v + herd.v.mean(0)
-        new = replace(new, v=v)
+        new = replace(new, v=problem.kind.company * v)
     new = replace(new, confirmed=new.age + trusted)
 
     places = np.full(len(tracks), len(state.evaders)) + np.arange(len(tracks))

@@ -4,7 +4,7 @@ import base64
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import orjson
@@ -20,6 +20,7 @@ from herd_solver.estimation.records import (
 )
 from herd_solver.estimation.task_memory import Coverage, Duties, TaskMemory, Visits
 from herd_solver.problem.checks import Array, ProblemError
+from herd_solver.problem.model import KindName
 
 VERSION = 4
 
@@ -45,6 +46,8 @@ class Memory:
     filter_state: FilterState
     model: int
     """A checksum of the model that the corrections are to."""
+    kind: KindName | None
+    """The kind of herd, once it has been chosen."""
     crowd_centre: Array
     """Where the tracks are only a sample of the herd, its centre. Otherwise empty."""
     orders: Array
@@ -124,7 +127,11 @@ def _from_version_3(raw: dict[str, Any]) -> dict[str, Any]:
     duties |= {"since": [raw["time"]] * count, "assigned": [split] * count}
     visits: dict[str, Any] = {"x": [], "way": []}
     tasks = {"duties": duties, "visits": visits, "progress": raw["progress"], "coverage": coverage}
-    return raw | {"tasks": tasks, "sightings": {one.name: [] for one in fields(Sightings)}}
+    return raw | {
+        "kind": None,
+        "tasks": tasks,
+        "sightings": {one.name: [] for one in fields(Sightings)},
+    }
 
 
 def _checked(raw: dict[str, Any]) -> Memory:
@@ -188,6 +195,7 @@ def _checked(raw: dict[str, Any]) -> Memory:
             (),
         ),
         int(raw["model"]),
+        {name: name for name in (None, *get_args(KindName))}[raw["kind"]],
         array(raw["crowd_centre"], d * bool(raw["crowd_centre"])),
         array(raw["orders"], max(len(raw["orders"]), 1), m, d),
         float(array(raw["orders_dt"])),

@@ -117,13 +117,13 @@ def _moved_on(
     """
     problem = forecast.problem
     settled = tracks[(tracks.hits >= CONFIRMING) & (tracks.missed == 0)][: crowd.MOST_FOLLOWED]
-    going = (absent.missed[:, None] <= patience(problem)) & (not problem.scales.loose)
+    going = problem.kind.company * (absent.missed[:, None] <= patience(problem))
     weights = going * company(settled, absent.x, problem)
     alone, along = 1 - weights.sum(axis=1, keepdims=True), weights @ settled.v
     x, v = forecast.left_alone(absent)
     moves = alone * (x - absent.x) * (elapsed / forecast.elapsed) + elapsed * along
     x, v, moved = absent.x + moves, alone * v + along, np.linalg.norm(moves, axis=1)
-    wander = problem.model.wander or math.sqrt(filter_state.variances.sum() / problem.timing.tau)
+    wander = problem.scales.wander or math.sqrt(filter_state.variances.sum() / problem.timing.tau)
     doubt = np.hypot(absent.doubt, _SURE * wander * math.sqrt(elapsed)) + moved
     missed = absent.missed + in_view(problem, x, doubt)
     return replace(absent, x=x, v=v, doubt=doubt, unseen=absent.unseen + 1, missed=missed)

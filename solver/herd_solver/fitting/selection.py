@@ -7,6 +7,7 @@ import numpy as np
 
 from herd_solver.fitting.estimate import Bounds, Estimate, Estimator
 from herd_solver.fitting.unknowns import DRIVERS, PAPERS, UNKNOWNS, Sizes, Theta, started, without
+from herd_solver.problem.kinds import is_cohesive
 from herd_solver.problem.scales import Scales
 
 _GLANCE, _DESCENT, POLISH = 6, 12, 40
@@ -77,7 +78,7 @@ def choose(quick: Estimator, whole: Estimator) -> Choice:
     papers, wider = _papers(whole), whole.descend(_wider(quick).theta, True, _DESCENT)
     # The paper's herd holds together. One that does not has no claim to the benefit of the doubt.
     doubt = SURE, _WORTH_IT if "inertia" in wider.theta else 0.0
-    sureness, least = (0.0, 0.0) if Scales.of(papers.model).loose else doubt
+    sureness, least = doubt if is_cohesive(papers.model) else (0.0, 0.0)
     best = wider if beats(wider, papers, sureness, least) else papers
     if best is papers and (zoned := _sharp_zone(whole, wider, papers)):
         return zoned

@@ -97,6 +97,7 @@ class Report:
         stats = attempt.stats | {
             "horizon": dict(vars(belief.problem.timing)),
             "cost": {"effort": belief.problem.effort},
+            "herd": {"kind": belief.problem.kind.name, "wanders": belief.problem.scales.wander > 0},
             "fell_back": attempt.fallback_reason is not None,
         }
         if "resting" in notes.stats:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from herd_solver.problem.kinds import LOOSE, Kind
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
 from herd_solver.problem.parameters import Cost, Horizon, Timing
@@ -13,18 +14,13 @@ from herd_solver.problem.state import State
 from herd_solver.problem.target import Target
 from herd_solver.problem.team import Envelope
 
-_LONGEST = 80.0
-"""A horizon, in units of the herd's time scale."""
-
 _STIFF, _STIFFEST = 3.0, 12.0
 """A force that is over so many times faster than a driver's push sets the step, but not that time
 scale. The second bounds the number of steps that this can cost."""
 
-_LONGEST_LOOSE = 10.0
-"""For a loose herd. Pushing a lone evader is like balancing a stick, so far plans mean nothing."""
-
 _LONGEST_ROUTED = 20.0
-"""Among obstacles the route sees past the horizon, and a longer plan would only be more fragile."""
+"""In units of the herd's time scale. Among obstacles the route sees past the horizon, and a longer
+plan would only be more fragile."""
 
 _LONGEST_WANDERING = 5.0
 """For a herd whose far future no model knows, unless a driver's lap of it takes longer."""
@@ -45,6 +41,7 @@ class Parts(NamedTuple):
     model: Model
     cost: Cost
     limits: Limits
+    kind: Kind
     scales: Scales
     envelope: Envelope
 
@@ -61,7 +58,7 @@ def timing(problem: Parts) -> Timing:
     scales, model, cost, limits = problem.scales, problem.model, problem.cost, problem.limits
     rate, speeds = scales.rate or 1 / tau, _driver_speeds(problem)
     pace = max(min(rate, _STIFF * scales.push_rate), rate / _STIFFEST)
-    longest = max((_LONGEST_LOOSE if scales.loose else _LONGEST) / pace, 3 * tau)
+    longest = max(problem.kind.longest_horizon / pace, 3 * tau)
     if dt == "auto":
         step = 0.5 / max(rate, herd_rate(model, scales)) if model.implicit else 0.1 / rate
         step = min(step, 0.5 * scales.reach / max(speeds))
@@ -70,11 +67,11 @@ def timing(problem: Parts) -> Timing:
         dt = tau / math.ceil(tau / step * (1 - 1e-9))
     if length == "auto":
         needed = _time_needed(problem, min(speeds))
-        if scales.loose:  # A plan that reaches no evader has no reason to set out.
+        if problem.kind is LOOSE:  # A plan that reaches no evader has no reason to set out.
             longest = max(longest, _way_to_work(problem) / max(speeds) + 3 * tau)
         if (model.fences or limits.keep_out) and cost.effort == "auto":
             lap = 2 * math.pi * (scales.radius + scales.reach) / min(speeds)
-            most = max(lap, _LONGEST_WANDERING / pace) if model.wander else _LONGEST_ROUTED / pace
+            most = max(lap, _LONGEST_WANDERING / pace) if scales.wander else _LONGEST_ROUTED / pace
             needed = min(needed, most)
         if cost.effort != "auto" and cost.herd:
             needed += _PATIENCE * math.sqrt(cost.effort / cost.herd)
@@ -88,7 +85,11 @@ def effort(problem: Parts) -> float:
     if cost.effort != "auto":
         return cost.effort
     finest = min(scales.reach, scales.radius or math.inf, problem.target.depth or math.inf)
-    share = min(1.0, 5 * len(state.drivers) / (len(state.evaders) or 1)) if scales.loose else 1.0
+    share = (
+        min(1.0, 5 * len(state.drivers) / (len(state.evaders) or 1))
+        if problem.kind is LOOSE
+        else 1.0
+    )
     return _EFFORT * share * cost.herd * (finest / max(_driver_speeds(problem))) ** 2
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from herd_solver.problem import checks
 from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.own import Laws
 from herd_solver.problem.shapes import Fence
+
+KindName = Literal["flock", "rounded_up", "loose"]
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,8 @@ class Model:
     pull_to: Sequence[float] | None = None
     pull_radius: float = 0.0
     """Within about this distance of that place, the pull fades."""
+    kind: KindName | None = None
+    """The kind of herd to plan for. It is no force. None: the one that the numbers suggest."""
 
     def __post_init__(self) -> None:
         for check, always, optional in [
@@ -73,6 +78,8 @@ class Model:
             listed = enumerate(checks.listed(f"model.{name}", getattr(self, name)))
             factors = tuple(check(f"model.{name}.{j}", factor) for j, factor in listed)
             checks.settle(self, **{name: factors or None})
+        if self.kind not in (None, *get_args(KindName)):
+            raise ProblemError("model.kind", f"expected one of {', '.join(get_args(KindName))}")
         fences = []
         for index, fence in enumerate(checks.listed("model.fences", self.fences)):
             with checks.renaming("model.fences", f"model.fences.{index}"):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from herd_solver.problem.kinds import is_cohesive
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import FADED, sample
 from herd_solver.problem.shapes import Ball
@@ -59,7 +60,7 @@ def scale_warnings(problem: Problem) -> list[Notice]:
     gaps = np.linalg.norm(x[:, None] - x, axis=-1) + np.diag(np.full(len(x), np.inf))
     # From the nearest neighbour, so that separate groups and stragglers do not count.
     gap, spacing = float(np.median(gaps.min(axis=1))), model.spacing_for(len(state.evaders))
-    held = model.cohesion > 0 and model.laws.g is None and not problem.scales.loose
+    held = model.laws.g is None and is_cohesive(model) and problem.scales.radius > 0
     fault = None
     if held and len(x) > 2 and gap > 0.4 * _WIDE * max(spacing, reach):
         fault = f"Evaders stand {gap:.3g} apart, but the model has them within {spacing:.3g}"

@@ -7,10 +7,11 @@ from herd_solver.problem import automatic, checks
 from herd_solver.problem.checks import Array, Indices
 from herd_solver.problem.control import Control
 from herd_solver.problem.globe import Frame, Globe
+from herd_solver.problem.kinds import Kind, driven_apart, kind_of
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
 from herd_solver.problem.parameters import Cost, Horizon, Timing
-from herd_solver.problem.scales import Scales, check_stable, check_step
+from herd_solver.problem.scales import Scales, check_stable, check_step, without_own_laws
 from herd_solver.problem.state import State
 from herd_solver.problem.target import Target, TargetLike
 from herd_solver.problem.team import Envelope, Team, TeamLike, team_of
@@ -147,9 +148,15 @@ class Problem:
         return automatic.effort(self.flat._parts)
 
     @cached_property
-    def scales(self) -> Scales:
+    def kind(self) -> Kind:
         flat = self.flat
-        return Scales.among(flat.model, flat.state.evaders, flat.labels)
+        return kind_of(flat.model, flat.state.evaders, flat.labels)
+
+    @cached_property
+    def scales(self) -> Scales:
+        model, (count, d) = self.flat.model, self.flat.state.evaders.shape
+        scales = Scales.of(without_own_laws(model, d), driven_apart(self.flat.labels))
+        return replace(scales, radius=model.spacing_for(count) * (count > 1) * self.kind.company)
 
     @property
     def _parts(self) -> automatic.Parts:

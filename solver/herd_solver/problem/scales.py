@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from herd_solver.problem.checks import LARGEST, Array, Indices, ProblemError
+from herd_solver.problem.checks import LARGEST, ProblemError
 from herd_solver.problem.model import Model
 from herd_solver.problem.own import Laws
 
@@ -18,11 +18,8 @@ FADED = 1.8
 ALL_TO_ALL = 128
 """Up to this many evaders, work on every pair of them is cheap."""
 
-_COMPANY = 4
-"""The others that one push moves along with an evader of a flock."""
-
-_STRAYING = 0.2
-"""In reaches: how far an evader may wander in the time of a push, for a flock to last."""
+_FAINT = 0.002
+"""In reaches. An evader that wanders less in the time of a push is as good as predictable."""
 
 
 def truest_batch(count: int, otherwise: int) -> int:
@@ -47,18 +44,10 @@ class Scales:
     """The inverse of the time in which that push moves an evader out of reach."""
     rate: float
     """The inverse of the shortest time that a planner has to resolve."""
-    loose: bool
-    """Whether the evaders do not hold together, and so have to be fetched one by one."""
     wander: float
-    rounded_up: bool = False
-    """Whether they hold together only as far as drivers see to it."""
+    """The model's, or 0 if that is too faint to matter."""
     radius: float = 0.0
     """Of the herd at rest, and 0 if it is loose or a single evader."""
-
-    @property
-    def stir(self) -> float:
-        """The name that `push_rate` was released under."""
-        return self.push_rate
 
     @classmethod
     def of(cls, model: Model, singly: bool = False) -> "Scales":
@@ -66,40 +55,21 @@ class Scales:
         reach = _reach(model, singly)
         push = _repulsion_at(model, STANDOFF * reach) + _flight_at(model, STANDOFF * reach)
         drag = math.hypot(model.friction, push / (model.top_speed or math.inf))
-        pull = model.cohesion * reach + model.bunching
-        loose = singly or (model.laws.g is None and pull < 0.05 * push)
         # Evaders feel only a fence's flank, where it is softer than on its line.
         fence = 0.4 * max((fence.repulsion for fence in model.fences or ()), default=0.0)
         anchored = max(fence, model.pull and model.pull / model.pull_radius)
-        if not model.implicit:
+        if model.implicit:
+            push_rate = _rate(push / reach, model.inertia, drag)
+            rate = max(push_rate, _rate(2 * model.cohesion, model.inertia, drag + model.alignment))
+            rate = max(rate, _rate(anchored, model.inertia, drag))
+        else:
             push_rate, damping = math.sqrt(model.repulsion), model.alignment + model.friction
             rate = max(damping, math.sqrt(max(2 * model.cohesion, anchored)), push_rate)
-            return cls(reach, push, drag, push_rate, rate, loose, model.wander)
-        push_rate = _rate(push / reach, model.inertia, drag)
-        rate = max(push_rate, _rate(2 * model.cohesion, model.inertia, drag + model.alignment))
-        rate = max(rate, _rate(anchored, model.inertia, drag))
-        return cls(reach, push, drag, push_rate, rate, loose, model.wander, model.bunching > 0)
-
-    @classmethod
-    def among(cls, model: Model, evaders: Array, goals: Indices) -> "Scales":
-        """Evaders that stand close, and stay put, are driven as one even if nothing binds them.
-
-        Whatever binds them, those that hardly share their `goals` are no flock.
-        """
-        if not (count := len(evaders)):
-            return cls.of(_like(model, evaders.shape[1]))
-        singly = bool(goals.min() < goals.max() and np.bincount(goals).max() < _COMPANY)
-        scales = cls.of(_like(model, evaders.shape[1]), singly)
-        steady = 0 < scales.wander < _STRAYING * scales.reach * scales.push_rate**0.5
-        if scales.loose and steady and not singly:
-            some = evaders[sample(count)]
-            near = np.linalg.norm(some[:, None] - some, axis=-1) < FADED * scales.reach
-            if (np.median(near.sum(axis=1)) - 1) * count / len(some) >= _COMPANY:
-                scales = replace(scales, loose=False, rounded_up=True)
-        return replace(scales, radius=model.spacing_for(count) * (count > 1 and not scales.loose))
+        wanders = model.wander > _FAINT * reach * math.sqrt(push_rate)
+        return cls(reach, push, drag, push_rate, rate, model.wander * wanders)
 
 
-def _like(model: Model, d: int) -> Model:
+def without_own_laws(model: Model, d: int) -> Model:
     """With built-in forces about as strong as its own laws, where a driver pushes well."""
     if not (model.laws.driver or model.laws.mate):
         return model
@@ -117,8 +87,13 @@ def _repulsion_at(model: Model, distance: float) -> float:
 
 
 def _flight_at(model: Model, distance: float) -> float:
+    return model.flight * alarm_at(model, distance)
+
+
+def alarm_at(model: Model, distance: float) -> float:
+    """How alarmed an evader is by one driver at that distance, from 0 to 1."""
     beyond = (distance - (model.flight_distance or 0.0)) / model.edge
-    return model.flight * (1 - math.tanh(beyond / 2)) / 2
+    return (1 - math.tanh(beyond / 2)) / 2
 
 
 def _reach(model: Model, singly: bool = False) -> float:

@@ -14,6 +14,7 @@ from herd_solver.problem.scales import sample
 from herd_solver.problem.warnings import Notice
 from herd_solver.tasks.routes.bunches import bunches
 from herd_solver.tasks.situation import Situation
+from herd_solver.tasks.strategy import Strategy
 
 _PATIENCE = 2.5, 1.25, 12.0
 """In a driver's walks round the herd, in horizons and in τ, whichever is longest."""
@@ -102,7 +103,7 @@ def patience(asked: Problem) -> float:
 def _patience(asked: Problem, turns: float) -> float:
     longest = np.max(np.multiply(_PATIENCE, [_walk(asked), asked.timing.length, asked.timing.tau]))
     # A herd that only its drivers hold together does not wait for its turn.
-    return float(longest) * (1.0 if asked.scales.rounded_up else turns)
+    return float(longest) * (turns if Strategy.of(asked).splitting.waiting < 1 else 1.0)
 
 
 def _walk(asked: Problem) -> float:

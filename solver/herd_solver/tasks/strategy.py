@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 from herd_solver.core.compiled.packs import LANES
 from herd_solver.core.methods.multipliers import Accuracy
+from herd_solver.problem.kinds import FLOCK, LOOSE, ROUNDED_UP
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import ALL_TO_ALL
 
@@ -105,7 +106,7 @@ class Strategy:
     @classmethod
     def of(cls, problem: Problem) -> "Strategy":
         scales, timing, targets = problem.scales, problem.timing, problem.target.parts
-        strategy = _LOOSE if scales.loose else _ROUNDED_UP if scales.rounded_up else _FLOCK
+        strategy = {FLOCK: _FLOCK, ROUNDED_UP: _ROUNDED_UP, LOOSE: _LOOSE}[problem.kind]
         wanders, receding = scales.wander > 0, 3 * timing.control_steps < timing.steps
         budget = _WANDERING if wanders else _RECEDING if receding else Budget()
         together, to_a_region = strategy is not _LOOSE, any(part.region for part in targets)

@@ -1,0 +1,92 @@
+"""The kinds of herd, and which of them a model and its evaders are.
+
+The kind picks a strategy, in `tasks/strategy.py`. It follows from what the forces would do beside a
+driver's push, so a force that is too faint to matter changes nothing. `model.kind` overrides it,
+and a loop with a memory keeps the kind that it has once chosen.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from herd_solver.problem.checks import Array, Indices
+from herd_solver.problem.model import KindName, Model
+from herd_solver.problem.scales import (
+    FADED,
+    STANDOFF,
+    Scales,
+    alarm_at,
+    sample,
+    without_own_laws,
+)
+
+_COMPANY = 4
+"""The others that one push moves along with an evader of a flock."""
+
+_COHESIVE = 0.05
+"""Of a driver's push: the pull of a mate at one reach, from which evaders hold together."""
+
+_BUNCHING = 0.5
+"""Of a driver's full push: the bunching from which alarmed evaders close up as they flee."""
+
+_STRAYING = 0.2
+"""In reaches: how far an evader may wander in the time of a push, for a close herd to last."""
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: KindName
+    company: float
+    """1 if its evaders move as one, and 0 if each has to be fetched by itself. An evader that is
+    unseen takes this share of its mates' motion."""
+    longest_horizon: float
+    """That `"auto"` may come to, in units of the herd's time scale."""
+
+
+FLOCK = Kind("flock", company=1.0, longest_horizon=80.0)
+"""It holds together by itself."""
+
+ROUNDED_UP = Kind("rounded_up", company=1.0, longest_horizon=80.0)
+"""It holds together only as far as the drivers see to it."""
+
+LOOSE = Kind("loose", company=0.0, longest_horizon=10.0)
+"""Pushing a lone evader is like balancing a stick, so far plans mean nothing."""
+
+
+def kind_of(model: Model, evaders: Array, goals: Indices) -> Kind:
+    """`goals` are the indices of the evaders' targets."""
+    if model.kind:
+        return next(kind for kind in (FLOCK, ROUNDED_UP, LOOSE) if kind.name == model.kind)
+    if driven_apart(goals):
+        return LOOSE
+    model = without_own_laws(model, evaders.shape[1])
+    scales = Scales.of(model)
+    alarm = alarm_at(model, STANDOFF * scales.reach)
+    if alarm * model.bunching > _BUNCHING * (scales.push + (1 - alarm) * model.flight):
+        return ROUNDED_UP
+    if is_cohesive(model):
+        return FLOCK
+    return ROUNDED_UP if _stays_close(evaders, scales) else LOOSE
+
+
+def driven_apart(goals: Indices) -> bool:
+    """Whether the evaders hardly share their goals. Whatever binds them, they are then no flock."""
+    return bool(len(goals) and goals.min() < goals.max() and np.bincount(goals).max() < _COMPANY)
+
+
+def is_cohesive(model: Model) -> bool:
+    scales = Scales.of(model)
+    return model.laws.g is not None or model.cohesion * scales.reach >= _COHESIVE * scales.push
+
+
+def _stays_close(evaders: Array, scales: Scales) -> bool:
+    """Whether evaders that nothing binds are better driven as one.
+
+    They have to stand so close that one push moves several, and to stay so. They also have to
+    wander a little: those that do exactly as their model says are fetched sooner one by one.
+    """
+    if not (len(evaders) and 0 < scales.wander < _STRAYING * scales.reach * scales.push_rate**0.5):
+        return False
+    some = evaders[sample(len(evaders))]
+    near = np.linalg.norm(some[:, None] - some, axis=-1) < FADED * scales.reach
+    return bool((np.median(near.sum(axis=1)) - 1) * len(evaders) / len(some) >= _COMPANY)
