@@ -172,29 +172,11 @@ def _wider(estimator: Estimator) -> Estimate:
     for term in *_OTHERS[::-1], "inertia":
         if term not in DRIVERS or len(best.theta.keys() & {"flight", "repulsion"} - {term}):
             best = _dropping(estimator, best, term)
-    best = _without_a_doubtful_alarm(estimator, best)
     if estimator.sizes.slowest > _CRUISING:
         cruising = started("inertia", "cruise_speed") | best.theta | _NO_FASTER
         ranges = (cruising | start for start in _starts(estimator, *sorted(DRIVERS & {*cruising})))
         more = _best_of(estimator, [cruising, *ranges], wider=True)
         best = more if more.gain_over(best)[0] > -_WORTH_IT else best
-    return best
-
-
-def _without_a_doubtful_alarm(estimator: Estimator, best: Estimate) -> Estimate:
-    """With any bunching at all, a herd is planned for as one flock that a driver can round up.
-
-    A zone that is all edge stands for the tail of a push, and has alarmed no one. And bunching that
-    is far weaker than the flight rounds nothing up, so its gain has to be plain.
-    """
-    theta = best.theta
-    if not (alarmed := theta.keys() & {"bunching", "following"}):
-        return best
-    if theta["flight_distance"] < theta["flight_edge"]:
-        return estimator.descend(without(theta, *alarmed), True, POLISH)
-    if theta.get("bunching", math.inf) < theta.get("flight", 0.0) / 2:
-        less = estimator.descend(without(theta, "bunching"), True, POLISH)
-        return best if best.gain_over(less)[0] > PLAINLY else less
     return best
 
 
