@@ -28,6 +28,8 @@ from herd_solver import (
     rollout,
     solve,
 )
+from herd_solver.estimation import mismatch, tracker
+from herd_solver.estimation.corrections import with_range
 from herd_solver.estimation.estimate import estimate
 
 LBFGS = Settings("lbfgs")
@@ -231,3 +233,38 @@ def test_any_other_damage_is_refused(memory, data):
     )
     with pytest.raises(ProblemError, match="exactly as it came"):
         estimate(FREE, data.draw(damaged))
+
+
+@pytest.mark.parametrize("changes", [{"driver_push": [0.5]}, {"pull": 1e-3}, {"friction": 1.1}])
+def test_what_was_learnt_of_one_model_is_not_applied_to_another(changes):
+    model = replace(ZONED, pull_to=[0, 0], pull_radius=1)
+    problem = Problem(FLOCK, [0, 0], Horizon(1, 5, 0.1), model)
+    *states, last = pushed([replace(ZONED, flight=ZONED.flight / 2)] * 9)
+    *_, found = follow(problem, states)
+    learnt = found.known.stats["corrections"]
+    assert learnt["push"] / learnt["friction"] < 0.7
+    memory = found.memory(Control(last.time - 1, 1, [[[0, 0]]]))
+    again = replace(last, evaders=last.evaders[:0], velocities=None, has_velocities=False)
+    other = estimate(replace(problem, state=again, model=replace(model, **changes)), memory)
+    assert set(other.known.stats["corrections"].values()) == {1}
+
+
+def test_the_zones_edge_is_found_in_each_drivers_own_reach():
+    """A driver with half the reach sees the edge at half the distance, and that is no change."""
+
+    def edge(reach):
+        given = replace(ZONED, flight_distance=ZONED.flight_distance / reach, driver_reach=[reach])
+        given = replace(given, flight_edge=0.3 / reach)
+        tame = replace(ZONED, flight_distance=9, flight_edge=0.3)
+        states = pushed([replace(ZONED, flight_edge=0.3)] * 4 + [tame] * 4)
+        *_, last = follow(Problem(FLOCK, [0, 0], Horizon(1, 5, 0.1), given), states)
+        return last.problem.model.flight_distance * reach
+
+    assert edge(1) < ZONED.flight_distance / 2
+    assert edge(0.5) == pytest.approx(edge(1), rel=0.2)
+
+
+@pytest.mark.parametrize(("factor", "warned"), [(0.2, False), (0.1, True), (4, True)])
+def test_a_range_is_a_mismatch_only_at_the_end_of_what_can_be_corrected(factor, warned):
+    learnt = with_range(tracker.first(FREE).filter_state, np.log(factor))
+    assert bool(mismatch.sign(learnt)) == warned

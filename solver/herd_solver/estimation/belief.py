@@ -37,6 +37,8 @@ class Belief:
     """Whether it goes on from an earlier step's."""
     order: Indices | None = None
     """If drivers have changed since, the index that each had then, or −1 if it has joined."""
+    drivers_before: int = 0
+    """How many there were then."""
     _memory: Memory | None = None
     _globe: Globe | None = None
 
@@ -58,11 +60,13 @@ class Belief:
         return self._memory.tasks if self._memory else TaskMemory.first(self.problem.state.drivers)
 
     def carried_over(self, plan: Control) -> Control:
-        """The last step's plan for the drivers that there are now, if their number has changed."""
-        order, count = self.order, plan.velocities.shape[1]
-        if order is None or count == len(order) or count <= order.max():
+        """The last step's plan for the drivers that there are now, and in their order.
+
+        One that is not for the last step's number of drivers is taken to be for these already.
+        """
+        if self.order is None or plan.velocities.shape[1] != self.drivers_before:
             return plan
-        return plan.in_order(order)
+        return plan.in_order(self.order)
 
     def memory(self, orders: Control, tasks: TaskMemory | None = None) -> dict[str, Any] | None:
         """For the next step, given all that the drivers are told from the state's time on."""

@@ -54,6 +54,7 @@ def regrouped(problem: Problem, memory: Memory) -> tuple[Memory, Indices | None]
         orders=told.in_order(order, moving).velocities,
         actuation=Actuation(*(in_order(old, order, new) for old, new in zip(*parts, strict=True))),
         jumps=in_order(memory.jumps, order),
+        factors=in_order(memory.factors, order, problem.model.factors(len(places)).T),
         tasks=memory.tasks.for_team(order, places),
     ), order
 

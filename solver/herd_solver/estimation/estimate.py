@@ -35,10 +35,11 @@ def estimate(asked: Problem, given: object) -> Belief:
         asked.target.check_known(asked.state.ids or ())
         return Belief(Fleet.obedient(asked.flat), Census.of_state(asked.flat))
 
-    problem, warnings, order = asked.flat, [], None
+    problem, warnings, order, before = asked.flat, [], None, 0
     fingerprint = _fingerprint(asked.model)
     try:
         if (memory := Memory.from_json(given)) is not None:
+            before = len(memory.drivers)
             memory, order = regrouped(problem, _on_the_plane(memory, asked.globe))
             memory = replace(memory, orders=asked.to_plane(memory.orders))
             if problem.state.time <= memory.time:
@@ -83,6 +84,7 @@ def estimate(asked: Problem, given: object) -> Belief:
         actuation=drivers.actuation,
         names=names_in(problem.team, len(state.drivers)),
         jumps=drivers.jumps,
+        factors=_factors(problem),
         absent=absent,
         sightings=known.sightings,
         tasks=memory.tasks if memory else TaskMemory.first(state.drivers),
@@ -97,6 +99,7 @@ def estimate(asked: Problem, given: object) -> Belief:
         unchecked=not (state.has_velocities or filter_state.steps),
         continued=bool(memory),
         order=order,
+        drivers_before=before,
         _memory=kept,
         _globe=asked.globe,
     )
@@ -134,10 +137,15 @@ def _on_the_plane(memory: Memory, globe: Globe | None) -> Memory:
 def _fingerprint(model: Model) -> int:
     """A checksum of the numbers that the estimator corrects, or that its corrections rest on.
 
-    Each driver's own factors are left out here, since they change whenever the team does.
+    The drivers' own factors are kept beside it, since their order changes with the team's.
     """
     numbers = replace(model, laws=Laws(), fences=None, driver_push=None, driver_reach=None)
     return zlib.crc32(repr(numbers).encode())
+
+
+def _factors(problem: Problem) -> Array:
+    """Drivers × 2: each one's own push and reach, as the model gives them."""
+    return problem.model.factors(len(problem.state.drivers)).T
 
 
 def _named(problem: Problem) -> int:
@@ -168,6 +176,7 @@ def _for_this(problem: Problem, memory: Memory, fingerprint: int) -> Memory:
         tracks = replace(tracks, fixed_at=tracks.fixed_at - back - problem.timing.tau)
     if memory.model != fingerprint:
         memory = replace(memory, kind=None)
+    if memory.model != fingerprint or not np.array_equal(memory.factors, _factors(problem)):
         filter_state = replace(corrections.forgotten(filter_state), biases=np.zeros(PATTERNS))
         tracks = replace(tracks, slopes=0 * tracks.slopes)
     return replace(memory, filter_state=filter_state, tracks=tracks)

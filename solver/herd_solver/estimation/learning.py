@@ -92,7 +92,9 @@ def _with_the_edge_found(
     """
     start, drivers = forecast.memory.tracks.x[rows], forecast.path[len(forecast.path) // 2]
     given = forecast.problem.model.flight_distance or 0.0
-    gaps = distances(measured, drivers).min(axis=1)
+    gaps = (distances(measured, drivers) / forecast.problem.model.factors(len(drivers))[1]).min(
+        axis=1
+    )
     within = np.flatnonzero(gaps < given * np.exp(filter_state.corrections[RANGE]))
     if len(within) <= LARGEST_STRAY:  # So few may be deaf.
         return filter_state, predicted

@@ -58,6 +58,8 @@ class Memory:
     """The drivers'."""
     jumps: Array
     """How far off each one's fix was, if it was set aside."""
+    factors: Array
+    """Each one's own push and reach in the model that the corrections are to."""
     absent: Absent
     sightings: Sightings
     tasks: TaskMemory
@@ -129,6 +131,7 @@ def _from_version_3(raw: dict[str, Any]) -> dict[str, Any]:
     tasks = {"duties": duties, "visits": visits, "progress": raw["progress"], "coverage": coverage}
     return raw | {
         "kind": None,
+        "factors": [[1, 1]] * count,
         "tasks": tasks,
         "sightings": {one.name: [] for one in fields(Sightings)},
     }
@@ -202,6 +205,7 @@ def _checked(raw: dict[str, Any]) -> Memory:
         parts(Actuation, raw["actuation"], *[(m, lags, d)] * 2, (m, lags), *[(m,)] * 4, (m, lags)),
         _names(names),
         array(raw["jumps"], m),
+        array(raw["factors"], m, 2),
         rows(Absent, raw["absent"]),
         rows(Sightings, raw["sightings"]),
         TaskMemory(duties, rows(Visits, tasks["visits"]), progress, looked),

@@ -9,7 +9,7 @@ from itertools import compress
 
 import numpy as np
 
-from herd_solver.estimation.corrections import BOUND, NAMES
+from herd_solver.estimation.corrections import BOUND, NAMES, floors
 from herd_solver.estimation.records import FilterState
 from herd_solver.problem.checks import Array
 
@@ -59,7 +59,8 @@ def sign(filter_state: FilterState) -> str | None:
         for bias, ways in zip(filter_state.biases, _WAYS, strict=True)
         if abs(bias) > _STEADY and (way := ways[int(bias > 0)])
     ]
-    bounded = np.abs(filter_state.corrections) > 0.99 * BOUND
+    corrections = filter_state.corrections
+    bounded = (corrections > 0.99 * BOUND) | (corrections < 0.99 * floors(len(corrections)))
     bounded &= np.diag(filter_state.information) > 25
     signs += [f"its {name} is off by a factor of 4 or more" for name in compress(NAMES, bounded)]
     return signs[0] if signs else None

@@ -93,7 +93,9 @@ class Controller:
                 order = matched(names, now, known, then, problem.scales.reach)
                 self._schedule = schedule = schedule.in_order(order)
                 before = in_order(before, order, now)
-                if self.plan and self.plan.velocities.shape[1] == len(known):
+                # Among as many drivers as before, it is the memory that reorders the plan.
+                reordered = self.memory and len(names) == len(known)
+                if self.plan and self.plan.velocities.shape[1] == len(known) and not reordered:
                     self.plan = self.plan.in_order(order)
             scales = last.timing.tau, problem.scales.reach
             if (still := halted(schedule, *times, now - before, *scales)).any():
