@@ -15,7 +15,7 @@ from herd_client.simulation.outputs import save
 from herd_client.simulation.scenario import Scenario
 from herd_client.tracks import read_tracks
 from herd_service.wire.schema import ControlAnswer
-from herd_solver import Control, Model, Violations, trace
+from herd_solver import Control, Model, trace
 from herd_solver.fitting import fit
 
 FIRST, *LATER = RELEASES = sorted(Path(__file__).parent.glob("version-*"))
@@ -158,10 +158,6 @@ def test_its_commands_keep_their_flags(release):
         assert {
             flag for p in commands[name].params for flag in (*p.opts, *p.secondary_opts)
         } >= set(flags)
-
-
-def test_violations_still_unpack_as_four():
-    assert tuple(Violations(1, 2, 3, 4)) == (1, 2, 3, 4)
 
 
 def test_a_restless_animal_is_read_as_the_second_release_read_it(caplog):

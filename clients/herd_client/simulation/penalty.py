@@ -36,7 +36,7 @@ class Penalty:
         found = violations_of(Trajectory(times, x, v, y), limits, team=problem.team)
         shares = (
             size / (self._speed if name == "herd_speed" else self._reach)
-            for name, size in (found._asdict() | vars(found)).items()
+            for name, size in vars(found).items()
             if name not in _ENFORCED
         )
         return self._rate * (after.time - before.time) * float(sum(shares))

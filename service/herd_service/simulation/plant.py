@@ -142,7 +142,7 @@ class Plant:
         before = 0 * state.drivers if state.driver_velocities is None else state.driver_velocities
         team = self._scenario.problem.team
         found = violations_of(piece, limits, driver_velocities=before, team=team)
-        sizes = found._asdict() | vars(found)
+        sizes = vars(found)
         self.violations = {k: max(size, self.violations.get(k, 0.0)) for k, size in sizes.items()}
 
     def _move(self, velocities: NDArray[np.float64]) -> Iterator[Trajectory]:

@@ -1,6 +1,6 @@
 """How well a trajectory did: its cost, and how far it broke any limit."""
 
-from typing import NamedTuple
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -21,20 +21,23 @@ from herd_solver.problem.target import Target, TargetLike
 from herd_solver.problem.team import TeamLike, team_of
 
 
-class _Four(NamedTuple):
-    speed: float
-    drivers: float
-    """A driver's depth inside a keep-out zone or outside the arena."""
-    evaders: float
-    """An evader's depth in a hazard. Solid walls do not count."""
-    min_distance: float
+class Violations(SimpleNamespace):
+    """The most by which each limit was broken, and 0 where it was kept or not set.
 
-
-class Violations(_Four):
-    """The most by which each limit was broken. 0 where it was kept.
-
-    It unpacks as its first four. The others are there by name, and `vars` has those that were set.
+    `drivers` is a driver's depth inside a keep-out zone or outside the arena, and `evaders` is an
+    evader's depth in a hazard. `vars` has those that are named here, and any others that were set.
     """
+
+    def __init__(
+        self,
+        speed: float = 0.0,
+        drivers: float = 0.0,
+        evaders: float = 0.0,
+        min_distance: float = 0.0,
+        **others: float,
+    ) -> None:
+        always = {"speed": speed, "drivers": drivers, "evaders": evaders}
+        super().__init__(**always, min_distance=min_distance, **others)
 
     def __getattr__(self, name: str) -> float:
         if name not in (limit.name for limit in LIMITS):
@@ -100,10 +103,7 @@ def violations_of(
     setting = Setting(Model(), x.shape[1], y.shape[1], units, limits, team)
     stated = (kind.of(setting) for kind in LIMITS)
     given = (limit for limit in stated if limit.binds or getattr(limits, limit.name, None))
-    sizes = {limit.name: limit.violation(motion) for limit in given}
-    result = Violations(*(sizes.pop(name, 0.0) for name in _Four._fields))
-    vars(result).update(sizes)
-    return result
+    return Violations(**{limit.name: limit.violation(motion) for limit in given})
 
 
 def _mean_square(vectors: Array) -> Array:

@@ -95,7 +95,6 @@ def _attempt(
         "batch_size": guess.objective.system.batches.size,
         "draws": guess.objective.system.batches.draws,
         "steps": problem.grid.steps,
-        "anchored": False,
         "seed_evaluations": polish.evaluations,
         "seed_time_ms": 1e3 * timer.elapsed,
         "variables": nlp.n_primals(),
