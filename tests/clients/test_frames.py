@@ -7,7 +7,7 @@ from hypothesis import seed as seeded
 from hypothesis import strategies as st
 
 from herd_client.robot.frames import Frames
-from herd_solver import Problem, State
+from herd_solver import Controller, Problem, Settings, State
 
 CATTLE = {"alignment": 0, "cohesion": 0, "repulsion": 0, "friction": 0.18}
 CATTLE |= {"flight_distance": 40, "flight": 0.28}
@@ -108,3 +108,17 @@ def test_ghosts_with_ids_do_not_pile_up_and_a_slow_collar_is_kept_among_them(vie
 
     state = merged(map(frame, range(40)), view, planned=20)
     assert set(state.ids) == {*map(str, range(12)), "collar", "ghost 39"}
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_a_mob_that_is_out_of_view_again_by_the_next_plan_stays_on_the_roll(named):
+    def frame(time):
+        drone = np.array([[30 * (time - 7.5), 0]])
+        seen = np.flatnonzero(gaps(MOB, drone)[:, 0] < 40)
+        return State(MOB[seen], drone, time=time, ids=seen if named else None)
+
+    team, horizon = [{"max_speed": 30, "view": 40}], {"tau": 5, "length": 50, "dt": 0.5}
+    controller = Controller([0, -300], horizon, CATTLE, settings=Settings("lbfgs"), team=team)
+    for end in 5, 10, 15, 20:
+        answer = controller.step(merged(map(frame, np.linspace(end - 4.9, end, 50)), view=40))
+    assert answer.stats["roll"]["remembered"] == 12

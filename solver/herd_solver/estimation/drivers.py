@@ -81,5 +81,7 @@ def followed(problem: Problem, memory: Memory | None) -> Drivers:
     actuation = known.after(orders, moves, *scales, _KEPT, ~aside & (off <= top))
     places = np.where(aside[:, None], memory.drivers + way, fixes)
     jumps = np.linalg.norm(fixes - places, axis=1)
-    going = ~halted(told, 0.0, elapsed, places - memory.drivers, *scales)
-    return Drivers(places, jumps, actuation, told.velocities[steps - 1] * going[:, None])
+    last = told.velocities[steps - 1]
+    if problem.envelope.has_inertia:
+        last = last * ~halted(told, 0.0, elapsed, places - memory.drivers, *scales)[:, None]
+    return Drivers(places, jumps, actuation, last)

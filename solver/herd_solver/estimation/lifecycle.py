@@ -7,7 +7,7 @@ import numpy as np
 
 from herd_solver.estimation import corrections, filtering
 from herd_solver.estimation.association import GATE, Fixes, Pairs
-from herd_solver.estimation.cameras import patience
+from herd_solver.estimation.cameras import in_view, patience
 from herd_solver.estimation.detections import Mask, Scan, distances, top_speed
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.estimation.records import Absent, FilterState, Tracks
@@ -43,6 +43,9 @@ def initiated(problem: Problem) -> Tracks:
     state = problem.state
     (count, d), zeros = state.evaders.shape, np.zeros(len(state.evaders))
     covariance = filtering.first_covariance(problem.timing.tau, state.has_velocities)
+    # An earlier fix at a place that no camera sees now is from a sweep that has passed. No second
+    # look will come, so it stands for two.
+    passed = (state.ages > 0) & ~in_view(problem, state.evaders) & (state.ids is None)
     return Tracks(
         x=state.evaders + state.ages[:, None] * state.velocities,
         v=state.velocities,
@@ -50,7 +53,7 @@ def initiated(problem: Problem) -> Tracks:
         slopes=np.zeros((count, corrections.count(problem), 2, d)),
         innovation=0 * state.evaders,
         missed=zeros,
-        hits=zeros + (CONFIRMING if state.has_velocities else 1),
+        hits=zeros + (CONFIRMING if state.has_velocities else 1 + passed),
         age=zeros,
         confirmed=zeros + 1,
         fix=state.evaders,

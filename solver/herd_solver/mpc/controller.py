@@ -81,7 +81,7 @@ class Controller:
     def _follow_drivers(self, problem: Problem) -> None:
         """When drivers join or leave, the others keep their plans and their orders.
 
-        A driver that is seen to have been halted has no orders any longer, and starts from rest.
+        Under `max_acceleration`, one that is seen to have been halted starts again from rest.
         """
         last, schedule, places = self._last, self._schedule, problem.state.drivers
         if last and schedule and last.state.dimension == problem.state.dimension:
@@ -97,8 +97,9 @@ class Controller:
                 reordered = self.memory and len(names) == len(known)
                 if self.plan and self.plan.velocities.shape[1] == len(known) and not reordered:
                     self.plan = self.plan.in_order(order)
-            scales = last.timing.tau, problem.scales.reach
-            if (still := halted(schedule, *times, now - before, *scales)).any():
+            if problem.envelope.has_inertia:
+                scales = last.timing.tau, problem.scales.reach
+                still = halted(schedule, *times, now - before, *scales)
                 self._schedule = replace(schedule, velocities=schedule.velocities * ~still[:, None])
         if self.plan is not None and self.plan.velocities.shape[1:] != places.shape:
             self.reset()
