@@ -112,7 +112,7 @@ def test_every_method_takes_the_herd_around_an_obstacle(method):
     solution = solve(problem, Settings(method, 9, deadline_ms=1e6))
     assert (solution.status, solution.method) == ("converged", method)
     motion = trace(problem.state, solution.plan)
-    assert not any(violations_of(motion, limits))
+    assert not any(vars(violations_of(motion, limits)).values())
     free = solve(replace(problem, limits=Limits(3)), LBFGS)
     assert violations_of(trace(problem.state, free.plan), limits).evaders > 0.05
     # Standing still keeps the limits too, at nearly twice the cost of the straight way.

@@ -317,4 +317,4 @@ def test_a_drone_and_a_bike_muster_the_cattle():
 
 def test_a_lone_driver_still_has_its_separation_scored():
     motion = trace(State([[0, 0]], [[3, 0]]), Control(0, 0.01, np.zeros((1, 1, 2))))
-    assert vars(violations_of(motion, Limits(separation=1))) == {"separation": 0}
+    assert vars(violations_of(motion, Limits(separation=1)))["separation"] == 0
