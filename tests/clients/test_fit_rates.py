@@ -10,7 +10,7 @@ from herd_client import Scenario, simulate
 from herd_client.published.contest import Case, fitted
 from herd_solver import Model, ProblemError, State
 from herd_solver.fitting import Drive, fit
-from herd_solver.fitting.pace import Pace
+from herd_solver.fitting.timescales import Timescales
 from tests.clients.test_fit import drive
 
 
@@ -26,12 +26,12 @@ def test_the_pace_is_that_of_the_motion_at_any_rate_and_under_noise():
     fine = Drive("", 0.01, x, x[:, :1] - [2, 0])
     noisy = replace(fine, evaders=np.random.default_rng(0).normal(x, 0.05))
     for one in fine, thinned(fine, 10), thinned(fine, 100), noisy:
-        assert Pace.of([one]).beat * one.dt == pytest.approx(0.15 * 2, rel=0.05)
+        assert Timescales.of([one]).beat * one.dt == pytest.approx(0.15 * 2, rel=0.05)
 
 
 def test_a_recording_that_is_too_coarse_is_warned_of_with_a_rate_that_would_do():
     drives = [drive(str(n), n, evaders=4) for n in range(3)]
-    beat = Pace.of(drives).beat
+    beat = Timescales.of(drives).beat
     [warning] = [
         w for w in fit([thinned(d, round(7 * beat)) for d in drives]).warnings if "coarse" in w
     ]

@@ -5,14 +5,14 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
-_SURE = 0.6
+_CUT_OFF = 0.6
 """DeepLabCut's usual cut-off, as a share of the scores of the points that are seen best."""
 
 
 def confident(points: Array, scores: Array) -> Array:
     """Rows × parts × d, with NaN for the doubtful. A point with no score was placed by hand."""
     known = scores[~np.isnan(scores)]
-    least = _SURE * np.quantile(known, 0.9) if known.size else 0.0
+    least = _CUT_OFF * np.quantile(known, 0.9) if known.size else 0.0
     return np.where((scores < least)[..., None], np.nan, points)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from herd_solver import Model
 from herd_solver.fitting import Drive
 from herd_solver.fitting.glitches import without_glitches
-from herd_solver.fitting.pace import Pace
+from herd_solver.fitting.timescales import Timescales
 from herd_solver.fitting.windows import on_one_plane
 from herd_solver.problem.kinds import kind_of
 from herd_solver.problem.scales import Scales
@@ -37,7 +37,7 @@ def scenario_like(drives: Sequence[Drive], model: Model) -> dict[str, Any]:
         tops = np.nanquantile(each, 0.99, axis=0) / dt
         own = zip_longest(names, tops)
         team = {"team": [{"name": name, "max_speed": _rounded(top) or None} for name, top in own]}
-    most = _MOST_BEATS * max(Pace.of(drives).beat, 1.0)
+    most = _MOST_BEATS * max(Timescales.of(drives).beat, 1.0)
     tau = dt * max(round(min(0.3 / (dt * (scales.push_rate or np.inf)), most)), 1)
     return {
         "state": {"evaders": x[0], "drivers": y[0]},

@@ -31,7 +31,7 @@ _GAP = 1.5
 _MATERIAL = 0.02
 """In reaches: a way or an error that is less says nothing."""
 
-_SURE = 2.0
+_SIGNAL_TO_NOISE = 2.0
 """How many times larger a lag's or a drift's effect has to be than what it leaves unexplained."""
 
 
@@ -123,7 +123,7 @@ class Actuation:
     def drift(self, tau: float, reach: float) -> Array:
         best = np.arange(len(self.weights)), self._best(tau, reach)
         size, doubt = np.linalg.norm(self.errors[best], axis=1), self.scatter(tau, reach)
-        least = np.maximum(_SURE * doubt, _MATERIAL * reach / tau)
+        least = np.maximum(_SIGNAL_TO_NOISE * doubt, _MATERIAL * reach / tau)
         drifting = (size > least) & ~self.dead & ~self._slow(tau, reach)
         return self.errors[best] * drifting[:, None]  # type: ignore[no-any-return]
 
@@ -157,7 +157,7 @@ class Actuation:
     def _slow(self, tau: float, reach: float) -> Mask:
         """On a straight course a headwind looks the same. It gives itself away at a lower speed."""
         left, floor = self.shortfalls.min(axis=1), (_MATERIAL * reach / tau) ** 2
-        surely = self.squares.min(axis=1) > np.maximum(_SURE**2 * left, floor)
+        surely = self.squares.min(axis=1) > np.maximum(_SIGNAL_TO_NOISE**2 * left, floor)
         return surely & (left <= self._variances.min(axis=1) + floor) & (self.shorts >= _SHORTS)  # type: ignore[no-any-return]
 
     def _unexplained(self, tau: float, reach: float) -> Array:
@@ -165,7 +165,7 @@ class Actuation:
 
     def _best(self, tau: float, reach: float) -> NDArray[np.intp]:
         variances = self._unexplained(tau, reach)
-        lagging = (_SURE**2 * variances.min(axis=1) < variances[:, 0]) & (
+        lagging = (_SIGNAL_TO_NOISE**2 * variances.min(axis=1) < variances[:, 0]) & (
             self.squares[:, 0] > (_MATERIAL * reach / tau) ** 2
         )
         return variances.argmin(axis=1) * lagging  # type: ignore[no-any-return]

@@ -11,8 +11,8 @@ from herd_solver.estimation.forecast import Forecast
 from herd_solver.estimation.memory import UnusableMemoryError
 from herd_solver.problem.checks import Array
 
-Rows = NDArray[np.intp]
-Pairs = tuple[Rows, Rows]
+RowNumbers = NDArray[np.intp]
+Pairs = tuple[RowNumbers, RowNumbers]
 """The numbers of some tracks, and of their detections."""
 
 GATE = 6.0
@@ -31,8 +31,8 @@ _QUORUM = 3
 class Fixes(NamedTuple):
     """The pairs that passed the gate."""
 
-    rows: Rows
-    seen: Rows
+    rows: RowNumbers
+    seen: RowNumbers
     x: Array
     """Where each says that its evader is by now."""
     settled: Mask
@@ -79,7 +79,7 @@ def associated(forecast: Forecast, predicted: Array, scan: Scan) -> Pairs:
     return rows, seen
 
 
-def _perhaps_renamed(forecast: Forecast, news: Rows) -> Pairs:
+def _perhaps_renamed(forecast: Forecast, news: RowNumbers) -> Pairs:
     """The tracks whose names have not come, and the detections whose names are new.
 
     Collars keep their names, and so must any animal that a group of the target names.

@@ -23,7 +23,7 @@ RIM = 0.3
 """Of a view. However unsure an evader's place is, one that is farther in has been looked for."""
 
 
-def patience(problem: Problem) -> int:
+def allowed_misses(problem: Problem) -> int:
     """How often an evader may be missed where it should be seen."""
     return _LOOKS if problem.envelope.has_cameras else CARRIED
 
@@ -49,8 +49,8 @@ def in_view(problem: Problem, x: Array, by: Array | float = 0.0) -> NDArray[np.b
 
 def remembered(problem: Problem, absent: Absent) -> Absent:
     """Those that are still believed to be at their places."""
-    return absent[absent.missed <= patience(problem)]
+    return absent[absent.missed <= allowed_misses(problem)]
 
 
 def missing(problem: Problem, absent: Absent) -> Absent:
-    return absent[absent.missed > patience(problem)]
+    return absent[absent.missed > allowed_misses(problem)]

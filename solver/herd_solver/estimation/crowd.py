@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from herd_solver.estimation.association import Rows, is_whole
+from herd_solver.estimation.association import RowNumbers, is_whole
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.problem.checks import Array
 
@@ -22,7 +22,7 @@ def velocities(forecast: Forecast, evaders: Array) -> Array:
     return v[nearest(np.nan_to_num(x + innovation), evaders)] + innovation / forecast.elapsed  # type: ignore[no-any-return]
 
 
-def nearest(tracks: Array, evaders: Array) -> Rows:
+def nearest(tracks: Array, evaders: Array) -> RowNumbers:
     from scipy.spatial import KDTree  # Slow to import, and seldom needed.
 
     return KDTree(tracks).query(evaders)[1]  # type: ignore[no-any-return]

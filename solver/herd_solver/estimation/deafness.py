@@ -16,7 +16,7 @@ from herd_solver.estimation.detections import Mask, distances
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.problem.checks import Array
 
-SURE = 9.0
+DEAF_LOG_ODDS = 9.0
 """The log-odds from which an evader is named, and no longer planned for."""
 
 _MOST_AT_ONCE = 2.0
@@ -65,8 +65,11 @@ def tested(forecast: Forecast, predicted: Array, pairs: Pairs) -> Hearing:
     near = distances(measured, predicted[:, 0]) < forecast.problem.scales.reach
     odds = odds.clip(max=_MOST_AT_ONCE * (near.sum(axis=1) <= LARGEST_STRAY))
     deafness = tracks.deafness.copy()
-    deafness[rows] = np.clip(deafness[rows] + odds, 0.0, 2 * SURE)
+    deafness[rows] = np.clip(deafness[rows] + odds, 0.0, 2 * DEAF_LOG_ODDS)
     unmoved[rows] = (deafness[rows] >= _MOST_AT_ONCE) & (odds > 0)
     if np.count_nonzero(deafness >= _MOST_AT_ONCE) > _FEW * tracks.confirmed.sum():
-        deafness, unmoved = np.where(tracks.deafness >= SURE, deafness, 0.0), unmoved & False
+        deafness, unmoved = (
+            np.where(tracks.deafness >= DEAF_LOG_ODDS, deafness, 0.0),
+            unmoved & False,
+        )
     return Hearing(deafness, yielding, unmoved, undisturbed)

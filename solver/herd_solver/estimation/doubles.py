@@ -9,7 +9,7 @@ from itertools import compress
 
 import numpy as np
 
-from herd_solver.estimation.association import Rows
+from herd_solver.estimation.association import RowNumbers
 from herd_solver.estimation.cameras import NEAR
 from herd_solver.estimation.detections import Mask
 from herd_solver.estimation.memory import Memory
@@ -23,7 +23,9 @@ _AS_USUAL = 1.5
 """In the median gap between twins: two detections that are so close are twins as well."""
 
 
-def twins(x: Array, some: Rows, copies: Rows, reach: float) -> tuple[Rows, Rows]:
+def twins(
+    x: Array, some: RowNumbers, copies: RowNumbers, reach: float
+) -> tuple[RowNumbers, RowNumbers]:
     """The pairs of one of `some` and another detection of x that may be of the same animal.
 
     They are close, and the next neighbour is much farther off. An animal is expected to have so

@@ -8,7 +8,7 @@ import numpy as np
 
 from herd_solver.estimation import corrections, filtering, sensor, sightings
 from herd_solver.estimation.cameras import missing, remembered
-from herd_solver.estimation.deafness import SURE
+from herd_solver.estimation.deafness import DEAF_LOG_ODDS
 from herd_solver.estimation.detections import in_scan
 from herd_solver.estimation.records import Absent, FilterState, Sightings, Tracks
 from herd_solver.estimation.tracker import Tracked
@@ -65,8 +65,11 @@ class Known:
             others = others[np.not_equal(others.ids, np.array(None))]
         roll = replace(listed, unseen=listed.unseen * ~in_scan(problem, found.tracks))
         roll = roll[confirmed] + others
-        deaf = listed[listed.deafness >= SURE] + others[others.deafness >= SURE]
-        driven, others = confirmed & (listed.deafness < SURE), others[others.deafness < SURE]
+        deaf = listed[listed.deafness >= DEAF_LOG_ODDS] + others[others.deafness >= DEAF_LOG_ODDS]
+        driven, others = (
+            confirmed & (listed.deafness < DEAF_LOG_ODDS),
+            others[others.deafness < DEAF_LOG_ODDS],
+        )
         tracks = found.tracks[driven]
         herd = listed[driven] + others
         ids = herd.ids if problem.target.groups else None

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from herd_solver.estimation import corrections, filtering, mismatch
-from herd_solver.estimation.association import Fixes, Rows
+from herd_solver.estimation.association import Fixes, RowNumbers
 from herd_solver.estimation.corrections import RANGE
 from herd_solver.estimation.deafness import LARGEST_STRAY
 from herd_solver.estimation.detections import distances
@@ -72,7 +72,11 @@ def _eventful(filter_state: FilterState, moved: Array, foreseen: Array, reach: f
 
 
 def _unless_refuted(
-    forecast: Forecast, filter_state: FilterState, predicted: Array, rows: Rows, measured: Array
+    forecast: Forecast,
+    filter_state: FilterState,
+    predicted: Array,
+    rows: RowNumbers,
+    measured: Array,
 ) -> tuple[FilterState, Array]:
     """Without the corrections, if the model as it was given predicts far better."""
     given = forecast(0 * filter_state.corrections)
@@ -83,7 +87,11 @@ def _unless_refuted(
 
 
 def _with_the_edge_found(
-    forecast: Forecast, filter_state: FilterState, predicted: Array, rows: Rows, measured: Array
+    forecast: Forecast,
+    filter_state: FilterState,
+    predicted: Array,
+    rows: RowNumbers,
+    measured: Array,
 ) -> tuple[FilterState, Array]:
     """With the flight distance drawn in to where evaders still answer, if those beyond do not.
 
@@ -115,7 +123,7 @@ def _corrected(
     forecast: Forecast,
     filter_state: FilterState,
     predicted: Array,
-    rows: Rows,
+    rows: RowNumbers,
     measured: Array,
     sharing: float,
 ) -> tuple[FilterState, Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from herd_solver.estimation import corrections, filtering
 from herd_solver.estimation.association import GATE, Fixes, Pairs
-from herd_solver.estimation.cameras import in_view, patience
+from herd_solver.estimation.cameras import allowed_misses, in_view
 from herd_solver.estimation.detections import Mask, Scan, distances, top_speed
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.estimation.records import Absent, FilterState, Tracks
@@ -93,7 +93,7 @@ def renewed(
         expected |= (distances(state.evaders, missed) < _GROUP * problem.scales.reach).any(axis=1)
     set_aside = (unclaimed & ~expected).sum() + scan.of_drivers.sum()
 
-    most_missed = np.where(young & (not named), _ON_PROBATION - 1, patience(problem))
+    most_missed = np.where(young & (not named), _ON_PROBATION - 1, allowed_misses(problem))
     kept = (tracks.missed <= most_missed) | scan.repeated
     real = (tracks.confirmed > 0) & (
         ~young | (tracks.recalled > 0) | (~kept & named & (not cameras))

@@ -10,10 +10,10 @@ def robustified(forces: Forces, scales: Scales, x: Array, dt: float) -> Forces:
     if not scales.wander:
         return forces
     forces = forces.within_sight(x)
-    return steadied(forces, scales, dt) if forces.response.implicit else forces
+    return with_stable_matching(forces, scales, dt) if forces.response.implicit else forces
 
 
-def steadied(forces: Forces, scales: Scales, h: float) -> Forces:
+def with_stable_matching(forces: Forces, scales: Scales, h: float) -> Forces:
     """With velocity matching that steps of `h` can follow, and the steadying that this takes.
 
     Steadying is inertia. With more than a step's worth, a plan would count on the herd's coasting.

@@ -12,8 +12,8 @@ from itertools import compress
 import numpy as np
 
 from herd_solver.estimation import crowd, sensor
-from herd_solver.estimation.association import Pairs, Rows
-from herd_solver.estimation.cameras import NEAR, in_view, patience
+from herd_solver.estimation.association import Pairs, RowNumbers
+from herd_solver.estimation.cameras import NEAR, allowed_misses, in_view
 from herd_solver.estimation.detections import Mask, distances, within
 from herd_solver.estimation.forecast import Forecast
 from herd_solver.estimation.lifecycle import CONFIRMING, NEW, TrackUpdate, company
@@ -24,7 +24,7 @@ from herd_solver.problem.problem import Problem
 
 MOST_ABSENT = 5000
 
-_SURE = 3.5
+_DOUBT_DEVIATIONS = 3.5
 """Standard deviations of an absentee's wandering, within which it is taken to be."""
 
 _MOST_PAIRS = 1_000_000
@@ -59,7 +59,7 @@ def called(
         likely &= (tracks.hits > 1) | in_view(problem, tracks.fix) | (update.ids is not None)
         tracks = replace(tracks, confirmed=np.maximum(tracks.confirmed, likely))
     else:  # A collar's turn may not have come again yet.
-        believed |= absent.missed <= patience(problem)
+        believed |= absent.missed <= allowed_misses(problem)
     if not len(absent := absent[believed]) + len(update.lost):
         return tracks, absent
     absent = _moved_on(forecast, absent, tracks, filter_state, elapsed) + update.lost
@@ -86,7 +86,7 @@ def _perhaps_renamed(problem: Problem, absent: Absent) -> Mask:
 
 
 def _recalled(
-    problem: Problem, tracks: Tracks, absent: Absent, those: Rows, these: Rows
+    problem: Problem, tracks: Tracks, absent: Absent, those: RowNumbers, these: RowNumbers
 ) -> tuple[Tracks, Absent]:
     """Once `these` tracks are taken to be of `those` absentees.
 
@@ -97,7 +97,7 @@ def _recalled(
     if problem.state.ids is not None:
         names = set(problem.state.ids)
         sure |= np.array([name in names for name in absent.ids[those]], bool)
-    sure &= absent.missed[those] <= patience(problem)
+    sure &= absent.missed[those] <= allowed_misses(problem)
     recalled, known = tracks.recalled.copy(), {n: v.copy() for n, v in traits(tracks).items()}
     recalled[these] = 1
     for name, values in traits(absent[those]).items():
@@ -117,14 +117,14 @@ def _moved_on(
     """
     problem = forecast.problem
     settled = tracks[(tracks.hits >= CONFIRMING) & (tracks.missed == 0)][: crowd.MOST_FOLLOWED]
-    going = problem.kind.company * (absent.missed[:, None] <= patience(problem))
+    going = problem.kind.company * (absent.missed[:, None] <= allowed_misses(problem))
     weights = going * company(settled, absent.x, problem)
     alone, along = 1 - weights.sum(axis=1, keepdims=True), weights @ settled.v
     x, v = forecast.left_alone(absent)
     moves = alone * (x - absent.x) * (elapsed / forecast.elapsed) + elapsed * along
     x, v, moved = absent.x + moves, alone * v + along, np.linalg.norm(moves, axis=1)
     wander = problem.scales.wander or math.sqrt(filter_state.variances.sum() / problem.timing.tau)
-    doubt = np.hypot(absent.doubt, _SURE * wander * math.sqrt(elapsed)) + moved
+    doubt = np.hypot(absent.doubt, _DOUBT_DEVIATIONS * wander * math.sqrt(elapsed)) + moved
     missed = absent.missed + in_view(problem, x, doubt)
     return replace(absent, x=x, v=v, doubt=doubt, unseen=absent.unseen + 1, missed=missed)
 
@@ -144,7 +144,7 @@ def _same_animals(problem: Problem, absent: Absent, new: Tracks, nameless: Mask)
         return rows, np.arange(len(rows))
     some, reach = absent[rows], problem.scales.reach
     away = np.where(in_view(problem, some.x, some.doubt), problem.envelope.view.max() or np.inf, 0)
-    away[some.missed > patience(problem)] = np.inf
+    away[some.missed > allowed_misses(problem)] = np.inf
     gaps, gates = distances(some.x, new.x), some.doubt + NEAR * reach
     gates = gates + np.where(nameless[rows], away, 0.0)
     possible = (gaps < gates[:, None]) & (new.age < some.unseen[:, None])
@@ -159,14 +159,14 @@ def without_duplicates(problem: Problem, tracks: Tracks, absent: Absent) -> Abse
     One that goes missing beside a counted animal, and was never told apart from it, is such. So are
     any by which the roll is longer than the head count, if an animal has turned up since they went.
     """
-    if not (absent.missed > patience(problem)).any():
+    if not (absent.missed > allowed_misses(problem)).any():
         return absent
     beside = within(absent.x, tracks.x[tracks.counted], problem.scales.reach)
-    absent = absent[~(beside & (absent.missed == patience(problem) + 1) & ~absent.counted)]
+    absent = absent[~(beside & (absent.missed == allowed_misses(problem) + 1) & ~absent.counted)]
     spare = tracks.confirmed.sum() + len(absent) - (problem.state.head_count or math.inf)
     if spare <= 0:
         return absent
-    gone, lasting = absent.missed > patience(problem), set(problem.target.named)
+    gone, lasting = absent.missed > allowed_misses(problem), set(problem.target.named)
     arrivals = np.append(tracks.known_for[tracks.confirmed > 0], absent.known_for[~gone])
     succeeded = (absent.unseen > arrivals.min(initial=np.inf)) | (absent.hits < CONFIRMING)
     free = np.array([name not in lasting for name in absent.ids], bool)

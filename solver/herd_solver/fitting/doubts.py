@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from herd_solver.fitting.estimate import Estimate
-from herd_solver.fitting.pace import Pace
+from herd_solver.fitting.fitter import FittedModel
 from herd_solver.fitting.report import Comparison, squared_misses
 from herd_solver.fitting.selection import ENOUGH_EVIDENCE, collapses
+from herd_solver.fitting.timescales import Timescales
 from herd_solver.fitting.unknowns import DRIVERS, PAPERS, UNKNOWNS, Sizes
 from herd_solver.fitting.windows import Window
 from herd_solver.problem.scales import FADED, Scales
@@ -32,15 +32,15 @@ _UNEXPLAINED, _SYSTEMATIC = 0.5, 1.5
 """A share of the evaders' squared moves, and the power of time by which a squared miss grows."""
 
 
-def undetermined(estimate: Estimate, capped: set[str], lone: bool) -> list[str]:
+def undetermined(fitted: FittedModel, capped: set[str], lone: bool) -> list[str]:
     """The model's numbers that have a large error, are on a bound, or have left no trace."""
-    theta, errors = estimate.theta, estimate.errors
+    theta, errors = fitted.theta, fitted.errors
     # The edge sets the scale of a flight distance, which may rightly be 0.
     sizes = theta | {
         "flight_distance": theta.get("flight_distance", 0) + theta.get("flight_edge", 0)
     }
     doubtful = {name for name in theta if errors.get(name, np.inf) > _UNDETERMINED * sizes[name]}
-    doubtful |= capped | estimate.capped
+    doubtful |= capped | fitted.capped
     if not theta.keys() & DRIVERS:
         doubtful |= {"repulsion", "repulsion_range"}
     if lone:
@@ -49,13 +49,17 @@ def undetermined(estimate: Estimate, capped: set[str], lone: bool) -> list[str]:
 
 
 def warnings(
-    estimate: Estimate, evidence: float, windows: Sequence[Window], sizes: Sizes, pace: Pace
+    fitted: FittedModel,
+    evidence: float,
+    windows: Sequence[Window],
+    sizes: Sizes,
+    timescales: Timescales,
 ) -> Iterator[str]:
-    if pace.beat * _COARSE < 1:
+    if timescales.beat * _COARSE < 1:
         dt = windows[0].drive.dt
         yield (
             f"samples every {dt:g} are too coarse to show how the drivers move about the herd. "
-            f"Record at a rate of {1 / (dt * pace.beat):.2g} or more"
+            f"Record at a rate of {1 / (dt * timescales.beat):.2g} or more"
         )
     gaps = np.hstack([window.gaps.min(axis=1) for window in windows])
     if evidence < ENOUGH_EVIDENCE:
@@ -66,23 +70,23 @@ def warnings(
             "several sides, and then backs off"
         )
     elif (
-        np.mean(gaps > FADED * Scales.of(estimate.model).reach) < _LEAST_SHARE
-        and estimate.misfit > _EXACT
+        np.mean(gaps > FADED * Scales.of(fitted.model).reach) < _LEAST_SHARE
+        and fitted.misfit > _EXACT
     ):
         yield (
             "the drives do not show where the driver's effect ends, since the herd is always "
             f"within its reach. Record drives that start with it well over {gaps.max():.3g} away"
         )
-    if collapses(estimate.theta, sizes):
+    if collapses(fitted.theta, sizes):
         yield (
             "in this model the herd collapses to a fraction of its recorded size. Record a herd "
             "that has come to rest, or set spacing to about the herd's radius"
         )
 
 
-def misfit(comparisons: Sequence[Comparison], pace: Pace) -> Iterator[str]:
+def misfit(comparisons: Sequence[Comparison], timescales: Timescales) -> Iterator[str]:
     """Chance adds to a squared miss in proportion to the time. What a model lacks adds faster."""
-    ahead = min(len(comparisons[0].recorded) - 1, max(round(_JUDGED * pace.beat), 2))
+    ahead = min(len(comparisons[0].recorded) - 1, max(round(_JUDGED * timescales.beat), 2))
     recorded, predicted, steady = (
         np.hstack([getattr(one, name)[: ahead + 1] for one in comparisons])
         for name in ("recorded", "predicted", "constant_velocity")

@@ -8,13 +8,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from herd_solver.fitting import doubts, report
-from herd_solver.fitting.estimate import Estimate, Estimator
+from herd_solver.fitting.fitter import FittedModel, Fitter
 from herd_solver.fitting.glitches import without_glitches
-from herd_solver.fitting.pace import Pace
 from herd_solver.fitting.place import pull_of
 from herd_solver.fitting.report import Comparison, squared_misses
-from herd_solver.fitting.selection import choose, steadied
+from herd_solver.fitting.selection import choose, keeping_herd_size
 from herd_solver.fitting.team import Verdict, own_numbers, told_apart
+from herd_solver.fitting.timescales import Timescales
 from herd_solver.fitting.unknowns import GAINS, Sizes, gains
 from herd_solver.fitting.windows import Drive, cut, on_one_plane
 from herd_solver.problem import checks
@@ -80,29 +80,31 @@ def fit(drives: Sequence[Drive], ahead: float | None = None, lookback: float | N
         raise ProblemError("drives", "expected at least one, and the same dt in all")
     drives, set_aside = without_glitches(on_one_plane(drives))
     dt, longest = drives[0].dt, max(len(drive.evaders) for drive in drives) - 1
-    pace = Pace.of(drives)
-    steps = min(_REPORTED * pace.clean, max(longest // 4, 2))
+    timescales = Timescales.of(drives)
+    steps = min(_REPORTED * timescales.clean, max(longest // 4, 2))
     if ahead is not None:
         steps = max(round(checks.positive("ahead", ahead) / dt), 2)
-        pace = pace._replace(near=min(pace.near, steps), far=steps)
-    backs = [back * pace.near for back in _LOOKBACKS]
+        timescales = timescales._replace(near=min(timescales.near, steps), far=steps)
+    backs = [back * timescales.near for back in _LOOKBACKS]
     if lookback is not None:
         backs = [max(round(checks.positive("lookback", lookback) / dt), 1)]
     windows = report.baseline_windows(drives, steps, backs)
     back = windows[0].lookback
 
-    stages = _Stages(pace, min(back, 6 * pace.near), Sizes.of(windows, 10 * dt * pace.beat))
+    stages = _Stages(
+        timescales, min(back, 6 * timescales.near), Sizes.of(windows, 10 * dt * timescales.beat)
+    )
     near, evidence, verdict = stages.chosen(drives)
     final = stages.refined(drives, near)
 
     left_out, folds = report.folds(windows)
     comparisons = []
     for kept, out in folds:
-        if cut(kept, pace.far, stages.lookback, _LEAST_WINDOWS):
+        if cut(kept, timescales.far, stages.lookback, _LEAST_WINDOWS):
             again = stages.near(kept, 2).descend(near.theta, near.wider, _EVALUATIONS)
             again = stages.refined(kept, again)
             comparisons += [
-                report.compare(w, again.model, gains(again.theta), pace.parts) for w in out
+                report.compare(w, again.model, gains(again.theta), timescales.parts) for w in out
             ]
     if not comparisons:
         raise report.too_short(steps, dt)
@@ -124,11 +126,11 @@ def fit(drives: Sequence[Drive], ahead: float | None = None, lookback: float | N
         error=np.sqrt(np.hstack(ours).mean(axis=1)),
         baseline_error=np.sqrt(np.hstack(theirs).mean(axis=1)),
         typical=comparisons[np.argsort(wins)[len(wins) // 2]],
-        ahead=pace.near * dt,
+        ahead=timescales.near * dt,
         set_aside=set_aside,
         warnings=[
-            *doubts.misfit(comparisons, pace),
-            *doubts.warnings(final, evidence, windows, stages.sizes, pace),
+            *doubts.misfit(comparisons, timescales),
+            *doubts.warnings(final, evidence, windows, stages.sizes, timescales),
         ],
         drivers=verdict,
     )
@@ -136,11 +138,11 @@ def fit(drives: Sequence[Drive], ahead: float | None = None, lookback: float | N
 
 @dataclass(frozen=True)
 class _Stages:
-    pace: Pace
+    timescales: Timescales
     lookback: int
     sizes: Sizes
 
-    def chosen(self, drives: Sequence[Drive]) -> tuple[Estimate, float, Verdict]:
+    def chosen(self, drives: Sequence[Drive]) -> tuple[FittedModel, float, Verdict]:
         """A pull hides the other terms, and so do drivers that differ. They are chosen again."""
         found, evidence = choose(self.near(drives, 0.7), whole := self.near(drives, 3))
         if pull := pull_of(whole, found):
@@ -151,27 +153,30 @@ class _Stages:
             found = whole.descend(own | found.theta, found.wider, _EVALUATIONS)
         return found, evidence, verdict
 
-    def _again(self, drives: Sequence[Drive], **known: Any) -> tuple[Estimate, float]:
+    def _again(self, drives: Sequence[Drive], **known: Any) -> tuple[FittedModel, float]:
         stages = replace(self, sizes=replace(self.sizes, **known))
         return choose(stages.near(drives, 0.7), stages.near(drives, 3))
 
-    def near(self, drives: Sequence[Drive], share: float) -> Estimator:
-        return self._estimator(drives, self.pace.near, self.pace.middle, share)
+    def near(self, drives: Sequence[Drive], share: float) -> Fitter:
+        return self._fitter(drives, self.timescales.near, self.timescales.middle, share)
 
-    def _estimator(self, drives: Sequence[Drive], near: int, ahead: int, share: float) -> Estimator:
+    def _fitter(self, drives: Sequence[Drive], near: int, ahead: int, share: float) -> Fitter:
         evaders = max(drive.evaders.shape[1] for drive in drives)
-        pair_steps = (self.lookback + ahead) * self.pace.parts * max(evaders, _FEWEST) ** 2
+        pair_steps = (self.lookback + ahead) * self.timescales.parts * max(evaders, _FEWEST) ** 2
         most = min(_MOST_MISSES / (evaders * min(near, 2)), _MOST_PAIR_STEPS / pair_steps)
         windows = cut(drives, ahead, self.lookback, max(int(share * most), _LEAST_WINDOWS))
         if not windows:
             raise report.too_short(ahead, drives[0].dt)
-        return Estimator(windows, self.sizes, self.pace, near)
+        return Fitter(windows, self.sizes, self.timescales, near)
 
-    def refined(self, drives: Sequence[Drive], near: Estimate) -> Estimate:
+    def refined(self, drives: Sequence[Drive], near: FittedModel) -> FittedModel:
         """For the far look-ahead, among the models that the near one does not rule out."""
-        estimator, theta = self._estimator(drives, self.pace.far, self.pace.far, 1), near.theta
+        fitter, theta = (
+            self._fitter(drives, self.timescales.far, self.timescales.far, 1),
+            near.theta,
+        )
         within = {name: near.plausible(name) for name in theta}
         within |= {name: (theta[name], theta[name]) for name in GAINS}
-        return steadied(
-            estimator, estimator.descend(theta, near.wider, _EVALUATIONS, within), within
+        return keeping_herd_size(
+            fitter, fitter.descend(theta, near.wider, _EVALUATIONS, within), within
         )

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from herd_solver.fitting.estimate import Estimate, Estimator
-from herd_solver.fitting.selection import PLAINLY, POLISH, SURE, beats
+from herd_solver.fitting.fitter import FittedModel, Fitter
+from herd_solver.fitting.selection import PLAINLY, POLISH, SIGNIFICANT, beats
 from herd_solver.fitting.unknowns import PLACE, UNKNOWNS, Theta, started
 from herd_solver.problem.checks import Array
 from herd_solver.problem.scales import FADED, Scales
@@ -12,25 +12,25 @@ _WORTH_IT = 0.03
 """The least share of the calm evaders' error."""
 
 
-def pull_of(estimator: Estimator, found: Estimate) -> Theta:
+def pull_of(fitter: Fitter, found: FittedModel) -> Theta:
     """Its numbers, if it surely lowers the error on left-out data.
 
     Drives end at one place, so on evaders that are driven a pull could get the driver's credit.
     Unless its gain is plain, it has to show on those that are out of reach.
     """
-    gaps = np.hstack([window.gaps.min(axis=1) for window in estimator.windows])
-    start = started("pull") | _meeting(estimator, gaps) | found.theta
-    more = estimator.descend(start, found.wider, POLISH)
+    gaps = np.hstack([window.gaps.min(axis=1) for window in fitter.windows])
+    start = started("pull") | _meeting(fitter, gaps) | found.theta
+    more = fitter.descend(start, found.wider, POLISH)
     calm = gaps > FADED * Scales.of(found.model).reach
     shows = more.each_left_out @ calm < (1 - _WORTH_IT) * (found.each_left_out @ calm)
-    if beats(more, found, SURE) and (shows or more.gain_over(found)[0] > PLAINLY):
+    if beats(more, found, SIGNIFICANT) and (shows or more.gain_over(found)[0] > PLAINLY):
         return {name: value for name, value in more.theta.items() if name not in found.theta}
     return {}
 
 
-def _meeting(estimator: Estimator, gaps: Array) -> Theta:
+def _meeting(fitter: Fitter, gaps: Array) -> Theta:
     """The point that is nearest to the courses of the evaders that are farthest from a driver."""
-    windows, sizes, far = estimator.windows, estimator.sizes, gaps >= np.quantile(gaps, 0.75)
+    windows, sizes, far = fitter.windows, fitter.sizes, gaps >= np.quantile(gaps, 0.75)
     x = np.vstack([window.origin + window.evaders[0] for window in windows])[far]
     v = np.vstack([window.evaders[-1] - window.evaders[0] for window in windows])[far]
     x, d = (x - sizes.middle) / sizes.extent, x.shape[1]

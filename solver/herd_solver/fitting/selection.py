@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from herd_solver.fitting.estimate import Bounds, Estimate, Estimator
+from herd_solver.fitting.fitter import Bounds, FittedModel, Fitter
 from herd_solver.fitting.unknowns import DRIVERS, PAPERS, UNKNOWNS, Sizes, Theta, started, without
 from herd_solver.problem.kinds import is_cohesive
 from herd_solver.problem.scales import Scales
@@ -13,7 +13,7 @@ from herd_solver.problem.scales import Scales
 _GLANCE, _DESCENT, POLISH = 6, 12, 40
 """Evaluations."""
 
-SURE, _DOUBTFUL = 2.0, 1.0
+SIGNIFICANT, _DOUBTFUL = 2.0, 1.0
 """In standard errors: the gain that a term needs. The paper's own have the benefit of the doubt."""
 
 ENOUGH_EVIDENCE = 1.5
@@ -65,19 +65,19 @@ _STEADY_PRICE = 1.05
 
 
 class Choice(NamedTuple):
-    estimate: Estimate
+    fitted: FittedModel
     evidence: float
     """For any effect of the drivers, in standard errors of the left-out error."""
 
 
-def choose(quick: Estimator, whole: Estimator) -> Choice:
+def choose(quick: Fitter, whole: Fitter) -> Choice:
     """The paper's model, unless a wider one is surely better.
 
     Its terms are tried on `quick`, which has part of the data of `whole`.
     """
     papers, wider = _papers(whole), whole.descend(_wider(quick).theta, True, _DESCENT)
     # The paper's herd holds together. One that does not has no claim to the benefit of the doubt.
-    doubt = SURE, _WORTH_IT if "inertia" in wider.theta else 0.0
+    doubt = SIGNIFICANT, _WORTH_IT if "inertia" in wider.theta else 0.0
     sureness, least = doubt if is_cohesive(papers.model) else (0.0, 0.0)
     best = wider if beats(wider, papers, sureness, least) else papers
     if best is papers and (zoned := _sharp_zone(whole, wider, papers)):
@@ -95,7 +95,7 @@ def choose(quick: Estimator, whole: Estimator) -> Choice:
     return Choice(best if evidence > _DOUBTFUL else unmoved, evidence)
 
 
-def _sharp_zone(estimator: Estimator, wider: Estimate, papers: Estimate) -> Choice | None:
+def _sharp_zone(fitter: Fitter, wider: FittedModel, papers: FittedModel) -> Choice | None:
     """A zone at whose very edge evaders start and stop, which no following can mimic.
 
     Where they jostle, that is a small part of the error, and alignment alone may do as well.
@@ -105,13 +105,13 @@ def _sharp_zone(estimator: Estimator, wider: Estimate, papers: Estimate) -> Choi
     if not distance or max(wider.theta["flight_edge"], wider.errors["flight_distance"]) > sharp[1]:
         return None
 
-    def with_edge(edge: tuple[float, float], theta: Theta) -> Estimate:
+    def with_edge(edge: tuple[float, float], theta: Theta) -> FittedModel:
         within = theta | {"flight_edge": float(np.clip(theta["flight_edge"], *edge))}
-        return estimator.descend(within, True, _DESCENT, {"flight_edge": edge})
+        return fitter.descend(within, True, _DESCENT, {"flight_edge": edge})
 
     found = with_edge(sharp, wider.theta)
     evidence = found.gain_over(with_edge(soft, found.theta))[1]
-    if evidence < SURE:
+    if evidence < SIGNIFICANT:
         return None
     for term in "top_speed", "following":
         more = with_edge(sharp, started(term) | found.theta)
@@ -120,30 +120,30 @@ def _sharp_zone(estimator: Estimator, wider: Estimate, papers: Estimate) -> Choi
     return Choice(found, evidence) if share > -_NEARLY else None
 
 
-def _local_evidence(estimator: Estimator, found: Estimate) -> float:
+def _local_evidence(fitter: Fitter, found: FittedModel) -> float:
     """For a push that only the nearest evaders feel, which no following can mimic.
 
     The fit of Jadhav's real sheep rests on this. It is on the scale of a gain, which is about half
     of a strength in standard errors.
     """
-    if Scales.of(found.model).reach > estimator.sizes.driver:
+    if Scales.of(found.model).reach > fitter.sizes.driver:
         return 0.0
     held = {name: (v, v) for name, v in found.theta.items() if DRIVERS & {*UNKNOWNS[name].serves}}
-    found = estimator.descend(found.theta, found.wider, _GLANCE, held)
+    found = fitter.descend(found.theta, found.wider, _GLANCE, held)
     pushes = found.theta.keys() & {"repulsion", "flight"}
     return max(found.theta[name] / found.errors[name] / 2 for name in pushes)
 
 
-def steadied(estimator: Estimator, found: Estimate, within: Bounds) -> Estimate:
+def keeping_herd_size(fitter: Fitter, found: FittedModel, within: Bounds) -> FittedModel:
     """With a herd that keeps its size, if that costs little.
 
     Where each evader's wandering is unpredictable, least squares draws them all to the middle and
     hardly minds the spacing. A controller needs a herd that keeps its size.
     """
-    if not collapses(found.theta, estimator.sizes):
+    if not collapses(found.theta, fitter.sizes):
         return found
     held = {name: (value, value) for name, value in _STEADY_SIZE.items()}
-    steady = estimator.descend(found.theta | _STEADY_SIZE, found.wider, POLISH, within | held)
+    steady = fitter.descend(found.theta | _STEADY_SIZE, found.wider, POLISH, within | held)
     return steady if steady.misfit < _STEADY_PRICE * found.misfit else found
 
 
@@ -153,58 +153,58 @@ def collapses(theta: Theta, sizes: Sizes) -> bool:
     return math.sqrt(room / _STEADY_SIZE["spacing"]) * sizes.herd < 0.5 * sizes.tightest
 
 
-def _papers(estimator: Estimator) -> Estimate:
+def _papers(fitter: Fitter) -> FittedModel:
     """With all of its terms. A test of each would only make the model jump with the data."""
     usual = {"repulsion_range": (_SHORTEST, math.inf)}
-    found = _best_of(estimator, _starts(estimator, *PAPERS), False, usual)
-    shorter = estimator.descend(found.theta, False, POLISH)
-    return shorter if beats(shorter, found, SURE) else found
+    found = _best_of(fitter, _starts(fitter, *PAPERS), False, usual)
+    shorter = fitter.descend(found.theta, False, POLISH)
+    return shorter if beats(shorter, found, SIGNIFICANT) else found
 
 
-def _wider(estimator: Estimator) -> Estimate:
+def _wider(fitter: Fitter) -> FittedModel:
     """From the best of a few kinds of herd, add the other terms in turn. Then see what can go."""
-    kinds = (_best_of(estimator, _starts(estimator, *kind), wider=True) for kind in _KINDS)
+    kinds = (_best_of(fitter, _starts(fitter, *kind), wider=True) for kind in _KINDS)
     best = min(kinds, key=lambda found: found.left_out.sum())
     for term in _OTHERS:
         if term not in best.theta and best.theta.keys() >= set(UNKNOWNS[term].serves):
-            more = estimator.descend(started(term) | best.theta, True, _DESCENT)
-            best = more if beats(more, best, SURE, _WORTH_IT) else best
+            more = fitter.descend(started(term) | best.theta, True, _DESCENT)
+            best = more if beats(more, best, SIGNIFICANT, _WORTH_IT) else best
     for term in *_OTHERS[::-1], "inertia":
         if term not in DRIVERS or len(best.theta.keys() & {"flight", "repulsion"} - {term}):
-            best = _dropping(estimator, best, term)
-    if estimator.sizes.slowest > _CRUISING:
+            best = _dropping(fitter, best, term)
+    if fitter.sizes.slowest > _CRUISING:
         cruising = started("inertia", "cruise_speed") | best.theta | _NO_FASTER
-        ranges = (cruising | start for start in _starts(estimator, *sorted(DRIVERS & {*cruising})))
-        more = _best_of(estimator, [cruising, *ranges], wider=True)
+        ranges = (cruising | start for start in _starts(fitter, *sorted(DRIVERS & {*cruising})))
+        more = _best_of(fitter, [cruising, *ranges], wider=True)
         best = more if more.gain_over(best)[0] > -_WORTH_IT else best
     return best
 
 
-def _starts(estimator: Estimator, *terms: str) -> list[Theta]:
+def _starts(fitter: Fitter, *terms: str) -> list[Theta]:
     """With a driver's range from where drivers usually are to where few evaders are."""
-    first, farthest = started(*terms), max(estimator.sizes.farthest / estimator.sizes.driver, 2.0)
+    first, farthest = started(*terms), max(fitter.sizes.farthest / fitter.sizes.driver, 2.0)
     ranges = np.geomspace(_SHORTEST, farthest, 5).tolist()
     tried = ({"repulsion_range": r, "flight_distance": r, "flight_edge": r / 8} for r in ranges)
     return [{name: some.get(name, value) for name, value in first.items()} for some in tried]
 
 
 def _best_of(
-    estimator: Estimator, starts: list[Theta], wider: bool, within: Bounds | None = None
-) -> Estimate:
-    glances = (estimator.descend(start, wider, _GLANCE, within) for start in starts)
+    fitter: Fitter, starts: list[Theta], wider: bool, within: Bounds | None = None
+) -> FittedModel:
+    glances = (fitter.descend(start, wider, _GLANCE, within) for start in starts)
     best = min(glances, key=lambda found: found.misfit)
-    return estimator.descend(best.theta, wider, POLISH, within)
+    return fitter.descend(best.theta, wider, POLISH, within)
 
 
-def _dropping(estimator: Estimator, best: Estimate, term: str) -> Estimate:
+def _dropping(fitter: Fitter, best: FittedModel, term: str) -> FittedModel:
     """Without `term`, unless it is needed."""
     # One that stands so far out of its error would only be found needed, at some cost in time.
     if term not in best.theta or best.theta[term] > 8 * best.errors[term] + 1e-3:
         return best
-    less = estimator.descend(without(best.theta, term), best.wider, _DESCENT)
-    return best if beats(best, less, SURE, _WORTH_IT / 10) else less
+    less = fitter.descend(without(best.theta, term), best.wider, _DESCENT)
+    return best if beats(best, less, SIGNIFICANT, _WORTH_IT / 10) else less
 
 
-def beats(one: Estimate, other: Estimate, sureness: float, least: float = 0.0) -> bool:
+def beats(one: FittedModel, other: FittedModel, sureness: float, least: float = 0.0) -> bool:
     share, errors = one.gain_over(other)
     return share > PLAINLY or (errors > sureness and share > least)

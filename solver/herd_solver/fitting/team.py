@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from herd_solver.fitting.estimate import Estimate, Estimator
-from herd_solver.fitting.selection import POLISH, SURE, beats
+from herd_solver.fitting.fitter import FittedModel, Fitter
+from herd_solver.fitting.selection import POLISH, SIGNIFICANT, beats
 from herd_solver.fitting.unknowns import DRIVERS, LARGEST_TEAM, OWN, Theta, started
 from herd_solver.fitting.windows import Drive
 
@@ -19,8 +19,8 @@ leave open for drivers that are called alike."""
 
 
 def told_apart(
-    estimator: Estimator, found: Estimate, drives: Sequence[Drive]
-) -> tuple[Estimate, Verdict]:
+    fitter: Fitter, found: FittedModel, drives: Sequence[Drive]
+) -> tuple[FittedModel, Verdict]:
     """With each driver's own numbers, if they surely lower the error on left-out data."""
     count, *others = {drive.drivers.shape[1] for drive in drives}
     if count == 1 and not others:
@@ -28,9 +28,9 @@ def told_apart(
     if others or count > LARGEST_TEAM or not found.theta.keys() & DRIVERS:
         return found, "not told apart"
     names = [name for pair in OWN[: count - 1] for name in pair]
-    own = estimator.descend(started(*names) | found.theta, found.wider, POLISH)
+    own = fitter.descend(started(*names) | found.theta, found.wider, POLISH)
     differ = max(abs(own.theta[name] - 1) for name in names) > _SLIGHT
-    if differ and beats(own, found, SURE, _WORTH_IT):
+    if differ and beats(own, found, SIGNIFICANT, _WORTH_IT):
         return own, "different"
     sure = all(abs(own.theta[name] - 1) + 2 * own.errors[name] < _ALIKE for name in names)
     return found, "alike" if sure else "not told apart"

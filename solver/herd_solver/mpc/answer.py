@@ -16,7 +16,7 @@ from herd_solver.problem.solution import Solution, Status
 from herd_solver.problem.warnings import Notice, merged
 from herd_solver.tasks.formulation import Formulation
 from herd_solver.tasks.routes.squads import sought
-from herd_solver.tasks.shaping.caution import margins
+from herd_solver.tasks.shaping.backoff import margins
 from herd_solver.tasks.situation import Situation
 from herd_solver.tasks.task import Task
 

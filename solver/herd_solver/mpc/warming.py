@@ -49,7 +49,7 @@ from herd_solver.problem.state import State
 from herd_solver.safety.exits import way_out
 from herd_solver.safety.filter import safe_velocities
 from herd_solver.tasks.routes.band import relaxed
-from herd_solver.tasks.shaping.caution import cautious
+from herd_solver.tasks.shaping.backoff import with_backoff
 from herd_solver.tasks.shaping.gathering import Gathering
 from herd_solver.tasks.shaping.tracking import Tracking
 
@@ -157,7 +157,9 @@ def _reach_every_measure(problem: OptimalControlProblem) -> None:
     p, miss = problem, problem[Miss]
     system = System.of(p.herd, len(p.drivers), p.forces.with_alarm(), p.grid, 2, 0, 1)
     to_a_point = replace(miss, goals=replace(miss.goals, regions=[None]))
-    shaped = p.replacing(to_a_point, *cautious(p, 0.0, 1.0, False)).adding(Gathering(1.0, 1.0, 1.0))
+    shaped = p.replacing(to_a_point, *with_backoff(p, 0.0, 1.0, False)).adding(
+        Gathering(1.0, 1.0, 1.0)
+    )
     for variant in p, shaped:
         penalties(variant, system, Costates.of(system), penalised=True)
 

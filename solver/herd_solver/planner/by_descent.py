@@ -57,7 +57,7 @@ def by_descent(
     if method == "lbfgs":
         problem = _unbatched(problem)
         if warm is not None:
-            descents = replace(descents, patience=strategy.budget.patience)
+            descents = replace(descents, total_evaluations=strategy.budget.warm_evaluations)
         elif problem[
             Tracking
         ].references:  # The race is too rough to rank the ways round an obstacle.

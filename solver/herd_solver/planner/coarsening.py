@@ -8,7 +8,7 @@ import numpy as np
 from herd_solver.core.dynamics.grid import Grid
 from herd_solver.core.forces.table import Forces
 from herd_solver.core.optimal_control import OptimalControlProblem
-from herd_solver.estimation.robustness import steadied
+from herd_solver.estimation.robustness import with_stable_matching
 from herd_solver.problem.checks import Array
 from herd_solver.problem.scales import Scales
 from herd_solver.tasks.strategy import Strategy
@@ -52,7 +52,7 @@ def softened(problem: OptimalControlProblem) -> OptimalControlProblem:
         g = g._replace(softening2=g.softening2 + added, spacing2=g.spacing2 + 2 * added)
         forces = forces._replace(cohesion=g)
     if forces.response.implicit:
-        forces = _with_soft_edge(steadied(forces, problem.scales, h), problem.scales, h)
+        forces = _with_soft_edge(with_stable_matching(forces, problem.scales, h), problem.scales, h)
     return replace(problem, forces=forces)
 
 

@@ -48,7 +48,7 @@ class Descents:
     clock: Clock
     stats: dict[str, Any]
     """Each method adds its figures here."""
-    patience: float = math.inf
+    total_evaluations: float = math.inf
     """Evaluations, after which nothing new is begun."""
     thorough: bool = False
     """Whether to try every start, even after one that keeps the limits."""
@@ -68,13 +68,15 @@ class Descents:
         for guess in guesses:
             attempt, guess = self._descend(guess)
             yield attempt, guess
-            spent = attempt.status == Status.DEADLINE or self._spent >= self.patience
+            spent = attempt.status == Status.DEADLINE or self._spent >= self.total_evaluations
             if spent or (attempt.plan.feasible and not self.thorough):
                 return
 
     def _descend(self, guess: InitialGuess) -> tuple[Attempt, InitialGuess]:
         method, reason = self.method, None
-        descent = self._run(method, guess, int(min(_EVALUATIONS[method], self.patience / 2)))
+        descent = self._run(
+            method, guess, int(min(_EVALUATIONS[method], self.total_evaluations / 2))
+        )
         if method == "lbfgs" and descent.outcome == Outcome.BROKE_DOWN:
             method, reason = "gd", "The line search of L-BFGS broke down, so gd carried on."
             descent = self._run(method, replace(guess, path=descent.path), _RESCUE_EVALUATIONS)
@@ -93,8 +95,11 @@ class Descents:
                 return gd(objective, path, evaluations, self.clock)
             return lbfgs(objective, path, tolerance, evaluations, self.clock)
 
-        accuracy, patience = self.strategy.budget.accuracy, self.patience - self._spent
-        descent = within_limits(descend, objective, guess.path, accuracy, patience)
+        accuracy, total_evaluations = (
+            self.strategy.budget.accuracy,
+            self.total_evaluations - self._spent,
+        )
+        descent = within_limits(descend, objective, guess.path, accuracy, total_evaluations)
         earlier, length = self.stats.get(method, {}), problem.units.length
         spent = {
             "runs": 1,

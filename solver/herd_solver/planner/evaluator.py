@@ -13,7 +13,7 @@ from herd_solver.planner.feedback import with_feedback
 from herd_solver.problem.checks import Array
 from herd_solver.safety.filter import safe_velocities
 from herd_solver.safety.prediction import Plan, in_full
-from herd_solver.tasks.shaping.caution import forgiving
+from herd_solver.tasks.shaping.backoff import for_the_evaluator
 
 NOISE = 0.02
 """The share of its cost by which a converged plan may lose to another, and still stand: the
@@ -25,7 +25,9 @@ class Evaluator:
 
     def __init__(self, stated: OptimalControlProblem, shaped: OptimalControlProblem) -> None:
         self.stated, self._plain = in_full(stated), shaped is stated
-        self._shaped = self.stated if self._plain else in_full(shaped.replacing(*forgiving(shaped)))
+        self._shaped = (
+            self.stated if self._plain else in_full(shaped.replacing(*for_the_evaluator(shaped)))
+        )
         self._cost = _cost_in(self._shaped)
         self._predicted = replace(self.stated, forces=shaped.forces)
 

@@ -17,7 +17,7 @@ from herd_solver.planner.strides import Strides
 from herd_solver.tasks.fewer_evaders import on_fewer_evaders
 from herd_solver.tasks.strategy import Strategy
 
-_STEADIED_EVALUATIONS = 4000
+_SECOND_POLISH_EVALUATIONS = 4000
 
 _FEWEST = 4
 """Representatives that can still stand for a herd."""
@@ -73,7 +73,7 @@ def _on(problem: OptimalControlProblem, strategy: Strategy, count: int) -> Optim
     return replace(problem, herd=herd, batch_size=min(problem.batch_size, len(herd)))
 
 
-def steadied(problem: OptimalControlProblem) -> OptimalControlProblem | None:
+def with_more_draws(problem: OptimalControlProblem) -> OptimalControlProblem | None:
     """Without the two faults of long steps that an optimum would exploit, if it has them.
 
     One draw of batches, held for a whole step, shakes the herd far more than the request's would,
@@ -101,11 +101,15 @@ def settled(
     """Polished on its own problem, or on a steadier one if that comes to no end."""
     polish, count = polished(guess.objective, guess.path, clock), len(guess.problem.herd)
     unsettled = polish.outcome == Outcome.UNFINISHED and strategy.refines
-    steadier = steadied(guess.problem) if unsettled else None
+    steadier = with_more_draws(guess.problem) if unsettled else None
     if steadier is None or not fits(steadier, count, seconds):
         return guess, polish
     guess = carried_over(guess, steadier)
     again = polished(
-        guess.objective, guess.path, clock, _STEADIED_EVALUATIONS, patience=_STEADIED_EVALUATIONS
+        guess.objective,
+        guess.path,
+        clock,
+        _SECOND_POLISH_EVALUATIONS,
+        total_evaluations=_SECOND_POLISH_EVALUATIONS,
     )
     return guess, replace(again, evaluations=polish.evaluations + again.evaluations)

@@ -14,7 +14,7 @@ from herd_solver.tasks.routes.division import Division, divided
 from herd_solver.tasks.routes.route import Route, route
 from herd_solver.tasks.routes.squads import shared_out, together
 from herd_solver.tasks.routes.ways import Ways
-from herd_solver.tasks.shaping.caution import cautious, wanted_margin
+from herd_solver.tasks.shaping.backoff import wanted_margin, with_backoff
 from herd_solver.tasks.shaping.soft_start import SoftStart
 from herd_solver.tasks.shaping.table import shaped_for_the_loop
 from herd_solver.tasks.situation import Situation
@@ -48,7 +48,7 @@ class Herding:
         if belief.unchecked and strategy.soft_start:
             shaped = shaped.adding(SoftStart.over(shaped, outlook.tau))
         error = belief.error / shaped.units.length
-        if priced := cautious(shaped, error, found.room, found.along_walls):
+        if priced := with_backoff(shaped, error, found.room, found.along_walls):
             shaped = shaped.replacing(*priced)
         return found, shaped
 

@@ -13,7 +13,7 @@ from herd_solver.problem.problem import Problem
 from herd_solver.problem.shapes import Ball
 from herd_solver.problem.target import Target
 from herd_solver.tasks.drive import Drive
-from herd_solver.tasks.progress import patience
+from herd_solver.tasks.progress import allowed_stall
 from herd_solver.tasks.situation import Situation
 from herd_solver.tasks.task import Task
 
@@ -43,7 +43,7 @@ class Fetch(Drive):
 
         before = _ways_at_the_last_visit(x, last.visits)
         under_way = before == _UNDER_WAY
-        stalled = not len(progress) or state.time - progress[1] > patience(flock)
+        stalled = not len(progress) or state.time - progress[1] > allowed_stall(flock)
         before = np.where(under_way & ((gaps < 0) | stalled), ways, before)
         hopeful = ((before == 0) | (ways < before - reach)) & (gaps > reach) & (len(progress) > 0)
         strays = np.flatnonzero((ways > 0) & (hopeful | (before == _UNDER_WAY)))

@@ -73,7 +73,7 @@ def _progress(
         return record, []
     late = soon
     if not left:
-        late = _patience(asked, turns := _turns(asked))
+        late = _allowed_stall(asked, turns := _turns(asked))
         soon = max(turns * max(soon, _walk(asked)), _SOONER * late)
     what = (
         f"left its target {waited:.3g} ago"
@@ -95,12 +95,12 @@ def _progress(
     return record, notices
 
 
-def patience(asked: Problem) -> float:
+def allowed_stall(asked: Problem) -> float:
     """For how long a herd on its way may come no nearer, while all is well."""
-    return _patience(asked, _turns(asked))
+    return _allowed_stall(asked, _turns(asked))
 
 
-def _patience(asked: Problem, turns: float) -> float:
+def _allowed_stall(asked: Problem, turns: float) -> float:
     longest = np.max(np.multiply(_PATIENCE, [_walk(asked), asked.timing.length, asked.timing.tau]))
     # A herd that only its drivers hold together does not wait for its turn.
     return float(longest) * (turns if Strategy.of(asked).splitting.waiting < 1 else 1.0)

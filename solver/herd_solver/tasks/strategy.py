@@ -27,7 +27,7 @@ class Budget:
     """Of the planning grid. Fewer start to show in the cost, and more only slow IPOPT."""
     accuracy: Accuracy = Accuracy(gain=1e-5, violation=1e-2, gap=3e-4)
     """Finer gains only fit the batches, and do not show on the full model."""
-    patience: float = math.inf
+    warm_evaluations: float = math.inf
     """Evaluations for a descent from a warm start. What is left undone, the next step takes up."""
     first_speed_dual: float = 0.02
     """The Lagrange multiplier that the limit on speed starts with."""
@@ -38,7 +38,7 @@ class Budget:
     rounds: Rounds = (24, 12), (8, 30), (3, 80)
 
 
-_RECEDING = Budget(nodes=48, accuracy=Accuracy(1e-4, 3e-2, 1e-2), patience=600)
+_RECEDING = Budget(nodes=48, accuracy=Accuracy(1e-4, 3e-2, 1e-2), warm_evaluations=600)
 """The next step goes on from this plan, long before most of it is applied."""
 
 _WANDERING = replace(

@@ -41,11 +41,11 @@ def within_limits(
     objective: Objective,
     start: Array,
     goal: Accuracy,
-    patience: float = math.inf,
+    total_evaluations: float = math.inf,
 ) -> Descent:
     """Minimise by `descend(path, gain)`, from the multipliers that `objective` holds.
 
-    No round starts after `patience` evaluations.
+    No round starts after `total_evaluations` evaluations.
     """
     if not objective.hard:
         return descend(start, goal.gain)
@@ -66,7 +66,7 @@ def within_limits(
         settled = violation <= goal.violation and gap <= goal.gap * abs(descent.value)
         if settled or broke_down or turn == _ROUNDS:
             break
-        if evaluations >= patience:
+        if evaluations >= total_evaluations:
             descent = replace(descent, outcome=Outcome.UNFINISHED)
             break
         _update(objective)

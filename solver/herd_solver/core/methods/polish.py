@@ -22,8 +22,8 @@ def polished(
     path: Array,
     clock: Clock,
     evaluations: int = 1500,
-    patience: float = math.inf,
+    total_evaluations: float = math.inf,
 ) -> Descent:
-    """`evaluations` bounds each round of the method of multipliers, and `patience` all of them."""
+    """`evaluations` bounds each round of the multiplier method, and `total_evaluations` all."""
     descend = partial(lbfgs, objective, evaluations=evaluations, clock=clock)
-    return within_limits(descend, objective, path, _ACCURACY, patience)
+    return within_limits(descend, objective, path, _ACCURACY, total_evaluations)

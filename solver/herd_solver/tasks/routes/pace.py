@@ -12,10 +12,10 @@ from herd_solver.core.terms.speed import Speed
 from herd_solver.problem.checks import Array
 from herd_solver.tasks.routes.band import lengths_along, points_along
 
-_SURE_PUSH = 0.4
+_USABLE_PUSH = 0.4
 """The share of their best push that drivers can be counted on for, while they also change sides."""
 
-_SURE_SPEED = 0.5
+_USABLE_SPEED = 0.5
 """Of the drivers' top speed: the rest is for getting round the herd."""
 
 
@@ -38,12 +38,14 @@ class Pace:
             3 * natural,
             2 * math.sqrt(problem[Acceleration].bound.min() * 3 * scales.reach),
         )
-        cruise = min(_SURE_SPEED * driver, 0.8 * min(terminal, *problem[HerdSpeed].bound), natural)
-        return cls(cruise, _SURE_PUSH * scales.push / inertia, terminal, driver)
+        cruise = min(
+            _USABLE_SPEED * driver, 0.8 * min(terminal, *problem[HerdSpeed].bound), natural
+        )
+        return cls(cruise, _USABLE_PUSH * scales.push / inertia, terminal, driver)
 
     def may_overrun(self, problem: OptimalControlProblem, distance: float) -> bool:
         """Whether aiming that far would speed the herd up beyond what the horizon sees stopped."""
-        best, horizon = self.acceleration / _SURE_PUSH, problem.duration
+        best, horizon = self.acceleration / _USABLE_PUSH, problem.duration
         top = min(0.75 * problem[Speed].bound.min(), self.terminal, math.sqrt(distance * best))
         return distance > 2 * problem.reach and distance / top + top / best > 1.3 * horizon
 

@@ -46,7 +46,7 @@ def wanted_margin(problem: OptimalControlProblem, error: float) -> float:
     return max(_LEAST_MARGIN * problem.reach, _DEVIATIONS * error)
 
 
-def cautious(
+def with_backoff(
     problem: OptimalControlProblem, error: float, room: float, along_walls: bool
 ) -> list[EvaderLimit]:
     """Its limits on evaders, each with a price and a margin.
@@ -75,7 +75,7 @@ def cautious(
     return [replace(limit, price=price(limit)) for limit in limits]
 
 
-def forgiving(problem: OptimalControlProblem) -> list[EvaderLimit]:
+def for_the_evaluator(problem: OptimalControlProblem) -> list[EvaderLimit]:
     """Its limits on places, for the prediction's finer model, which lacks the planner's own error.
 
     The better a plan, the closer it runs to its margins. Charged for those in full, IPOPT's would

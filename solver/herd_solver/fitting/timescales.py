@@ -20,7 +20,7 @@ _STEADY = 0.65
 _MOST_PARTS = 12
 
 
-class Pace(NamedTuple):
+class Timescales(NamedTuple):
     """All but `parts` are in samples."""
 
     beat: float
@@ -34,7 +34,7 @@ class Pace(NamedTuple):
     """The most over which the herd largely keeps its course."""
 
     @classmethod
-    def of(cls, drives: Sequence[Drive]) -> "Pace":
+    def of(cls, drives: Sequence[Drive]) -> "Timescales":
         longest = max(len(drive.evaders) for drive in drives)
         lags = np.unique((2 ** np.arange(0, np.log2(max(longest / 6, 1.1)), 1 / 3)).round())
         lags = lags.astype(int)

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares, lsq_linear
 
 from herd_solver.core.forces.sight import SIGHT
-from herd_solver.fitting.pace import Pace
 from herd_solver.fitting.predictor import Gains, Predictor
+from herd_solver.fitting.timescales import Timescales
 from herd_solver.fitting.unknowns import UNKNOWNS, Sizes, Theta, gains
 from herd_solver.fitting.windows import Window
 from herd_solver.problem.checks import Array
@@ -27,7 +27,7 @@ Bounds = dict[str, tuple[float, float]]
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class FittedModel:
     theta: Theta
     wider: bool
     model: Model
@@ -46,7 +46,7 @@ class Estimate:
         value, error, unknown = self.theta[name], self.errors[name], UNKNOWNS[name]
         return max(value - 3 * error, unknown.lower), min(value + 3 * error, unknown.upper)
 
-    def gain_over(self, other: "Estimate") -> tuple[float, float]:
+    def gain_over(self, other: "FittedModel") -> tuple[float, float]:
         """How much less it errs on left-out data: as a share, and in standard errors."""
         gains = other.left_out - self.left_out
         share = gains.sum() / (other.left_out.sum() + 1e-9)
@@ -55,7 +55,7 @@ class Estimate:
         return float(share), float(gains.sum() / (gains.std() * math.sqrt(len(gains)) + 1e-9))
 
 
-class Estimator:
+class Fitter:
     """The misfit to some windows, at a few times along each.
 
     A driver follows the herd, so its track soon gives away where the herd went by chance. Beyond
@@ -65,8 +65,10 @@ class Estimator:
     tight flock would decide the model, which would then know little of a stray.
     """
 
-    def __init__(self, windows: Sequence[Window], sizes: Sizes, pace: Pace, near: int) -> None:
-        ahead, dt, parts = windows[0].ahead, windows[0].drive.dt, pace.parts
+    def __init__(
+        self, windows: Sequence[Window], sizes: Sizes, timescales: Timescales, near: int
+    ) -> None:
+        ahead, dt, parts = windows[0].ahead, windows[0].drive.dt, timescales.parts
         samples = np.ceil(np.arange(1, _CHECKPOINTS + 1) * near / _CHECKPOINTS)
         samples = np.unique([*samples, ahead]).astype(np.int64)
         self.sizes, self._predict, self._near = sizes, Predictor(windows, samples, parts), near
@@ -85,7 +87,7 @@ class Estimator:
         }
 
         def stretch(window: Window) -> tuple[int, int]:
-            return id(window.drive), window.start // max(_STRETCH * pace.clean, ahead)
+            return id(window.drive), window.start // max(_STRETCH * timescales.clean, ahead)
 
         numbers = {key: n for n, key in enumerate(dict.fromkeys(map(stretch, windows)))}
         owners = np.array([numbers[stretch(w)] for w in self._predict.windows])[
@@ -96,7 +98,7 @@ class Estimator:
 
     def descend(
         self, theta: Theta, wider: bool, evaluations: int, within: Bounds | None = None
-    ) -> Estimate:
+    ) -> FittedModel:
         """From `theta`. Some of it may be held `within` narrower bounds, or at one value."""
         theta = self.sizes.pull | theta
         bounds = {name: UNKNOWNS[name][1:3] for name in theta}
@@ -131,7 +133,7 @@ class Estimator:
             missed[out] = found.fun[out] + slopes[out] @ step
         errors = _standard_errors(found.jac, found.fun, self._stretches)
         capped = {name for name, room in zip(free, upper - found.x, strict=True) if room < 1e-4}
-        return Estimate(
+        return FittedModel(
             theta,
             wider,
             self.sizes.model(theta, wider),
