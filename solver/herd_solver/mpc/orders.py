@@ -11,11 +11,11 @@ from herd_solver.planner.evaluator import Evaluator
 from herd_solver.problem.checks import LARGEST, ProblemError
 from herd_solver.problem.control import Control
 from herd_solver.problem.solution import Status
-from herd_solver.safety.distance import DistanceCheck, Response
+from herd_solver.safety.distance import DistanceCheck, Reaction
 from herd_solver.tasks.formulation import Formulation
 from herd_solver.tasks.situation import Situation
 
-_DOINGS = {Response.STEERS: "steers round the evaders", Response.BRAKES: "brakes"}
+_DOINGS = {Reaction.STEERS: "steers round the evaders", Reaction.BRAKES: "brakes"}
 
 
 class Orders(NamedTuple):

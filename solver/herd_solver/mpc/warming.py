@@ -17,7 +17,7 @@ import numpy as np
 from herd_solver.core.compiled.caching import NotCompiledError, only_from_disk
 from herd_solver.core.dynamics.adjoint import Costates
 from herd_solver.core.dynamics.motion import System
-from herd_solver.core.forces.own import Own
+from herd_solver.core.forces.own import OwnLaws
 from herd_solver.core.forces.setting import Setting
 from herd_solver.core.forces.table import Forces
 from herd_solver.core.geometry import convex
@@ -114,7 +114,7 @@ def prepare_own(problem: Problem, method: Method) -> None:
     if costs.binds and (OwnCost, d) not in _warm:
         Objective(_discrete(d).replacing(costs))
         _warm.add((OwnCost, d))
-    laws = Own.of(Setting(problem.model, 1, 1, units, Limits()))
+    laws = OwnLaws.of(Setting(problem.model, 1, 1, units, Limits()))
     for formula in *laws, costs.running, costs.terminal:
         if formula.value_at and method == "ipopt":
             formula.derivatives(np.ones((1, 2 * d)), np.ones((1, len(formula.graph))))

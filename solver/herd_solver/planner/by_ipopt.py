@@ -8,7 +8,7 @@ import numpy as np
 
 from herd_solver.core.methods.clock import Clock
 from herd_solver.core.methods.descent import Outcome
-from herd_solver.core.terms.acceleration import refined
+from herd_solver.core.terms.acceleration import on_finer_grid
 from herd_solver.planner.attempt import Attempt
 from herd_solver.planner.descents import InitialGuess
 from herd_solver.planner.evaluator import NOISE
@@ -153,7 +153,7 @@ def _attempt(
     own = given.report(result.variables, result.multipliers)
     attempt = Attempt(plan, evaluator, "ipopt", status, fallback.stats, rules_cost=own)
     if rules is not None:
-        solved = refined(problem, given.path(result.variables), evaluator.stated.grid)
+        solved = on_finer_grid(problem, given.path(result.variables), evaluator.stated.grid)
         attempt = _held_to(solved[: applied + 1], attempt)
     if broken := given.broken_at_the_start:
         remark = f"The start itself breaks the rule {broken[0]}. It holds at every later node."

@@ -7,7 +7,7 @@ import numpy as np
 
 from herd_solver.core.objective.sweep import Objective
 from herd_solver.core.optimal_control import OptimalControlProblem
-from herd_solver.core.terms.acceleration import refined
+from herd_solver.core.terms.acceleration import on_finer_grid
 from herd_solver.core.terms.costs import Effort
 from herd_solver.planner.feedback import with_feedback
 from herd_solver.problem.checks import Array
@@ -50,7 +50,7 @@ class Evaluator:
 
         If that breaks a limit, it may be played again with `feedback`, and the better one stands.
         """
-        plan = self(refined(reduced, path, self.stated.grid))
+        plan = self(on_finer_grid(reduced, path, self.stated.grid))
         if plan.feasible or not feedback:
             return plan
         steadier = self(with_feedback(reduced, path, self._shaped))

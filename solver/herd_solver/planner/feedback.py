@@ -11,7 +11,7 @@ import numpy as np
 from herd_solver.core.dynamics.grid import Grid
 from herd_solver.core.dynamics.motion import motion
 from herd_solver.core.optimal_control import OptimalControlProblem
-from herd_solver.core.terms.acceleration import refined
+from herd_solver.core.terms.acceleration import on_finer_grid
 from herd_solver.core.terms.speed import Speed
 from herd_solver.problem.checks import Array
 
@@ -26,7 +26,7 @@ def with_feedback(
     pieces = reduced.motion(path)
     centres = herd.weights @ np.concatenate([[herd.x], *(x for _, x, _ in pieces)])
     centres = reduced.grid.resample(centres[:, None], grid.nodes)
-    wanted, herd = refined(reduced, path, grid), fine.herd
+    wanted, herd = on_finer_grid(reduced, path, grid), fine.herd
     result, longest = wanted.copy(), fine[Speed].bound[:, None] * grid.dt
     for stage in np.array_split(np.arange(grid.steps), min(_STAGES, grid.steps)):
         first, end = stage[0], stage[-1] + 2

@@ -44,7 +44,7 @@ _STEERED_ROUND = 128
 _ROUNDING = 1e-9
 
 
-class Response(IntEnum):
+class Reaction(IntEnum):
     """What a driver does about its plan, from the least change to the most."""
 
     FOLLOWS = 0
@@ -78,15 +78,15 @@ class DistanceCheck:
         return 2 * self.applied * len(p.herd) * each
 
     def passed(self, planned: Array) -> tuple[Array, Indices]:
-        """Velocities that pass, as like the `planned` ones as may be, and each driver's `Response`.
+        """Velocities that pass, as like the `planned` ones as may be, and each driver's `Reaction`.
 
         The planned ones have been through the safety filter, and so has the result.
         """
         velocities, plans, shortfalls = planned, planned.copy(), self._shortfalls(planned)
-        responses = np.full(len(shortfalls), Response.FOLLOWS)
+        responses = np.full(len(shortfalls), Reaction.FOLLOWS)
         for j in np.flatnonzero((shortfalls > _ROUNDING).any(axis=1)).tolist():
             if (detour := self._steered(planned, j)) is not None:
-                plans[:, j], responses[j] = detour, Response.STEERS
+                plans[:, j], responses[j] = detour, Reaction.STEERS
         if responses.any():
             velocities = safe_velocities(self.problem, self._path(plans))
             shortfalls = self._shortfalls(velocities)
@@ -94,8 +94,8 @@ class DistanceCheck:
             failing = np.flatnonzero((shortfalls > self._unavoidable + _ROUNDING).any(axis=1))
             if not len(failing):
                 break
-            responses[self._to_brake(failing, responses)] = Response.BRAKES
-            if (braking := responses == Response.BRAKES).all():
+            responses[self._to_brake(failing, responses)] = Reaction.BRAKES
+            if (braking := responses == Reaction.BRAKES).all():
                 return self._braking, responses
             plans[:, braking] = self._braking[:, braking]
             velocities = safe_velocities(self.problem, self._path(plans))
@@ -104,7 +104,7 @@ class DistanceCheck:
 
     def _to_brake(self, failing: Indices, responses: Indices) -> Indices:
         """The drivers that fail. If they all brake already, the nearest to each that does not."""
-        places, free = self.problem.drivers, responses != Response.BRAKES
+        places, free = self.problem.drivers, responses != Reaction.BRAKES
         if free[failing].any():
             return failing
         gaps = np.linalg.norm(places[failing, None] - places, axis=-1)

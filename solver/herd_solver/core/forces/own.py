@@ -7,7 +7,7 @@ from herd_solver.core.forces.setting import Setting
 from herd_solver.core.formulas.formula import Formula
 
 
-class Own(NamedTuple):
+class OwnLaws(NamedTuple):
     mate: Formula
     """Of r and w."""
     driver: Formula
@@ -16,7 +16,7 @@ class Own(NamedTuple):
     """Of x and v."""
 
     @classmethod
-    def of(cls, setting: Setting) -> "Own":
+    def of(cls, setting: Setting) -> "OwnLaws":
         model, units = setting.model, setting.units
         laws, gain, relative = model.laws, 1 / units.acceleration, 0 * units.origin
         return cls(
@@ -27,5 +27,5 @@ class Own(NamedTuple):
 
 
 @inline
-def has_own(own: Own) -> bool:
+def has_own(own: OwnLaws) -> bool:
     return bool(own.mate.value_at | own.driver.value_at | own.alone.value_at)

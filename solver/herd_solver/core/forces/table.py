@@ -20,7 +20,7 @@ from herd_solver.core.forces.cruising import Cruising, cruising
 from herd_solver.core.forces.fences import Fences
 from herd_solver.core.forces.flight import Flight, flight
 from herd_solver.core.forces.following import Following, following
-from herd_solver.core.forces.own import Own
+from herd_solver.core.forces.own import OwnLaws
 from herd_solver.core.forces.pull import Pull, pull
 from herd_solver.core.forces.repulsion import Repulsion, repulsion
 from herd_solver.core.forces.response import Response
@@ -50,7 +50,7 @@ class Forces(NamedTuple):
     response: Response
     sight: Sight
     walls: Walls
-    own: Own
+    own: OwnLaws
     strengths: Strengths
 
     @classmethod

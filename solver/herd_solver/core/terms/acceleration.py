@@ -39,7 +39,7 @@ class Acceleration(DriverLimit):
         return "A driver starts too far above max_speed to get down to it within max_acceleration."
 
 
-def refined(problem: OptimalControlProblem, path: Array, fine: Grid) -> Array:
+def on_finer_grid(problem: OptimalControlProblem, path: Array, fine: Grid) -> Array:
     """A path on the problem's grid, on a finer one: without corners, if acceleration is limited."""
     grid = problem.grid
     if not problem[Acceleration].binds:

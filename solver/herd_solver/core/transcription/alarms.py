@@ -6,7 +6,7 @@ import numpy as np
 
 from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.core.transcription.layout import Layout
-from herd_solver.core.transcription.links import Kind, laws
+from herd_solver.core.transcription.links import LinkKind, laws
 from herd_solver.core.transcription.nlp import Part, once_for_a_point
 from herd_solver.core.transcription.pattern import Block
 from herd_solver.problem.checks import Array
@@ -49,7 +49,7 @@ class Alarms(Part):
         """The product; and for each driver r, and the derivatives of its factor's logarithm."""
         r = z[self._y] - z[self._x]
         drivers = np.tile(np.arange(float(r.shape[1])), len(r))
-        values = laws(self._forces, Kind.CALM, (r * r).sum(axis=-1).reshape(-1), drivers)[:, 1]
+        values = laws(self._forces, LinkKind.CALM, (r * r).sum(axis=-1).reshape(-1), drivers)[:, 1]
         rest, slope, bend = values.T.reshape(3, *r.shape[:2], 1)
         return rest.prod(axis=(1, 2)), r, slope, bend
 

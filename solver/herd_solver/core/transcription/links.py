@@ -29,7 +29,7 @@ from herd_solver.core.forces.table import (
 from herd_solver.problem.checks import Array
 
 
-class Kind(IntEnum):
+class LinkKind(IntEnum):
     PAIR = 0
     ALARMED = 1
     DRIVER = 2
@@ -56,7 +56,7 @@ class Links(NamedTuple):
     """∂²(μ·F)/∂w∂r."""
 
 
-def laws(forces: Forces, kind: Kind, s: Array, h: Array | float = 0.0) -> Array:
+def laws(forces: Forces, kind: LinkKind, s: Array, h: Array | float = 0.0) -> Array:
     """Links × (a, φ) × (value, d/ds, d²/ds²). `h` is a step's weight, a fence or a driver."""
     values = np.zeros((len(s), 2, 3))
     _laws(forces, int(kind), np.array(s), np.zeros(len(s)) + h, values)
@@ -78,7 +78,7 @@ def fence_links(forces: Forces, fence: int, x: Array, mu: Array) -> Links:
     offsets, free = to_points(x), to_points(x)
     _from_fence(forces.fences, fence, offsets, free)
     r, along = coordinates(offsets), coordinates(free)
-    link = links(laws(forces, Kind.FENCE, (r * r).sum(axis=1), fence), r, r, mu)
+    link = links(laws(forces, LinkKind.FENCE, (r * r).sum(axis=1), fence), r, r, mu)
     across = np.eye(2) - along[:, :, None] * along[:, None]
     return link._replace(by_r=link.by_r @ across, by_r_r=across @ link.by_r_r @ across)
 
@@ -96,20 +96,20 @@ def _from_fence(fences: Fences, fence: int, offsets: Points, free: Points) -> No
 def _laws(forces: Forces, kind: int, squares: Array, weights: Array, values: Array) -> None:
     for link, s in enumerate(squares):
         a = 0.0, 0.0, 0.0
-        if kind == Kind.PAIR:
+        if kind == LinkKind.PAIR:
             a, phi = matching(forces, s), pulling(forces, s)
-        elif kind == Kind.ALARMED:
+        elif kind == LinkKind.ALARMED:
             a, phi = alarmed_matching(forces, s), alarmed_pulling(forces, s)
-        elif kind == Kind.DRIVER:
+        elif kind == LinkKind.DRIVER:
             f = pushing(forces, int(weights[link]), s)
             phi = -f[0], -f[1], -f[2]
-        elif kind == Kind.RESPONSE:
+        elif kind == LinkKind.RESPONSE:
             a, phi = respond(forces.response, weights[link], s)
-        elif kind == Kind.THRUST:
+        elif kind == LinkKind.THRUST:
             phi = propelling(forces, s)
-        elif kind == Kind.PULL:
+        elif kind == LinkKind.PULL:
             phi = homing(forces, s)
-        elif kind == Kind.FENCE:
+        elif kind == LinkKind.FENCE:
             phi = fending(forces.fences, int(weights[link]), s)
         else:
             phi = calming(forces, int(weights[link]), s)

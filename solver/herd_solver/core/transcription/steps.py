@@ -11,7 +11,7 @@ from herd_solver.core.compiled.arrays import coordinates
 from herd_solver.core.forces import table
 from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.core.transcription.layout import Layout
-from herd_solver.core.transcription.links import Kind, Links, fence_links, laws, links
+from herd_solver.core.transcription.links import LinkKind, Links, fence_links, laws, links
 from herd_solver.core.transcription.nlp import Part, once_for_a_point
 from herd_solver.core.transcription.own_links import own_links
 from herd_solver.core.transcription.pattern import Block
@@ -29,7 +29,7 @@ class _End(NamedTuple):
 class _Group(NamedTuple):
     """Links of one kind."""
 
-    kind: Kind
+    kind: LinkKind
     rows: Indices
     factor: Array
     """On the link's force, in its row: links × 1."""
@@ -87,9 +87,11 @@ class Steps(Part):
             self._groups, into, gain = [], self.force_rows, np.ones(grid.steps)
             ends = [_End(1, layout.force.reshape(-1, d), v[:-1].reshape(-1, d))]
             h, own = np.repeat(grid.weight, len(herd)), self.v_rows.reshape(-1, d)
-            self._groups.append(_Group(Kind.RESPONSE, own, -one[None], ends, True, True, h=h))
+            self._groups.append(_Group(LinkKind.RESPONSE, own, -one[None], ends, True, True, h=h))
         else:
-            keep, gain = laws(forces, Kind.RESPONSE, np.zeros(grid.steps), grid.weight)[..., 0].T
+            keep, gain = laws(forces, LinkKind.RESPONSE, np.zeros(grid.steps), grid.weight)[
+                ..., 0
+            ].T
             self._linear.append(Block(self.v_rows, v[:-1], -keep[:, None, None]))
             self._groups, into = [], self.v_rows
         self._groups += _forces(problem, layout, into, gain)
@@ -142,7 +144,7 @@ class Steps(Part):
             r = reduce(np.add, (end.sign * z[end.r] for end in group.ends)) + group.anchor
             w = reduce(np.add, (end.sign * z[end.w] for end in group.ends)) if group.matches else r
             factor = group.factor if group.alarm is None else group.factor * z[group.alarm]
-            if group.kind == Kind.FENCE:
+            if group.kind == LinkKind.FENCE:
                 weighted = partial(fence_links, self._forces, int(group.h), r)
             else:
                 values = laws(self._forces, group.kind, np.einsum("ld,ld->l", r, r), group.h)
@@ -160,25 +162,27 @@ def _forces(
     n, i, j = np.indices((steps, len(herd), len(problem.drivers))).reshape(3, -1)
     ends = [_End(-1, x[n, i], v[n, i]), _End(1, layout.y[n, j], v[n, i])]
     factor = -(gain[n] * herd.yields[i])[:, None]
-    yield _Group(Kind.DRIVER, rows[n, i], factor, ends, h=j.astype(float))
+    yield _Group(LinkKind.DRIVER, rows[n, i], factor, ends, h=j.astype(float))
 
-    def fades(kind: Kind) -> bool:
+    def fades(kind: LinkKind) -> bool:
         return bool(laws(forces, kind, np.geomspace(1e-3, 1e3, 13))[:, 0, 1].any())
 
     if forces.has_pairs:
         n, i, k, share = problem.partners
         factor, matches = -(gain[n] * share * herd.masses[k])[:, None], table.PAIRS[0].on(forces)
         ends = [_End(-1, x[n, i], v[n, i]), _End(1, x[n, k], v[n, k])]
-        yield _Group(Kind.PAIR, rows[n, i], factor, ends, matches, fades(Kind.PAIR))
+        yield _Group(LinkKind.PAIR, rows[n, i], factor, ends, matches, fades(LinkKind.PAIR))
     n, i = np.indices((steps, len(herd))).reshape(2, -1)
     if table.THRUST.on(forces):
-        yield _Group(Kind.THRUST, rows[n, i], -gain[n, None], [_End(1, v[n, i], v[n, i])])
+        yield _Group(LinkKind.THRUST, rows[n, i], -gain[n, None], [_End(1, v[n, i], v[n, i])])
     if table.HOMING.on(forces):
         ends, place = [_End(-1, x[n, i], v[n, i])], coordinates(forces.pull.place)
-        yield _Group(Kind.PULL, rows[n, i], -gain[n, None], ends, anchor=place)
+        yield _Group(LinkKind.PULL, rows[n, i], -gain[n, None], ends, anchor=place)
     for fence in range(len(forces.fences.first_rail) - 1):
-        yield _Group(Kind.FENCE, rows[n, i], -gain[n, None], [_End(1, x[n, i], v[n, i])], h=fence)
+        yield _Group(
+            LinkKind.FENCE, rows[n, i], -gain[n, None], [_End(1, x[n, i], v[n, i])], h=fence
+        )
     if forces.has_alarm:
         ends = [_End(-1, x[n, i], v[n, i]), _End(1, layout.mean[n, 0], layout.mean[n, 1])]
-        traits = table.ALARMED[0].on(forces), fades(Kind.ALARMED), layout.alarm[n, i, None]
-        yield _Group(Kind.ALARMED, rows[n, i], -gain[n, None], ends, *traits)
+        traits = table.ALARMED[0].on(forces), fades(LinkKind.ALARMED), layout.alarm[n, i, None]
+        yield _Group(LinkKind.ALARMED, rows[n, i], -gain[n, None], ends, *traits)

@@ -7,7 +7,7 @@ import numpy as np
 
 from herd_solver.core.methods.clock import Clock
 from herd_solver.core.optimal_control import OptimalControlProblem
-from herd_solver.core.terms.acceleration import refined
+from herd_solver.core.terms.acceleration import on_finer_grid
 from herd_solver.planner.multistart.race import Race
 from herd_solver.planner.rendezvous import getting_behind, holding_course, setting_out
 from herd_solver.problem.checks import Array
@@ -54,7 +54,7 @@ def multistart(
         "out_of_reach": meeting is not None,
         "time_ms": 1e3 * clock.elapsed,
     }
-    paths = [refined(tiny, path, problem.grid) for path in paths]
+    paths = [on_finer_grid(tiny, path, problem.grid) for path in paths]
     if warm is not None and stats["start"] == "warm_start" and strategy.budget.predictable:
         paths[0] = warm  # It was made on a better model than this one, and has come true.
     return Starts(problem, paths, race.out_of_time, stats)
