@@ -28,7 +28,7 @@ from herd_solver import (
     trace,
 )
 from herd_solver.core.formulas.formula import Formula
-from herd_solver.core.formulas.graph import SLOPES
+from herd_solver.core.formulas.graph import DERIVATIVES
 from herd_solver.core.formulas.machine_code import machine_code
 from herd_solver.core.geometry.units import Units
 from herd_solver.core.objective.sweep import Objective
@@ -164,7 +164,7 @@ def test_a_push_and_a_goal_that_are_all_ones_own_are_enough():
     )
 
 
-@pytest.mark.parametrize("name", [*SLOPES, "powers"])
+@pytest.mark.parametrize("name", [*DERIVATIVES, "powers"])
 def test_each_function_has_its_value_and_two_derivatives(name):
     def of(module):
         if name == "powers":

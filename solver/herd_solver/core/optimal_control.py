@@ -28,17 +28,17 @@ T = TypeVar("T", bound="Term")
 
 
 class Term:
-    """A cost or a limit. It holds on any grid and for any herd, and has rows once it has both."""
+    """A cost or a limit, stated for any grid and any herd. `rows` spells it out for one problem."""
 
     name: ClassVar[str]
-    """By which a problem knows it."""
+    """The term's key in a problem's `terms`."""
 
     def rows(self, problem: "OptimalControlProblem") -> Iterator[Rows]:
         raise NotImplementedError
 
     @property
     def binds(self) -> bool:
-        """Whether it has any rows. A limit that is not set stays in the list, to be asked of."""
+        """Whether it has any rows. A limit that is not set has none, but can still be looked up."""
         return True
 
 
@@ -54,7 +54,7 @@ class OptimalControlProblem:
     herd: Herd
     drivers: Array
     driver_velocities: Array
-    """In the step before the first."""
+    """The drivers' velocities just before the first step."""
     forces: Forces
     grid: Grid
     batch_size: int
@@ -64,9 +64,9 @@ class OptimalControlProblem:
     """The costs and limits, by their names."""
     scales: Scales
     guard: float
-    """What a driver keeps clear of a limit that is promised, against rounding."""
+    """The distance that a driver keeps clear of a hard limit, against rounding."""
     draws: int = 1
-    """Of batches, over which each step takes the mean."""
+    """The number of draws of the batches that each step averages over. The paper has 1."""
 
     def __getitem__(self, kind: type[T]) -> T:
         """The term that has the name of that class, as in `problem[Effort]`."""
@@ -95,7 +95,7 @@ class OptimalControlProblem:
         return [(term, rows) for term in self.every(Term) for rows in term.rows(self)]
 
     def motion(self, path: Array) -> Iterator[tuple[slice, Array, Array]]:
-        """The herd's, as the drivers follow that path: see `dynamics.motion`."""
+        """The herd's motion as the drivers follow `path`: see `dynamics/motion.py`."""
         batches = self.batch_size, self.schedule
         return motion(self.herd, self.forces, self.grid, path, *batches, draws=self.draws)
 
@@ -106,6 +106,7 @@ class OptimalControlProblem:
 
     @property
     def reach(self) -> float:
+        """The range of a driver's repulsion."""
         return self.scales.reach
 
     @property
@@ -114,7 +115,7 @@ class OptimalControlProblem:
 
     @property
     def lead(self) -> float:
-        """`dynamics.lead_of`, for Python."""
+        """For how long in each step an evader moves at its old velocity: `dt` in the paper."""
         return 0.0 if self.forces.response.implicit else self.grid.dt
 
     @property
@@ -130,4 +131,5 @@ class OptimalControlProblem:
         radius of a single evader is the uncertainty of its place, which counts at once.
         """
         times = self.grid.times
-        return np.minimum(times * self.scales.push_rate / 2 + (not self.herd.clustered), 1.0)
+        at_once = 0.0 if self.herd.clustered else 1.0
+        return np.minimum(times * self.scales.push_rate / 2 + at_once, 1.0)

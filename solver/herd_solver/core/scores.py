@@ -67,7 +67,7 @@ def cost_of(
 
 
 def _own(functions: list[OwnFunction], trajectory: Trajectory) -> Array:
-    """The mean over the evaders, at each time."""
+    """The sum of a caller's own costs at each time, as a mean over the evaders."""
     times, count, d = trajectory.evaders.shape
     if not functions:
         return np.zeros(times)
@@ -84,10 +84,11 @@ def violations_of(
     driver_velocities: Array | None = None,
     team: TeamLike = None,
 ) -> Violations:
-    """Anywhere along the straight steps, but for the first state, which no control can change.
+    """The most by which a trajectory breaks each limit, anywhere along its straight steps.
 
-    Zones are where `limits` has them at the trajectory's first time. Given the `driver_velocities`
-    before it, the first step's acceleration counts too.
+    The first state does not count, since no control can change it. Zones are where `limits` has
+    them at the trajectory's first time. Given the `driver_velocities` before it, the first step's
+    acceleration counts too.
     """
     limits = checks.built("limits", Limits, limits)
     if globe := Globe.of(frame, trajectory.evaders[0]):

@@ -145,7 +145,7 @@ def accumulate(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 def _offset(builder: Any, kind: Any, agent: Any) -> Any:
-    """From the start of a row to an agent's first coordinate, in floats."""
+    """The offset from the start of a row to an agent's first coordinate, in floats."""
     block_start = builder.and_(agent, agent.type(-LANES))
     return builder.add(agent, builder.mul(block_start, agent.type(_item_shape(kind)[0] - 1)))
 

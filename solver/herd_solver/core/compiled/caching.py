@@ -21,7 +21,7 @@ from numba.core import caching, serialize
 
 _ROOT = Path(__file__).parents[3]
 _COMPILED = re.compile(rb"@kernel|@inline|@primitive|NamedTuple\)|IntEnum")
-"""In a file that defines a kernel, or a type or a constant that one reads."""
+"""Matches the source of a file that defines a kernel, or a type or a constant that one reads."""
 
 _IMPORT = re.compile(rb"^from (herd_solver[.\w]*) import (\w*)", re.MULTILINE)
 
@@ -77,7 +77,7 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
 
 
 class _Folder(caching.FunctionCache):  # type: ignore[misc]
-    """One file for each signature, with a checksum, and no index for processes to fight over."""
+    """A cache with one checksummed file for each signature, and no shared index."""
 
     def __init__(self, function: Any, locator: Any) -> None:
         self._py_func, self._cache_path, self._enabled = function, locator.get_cache_path(), True
@@ -103,7 +103,7 @@ class _Files:
         partial.replace(self._path(key))
 
     def _path(self, key: Any) -> Path:
-        """`key` holds the signature and the processor."""
+        """The file for `key`, which holds the signature and the processor."""
         versions = sys.implementation.cache_tag, numba.__version__
         variant = hashlib.sha256(str((key[:2], versions)).encode()).hexdigest()[:16]
         return self._folder / f"{self._name}-{variant}.nbc"
@@ -111,7 +111,7 @@ class _Files:
 
 @cache
 def _digest(module: str) -> str:
-    """Of the compiled sources that a module imports, directly or not."""
+    """A hash of the compiled sources that a module imports, directly or not, and of its own."""
     sources, waiting = {}, [module]
     while waiting:
         if (name := waiting.pop()) not in sources:
@@ -122,7 +122,7 @@ def _digest(module: str) -> str:
 
 @cache
 def _read(module: str) -> tuple[bytes, list[str]]:
-    """Its source, if that is compiled, and what it may import."""
+    """A module's source, or nothing if it has no compiled code, and the modules it may import."""
     path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
     source = path.read_bytes() if path.is_file() else b""
     found = [(a.decode(), b.decode()) for a, b in _IMPORT.findall(source)]

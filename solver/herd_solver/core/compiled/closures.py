@@ -18,15 +18,19 @@ from herd_solver.core.compiled.packs import primitive
 T = TypeVar("T")
 
 _WORDS, _HEADER = 512, 2
-"""Of a closure's memory. The header holds the kernel's address, and keeps the rest aligned."""
+"""The size of a closure's memory and of its header, in 64-bit words.
+
+The header holds the kernel's address, and keeps the rest aligned.
+"""
 
 _COMPILED: dict[Hashable, tuple[Callable[..., int], int]] = {}
 
 
 class Closure(Generic[T]):
-    """`function(at, argument)` returns a float, and finds `bound` as `contents(at)`.
+    """A kernel `function(at, argument)` that returns a float, and finds `bound` as `contents(at)`.
 
-    `kind` tells apart the types that `bound` may have, since Numba would take long over that.
+    `argument` is an example, for its type. `kind` tells apart the types that `bound` may have,
+    since Numba would take long over that.
     """
 
     def __init__(self, function: Any, bound: T, argument: object, kind: Hashable) -> None:
@@ -37,7 +41,7 @@ class Closure(Generic[T]):
             _COMPILED[function, kind] = compiled(_enclose, own, memory).call, address
         enclose, self._memory[0] = _COMPILED[function, kind]
         self.address = enclose(bound, self._memory)
-        """For `call`. It is valid for as long as this object lives."""
+        """The address to `call`. It is valid for as long as this object lives."""
 
 
 @kernel
@@ -57,6 +61,8 @@ def _put(typing: Any, value: Any, address: Any) -> Any:
 
 @primitive
 def contents(typing: Any, at: Any) -> Any:
+    """In a closure's kernel, the value that was bound to it."""
+
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = context.get_value_type(at.dtype)
         return builder.load(builder.bitcast(values[0], kind.as_pointer()), typ=kind)
@@ -66,7 +72,7 @@ def contents(typing: Any, at: Any) -> Any:
 
 @primitive
 def call(typing: Any, address: Any, argument: Any) -> Any:
-    """The closure at `address`."""
+    """In a kernel, call the closure at `address` with `argument`."""
     arguments = types.intp, types.unliteral(argument)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -81,7 +87,10 @@ def call(typing: Any, address: Any, argument: Any) -> Any:
 
 
 def method(name: str, otherwise: Any = None) -> Callable[[Any], Any]:
-    """For compiled code: from a tuple to the `inline` function of that name in its class."""
+    """A compiled look-up of the `inline` method `name` in a named tuple's class.
+
+    Numba cannot call such a method itself. A class without one gets `otherwise`.
+    """
 
     @primitive
     def find(typing: Any, value: Any) -> Any:

@@ -12,7 +12,10 @@ from herd_solver.core.compiled.pieces import PieceCompiler
 F = TypeVar("F", bound=Callable[..., Any])
 
 FAST_MATH = ("contract", "nsz", "reassoc")
-"""Enough to fuse and vectorise. NaN and infinity keep their meaning: line searches meet both."""
+"""The fast-math flags that let LLVM fuse and vectorise.
+
+NaN and infinity keep their meaning, since line searches meet both.
+"""
 
 # Without Numba's runtime a kernel cannot allocate, and pays for no reference counts.
 _OPTIONS = {
@@ -25,7 +28,7 @@ _OPTIONS = {
 
 @contextmanager
 def _compiling() -> Iterator[None]:
-    """NUMBA_DISABLE_JIT is for the caller's own functions. Ours have no meaning in Python."""
+    """Compile even under NUMBA_DISABLE_JIT, since these kernels cannot run as plain Python."""
     config: Any = numba.config
     disabled, config.DISABLE_JIT = config.DISABLE_JIT, False
     try:
@@ -54,7 +57,7 @@ class Compiled(NamedTuple):
     """A kernel's machine code for one signature."""
 
     call: Callable[..., Any]
-    """It trusts its arguments' types. Numba would take longer over them than a sweep takes."""
+    """The entry point, which does not check types: Numba's check takes longer than a sweep."""
     address: int
 
 

@@ -19,7 +19,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from herd_solver.core.compiled.jit import FAST_MATH, inline
 
 LANES = 8
-"""One AVX-512 register. LLVM splits it for narrower machines."""
+"""The floats in one AVX-512 register. LLVM splits it for narrower machines."""
 
 Pack = Any
 """In annotations: a pack, or the float that stands for one number in one lane."""

@@ -15,7 +15,7 @@ from numba.core.types.containers import NamedTuple
 
 class _PieceLibrary(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_final_module(self) -> None:
-        """The kernel that takes it in does that."""
+        """Do nothing: the kernel that inlines this piece is optimised as a whole."""
 
     def _finalize_specific(self) -> None:
         self._finalized = True
@@ -45,7 +45,7 @@ class _WholeTuple(models.TupleModel):  # type: ignore[misc]
 
 
 def _tuple_model(manager: Any, kind: Any) -> Any:
-    """Other people's tuples stay as they are."""
+    """Pass this package's named tuples whole, and all others as Numba does."""
     ours = kind.instance_class.__module__.startswith("herd_solver.")
     return (_WholeTuple if ours else models.TupleModel)(manager, kind)
 

@@ -1,4 +1,7 @@
-"""The exact adjoint of one step of the herd: `dynamics.advance`, backwards."""
+"""The exact adjoint of one step of the herd: `motion.advance`, backwards.
+
+A name such as `by_x` is the cost's gradient in x.
+"""
 
 from typing import NamedTuple
 
@@ -46,12 +49,12 @@ from herd_solver.core.formulas.formula import gradients_of
 
 
 class Costates(NamedTuple):
-    """The adjoint's state. Those of evaders are per unit of weight, which makes pairs symmetric."""
+    """The adjoint's state. It is per unit of an evader's weight, which makes pairs symmetric."""
 
     p: Packs
-    """Of x, in the rows of the system's tape."""
+    """The costate of x, in the same rows as the system's tape."""
     q: Packs
-    """Of v."""
+    """The costate of v."""
     calm: Packs
     """The cost's own gradient in each evader's calm."""
     kick: Packs
@@ -59,8 +62,12 @@ class Costates(NamedTuple):
 
     @classmethod
     def of(cls, system: System, needed: bool = True) -> "Costates":
+        """Zeros in the shape of the system's tape.
+
+        Unless they are `needed`, they take no memory.
+        """
         (rows, blocks), d = system.x.shape, system.x["values"].shape[-2]
-        blocks *= needed
+        blocks = blocks if needed else 0
         p, q, kick = (zero_packs(count, blocks, axes=d) for count in (rows, rows, 1))
         return cls(p, q, zero_packs(len(system.calm), blocks), kick)
 
@@ -119,7 +126,9 @@ def retreat(system: System, costates: Costates, n: int, row: int) -> None:
 
 @inline
 def _retreat_pairs(system: System, costates: Costates, row: int, drawn: int) -> None:
-    """With r = x_k − x_i, w = v_k − v_i and δ = kick_k − kick_i, each partner k adds
+    """Pass the costates back through the forces between partners, in the draw `drawn`.
+
+    With r = x_k − x_i, w = v_k − v_i and δ = kick_k − kick_i, each partner k adds
 
     a δ to q_i,   and   g δ + 2 (a′ δ·w + g′ δ·r) r to p_i.
     """
@@ -147,6 +156,7 @@ def _retreat_pairs(system: System, costates: Costates, row: int, drawn: int) -> 
 
 @inline
 def _retreat_own(system: System, costates: Costates, row: int, block: int) -> None:
+    """Pass the costates back through a caller's own laws, except that of the drivers."""
     own, kick = system.forces.own, load(costates.kick, (0, block))
     if own.alone.value_at:
         x, v = load(system.x, (row, block)), load(system.v, (row, block))
@@ -160,7 +170,10 @@ def _retreat_own(system: System, costates: Costates, row: int, block: int) -> No
 
 @inline
 def _retreat_mates(system: System, costates: Costates, row: int, drawn: int, block: int) -> None:
-    """A law between mates need not be odd, so each pair is looked at from both of its ends."""
+    """Pass the costates back through a caller's own law between two evaders.
+
+    That law need not be odd, so each pair is looked at from both of its ends.
+    """
     own, kick = system.forces.own, load(costates.kick, (0, block))
     x, v = load(system.x, (row, block)), load(system.v, (row, block))
     by_x = by_v = 0.0 * x
@@ -186,7 +199,10 @@ def _retreat_mates(system: System, costates: Costates, row: int, drawn: int, blo
 
 @inline
 def _retreat_alarmed(system: System, costates: Costates, row: int) -> None:
-    """The part of the link to the herd's mean, through which every evader acts on every other."""
+    """Pass the costates back through the alarmed evaders' pull to the herd's mean x and v.
+
+    Through that mean, every evader acts on every other.
+    """
     centre, drift = mean_of(system.weight, system.x, row), mean_of(system.weight, system.v, row)
     by_centre = by_drift = broadcast(0.0, load(system.x, (row, 0)))
     whole = broadcast(0.0, load(system.weight, 0))
@@ -211,7 +227,9 @@ def _retreat_alarmed(system: System, costates: Costates, row: int) -> None:
 def retreat_driver(
     system: System, costates: Costates, driver: Pack, j: int, row: int
 ) -> tuple[Pack, float]:
-    """After `retreat`: one driver's part. Returns the gradient in its position, and its grip.
+    """Add driver j's part to the costates, after `retreat`.
+
+    It returns the cost's gradient in the driver's position, and the driver's grip.
 
     With r = y − x_i, it adds f kick_i + 2 f′ (kick_i·r) r to p_i, and more through the alarm, and
     takes the same from its own gradient. The grip, the RMS of f kick, sets the cost's curvature in

@@ -18,7 +18,7 @@ Partners = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64], NDArra
 
 
 class Batches(NamedTuple):
-    """Room for some steps of a schedule, with one draw in each row."""
+    """Memory for some steps of a batch schedule. Each row holds one draw of the batches."""
 
     evaders: int
     size: int
@@ -26,7 +26,7 @@ class Batches(NamedTuple):
     everyone: bool
     """Whether there is only one batch: the full model."""
     draws: int
-    """For each step."""
+    """The number of draws for each step."""
     hops: int
     """The most partners that any evader has."""
     ring: Packs
@@ -34,19 +34,22 @@ class Batches(NamedTuple):
     share: Packs
     """1 / each evader's number of partners, shared out between a step's draws."""
     order: NDArray[np.int64]
+    """Scratch space for a draw's permutation of the evaders."""
 
     @classmethod
     def empty(cls, evaders: int, size: int, seed: int, steps: int, draws: int = 1) -> "Batches":
         size = min(max(size, 2), evaders)  # A batch of one would feel no herd at all.
         everyone = size >= evaders - 1
-        hops = evaders if everyone else size - 1 + (evaders % size == 1)
-        draws, order = 1 if everyone else draws, np.empty(evaders, np.int64)
+        largest = size + 1 if evaders % size == 1 else size  # One left over joins the last batch.
+        hops = evaders if everyone else largest - 1
+        draws = 1 if everyone else draws
+        order = np.empty(evaders, np.int64)
         ring, share = (zero_packs(steps * draws, blocks_for(evaders)) for _ in range(2))
         return cls(evaders, size, seed, everyone, draws, hops, ring, share, order)
 
 
 def of_window(seed: int, time: float) -> int:
-    """The seed of a closed loop's window that starts then. At time 0 it is the seed itself."""
+    """The seed of the batches for the MPC window that starts at `time`: `seed` itself at time 0."""
     return seed ^ int(np.float64(time + 0.0).view(np.uint64)) % 2**63
 
 
@@ -72,7 +75,7 @@ def draw(batches: Batches, first: int, steps: int) -> None:
 
 @inline
 def draws_of(batches: Batches, step: int) -> range:
-    """Their rows."""
+    """The rows of `batches` that hold the draws of one step."""
     return range(step * batches.draws, (step + 1) * batches.draws)
 
 
@@ -94,7 +97,7 @@ def partners(evaders: int, size: int, seed: int, steps: int, draws: int = 1) -> 
 
 @inline
 def _shuffle(order: NDArray[np.int64], seed: int, step: int) -> None:
-    """A uniform permutation, by Fisher and Yates's method."""
+    """Fill `order` with a uniform permutation, by Fisher and Yates's method."""
     stream = _mix(_mix(np.uint64(seed)) + np.uint64(step))
     for place in range(len(order)):
         bits = _mix(stream + np.uint64(place)) >> np.uint64(32)

@@ -1,4 +1,4 @@
-"""The times at which the planner evaluates forces.
+"""The time grid: the nodes at which the forces are evaluated.
 
 A step from node n may span several `dt`. The force at the node then stands for those at all the
 fine steps around it, weighted by the trapezoid rule:
@@ -24,7 +24,7 @@ class Grid(NamedTuple):
     nodes: NDArray[np.int64]
     """K + 1 numbers of fine steps, from 0 to the end of the horizon."""
     length: Array
-    """Of each of the K steps."""
+    """The duration of each of the K steps."""
     weight: Array
     """The time that each step's force and running cost stand for."""
 
@@ -61,15 +61,16 @@ class Grid(NamedTuple):
 
     @property
     def from_nodes(self) -> Array:
-        """The length of the step from each."""
+        """At each node, the duration of the step that starts there, and 0 at the last."""
         return np.concatenate([self.length, [0.0]])
 
     @property
     def into_nodes(self) -> Array:
+        """At each node, the duration of the step that ends there, and 0 at the first."""
         return np.concatenate([[0.0], self.length])
 
     def resample(self, path: Array, nodes: NDArray[np.int64]) -> Array:
-        """A path given at this grid's nodes, at other `nodes`: linear in between."""
+        """Interpolate a path linearly from this grid's nodes to other `nodes`."""
         step = np.minimum(np.searchsorted(self.nodes, nodes, side="right"), self.steps) - 1
         part = (nodes - self.nodes[step]) / (self.nodes[step + 1] - self.nodes[step])
         before = path[step]
@@ -81,5 +82,5 @@ class Grid(NamedTuple):
         return result
 
     def path(self, start: Array, velocities: Array) -> Array:
-        """K + 1 positions, from `start` through K velocities."""
+        """The K + 1 positions that lead from `start` through K velocities."""
         return np.cumsum(np.concatenate([[start], velocities * self.length[:, None, None]]), axis=0)

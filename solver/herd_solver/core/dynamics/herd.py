@@ -15,17 +15,17 @@ class Herd:
     x: Array
     v: Array
     weights: Array
-    """Each one's share of the whole herd. They add up to 1, unless some are left out."""
+    """Each evader's share of the whole herd. They add up to 1, unless some are left out."""
     radii: Array
-    """How far from each one the evaders that it stands for may be."""
+    """How far from each representative the evaders that it stands for may be."""
     goals: Indices
-    """Which of the problem's goals each one has."""
+    """The index of each evader's goal."""
     yields: Array
-    """Each one's factor on a driver's push."""
+    """Each evader's factor on a driver's push."""
     population: int
     """The true number of evaders."""
     clustered: bool = False
-    """Whether these stand for others. If not, and they are fewer, the rest are left out."""
+    """Whether these are representatives. If not, any evaders that are missing are left out."""
 
     @classmethod
     def of(cls, state: State, units: Units, goals: Indices | None = None) -> "Herd":
@@ -42,13 +42,16 @@ class Herd:
         return replace(self, **{name: getattr(self, name)[some] for name in names})
 
     def nearest(self, others: "Herd") -> Indices:
-        """To each of those, the nearest of these that has the same goal, if any has."""
+        """For each of the `others`, the index of the nearest evader here.
+
+        It is one with the same goal, if any has that goal.
+        """
         gaps = ((others.x[:, None] - self.x) ** 2).sum(axis=-1)
         return (gaps + 1e100 * (others.goals[:, None] != self.goals)).argmin(axis=1)  # type: ignore[no-any-return]
 
     @property
     def masses(self) -> Array:
-        """The factor on each one's force that keeps a mean over partners unbiased.
+        """The factor on each representative's force that keeps a mean over partners unbiased.
 
         It is 1 where every evader stands for itself.
         """

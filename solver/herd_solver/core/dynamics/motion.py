@@ -1,4 +1,8 @@
-"""One step of the herd, forwards."""
+"""The herd's dynamics: its Euler steps forwards, on random batches.
+
+Kernels work on blocks of `LANES` evaders at once (`compiled/packs.py`). They record the motion on a
+tape, with a row for each node, which the adjoint then reads backwards.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -47,7 +51,7 @@ from herd_solver.core.formulas.formula import value_of
 from herd_solver.problem.checks import Array
 
 _CACHED_EVADERS = 2**16
-"""Evaders × steps on a tape that stays in the processor's cache."""
+"""The number of evaders × steps on a tape that still fits in the processor's cache."""
 
 
 class System(NamedTuple):
@@ -57,28 +61,28 @@ class System(NamedTuple):
     grid: Grid
     batches: Batches
     x: Packs
-    """The tape: rows × blocks."""
+    """The tape of positions, as rows × blocks."""
     v: Packs
     pushed: Packs
-    """f and f′, as rows × (2 · drivers) × blocks: cheaper to read than a second exponential."""
+    """The drivers' f and f′, as rows × (2 · drivers) × blocks. This spares an exponential."""
     calm: Packs
     """1 − alarm. This and the next four have no rows unless the model needs them."""
     alarmed_force: Packs
     """What a full alarm would add to the force."""
     force: Packs
-    """F, on which the drag depends under a top speed."""
+    """The total force F, on which the drag depends under a top speed."""
     free: Packs
     """The next velocity, before any wall has stopped it."""
     deflection: Packs
-    """Rows × 2d × blocks: the slopes of what the walls leave of it."""
+    """The Jacobian of the velocity that the walls leave, as rows × 2d × blocks."""
     weight: Packs
-    """0 in the lanes past the last evader, which move but count for nothing."""
+    """Each evader's weight. It is 0 in the spare lanes, which move but count for nothing."""
     mass: Packs
-    """One row."""
+    """`Herd.masses`, in one row."""
     yields: Packs
     weighted: bool
     lanes: Packs
-    """One pack of 0, 1, 2, …"""
+    """The lanes' own numbers 0, 1, 2, …, as one pack."""
 
     @classmethod
     def of(
@@ -92,7 +96,7 @@ class System(NamedTuple):
         rows: int,
         draws: int = 1,
     ) -> "System":
-        """With room for `rows` steps after the herd's present state, which is in row 0."""
+        """A system with room for `rows` steps after the herd's present state, which is in row 0."""
         blocks, d = blocks_for(len(herd)), herd.x.shape[1]
         x, v = (zero_packs(rows + 1, blocks, axes=d) for _ in "xv")
         x[0], v[0] = to_packs(herd.x, herd.x[0]), to_packs(herd.v, herd.v[0])
@@ -129,7 +133,7 @@ def motion(
     gains: Iterator[Array] | None = None,
     draws: int = 1,
 ) -> Iterator[tuple[slice, Array, Array]]:
-    """The herd's (nodes, x, v) from node 1 on, a few nodes at a time, as the drivers follow `path`.
+    """Yield the herd's (nodes, x, v) from node 1 on, in pieces, as the drivers follow `path`.
 
     At each step, `gains` gives a multiple of each evader's velocity to add to it.
     """
@@ -187,6 +191,7 @@ def advance(system: System, y: Points, first: int, rows: int) -> None:
 
 @inline
 def _push(system: System, y: Points, n: int, row: int) -> None:
+    """Start the sum of the forces with the drivers' repulsion."""
     for block in range(system.x.shape[1]):
         store(system.v, (row + 1, block), 0.0)
     for j in range(y.shape[1]):
@@ -220,6 +225,7 @@ def _own_laws(system: System, y: Points, n: int, row: int) -> None:
 
 @inline
 def _alarm(system: System, y: Points, n: int, row: int) -> None:
+    """Add the forces that draw an alarmed evader to the herd's mean x and v."""
     forces = system.forces
     centre = mean_of(system.weight, system.x, row)
     drift = mean_of(system.weight, system.v, row)
@@ -239,13 +245,13 @@ def _alarm(system: System, y: Points, n: int, row: int) -> None:
 
 @inline
 def _move(system: System, n: int, row: int) -> None:
+    """Take the Euler step. On entry, the next row's v holds the total force."""
     response, h = system.forces.response, system.grid.weight[n]
     (keep, _, _), (gain, _, _) = respond(response, h, 0.0)
     lead = lead_of(system)
     lag = system.grid.length[n] - lead
-    if (
-        response.slowness2
-    ):  # Each evader has its own drag, so leave its next velocity in place of F.
+    # Under a top speed each evader has its own drag, so leave its next velocity in place of F.
+    if response.slowness2:
         for block in range(system.x.shape[1]):
             v, force = load(system.v, (row, block)), load(system.v, (row + 1, block))
             keeps, gains = respond(response, h, dot(force, force))
@@ -261,7 +267,10 @@ def _move(system: System, n: int, row: int) -> None:
 
 @inline
 def _slide(system: System, n: int, row: int) -> None:
-    """The next velocity is held for the rest of this step, and for the lead of the next."""
+    """Take the step again, with the velocity that the solid walls leave.
+
+    The next velocity is held for the rest of this step, and for the lead of the next.
+    """
     lead, length = lead_of(system), system.grid.length[n]
     span = system.grid.nodes[n] * system.grid.dt + lead, length
     for block in range(system.x.shape[1]):
@@ -281,7 +290,7 @@ def lead_of(system: System) -> float:
 
 @inline
 def mean_of(weight: Packs, tape: Packs, row: int) -> Pack:
-    """Over the herd."""
+    """The weighted mean over the herd of one row of a tape."""
     values, weights = broadcast(0.0, load(tape, (row, 0))), broadcast(0.0, load(weight, 0))
     for block in range(tape.shape[1]):
         values += load(weight, block) * load(tape, (row, block))
@@ -305,13 +314,13 @@ def _pair_force(system: System, row: int, drawn: int, block: int) -> Pack:
 
 @inline
 def first_partner(system: System, drawn: int, block: int) -> tuple[Pack, Pack]:
-    """In that draw, and the share that each partner has."""
+    """Each evader's first partner in the draw `drawn`, and the share that each partner has."""
     return load(system.batches.ring, (drawn, block)), load(system.batches.share, (drawn, block))
 
 
 @inline
 def partner(system: System, drawn: int, block: int, hop: int, k: Pack) -> Pack:
-    """The partners after `k`. A lane that has none left gets its own evader, which is no force."""
+    """The partners after `k`. An evader that has none left gets itself, which exerts no force."""
     if hop == 0 or system.batches.everyone:
         return k
     own = load(system.lanes, 0) + block * LANES
@@ -320,7 +329,7 @@ def partner(system: System, drawn: int, block: int, hop: int, k: Pack) -> Pack:
 
 @inline
 def fetch(system: System, array: Packs, row: int, hop: int, k: Pack) -> Pack:
-    """The partners' values. In the full model all lanes meet the same evader at once."""
+    """The values in `array` of the partners `k`. In the full model all lanes meet evader `hop`."""
     if system.batches.everyone:
         return broadcast(pick(array, row, hop), k)
     return gather(array, row, k)
@@ -328,12 +337,13 @@ def fetch(system: System, array: Packs, row: int, hop: int, k: Pack) -> Pack:
 
 @inline
 def by_mass(system: System, hop: int, k: Pack, value: Pack) -> Pack:
+    """`value` times the partners' masses, if the evaders are representatives."""
     return fetch(system, system.mass, 0, hop, k) * value if system.weighted else value
 
 
 @inline
 def from_others(system: System, block: int, hop: int, k: Pack, value: Pack) -> Pack:
-    """`by_mass`, for a law that may not be 0 where a lane meets its own evader."""
+    """Like `by_mass`, but 0 where an evader meets itself, for a law that is not 0 there."""
     other = broadcast(float(hop), k) if system.batches.everyone else k
     return where(
         other == load(system.lanes, 0) + block * LANES, 0.0, by_mass(system, hop, k, value)

@@ -22,6 +22,7 @@ _LOOK_AHEAD = 0.5
 """Velocities count as the distance that they cover in this time, in natural units."""
 
 _SAMPLE = 2048
+"""The most evaders among which the weighted half of the starting centres is chosen."""
 _LLOYD_ROUNDS = 2
 
 
@@ -76,7 +77,10 @@ class _Cells:
         self.gaps: Array = self._gaps.view(np.float64)[: len(herd)]
 
     def claim(self, x: Array, v: Array, first_label: int) -> None:
-        """Add centres. Label 0 starts afresh."""
+        """Give each evader to the nearest of these centres, if that is nearer than its own.
+
+        They are labelled from `first_label` on. With 0, all earlier centres are forgotten.
+        """
         if first_label == 0:
             self.gaps[:] = np.inf
         _claim(self._x, self._v, self._gaps, self._labels, to_points(x), to_points(v), first_label)

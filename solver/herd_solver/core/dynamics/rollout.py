@@ -1,4 +1,4 @@
-"""The herd itself: the model advanced through a control, with noise if asked."""
+"""Simulate the herd: the model advanced through a control, with noise if asked."""
 
 import math
 from collections.abc import Iterator
@@ -84,7 +84,7 @@ def _pieces(
     batch_size: int | None,
     globe: Globe | None,
 ) -> Iterator[Trajectory]:
-    """The states after each step, a few at a time. The control is applied from the state on."""
+    """Yield the states after each step, a few at a time. The control starts at the state's time."""
     model = checks.built("model", Model, model)
     model.check_dimension(state.dimension)
     limits = checks.built("limits", Limits, {} if limits is None else limits)

@@ -15,7 +15,7 @@ class FlightZone(NamedTuple):
     distance: float
     edge: float
     core2: float
-    """Rounds off the cusp that a distance has at 0."""
+    """(edge / 2)², which rounds off the cusp that a distance has at 0."""
 
     @classmethod
     def of(cls, setting: Setting) -> "FlightZone":
@@ -26,7 +26,7 @@ class FlightZone(NamedTuple):
 
 @inline
 def startle(zone: FlightZone, s: Pack) -> tuple[Pack, Pack, Pack]:
-    """σ, 1 − σ without its rounding, and 1 / d."""
+    """The startle σ by one driver, 1 − σ without its rounding error, and 1 / d."""
     d = sqrt(s + zone.core2)
     depth = (zone.distance - d) * (1.0 / zone.edge)
     small = decay(maximum(depth, 0.0 - depth))

@@ -15,7 +15,7 @@ class Cruising(NamedTuple):
     on: bool
     thrust: float
     core2: float
-    """An evader at rest has no course, so the thrust fades below a quarter of that speed."""
+    """(cruising speed / 4)². An evader at rest has no course, so below this the thrust fades."""
 
     @classmethod
     def of(cls, setting: Setting) -> "Cruising":

@@ -23,9 +23,9 @@ from herd_solver.problem.checks import Array
 
 class Fences(NamedTuple):
     first_rail: NDArray[np.int64]
-    """Of each fence, and then the number of all."""
+    """The index of each fence's first rail, and then the number of all rails."""
     rails: Array
-    """A row for each straight piece: start, direction, length, and its fence's two numbers."""
+    """A row for each straight piece: start, direction, length, repulsion and 1 / range²."""
 
     @classmethod
     def of(cls, setting: Setting) -> "Fences":
@@ -41,7 +41,10 @@ class Fences(NamedTuple):
 
 @inline
 def from_fence(fences: Fences, fence: int, x: Pack) -> tuple[Pack, Pack]:
-    """r, and the direction in which x can move without changing it, or 0 beyond a post."""
+    """The vector r to x from the fence, and the fence's direction there, or 0 beyond a post.
+
+    Moving x in that direction leaves r as it is.
+    """
     r, free, least = broadcast(0.0, x), broadcast(0.0, x), broadcast(np.inf, dot(x, x))
     for rail in range(fences.first_rail[fence], fences.first_rail[fence + 1]):
         row, east, north = fences.rails[rail], unit(x, 0), unit(x, 1)

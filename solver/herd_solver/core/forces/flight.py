@@ -13,7 +13,7 @@ class Flight(NamedTuple):
     strength: float
     zone: FlightZone
     blur2: float = 0.0
-    """A planner's doubt of where an evader will be, squared. Within it, the push fades."""
+    """The squared uncertainty of an evader's position. Within that distance, the push fades."""
 
     @classmethod
     def of(cls, setting: Setting) -> "Flight":

@@ -9,11 +9,11 @@ from herd_solver.core.formulas.formula import Formula
 
 class OwnLaws(NamedTuple):
     mate: Formula
-    """Of r and w."""
+    """The force from another evader, as a function of r and w."""
     driver: Formula
-    """Of r and v: one driver's share."""
+    """One driver's share of the drivers' force, as a function of r and v."""
     alone: Formula
-    """Of x and v."""
+    """The force on an evader by itself, as a function of x and v."""
 
     @classmethod
     def of(cls, setting: Setting) -> "OwnLaws":

@@ -18,7 +18,7 @@ class Pull(NamedTuple):
     strength: float
     radius2: float
     place: Points
-    """One."""
+    """The place that pulls, as an array of one point."""
 
     @classmethod
     def of(cls, setting: Setting) -> "Pull":

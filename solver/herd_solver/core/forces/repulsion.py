@@ -10,7 +10,7 @@ from herd_solver.core.forces.setting import Setting
 class Repulsion(NamedTuple):
     on: bool
     strength: float
-    """One driver's share."""
+    """One driver's share of the repulsion: the model's, divided by the number of drivers."""
     falloff: float
     """1 / repulsion_range²."""
 

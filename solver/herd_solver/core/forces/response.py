@@ -19,7 +19,7 @@ class Response(NamedTuple):
     inertia: float
     friction: float
     slowness2: float
-    """1 / top_speed², and 0 for none."""
+    """1 / top_speed², or 0 if there is no top speed."""
     steadying: float = 0.0
     """A step of h has an inertia of at least h times this, or velocity matching would overshoot."""
 

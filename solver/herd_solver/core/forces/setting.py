@@ -1,4 +1,4 @@
-"""What a force's numbers are made from."""
+"""The inputs from which every force and every limit works out its numbers."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ class Setting(NamedTuple):
     drivers: int
     units: Units
     limits: Limits
-    """For its solid walls."""
+    """The request's limits. Of these, the forces read only the solid walls."""
     team: Team = ()
 
     @property

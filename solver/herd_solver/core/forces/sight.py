@@ -1,8 +1,8 @@
-"""How far apart evaders are still counted on to act on each other: a factor on a, g and following.
+"""An optional factor that fades a, g and `following` out between evaders that are far apart.
 
-A model that was fitted to a herd together knows nothing of one that is split. Its cohesion grows
-with the distance, so it has every stray come back by itself, and no driver would go for one. And
-it has an alarmed stray keep pace with a flock that is out of its sight.
+The paper's cohesion grows with the distance, so in its model every straggler comes back by itself,
+and no driver would go for one. Likewise an alarmed straggler would keep pace with a herd that is
+out of its sight.
 """
 
 from typing import NamedTuple
@@ -16,12 +16,12 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.scales import sample
 
 SIGHT = 3.5
-"""In the herd's radii."""
+"""The distance at which those forces are halved, in radii of the herd."""
 
 
 class Sight(NamedTuple):
     falloff: float = 0.0
-    """1 / distance². A model as it is given has none."""
+    """1 / that distance². It is 0 in a model as it is given, where nothing fades."""
 
     @classmethod
     def of(cls, setting: Setting) -> "Sight":
@@ -29,7 +29,7 @@ class Sight(NamedTuple):
 
     @classmethod
     def across(cls, x: Array, spacing2: float) -> "Sight":
-        """Over a herd at x, or over any one part of it."""
+        """The sight that spans evaders at x, or any one part of them if they are split."""
         x = x[sample(len(x))]
         radius2 = np.quantile(((x[:, None] - x) ** 2).sum(axis=-1), 0.4)
         return cls(1 / (SIGHT**2 * max(float(radius2) / 2, spacing2, 1e-100)))
@@ -37,7 +37,7 @@ class Sight(NamedTuple):
 
 @inline
 def faded(sight: Sight, law: Law, s: Pack) -> Law:
-    """By 1 / (1 + (falloff · s)⁴)."""
+    """The law and its derivatives, multiplied by 1 / (1 + (falloff · s)⁴)."""
     if not sight.falloff:
         return law
     k, z = sight.falloff, sight.falloff * s

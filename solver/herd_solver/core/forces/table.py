@@ -61,11 +61,11 @@ class Forces(NamedTuple):
         return cls._make(term.of(setting) for term in cls.__annotations__.values())
 
     def within_sight(self, x: Array) -> "Forces":
-        """For a herd at x whose model is only a rough fit: see `sight.py`."""
+        """These forces, faded out beyond the sight of a herd at x: see `sight.py`."""
         return self._replace(sight=Sight.across(x, self.cohesion.spacing2))
 
     def with_alarm(self) -> "Forces":
-        """So that the alarm is worked out, for a cost on it, though no force depends on it."""
+        """These forces with the alarm computed, for a cost on it, even if no force needs it."""
         return self._replace(bunching=self.bunching._replace(on=True))
 
     @property
@@ -89,7 +89,7 @@ Test = Callable[[Forces], bool]
 
 
 class Sum(NamedTuple):
-    """Some forces, as compiled functions."""
+    """The sum of some forces' laws, as compiled functions."""
 
     law: Callable[[Forces, Pack], Law]
     acts: Test
@@ -97,12 +97,12 @@ class Sum(NamedTuple):
     names: tuple[str, ...]
 
     def on(self, forces: Forces) -> bool:
-        """`acts`, for Python."""
+        """Whether any of these forces is switched on: `acts`, but callable from Python."""
         return any(getattr(forces, name).on for name in self.names)
 
 
 def _sum(*laws: Any) -> Sum:
-    """Each law is named like its field of `Forces`."""
+    """Add up laws, each of which has the name of its field in `Forces`."""
     names = tuple(law.__name__ for law in laws)
     first, place = laws[0], Forces._fields.index(names[0])
 
@@ -139,30 +139,30 @@ def _within_sight(law: Callable[[Forces, Pack], Law]) -> Callable[[Forces, Pack]
 
 
 PAIRS = _sum(alignment), _sum(cohesion)
-"""From another evader: the a of the forces that match velocities, and the g of those that pull."""
+"""The forces from another evader: the a that matches velocities, and the g that pulls."""
 
 ALARMED = _sum(following), _sum(bunching)
 """The a and g from the herd's mean, which are multiplied by the evader's alarm."""
 
 THRUST = _sum(cruising)
-"""Along the evader's own velocity, as a law of its squared speed."""
+"""The force along the evader's own velocity, as a law of its squared speed."""
 
 HOMING = _sum(pull)
-"""Towards the place of `Forces.pull`."""
+"""The force towards the place of `Forces.pull`."""
 
 _pushing = _sum(repulsion, flight).law
 
 
 @inline
 def pushing(forces: Forces, j: int, s: Pack) -> Law:
-    """From driver j."""
+    """The law f of driver j: repulsion and flight, with that driver's own push and reach."""
     own, gain = forces.strengths, forces.strengths.numbers[j, GAIN]
     return rescaled(own, j, _pushing(forces, zoomed(own, j, s)), gain)
 
 
 @inline
 def calming(forces: Forces, j: int, s: Pack) -> Law:
-    """`alarm.calm`, beside driver j."""
+    """The law `alarm.calm` for driver j, with that driver's own reach."""
     own = forces.strengths
     return rescaled(own, j, calm(forces.zone, zoomed(own, j, s)), 1.0)
 

@@ -38,6 +38,6 @@ def zoomed(strengths: Strengths, j: int, s: Pack) -> Pack:
 
 @inline
 def rescaled(strengths: Strengths, j: int, law: Law, gain: float) -> Law:
-    """A law of the zoomed s, with its derivatives in s itself."""
+    """Turn a law of the zoomed s into one of s itself by the chain rule, times `gain`."""
     zoom = strengths.numbers[j, ZOOM]
     return gain * law[0], (gain * zoom) * law[1], (gain * zoom * zoom) * law[2]

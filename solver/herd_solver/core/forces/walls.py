@@ -40,13 +40,13 @@ from herd_solver.core.geometry.boundaries import (
 from herd_solver.problem.scales import Scales
 
 _SKIN = 0.002
-"""In reaches: what a stopped evader keeps from a wall."""
+"""The gap that a stopped evader keeps from a wall, in units of a driver's reach."""
 
 _HAIR = 1e-3
-"""Of the skin, against rounding."""
+"""An allowance for rounding, as a share of that gap."""
 
 Contact = tuple[Pack, Pack, Pack, Pack]
-"""The gap that a step would leave, the wall's normal and bend, and the gap's slope in the start."""
+"""The gap that a step would leave, the wall's normal and curvature, and ∂gap/∂start."""
 
 
 class Walls(NamedTuple):
@@ -64,10 +64,11 @@ class Walls(NamedTuple):
 def deflected(
     walls: Walls, x: Pack, v: Pack, span: tuple[float, float], slopes: Packs, at: tuple[int, int]
 ) -> Pack:
-    """What is left of the velocity v of an evader that would hold it from x on.
+    """What the walls leave of the velocity v of an evader that starts at x.
 
-    `span` is when, and for how long. `slopes[row, :, block]` get the gradients of the result's
-    coordinates: first those in v, and then those in x.
+    `span` is the time at which it starts, and how long it holds that velocity. The result's
+    Jacobian is stored in `slopes[row, :, block]`, with `at` = (row, block): first the gradient of
+    each coordinate in v, and then in x.
     """
     length, (row, block), d = span[1], at, dimension(x)
     first = _nearest(walls, x, length * v, span)
@@ -93,7 +94,10 @@ def deflected(
 
 @inline
 def _retreat(contact: Contact, by_after: Pack) -> tuple[Pack, Pack]:
-    """The gradients in a step and in its start, from that in what the contact leaves of it."""
+    """The adjoint of one contact: the gradients in the step and in its start.
+
+    `by_after` is the gradient in what the contact leaves of the step.
+    """
     gap, normal, bend, slope = contact
     by_gap = where(gap < 0.0, -1.0 * dot(by_after, normal), 0.0)
     by_start = by_gap * slope - minimum(gap, 0.0) * bend * _across(by_after, normal)
@@ -102,7 +106,7 @@ def _retreat(contact: Contact, by_after: Pack) -> tuple[Pack, Pack]:
 
 @inline
 def _nearest(walls: Walls, x: Pack, step: Pack, span: tuple[float, float]) -> Contact:
-    """With the nearest wall's tangent. The gap is infinite where none is within the step."""
+    """The contact with the nearest wall's tangent. Its gap is infinite if no wall is in reach."""
     edges, (time, length) = walls.boundaries, span
     least, normal, bend, moved = broadcast(math.inf, dot(x, x)), 0.0 * x, 0.0 * dot(x, x), step
     for wall in range(len(edges.shapes)):
@@ -117,7 +121,7 @@ def _nearest(walls: Walls, x: Pack, step: Pack, span: tuple[float, float]) -> Co
 
 @inline
 def _struck(walls: Walls, x: Pack, step: Pack, span: tuple[float, float]) -> Contact:
-    """With the first edge that the step crosses, and a gap of 0 where it crosses none."""
+    """The contact with the first edge that the step crosses. Its gap is 0 if it crosses none."""
     edges, (time, length) = walls.boundaries, span
     first = broadcast(1.0, dot(x, x))
     found = 0.0 * first, 0.0 * x, 0.0 * first, 0.0 * x
@@ -148,9 +152,10 @@ def _struck(walls: Walls, x: Pack, step: Pack, span: tuple[float, float]) -> Con
 
 @inline
 def _when(room: Pack, rise: Pack) -> Pack:
-    """The part of a step after which it meets a plane, and 1 if it does not.
+    """The fraction of a step after which it meets a plane, or 1 if it does not.
 
-    One that slides along it does not, whichever way it is rounded.
+    The step starts `room` above the plane, and gains `rise`. One that slides along the plane does
+    not meet it, whichever way it is rounded.
     """
     room = maximum(room, 0.0)
     return where(room + rise < -1e-12, -1.0 * room / minimum(rise, -1e-300), 1.0)
@@ -158,7 +163,10 @@ def _when(room: Pack, rise: Pack) -> Pack:
 
 @inline
 def _contact(room: Pack, normal: Pack, bend: Pack, move: Pack) -> Contact:
-    """An evader that is measured within a wall gets no deeper, but is not thrown out either."""
+    """The contact of a `move` that starts `room` away from a wall.
+
+    An evader that starts inside a wall gets no deeper, but is not thrown out either.
+    """
     slope = where(room > 0.0, normal, 0.0) + bend * _across(move, normal)
     return maximum(room, 0.0) + dot(normal, move), normal, bend, slope
 

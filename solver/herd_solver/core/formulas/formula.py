@@ -20,11 +20,14 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.own import OwnFunction
 
 _GRAPHS: dict[int, tuple[Node, ...]] = {}
-"""By the address of their values' code, since a kernel's arguments can hold only numbers."""
+"""Each formula's graph, by its `value_at`, since a kernel's arguments can hold only numbers."""
 
 
 class Formula(NamedTuple):
-    """F(a, b), of a length and a velocity in the planner's units. Its addresses are 0 for none."""
+    """A compiled function F(a, b) of a length and a velocity, in the problem's units.
+
+    `value_at` and `gradient_at` are the addresses of its code, and 0 where there is no function.
+    """
 
     value_at: int = 0
     gradient_at: int = 0
@@ -34,7 +37,10 @@ class Formula(NamedTuple):
     def of(
         cls, functions: Sequence[OwnFunction], units: Units, origin: Array, gain: float
     ) -> "Formula":
-        """Their sum, times `gain`. To them, a is measured from `origin`."""
+        """The sum of the caller's `functions`, times `gain`.
+
+        They are called in the caller's units, with `origin` added to a.
+        """
         if not functions:
             return cls()
         d, fixed = len(origin), [gain, units.length, units.speed, *origin]
@@ -56,7 +62,7 @@ class Formula(NamedTuple):
         return _GRAPHS[self.value_at]
 
     def values(self, inputs: Array) -> Array:
-        """For each row of (a, b)."""
+        """F for each row (a, b) of `inputs`."""
         d = inputs.shape[1] // 2
         padded = np.hstack([inputs, np.zeros((len(inputs), d))])
         return evaluated(_guarded(self.graph, d), self.numbers, padded)
@@ -66,25 +72,24 @@ class Formula(NamedTuple):
         (count, both), results = inputs.shape, len(self.graph)
         padded = np.hstack([inputs, weights, np.zeros((count, both // 2 - results))])
         found = evaluated(_second_order(self.graph, both // 2), self.numbers, padded)
-        return found.reshape(count, -1, both)[:, :results], found.reshape(count, -1, both)[
-            :, results:
-        ]
+        matrices = found.reshape(count, -1, both)
+        return matrices[:, :results], matrices[:, results:]
 
 
 @inline
 def value_of(formula: Formula, a: Pack, b: Pack) -> Pack:
-    """A number is the result's first coordinate."""
+    """F(a, b) in a kernel. If F is a number, that is the result's first coordinate."""
     return run(formula.value_at, formula.numbers, a, b, 0.0)[0]
 
 
 @inline
 def gradients_of(formula: Formula, a: Pack, b: Pack, weights: Pack) -> Any:
-    """Those of weights · F in a and in b, and F if it is a number."""
+    """The gradients of weights · F in a and in b, and then F itself if it is a number."""
     return run(formula.gradient_at, formula.numbers, a, b, weights)
 
 
 def _inputs(d: int) -> list[Node]:
-    """a, b, and the weights."""
+    """The graph's input nodes: the coordinates of a, of b and of the weights."""
     return [apply("input", place) for place in range(3 * d)]
 
 
@@ -94,7 +99,7 @@ def _compiled(results: tuple[Node, ...], d: int) -> tuple[int, int]:
     gradient = _finite([derivative(_weighted(results, d), by) for by in _inputs(d)[: 2 * d]])
     value_at, gradient_at = (
         machine_code(3 * d, some).address
-        for some in (values, gradient + values * (len(values) == 1))
+        for some in (values, gradient + values if len(values) == 1 else gradient)
     )
     _GRAPHS[value_at] = results
     return value_at, gradient_at
@@ -113,11 +118,17 @@ def _weighted(results: tuple[Node, ...], d: int) -> Node:
 
 @cache
 def _guarded(results: tuple[Node, ...], d: int) -> tuple[Node, ...]:
-    """Like the paper's g, a law may be singular where a vector is 0. It then counts as 0."""
+    """The results, with 0 for any that is not finite where a or b is 0.
+
+    Like the paper's g, a caller's law may be singular there.
+    """
     a, b = (added([c * c for c in _inputs(d)[first : first + d]]) for first in (0, d))
     return tuple(apply("finite", node, a * b) for node in results)
 
 
 def _finite(derivatives: list[Node]) -> tuple[Node, ...]:
-    """A length has no slope at 0, as in the drag on an evader at rest."""
+    """The derivatives, with 0 for any that is not finite.
+
+    A length has no derivative at 0, as in the drag on an evader at rest.
+    """
     return tuple(apply("finite", node, ZERO) for node in derivatives)

@@ -13,7 +13,7 @@ from typing import Any
 @dataclass(frozen=True, eq=False)
 class Node:
     operation: str
-    """With `input`, `number` and `constant`, the one argument is a place or a value."""
+    """For `input` and `number` the one argument is an index, and for `constant` a value."""
     arguments: tuple[Any, ...]
 
     def __add__(self, other: "Node | float") -> "Node":
@@ -56,13 +56,13 @@ ZERO, ONE = _node(0), _node(1)
 
 
 def added(nodes: Sequence[Node]) -> Node:
-    """By halves, so that a long sum makes no deep graph."""
+    """The sum of the nodes, added by halves so that a long sum makes no deep graph."""
     if len(nodes) < 2:
         return nodes[0] if nodes else ZERO
     return added(nodes[: len(nodes) // 2]) + added(nodes[len(nodes) // 2 :])
 
 
-SLOPES: dict[str, Callable[[Node, Node], Node]] = {
+DERIVATIVES: dict[str, Callable[[Node, Node], Node]] = {
     "exp": lambda a, value: value,
     "log": lambda a, value: a**-1,
     "log10": lambda a, value: a**-1 * 0.4342944819032518,
@@ -101,4 +101,4 @@ def derivative(node: Node, by: Node) -> Node:
         case "pow":
             lower = apply("pow", a, others[0] + -1)
             return slope * others[0] * lower + slopes[0] * node * apply("log", a)
-    return slope * SLOPES[operation](a, node)
+    return slope * DERIVATIVES[operation](a, node)

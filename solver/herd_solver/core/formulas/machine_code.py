@@ -29,7 +29,10 @@ _PACK = register(LANES)
 
 @cache  # This also keeps each function alive, and so its address valid.
 def machine_code(inputs: int, outputs: tuple[Node, ...]) -> Any:
-    """`void(numbers, inputs, outputs, blocks)`, on three addresses."""
+    """Compile `outputs` to the C function `void(numbers, inputs, outputs, blocks)`.
+
+    Its first three arguments are addresses.
+    """
 
     @primitive
     def block_of(typing: Any, numbers: Any, given: Any, results: Any) -> Any:
@@ -97,7 +100,7 @@ def _emit(builder: Any, operation: str, a: Any, b: Any = None) -> Any:
 
 
 def evaluated(outputs: Sequence[Node], numbers: Array, inputs: Array) -> Array:
-    """For each row of `inputs`."""
+    """The values of `outputs` for each row of `inputs`."""
     given = to_packs(inputs)
     results = zero_packs(len(given), axes=len(outputs))
     addresses = (array.ctypes.data for array in (numbers, given, results))
@@ -107,7 +110,7 @@ def evaluated(outputs: Sequence[Node], numbers: Array, inputs: Array) -> Array:
 
 @primitive
 def run(typing: Any, address: Any, numbers: Any, a: Any, b: Any, c: Any) -> Any:
-    """In a kernel: the function at `address`, from three vectors to at most three."""
+    """In a kernel, call the function at `address` on three vectors. It returns at most three."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         word, d = values[0].type, a.axes

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from herd_solver.core.formulas.graph import SLOPES, Node, added, apply
+from herd_solver.core.formulas.graph import DERIVATIVES, Node, added, apply
 from herd_solver.problem.checks import ProblemError
 from herd_solver.problem.own import OwnFunction
 
-_FUNCTIONS = f"write it with arithmetic, @, indexing and pyomo.environ's {', '.join(SLOPES)}"
+_FUNCTIONS = f"write it with arithmetic, @, indexing and pyomo.environ's {', '.join(DERIVATIVES)}"
 _SMOOTHLY = (
     "it branches on a value, which has no derivative: write a switch at s = c as "
     "(1 + pyo.tanh((s - c) / width)) / 2, and max(a, b) as (a + b + abs(a - b)) / 2"
@@ -19,7 +19,10 @@ _SMOOTHLY = (
 
 
 def traced(own: OwnFunction, inputs: list[Node], number: Callable[[float], Node]) -> list[Node]:
-    """Its results, from the coordinates of its two vectors. `number` makes a node of a constant."""
+    """The graph of a caller's function: a node for each coordinate of its result.
+
+    `inputs` are the coordinates of its two vectors, and `number` makes a node of a constant.
+    """
     variables = _variables(len(inputs))
     try:
         results = own(*np.split(variables.copy(), 2))
@@ -63,7 +66,7 @@ def _converted(
         if name == "pow" and not is_potentially_variable(one.args[1]):
             power = float(value(one.args[1]))
             return converted(one.args[0]) ** (number(power) if 2 * power % 1 else power)
-        if name not in (*_ARITHMETIC, *SLOPES):
+        if name not in (*_ARITHMETIC, *DERIVATIVES):
             raise ProblemError(field, f"uses {name}: {_FUNCTIONS}")
         arguments = [converted(argument) for argument in one.args]
         return _ARITHMETIC[name](*arguments) if name in _ARITHMETIC else apply(name, *arguments)
@@ -77,4 +80,4 @@ _ARITHMETIC: dict[str, Callable[..., Node]] = {
     **dict.fromkeys(["prod", "mon"], operator.mul),
     **{"div": operator.truediv, "neg": operator.neg, "pow": operator.pow},
 }
-"""By Pyomo's names."""
+"""The arithmetic operations on nodes, by the names that Pyomo has for them."""

@@ -1,1 +1,1 @@
-"""The planner's units, and signed distances to zones, walls and regions."""
+"""Natural units, and signed distances to zones, walls and regions."""

@@ -1,4 +1,4 @@
-"""Directions to try."""
+"""Evenly spread directions, for searches that try every way."""
 
 from functools import cache
 
@@ -9,7 +9,7 @@ from herd_solver.problem.checks import Array
 
 @cache
 def bearings(d: int, count: int = 24) -> Array:
-    """Unit vectors all around."""
+    """`count` unit vectors, spread evenly round the circle or, in 3-D, over the sphere."""
     if d == 2:
         angles = 2 * np.pi * np.arange(count) / count
         return np.column_stack([np.cos(angles), np.sin(angles)])

@@ -32,16 +32,16 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.shapes import Arena, Ball, Fence, Shape
 
 RADIUS, FIRST, END = 0, 1, 2
-"""Columns of `shapes` and `runs`: the circle around it, and its runs or its edges."""
+"""Columns of `shapes` and `runs`: the bounding circle's radius, and the range of runs or edges."""
 
 SOLID = MIDDLE = 3
-"""A further column of `shapes`, and two of `runs`."""
+"""Further columns: whether a shape is solid, and the two coordinates of a run's centre."""
 
 CENTRE, NORMAL, VELOCITY = 0, 1, 2
-"""Of `vectors`. Only a half-space has a normal."""
+"""The three `vectors` of a shape. Only a half-space has a normal."""
 
 START, TANGENT, OUTWARD, _AT_START, _AT_END, EXTENT = 0, 2, 4, 6, 8, 10
-"""Of `edges`: five vectors and a length. A fence has no inside, so 0 for the three normals."""
+"""Columns of `edges`: five vectors and a length. A fence has no inside, so its normals are 0."""
 
 _NO_EDGES = np.zeros((0, EXTENT + 1))
 
@@ -53,7 +53,7 @@ class Boundaries(NamedTuple):
     """Balls, polygons and fences, and then what lies beyond an arena. Each is as at time 0."""
 
     obstacles: int
-    """How many of the first can be in anyone's way, as the edge of a convex arena cannot."""
+    """How many shapes, from the first, can be in anyone's way. A convex arena's edge cannot."""
     shapes: Array
     vectors: Points
     runs: Array
@@ -91,12 +91,12 @@ class Boundaries(NamedTuple):
         return distances, coordinates(away), bends
 
     def clearances(self, points: Array) -> Array:
-        """From n × d points to every shape, as n × shapes."""
+        """The signed distance from n × d points to every shape, as n × shapes."""
         point, shape = np.indices((len(points), self.total)).reshape(2, -1)
         return self.measure(points[point], shape, 0 * shape)[0].reshape(len(points), self.total)
 
     def room(self, points: Array) -> Array:
-        """From n × d points to the nearest shape that stands still."""
+        """The signed distance from each of n × d points to the nearest shape that stands still."""
         if not self.total:
             return np.full(len(points), math.inf)
         return self.clearances(points)[:, self.speeds == 0].min(axis=1, initial=math.inf)  # type: ignore[no-any-return]
@@ -137,7 +137,7 @@ def _part(shape: Shape | Fence, units: Units) -> _Part:
 
 
 def _ring(corners: Array) -> Array:
-    """The edges round them, with the inside on the left."""
+    """The rows of `edges` for the closed outline through `corners`, with its inside on the left."""
     places = corners @ [1, 1j]
     following = np.arange(1, len(places) + 1) % len(places)
     extents = np.abs(places[following] - places)
@@ -233,7 +233,7 @@ def distance(
 
 @inline
 def from_run(boundaries: Boundaries, run: int, point: Pack) -> Pack:
-    """The distance from the circle around it."""
+    """The signed distance from a point to the circle around a run of edges."""
     return norm(point - vector(boundaries.runs[run], MIDDLE, point)) - boundaries.runs[run, RADIUS]
 
 
@@ -244,14 +244,14 @@ def vector(row: Array, column: int, like: Pack) -> Pack:
 
 @inline
 def hops(room_before: Pack, away_before: Pack, room: Pack, away: Pack, step: Pack) -> Pack:
-    """Above 0 for a step that goes into a shape and past its middle, or right through it."""
+    """A number that is above 0 if a step goes past the middle of a shape, or right through it."""
     short = -1.001 * dot(away_before, step) - room - room_before
     return minimum(short, -0.5 - dot(away_before, away))
 
 
 @inline
 def room_among(boundaries: Boundaries, point: Pack, time: float, above: NDArray[np.bool_]) -> float:
-    """From one point to the nearest of the obstacles, but for those that it is `above`."""
+    """The signed distance from a point to the nearest obstacle that it is not `above`."""
     room = math.inf
     for shape in range(boundaries.obstacles):  # The circles alone first, which rule most out.
         if shape >= len(above) or not above[shape]:
@@ -274,7 +274,7 @@ def _measure(
     distances: Array,
     bends: Array,
 ) -> None:
-    """Overwrites each point with its `away`."""
+    """Fill in `distances` and `bends`, and overwrite each point with its gradient `away`."""
     for i in range(len(points)):
         point = seen_from(boundaries, shape[i], load(points, i), times[i])
         distances[i], away, bends[i] = distance(boundaries, shape[i], point, math.inf, math.inf)

@@ -16,13 +16,13 @@ Indices = NDArray[np.int64]
 
 
 def is_convex(vertices: Array) -> bool:
-    """They run anticlockwise."""
+    """Whether a polygon is convex. Its vertices must run anticlockwise."""
     edges = np.diff(vertices @ np.array([1, 1j]), append=complex(*vertices[0]))
     return bool(np.angle(edges / np.append(edges[-1], edges[:-1])).min() > -1e-9)
 
 
 def cut(vertices: Array) -> tuple[Array, Indices]:
-    """The corners of its pieces, one piece after another, and how many each has."""
+    """Cut a polygon into convex pieces. It returns all their corners, and how many each has."""
     count = len(vertices)
     if is_convex(vertices):
         return vertices, np.array([count])
@@ -38,7 +38,7 @@ def pieces(vertices: Array) -> list[Array]:
 
 
 def hull_and_pockets(vertices: Array) -> tuple[Array, list[Array]]:
-    """A convex polygon around this one, and the polygons that it has too many."""
+    """A polygon's convex hull, and the pockets: the parts of the hull outside the polygon."""
     if is_convex(vertices):
         return vertices, []
     shape = shapely.Polygon(vertices)
@@ -46,7 +46,7 @@ def hull_and_pockets(vertices: Array) -> tuple[Array, list[Array]]:
 
 
 def inner_pieces(vertices: Array, inset: float) -> list[Array]:
-    """Of what is at least `inset` inside."""
+    """The convex pieces of the part of a polygon that is at least `inset` inside it."""
     inside = shapely.Polygon(vertices).buffer(-inset, join_style="mitre")
     return [piece for outline in _outlines(inside) for piece in pieces(outline)]
 
@@ -94,6 +94,6 @@ def _grows(points: Array, following: Indices, first: int, last: int, before: int
 
 @inline
 def _turn(points: Array, a: int, b: int, c: int) -> float:
-    """Above 0 where a, b, c run anticlockwise."""
+    """The cross product (b − a) × (c − a), which is above 0 where a, b, c run anticlockwise."""
     east, north = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
     return east * (points[c, 1] - points[a, 1]) - north * (points[c, 0] - points[a, 0])  # type: ignore[no-any-return]

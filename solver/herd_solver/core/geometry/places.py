@@ -25,7 +25,7 @@ class Places:
 
     @cached_property
     def pieces(self) -> Zones:
-        """Without the fences, which have no inside."""
+        """The shapes and the arena as convex pieces. Fences have no inside, and are left out."""
         return Zones.of(self.shapes, self.arena, self.units)
 
     @cached_property
@@ -33,7 +33,10 @@ class Places:
         return Boundaries.of([*self.shapes, *self.fences], self.arena, self.units)
 
     def depth(self, paths: Array, times: Array) -> float:
-        """Of times × agents paths. Pieces find the slightest graze, and outlines the true depth."""
+        """The greatest depth in any of these places that times × agents paths reach.
+
+        The pieces find the slightest graze, and the outlines find the true depth.
+        """
         depth, points = float(self.pieces.depths(paths, times).max()), np.concatenate(paths[1:])
         when = np.repeat(times[1:], paths.shape[1])
         for shape in range(self.outlines.total if depth > 0 else 0):

@@ -26,12 +26,13 @@ class Region(NamedTuple):
     """A target that has a size. A miss costs the squared distance from it."""
 
     shape: Zones
-    """Its convex pieces."""
+    """The region's convex pieces."""
     depth: float
+    """The radius of the largest ball within it."""
 
     @classmethod
     def of(cls, target: Target, units: Units, inset: float = 0.0) -> "Region | None":
-        """Less a rim of that share of its depth. None if the target is a point."""
+        """The target's region, less a rim of the share `inset` of its depth. None for a point."""
         if (region := target.region) is None:
             return None
         shapes: list[Shape] = [region]
@@ -42,7 +43,7 @@ class Region(NamedTuple):
         return cls(Zones.of(shapes, None, units), target.depth / units.length)
 
     def distances(self, points: Array) -> Array:
-        """From … × d points to the nearest piece: negative inside it."""
+        """The signed distance from … × d points to the nearest piece: negative inside it."""
         return self.shape.clearances(points).min(axis=-1)  # type: ignore[no-any-return]
 
     def costs(self, points: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The units that the planner works in."""
+"""The units in which an optimal control problem is stated."""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from herd_solver.problem.scales import Scales
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """The planner's origin, and its units of length, time and cost rate, in the caller's units."""
+    """An origin, and units of length, time and cost rate, all given in the caller's units."""
 
     origin: Array
     length: float = 1.0

@@ -27,12 +27,13 @@ class Zones(NamedTuple):
     """The obstacles, then the walls. Each is convex, and owns a run of faces."""
 
     obstacles: int
-    """How many are not walls."""
+    """How many of the zones are obstacles."""
     first_face: NDArray[np.int64]
+    """The index of each zone's first face, and then the number of all faces."""
     radius: Array
-    """Of each zone that is a ball, and 0 for the others. A ball's one face holds its centre."""
+    """The radius of each zone that is a ball, or 0. A ball's one face holds its centre."""
     owner: NDArray[np.int64]
-    """The same for all pieces of one shape."""
+    """The index of the shape that each zone is a piece of, or −1 for the arena."""
     velocity: Points
     corner: Points
     normal: Points
@@ -41,11 +42,11 @@ class Zones(NamedTuple):
     """Unit vectors along a polygon's edges."""
     extent: Array
     middle: Points
-    """Of a circle around each zone and the others of its shape, by which all can be passed over."""
+    """The centre of a circle around all the pieces of a zone's shape, to skip them all at once."""
     around: Array
-    """Its radius. Below 0, the zones are outside that circle instead."""
+    """That circle's radius. If it is negative, the zones are outside the circle instead."""
     next_shape: NDArray[np.int64]
-    """The first zone after those."""
+    """For each zone, the first zone of the next shape."""
 
     @classmethod
     def of(cls, shapes: Iterable[Shape], arena: Arena | None, units: Units) -> "Zones":
@@ -83,7 +84,7 @@ class Zones(NamedTuple):
 
     @classmethod
     def joined(cls, some: Sequence["Zones"], d: int) -> "Zones":
-        """Their obstacles, one after another. None may have walls."""
+        """The obstacles of several `Zones`, one after another. None of them may have walls."""
         if len(some) < 2:
             return some[0] if some else _nothing(d)
         whole = cls(
@@ -132,10 +133,10 @@ def _nothing(d: int) -> Zones:
 
 
 class _Pieces(NamedTuple):
-    """Of one shape."""
+    """The convex pieces of one shape, in the caller's units."""
 
     sizes: NDArray[np.int64]
-    """How many of the faces each has."""
+    """How many faces each piece has."""
     corners: Array
     edges: Array
     normals: Array
@@ -166,7 +167,7 @@ def _pieces(shape: Shape) -> _Pieces:
 
 
 def _outside(arena: Arena) -> tuple[list[_Pieces], list[_Pieces]]:
-    """The pockets in its convex hull, and the half-spaces beyond that."""
+    """What is outside an arena: the pockets in its convex hull, and the half-spaces beyond that."""
     pockets: list[Array] = []
     if arena.vertices is None:
         axes = np.eye(len(arena.min))
@@ -181,7 +182,10 @@ def _outside(arena: Arena) -> tuple[list[_Pieces], list[_Pieces]]:
 
 
 def _walls(corners: Array, normals: Array, centre: Array) -> _Pieces:
-    """With a circle that all of them leave free. From far across the arena it fits them closely."""
+    """Some half-spaces, with a circle that all of them leave free.
+
+    The circle's centre is far across the arena, so that it fits them closely.
+    """
     middle = centre + 4 * (centre - corners.mean(axis=0))
     free = max(float(((middle - corners) * normals).sum(axis=1).min()), 0.0)
     sizes = np.ones(len(corners), np.int64)
@@ -224,14 +228,14 @@ def clearance(zones: Zones, zone: int, point: Pack) -> tuple[Pack, Pack, Pack]:
 
 @inline
 def from_shape(zones: Zones, zone: int, point: Pack, time: float) -> float:
-    """No more than the clearance of any zone of that one's shape."""
+    """A lower bound on a point's clearance from every piece of the shape that `zone` belongs to."""
     gone = norm(seen_from(zones, zone, point, time) - load(zones.middle, zone))
     return math.copysign(gone, zones.around[zone]) - zones.around[zone]  # type: ignore[no-any-return]
 
 
 @inline
 def affordable(spare: float, step: float) -> int:
-    """How many such steps cannot use that room up."""
+    """How many steps of that length can be taken without using up the `spare` room."""
     return int(min(max(spare, 0.0) / (step + 1e-300), 1e9))
 
 
@@ -243,7 +247,7 @@ def seen_from(zones: Zones, zone: int, point: Pack, time: float) -> Pack:
 
 @inline
 def least_clearance(zones: Zones, zone: int, start: Pack, end: Pack) -> float:
-    """Anywhere along a straight step."""
+    """The least clearance from a zone anywhere along a straight step."""
     step, low, high, least = end - start, 0.0, 1.0, math.inf
     for probe in range(42):  # Both ends, and then a bisection, since the clearance is convex.
         part = float(probe) if probe < 2 else 0.5 * (low + high)
@@ -274,7 +278,7 @@ def _clearances(zones: Zones, points: Points, distances: Array) -> None:
 def _measure(
     zones: Zones, zone: NDArray[np.int64], points: Points, distance: Array, bend: Array
 ) -> None:
-    """Overwrites each point with its `away`."""
+    """Fill in `distance` and `bend`, and overwrite each point with its gradient `away`."""
     for i in range(len(points)):
         distance[i], away, bend[i] = clearance(zones, zone[i], load(points, i))
         store(points, i, away)

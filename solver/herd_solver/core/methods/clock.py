@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass, field
 
 _HURRIED = 2e-3
-"""Seconds. With less left, setting a route or a descent up would only make the answer later."""
+"""With fewer seconds left than this, setting an optimiser up would only delay the answer."""
 
 
 @dataclass(frozen=True)

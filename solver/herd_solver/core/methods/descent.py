@@ -19,6 +19,7 @@ SECONDS_PER_WORK = 1.5e-8
 """A first guess at one evaluation's time for each unit of `Objective.work`."""
 
 _BURST = 2e-3
+"""The seconds between two looks at the clock."""
 
 
 class Outcome(IntEnum):
@@ -54,6 +55,7 @@ class Descent:
 
 
 def no_progress() -> Progress:
+    """The record of a descent that has not yet begun."""
     progress = np.zeros(1, _PROGRESS)
     progress["value"] = progress["earlier_value"] = np.inf
     return progress
@@ -68,7 +70,7 @@ def run_in_bursts(
 ) -> Descent:
     """Call `burst(progress, until)` while time and `evaluations` last.
 
-    It improves `path` in place, until the count of evaluations reaches `until`.
+    Each call improves `path` in place, until the count of evaluations reaches `until`.
     """
     progress = no_progress()
     record = progress[0]
@@ -86,5 +88,8 @@ def run_in_bursts(
 
 
 def scaled(cost: float, factor: float) -> float:
-    """Dearer by a factor above 1 and cheaper by one below, though a caller's cost be negative."""
+    """`cost` made worse by a `factor` above 1 or better by one below, even if it is negative.
+
+    A caller's own cost can be negative.
+    """
     return cost * (factor if cost >= 0 else 2 - factor)

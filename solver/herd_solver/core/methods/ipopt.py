@@ -15,7 +15,7 @@ from herd_solver.core.transcription.nlp import SparseNLP
 from herd_solver.problem.checks import Array
 
 SOLVED, INFEASIBLE, STOPPED = 0, 2, 5
-"""The return codes that callers tell apart. `STOPPED` is by the clock, or by the caller."""
+"""The return codes that callers tell apart. `STOPPED` means by the clock or by the caller."""
 
 OPTIONS: dict[str, Any] = {
     "sb": "yes",
@@ -56,10 +56,13 @@ WARM_OPTIONS: dict[str, Any] = {
 }
 
 ON_BATCHES: dict[str, Any] = {"mumps_pivot_order": 2}
-"""AMF, with which MUMPS is then a quarter faster."""
+"""Options for an NLP on random batches: the AMF ordering, which makes MUMPS a quarter faster."""
 
 WITH_RULES: dict[str, Any] = {"expect_infeasible_problem": "yes"}
-"""A caller's rules may be impossible. This finds that out in tens of iterations, not hundreds."""
+"""Options for an NLP with a caller's rules, which may be impossible to meet.
+
+IPOPT then finds that out in tens of iterations, and not hundreds.
+"""
 
 
 class IpoptMissingError(ImportError):
@@ -77,10 +80,10 @@ class IpoptResult:
     kkt_residual: float
     """The largest error in stationarity, feasibility and complementarity."""
     multipliers: Array = field(default_factory=lambda: np.zeros(0))
-    """Of the constraints, in the Lagrangian objective + multipliers · constraints."""
+    """The constraints' multipliers, in the Lagrangian objective + multipliers · constraints."""
     linear_solver: str = "mumps"
     given_up: str | None = None
-    """Why it was stopped with time to spare."""
+    """Why IPOPT was stopped with time to spare, if it was."""
 
     @property
     def converged(self) -> bool:
@@ -88,7 +91,10 @@ class IpoptResult:
 
 
 def require_ipopt() -> Any:
-    """PyNumero's adapter, which cannot be imported beside the remains of an uninstalled cyipopt."""
+    """Return PyNumero's adapter for cyipopt, or raise `IpoptMissingError`.
+
+    cyipopt is tried first: the adapter cannot be imported beside the remains of an uninstalled one.
+    """
     try:
         from cyipopt import Problem  # noqa: F401
     except ImportError as error:
@@ -101,7 +107,7 @@ def require_ipopt() -> Any:
 
 
 Doubt = Callable[[int, float, float], str | None]
-"""From an iteration's number, cost and residual, the reason to give up there, if there is one."""
+"""A function of an iteration's number, cost and residual that returns any reason to give up."""
 
 
 def ipopt(
@@ -113,9 +119,10 @@ def ipopt(
     doubt: Doubt = lambda *_: None,
     **options: Any,
 ) -> IpoptResult:
-    """Solve `nlp`, from its own start or a twin's. If `warm`, trust that point and its duals.
+    """Solve `nlp` from its own starting point, or from that of `start`, an NLP of the same form.
 
-    An iteration cannot be interrupted, so none starts unless the slowest so far would still fit.
+    If `warm`, that point and its duals are trusted to be nearly optimal. An iteration cannot be
+    interrupted, so none starts unless the slowest so far would still fit.
     """
     options = OPTIONS | (WARM_OPTIONS if warm else {}) | options
     adapter, watch = require_ipopt(), _Watch(clock, options["tol"], doubt)
@@ -153,7 +160,7 @@ class _Watch:
         self.iterations, self.interrupted = 0, False
         self.given_up: str | None = None
         self.restores = True
-        """The equations of IPOPT's restoration phase are not those of a Riccati pass."""
+        """Whether IPOPT may enter its restoration phase, which a Riccati pass cannot solve."""
 
     def __call__(self, nlp: SparseNLP, restoring: int, iteration: int, *figures: float) -> bool:
         now, (cost, primal_error, dual_error, *_) = self._clock.elapsed, figures
@@ -173,7 +180,7 @@ class _Watch:
 
 @contextmanager
 def _interrupts_deferred(watch: _Watch) -> Iterator[None]:
-    """Ctrl-C stops IPOPT after its iteration, and is raised only then.
+    """Within this context, Ctrl-C stops IPOPT after its iteration, and is raised only then.
 
     An exception from a callback would leave IPOPT working on values that were never filled in.
     """
@@ -191,7 +198,7 @@ def _interrupts_deferred(watch: _Watch) -> Iterator[None]:
 
 
 def _kkt_residual(nlp: SparseNLP, variables: Array, info: dict[str, Any]) -> float:
-    """Worked out afresh from the NLP, without IPOPT's scaling."""
+    """The largest error in the KKT conditions, computed from the NLP without IPOPT's scaling."""
     nlp.set_primals(variables)
     duals, values = info["mult_g"], nlp.evaluate_constraints()
     stationarity = nlp.evaluate_grad_objective() + nlp.evaluate_jacobian().T @ duals

@@ -13,10 +13,17 @@ from herd_solver.core.objective.sweep import Handle, Objective, backward, forwar
 from herd_solver.problem.checks import Array
 
 _PAIRS = 10
+"""The number of past steps that L-BFGS remembers."""
 _SPELL = 16
-"""Iterations over which the gain is measured, for a cost so rough that promises are not kept."""
+"""The iterations over which the actual gain is measured, for a second stopping test.
 
-_ARMIJO, _WOLFE, _TRIALS = 1e-4, 0.9, 25
+On a rough cost, steps keep promising gains that they do not bring.
+"""
+
+_ARMIJO, _WOLFE = 1e-4, 0.9
+"""The constants c₁ and c₂ of the Wolfe conditions."""
+_TRIALS = 25
+"""The most evaluations in one line search."""
 _ROUNDING = 1e-11
 """A failed line search that promised less than this part of the cost has only met rounding."""
 
@@ -28,14 +35,15 @@ class _Memory(NamedTuple):
     moves: Array
     """The last steps, in a ring."""
     changes: Array
-    """What each did to the gradient."""
+    """The change of the gradient over each of those steps."""
     inverses: Array
     """1 / (move · change), and 0 for a place that holds no pair."""
     shares: Array
+    """The coefficients α of the two-loop recursion."""
 
     @classmethod
     def of(cls, path: Array) -> "_Memory":
-        """Its `point` is the same memory as `path`."""
+        """An empty memory, whose `point` is a view of `path`."""
         vectors, ring = np.empty((2, path.size)), np.empty((2, _PAIRS, path.size))
         return cls(path.reshape(-1), *vectors, *ring, *np.zeros((2, _PAIRS)))
 
@@ -99,7 +107,7 @@ def _iterate(
 
 @inline
 def _find_direction(objective: Handle, memory: _Memory, oldest: int, scale: float) -> None:
-    """Nocedal's two loops, around the inverse of the present curvature."""
+    """Set the search direction by Nocedal's two loops, around the present curvature's inverse."""
     direction, pairs = memory.direction, len(memory.inverses)
     for i in range(len(direction)):
         direction[i] = -memory.gradient[i]

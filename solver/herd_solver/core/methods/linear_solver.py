@@ -28,11 +28,11 @@ _SET_FUNCTIONS = (
 _OPTIONS = {"linear_solver": "ma27", "linear_system_scaling": "none"}
 
 _STATUS, _NEGATIVE = 0, 14
-"""Places in MA27's report. The second counts eigenvalues."""
+"""The indices in MA27's report of its status, and of the number of negative eigenvalues."""
 
 
 class _Equations:
-    """Of one run of IPOPT."""
+    """MA27's three routines for one run of IPOPT. Their arguments are C addresses."""
 
     def __init__(self, causality: Causality) -> None:
         self._causality = causality
@@ -56,14 +56,17 @@ class _Equations:
 
 
 _running: dict[int, _Equations] = {}
-"""By thread."""
+"""The equations of each run of IPOPT that is in progress, by the id of its thread."""
 
 _lock = threading.Lock()
 
 
 @contextmanager
 def by_riccati(causality: Causality | None) -> Iterator[dict[str, Any]]:
-    """IPOPT's options for a run within this. They are empty where it must keep its own solver."""
+    """Within this context IPOPT can use the Riccati pass, by the options that it yields.
+
+    They are empty where IPOPT must keep its own solver.
+    """
     if causality is None or (set_functions := _setter()) is None:
         yield {}
         return
@@ -102,7 +105,10 @@ _FUNCTIONS = (
 
 
 def _with_slacks(causality: Causality, size: int, rows: Indices, columns: Indices) -> Causality:
-    """An inequality gives its slack, in the step of the last variable that it has."""
+    """The causality with IPOPT's slack variables added.
+
+    Each inequality gives its slack, in the step of the last variable that it depends on.
+    """
     sequence, steps, given = causality
     count = (size - len(sequence) - len(given)) // 2
     low, high = np.minimum(rows, columns), np.maximum(rows, columns) - (size - count)
@@ -117,7 +123,10 @@ def _with_slacks(causality: Causality, size: int, rows: Indices, columns: Indice
 
 @contextmanager
 def _reporting(address: int) -> Iterator[Any]:
-    """An exception cannot pass through IPOPT, which is told of a failure instead."""
+    """Yield MA27's report, which tells of a failure unless the block ends without an exception.
+
+    An exception itself cannot pass through IPOPT.
+    """
     report = _integers(address, 20)
     report[:], report[_STATUS] = 0, -1
     yield report

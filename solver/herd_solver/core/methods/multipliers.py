@@ -11,17 +11,21 @@ from herd_solver.core.objective.sweep import Objective
 from herd_solver.problem.checks import Array
 
 _ROUNDS = 10
-_NARROWING, _NARROWEST = 0.6, 1 / 64
-"""Of the limits' widths: in each round, and in all."""
+_NARROWING = 0.6
+"""The factor on the widths of the hard activations in each round."""
+_NARROWEST = 1 / 64
+"""The least that those factors may come to in all."""
 
-_STUCK, _SLIGHT = 0.98, 0.05
-"""A round has failed if it leaves that share of the last violation, and more than a little."""
+_STUCK = 0.98
+"""A round has failed if it leaves more than this share of the last violation."""
+_SLIGHT = 0.05
+"""A violation below this length, in natural units, never counts as such a failure."""
 
 _FADING = 0.2
-"""A multiplier falls no faster. The node at which a limit binds may shift, and come back."""
+"""The least share of a multiplier that a round keeps: where a limit binds may shift back."""
 
 _RANGE = 2e-3, 1e5
-"""Of multipliers, relative to the first. The upper end leaves a plan where limits cannot hold."""
+"""The range of multipliers, relative to the first. The cap leaves a plan if limits conflict."""
 
 
 @dataclass(frozen=True)
@@ -29,11 +33,11 @@ class Accuracy:
     """When a descent within limits is good enough."""
 
     gain: float
-    """What one more step may promise, as a share of the cost."""
+    """The most that one more step may promise to gain, as a share of the cost."""
     violation: float
-    """By which limits, margins included, may be broken: a length in natural units."""
+    """The most by which limits, margins included, may be broken: a length in natural units."""
     gap: float
-    """What the remaining distance from the limits may be worth, as a share of the cost."""
+    """The most that the remaining distance from the limits may be worth, as a share of the cost."""
 
 
 def within_limits(
@@ -74,6 +78,7 @@ def within_limits(
 
 
 def _update(objective: Objective) -> None:
+    """Move the multipliers to their first-order updates, and narrow the hard activations."""
     for limit in objective.hard:
         (multipliers, estimates), first = limit.duals, limit.first
         if estimates.any():

@@ -24,6 +24,9 @@ def polished(
     evaluations: int = 1500,
     total_evaluations: float = math.inf,
 ) -> Descent:
-    """`evaluations` bounds each round of the multiplier method, and `total_evaluations` all."""
+    """Run L-BFGS to a tight tolerance, within the drivers' limits.
+
+    `evaluations` bounds each round of the method of multipliers, and `patience` all of them.
+    """
     descend = partial(lbfgs, objective, evaluations=evaluations, clock=clock)
     return within_limits(descend, objective, path, _ACCURACY, total_evaluations)

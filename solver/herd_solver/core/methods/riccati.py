@@ -26,27 +26,33 @@ class _Fronts(NamedTuple):
     """
 
     variables: Indices
-    """In each slot."""
+    """The variable in each slot."""
     ends: Indices
     """Steps × 4: a front's first slot, and the ends of its three parts."""
     handed_on: Indices
     """For a slot of a state, its place among the own variables of the step before."""
     first_link: Indices
-    """For each slot: links lead from it to the slots that it helps to give."""
+    """For each slot, its first link. Links lead from it to the `targets` that it helps to give."""
     targets: Indices
     slopes: Array
+    """For each link, the derivative of its target in its slot."""
     first_bend: Indices
-    """For each slot: its entries of H, with slots that are no earlier."""
+    """For each slot, its first entry of H. The entries' `partners` are no earlier slots."""
     partners: Indices
     bends: Array
+    """The value of each entry of H."""
     gains: Array
-    """Steps × controls × slots: the feedback."""
+    """The feedback gains, as steps × controls × slots."""
     pivots: Array
-    """Of the controls, by variable."""
+    """Each control's pivot, by the index of its variable."""
 
 
 class Riccati:
-    """For one pattern: the entries of one triangle of the whole matrix, which add up."""
+    """The solver for one sparsity pattern.
+
+    `rows` and `columns` place the entries of one triangle of the whole matrix. Entries in the same
+    place add up.
+    """
 
     def __init__(self, causality: Causality, rows: Indices, columns: Indices) -> None:
         sequence, steps, self._given = causality
@@ -107,14 +113,17 @@ class Riccati:
         self._work = np.empty((longest, own_ones.max())), np.empty((longest, kept.max()))
 
     def factorise(self, values: Array) -> bool:
-        """Whether H is positive definite along the constraints. Only then is there a `solve`."""
+        """Factorise, and return whether H is positive definite along the constraints.
+
+        Only then may `solve` be called.
+        """
         fronts, self._scales = self._fronts, 1 / values[self._diagonal]
         np.multiply(values[self._links], -self._scales[self._link_rows], out=fronts.slopes)
         np.take(values, self._bends, out=fronts.bends)
         return _factorise(fronts, *self._work)
 
     def solve(self, sides: Array) -> Array:
-        """d and then λ, from g and then c."""
+        """The solution (d, λ) for the right-hand side (g, c), each as one vector."""
         fronts, (g, c) = self._fronts, np.split(sides, [self._size])
         drift = np.zeros(self._size)
         drift[self._given] = c * self._scales
@@ -130,7 +139,7 @@ class Riccati:
 
 
 def rehearse() -> None:
-    """Reach the kernels, with one control that gives one variable."""
+    """Load or compile the kernels, by solving for one control that gives one variable."""
     causality = Causality(np.arange(2), np.zeros(2, np.int64), np.ones(1, np.int64))
     riccati = Riccati(causality, np.array([0, 1, 2, 2]), np.array([0, 1, 0, 1]))
     riccati.factorise(np.ones(4))
@@ -139,7 +148,11 @@ def rehearse() -> None:
 
 @kernel
 def _factorise(fronts: _Fronts, tall: Array, turned: Array) -> bool:
-    """`turned` holds the curvature of the cost to go, from one step to the one before it."""
+    """The backward Riccati pass. It returns False at the first pivot that is not positive.
+
+    `tall` is scratch space, and `turned` carries the curvature of the cost to go from one step to
+    the one before it.
+    """
     handed, states = 0, 0
     for step in range(len(fronts.ends) - 1, -1, -1):
         first, own, given, end = fronts.ends[step]
@@ -178,7 +191,7 @@ def _factorise(fronts: _Fronts, tall: Array, turned: Array) -> bool:
 
 @inline
 def _substitute(fronts: _Fronts, first: int, end: int, matrix: Array, width: int) -> None:
-    """Pass each row on to those of the variables that give it. Four at once spare stores."""
+    """Add each slot's row to those of the slots that give it. Four at once save on stores."""
     targets, slopes = fronts.targets, fronts.slopes
     for slot in range(end - 1, first - 1, -1):
         row, link, last = matrix[slot - first], fronts.first_link[slot], fronts.first_link[slot + 1]
@@ -206,7 +219,7 @@ def _add(factor: float, source: Array, sink: Array, width: int) -> None:
 
 @kernel
 def _respond(fronts: _Fronts, d: Array, costates: Array) -> None:
-    """Forwards through `d`, and backwards through `costates` less H d."""
+    """Run `d` forwards under the feedback, and then run `costates` − H d backwards."""
     at = fronts.variables
     for step in range(len(fronts.ends)):
         first, own, given, end = fronts.ends[step]

@@ -27,31 +27,32 @@ from herd_solver.core.compiled.packs import Pack, broadcast, component, dimensio
 from herd_solver.problem.checks import Array
 
 _FAINT = 2e-7
+"""The weight of the effort that the curvature always has, so that it can be inverted."""
 
 
 class Curvature(NamedTuple):
-    """Symmetric d × d matrices, as nodes × drivers × rows."""
+    """The local Hessian's blocks: symmetric d × d matrices, as nodes × drivers × rows."""
 
     node: Points
-    """On the position at node n."""
+    """The curvature in the position at node n."""
     step: Points
-    """On the step into node n."""
+    """The curvature in the step into node n."""
     turn: Points
-    """On the change of velocity at node n. It has no nodes unless the acceleration is limited."""
+    """The curvature in the change of velocity at node n. It is empty unless that is limited."""
     rates: Array
     """1 / the length of the step into each node."""
 
     grip: Array
-    """A multiple of the identity on each node besides, for the herd's repulsion."""
+    """A multiple of the identity that is added at each node, for the evaders' repulsion."""
 
     band: Packs
-    """Their sum, and then its LDLᵀ factors, with a lane for each driver: see `_entry`."""
+    """The banded sum of all these, and then its LDLᵀ factors. Each driver has a lane."""
     work: Packs
-    """A row for each coordinate of each node."""
+    """Scratch space, with a row for each coordinate of each node."""
 
     @classmethod
     def of(cls, lengths: Array, drivers: int, d: int, turning: bool) -> "Curvature":
-        """On steps of those `lengths`."""
+        """Zeros for steps of those `lengths`, with blocks for accelerations if it is `turning`."""
         nodes, blocks = len(lengths) + 1, blocks_for(drivers)
         node, step, turn = to_points(np.zeros((3, nodes, drivers, d, d)))
         rates, grip = np.concatenate([[0.0], 1 / lengths]), np.zeros((nodes, drivers))
@@ -63,7 +64,7 @@ class Curvature(NamedTuple):
 
 @inline
 def reset(curvature: Curvature) -> None:
-    """To a faint effort, which keeps it invertible where effort costs nothing."""
+    """Reset the curvature to a faint effort, which keeps it invertible where effort is free."""
     like, faint = load(curvature.node, (0, 0, 0)), _FAINT / curvature.grip.shape[1]
     for n, j in np.ndindex(curvature.grip.shape):
         for axis in range(dimension(like)):
@@ -83,7 +84,10 @@ def add_outer(matrices: Points, n: int, j: int, plain: float, along: float, vect
 
 @inline
 def factorise(curvature: Curvature) -> None:
-    """Without pivoting, since the matrix is positive definite. Node 0 is fixed, and left out."""
+    """Assemble the band and factorise it as LDLᵀ. Node 0 is fixed, and left out.
+
+    The matrix is positive definite, so it needs no pivoting.
+    """
     band, d, width = curvature.band, _axes(curvature), _width(curvature)
     _assemble(curvature)
     for block in range(band.shape[1]):
@@ -161,7 +165,7 @@ def _assemble(curvature: Curvature) -> None:
 
 @inline
 def _entry(row: int, column: int, width: int) -> int:
-    """Each row holds its diagonal, and then what is to the left of it."""
+    """The index of an entry in the band, whose rows run leftwards from the diagonal."""
     return row * width + row - column
 
 

@@ -18,10 +18,16 @@ from herd_solver.core.residuals.subjects import Of
 from herd_solver.problem.checks import Array, Indices
 
 GRADIENT, MEASURE = 1, 2
-"""What a term does besides its cost. To measure is to note a limit's multipliers and residuals."""
+"""Flags for what a term computes besides its cost.
+
+`MEASURE` has a limit record its residuals and the next values of its multipliers.
+"""
 
 MULTIPLIER, ESTIMATE = 0, 1
-"""The first axis of a limit's `duals`. The estimate is its slope when it was last measured."""
+"""The first axis of a limit's `duals`: its multipliers, and their first-order updates.
+
+An update is the slope of the limit's activation when it was last measured.
+"""
 
 
 @inline
@@ -36,22 +42,22 @@ onset, activated = method("onset"), method("activated")
 
 
 class Path(NamedTuple):
-    """What every term reads of the drivers and, going backward, adds to."""
+    """The drivers' path, which every term reads, and the derivatives that every term adds to."""
 
     y: Points
     start: Points
-    """Their velocities before the first step."""
+    """The drivers' velocities before the first step."""
     gradient: Points
     curvature: Curvature
     times: Array
     narrowing: Array
     """One number: a factor on every hard width, which the method of multipliers lowers."""
     residuals: Array
-    """Σ violation², and Σ estimate · |residual| in units of cost."""
+    """Two sums over the hard rows: of violation², and of slope · |residual| in units of cost."""
 
     @classmethod
     def of(cls, problem: OptimalControlProblem, turning: bool) -> "Path":
-        """With room for the curvature of a term on accelerations, if it is `turning`."""
+        """An empty path, with room for the curvature in accelerations if it is `turning`."""
         grid, (drivers, d) = problem.grid, problem.drivers.shape
         y, gradient = to_points(np.zeros((2, grid.steps + 1, drivers, d)))
         start = to_points(problem.driver_velocities)
@@ -73,17 +79,25 @@ class Numbers(NamedTuple):
 
 
 class OnDrivers(NamedTuple):
+    """All that the kernel `on_drivers` needs for one term's rows."""
+
     rows: Numbers
     path: Path
     members: Indices
-    """For each, its driver, and the one that it is taken from or −1."""
+    """For each column, its driver j, and the driver k that j is measured from, or −1."""
     duals: Array
-    """2 × nodes × members × parts, if it is hard."""
+    """The multipliers and their updates, as 2 × nodes × members × parts.
+
+    Only hard rows have any.
+    """
 
 
 @kernel
 def on_drivers(at: Any, span: tuple[int, int, int]) -> float:
-    """Over the whole path. Far from a limit on a place, it skips what cannot come near."""
+    """The cost of one term over the whole path. `span[0]` holds the flags.
+
+    For a limit on positions, it skips the nodes that are too far away to cost anything.
+    """
     term, mode, value = contents(at), span[0], 0.0
     rows, path = term.rows, term.path
     if mode & MEASURE:
@@ -111,7 +125,10 @@ def on_drivers(at: Any, span: tuple[int, int, int]) -> float:
 
 @inline
 def is_limit(rows: Numbers) -> bool:
-    """The compiler knows, and leaves out of a cost's kernel all that only a limit needs."""
+    """Whether these rows are a limit's.
+
+    This is known at compile time, so a cost's kernel leaves out all that only a limit needs.
+    """
     return onset(rows.activation)(rows.activation) < math.inf  # type: ignore[no-any-return]
 
 
@@ -138,7 +155,7 @@ def _reach(term: OnDrivers, member: int) -> tuple[float, float, float]:
 
 @inline
 def _row(term: OnDrivers, at: tuple[int, int, int], j: int, k: int, mode: int) -> Pack:
-    """Its cost, and its measure."""
+    """The cost and the measure of the row `at` = (node, member, part)."""
     (n, member, part), rows, path = at, term.rows, term.path
     weight, needed, width = rows.table[n, member, 0], rows.table[n, member, 1], 1.0
     r, rate = _vector(rows.of, path, n, j, k)
@@ -172,7 +189,7 @@ def _row(term: OnDrivers, at: tuple[int, int, int], j: int, k: int, mode: int) -
 
 @inline
 def _vector(of: int, path: Path, n: int, j: int, k: int) -> tuple[Pack, float]:
-    """With 1 / the time that it is a change over, or 1."""
+    """A row's vector, and 1 / the time over which it is a change, or 1 for a position."""
     if of == Of.DRIVER or of == Of.DRIVER_PAIR:
         return _place(path.y, n, j, k), 1.0
     rates, here = path.curvature.rates, load(path.y, (n, j))
@@ -204,6 +221,7 @@ def _retreat(of: int, path: Path, n: int, j: int, k: int, pull: Pack, bend: Any)
 
 @inline
 def stride2(y: Points, n: int, j: int, k: int) -> float:
+    """The squared stride at node n: (|step in|² + |step out|²) / 4. See `Rows.swept`."""
     here = _place(y, n, j, k)
     into, out = here - _place(y, n - 1, j, k), _place(y, min(n + 1, len(y) - 1), j, k) - here
     return 0.25 * (dot(into, into) + dot(out, out))  # type: ignore[no-any-return]
@@ -221,11 +239,13 @@ def retreat_stride(path: Path, n: int, j: int, k: int, slope: float) -> None:
 
 @inline
 def _place(y: Points, n: int, j: int, k: int) -> Pack:
+    """Driver j's position at node n, relative to driver k unless k is −1."""
     return load(y, (n, j)) if k < 0 else load(y, (n, j)) - load(y, (n, k))
 
 
 @inline
 def _pull(path: Path, n: int, j: int, k: int, pull: Pack) -> None:
+    """Add `pull` to the gradient in `_place`."""
     accumulate(path.gradient, (n, j), pull)
     if k >= 0:
         accumulate(path.gradient, (n, k), -1.0 * pull)
@@ -233,12 +253,12 @@ def _pull(path: Path, n: int, j: int, k: int, pull: Pack) -> None:
 
 @inline
 def _stretch(path: Path, n: int, j: int, k: int, pull: Pack) -> None:
-    """On the step into node n."""
+    """Add `pull` to the gradient in the step into node n."""
     _pull(path, n, j, k, pull)
     _pull(path, n - 1, j, k, -1.0 * pull)
 
 
 @inline
 def _length(path: Path, n: int) -> float:
-    """Of the step into node n."""
+    """The duration of the step into node n."""
     return path.times[n] - path.times[max(n - 1, 0)]  # type: ignore[no-any-return]

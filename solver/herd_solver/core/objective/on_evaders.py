@@ -1,5 +1,4 @@
-"""Any term on the evaders, as the descents see it: its cost on the tape, and its share of the
-costates."""
+"""Any term on the evaders, as the descents see it: its cost, and its part of the costates."""
 
 from typing import Any, NamedTuple
 
@@ -37,29 +36,35 @@ class Stakes(NamedTuple):
 
     weight: Packs
     per_weight: Packs
-    """Its inverse. Costates are per unit of weight."""
+    """1 / weight, since the costates are per unit of weight."""
     radii: Packs
     ramp: Array
     v: Packs
-    """The tape of their velocities, and that of its costates."""
+    """The tape of their velocities. `q` is that of the velocities' costates."""
     q: Packs
 
 
 class OnEvaders(NamedTuple):
+    """All that the kernel `on_evaders` needs for one term's rows."""
+
     rows: Numbers
     path: Path
     herd: Stakes
     shares: Packs
     states: Packs
-    """The tape of its subject."""
+    """The tape of what the term is about: the evaders' x, v or calm."""
     costates: Packs
     spare: Packs
-    """Parts × blocks, for the measure."""
+    """The numbers that the measure keeps from node to node, as parts × blocks."""
 
 
 @kernel
 def on_evaders(at: Any, span: tuple[int, int, int]) -> float:
-    """Over the steps on the tape, from the node `first`. The segment before has had that node."""
+    """The cost of one term over the segment on the tape.
+
+    `span` is (flags, first node, steps). A later segment skips its first node, which the one before
+    it has counted.
+    """
     term, (mode, first, steps) = contents(at), span
     rows, value = term.rows, broadcast(0.0, load(term.shares, 0))
     for part in range(len(term.spare)):
@@ -75,7 +80,7 @@ def on_evaders(at: Any, span: tuple[int, int, int]) -> float:
 
 @inline
 def _node(term: OnEvaders, n: int, row: int, part: int, backward: bool) -> Pack:
-    """Each lane's cost."""
+    """Each lane's cost at node n. If `backward`, its gradient is added to the costates."""
     rows, path, herd = term.rows, term.path, term.herd
     column = min(part, rows.table.shape[1] - 1)
     weight, bound, width = (

@@ -1,4 +1,4 @@
-"""Some rows of a term, bound to the memory of one sweep."""
+"""A term's rows, bound to an objective's memory so that the sweep can call them."""
 
 import numpy as np
 
@@ -18,7 +18,10 @@ from herd_solver.problem.checks import Array
 def penalties(
     problem: OptimalControlProblem, system: System, costates: Costates, penalised: bool
 ) -> tuple[Path, list["Penalty"]]:
-    """Of all rows that the descents have. The hard ones on drivers only if it is `penalised`."""
+    """The path that the terms share, and a `Penalty` for all rows that the descents handle.
+
+    Hard rows on drivers are included only if it is `penalised`, and those on evaders never.
+    """
     listed = [
         (term, rows)
         for term, rows in problem.rows
@@ -32,8 +35,10 @@ def penalties(
 
 
 class Penalty:
+    """One `Rows` of a term, as a compiled closure that adds to the cost and its gradient."""
+
     duals: Array
-    """Those of `OnDrivers`."""
+    """The multipliers and their updates: see `OnDrivers.duals`."""
 
     def __init__(
         self, term: Term, rows: Rows, path: Path, herd: Stakes, system: System, costates: Costates

@@ -32,7 +32,7 @@ TAPE_BYTES = 2**26
 """A longer tape is cut into segments, which the backward sweep runs again from checkpoints."""
 
 _FORWARD, _BACKWARD = 4, 8
-"""With `GRADIENT`, going forward also adds up the terms' own gradients, for going backward."""
+"""Flags for the two sweeps. The backward one needs a forward one with `GRADIENT` before it."""
 
 _BOTH_WAYS = _FORWARD | GRADIENT | _BACKWARD
 
@@ -43,10 +43,10 @@ _GRIP_CURVATURE = 1.5
 
 
 class Handle(NamedTuple):
-    """What a method's kernel has of an objective."""
+    """An `Objective` in the form that an optimiser's kernel takes."""
 
     sweep: int
-    """The address of its closure."""
+    """The address of the closure that runs the sweeps."""
     path: Path
     y_flat: Array
     """The path to evaluate: the same memory as `path.y`."""
@@ -59,7 +59,7 @@ class Handle(NamedTuple):
         return cls(sweep, path, y, gradient, reach)
 
     def kernel(self, function: Any, *arguments: Any) -> Compiled:
-        """One that takes a handle first, and then always the same types."""
+        """Compile `function`, which takes a handle and then always the types of `arguments`."""
         if (key := (function, self.path.y.itemsize)) not in _COMPILED:
             _COMPILED[key] = compiled(function, *map(numba.typeof, (self, *arguments)))
         return _COMPILED[key]
@@ -81,7 +81,7 @@ class _Sweep(NamedTuple):
 
 
 class Objective:
-    """A `OptimalControlProblem` problem with all the memory that its evaluation needs."""
+    """An `OptimalControlProblem`'s cost and gradient, with all the memory that they need."""
 
     def __init__(
         self,
@@ -91,10 +91,11 @@ class Objective:
         whole: bool = False,
         values: bool = False,
     ) -> None:
-        """The cost, `penalised` for the drivers' limits or not. The evaders' have their price.
+        """If it is `penalised`, the cost includes the terms of the drivers' limits.
 
-        A `whole` tape holds every node's state and costate, whatever memory that takes. One that is
-        for `values` alone has no costates.
+        The price of the evaders' limits is always included. A `whole` tape holds every node's state
+        and costate, whatever memory that takes. An objective for `values` alone has no costates,
+        and so no gradient.
         """
         p, herd, grid, (drivers, d) = problem, problem.herd, problem.grid, problem.drivers.shape
         fitting = TAPE_BYTES // (len(herd) * (4 * d + 2 + 2 * drivers) * 8)
@@ -107,28 +108,31 @@ class Objective:
         self.path, self.penalties = penalties(problem, system, self.costates, penalised)
         self.hard = [one for one in self.penalties if isinstance(one.rows.activation, Hard)]
 
-        addresses: tuple[list[int], list[int]] = [], []
+        on_evaders: list[int] = []
+        on_drivers: list[int] = []
         for one in self.penalties:
-            addresses[one.rows.residual.of.on_drivers].append(one.closure.address)
-        terms = (np.array(some, np.int64) for some in addresses)
+            addresses = on_drivers if one.rows.residual.of.on_drivers else on_evaders
+            addresses.append(one.closure.address)
+        terms = (np.array(some, np.int64) for some in (on_evaders, on_drivers))
         tape = start_x, start_v, np.full(1, -1, np.int64)
         sweep = _Sweep(system, self.costates, self.path, *terms, p.reach, *tape)  # type: ignore[call-arg,arg-type]
         self._closure = Closure(_sweep, sweep, _FORWARD, d)
         self._handle = Handle.of(self._closure.address, self.path, p.reach)
 
     def run(self, function: Any, *arguments: Any) -> Any:
+        """Call an optimiser's kernel with this objective's `Handle` and those arguments."""
         assert self.costates.p.size
         return self._handle.kernel(function, *arguments).call(self._handle, *arguments)
 
     def take_over(self, other: "Objective") -> None:
-        """Its multipliers and widths, which must be for the same limits and grid."""
+        """Copy the multipliers and widths of `other`, which must have the same limits and grid."""
         for ours, theirs in zip(self.hard, other.hard, strict=True):
             ours.duals[...] = theirs.duals
         self.path.narrowing[:] = other.path.narrowing
 
     @property
     def work(self) -> int:
-        """Pack interactions in one sweep: a measure of its time."""
+        """The number of interactions between packs in one sweep, as a measure of its time."""
         parts = sum(one.parts for one in self.penalties if not one.rows.residual.of.on_drivers)
         batches = self.system.batches
         others = batches.draws * batches.hops + 2 * len(self.problem.drivers) + parts - 1
@@ -145,7 +149,7 @@ class Objective:
         return self.value(path, _BOTH_WAYS), coordinates(self.path.gradient).copy()
 
     def residuals(self, path: Array) -> tuple[float, float]:
-        """Sweep both ways over `path`, and estimate each limit's multipliers.
+        """Sweep both ways over `path`, and record the next values of each limit's multipliers.
 
         The results are the length by which it breaks its limits, and the cost that its distance
         from them is worth. Both are 0 at the optimum.
@@ -163,7 +167,7 @@ def forward(objective: Handle) -> float:
 
 @inline
 def backward(objective: Handle) -> None:
-    """After `forward`: fill the path's gradient and curvature."""
+    """Fill in the path's gradient and curvature. `forward` has to be called first."""
     call(objective.sweep, _BACKWARD)
 
 
@@ -183,7 +187,11 @@ def _sweep(at: Any, parts: int) -> float:
 
 @inline
 def _forward(sweep: _Sweep, mode: int) -> float:
-    """This leaves the last segment on the tape, and with `GRADIENT` its terms in the costates."""
+    """The forward sweep, which returns the cost.
+
+    It leaves the last segment on the tape and, with `GRADIENT`, that segment's terms in the
+    costates.
+    """
     system, segments = sweep.system, len(sweep.checkpoint_x)
     if mode & GRADIENT:
         reset(sweep.path.curvature)
@@ -201,7 +209,7 @@ def _forward(sweep: _Sweep, mode: int) -> float:
 
 @inline
 def _backward(sweep: _Sweep) -> None:
-    """The adjoint carries the terms' gradients back, one segment after another."""
+    """The backward sweep: the adjoint carries the terms' gradients back, segment by segment."""
     system, costates, path = sweep.system, sweep.costates, sweep.path
     segments, drivers = len(sweep.checkpoint_x), path.y.shape[1]
     for segment in range(segments - 1, -1, -1):
@@ -253,7 +261,7 @@ def _span(sweep: _Sweep, segment: int) -> tuple[int, int]:
 
 @inline
 def _play(sweep: _Sweep, segment: int) -> tuple[int, int]:
-    """Put a segment on the tape."""
+    """Simulate a segment onto the tape from its checkpoint, and return its `_span`."""
     system = sweep.system
     first, rows = _span(sweep, segment)
     if sweep.drawn[0] != segment:

@@ -1,7 +1,8 @@
-"""What a residual costs. `activated` gives that cost, its slope and its stiffness.
+"""The activations, which turn a residual into a cost.
 
-A residual that is more than `onset` widths below 0 costs nothing. An activation's `width`
-broadcasts like a bound.
+`activated` returns that cost and its first two derivatives, which are called its slope and its
+stiffness. A residual that is more than `onset` widths below 0 costs nothing. An activation's
+`width` broadcasts like a bound.
 """
 
 import math
@@ -35,11 +36,11 @@ class Linear(NamedTuple):
 
 
 class Soft(NamedTuple):
-    """For limits on evaders, with the width as a margin.
+    """The penalty for a limit on evaders, with the width as a margin.
 
     No driver can promise what an animal does, and one that is already in the wrong place must not
-    stop the job. The slope rises smoothly through the margin, and from the limit on it is steady,
-    which leads an evader out by the shortest way.
+    make the problem infeasible. The slope rises smoothly through the margin, and from the limit on
+    it is steady, which leads an evader out by the shortest way.
     """
 
     width: Any

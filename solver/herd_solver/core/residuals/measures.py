@@ -37,7 +37,10 @@ Derivatives = tuple[Array, Array, Array]
 """For each row: a value, and its gradient and Hessian in the row's own vector."""
 
 Window = tuple[int, int, int, float]
-"""The first node and the end, the end of the parts that share them, and those parts' speed."""
+"""What `window` returns: (first node, end node, end part, speed).
+
+Outside those nodes a path is far from all the parts up to that end, which move at that speed.
+"""
 
 
 class Site(NamedTuple):
@@ -46,28 +49,30 @@ class Site(NamedTuple):
     part: Any
     time: Any
     length: Any
-    """Of the step into this node."""
+    """The duration of the step into this node."""
     before: Pack = None
     """The vector at that step's start."""
     velocity: Pack = None
     within: Pack = None
-    """Any value beyond this will do for another."""
+    """The distance beyond which the measure need not be exact, since it costs nothing there."""
     spare: Any = None
-    """(packs, index): a number that is the measure's own from node to node. It starts as 0."""
+    """(packs, index) of a number that the measure may keep from node to node. It starts as 0."""
 
 
 class Reading(NamedTuple):
+    """A measure's value at one vector, with its derivatives."""
+
     value: Pack
     gradient: Pack
     bend: Pack
     """The curvature across the gradient."""
     toll: Pack
-    """A price with no slope, for a step across a shape whose ends alone break no limit by much."""
+    """A cost with no gradient, for a step that jumps over a shape between two nodes."""
     by_velocity: Pack
 
 
 class Identity(NamedTuple):
-    """Of a vector of one number."""
+    """The one number in a vector of length 1."""
 
     parts: int = 1
 
@@ -107,7 +112,10 @@ class Length(NamedTuple):
         return _bent(size, r / size[:, None], 1 / size)
 
     def breaches(self, r: Array, times: Array, bound: Array, sense: float) -> Array:
-        """One that is already too short counts only with where its step takes it."""
+        """In each straight step, the most by which any |r| is on the wrong side of `bound`.
+
+        An r that is too short at a step's start is judged only at that step's end.
+        """
         start, step = r[:-1], np.diff(r, axis=0)
         bound = np.broadcast_to(bound, r.shape[:2])[1:]
         if sense < 0:
@@ -158,7 +166,10 @@ class FromPieces(NamedTuple):
 
     @inline
     def window(self, part: int, y: Points, j: int, times: Array, *room: float) -> Window:
-        """For the pieces of one shape, by the circle around it."""
+        """The nodes at which driver j can be near the shape of `part`, by the circle around it.
+
+        `room` is the distance that counts as near, the longest step, and the longest duration.
+        """
         (near, longest, slowest), zone = room, self.first + part
         speed = norm(load(self.zones.velocity, zone))
         first, end, n = len(y), 0, 0
@@ -180,7 +191,10 @@ class FromPieces(NamedTuple):
 
 
 class FromOutlines(NamedTuple):
-    """The same from some whole shapes, which knows the shortest way out of any."""
+    """The signed distance from some whole shapes, less what each moves in half a step.
+
+    Unlike that from convex pieces, its gradient points the shortest way out of any polygon.
+    """
 
     boundaries: Boundaries
     shapes: Indices
@@ -230,8 +244,8 @@ class Own(NamedTuple):
         return Reading(component(value, 0), gradient, 0.0, 0.0, by_velocity)
 
     def derivatives(self, r: Array, site: Site) -> Derivatives:
-        slopes, bends = self.formula.derivatives(r, np.ones((len(r), 1)))
-        return self.formula.values(r)[:, 0], slopes[:, 0], bends
+        jacobians, hessians = self.formula.derivatives(r, np.ones((len(r), 1)))
+        return self.formula.values(r)[:, 0], jacobians[:, 0], hessians
 
 
 Measure = Any
@@ -239,5 +253,6 @@ Measure = Any
 
 
 def _bent(distance: Array, away: Array, bend: Array) -> Derivatives:
+    """A distance's derivatives, from its gradient `away` and its curvature across that."""
     across = np.eye(away.shape[1]) - away[:, :, None] * away[:, None]
     return distance, away, bend[:, None, None] * across

@@ -23,13 +23,13 @@ class Residual(NamedTuple):
     of: Of
     measure: Measure
     bound: Array | float = 0.0
-    """One, or one for each column: a driver, or a pair of them."""
+    """One bound for all, or one for each column, which is a driver or a pair of drivers."""
     sense: float = AT_MOST
     origin: Array | float = 0.0
-    """It broadcasts to nodes × columns × d."""
+    """The point that the vector is measured from. It broadcasts to nodes × columns × d."""
 
     def violations(self, motion: Motion, radii: Array | float = 0.0) -> Array:
-        """In each straight step, the most by which it is above 0 anywhere, but at the very start.
+        """The most by which the residual is above 0 in each straight step, the very start aside.
 
         `radii` are times × evaders: how far around each there are others that it stands for.
         """
@@ -54,16 +54,16 @@ class Residual(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """A residual on one grid and one herd, with its numbers for each row."""
+    """A residual on one grid and one herd. It has a row for each node, agent and part."""
 
     residual: Residual
     weights: Array
-    """For each node. A velocity's is that at which its step begins. At 0 there is no row."""
+    """The weight at each node, or 0 for no row. A driver's velocity is at its step's start."""
     activation: Activation = Linear()
     shares: Array | float = 1.0
-    """A factor on that for each evader."""
+    """A further factor on the weight, for each evader."""
     imposed: Array | float | None = None
-    """Nodes × columns: what the planner asks for in place of the bound."""
+    """The bounds to optimise with in place of the residual's own, as nodes × columns."""
     swept: bool = False
     """Whether the bound makes room for a representative's radius, and for a driver's stride.
 

@@ -10,24 +10,30 @@ from herd_solver.problem.checks import Array, Indices
 
 
 class Motion(NamedTuple):
-    """Nodes × agents × axes, of numbers, of the NLP's columns, or of Pyomo's variables."""
+    """The motion of all agents, as arrays of nodes × agents × axes.
+
+    They hold numbers, or the NLP's column indices, or Pyomo's variables.
+    """
 
     times: Array
     lengths: Array
-    """Of the step from each node, and 0 for the last."""
+    """The duration of the step from each node, and 0 for the last."""
     u: Any
-    """Of the step from each node. The last row, u[−1], is for the step before the first."""
+    """The drivers' velocities from each node. The last row, u[−1], is that before the start."""
     y: Any
     x: Any = None
     v: Any = None
     centre: Any = None
-    """Of the herd: nodes × axes."""
+    """The herd's centre, as nodes × axes."""
     alarm: Any = None
-    """Steps × evaders."""
+    """Each evader's alarm, as steps × evaders."""
 
     @classmethod
     def of(cls, times: Array, dt: float, y: Array, before: Array | None) -> "Motion":
-        """Of drivers in even steps, whose velocities `before` the first may be unknown."""
+        """The motion of drivers that follow the path y in even steps of `dt`.
+
+        `before` is their velocities before the first step. If it is None, they are the first's.
+        """
         u = np.diff(y, axis=0) / dt
         lengths = np.append(np.full(len(u), dt), 0.0)
         return cls(times, lengths, np.concatenate([u, [u[0] if before is None else before]]), y)
@@ -37,12 +43,14 @@ class Motion(NamedTuple):
 
 
 class Of(IntEnum):
+    """Which vector a residual is about. `vectors` has the definitions."""
+
     DRIVER = 0
     DRIVER_VELOCITY = 1
     DRIVER_ACCELERATION = 2
-    """From the middle of one step to that of the next."""
+    """The change of velocity from the middle of one step to that of the next, over that time."""
     DRIVER_PAIR = 3
-    """From one driver to another."""
+    """The vector from one driver to another."""
     EVADER = 4
     EVADER_VELOCITY = 5
     EVADER_FROM_DRIVER = 6
@@ -50,7 +58,7 @@ class Of(IntEnum):
     EVADER_CALM = 8
     """1 − alarm: a vector of one number."""
     EVADER_STATE = 9
-    """Its place, and then its velocity."""
+    """An evader's position and then its velocity, as one vector."""
 
     @property
     def on_drivers(self) -> bool:
@@ -58,21 +66,23 @@ class Of(IntEnum):
 
     @property
     def order(self) -> int:
-        """The power of a time that turns it into a length."""
-        return 1 if self == Of.EVADER_VELOCITY else self if self < Of.DRIVER_PAIR else 0
+        """The power of a time that turns this vector into a length: 1 for a velocity."""
+        if self == Of.DRIVER_ACCELERATION:
+            return 2
+        return 1 if self in (Of.DRIVER_VELOCITY, Of.EVADER_VELOCITY) else 0
 
     @property
     def on_steps(self) -> bool:
         return self.on_drivers and self.order > 0
 
     def columns(self, drivers: int) -> int:
-        """How many at a node may have numbers of their own."""
+        """How many different bounds a node may have: one for each driver or pair, or one in all."""
         if self == Of.DRIVER_PAIR:
             return len(pairs(drivers))
         return drivers if self.on_drivers or self == Of.EVADER_FROM_DRIVER else 1
 
     def parts(self, drivers: int, of_the_measure: int) -> int:
-        """The rows of one member at a node."""
+        """The number of rows that one agent or pair has at a node, given the measure's `parts`."""
         return drivers if self == Of.EVADER_FROM_DRIVER else of_the_measure
 
 
@@ -96,7 +106,10 @@ class Difference(NamedTuple):
 
 
 def vectors(of: Of, motion: Motion, n: Indices, member: Indices, part: Indices | int) -> Difference:
-    """At those nodes. The `part` of a vector from a driver is that driver."""
+    """The vectors of the agents or pairs `member` at the nodes n.
+
+    For a vector from a driver to an evader, `part` is that driver.
+    """
     m = motion
     match of:
         case Of.DRIVER:
@@ -123,7 +136,10 @@ def vectors(of: Of, motion: Motion, n: Indices, member: Indices, part: Indices |
 
 
 def strides(of: Of, motion: Motion, n: Indices, member: Indices, part: Indices) -> list[Difference]:
-    """Half of the steps into and out of those nodes, of the drivers that the vectors start at."""
+    """Half of the drivers' steps into and out of the nodes n, for the vectors of `vectors`.
+
+    The list is empty if those vectors involve no driver.
+    """
     if not (of.on_drivers or of == Of.EVADER_FROM_DRIVER):
         return []
     moving = motion._replace(y=motion.u)

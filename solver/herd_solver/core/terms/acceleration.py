@@ -16,8 +16,10 @@ from herd_solver.core.residuals.subjects import Of, spans
 from herd_solver.core.terms.limit import DriverLimit
 from herd_solver.problem.checks import Array
 
-_FIRST, _WIDTH = 0.3, 0.05
-"""The first multiplier; and the activation's width, as a share of the top acceleration."""
+_FIRST = 0.3
+"""The multiplier that a descent starts with."""
+_WIDTH = 0.05
+"""The width of the hard activation, as a share of the top acceleration."""
 
 
 class Acceleration(DriverLimit):
@@ -40,7 +42,10 @@ class Acceleration(DriverLimit):
 
 
 def on_finer_grid(problem: OptimalControlProblem, path: Array, fine: Grid) -> Array:
-    """A path on the problem's grid, on a finer one: without corners, if acceleration is limited."""
+    """Resample a path from the problem's grid to the grid `fine`.
+
+    If acceleration is limited, the velocities are interpolated, so that the path has no corners.
+    """
     grid = problem.grid
     if not problem[Acceleration].binds:
         return grid.resample(path, fine.nodes)

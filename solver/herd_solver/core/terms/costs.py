@@ -27,7 +27,10 @@ class Miss(Term):
 def misses(
     problem: OptimalControlProblem, goals: Goals, weights: Array, shares: Array
 ) -> Iterator[Rows]:
-    """The squared distances from those goals, with a weight for each node and each evader."""
+    """The rows of the evaders' squared distances from `goals`.
+
+    `weights` has a factor for each node, and `shares` one for each evader.
+    """
     for path, region, own in goals.each(problem.herd):
         to_point = Residual(Of.EVADER, Square(), origin=path[problem.grid.nodes, None])
         residual = Residual(Of.EVADER, Outside(region)) if region else to_point
@@ -53,7 +56,7 @@ class DriverMiss(Term):
     name = "driver"
     weight: float
     path: Array
-    """Of the target's point, at every fine step."""
+    """The position of the target's point at every fine step."""
 
     def rows(self, problem: OptimalControlProblem) -> Iterator[Rows]:
         residual = Residual(Of.DRIVER, Square(), origin=self.path[problem.grid.nodes, None])

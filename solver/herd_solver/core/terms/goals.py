@@ -14,10 +14,10 @@ from herd_solver.problem.target import Target
 
 @dataclass(frozen=True, eq=False)
 class Goals:
-    """One for each group of evaders."""
+    """The goals of the target's groups of evaders. A target without groups has one goal."""
 
     paths: Array
-    """Fine steps × goals × d, both ends included."""
+    """Each goal's point, as fine steps × goals × d, with both ends of the horizon."""
     regions: Sequence[Region | None]
 
     @classmethod
@@ -26,11 +26,11 @@ class Goals:
         return cls(paths, [Region.of(target, units) for target in targets])
 
     def labels(self, herd: Herd) -> Indices:
-        """Each evader's goal."""
+        """The index of each evader's goal."""
         return herd.goals
 
     def points(self, herd: Herd, step: int = -1) -> Array:
-        """Each evader's, at that fine step."""
+        """The point of each evader's goal at that fine step."""
         return self.paths[step, self.labels(herd)]  # type: ignore[no-any-return]
 
     def each(self, herd: Herd) -> Iterator[tuple[Array, Region | None, np.ndarray]]:
@@ -41,7 +41,10 @@ class Goals:
                 yield self.paths[:, goal], region, own
 
     def distances(self, herd: Herd, x: Array | None = None, step: int = -1) -> Array:
-        """Of its evaders, or of their like at x, from their goals: negative within a region."""
+        """Each evader's distance from its goal at that fine step: negative within a region.
+
+        Given `x`, the evaders are taken to be there.
+        """
         x, result = herd.x if x is None else x, np.empty(len(herd))
         for path, region, own in self.each(herd):
             points = x[own]
@@ -51,5 +54,5 @@ class Goals:
         return result
 
     def costs(self, herd: Herd, x: Array | None = None) -> Array:
-        """What each would miss its goal by at the horizon's end, squared."""
+        """Each evader's squared distance from its goal at the horizon's end: 0 within a region."""
         return np.maximum(self.distances(herd, x), 0.0) ** 2

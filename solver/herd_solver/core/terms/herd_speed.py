@@ -1,4 +1,4 @@
-"""Evaders are walked and not run."""
+"""A limit on the evaders' speed, so that they are walked and not run."""
 
 import math
 from typing import Self

@@ -21,10 +21,12 @@ from herd_solver.core.terms.limit import DRIVER_WIDTH, DriverLimit, EvaderLimit
 from herd_solver.problem.checks import Array
 
 BERTH = 0.06
-"""In reaches: what a driver keeps clear of an obstacle even at rest."""
+"""What a driver keeps clear of an obstacle even at rest, in units of its reach."""
 
-_FIRST, _DRIVERS_TOLL = 0.1, 1e3
-"""The first multiplier, and the price of a step through an obstacle."""
+_FIRST = 0.1
+"""The multiplier that a descent starts with."""
+_DRIVERS_TOLL = 1e3
+"""The cost of a driver's step through an obstacle."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,7 @@ class DriverZones(DriverLimit):
     name, family = "drivers", "clearance"
     places: Places
     above: NDArray[np.bool_]
-    """Drivers × its shapes: those that each flies over."""
+    """Drivers × `places.shapes`: whether that driver flies over that shape."""
 
     @classmethod
     def of(cls, setting: Setting) -> Self:
@@ -62,11 +64,14 @@ class DriverZones(DriverLimit):
 
     @cached_property
     def above_pieces(self) -> NDArray[np.bool_]:
-        """Those of the arena have the owner −1, and nobody is above them."""
+        """Drivers × convex pieces: whether that driver flies over that piece.
+
+        The arena's pieces have the owner −1, and no driver is above them.
+        """
         return np.pad(self.above, [(0, 0), (0, 1)]).take(self.places.pieces.owner, axis=1)
 
     def clearances(self, drivers: Array) -> Array:
-        """From each to every piece."""
+        """The signed distance from each driver to each piece, or infinity if it flies over it."""
         return np.where(self.above_pieces, np.inf, self.places.pieces.clearances(drivers))
 
     def violations(self, motion: Motion) -> Array:
@@ -80,7 +85,10 @@ class DriverZones(DriverLimit):
         return np.abs(self.clearances(problem.drivers)[:, : self.places.pieces.obstacles])
 
     def rows(self, problem: OptimalControlProblem) -> Iterator[Rows]:
-        """A convex arena's walls need no berth, and no step between two nodes can cross them."""
+        """The rows of the obstacles, with a berth, and those of a convex arena's walls.
+
+        The walls need no berth, since no step between two nodes can cross them.
+        """
         weights, hard = problem.grid.into_nodes, Hard(DRIVER_WIDTH, _FIRST)
         for places, own in self.layers:
             zones = places.pieces
@@ -106,9 +114,9 @@ class DriverZones(DriverLimit):
 class Hazards(EvaderLimit):
     name, family = "evaders", "clearance"
     places: Places = field(kw_only=True)
-    """What only drivers can keep evaders from. A fence is to be kept to, and not only to repel."""
+    """The places that only drivers can keep evaders from. A fence counts, though it also repels."""
     in_the_way: Places = field(kw_only=True)
-    """Those and the solid walls."""
+    """Those places, and the solid walls as well."""
 
     @classmethod
     def of(cls, setting: Setting) -> Self:

@@ -1,4 +1,4 @@
-"""What every limit has. Those on drivers are promised, and those on evaders have a price."""
+"""The base classes of limits. Those on drivers are hard, and those on evaders have a price."""
 
 import math
 from collections.abc import Iterator
@@ -16,22 +16,22 @@ from herd_solver.core.residuals.subjects import Motion
 from herd_solver.problem.checks import Array
 
 DRIVER_WIDTH = 0.006
-"""Of the hard activation on a driver's place: a length in natural units."""
+"""The width of the hard activation on a driver's position: a length in natural units."""
 
 
 @dataclass(frozen=True, eq=False)
 class Limit(Term):
     family: ClassVar[str] = "distance"
-    """The list of constraints that has it in the Pyomo model."""
+    """The name of the Pyomo model's list of constraints that holds this limit."""
     residual: Residual
 
     @classmethod
     def of(cls, setting: Setting) -> Self:
-        """As the request states it."""
+        """The limit as the request states it."""
         raise NotImplementedError
 
     def explain(self, by: str, problem: OptimalControlProblem) -> str:
-        """Why the plan breaks it by that much."""
+        """A message that says why a plan breaks this limit. `by` is the amount, as text."""
         raise NotImplementedError
 
     @cached_property
@@ -44,22 +44,25 @@ class Limit(Term):
         return min(bounds) < math.inf if self.residual.sense == AT_MOST else max(bounds) > 0
 
     def violations(self, motion: Motion) -> Array:
-        """In each step."""
+        """The most by which the motion breaks this limit in each step."""
         return self.residual.violations(motion)
 
     def violation(self, motion: Motion) -> float:
-        """The worst, for a trajectory's score."""
+        """The most by which the motion breaks this limit at any time, for a trajectory's score."""
         return float(self.violations(motion).max())
 
     def room(self, problem: OptimalControlProblem) -> Array:
-        """Drivers × things: how far each starts from what one long step could take it across."""
+        """Drivers × obstacles: how far each driver starts from what a long step could jump over."""
         return np.empty((len(problem.drivers), 0))
 
 
 @dataclass(frozen=True, eq=False)
 class DriverLimit(Limit):
     def tightened(self, factor: float, guard: float) -> Self:
-        """For a coarse grid, which has to stay clear of what the safety filter would enforce."""
+        """This limit made stricter by `factor`, and by `guard` against rounding.
+
+        A path on a coarse grid needs that room, to keep the true limit on the fine grid.
+        """
         return self
 
 
@@ -67,8 +70,10 @@ class Price(NamedTuple):
     """What it costs to break a limit on evaders, which makes that limit a soft one."""
 
     weight: float = 0.0
-    """On the whole herd, beyond the limit, for each unit of time and of length. At 0, the limit is
-    hard: the descents leave it out, and the NLP has it as constraints."""
+    """The price if the whole herd is beyond the limit, for each unit of time and of length.
+
+    At 0 the limit is hard: the descents leave it out, and the NLP has it as constraints.
+    """
     margin: Array | float = 0.0
     """Within this of the limit, the slope of the cost rises smoothly from 0."""
     on_walls: float = 0.0
@@ -87,9 +92,10 @@ class EvaderLimit(Limit):
     def priced(
         self, problem: OptimalControlProblem, residual: Residual, share: float = 1.0
     ) -> Rows:
-        """It binds a lone straggler as it does a crowd's representative.
+        """The rows of `residual` at that share of the price, or hard rows if there is no price.
 
-        A length that is gained by haste is worth something for the rest of the horizon.
+        Every evader counts alike, so a lone straggler is bound as a crowd's representative is. An
+        excess of speed is priced as the length that it would gain over the whole horizon.
         """
         price, order = share * self.price.weight, residual.of.order
         activation = Soft(self.price.margin) if price else Hard()

@@ -23,7 +23,7 @@ class MinDistance(EvaderLimit):
         return cls(Residual(Of.EVADER_FROM_DRIVER, Length(), least, AT_LEAST))
 
     def rows(self, problem: OptimalControlProblem) -> Iterator[Rows]:
-        """A driver that flies high enough has none."""
+        """The rows of every driver that has a distance to keep: one that flies high has none."""
         yield self.priced(problem, self.residual)._replace(imposed=self._unless_free(self.bound))
 
     def _unless_free(self, values: Array) -> Array:

@@ -19,7 +19,7 @@ from herd_solver.core.terms.speed import Speed
 from herd_solver.problem.checks import Array
 
 _FIRST = 5.0
-"""Drivers push best from one spot, so this limit binds as hard as the cost pulls."""
+"""The first multiplier. It is large because drivers push best from one and the same spot."""
 
 
 class Separation(DriverLimit):
@@ -35,13 +35,13 @@ class Separation(DriverLimit):
         return bool(self.bound.any())
 
     def table(self, drivers: int) -> Array:
-        """Drivers × drivers."""
+        """The separation of every two drivers, as a symmetric matrix."""
         table = np.zeros((drivers, drivers))
         table[*pairs(drivers).T] = self.bound
         return table + table.T
 
     def rows(self, problem: OptimalControlProblem) -> Iterator[Rows]:
-        """Those who start too close get the time that they need to part."""
+        """The rows of every pair. Two drivers that start too close get the time to part."""
         least, gaps = np.where(self.bound > 0, self.bound, np.inf), _gaps(problem)
         if len(close := np.flatnonzero(gaps < self.bound)):
             times, two = problem.grid.times[1:, None], pairs(len(problem.drivers))[close]

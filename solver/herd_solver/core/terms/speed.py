@@ -19,14 +19,14 @@ from herd_solver.core.terms.limit import DriverLimit, Limit
 from herd_solver.problem.checks import Array
 
 _WIDTH = 0.03
-"""A share of the top speed."""
+"""The width of the hard activation, as a share of the top speed."""
 
 
 @dataclass(frozen=True, eq=False)
 class Speed(DriverLimit):
     name = family = "speed"
     wary: bool
-    """Whether there is anything that a first step could stride over."""
+    """Whether there is an obstacle or a least distance that a long first step could jump over."""
     first_multiplier: float = 0.02
     """The multiplier that a descent starts with. With less, plans end far past the limit."""
 
@@ -47,7 +47,11 @@ class Speed(DriverLimit):
         yield Rows(self.residual, problem.grid.from_nodes, hard, imposed=caps)
 
     def caps(self, problem: OptimalControlProblem) -> Array:
-        """Nodes × drivers. A start is given, so there the room that it has limits the stride."""
+        """Each driver's top speed at each node, as nodes × drivers.
+
+        The start is fixed, so no row there can keep the first step from jumping over an obstacle.
+        That step's speed is capped by the room that the driver has instead.
+        """
         caps = np.tile(self.bound, (problem.grid.steps + 1, 1))
         rooms = [limit.room(problem) for limit in problem.every(Limit)] or [self.room(problem)]
         least = np.hstack(rooms).min(axis=1, initial=math.inf).clip(2 * BERTH * problem.reach)

@@ -30,7 +30,10 @@ LIMITS: list[type[Limit]] = [
 def stated(
     problem: Problem, units: Units, batch_size: int, seed: int, time: float
 ) -> OptimalControlProblem:
-    """On every evader and step, with the target and the zones as they are from `time` on."""
+    """The optimal control problem just as `problem` states it, on every evader and every `dt`.
+
+    The target and the zones are as they are from `time` on.
+    """
     state, timing, cost = problem.state, problem.timing, problem.cost
     drivers, limits = units.position(state.drivers), problem.limits.after(time - state.time)
     setting = Setting(problem.model, len(state.evaders), len(drivers), units, limits, problem.team)

@@ -1,4 +1,7 @@
-"""The variables that keep every link of an alarmed herd between two agents."""
+"""The NLP's rows for the evaders' alarms and for the herd's mean.
+
+With these as variables, every force is a link between just two agents, and the NLP stays sparse.
+"""
 
 from collections.abc import Iterator
 
@@ -46,7 +49,7 @@ class Alarms(Part):
 
     @once_for_a_point
     def _calm(self, z: Array) -> tuple[Array, Array, Array, Array]:
-        """The product; and for each driver r, and the derivatives of its factor's logarithm."""
+        """The product Π (1 − σ), each driver's r, and the two derivatives of each log(1 − σ)."""
         r = z[self._y] - z[self._x]
         drivers = np.tile(np.arange(float(r.shape[1])), len(r))
         values = laws(self._forces, LinkKind.CALM, (r * r).sum(axis=-1).reshape(-1), drivers)[:, 1]

@@ -24,15 +24,21 @@ from herd_solver.problem.checks import Array, Indices, ProblemError
 from herd_solver.problem.parameters import Rules
 
 _UNATTAINED = 1e-3
-"""A length in natural units. A polished start gains any margin that it can to a tenth of that."""
+"""A start that lacks more than this of a margin has not attained it.
+
+It is a length in natural units. A polished start gains any margin that it can to a tenth of it.
+"""
 
 
 class Transcription(NamedTuple):
+    """A problem's NLP, with what is needed to read its solution."""
+
     nlp: SparseNLP
     layout: Layout
     broken_at_the_start: list[str]
-    """The rules that no control can mend."""
+    """The names of the caller's rules that the fixed start breaks, which no control can mend."""
     left_out: list[Listing]
+    """The rows that a local NLP leaves out."""
     rules: Expressions | None
 
     def report(self, variables: Array, multipliers: Array) -> float:
@@ -46,7 +52,7 @@ class Transcription(NamedTuple):
         return self.layout.extended(variables)[self.layout.y]
 
     def covers(self, variables: Array) -> bool:
-        """Whether every row that was left out is idle there, so that the whole NLP is solved."""
+        """Whether no row that was left out binds at `variables`, so the whole NLP is solved."""
         return all((_slacks(far, self.layout, variables) >= 0).all() for far in self.left_out)
 
 
@@ -139,7 +145,7 @@ def transcribe(
 
 
 def _slacks(listed: Listing, layout: Layout, variables: Array) -> Array:
-    """Negative where a hard row is broken, or a soft one has a price."""
+    """Each row's slack, which is negative where a hard row is broken or a soft one has a price."""
     margins = listed.width * (isinstance(listed.rows.activation, Soft))
     return -Residuals(listed, layout.motion).values(layout.extended(variables)) - margins
 
@@ -175,6 +181,7 @@ def with_model(
 
 
 def _add_rules(model: Any, rules: Rules) -> list[str]:
+    """Add a caller's rules to the model, and return the names of those that the start breaks."""
     states = model.y, model.x, model.v
     start = ComponentMap((v, v.value) for state in states for v in state[0, :, :])
     rules(model)
@@ -188,7 +195,7 @@ def _add_rules(model: Any, rules: Rules) -> list[str]:
 
 
 def _slots(model: Any, problem: OptimalControlProblem, layout: Layout) -> Any:
-    """Where the variables of a model in the caller's units stand in the planner's vector."""
+    """Where the variables of a Pyomo model, in the caller's units, stand in the NLP's vector."""
     units, slots = problem.units, ComponentMap()
     for name in "uyxv":
         offset, scale = (

@@ -14,7 +14,7 @@ from herd_solver.core.transcription.pattern import Block
 from herd_solver.problem.checks import Array
 
 _NUDGE = 1e-4
-"""Of the walls' skin."""
+"""The step of the central differences, as a share of the walls' skin."""
 
 
 class Contacts(Part):
@@ -38,21 +38,25 @@ class Contacts(Part):
         return (z[self._layout.v[1:]] - left).reshape(-1)
 
     def jacobian(self, z: Array) -> Iterator[Block]:
-        _, slopes = self._deflections(z)
+        _, jacobians = self._deflections(z)
         yield Block(self._rows, self._layout.v[1:], np.ones(1))
-        yield Block(self._rows[..., None], self._columns[..., None, :], -slopes @ self._to_inputs)
+        yield Block(
+            self._rows[..., None], self._columns[..., None, :], -jacobians @ self._to_inputs
+        )
 
     def hessian(self, z: Array, duals: Array, factor: float) -> Iterator[Block]:
         inputs, mu, size = self._inputs(z), duals[self._rows], _NUDGE * self._walls.skin
 
         def gradient(nudge: Array) -> Array:
-            slopes = deflections(self._walls, inputs + nudge, self._spans)[1]
-            return np.einsum("nia,niab->nib", mu, slopes)  # type: ignore[no-any-return]
+            jacobians = deflections(self._walls, inputs + nudge, self._spans)[1]
+            return np.einsum("nia,niab->nib", mu, jacobians)  # type: ignore[no-any-return]
 
         nudges = size * np.eye(inputs.shape[-1])
-        bends = np.stack([gradient(-nudge) - gradient(nudge) for nudge in nudges], -1) / (2 * size)
-        bends = self._to_inputs.T @ (bends + bends.swapaxes(-1, -2)) @ self._to_inputs / 2
-        yield Block(self._columns[..., None], self._columns[..., None, :], bends)
+        hessians = np.stack([gradient(-nudge) - gradient(nudge) for nudge in nudges], -1) / (
+            2 * size
+        )
+        hessians = self._to_inputs.T @ (hessians + hessians.swapaxes(-1, -2)) @ self._to_inputs / 2
+        yield Block(self._columns[..., None], self._columns[..., None, :], hessians)
 
     @once_for_a_point
     def _deflections(self, z: Array) -> tuple[Array, Array]:
@@ -66,17 +70,19 @@ def deflections(walls: Walls, inputs: Array, spans: Array) -> tuple[Array, Array
     """`deflected` for steps × evaders × (v, x), and its Jacobian in those."""
     v, x = map(to_points, np.split(inputs, 2, axis=-1))
     steps, count, both = inputs.shape
-    slopes = to_points(np.empty((steps, both, count, both // 2)))
-    _deflections(walls, x, v, spans, slopes)
-    by_v, by_x = np.split(coordinates(slopes).swapaxes(1, 2), 2, axis=2)
+    jacobians = to_points(np.empty((steps, both, count, both // 2)))
+    _deflections(walls, x, v, spans, jacobians)
+    by_v, by_x = np.split(coordinates(jacobians).swapaxes(1, 2), 2, axis=2)
     return coordinates(v), np.concatenate([by_v, by_x], axis=-1)
 
 
 @kernel
-def _deflections(walls: Walls, x: Points, v: Points, spans: Array, slopes: Points) -> None:
+def _deflections(walls: Walls, x: Points, v: Points, spans: Array, jacobians: Points) -> None:
     for n in range(len(x)):
         for i in range(x.shape[1]):
             span = spans[n, 0], spans[n, 1]
             store(
-                v, (n, i), deflected(walls, load(x, (n, i)), load(v, (n, i)), span, slopes, (n, i))
+                v,
+                (n, i),
+                deflected(walls, load(x, (n, i)), load(v, (n, i)), span, jacobians, (n, i)),
             )

@@ -15,7 +15,10 @@ from pyomo.core.expr.visitor import replace_expressions
 
 
 def lifted(expression: Any, sense: int) -> tuple[Any, list[Any]]:
-    """An `expression` that is pressed down (1) or up (−1), and the rows that must then be ≥ 0."""
+    """`expression` with variables in place of its `abs` terms, and the rows that must then be ≥ 0.
+
+    `sense` is 1 if the expression is pressed down, −1 if it is pressed up, and 0 if both.
+    """
     kinks = list(_outermost(expression)) if sense else []
     if not kinks:
         return expression, []

@@ -39,7 +39,7 @@ class _Entry(NamedTuple):
 
 
 class _Entries:
-    """Derivatives of one order."""
+    """Some derivatives of the same order, which are evaluated together."""
 
     def __init__(self, entries: list[_Entry], order: int) -> None:
         places = [(entry.row, *entry.columns) for entry in entries]
@@ -86,10 +86,8 @@ class Expressions(Part):
         self._hessian = _Entries(self._derive(self._gradient.all + self._jacobian.all), 2)
 
         lower, upper = bounds(self._rows)
-        lower, upper = (
-            np.append(lower, [0.0] * len(helping)),
-            np.append(upper, [np.inf] * len(helping)),
-        )
+        lower = np.append(lower, [0.0] * len(helping))
+        upper = np.append(upper, [np.inf] * len(helping))
         self._zeros = np.nan_to_num(np.where(lower > -np.inf, lower, upper), posinf=0.0)
         self._units = np.ones(len(bodies))
         if slots:

@@ -26,9 +26,9 @@ class Layout:
     x: Indices
     v: Indices
     force: Indices
-    """At each step, after all of those. It has no steps unless the model has a top speed."""
+    """Each step's total force, after all those columns. It is empty unless there is a top speed."""
     alarm: Indices
-    """After the force, as steps × evaders, if anything depends on it."""
+    """The alarms, as steps × evaders, after the forces. It is empty unless they are needed."""
     mean: Indices
     """The herd's mean x and v, as nodes × 2 × axes, if anything depends on them."""
     free: Indices
@@ -61,7 +61,10 @@ class Layout:
         return cls(u, y, x, v, force, alarm, mean, free, size, start.reshape(-1), motion)
 
     def causality(self, given: Indices) -> Causality:
-        """For equalities that give those variables."""
+        """The order in which the variables follow from each other.
+
+        `given` has, for each equality, the variable that it gives.
+        """
         kinds = self.u[:-1], self.alarm, self.force, self.free, self.v[1:], self.x[1:], self.y[1:]
         blocks = np.hstack([k.reshape(len(k), -1) for k in (*kinds, self.mean[1:]) if k.size])
         steps = np.zeros(self.size, np.int64)

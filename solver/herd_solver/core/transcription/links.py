@@ -30,6 +30,8 @@ from herd_solver.problem.checks import Array
 
 
 class LinkKind(IntEnum):
+    """Which force acts along a link."""
+
     PAIR = 0
     ALARMED = 1
     DRIVER = 2
@@ -38,12 +40,12 @@ class LinkKind(IntEnum):
     THRUST = 5
     """An evader's thrust, with its velocity as r."""
     CALM = 6
-    """No force: φ is `alarm.calm`."""
+    """Not a force: φ is `alarm.calm`."""
     PULL = 7
 
 
 class Links(NamedTuple):
-    """For each link. Matrices are links × d × d."""
+    """The force along each link, and its derivatives. Matrices are links × d × d."""
 
     force: Array
     by_r: Array
@@ -57,14 +59,20 @@ class Links(NamedTuple):
 
 
 def laws(forces: Forces, kind: LinkKind, s: Array, h: Array | float = 0.0) -> Array:
-    """Links × (a, φ) × (value, d/ds, d²/ds²). `h` is a step's weight, a fence or a driver."""
+    """The laws at each s, as links × (a, φ) × (value, d/ds, d²/ds²).
+
+    `h` is the step's weight for a response, and else the index of the fence or the driver.
+    """
     values = np.zeros((len(s), 2, 3))
     _laws(forces, int(kind), np.array(s), np.zeros(len(s)) + h, values)
     return values
 
 
 def links(values: Array, r: Array, w: Array, mu: Array) -> Links:
-    """Everything about links with these `laws`, and r, w and multipliers μ, each links × d."""
+    """The forces and derivatives of links whose `laws` have these `values`.
+
+    r, w and the multipliers μ are each links × d.
+    """
     count, d = r.shape
     force = to_points(r)
     by_r, by_r_r, by_w_r = (to_points(np.empty((count, d, d))) for _ in range(3))
@@ -74,7 +82,10 @@ def links(values: Array, r: Array, w: Array, mu: Array) -> Links:
 
 
 def fence_links(forces: Forces, fence: int, x: Array, mu: Array) -> Links:
-    """With derivatives in x, of which r follows only the part across the fence."""
+    """The links from a fence to evaders at x, with their derivatives in x.
+
+    r follows only the part of a move of x that is across the fence.
+    """
     offsets, free = to_points(x), to_points(x)
     _from_fence(forces.fences, fence, offsets, free)
     r, along = coordinates(offsets), coordinates(free)
@@ -85,7 +96,7 @@ def fence_links(forces: Forces, fence: int, x: Array, mu: Array) -> Links:
 
 @kernel
 def _from_fence(fences: Fences, fence: int, offsets: Points, free: Points) -> None:
-    """`offsets` holds x on entry."""
+    """Fill in `from_fence` for each point. `offsets` holds the points on entry."""
     for i in range(len(offsets)):
         r, along = from_fence(fences, fence, load(offsets, i))
         store(offsets, i, r)
@@ -127,7 +138,7 @@ def _fill(
     by_r_r: Points,
     by_w_r: Points,
 ) -> None:
-    """`force` holds r on entry."""
+    """Fill in the arrays of `Links`. `force` holds r on entry."""
     for link in range(len(force)):
         r, w, mu = load(force, link), load(ws, link), load(mus, link)
         a, a1, a2 = values[link, 0, 0], values[link, 0, 1], values[link, 0, 2]

@@ -50,7 +50,7 @@ class Listing(NamedTuple):
         return Listing(self.rows, self.measure, *(values[kept] for values in self[2:]))
 
     def inputs(self, motion: Motion) -> list[Difference]:
-        """The vector, and then any strides."""
+        """Each row's vector, and then its two strides if the rows are swept."""
         of: Of = self.rows.residual.of
         at = motion, self.n, self.member, self.part
         vector = vectors(of, *at)

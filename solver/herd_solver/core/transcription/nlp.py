@@ -15,7 +15,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def once_for_a_point(method: F) -> F:
-    """Keep the last result, for as long as the arguments are the very same objects.
+    """Cache a method's last result, for as long as its arguments are the very same objects.
 
     The NLP makes a new z when it moves, and IPOPT asks for five things at each.
     """
@@ -35,9 +35,12 @@ class Causality(NamedTuple):
     """How the variables of an NLP follow from each other."""
 
     sequence: Indices
-    """All of them, each after those that it is given by. A step's controls come first in it."""
+    """All the variables, each after those that give it.
+
+    A step's controls come first in the step.
+    """
     steps: Indices
-    """That of each variable."""
+    """The step that each variable belongs to."""
     given: Indices
     """The variable that each equality gives."""
 
@@ -76,9 +79,9 @@ class SparseNLP(NLP):  # type: ignore[misc]
         self.parts = parts
         self.start = start
         self.polished: Callable[[], SparseNLP | None] = lambda: None
-        """A twin with a better start, if its maker knows how to find one."""
+        """Returns the same NLP with a better starting point, or None if none is known."""
         self.causality: Causality | None = None
-        """If every equality gives a variable from earlier ones."""
+        """The order of the variables, if every equality gives one from earlier ones."""
         self.lower, self.upper = np.full(len(start), -np.inf), np.full(len(start), np.inf)
         self._first_rows = np.cumsum([0, *(len(part.lower) for part in parts)])
         self.start_duals = np.zeros(self._first_rows[-1])

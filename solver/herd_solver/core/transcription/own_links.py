@@ -13,7 +13,7 @@ from herd_solver.problem.checks import Array, Indices
 
 
 class OwnLinks(NamedTuple):
-    """Each adds factor · law(signs @ z[columns]) to its d rows."""
+    """The links of one law. Each adds factor · law(signs @ z[columns]) to its d rows."""
 
     law: Formula
     rows: Indices
@@ -25,27 +25,24 @@ class OwnLinks(NamedTuple):
         return self.factor * self.law.values(z[self.columns] @ self.signs.T)
 
     def jacobian(self, z: Array) -> Block:
-        slopes, _ = self.law.derivatives(z[self.columns] @ self.signs.T, np.zeros(self.rows.shape))
-        values = self.factor[..., None] * slopes @ self.signs
+        jacobians, _ = self.law.derivatives(
+            z[self.columns] @ self.signs.T, np.zeros(self.rows.shape)
+        )
+        values = self.factor[..., None] * jacobians @ self.signs
         return Block(self.rows[:, :, None], self.columns[:, None], values)
 
     def hessian(self, z: Array, duals: Array) -> Block:
         inputs, columns = z[self.columns] @ self.signs.T, self.columns
-        _, bends = self.law.derivatives(inputs, self.factor * duals[self.rows])
-        return Block(columns[:, :, None], columns[:, None], self.signs.T @ bends @ self.signs)
+        _, hessians = self.law.derivatives(inputs, self.factor * duals[self.rows])
+        return Block(columns[:, :, None], columns[:, None], self.signs.T @ hessians @ self.signs)
 
 
 def own_links(
     problem: OptimalControlProblem, layout: Layout, rows: Indices, gain: Array
 ) -> Iterator[OwnLinks]:
-    """Those that take gain[n] · F[n] from these rows."""
-    herd, steps, own, x, v = (
-        problem.herd,
-        problem.grid.steps,
-        problem.forces.own,
-        layout.x,
-        layout.v,
-    )
+    """The links of a caller's laws, which subtract gain[n] · F[n] from those `rows`."""
+    herd, steps, own = problem.herd, problem.grid.steps, problem.forces.own
+    x, v = layout.x, layout.v
 
     def links(law: Formula, share: Array | float, ends: list[Indices], signs: object) -> OwnLinks:
         factor, each_axis = -(gain[n] * share)[:, None], np.eye(x.shape[-1])

@@ -21,27 +21,25 @@ class Block(NamedTuple):
     values: Array
 
     def mirrored(self) -> tuple["Block", "Block"]:
-        """In both triangles of a symmetric matrix."""
+        """This block and its transpose, for both triangles of a symmetric matrix."""
         return self, Block(self.columns, self.rows, self.values)
 
 
 class Pattern:
-    """The distinct places of some blocks' entries, and the way from the one to the other."""
+    """The sparsity pattern of some blocks, and the place in it of each of their entries."""
 
     def __init__(self, blocks: Sequence[Block], shape: tuple[int, int]) -> None:
         self._shapes = [np.broadcast_shapes(*(part.shape for part in block)) for block in blocks]
         self._ends = np.cumsum([0, *(np.prod(shape, dtype=int) for shape in self._shapes)])
         rows = self._flattened((block.rows for block in blocks), np.int64)
         self._place = self._flattened((block.columns for block in blocks), np.int64)
-        places, (by_row, by_column) = (
-            np.empty((2, len(rows)), np.int32),
-            (np.full(n, -1) for n in shape),
-        )
+        places = np.empty((2, len(rows)), np.int32)
+        by_row, by_column = (np.full(n, -1) for n in shape)
         count = _number(rows, self._place, by_row, by_column, places)
         self.rows, self.columns = places[:, :count].copy()
 
     def values(self, blocks: Sequence[Block]) -> Array:
-        """One for each place."""
+        """The sum of the blocks' entries at each place of the pattern."""
         entries = self._flattened((block.values for block in blocks), np.float64)
         return np.bincount(self._place, entries, len(self.rows) + 1)[1:].astype(float, copy=False)
 

@@ -44,7 +44,7 @@ def variables(problem: OptimalControlProblem, u: Array, y: Array, x: Array, v: A
 
 
 def add_dynamics(m: Any, problem: OptimalControlProblem, model: Model) -> None:
-    """The steps, for a problem in the caller's units on its own `dt`."""
+    """Add the Euler steps to m. The problem must be in the caller's units, on steps of `dt`."""
     dt, batch = problem.grid.dt, defaultdict(list)
     schedule = problem.partners
     for n, i, k in np.transpose(schedule[:3]).tolist():
@@ -81,6 +81,7 @@ def add_dynamics(m: Any, problem: OptimalControlProblem, model: Model) -> None:
 
 
 def _force(m: Any, p: Model, n: int, i: int, batch: list[int]) -> Any:
+    """The force on evader i at step n, from the evaders in its `batch` and from all else."""
     spacing2, softening2 = p.spacing_for(len(m.evaders)) ** 2, p.softening**2
     a = p.laws.a or (lambda s: p.alignment / (1 + s / (p.alignment_range or math.inf) ** 2))
     g = p.laws.g or (lambda s: p.cohesion * (1 - spacing2 / s))
@@ -115,7 +116,7 @@ def _force(m: Any, p: Model, n: int, i: int, batch: list[int]) -> Any:
 
 
 def _startles(m: Any, p: Model, n: int, i: int) -> tuple[Any, Any]:
-    """The force of flight, and the calm."""
+    """The force of flight on evader i at step n, and its calm, which is 1 − alarm."""
     force, calm = 0, 1
     for j, (push, reach) in enumerate(p.factors(len(m.drivers)).T.tolist()):
         r = (_vector(m.y, n, j) - _vector(m.x, n, i)) / reach
@@ -127,7 +128,7 @@ def _startles(m: Any, p: Model, n: int, i: int) -> tuple[Any, Any]:
 
 
 def _deflected(m: Any, walls: Walls, x: Any, v: Any, time: float, dt: float) -> Any:
-    """By one flat wall: the tangent of that which is nearest to the guess."""
+    """What one flat wall leaves of v: the tangent of the wall that is nearest to the guess."""
     edges, guess = walls.boundaries, np.array([pyo.value(c) for c in x])
     every = np.arange(edges.total)
     rooms, normals, _ = edges.measure(np.tile(guess, (edges.total, 1)), every, time + 0 * every)
@@ -155,7 +156,10 @@ def as_motion(m: Any, problem: OptimalControlProblem, model: Model) -> Motion:
 
 
 def _from_line(m: Any, posts: Array, x: Any) -> Any:
-    """To x from the nearest point of a line. Here |z| is √(z² + 1e-24), which has derivatives."""
+    """The vector to x from the nearest point of the line through `posts`.
+
+    Here |z| is √(z² + 1e-24), which has derivatives.
+    """
 
     def size(z: Any) -> Any:
         return pyo.sqrt(z**2 + 1e-24)

@@ -39,7 +39,7 @@ _OPERATORS: dict[str, Any] = {
 
 
 def add_terms(m: Any, problem: OptimalControlProblem, variables: Motion) -> None:
-    """`m.cost`, and the hard rows in the list of their limit's family."""
+    """Add the objective `m.cost`, and each hard row to the list of its limit's `family`."""
     m.nearest, m.bearing, m.within = pyo.VarList(), pyo.VarList(), pyo.ConstraintList()
     m.speed, m.acceleration, m.clearance, m.distance = (pyo.ConstraintList() for _ in range(4))
     costs = []
@@ -69,7 +69,10 @@ def _softly(depth: Any) -> Any:
 
 
 def _expressions(measure: Measure, m: Any, r: Any, site: Site) -> list[Any]:
-    """Several stand for their least, which helper variables can raise to the measure."""
+    """A measure of r as Pyomo expressions.
+
+    Several stand for the least of them, which helper variables can raise to the measure.
+    """
     match measure:
         case Identity():
             return [r[0]]
@@ -108,7 +111,10 @@ def _of_graph(result: Node, numbers: list[float], inputs: Any) -> Any:
 
 
 def _within(m: Any, zones: Zones, guess: Any) -> Any:
-    """A point of the piece that is nearest to the guess. The least cost makes it the nearest."""
+    """New variables for a point within the piece of a region that is nearest to the guess.
+
+    Minimising the cost makes it that piece's nearest point.
+    """
     zone = zones.clearances(guess).argmin()
     [room], [away], _ = zones.measure(guess[None], np.array([zone]))
     point = np.array([m.nearest.add() for _ in guess], dtype=object)

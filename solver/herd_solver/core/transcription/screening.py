@@ -21,7 +21,7 @@ _TOLERANCE = 1e-6
 
 
 def screen(model: Any, field: str, start: Any = ()) -> list[str]:
-    """Raise for what cannot be honoured. Returns the rows that the fixed `start` alone breaks."""
+    """Raise for what IPOPT cannot honour, and return the rows that the fixed `start` breaks."""
     for component in model.component_objects(active=True):
         if component.ctype not in _UNDERSTOOD:
             kind = component.ctype.__name__

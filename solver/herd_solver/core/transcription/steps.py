@@ -32,15 +32,16 @@ class _Group(NamedTuple):
     kind: LinkKind
     rows: Indices
     factor: Array
-    """On the link's force, in its row: links × 1."""
+    """The factor on each link's force in its rows, as links × 1."""
     ends: list[_End]
     matches: bool = False
     """Whether a is not 0."""
     fades: bool = False
     """Whether a depends on r."""
     alarm: Indices | None = None
-    """A variable that is a further factor: links × 1."""
+    """The columns of the alarms, which are a further factor, as links × 1."""
     h: Array | float = 0.0
+    """The argument `h` of `links.laws`."""
     anchor: Array | float = 0.0
     """A fixed end, which is added to r."""
 
@@ -156,7 +157,7 @@ class Steps(Part):
 def _forces(
     problem: OptimalControlProblem, layout: Layout, rows: Indices, gain: Array
 ) -> Iterator[_Group]:
-    """The links that take gain[n] · F[n] from these rows."""
+    """The links of the model's forces, which subtract gain[n] · F[n] from those `rows`."""
     herd, steps, forces = problem.herd, problem.grid.steps, problem.forces
     x, v = layout.x, layout.v
     n, i, j = np.indices((steps, len(herd), len(problem.drivers))).reshape(3, -1)

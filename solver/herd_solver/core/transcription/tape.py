@@ -17,7 +17,7 @@ _OUTSIDE_THE_DOMAIN = ArithmeticError, TypeError, ValueError
 
 
 class Tape:
-    """Each node once, after its arguments."""
+    """The expressions' nodes in a list, each once and after its arguments."""
 
     def __init__(self, expressions: Sequence[Any]) -> None:
         self._operations: list[tuple[Callable[[list[Any]], Any], list[int]]] = []
@@ -36,7 +36,7 @@ class Tape:
         self._results = [places[id(expression)] for expression in expressions]
 
     def __call__(self) -> Array:
-        """At the variables' values. NaN outside a function's domain, where IPOPT backs away."""
+        """The expressions' values now. They are NaN outside a domain, where IPOPT backs away."""
         values: list[float] = []
         for operation, arguments in self._operations:
             try:

@@ -15,7 +15,7 @@ from herd_solver.problem.checks import Array
 
 
 class Residuals:
-    """Of some rows, with derivatives in the few `columns` of the NLP that each depends on."""
+    """Some rows' residuals, with derivatives in the few `columns` that each depends on."""
 
     def __init__(self, listing: Listing, columns: Motion) -> None:
         self._listing, self._site = listing, listing.site(columns)
@@ -57,7 +57,7 @@ class Residuals:
 
 
 class Constraints(Part):
-    """−residual ≥ 0."""
+    """Hard rows, as the constraints −residual ≥ 0."""
 
     def __init__(self, listing: Listing, columns: Motion) -> None:
         self._residuals = Residuals(listing, columns)
@@ -76,6 +76,8 @@ class Constraints(Part):
 
 
 class Costs(Part):
+    """Linear and soft rows, as a part of the objective."""
+
     def __init__(self, listing: Listing, columns: Motion) -> None:
         self._listing, self._residuals = listing, Residuals(listing, columns)
 
