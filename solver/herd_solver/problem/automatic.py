@@ -1,4 +1,4 @@
-"""What "auto" stands for."""
+"""The numbers that "auto" stands for in the horizon and in the effort's weight."""
 
 import math
 from typing import NamedTuple
@@ -14,19 +14,28 @@ from herd_solver.problem.state import State
 from herd_solver.problem.target import Target
 from herd_solver.problem.team import Envelope
 
-_STIFF, _STIFFEST = 3.0, 12.0
-"""A force that is over so many times faster than a driver's push sets the step, but not that time
-scale. The second bounds the number of steps that this can cost."""
+_STIFF = 3.0
+"""A force over this many times faster than a driver's push sets the step, not the time scale."""
+_STIFFEST = 12.0
+"""The time scale is at most this many times the fastest force's, which bounds the steps."""
 
 _LONGEST_ROUTED = 20.0
-"""In units of the herd's time scale. Among obstacles the route sees past the horizon, and a longer
-plan would only be more fragile."""
+"""The longest horizon among obstacles, in units of the herd's time scale.
+
+There the route sees past the horizon, and a longer plan would only be more fragile.
+"""
 
 _LONGEST_WANDERING = 5.0
-"""For a herd whose far future no model knows, unless a driver's lap of it takes longer."""
+"""The same for a herd that wanders, whose far future no model knows.
+
+The horizon still covers a driver's lap of the herd, if that takes longer.
+"""
 
 _PATIENCE = 6.0
-"""In √(effort / herd), the time constant of the best approach where effort is dear."""
+"""The time added to the horizon where the effort's weight is given, in √(effort / herd).
+
+That is the time constant of the best approach where effort is dear.
+"""
 
 _EFFORT = 0.02
 """Running flat out costs this share of what missing the target by the finest length does."""
@@ -47,10 +56,11 @@ class Parts(NamedTuple):
 
 
 def timing(problem: Parts) -> Timing:
-    """The length covers getting behind the herd, driving it home and stopping it.
+    """The horizon, with a number for each "auto".
 
-    `dt` resolves the forces and divides τ. It does not depend on the state, and so stays the same
-    from one step to the next.
+    The length covers getting behind the herd, driving it home and stopping it. `dt` resolves the
+    forces and divides τ. It does not depend on the state, and so stays the same from one step to
+    the next.
     """
     tau, length, dt = problem.horizon.tau, problem.horizon.length, problem.horizon.dt
     if length != "auto" and dt != "auto":
@@ -80,7 +90,7 @@ def timing(problem: Parts) -> Timing:
 
 
 def effort(problem: Parts) -> float:
-    """Small enough that a single straggler is worth fetching."""
+    """The effort's weight. An automatic one is so small that a lone straggler is worth fetching."""
     state, cost, scales = problem.state, problem.cost, problem.scales
     if cost.effort != "auto":
         return cost.effort
@@ -94,12 +104,14 @@ def effort(problem: Parts) -> float:
 
 
 def _driver_speeds(problem: Parts) -> list[float]:
+    """Each driver's top speed or, if it has none, a speed that suits the model."""
     scales, tops = problem.scales, problem.envelope.max_speed.tolist()
     natural = 3 * scales.reach * (scales.push_rate or 1 / problem.horizon.tau)
     return [top if top < math.inf else natural for top in tops]
 
 
 def _time_needed(problem: Parts, speed: float) -> float:
+    """About how long drivers at `speed` need to reach the farthest evader and drive it home."""
     state, scales, walk = problem.state, problem.scales, problem.limits.max_herd_speed
     if not (scales.push and len(state.evaders)):
         return 0.0
@@ -111,7 +123,7 @@ def _time_needed(problem: Parts, speed: float) -> float:
 
 
 def _way_to_work(problem: Parts) -> float:
-    """From any driver to the nearest evader that is not yet home."""
+    """The least distance from any driver to an evader that is not yet at its target."""
     state = problem.state
     if not len(state.evaders):
         return 0.0

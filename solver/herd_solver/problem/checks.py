@@ -43,13 +43,16 @@ def settle(instance: object, **values: object) -> None:
 
 
 def each(instance: object, group: str, check: Callable[[str, object], object], *names: str) -> None:
-    """Check and settle those fields, which a request has under `group`."""
+    """Check the fields `names` and store the results. A request has them under `group`."""
     settle(instance, **{name: check(f"{group}.{name}", getattr(instance, name)) for name in names})
 
 
 @contextmanager
 def renaming(old: str, new: str) -> Iterator[None]:
-    """For a type that does not know where in the request it stands."""
+    """Within this context, errors name the field `new` in place of `old`.
+
+    It is for a type that does not know where in the request it stands.
+    """
     try:
         yield
     except ProblemError as error:
@@ -73,7 +76,7 @@ def built(field: str, kind: type[T], value: object) -> T:
 
 
 def listed(field: str, value: object) -> list[Any]:
-    """Its items, and none for None."""
+    """The items of a list or another iterable, and no items for None."""
     if value is not None and (isinstance(value, str | Mapping) or not isinstance(value, Iterable)):
         raise ProblemError(field, f"provided a {type(value).__name__}, expected a list")
     return list(value or ()) if not isinstance(value, np.ndarray) else list(value)
@@ -135,7 +138,7 @@ def array(field: str, value: object, *axes: str) -> Array:
 
 
 def _first_masked(value: object) -> list[int] | None:
-    """In a masked array, or in a list of them."""
+    """The index of the first masked entry in a masked array or in a list of them, or None."""
     if isinstance(value, np.ma.MaskedArray):
         return (
             np.argwhere(np.ma.getmaskarray(value))[0].tolist() if np.ma.is_masked(value) else None
@@ -151,7 +154,7 @@ def _first_masked(value: object) -> list[int] | None:
 
 def quoted(name: str) -> str:
     """A caller's text for a message: short, on one line, and fit to encode."""
-    return repr(name[:60] + "…" * (len(name) > 60))
+    return repr(name if len(name) <= 60 else name[:60] + "…")
 
 
 def same_dimension(field: str, points: Array, dimension: int) -> None:

@@ -10,7 +10,7 @@ from herd_solver.problem.checks import Array, Indices, ProblemError
 from herd_solver.problem.state import State
 
 _SHARE = 1 - 1e-10
-"""Of a limit: the rest is for rounding."""
+"""The share of a limit that is used. The rest is left for rounding."""
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -81,7 +81,7 @@ class Control:
         max_acceleration: Array | float | None,
         max_speed: Array | float | None = None,
     ) -> "Control":
-        """As drivers can follow it that start at these velocities. Where it stops, they brake.
+        """This control as drivers that start at `velocities` can follow it. They brake at a stop.
 
         Each limit is one number, or one for each driver. The top speed comes first.
         """
@@ -98,17 +98,20 @@ class Control:
         return Control(self.start_time, self.dt, steps)
 
     def moves(self, start: float, end: float) -> Array:
-        """How far it takes each driver between those times."""
+        """How far this control takes each driver between those times, as M × d vectors."""
         span = max(end - start, 1e-9)
         return span * self.window(start, 1, span).velocities[0]  # type: ignore[no-any-return]
 
     def in_order(self, order: Indices, moving: Array | float = 0.0) -> "Control":
-        """For the drivers with those indices. One that has −1 keeps `moving` as it is."""
+        """This control for the drivers with the indices `order`.
+
+        A driver with the index −1 is new, and holds its velocity in `moving`.
+        """
         velocities = np.where(order[:, None] >= 0, self.velocities[:, order], moving)
         return Control(self.start_time, self.dt, velocities)
 
     def steps_until(self, time: float) -> float:
-        """The steps from `start_time` to `time`: whole, if only rounding says otherwise."""
+        """The steps from `start_time` to `time`: a whole number, if it is one but for rounding."""
         steps = (time - self.start_time) / self.dt
         rounding = 1e-9 + 4 * float(np.spacing(abs(time))) / self.dt  # Unix times are coarse.
         return float(round(steps)) if abs(steps - round(steps)) <= rounding else steps
@@ -129,6 +132,6 @@ def _for_each(limit: Array | float | None) -> Array:
 
 
 def capped(vectors: Array, most: Array) -> Array:
-    """… × drivers × d, each no longer than that driver's `most`."""
+    """The … × drivers × d vectors, each shortened to at most that driver's `most`."""
     lengths = np.linalg.norm(vectors, axis=-1)
     return vectors * (np.minimum(lengths, most) / np.maximum(lengths, 1e-300))[..., None]  # type: ignore[no-any-return]

@@ -20,17 +20,23 @@ _WITHIN = {
 _DEEPEST = 4
 
 _BESIDE_THE_LINE = 0.5
-"""Degrees. No field in metres has all of its corners there."""
+"""Degrees from the date line. No field given in metres has all of its corners that near ±180."""
 
 
 class Part(NamedTuple):
+    """One polygon of a GeoJSON object."""
+
     vertices: Array
     holes: list[Array]
     members: dict[str, Any]
-    """Its own and its properties, over those of whatever holds it."""
+    """Its members and properties, which override those of whatever holds it."""
 
     def options(self, *names: str) -> dict[str, Any]:
-        """Maps have heights of their own, such as "3 m", which are not meant for a driver."""
+        """Those of the named members that it has, as arguments for a zone.
+
+        A height that is not a number from 0 up is dropped. Maps have heights of their own, such as
+        "3 m", which are not meant for a driver.
+        """
         found = {name: self.members[name] for name in names if self.members.get(name) is not None}
         if isinstance(text := found.get("height"), str) and re.fullmatch(r"\d+(\.\d*)?", text):
             found["height"] = float(text)  # A column of text, as a spreadsheet's often is.
@@ -39,7 +45,7 @@ class Part(NamedTuple):
         return found
 
     def pieces(self, field: str) -> list[Array]:
-        """Outlines with no holes, which together cover just the same."""
+        """The polygon cut into outlines with no holes, which together cover just the same."""
         pieces = [shapely.Polygon(self.vertices, self.holes)]
         if self.holes and not pieces[0].is_valid:
             raise ProblemError(
@@ -93,14 +99,12 @@ def _parts(field: str, given: Any, members: dict[str, Any], depth: int) -> Itera
 
 
 def _across_the_date_line(polygons: list[list[Array]]) -> list[list[Array]]:
-    """With longitudes that run on past 180, and with the parts that the line has cut made whole."""
+    """The polygons joined across the date line, with longitudes past 180, if they lie on it."""
     if len(rings := [ring for polygon in polygons for ring in polygon]) < 2:
         return polygons
     east, north = np.vstack(rings).T
-    at_the_line = (np.abs(np.abs(east) - 180) < _BESIDE_THE_LINE).all() and np.abs(
-        north
-    ).max() <= 90
-    if not (at_the_line and east.min() < 0 < east.max()):
+    at_the_line = (np.abs(np.abs(east) - 180) < _BESIDE_THE_LINE).all()
+    if not (at_the_line and np.abs(north).max() <= 90 and east.min() < 0 < east.max()):
         return polygons
     turned = [[ring + (ring[:, :1] < 0) * [360.0, 0.0] for ring in one] for one in polygons]
     shapes = [shapely.Polygon(outer, holes) for outer, *holes in turned]

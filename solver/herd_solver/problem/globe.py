@@ -25,10 +25,10 @@ from herd_solver.problem.target import Group, Target
 Frame = Literal["plane", "lonlat"]
 
 _FARTHEST = 200e3
-"""Metres. Beyond that a field is not flat, and something is surely mixed up."""
+"""The most metres from the origin. Beyond that a field is not flat, and something is mixed up."""
 
 _GRID = 0.002
-"""Degrees. An origin that seldom moves lets one step reuse the last one's routes."""
+"""The degrees to which the origin is rounded. It then seldom moves, so routes can be reused."""
 
 
 @lru_cache(maxsize=16)
@@ -54,7 +54,7 @@ class Globe:
 
     @classmethod
     def of(cls, frame: Frame, evaders: Array) -> "Globe | None":
-        """Around the first of those evaders, or None for the plane."""
+        """The projection around the first of the `evaders`, or None if the frame is the plane."""
         if frame not in get_args(Frame):
             raise ProblemError("frame", f"expected one of {', '.join(get_args(Frame))}")
         if frame == "plane":
@@ -64,7 +64,11 @@ class Globe:
 
     @classmethod
     def around(cls, frame: Frame, state: State, target: Target) -> "Globe | None":
-        """Around the first evader that is near the drivers, or else around them and the target."""
+        """The projection around the first evader near the drivers, or None for the plane.
+
+        If no evader is near them but the target is, or if there is no evader, it is around the
+        first driver. Otherwise it is around the first evader.
+        """
         x, y = state.evaders, state.drivers
         if frame == "lonlat" and abs(y[0, 1]) <= 90:
             field = cls._on_the_grid(y[0])
@@ -80,16 +84,16 @@ class Globe:
         return cls(*(_GRID * round(value / _GRID) for value in place[:2].tolist()))
 
     def near(self, points: Array) -> NDArray[np.bool_]:
-        """Which are in this field. A receiver with no fix reports 0, 0 or some such place."""
+        """Which points are in this field. A receiver with no fix reports 0, 0 or the like."""
         return (np.abs(points[:, 0]) <= 360) & (_ranges(self.projected(points)) <= _FARTHEST)
 
     @property
     def slack(self) -> float:
-        """About how far a driver may end from its plan, since north turns as it goes east."""
+        """About how many metres a driver may end from its plan, since north turns on its way."""
         return 1e-3 + 0.01 * min(abs(math.tan(math.radians(self.latitude))), 20.0)
 
     def flat(self, field: str, points: Array) -> Array:
-        """… × d places in metres."""
+        """The … × d points in metres on the plane. It raises for any that is too far away."""
         _check_range(field, points)
         distance = _ranges(places := self.projected(points))
         if distance.max(initial=0.0) > _FARTHEST:
@@ -107,7 +111,7 @@ class Globe:
         return places
 
     def projected(self, points: Array) -> Array:
-        """`flat`, however far away they are."""
+        """The same as `flat`, with no check of how far away the points are."""
         return self._mapped(points, inverse=False)
 
     def curved(self, points: Array) -> Array:
@@ -206,7 +210,10 @@ class Globe:
         return replace(limits, arena=limits.arena and self._arena(limits.arena), keep_out=zones)
 
     def limits_after(self, limits: Limits, time: float) -> Limits:
-        """In degrees. A moving zone goes straight on, so its bearing changes as north turns."""
+        """The limits `time` later, still in degrees.
+
+        A moving zone goes straight on, so its bearing changes as north turns.
+        """
         zones = list(limits.keep_out)
         for index, zone in enumerate(zones):
             if zone.velocity is not None:

@@ -21,16 +21,16 @@ from herd_solver.problem.scales import (
 )
 
 _COMPANY = 4
-"""The others that one push moves along with an evader of a flock."""
+"""How many others one push has to move along with an evader, for them to be driven as one."""
 
 _COHESIVE = 0.05
-"""Of a driver's push: the pull of a mate at one reach, from which evaders hold together."""
+"""Evaders hold together if another's pull at one reach is this share of a driver's push."""
 
 _BUNCHING = 0.5
-"""Of a driver's full push: the bunching from which alarmed evaders close up as they flee."""
+"""Alarmed evaders close up as they flee if bunching is over this share of a driver's full push."""
 
 _STRAYING = 0.2
-"""In reaches: how far an evader may wander in the time of a push, for a close herd to last."""
+"""The most reaches that an evader may wander in the time of a push, for a close herd to last."""
 
 
 @dataclass(frozen=True)
@@ -40,21 +40,24 @@ class Kind:
     """1 if its evaders move as one, and 0 if each has to be fetched by itself. An evader that is
     unseen takes this share of its mates' motion."""
     longest_horizon: float
-    """That `"auto"` may come to, in units of the herd's time scale."""
+    """The longest horizon that `"auto"` may come to, in units of the herd's time scale."""
 
 
 FLOCK = Kind("flock", company=1.0, longest_horizon=80.0)
-"""It holds together by itself."""
+"""A herd that holds together by itself."""
 
 ROUNDED_UP = Kind("rounded_up", company=1.0, longest_horizon=80.0)
-"""It holds together only as far as the drivers see to it."""
+"""A herd that holds together only as far as the drivers see to it."""
 
 LOOSE = Kind("loose", company=0.0, longest_horizon=10.0)
-"""Pushing a lone evader is like balancing a stick, so far plans mean nothing."""
+"""Evaders that are fetched one by one.
+
+That is like balancing a stick, so far plans mean nothing.
+"""
 
 
 def kind_of(model: Model, evaders: Array, goals: Indices) -> Kind:
-    """`goals` are the indices of the evaders' targets."""
+    """The kind of herd to plan for. `goals` are the indices of the evaders' targets."""
     if model.kind:
         return next(kind for kind in (FLOCK, ROUNDED_UP, LOOSE) if kind.name == model.kind)
     if driven_apart(goals):

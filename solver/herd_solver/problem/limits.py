@@ -12,19 +12,19 @@ from herd_solver.problem.shapes import Arena, Ball, Shape, arena_of, zones_of
 @dataclass(frozen=True, eq=False)
 class Limits:
     max_speed: float | None = None
-    """Of each driver."""
+    """Each driver's top speed."""
     min_distance: float | None = None
-    """From any driver to any evader."""
+    """The least distance from any driver to any evader."""
     arena: Arena | None = None
     keep_out: Sequence[Shape] = ()
     separation: float | None = None
-    """Between any two drivers."""
+    """The least distance between any two drivers."""
     max_acceleration: float | None = None
-    """Of each driver, from one step's velocity to the next."""
+    """Each driver's top acceleration, from one step's velocity to the next."""
     max_herd_speed: float | None = None
-    """That any evader is driven at."""
+    """The greatest speed that any evader is driven at."""
     max_spread: float | None = None
-    """Of any evader from the herd's centre."""
+    """The greatest distance of any evader from the herd's centre."""
 
     def __post_init__(self) -> None:
         for check, names in [
@@ -42,12 +42,12 @@ class Limits:
         return (zone for zone in self.keep_out if zone.applies_to in ("all", agents))
 
     def for_evaders(self, *, solid: bool) -> tuple[list[Shape], Arena | None]:
-        """The walls that stop them, or else the hazards that they have to be kept from."""
+        """The evaders' zones and arena that are `solid` walls, or else those that are hazards."""
         zones = [zone for zone in self.zones_for("evaders") if zone.solid == solid]
         return zones, self.arena if self.arena and self.arena.solid == solid else None
 
     def after(self, time: float) -> "Limits":
-        """With each zone where it will be so much later."""
+        """These limits with each moving zone where it will be `time` later."""
         if not time or all(zone.velocity is None for zone in self.keep_out):
             return self
         return replace(self, keep_out=[zone.after(time) for zone in self.keep_out])

@@ -49,7 +49,7 @@ class Model:
     """The rate at which an alarmed evader takes up the herd's mean velocity."""
     top_speed: float | None = None
     cruise_speed: float | None = None
-    """Of evaders that cannot stop. Friction brings them to this speed, and not to rest."""
+    """The speed of evaders that cannot stop. Friction brings them to it, and not to rest."""
     inertia: float = 1.0
     """A factor on the acceleration. At 0, evaders at once move as fast as friction lets them."""
     wander: float = 0.0
@@ -99,7 +99,7 @@ class Model:
                 raise ProblemError(
                     "model.flight_distance", f"expected one above 0: {name} acts only within it"
                 )
-        if self.inertia < checks.SMALLEST > self.friction:
+        if self.inertia < checks.SMALLEST and self.friction < checks.SMALLEST:
             raise ProblemError("model.friction", "expected some, in a herd with no inertia")
         if self.cruise_speed and not (self.friction and self.inertia):
             reason = "expected friction and inertia with it: they keep an evader's speed and course"
@@ -114,7 +114,7 @@ class Model:
         return papers if self.spacing is None else self.spacing
 
     def factors(self, drivers: int) -> Array:
-        """2 × drivers: each one's push and reach. A list of another length is not used."""
+        """Each driver's push and reach, as 2 × drivers. A list of another length is not used."""
         given = self.driver_push or (), self.driver_reach or ()
         return np.array([some if len(some) == drivers else [1.0] * drivers for some in given])
 

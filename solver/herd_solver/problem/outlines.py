@@ -1,4 +1,4 @@
-"""Polygons as people give them."""
+"""Check and tidy the polygons that people give, and measure distances from them."""
 
 import re
 
@@ -33,7 +33,10 @@ def outline(field: str, vertices: object) -> Array:
 
 
 def _across_the_date_line(points: Array) -> Array:
-    """In one piece, if they may be longitudes on both sides of it and are no polygon otherwise."""
+    """The points with longitudes from 0 to 360, if they straddle the date line.
+
+    They are left as they are if they make a simple polygon already.
+    """
     near = np.abs(np.abs(points[:, 0]) - 179.5).max() <= 0.5 and np.abs(points[:, 1]).max() <= 90
     if near and not shapely.Polygon(points).is_valid:
         return np.column_stack([points[:, 0] % 360, points[:, 1]])
@@ -41,7 +44,7 @@ def _across_the_date_line(points: Array) -> Array:
 
 
 def signed_distances(vertices: Array, points: Array) -> Array:
-    """From … × 2 points to an outline: negative inside."""
+    """The distance from … × 2 points to an outline: negative inside."""
     shape = shapely.Polygon(vertices)
     away = shapely.distance(shape.exterior, shapely.points(points))
     inside = shapely.contains_xy(shape, points[..., 0], points[..., 1])

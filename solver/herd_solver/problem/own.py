@@ -12,22 +12,26 @@ OfDistance = Callable[[Any], Any]
 """A function of the squared distance, written with arithmetic and `pyomo.environ`'s functions."""
 
 OfVectors = Callable[[Any, Any], Any]
-"""The same of two vectors, which also have `@` and indexing."""
+"""A function of two vectors, written in the same way. The vectors have `@` and indexing."""
 
 
 class OwnFunction(NamedTuple):
-    """One of two vectors, which has to return a vector or else a number."""
+    """A caller's function of two vectors, which has to return a vector or else a number."""
 
     field: str
     function: OfVectors
     is_vector: bool = True
 
     def __call__(self, a: Any, b: Any) -> Any:
-        """Its coordinates, or that one number, in an array."""
-        return shaped(self.field, self.function(a, b), len(a) * self.is_vector).reshape(-1)
+        """The result as a flat array: a vector's coordinates, or the one number."""
+        coordinates = len(a) if self.is_vector else 0
+        return shaped(self.field, self.function(a, b), coordinates).reshape(-1)
 
     def probed(self, a: Array, b: Array) -> Array:
-        """On plain numbers, for a scale. If that fails, tracing it will say why."""
+        """The result on plain numbers, to find its scale, with 0 for whatever is not finite.
+
+        It is all 0 if the function raises: tracing it will then say why.
+        """
         try:
             with np.errstate(all="ignore"):
                 found: Array = self(a.copy(), b.copy()).astype(np.float64)
@@ -37,7 +41,12 @@ class OwnFunction(NamedTuple):
 
 
 def shaped(field: str, result: Any, coordinates: int = 0) -> Any:
-    found, expected = np.array(result, dtype=object), (coordinates,) * bool(coordinates)
+    """`result` as an array.
+
+    It raises unless that has so many `coordinates`, or is a number for 0.
+    """
+    found = np.array(result, dtype=object)
+    expected = (coordinates,) if coordinates else ()
     if found.shape != expected or any(one is None or isinstance(one, str) for one in found.flat):
         what = f"the shape {found.shape}" if found.shape else "a number"
         what = type(result).__name__ if result is None or isinstance(result, str) else what
@@ -68,11 +77,11 @@ class Laws:
     g: OfDistance | None = None
     _: KW_ONLY
     mate: OfVectors | None = None
-    """Of r, from it to another evader, and of w = v_k − v_i. It is averaged over the batch."""
+    """A function of r, the vector to another evader, and w = v_k − v_i. Its batch mean is added."""
     driver: OfVectors | None = None
-    """Of r, from it to a driver, and of v. It is averaged over the drivers."""
+    """A function of r, the vector to a driver, and v. Its mean over the drivers is added."""
     alone: OfVectors | None = None
-    """Of x and v."""
+    """A function of x and v."""
 
     def __post_init__(self) -> None:
         check_callable(self, "model.laws", *vars(self))
@@ -91,7 +100,7 @@ class Laws:
         return self._given(alone=self.alone)
 
     def pushing(self, share: float) -> "Laws":
-        """With only that share of each driver's push."""
+        """These laws with only that share of each driver's push."""
         f, driver = self.f, self.driver
         if share == 1:
             return self

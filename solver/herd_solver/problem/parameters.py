@@ -30,7 +30,10 @@ class Cost:
     """The same, added once, at the horizon's end."""
 
     def own(self, *names: str) -> list[OwnFunction]:
-        """Those of its two functions that are given. With no names, of both."""
+        """The caller's own costs with those `names` that are given.
+
+        With no names, both are meant.
+        """
         given = (name for name in names or ("running", "terminal") if getattr(self, name))
         return [OwnFunction(f"cost.{name}", getattr(self, name), is_vector=False) for name in given]
 

@@ -10,14 +10,20 @@ from herd_solver.problem.scales import FADED, sample
 from herd_solver.problem.shapes import Ball
 from herd_solver.problem.warnings import Notice
 
-_WIDE, _TINY = 6.0, 0.01
-"""A herd's size, in those that its model would give it."""
+_WIDE = 6.0
+"""A herd is implausibly wide at about this many times the size that its model gives it."""
+_TINY = 0.01
+"""A scene or an outline is implausibly small below this share of a driver's reach."""
 
 _BARELY = 1.3
-"""No driver can find out what happens within its least distance, nor within its margin beyond."""
+"""A driver's push has to carry this many times its `min_distance`, or there is a warning.
+
+No driver can find out what happens within its least distance, nor within its margin beyond.
+"""
 
 
 def team_warnings(problem: Problem) -> list[Notice]:
+    """Warn if the model's factors for each driver are for a team of another size."""
     model, count = problem.model, len(problem.state.drivers)
     others = {len(some) for some in (model.driver_push, model.driver_reach) if some} - {count}
     advice = "Give model.driver_push and driver_reach in the order of state.drivers."
@@ -28,7 +34,10 @@ def team_warnings(problem: Problem) -> list[Notice]:
 
 
 def reach_warnings(problem: Problem) -> list[Notice]:
-    """The problem has the model as the estimator has corrected it."""
+    """Warn if `min_distance` keeps every driver too far off to move the herd.
+
+    The problem should have the model as the estimator has corrected it.
+    """
     reaches = FADED * problem.scales.reach * problem.model.factors(len(problem.state.drivers))[1]
     if not (problem.model.has_zone and (reaches < _BARELY * problem.envelope.min_distance).all()):
         return []
@@ -38,15 +47,17 @@ def reach_warnings(problem: Problem) -> list[Notice]:
 
 
 def scale_warnings(problem: Problem) -> list[Notice]:
-    """The problem is in a plane."""
+    """Warn if the positions and the model seem to be in different units.
+
+    The problem has to be in a plane.
+    """
     state, model, reach = problem.state, problem.model, problem.scales.reach
     if not len(x := state.evaders[sample(len(state.evaders))]):
         return []
     everyone = np.vstack([x, state.drivers, problem.target.at(state.time)])
     extent, far_out = np.ptp(everyone, axis=0)[:2].max(), np.abs(everyone[0, :2]).max()
-    in_range = (np.abs(everyone[0, :2]) <= [180, 90]).all() or (
-        np.abs(everyone[0, :2]) <= [90, 180]
-    ).all()
+    first = np.abs(everyone[0, :2])
+    in_range = (first <= [180, 90]).all() or (first <= [90, 180]).all()
     if 0 < extent < 0.05 * reach and in_range and extent < 0.1 and far_out > 20 * extent:
         advice = (
             'If so, give "frame": "lonlat", with [longitude, latitude], and all else in metres.'
@@ -75,7 +86,7 @@ def scale_warnings(problem: Problem) -> list[Notice]:
 
 
 def _in_degrees(problem: Problem) -> Iterator[str]:
-    """The outlines that are specks beside a driver's reach, or circles a world away."""
+    """Name the outlines that look like degrees: specks beside a driver's reach, or a world away."""
     reach, here = problem.scales.reach, problem.state.drivers[0]
     outlines = [("model.fences", fence.points) for fence in problem.model.fences or ()]
     for zone in problem.limits.keep_out:

@@ -30,7 +30,7 @@ class Problem:
     frame: Frame
     """With "lonlat", positions are [longitude, latitude(, height)], and all else is in metres."""
     team: Team
-    """Empty where the drivers are alike."""
+    """The drivers' own names and limits. It is empty where they are all alike."""
 
     def __init__(
         self,
@@ -68,7 +68,7 @@ class Problem:
 
     @cached_property
     def globe(self) -> Globe | None:
-        """The way to and from metres, if the frame is "lonlat"."""
+        """The projection to and from metres, or None unless the frame is "lonlat"."""
         return Globe.around(self.frame, self.state, self.target)
 
     @property
@@ -124,7 +124,7 @@ class Problem:
         _ = self.labels
 
     def limits_after(self, time: float) -> Limits:
-        """With each zone where it will be so much later."""
+        """The limits with each moving zone where it will be `time` later."""
         globe = self.globe
         return globe.limits_after(self.limits, time) if globe else self.limits.after(time)
 

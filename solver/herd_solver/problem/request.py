@@ -1,4 +1,4 @@
-"""All that one answer is asked for with."""
+"""The inputs of one answer, as one object."""
 
 from dataclasses import dataclass
 from typing import Any

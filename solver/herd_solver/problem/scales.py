@@ -10,7 +10,7 @@ from herd_solver.problem.model import Model
 from herd_solver.problem.own import Laws
 
 STANDOFF = 0.75
-"""From where a driver pushes well, in reaches."""
+"""The distance from which a driver pushes well, in reaches."""
 
 FADED = 1.8
 """At this many of its ranges, the paper's repulsion is down to a sixth of its peak."""
@@ -19,39 +19,41 @@ ALL_TO_ALL = 128
 """Up to this many evaders, work on every pair of them is cheap."""
 
 _FAINT = 0.002
-"""In reaches. An evader that wanders less in the time of a push is as good as predictable."""
+"""An evader that wanders fewer reaches than this in the time of a push counts as predictable."""
 
 
 def truest_batch(count: int, otherwise: int) -> int:
-    """For a prediction: the whole herd, where that is cheap."""
+    """The batch size for a prediction: the whole herd where that is cheap, or else `otherwise`."""
     return count if count <= ALL_TO_ALL else otherwise
 
 
 def sample(count: int) -> slice:
-    """Of a herd: so few evaders that every pair of them can be looked at."""
+    """An even sample of `count` evaders, so small that every pair of it can be looked at."""
     return slice(None, None, -(-count // ALL_TO_ALL) or 1)
 
 
 @dataclass(frozen=True)
 class Scales:
+    """The lengths, times and accelerations that are typical of a model."""
+
     reach: float
-    """Of a driver's push: `repulsion_range`, or its like for a flight zone."""
+    """The range of a driver's push: `repulsion_range`, or its like for a flight zone."""
     push: float
     """The acceleration that one driver gives from its standoff."""
     drag: float
-    """Under that push."""
+    """The rate at which an evader's velocity is damped under that push."""
     push_rate: float
     """The inverse of the time in which that push moves an evader out of reach."""
     rate: float
     """The inverse of the shortest time that a planner has to resolve."""
     wander: float
-    """The model's, or 0 if that is too faint to matter."""
+    """The model's `wander`, or 0 if that is too faint to matter."""
     radius: float = 0.0
-    """Of the herd at rest, and 0 if it is loose or a single evader."""
+    """The radius of the herd at rest, or 0 if it is loose or a single evader."""
 
     @classmethod
     def of(cls, model: Model, singly: bool = False) -> "Scales":
-        """`singly` is for evaders that have to be driven apart, each to a goal of its own."""
+        """A model's scales. `singly` is for evaders that are driven apart, each to its own goal."""
         reach = _reach(model, singly)
         push = _repulsion_at(model, STANDOFF * reach) + _flight_at(model, STANDOFF * reach)
         drag = math.hypot(model.friction, push / (model.top_speed or math.inf))
@@ -70,7 +72,11 @@ class Scales:
 
 
 def without_own_laws(model: Model, d: int) -> Model:
-    """With built-in forces about as strong as its own laws, where a driver pushes well."""
+    """The model with built-in forces added that are about as strong as the caller's own laws.
+
+    It is for working out scales. The push is matched where a driver pushes well, and the pull at
+    one reach.
+    """
     if not (model.laws.driver or model.laws.mate):
         return model
     laws, ahead = Laws(driver=model.laws.driver, mate=model.laws.mate), np.eye(d)[0]
@@ -97,7 +103,7 @@ def alarm_at(model: Model, distance: float) -> float:
 
 
 def _reach(model: Model, singly: bool = False) -> float:
-    """The farther of the two, unless its push is far weaker.
+    """The longer of the repulsion's and the flight zone's range, unless its push is far weaker.
 
     On a herd, a push counts for all the ground that it covers.
     """

@@ -18,6 +18,7 @@ class Settings:
     """Evaders in each random batch. N or more means the full model."""
     seed: int = 0
     deadline_ms: float = 10_000.0
+    """The time that an answer may take, in milliseconds."""
     representatives: int | None = 40
     """A larger herd is planned on this many weighted representatives. None: on every evader."""
     coarse_grid: bool = True

@@ -47,13 +47,14 @@ class Arena:
         checks.same_dimension("limits.arena.max", high, len(low))
         # On the globe, a box across the date line has its western edge as `min`.
         across = 179 < low[0] <= 180 and -180 <= high[0] < -179
-        if np.any((low >= high)[int(across) :]):
+        first_axis = 1 if across else 0
+        if np.any((low >= high)[first_axis:]):
             raise ProblemError("limits.arena", "is empty: expected min below max on every axis")
         checks.settle(self, min=low, max=high, vertices=None)
 
     @classmethod
     def of(cls, given: object) -> "Arena":
-        """Also from a `Polygon`, or from its JSON or GeoJSON."""
+        """An arena itself, or one made from a `Polygon`, from JSON or from GeoJSON."""
         if is_geojson(given):
             part = only_part("limits.arena", given)
             return cls(vertices=part.vertices, **part.options("solid"))
@@ -63,7 +64,7 @@ class Arena:
 
     @property
     def corners(self) -> Array:
-        """Of its outline in 2-D."""
+        """The corners of its outline, in 2-D."""
         (west, south), (east, north) = self.min, self.max
         box = np.array([[west, south], [east, south], [east, north], [west, north]])
         return box if self.vertices is None else self.vertices
@@ -99,7 +100,7 @@ class Ball:
         _settle_zone(self, len(self.center), velocity, applies_to, solid, height)
 
     def distances(self, points: Array) -> Array:
-        """From … × d points to the surface: negative inside."""
+        """The distance from … × d points to the surface: negative inside."""
         result: Array = np.linalg.norm(points - self.center, axis=-1) - self.radius
         return result
 
@@ -144,7 +145,7 @@ class Polygon:
         return points[np.argmin(self.distances(points) * [1, 0.9])]  # type: ignore[no-any-return]
 
     def distances(self, points: Array) -> Array:
-        """From … × 2 points to the outline: negative inside."""
+        """The distance from … × 2 points to the outline: negative inside."""
         return signed_distances(self.vertices, points)
 
     def after(self, time: float) -> "Polygon":
@@ -182,7 +183,7 @@ def zones_of(field: str, given: Any) -> list[Shape]:
 
 
 def arena_of(given: Any) -> tuple[Arena, list[Shape]]:
-    """With a zone for each hole in it."""
+    """The arena that is `given`, and a keep-out zone for each hole in it."""
     if not is_geojson(given):
         return Arena.of(given), []
     part = only_part("limits.arena", given, holes=True)

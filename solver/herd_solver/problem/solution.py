@@ -29,7 +29,7 @@ class Task:
     kind: str
     """`drive`, `fetch`, `search`, `check` or `hold`. Later releases may add others."""
     at: list[float]
-    """Where it works."""
+    """The place where it works."""
     evaders: int
     """How many evaders it sees to."""
     since: float
@@ -46,29 +46,31 @@ class Solution:
     method: Method
     """The method that produced this plan."""
     fallback_reason: str | None
-    """Why the status is not `converged`, or that is not the method asked for."""
+    """Why the status is not `converged`, or why `method` is not the one that was asked for."""
     predicted_cost: float
     max_violation: float
-    """Of any limit in the prediction, in units of length."""
+    """The most by which the prediction breaks any limit, in units of length."""
     stats: dict[str, Any]
     """One entry for each stage that ran, in plain JSON types."""
     warnings: list[Notice] = field(default_factory=list)
     """Empty when all is well. `status` speaks of the solver alone."""
     memory: dict[str, Any] | None = None
-    """For the next request, if this one had a memory."""
+    """The memory to send with the next request, if this request had one."""
     arrived: bool = False
     """Whether every evader on the roll is in the region, or the herd is at its point."""
     tasks: list[Task] = field(default_factory=list)
-    """One for each driver."""
+    """What each driver is doing."""
 
     def __repr__(self) -> str:
         control, (drivers, d) = self.control, self.control.velocities.shape[1:]
         spent = f" in {self.stats['time_ms']:.0f} ms" if "time_ms" in self.stats else ""
+        arrived = ", arrived" if self.arrived else ""
+        plural = "s" if drivers > 1 else ""
         lines = [
-            f"{self.status} by {self.method}{spent}" + ", arrived" * self.arrived,
+            f"{self.status} by {self.method}{spent}{arrived}",
             *filter(None, [self.fallback_reason]),
             f"control: {control.steps} steps of {control.dt:.4g} from t = "
-            f"{control.start_time:.10g}, for {drivers} driver{'s' * (drivers > 1)} in {d}-D",
+            f"{control.start_time:.10g}, for {drivers} driver{plural} in {d}-D",
             f"plan: {self.plan.duration:.4g} ahead, predicted cost {self.predicted_cost:.6g}, "
             f"max violation {self.max_violation:.3g}",
             *(f"warning {warning.code}: {warning.message}" for warning in self.warnings),

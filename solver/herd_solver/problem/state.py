@@ -29,7 +29,10 @@ class State:
     """The evaders' names, where the sensor can tell them apart."""
     has_velocities: bool
     driver_velocities: Array | None
-    """What `max_acceleration` counts from. None: at rest, or for a `Controller`, as last told."""
+    """The velocities that `max_acceleration` counts from.
+
+    None means at rest or, for a `Controller`, as they were last told to move.
+    """
     measured_at: Array | None
     """When each evader's position was measured, on the clock of `time`. It needs a memory."""
     head_count: int | None
@@ -77,7 +80,7 @@ class State:
         )
 
     def only(self, kept: NDArray[np.bool_]) -> "State":
-        """With those of its evaders."""
+        """This state with only the evaders that are `kept`."""
         return replace(
             self,
             evaders=self.evaders[kept],
@@ -93,7 +96,7 @@ class State:
 
     @property
     def ages(self) -> Array:
-        """Of each evader's position."""
+        """How long before `time` each evader's position was measured."""
         if self.measured_at is None:
             return np.zeros(len(self.evaders))
         return np.maximum(self.time - self.measured_at, 0.0)
@@ -131,7 +134,7 @@ def names_of(field: str, ids: Iterable[str | int]) -> tuple[str, ...]:
 
 
 def name_of(field: str, name: object) -> str:
-    """As text. JSON has one kind of number, so 2, 2.0 and "2" are one name."""
+    """A name as text. JSON has one kind of number, so 2, 2.0 and "2" are one name."""
     if isinstance(name, Real) and not isinstance(name, bool) and name % 1 == 0:
         return str(int(name))  # type: ignore[call-overload]
     if not isinstance(name, str):

@@ -16,7 +16,7 @@ from herd_solver.problem.state import names_of
 
 @dataclass(frozen=True, eq=False, init=False)
 class Group:
-    """The evaders with these `ids`, and their target. With none, it is the rest."""
+    """The evaders with these `ids`, and their target. A group with no ids holds all the rest."""
 
     target: "Target"
     ids: tuple[str, ...] | None
@@ -99,7 +99,7 @@ class Target:
         return [name for group in self.groups for name in group.ids or ()]
 
     def labels(self, ids: Sequence[str] | None, count: int) -> Indices:
-        """Which of its `parts` each of so many evaders has."""
+        """The index in `parts` of the target of each of `count` evaders with these `ids`."""
         if not (self.groups and count):
             return np.zeros(count, np.int64)
         if ids is None:
@@ -115,7 +115,7 @@ class Target:
         return labels
 
     def takes(self, ids: Sequence[str] | None, count: int) -> NDArray[np.bool_]:
-        """Which of so many evaders it is a target for: all, unless no group is "the rest"."""
+        """Which of `count` evaders have a target: all, unless no group holds the rest."""
         if not self.groups or ids is None or any(group.ids is None for group in self.groups):
             return np.ones(count, bool)
         named = set(self.named)

@@ -20,12 +20,12 @@ class Driver:
     """One of a team. A limit of its own stands in for the one in `Limits`."""
 
     name: str | int | None = None
-    """By which it is known when others join or leave."""
+    """The name by which it is known when others join or leave."""
     max_speed: float | None = None
     max_acceleration: float | None = None
     min_distance: float | None = None
     height: float | None = None
-    """Above the plane. It bears on the limits alone, whose distances are then slant ones."""
+    """Its height above the plane. It bears only on the limits, whose distances are then slant."""
     view: float | None = None
     """The radius on the ground that its camera sees."""
 
@@ -39,7 +39,7 @@ class Driver:
 
 
 Team = tuple[Driver, ...]
-"""In the order of the state's drivers, or empty."""
+"""The drivers in the order of the state's, or no drivers if they are all alike."""
 
 TeamLike = Iterable[Driver | Mapping[str, Any]] | None
 
@@ -73,7 +73,7 @@ class Envelope:
     min_distance: Array
     height: Array
     view: Array
-    """0 for a driver that has no camera."""
+    """The radius that each driver's camera sees, or 0 if it has no camera."""
     slant_separation: float
 
     @classmethod
@@ -95,12 +95,12 @@ class Envelope:
 
     @property
     def separation(self) -> Array:
-        """Drivers × drivers."""
+        """The separation on the ground of every two drivers, as drivers × drivers."""
         return _on_the_ground(self.slant_separation, self.height[:, None] - self.height)
 
     @property
     def has_cameras(self) -> bool:
-        """If not, the sensor is taken to cover the field."""
+        """Whether any driver has a camera. If not, the sensor is taken to cover the field."""
         return bool(self.view.any())
 
     @property
@@ -108,7 +108,7 @@ class Envelope:
         return bool(self.max_acceleration.min() < math.inf)
 
     def above(self, zones: Sequence[Shape]) -> NDArray[np.bool_]:
-        """Drivers × zones: those that each flies over."""
+        """Drivers × zones: whether that driver flies over that zone."""
         tops = [math.inf if zone.height is None else zone.height for zone in zones]
         return self.height[:, None] > np.array(tops)
 
@@ -118,7 +118,7 @@ def _on_the_ground(slant: Array | float, height: Array) -> Array:
 
 
 def with_speeds(team: Team, speeds: Array) -> Team:
-    """Each with that top speed, where it is finite."""
+    """The team with those top speeds. An infinite one leaves a driver with none of its own."""
     pairs = zip(team or [Driver()] * len(speeds), speeds.tolist(), strict=True)
     return tuple(replace(one, max_speed=top if top < math.inf else None) for one, top in pairs)
 
@@ -133,8 +133,8 @@ def names_in(team: Team, drivers: int) -> list[str | None]:
 def matched(names: Names, places: Array, known: Names, expected: Array, reach: float) -> Indices:
     """For each driver, its index among the `known` ones, or −1 if it has just joined.
 
-    Names tell. Those without one keep their order, unless their number has changed. Then each is
-    the one that was `expected` nearest to it.
+    Drivers are matched by name. Those without one keep their order, unless their number has
+    changed. Then each is the one that was `expected` nearest to its place.
     """
     if not (any(names) and any(known)):
         names, known = [None] * len(names), [None] * len(known)
@@ -154,6 +154,6 @@ def matched(names: Names, places: Array, known: Names, expected: Array, reach: f
 
 
 def in_order(values: Array, order: Indices, new: Array | float = 0.0) -> Array:
-    """Each known driver's `values`, as `matched` has found them. The others have those in `new`."""
+    """The known drivers' `values` in the `order` from `matched`. New drivers get those in `new`."""
     known = (order >= 0).reshape(-1, *[1] * (values.ndim - 1))
     return np.where(known, values[order], new)

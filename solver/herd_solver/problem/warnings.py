@@ -25,12 +25,16 @@ class Notice:
     message: str
 
     def __getitem__(self, name: str) -> str:
-        """So that code reads an answer alike, whether it came as JSON or as a `Solution`."""
+        """A field by its name, so that code can read this as it reads a warning in JSON."""
         return str(vars(self)[name])
 
 
 def merged(warnings: list[Notice]) -> list[Notice]:
-    """One for each code. Of drivers, sensors and animals all is said, and else only the first."""
+    """One warning for each code.
+
+    The messages about drivers, sensors and unresponsive animals are joined. Of any other code, only
+    the first is kept.
+    """
     found: dict[str, Notice] = {}
     for warning in warnings:
         first = found.setdefault(warning.code, warning)
