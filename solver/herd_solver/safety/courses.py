@@ -1,4 +1,4 @@
-"""Courses that end at rest, and the first step at which one is not safe."""
+"""The drivers' courses, which end at rest, and the first step at which one is not safe."""
 
 import math
 from typing import NamedTuple
@@ -20,20 +20,23 @@ from herd_solver.core.geometry.zones import (
 from herd_solver.problem.checks import Array
 
 SAFE = 2**62
-"""In place of the step of a fault."""
+"""What `first_fault` returns for a course that has no fault."""
 
 
 class Courses(NamedTuple):
-    """One for each driver, and a last one on trial. Lengths are for one step of `dt`."""
+    """A course for each driver, and a last one that is on trial.
+
+    Speeds and accelerations are held as lengths, for one step of `dt`.
+    """
 
     y: Points
-    """Courses × nodes: the horizon's, and enough more to brake in."""
+    """The positions, as courses × nodes: the horizon's nodes, and enough more to brake in."""
     rest: NDArray[np.int64]
-    """The node from which each stays where it is."""
+    """The node from which each course stays where it is."""
     fastest: Array
-    """Each one's longest step."""
+    """Each course's longest step."""
     excused: NDArray[np.bool_]
-    """Drivers × zones: those that it flies over, and until it is out, those that it started in."""
+    """Drivers × zones: those that a driver flies over and, until it is out, those it started in."""
     apart: Array
     """Drivers × drivers: the separation, or less for those that have never had it."""
     zones: Zones
@@ -42,8 +45,9 @@ class Courses(NamedTuple):
     longest: Array
     """Each driver's step at its top speed."""
     change: Array
-    """For each, the most by which one step differs from the last."""
+    """For each driver, the most by which one step may differ from the last."""
     guard: float
+    """The distance that is kept clear of a zone, against rounding."""
 
 
 @inline
@@ -53,7 +57,7 @@ def at(courses: Courses, course: int, n: int) -> Pack:
 
 @inline
 def reachable(step: Pack, last: Pack, change: float, longest: float) -> Pack:
-    """As near to `step` as a driver gets after the step `last`. The top speed comes first."""
+    """The nearest step to `step` that can follow the step `last`. The top speed comes first."""
     return capped(last + capped(capped(step, longest) - last, change), longest)
 
 
@@ -61,7 +65,10 @@ def reachable(step: Pack, last: Pack, change: float, longest: float) -> Pack:
 def lay(
     courses: Courses, course: int, j: int, n: int, here: Pack, step: Pack, aim: Pack, hold: int
 ) -> None:
-    """Driver j, `here` at node n after that `step`, steers for the step `aim`, then brakes."""
+    """Lay a course from node n on: driver j steers for the step `aim`, and then brakes to rest.
+
+    It is `here` at node n, having just taken `step`, and it steers for `hold` steps.
+    """
     store(courses.y, (course, n), here)
     for node in range(n + 1, courses.y.shape[1]):
         wanted = aim if node <= n + hold else 0.0 * aim
@@ -76,7 +83,7 @@ def lay(
 
 @inline
 def adopt(courses: Courses, j: int, n: int) -> None:
-    """The trial, from node n on."""
+    """Make the trial course driver j's own, from node n on."""
     trial = len(courses.rest) - 1
     for node in range(n, courses.rest[trial] + 1):
         store(courses.y, (j, node), load(courses.y, (trial, node)))

@@ -33,10 +33,10 @@ from herd_solver.safety.filter import safe_velocities
 from herd_solver.safety.steering import Vehicle, closest, steered, stopping_way
 
 _MOST_PAIRS = 1e7
-"""Of evaders, in all the applied steps together. A herd that has more is predicted in batches."""
+"""The most pairs of evaders to predict, over all applied steps. A herd with more is batched."""
 
 _SECONDS_PER_PAIR, _SECONDS_PER_GAP = 3e-9, 4e-8
-"""Roughly, in one step of a prediction: for two evaders, and for an evader and a driver."""
+"""Rough times in one step of a prediction: for two evaders, and for an evader and a driver."""
 
 _STEERED_ROUND = 128
 """How many of its nearest evaders a driver steers round. The tests are on all of them."""
@@ -57,7 +57,7 @@ class DistanceCheck:
     """The tests that a plan has to pass, from one start."""
 
     problem: OptimalControlProblem
-    """With every evader, on the fine grid."""
+    """The problem with every evader, on the fine grid."""
     applied: int
     """How many of a plan's steps will be applied."""
     doubts: Array
@@ -65,7 +65,7 @@ class DistanceCheck:
 
     @classmethod
     def of(cls, problem: OptimalControlProblem, applied: int, doubts: Array) -> "DistanceCheck":
-        """With the full model, or else the largest batches that are affordable."""
+        """The check on the full model, or else on the largest batches that are affordable."""
         count = len(problem.herd)
         size = truest_batch(count, max(int(_MOST_PAIRS / (count * applied)), problem.batch_size))
         return cls(replace(problem, batch_size=min(size, count)), applied, doubts)
@@ -83,28 +83,31 @@ class DistanceCheck:
         The planned ones have been through the safety filter, and so has the result.
         """
         velocities, plans, shortfalls = planned, planned.copy(), self._shortfalls(planned)
-        responses = np.full(len(shortfalls), Reaction.FOLLOWS)
+        reactions = np.full(len(shortfalls), Reaction.FOLLOWS)
         for j in np.flatnonzero((shortfalls > _ROUNDING).any(axis=1)).tolist():
             if (detour := self._steered(planned, j)) is not None:
-                plans[:, j], responses[j] = detour, Reaction.STEERS
-        if responses.any():
+                plans[:, j], reactions[j] = detour, Reaction.STEERS
+        if reactions.any():
             velocities = safe_velocities(self.problem, self._path(plans))
             shortfalls = self._shortfalls(velocities)
         while shortfalls.max() > _ROUNDING:
             failing = np.flatnonzero((shortfalls > self._unavoidable + _ROUNDING).any(axis=1))
             if not len(failing):
                 break
-            responses[self._to_brake(failing, responses)] = Reaction.BRAKES
-            if (braking := responses == Reaction.BRAKES).all():
-                return self._braking, responses
+            reactions[self._to_brake(failing, reactions)] = Reaction.BRAKES
+            if (braking := reactions == Reaction.BRAKES).all():
+                return self._braking, reactions
             plans[:, braking] = self._braking[:, braking]
             velocities = safe_velocities(self.problem, self._path(plans))
             shortfalls = self._shortfalls(velocities)
-        return velocities, responses
+        return velocities, reactions
 
-    def _to_brake(self, failing: Indices, responses: Indices) -> Indices:
-        """The drivers that fail. If they all brake already, the nearest to each that does not."""
-        places, free = self.problem.drivers, responses != Reaction.BRAKES
+    def _to_brake(self, failing: Indices, reactions: Indices) -> Indices:
+        """The drivers that have to brake next: those that are `failing`.
+
+        If they all brake already, it is the nearest driver to each of them that does not.
+        """
+        places, free = self.problem.drivers, reactions != Reaction.BRAKES
         if free[failing].any():
             return failing
         gaps = np.linalg.norm(places[failing, None] - places, axis=-1)
@@ -131,11 +134,11 @@ class DistanceCheck:
         return found
 
     def _berths(self, j: int) -> Array:
-        """Driver j's distance from each evader, in the second test."""
+        """The distance that driver j has to keep from each evader in the second test."""
         return float(self.problem[MinDistance].bound[j]) + self.doubts
 
     def _herd_along(self, path: Array) -> Iterator[tuple[int, Array]]:
-        """The evaders' places in pieces that share their ends, and the first node of each."""
+        """Yield (first node, the evaders' positions) in pieces that share their ends."""
         p, x = self.problem, self.problem.herd.x[None]
         grid = Grid.uniform(len(path) - 1, p.grid.dt)
         for nodes, later, _ in motion(p.herd, p.forces, grid, path, p.batch_size, p.schedule):
@@ -156,11 +159,12 @@ class DistanceCheck:
 
     @cached_property
     def _unavoidable(self) -> Array:
+        """The shortfalls that remain even if all the drivers brake at once."""
         return self._shortfalls(self._braking)
 
     @cached_property
     def _neighbours(self) -> tuple[Indices, Array]:
-        """Drivers × evaders: the nearest to each. And where those go, as all the drivers brake."""
+        """The indices of each driver's nearest evaders, and their motion if all drivers brake."""
         p = self.problem
         gaps = np.array([np.linalg.norm(p.herd.x - place, axis=1) for place in p.drivers])
         count = min(_STEERED_ROUND, len(p.herd))

@@ -11,13 +11,20 @@ from herd_solver.core.geometry.zones import Zones, least_clearance
 from herd_solver.problem.checks import Array
 
 LEGS = 4
-_MOST_TIPS, _BERTH = 16, 40.0
+"""The number of straight legs in a way out."""
+_MOST_TIPS = 16
+"""How many of the zones' nearest corners a way out may turn at."""
+_BERTH = 40.0
+"""How far from such a corner it turns, in units of the `room` to keep."""
 _DETOURS = 0.3, 0.6, 1.0, 2.0, 4.0
 """How far from the start a corner may be, in lengths of the shortest way out."""
 
 
 def way_out(zones: Zones, start: Array, room: float) -> Array:
-    """`LEGS` corners, of which the last is free: the shortest way that enters no further zone."""
+    """The shortest way out that enters no further zone, as the ends of its `LEGS` legs.
+
+    It leads from `start` to a place that is about `room` clear of every zone.
+    """
     free = _free_places(zones, start, room)
     if not len(free):
         return np.tile(start, (LEGS, 1))  # The zones leave no room anywhere.
@@ -54,7 +61,7 @@ def _corners(zones: Zones, avoided: np.ndarray, start: Array, length: float, roo
 
 
 def _free_places(zones: Zones, start: Array, room: float) -> Array:
-    """The first along each of many rays, the nearest first."""
+    """The first place along each of many rays that is clear of all zones, the nearest first."""
     outwards = zones.measure(np.tile(start, (zones.total, 1)), np.arange(zones.total))[1]
     rays = [outwards, bearings(len(start), 256)]
     if zones.total > zones.obstacles:  # From far outside, few rays would hit the arena by chance.

@@ -26,28 +26,31 @@ from herd_solver.safety.courses import SAFE, Courses, adopt, at, first_fault, la
 from herd_solver.safety.exits import LEGS, way_out
 
 _SHARE = 1 - 1e-10
-"""Of a limit: the rest is for rounding on the way back to the caller's units."""
+"""The share of a limit that is used. The rest is for rounding in the caller's units."""
 
 _MOST_BRAKING = 20_000
-_PATIENCE = 8
+"""The most steps beyond the horizon that a course has to brake in."""
+_EVADE_EVERY = 8
 """Steps between two searches for a way to evade."""
 
 
 class _Wishes(NamedTuple):
+    """Where each driver wants to go, and what else the filter needs to choose its course."""
+
     path: Points
     start: Points
     """Each driver's step before the first."""
     exits: Points
     """Drivers × `LEGS`: the corners of the way out."""
     leg: NDArray[np.int64]
-    """For which of those each driver heads, and `LEGS` once it is out."""
+    """The index of the corner that each driver heads for, or `LEGS` once it is out."""
     bearings: Points
     separation: Array
-    """Drivers × drivers."""
+    """The separation to keep between every two drivers."""
     above: NDArray[np.bool_]
-    """Drivers × zones: those that each flies over."""
+    """Drivers × zones: whether that driver flies over that zone."""
     dash: Array
-    """The step of each driver, when it evades."""
+    """The length of each driver's step when it evades."""
     doomed: NDArray[np.bool_]
     """Whether no safe course is known for a driver."""
 
@@ -118,7 +121,10 @@ def safe_velocities(problem: OptimalControlProblem, path: Array) -> Array:
 
 @kernel
 def _filter(courses: Courses, wishes: _Wishes, sound: bool) -> None:
-    """From a `sound` start, a plan that is safe as a whole is taken as it is."""
+    """Fill in the courses. If the start is `sound`, a plan that is safe throughout is kept.
+
+    A start is sound if it keeps every limit on the drivers' positions.
+    """
     drivers = len(wishes.leg)
     for whole in True, False:
         for j in range(drivers):
@@ -161,7 +167,7 @@ def _advance(courses: Courses, wishes: _Wishes, j: int, n: int) -> None:
     wanted = capped(_wanted(courses, wishes, j, n, here), courses.longest[j])
     latest = first_fault(courses, j, j, n) if wishes.doomed[j] else SAFE
     ways = len(wishes.bearings)
-    for attempt in range(5 + (7 * ways if latest != SAFE and n % _PATIENCE == 0 else 0)):
+    for attempt in range(5 + (7 * ways if latest != SAFE and n % _EVADE_EVERY == 0 else 0)):
         aim, hold = wanted, 1
         if attempt >= 5:
             aim = wishes.dash[j] * load(wishes.bearings, (attempt - 5) % ways)
@@ -188,12 +194,17 @@ def _towards_plan(courses: Courses, wishes: _Wishes, j: int, n: int, here: Pack)
 
 @inline
 def _approach(courses: Courses, j: int, way: Pack) -> Pack:
+    """A step along `way`, short enough that driver j can still brake before its end."""
     return capped(way, math.sqrt(0.5 * courses.change[j] * norm(way)))
 
 
 @inline
 def _wanted(courses: Courses, wishes: _Wishes, j: int, n: int, here: Pack) -> Pack:
-    """First out of any wrong place, then away from any driver too near, and then along the plan."""
+    """The step that driver j wants to take from node n.
+
+    It first leaves any wrong place, then parts from any driver that is too near, and then follows
+    the plan.
+    """
     zones, free = courses.zones, True
     for zone in range(len(zones.radius) * (wishes.leg[j] < LEGS)):
         room = clearance(zones, zone, seen_from(zones, zone, here, n * courses.dt))[0]
@@ -226,7 +237,7 @@ def _wanted(courses: Courses, wishes: _Wishes, j: int, n: int, here: Pack) -> Pa
 
 @inline
 def _deflected(courses: Courses, j: int, n: int, here: Pack, step: Pack) -> Pack:
-    """No longer than `step`, and sliding along the tangents of zones and drivers that it nears."""
+    """`step`, no longer than it was, slid along the tangents of the zones and drivers it nears."""
     zones = courses.zones
     for _ in range(3):
         other, within = 0, 3 * courses.guard + max(norm(step), dot(step, step) / courses.change[j])

@@ -16,7 +16,7 @@ from herd_solver.problem.scales import truest_batch
 
 L = TypeVar("L", bound=Limit)
 Broken = dict[Limit, Array]
-"""In each step, as lengths, of each limit that is broken."""
+"""For each limit that is broken, by how much in each step, as a length."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +26,16 @@ class Plan:
     velocities: Array
     path: Array
     cost: float
-    """With the price of the evaders' limits."""
+    """The predicted cost, with the price of the evaders' limits."""
     _problem: OptimalControlProblem
     """The stated limits, on the shaped forces."""
 
     @cached_property
     def by_drivers(self) -> Broken:
-        """The start itself cannot be helped. A motion that diverges keeps no limit."""
+        """The drivers' limits that the plan breaks, the start itself aside.
+
+        A plan whose motion diverges counts as breaking the top speed without bound.
+        """
         p = self._problem
         if self.cost == np.inf:
             return {p[Speed]: np.full(len(self.velocities), np.inf)}
@@ -43,7 +46,10 @@ class Plan:
 
     @cached_property
     def broken(self) -> Broken:
-        """Most plans lose on their cost, and the evaders' limits need never be looked at."""
+        """Every limit that the plan breaks, the evaders' too.
+
+        It is worked out only when asked for, since most plans have already lost on their cost.
+        """
         p, limits = self._problem, self._problem.every(EvaderLimit)
         if self.cost == np.inf or not (limits and len(p.herd)):
             return self.by_drivers
@@ -53,22 +59,23 @@ class Plan:
             span = slice(nodes.start - 1, nodes.stop)
             x, v = np.concatenate([x[-1:], later_x]), np.concatenate([v[-1:], later_v])
             motion = Motion.of(p.grid.times[span], p.grid.dt, self.path[span], None)
-            motion, radii = (
-                motion.with_herd(x, v, p.herd.weights),
-                np.outer(p.ramp[span], p.herd.radii),
-            )
+            motion = motion.with_herd(x, v, p.herd.weights)
+            radii = np.outer(p.ramp[span], p.herd.radii)
             for limit, each in sizes.items():
                 each[span.start : span.stop - 1] = limit.residual.violations(motion, radii)
         return self.by_drivers | _broken(p, sizes)
 
     @property
     def violation(self) -> float:
-        """The worst, of any limit at any time."""
+        """The most by which the plan breaks any limit at any time."""
         return max((float(values.max()) for values in self.broken.values()), default=0.0)
 
     @property
     def breach(self) -> float:
-        """Of the drivers' limits, over time. Where the start breaks one, this tells plans apart."""
+        """The mean over the steps of the worst violation of the drivers' limits.
+
+        Where the start already breaks a limit, this tells plans apart.
+        """
         kinds = list(self.by_drivers.values())
         return float(np.max(kinds, axis=0).mean()) if kinds else 0.0
 
@@ -77,7 +84,11 @@ class Plan:
         return not self.broken
 
     def beats(self, other: "Plan", by: float = 0.0) -> bool:
-        """The drivers' limits come first. Then the cost must be lower `by` that ratio."""
+        """Whether this plan is better than `other`.
+
+        The drivers' limits come first. Between plans that are equal in those, the cost must be
+        lower by the share `by`.
+        """
         cheaper = self.cost < scaled(other.cost, 1 - by)
         if not other.by_drivers:
             return cheaper and not self.by_drivers
@@ -85,11 +96,11 @@ class Plan:
 
 
 def _broken(problem: OptimalControlProblem, sizes: dict[L, Array]) -> Broken:
-    """An agent right on a limit is within rounding of it."""
+    """The violations as lengths, without those so small that they are only rounding."""
     lengths = {limit: v * problem.grid.dt**limit.residual.of.order for limit, v in sizes.items()}
     return {limit: np.where(v > 1e-9, v, 0.0) for limit, v in lengths.items() if v.max() > 1e-9}
 
 
 def in_full(problem: OptimalControlProblem) -> OptimalControlProblem:
-    """On the full model, where that is cheap. That is the model on which plans are predicted."""
+    """The problem on which plans are predicted: with the full model, where that is cheap."""
     return replace(problem, batch_size=truest_batch(len(problem.herd), problem.batch_size))

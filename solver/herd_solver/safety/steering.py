@@ -8,17 +8,19 @@ from herd_solver.core.geometry.bearings import bearings
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
 
-_PACES, _SWERVES = (1.0, 0.5, 0.0), (0.15, 0.35, 0.7, 1.5)
-"""A candidate has a share of the plan's velocities, plus a share of the top speed on a bearing."""
+_PACES = 1.0, 0.5, 0.0
+"""The shares of the plan's velocities that a candidate may keep."""
+_SWERVES = 0.15, 0.35, 0.7, 1.5
+"""The shares of the top speed that a candidate may add to those, on any one bearing."""
 
 _SPARE = 1.1
-"""It keeps this many times its distance, since the evaders will answer to its new course."""
+"""A candidate keeps this many times its distance, since evaders will react to its course."""
 
-_CAUTION = 30.0
-"""How far it would rather leave its plan than come one unit of length too near."""
+_DANGER_WEIGHT = 30.0
+"""How far a driver would rather leave its plan than come one unit of length too near."""
 
 _SEGMENTS = 8
-"""A candidate is judged as so many straight pieces."""
+"""The number of straight pieces in which a candidate is checked."""
 
 
 class Vehicle(NamedTuple):
@@ -54,12 +56,12 @@ def steered(
     # The sum tells candidates apart that all start too near one evader.
     danger = lacking.max(axis=0).sum(axis=1) + lacking.max(axis=2).mean(axis=0)
     straying = np.linalg.norm(moves - moves[:, :1], axis=-1).mean(axis=0)
-    best = np.argmin(straying + _CAUTION * danger)
+    best = np.argmin(straying + _DANGER_WEIGHT * danger)
     return fan.velocities[:, best] if best else None
 
 
 def stopping_way(velocities: Array, max_acceleration: Array | float) -> Array:
-    """From where each begins to brake to where it comes to rest."""
+    """The vector from where each driver begins to brake to where it comes to rest."""
     seconds = np.linalg.norm(velocities, axis=-1) / max_acceleration
     return velocities * seconds[:, None] / 2  # type: ignore[no-any-return]
 
