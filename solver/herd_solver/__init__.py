@@ -35,7 +35,7 @@ _COMPILED = {
     "cost_of": "core.scores",
     "violations_of": "core.scores",
 }
-"""Imported when first used, so that a client of the service never loads Numba."""
+"""The names that are imported on first use, so that a client of the service never loads Numba."""
 
 __all__ = [
     "Arena",

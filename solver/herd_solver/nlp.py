@@ -43,27 +43,28 @@ def pyomo_model(
     """A Pyomo `ConcreteModel` on the batches of `settings`, started from `guess` or from rest."""
     problem.check_whole()
     problem = problem.flat
-    discrete, path = _as_given(problem, settings, guess)
-    _, x, v = follow(discrete, path)
-    model = statement.variables(discrete, discrete.grid.velocities(path), path, x, v)
-    statement.add_dynamics(model, discrete, problem.model)
-    add_terms(model, discrete, statement.as_motion(model, discrete, problem.model))
+    ocp, path = _as_given(problem, settings, guess)
+    _, x, v = follow(ocp, path)
+    model = statement.variables(ocp, ocp.grid.velocities(path), path, x, v)
+    statement.add_dynamics(model, ocp, problem.model)
+    add_terms(model, ocp, statement.as_motion(model, ocp, problem.model))
     return model
 
 
 def sparse_nlp(
     problem: Problem, settings: Settings = Settings(), guess: Control | None = None
 ) -> SparseNLP:
-    """The same as a PyNumero `NLP` with compiled derivatives.
+    """The problem of `pyomo_model` as a PyNumero `NLP`, with compiled derivatives.
 
     For each step n, its variables are u[n], then y, x and v at n + 1. Its first constraints are
     the Euler steps of those y, x and v.
     """
     problem.check_whole()
-    discrete, path = _as_given(problem.flat, settings, guess)
-    nlp = transcribe(discrete, path).nlp
-    if guess is not None and not discrete.every(EvaderLimit):  # Gradients know only their price.
-        nlp.polished = partial(_polished, discrete, path)
+    ocp, path = _as_given(problem.flat, settings, guess)
+    nlp = transcribe(ocp, path).nlp
+    # L-BFGS cannot polish under hard limits on evaders, which it leaves out.
+    if guess is not None and not ocp.every(EvaderLimit):
+        nlp.polished = partial(_polished, ocp, path)
     return nlp
 
 
@@ -93,7 +94,10 @@ def solve_model(model: Any, **options: Any) -> IpoptResult:
 
 
 def _polished(problem: OptimalControlProblem, path: Array) -> SparseNLP | None:
-    """Near-collisions in the batches make Newton's steps crawl until the last half per cent."""
+    """The NLP started from `path` as L-BFGS polishes it, or None if `path` is not near an optimum.
+
+    Near-collisions in the batches make Newton's steps crawl until the last half per cent.
+    """
     objective, cost = Objective(problem), Objective(problem, penalised=False)
     better = polished(objective, path, Clock()).path
     near = cost.value(better) >= scaled(cost.value(path), 1 - _NEAR)
@@ -103,11 +107,12 @@ def _polished(problem: OptimalControlProblem, path: Array) -> SparseNLP | None:
 def _as_given(
     problem: Problem, settings: Settings, guess: Control | None
 ) -> tuple[OptimalControlProblem, Array]:
+    """The problem in the caller's units, and the drivers' path under `guess` or at rest."""
     state, horizon = problem.state, problem.timing
     units = Units.callers(state.dimension)
-    discrete = stated(problem, units, settings.batch_size, settings.seed, state.time)
+    ocp = stated(problem, units, settings.batch_size, settings.seed, state.time)
     velocities = np.zeros((horizon.steps, *state.drivers.shape))
     if guess is not None:
         guess.check_fits(state, "guess")
         velocities = guess.window(state.time, horizon.steps, horizon.dt).velocities
-    return discrete, discrete.grid.path(state.drivers, velocities)
+    return ocp, ocp.grid.path(state.drivers, velocities)

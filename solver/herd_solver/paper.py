@@ -4,7 +4,7 @@
 
 `solve` adds what real herds need: estimates, routes, first guesses, reductions, limits and a
 deadline. None of that is here. Sections and algorithms are those of *Model predictive control with
-random batch methods for a guiding problem*.
+random batch methods for a guiding problem*. The files named below are in `core/`.
 """
 
 from collections.abc import Callable
@@ -29,7 +29,7 @@ from herd_solver.problem.problem import Problem
 from herd_solver.problem.state import State
 
 Optimiser = Callable[[OptimalControlProblem, Array], Array]
-"""From a horizon problem and a path of the drivers to a better path."""
+"""A function that improves a path of the drivers for the problem of one window."""
 
 _SIDE = np.linspace(-0.2, 0.2, 6)
 
@@ -46,8 +46,8 @@ GUESS = Control(0, 0.01, np.tile([[0.2, 0.02], [0.02, 0.2]], (300, 1, 1)))
 def on_random_batches(problem: Problem, batch_size: int, seed: int) -> OptimalControlProblem:
     """The problem of one window: minimise J, subject to the reduced dynamics.
 
-    At each Euler step the herd is split at random into batches of P (`model/batches.py`), and an
-    evader feels only its own (`model/dynamics.py`):
+    At each Euler step the herd is split at random into batches of P (`dynamics/batches.py`), and
+    an evader feels only its own (`dynamics/motion.py`):
 
         v_i' = mean over its batch of [a (v_k − v_i) + g (x_k − x_i)] − mean_j f (y_j − x_i)
         J    = ∫ α₁ mean|x − x_f|² + α₂ mean|u|² + α₃ mean|y − x_f|² dt      (`terms/costs.py`)
@@ -56,15 +56,15 @@ def on_random_batches(problem: Problem, batch_size: int, seed: int) -> OptimalCo
     they stay fixed, which makes J an ordinary function of the control.
     """
     state = problem.state
-    discrete = stated(problem, Units.callers(state.dimension), batch_size, seed, state.time)
-    return replace(discrete, schedule=of_window(seed, state.time))
+    window = stated(problem, Units.callers(state.dimension), batch_size, seed, state.time)
+    return replace(window, schedule=of_window(seed, state.time))
 
 
 def by_adjoint_descent(problem: OptimalControlProblem, path: Array) -> Array:
     """The paper's optimiser: gradient descent with an adaptive step (`methods/gd.py`).
 
     One sweep forwards gives J, and one backwards through the same batches gives its gradient in
-    every u at once (`model/adjoint.py`).
+    every u at once (`dynamics/adjoint.py`).
     """
     return gd(Objective(problem), path, evaluations=100_000, clock=Clock()).path
 
