@@ -6,11 +6,13 @@ from herd_solver.tasks.task import Task
 
 
 class Check(Task):
+    """The task of a driver that goes to see whether remembered evaders are still at home."""
+
     kind = "check"
 
     @classmethod
     def claim(cls, situation: Situation, free: list[int]) -> dict[int, Task]:
-        """One driver goes, unless a search has taken any."""
+        """Send one driver, unless any driver is searching."""
         census = situation.belief.census
         if census.unsure and census.gathered and free == situation.drivers:
             for one in lookouts(situation, free):

@@ -27,16 +27,19 @@ class Herding:
 
     drivers: list[int]
     target: Target | None
-    """If it is not the caller's."""
+    """The drivers' target, or None if it is the caller's."""
     outlook: Outlook
     routed: bool
-    """Whether ways were looked for. The paper's descent gets none, nor does a hurried answer."""
+    """Whether routes were looked for.
+
+    The `gd` method gets none, nor does a hurried answer among obstacles.
+    """
     division: Division | None
     assigned: Indices | None
-    """The mob of each of those drivers, if they take the mobs one at a time."""
+    """The mob of each of `drivers`, if they take the mobs one at a time."""
 
     def formulated(self, situation: Situation) -> tuple[Route, OptimalControlProblem]:
-        """Their route, and their problem with its references and the terms of `shaping/`."""
+        """The herd's route, and the problem with its references and the terms of `shaping/`."""
         outlook, asked, belief = self.outlook, situation.request.problem, situation.belief
         # An automatic length stands for no end at all, and an automatic effort is cheap.
         endless = asked.horizon.length == "auto" and asked.cost.effort != "auto"
@@ -55,10 +58,12 @@ class Herding:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Drive(Task):
+    """The task of a driver that herds. The optimiser finds its path."""
+
     kind = "drive"
     herding: Herding
     mob: int | None = None
-    """Its own, among those of the herding's division."""
+    """The index of the driver's own mob in the herding's division, if it has been assigned one."""
 
     @classmethod
     def claim(cls, situation: Situation, free: list[int]) -> dict[int, Task]:
@@ -68,7 +73,7 @@ class Drive(Task):
     def towards(
         cls, target: Target | None, situation: Situation, drivers: list[int]
     ) -> dict[int, Task]:
-        """The tasks of drivers that bring the herd to that target, or else to the caller's."""
+        """The tasks of `drivers` that bring the herd to `target`, or with None to the caller's."""
         herding, x = _herding(target, situation, drivers), situation.problem.state.evaders
         if not (division := herding.division) or herding.assigned is None:
             tasks: dict[int, Task] = {}
@@ -92,7 +97,10 @@ class Drive(Task):
 
 
 def _herding(target: Target | None, situation: Situation, drivers: list[int]) -> Herding:
-    """Only a `team` splits up. Other drivers all go for the same mob."""
+    """Divide the herd into mobs, and assign those to `drivers`.
+
+    Only a `team` splits up. Other drivers all go for the same mob.
+    """
     outlook, request = situation.outlook(drivers, target), situation.request
     stated, strategy, units = outlook.stated, outlook.strategy, outlook.stated.units
     no_time = situation.clock.hurried and stated[Hazards].in_the_way.outlines.obstacles

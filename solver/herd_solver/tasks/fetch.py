@@ -1,6 +1,7 @@
-"""An evader that ignores a driver may yet follow its mates. So the flock is taken to it.
+"""Fetching a stray that ignores the drivers. It may yet follow its mates, so the flock goes to it.
 
-If it follows for some way and then falls behind, the flock goes back for it. Otherwise it is left.
+If the stray follows for some way and then falls behind, the flock goes back for it. Otherwise it is
+left.
 """
 
 import numpy as np
@@ -18,20 +19,23 @@ from herd_solver.tasks.situation import Situation
 from herd_solver.tasks.task import Task
 
 _UNDER_WAY = -1.0
-"""In place of a visit's way: the flock has set out for that stray."""
+"""The value of `Visits.way` for the stray that the flock has set out for."""
 
 _AMONG = 1.5
-"""In the flock's median radii."""
+"""A stray is among the flock within this many of the flock's median radii from its middle."""
 
 
 class Fetch(Drive):
-    """A drive whose target is such a stray."""
+    """A drive whose target is an unresponsive stray."""
 
     kind = "fetch"
 
     @classmethod
     def claim(cls, situation: Situation, free: list[int]) -> dict[int, Task]:
-        """A visit ends when the stray is among the flock, or the flock stops coming nearer."""
+        """Take the flock to the nearest stray that is worth a visit, or go on with the last visit.
+
+        A visit ends when the stray is among the flock, or the flock stops coming nearer.
+        """
         flock, known, last = situation.problem, situation.belief.known, situation.belief.tasks
         if not (known and len(x := known.unresponsive.x) and _draws_mates(flock)):
             return {}
@@ -57,7 +61,10 @@ class Fetch(Drive):
 
 
 def _ways_at_the_last_visit(x: Array, visits: Visits) -> Array:
-    """For the strays at x, which are matched to those visits by their places. 0 where none was."""
+    """How far from home each stray at x was at the flock's last visit, or 0 if it has had none.
+
+    Strays are matched to `visits` by their places.
+    """
     from scipy.optimize import linear_sum_assignment  # It is slow to import.
 
     ways, (strays, rows) = np.zeros(len(x)), linear_sum_assignment(distances(x, visits.x))
@@ -66,6 +73,6 @@ def _ways_at_the_last_visit(x: Array, visits: Visits) -> Array:
 
 
 def _draws_mates(flock: Problem) -> bool:
-    """Whether there is one flock to take there, and a calm evader would heed it."""
+    """Whether there is a single flock to take to a stray, and a calm evader would follow it."""
     heeded = flock.model.alignment or flock.model.cohesion or flock.model.laws.mate
     return bool(heeded) and not flock.target.groups and len(flock.state.evaders) > LARGEST_STRAY + 1

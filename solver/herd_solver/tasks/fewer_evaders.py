@@ -13,10 +13,11 @@ from herd_solver.tasks.strategy import Strategy
 def on_fewer_evaders(
     problem: OptimalControlProblem, strategy: Strategy, most: int
 ) -> OptimalControlProblem:
-    """On at most `most` evaders: representatives of a herd that holds together.
+    """The problem on at most `most` evaders.
 
-    In any other, pushing a cluster's centre would move one evader of it at best. There the planner
-    follows single evaders, those far from the target and near a driver, and leaves the rest out.
+    A herd that holds together is replaced by representatives of its clusters. In any other herd,
+    pushing a cluster's centre would move one of its evaders at best. There the planner follows
+    single evaders, those far from the target and near a driver, and leaves the rest out.
     """
     herd = problem.herd
     if len(herd) <= most or strategy.representatives:

@@ -31,14 +31,18 @@ class HerdingProblem:
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
+    """What the tasks of one step ask of the optimiser and of the safety filter."""
+
     team: Outlook
-    """For all the drivers, whose plans have to be safe together."""
+    """The outlook for all the drivers, whose plans have to be safe together."""
     courses: Array
-    """Steps × drivers × d: the velocities of those that do not herd, in the caller's units."""
+    """Steps × drivers × d: the velocities of drivers that do not herd, in the caller's units."""
     herding: HerdingProblem | None
+    """None if no driver herds."""
 
 
 def formulate(tasks: list[Task], situation: Situation) -> Formulation:
+    """Turn each driver's task into a course or a part in the herding, and note the progress."""
     timing, dimension = situation.problem.timing, situation.problem.state.dimension
     courses = np.stack([task.course(timing.steps, timing.dt, dimension) for task in tasks], axis=1)
     travelling = any(task.way is not None for task in tasks)
@@ -63,6 +67,7 @@ def formulate(tasks: list[Task], situation: Situation) -> Formulation:
 def _as_a_path(
     plan: Control | None, stated: OptimalControlProblem, timing: Timing, time: float
 ) -> Array | None:
+    """`plan` from `time` on as a path in natural units, or None if it misses the horizon."""
     if plan is None or plan.end_time <= time + timing.dt / 2:
         return None
     shifted = plan.window(time, timing.steps, timing.dt)

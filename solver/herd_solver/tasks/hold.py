@@ -11,15 +11,20 @@ from herd_solver.tasks.situation import Situation
 from herd_solver.tasks.task import Task
 
 _MOST_SPARE = 0.3
-"""Of a region's depth: the most by which an evader has to be inside it, however far it wanders."""
+"""The most by which a wandering evader has to be inside a region, as a share of its depth."""
 
 
 class Hold(Task):
+    """The task of a driver that has nothing to do."""
+
     kind = "hold"
 
     @classmethod
     def claim(cls, situation: Situation, free: list[int]) -> dict[int, Task]:
-        """Rules and costs of the caller's own may have work for the drivers even then."""
+        """Hold all the `free` drivers if no evader is known, or if the herd will stay at home.
+
+        A caller's own rules and costs may have work for the drivers even when the herd is at home.
+        """
         request, count = situation.request, len(situation.problem.state.evaders)
         if count:
             own_aims = request.rules or request.problem.cost.own()

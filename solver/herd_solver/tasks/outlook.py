@@ -35,40 +35,39 @@ from herd_solver.tasks.shaping.tracking import Tracking
 from herd_solver.tasks.strategy import Strategy
 
 _LONGEST_COMMITMENT = 10
-"""In horizons. Anything longer is surely a mix-up of clocks."""
+"""The longest `committed` control, in horizons. Anything longer is surely a mix-up of clocks."""
 
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """Its optimal control problems are in natural units, and on the request's `dt`."""
+    """The problem of some drivers, from the time at which the answer takes effect.
+
+    Its optimal control problems are in natural units, and on the request's `dt`.
+    """
 
     fleet: Fleet
-    """Its drivers, and their problem in the caller's units."""
+    """The drivers, and their problem in the caller's units."""
     strategy: Strategy
     time: float
     """When the answer takes effect."""
     stated: OptimalControlProblem
-    """As it was asked, though on fewer evaders if the herd is large. Costs are reported on this."""
+    """The problem as asked, on fewer evaders if the herd is large. Costs are reported on this."""
     left_out_cost: float
-    """Of the evaders that `stated` leaves out, if they stay where they are."""
+    """The cost of the evaders that `stated` leaves out, if they stay where they are."""
     most_planned: int
     """How many evaders the optimiser may follow."""
     cut_short: bool
-    """Whether only the deadline is the reason why that is fewer than were asked for."""
+    """Whether the deadline has made `most_planned` less than was asked for."""
     doubts: Array
     """How far each evader may be from its estimate, for having gone unseen."""
     distance_check: DistanceCheck | None
-    """For the last stage, if any driver has a `min_distance`."""
+    """The check that the last stage makes, if any driver has a `min_distance`."""
 
     @classmethod
     def of(cls, request: Request, belief: Belief, fleet: Fleet, clock: Clock) -> "Outlook":
         """Scale the fleet's problem, and advance it through the request's `committed` control."""
-        problem, settings, globe, known = (
-            fleet.problem,
-            request.settings,
-            request.problem.globe,
-            belief.known,
-        )
+        problem, known = fleet.problem, belief.known
+        settings, globe = request.settings, request.problem.globe
         state, strategy = problem.state, Strategy.of(problem)
         committed = _from_now_on(fleet.flown(request.committed), problem)
         time = committed.end_time if committed else state.time
@@ -94,9 +93,8 @@ class Outlook:
                 whole = stated if count <= ALL_TO_ALL else _advanced(whole, committed, forces)
 
         doubts, check = known.radii / units.length if known else np.zeros(count), None
-        if (
-            keeps_distance
-        ):  # An evader that has gone unseen strays for one τ more before the next plan.
+        if keeps_distance:
+            # An evader that has gone unseen strays for one τ more before the next plan.
             later = doubts + (doubts > 0) * belief.error / units.length
             check = DistanceCheck.of(whole, problem.timing.control_steps, later)
         return cls(fleet, strategy, time, stated, left_out_cost, most, cut_short, doubts, check)
@@ -107,7 +105,7 @@ class Outlook:
 
     @property
     def tau(self) -> float:
-        """In natural units."""
+        """The time between two answers, in natural units."""
         return self.problem.timing.tau / self.stated.units.time
 
     @cached_property
@@ -121,12 +119,14 @@ class Outlook:
 def _stated(
     problem: Problem, strategy: Strategy, settings: Settings, time: float, slack: float
 ) -> OptimalControlProblem:
+    """The problem on the whole herd, in natural units and from `time` on.
+
+    `slack` is the distance, in the caller's units, that drivers keep from their limits in addition.
+    """
     units = Units.natural(problem)
     stated = table.stated(problem, units, settings.batch_size, settings.seed, time)
-    miss, speed = (
-        stated[Miss],
-        replace(stated[Speed], first_multiplier=strategy.budget.first_speed_dual),
-    )
+    miss = stated[Miss]
+    speed = replace(stated[Speed], first_multiplier=strategy.budget.first_speed_dual)
     stated = stated.replacing(Tracking(miss.weight, miss.goals), speed)
     return replace(stated, guard=stated.guard + slack / units.length)
 
@@ -134,7 +134,7 @@ def _stated(
 def _predictable(
     whole: OptimalControlProblem, strategy: Strategy, most: int
 ) -> tuple[OptimalControlProblem, float]:
-    """On few enough evaders to judge every plan by, and the cost of any that are left out."""
+    """The problem on few enough evaders to evaluate every plan, and the cost of any left out."""
     if len(whole.herd) <= ALL_TO_ALL:
         return whole, 0.0
     if strategy.representatives:
@@ -167,7 +167,7 @@ def _from_now_on(committed: Control | None, problem: Problem) -> Control | None:
 def _advanced(
     problem: OptimalControlProblem, control: Control, forces: Forces
 ) -> OptimalControlProblem:
-    """`forces` have any walls where they are when `control` starts."""
+    """The problem as it stands after `control`. `forces` have any walls as at its start."""
     herd, units = problem.herd, problem.units
     grid = Grid.uniform(control.steps, control.dt / units.time)
     path = grid.path(problem.drivers, control.velocities / units.speed)
@@ -182,6 +182,7 @@ def _advanced(
 
 
 def _standing_cost(problem: OptimalControlProblem) -> float:
+    """The cost of the herd's miss over the horizon, if no evader moves."""
     miss, herd, rate = problem[Miss], problem.herd, 0.0
     for path, region, own in miss.goals.each(herd):
         x, middle = herd.x[own], path[:-1].mean(axis=0)
@@ -191,6 +192,7 @@ def _standing_cost(problem: OptimalControlProblem) -> float:
 
 
 def _sweep_seconds(problem: OptimalControlProblem, evaders: int) -> float:
+    """An estimate of the time that one gradient takes on that many evaders."""
     shapes = problem[Hazards].in_the_way.outlines.total
     others = min(problem.batch_size, evaders) + len(problem.drivers) + shapes
     slowdown = 1 + min(evaders / 10_000, 5)  # Random partners fall out of the cache.

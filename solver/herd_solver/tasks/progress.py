@@ -1,4 +1,4 @@
-"""Whether the herd is getting anywhere."""
+"""Whether the herd is getting nearer to its target, and the warnings if it is not."""
 
 from dataclasses import replace
 
@@ -16,27 +16,30 @@ from herd_solver.tasks.routes.bunches import bunches
 from herd_solver.tasks.situation import Situation
 from herd_solver.tasks.strategy import Strategy
 
-_PATIENCE = 2.5, 1.25, 12.0
-"""In a driver's walks round the herd, in horizons and in τ, whichever is longest."""
+_STALL_WALKS, _STALL_HORIZONS, _STALL_TAUS = 2.5, 1.25, 12.0
+"""A herd may come no nearer for the longest of these: a driver's walks round it, horizons, or τ."""
 
-_SHORT_PATIENCE = 9.0
-"""In τ: for a herd that has left its target, or that is known not to obey the model."""
+_SHORT_STALL = 9.0
+"""The wait, in τ, before a warning of a herd that has left its target or disobeys the model."""
 
 _SOONER = 0.6
-"""The least share of the usual patience that such a herd still gets, on its way."""
+"""The least share of the allowed stall that a herd which disobeys the model gets on its way."""
 
 _WALK = 7.0
-"""In reaches: a driver's way round to the herd's far side, during which nothing is gained."""
+"""A driver's way round to the herd's far side, in reaches. Nothing is gained meanwhile."""
 
 _MOST_TURNS = 3.0
-"""A herd that is scattered beyond that many bunches for each driver gets no more patience."""
+"""A herd that is scattered in more than this many bunches for each driver gets no more time."""
 
-_NEARER = 0.15, 0.75
-"""What counts as progress: that share of the way, or that many reaches."""
+_NEARER_SHARE, _NEARER = 0.15, 0.75
+"""The herd has made progress once it is nearer by this share of its way, or this many reaches."""
 
 
 def note_progress(situation: Situation, problem: Problem, remaining: float | None) -> None:
-    """Keep the record of a loop whose herd has so far to go to that problem's target, if known."""
+    """Update the memory's record of progress, and add any warning to the situation's notes.
+
+    `remaining` is the herd's way to the target of `problem`, or None if that is not known.
+    """
     belief, notes = situation.belief, situation.notes
     if belief.known:
         yardstick = belief.known.yardstick
@@ -51,11 +54,11 @@ def note_progress(situation: Situation, problem: Problem, remaining: float | Non
 def _progress(
     asked: Problem, home: bool, remaining: float | None, record: Array, mismatch: str | None
 ) -> tuple[Array, list[Notice]]:
-    """The next record, and any warning that the job is at risk.
+    """The next record of progress, and any warning that the herd may not get home.
 
-    `record` is empty, or the shortest way so far (0 at home), its time, and the target's point
-    then. `home` is the census's verdict, so that a herd is either gathered or on its way. A
-    `mismatch` that does the job no harm is not worth a warning.
+    `record` is empty, or holds the shortest way so far (0 at home), its time, and the target's
+    point then. `home` is the census's verdict, so that a herd is either gathered or on its way. A
+    `mismatch` that does not hold the herd up is not worth a warning.
     """
     if remaining is None:
         return np.zeros(0), []
@@ -65,11 +68,11 @@ def _progress(
     known = known and bool(np.linalg.norm(target - record[2:]) <= reach)
     if home:
         return np.array([0.0, state.time, *target]), []
-    if not known or remaining < record[0] - min(_NEARER[0] * record[0], _NEARER[1] * reach):
+    if not known or remaining < record[0] - min(_NEARER_SHARE * record[0], _NEARER * reach):
         return np.array([remaining, state.time, *target]), []
 
     waited, left = state.time - record[1], not record[0]
-    if waited < (soon := _SHORT_PATIENCE * asked.timing.tau):
+    if waited < (soon := _SHORT_STALL * asked.timing.tau):
         return record, []
     late = soon
     if not left:
@@ -96,29 +99,36 @@ def _progress(
 
 
 def allowed_stall(asked: Problem) -> float:
-    """For how long a herd on its way may come no nearer, while all is well."""
+    """For how long a herd on its way may come no nearer, before that is taken for a fault."""
     return _allowed_stall(asked, _turns(asked))
 
 
 def _allowed_stall(asked: Problem, turns: float) -> float:
-    longest = np.max(np.multiply(_PATIENCE, [_walk(asked), asked.timing.length, asked.timing.tau]))
+    timing = asked.timing
+    longest = max(
+        _STALL_WALKS * _walk(asked), _STALL_HORIZONS * timing.length, _STALL_TAUS * timing.tau
+    )
     # A herd that only its drivers hold together does not wait for its turn.
     return float(longest) * (turns if Strategy.of(asked).splitting.waiting < 1 else 1.0)
 
 
 def _walk(asked: Problem) -> float:
+    """The time that the slowest driver takes to get round the herd."""
     return _WALK * asked.scales.reach / float(asked.envelope.max_speed.min())
 
 
 def _turns(asked: Problem) -> float:
-    """While a driver sees to one bunch, the others gain nothing."""
+    """How many bunches each driver has to see to in turn. Meanwhile the others gain nothing."""
     x, drivers = asked.state.evaders, len(asked.state.drivers)
     count = bunches(x[sample(len(x))], asked.scales.reach).max() + 1
     return float(np.clip(count / drivers, 1.0, _MOST_TURNS))
 
 
 def outrunning(problem: OptimalControlProblem) -> list[Notice]:
-    """If the herd is faster than its drivers, will long stay so, and leaves them and the target."""
+    """A warning if the herd is outrunning its drivers, away from them and from the target.
+
+    It is given only if the herd will stay faster than the drivers for long.
+    """
     herd, scales = problem.herd, problem.scales
     centre, velocity = herd.weights @ np.array([herd.x, herd.v]) / herd.weights.sum()
     excess = np.linalg.norm(velocity) - problem[Speed].bound.max()

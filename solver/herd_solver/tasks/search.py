@@ -9,11 +9,13 @@ from herd_solver.tasks.task import Task
 
 
 class Search(Task):
+    """The task of a driver that sweeps the arena with its camera."""
+
     kind = "search"
 
     @classmethod
     def claim(cls, situation: Situation, free: list[int]) -> dict[int, Task]:
-        """Each searcher sweeps where a look is worth most, of what the ones before it have left."""
+        """Send each searcher where a look is worth most, given the sweeps of those before it."""
         problem, census, notes = situation.problem, situation.belief.census, situation.notes
         if not (cameras := lookouts(situation, free)) or not (arena := problem.limits.arena):
             return {}
@@ -36,7 +38,11 @@ class Search(Task):
 
 
 def _searchers(census: Census, drivers: int) -> int:
-    """In proportion to the work. The last few are often in a group that was only seen in part."""
+    """How many of the drivers search: a share in proportion to the work, and half at most.
+
+    The last few animals are often in a mob that was only seen in part. Once there is nothing to
+    drive, all search.
+    """
     if census.gathered:
         return drivers
     to_drive = census.seen + census.remembered - census.home
@@ -44,6 +50,7 @@ def _searchers(census: Census, drivers: int) -> int:
 
 
 def _in_vain(census: Census, searched: float) -> Notice:
+    """The warning that a pass of the search has ended with animals still to be found."""
     where = "The arena" if searched > 0.95 else f"{searched:.0%} of the arena"
     what = f"{where} has been searched, and the count is still {census.to_find} short."
     advice = "Check it, the fences, and any place that no camera can see. The rest are held."

@@ -19,7 +19,7 @@ from herd_solver.tasks.outlook import Outlook
 
 @dataclass(eq=False)
 class Notes:
-    """What the tasks have to say to the caller, and to the next step."""
+    """What the tasks report to the caller, and what they leave in the memory for the next step."""
 
     memory: TaskMemory
     warnings: list[Notice] = field(default_factory=list)
@@ -31,10 +31,13 @@ class Notes:
 
 @dataclass(frozen=True, eq=False)
 class Situation:
-    """Drivers are numbered as in the belief's problem, which leaves out any that do not move."""
+    """The request, the estimator's belief and the clock of one step.
+
+    Drivers are numbered as in the belief's problem, which leaves out any that do not move.
+    """
 
     request: Request
-    """Its controls are on the plane, and for the drivers that there are now."""
+    """The request, with its controls on the plane and for the drivers that there are now."""
     belief: Belief
     clock: Clock
     notes: Notes
@@ -52,7 +55,7 @@ class Situation:
 
     @property
     def problem(self) -> Problem:
-        """As the estimator believes it to be."""
+        """The problem as the estimator believes it to be."""
         return self.belief.problem
 
     @property
@@ -71,7 +74,7 @@ class Situation:
         return state.drivers + (committed.moves(state.time, committed.end_time) if committed else 0)
 
     def outlook(self, drivers: list[int], target: Target | None = None) -> Outlook:
-        """The problem for those drivers alone, with the caller's target or else with that one."""
+        """The problem for `drivers` alone, with `target` in place of the caller's if given."""
         if (key := (tuple(drivers), target)) not in self._outlooks:
             fleet = self.belief.fleet
             if target is not None:

@@ -1,4 +1,4 @@
-"""The strategies: all that tasks and the planner do differently for each kind of herd and of job.
+"""Strategies: all that tasks and the planner do differently for each kind of herd and request.
 
 A herd is a *flock* that holds together by itself, one that is *rounded up* only as far as drivers
 see to it, or *loose*. It may also *wander*, so that no prediction of it comes true. And a plan is
@@ -16,30 +16,32 @@ from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import ALL_TO_ALL
 
 Rounds = tuple[tuple[int, int], ...]
-"""Of a race between guesses: how many of the best go on, and for how many more evaluations."""
+"""For each round of a race between guesses: how many take part, and their evaluations each."""
 
 
 @dataclass(frozen=True)
 class Budget:
-    """How much work a plan gets. The defaults are for one that is applied as it stands."""
+    """How much work a plan gets. The defaults are for a plan that is applied as it stands."""
 
     nodes: int = 80
-    """Of the planning grid. Fewer start to show in the cost, and more only slow IPOPT."""
+    """The nodes of the planning grid. Fewer start to show in the cost, and more only slow IPOPT."""
     accuracy: Accuracy = Accuracy(gain=1e-5, violation=1e-2, gap=3e-4)
-    """Finer gains only fit the batches, and do not show on the full model."""
+    """When a descent stops. Finer gains only fit the batches, and do not show on the full model."""
     warm_evaluations: float = math.inf
-    """Evaluations for a descent from a warm start. What is left undone, the next step takes up."""
+    """The evaluations for a descent from a warm start. The next step takes up what is left."""
     first_speed_dual: float = 0.02
     """The Lagrange multiplier that the limit on speed starts with."""
     race_nodes: int = 28
+    """The nodes of the grid on which initial guesses race."""
     race_evaders: int = LANES
+    """The most evaders on which initial guesses race."""
     predictable: bool = True
-    """Whether predictions come true. Then a trial race may do, and a warm start stays as it is."""
+    """Whether predictions come true. If so, a trial race may do, and a warm start is kept as is."""
     rounds: Rounds = (24, 12), (8, 30), (3, 80)
 
 
 _RECEDING = Budget(nodes=48, accuracy=Accuracy(1e-4, 3e-2, 1e-2), warm_evaluations=600)
-"""The next step goes on from this plan, long before most of it is applied."""
+"""The budget for a plan that the next step replaces long before most of it is applied."""
 
 _WANDERING = replace(
     _RECEDING,
@@ -48,7 +50,10 @@ _WANDERING = replace(
     predictable=False,
     rounds=((8, 10), (3, 30)),
 )
-"""Chance undoes finer gains within one τ, and may at any step make another guess the best."""
+"""The budget for a herd that wanders.
+
+Chance undoes finer gains within one τ, and may at any step make another guess the best.
+"""
 
 
 @dataclass(frozen=True)
@@ -56,8 +61,11 @@ class Splitting:
     """How a herd is divided into mobs that each have a way of their own."""
 
     most: int = 4
+    """The most mobs for each of the target's goals."""
     span: float = 8.0
-    """In reaches, or in the herd's radii: the farthest that an evader is from its mob's middle."""
+    """The farthest that an evader is from its mob's middle, in reaches or in the herd's radii,
+    whichever are longer.
+    """
     packed: bool = True
     """Whether a mob takes up an area in proportion to its share of the herd."""
     in_the_open: bool = False
@@ -65,27 +73,27 @@ class Splitting:
     one_at_a_time: bool = True
     """Whether each driver is assigned a mob, and keeps to it until it is home."""
     waiting: float = 1e-3
-    """The weight of a mob that has no driver meanwhile. At 1, it cannot be left to itself."""
+    """The weight in the cost of a mob that has no driver yet. At 1, no mob can be left alone."""
 
 
 @dataclass(frozen=True)
 class Strategy:
-    """The defaults are for a flock that does as its model says."""
+    """The settings for one problem. The defaults are for a flock that does as its model says."""
 
     budget: Budget = Budget()
     splitting: Splitting = Splitting()
 
     representatives: bool = True
-    """Whether a cluster's centre can stand for it. If not, some single evaders are followed."""
+    """Whether a cluster's centre can stand for the cluster. If not, single evaders are followed."""
     references: bool = True
     """Whether the cost may track a reference along the route, as a stand-in for the time after."""
     keeps_to_the_route: bool = False
     """Whether the herd tracks the middle of its way near obstacles, for want of far predictions."""
     references_wait: bool = False
-    """Whether a reference waits far ahead of its mob, until a driver can get round to that."""
+    """Whether a mob's reference waits far ahead of it, until a driver has time for that mob."""
 
     blur: bool = False
-    """This and the next three switch on the files of their names in `shaping/`."""
+    """Whether `shaping/blur.py` applies. The next three likewise switch on their namesakes."""
     gathering: bool = False
     stragglers: bool = False
     soft_start: bool = False
@@ -93,15 +101,16 @@ class Strategy:
     fetching_guesses: float = 0.0
     """The share of the initial guesses in which each driver goes for one evader."""
     charges_for_waiting: bool = False
-    """Whether a guess pays for the evaders that it leaves out, and has to end where it is going."""
+    """Whether a guess pays for evaders that it leaves out, and is held to where its drivers end."""
     trusts_the_warm_start: bool = False
     """Whether a warm start that holds its own in a trial race makes a full race needless."""
     applied_whole: bool = False
     """Whether all of a plan is applied, so that it is ranked by the prediction of all of it."""
 
     refines: bool = True
-    """Whether a plan survives being changed: by a finer grid, by feedback, or by steadier batches.
-    One that balances a single evader in front of a driver would drop it."""
+    """Whether a plan survives being changed: by a finer grid, by feedback, or by more draws of
+    batches. A plan that balances a single evader in front of a driver would drop it.
+    """
 
     @classmethod
     def of(cls, problem: Problem) -> "Strategy":
@@ -147,7 +156,7 @@ _LOOSE = Strategy(
 
 
 def _for_single_evaders(budget: Budget) -> Budget:
-    """Their guesses race on every evader, and on the grid of the final descent."""
+    """The budget for a loose herd, whose guesses race on every evader and on the final grid."""
     nodes = Budget.nodes
     return replace(
         budget, nodes=nodes, race_nodes=nodes, race_evaders=ALL_TO_ALL, predictable=False

@@ -21,7 +21,7 @@ KINDS: list[type[Task]] = [
 
 
 def supervise(situation: Situation) -> list[Task]:
-    """A task for each driver. They are noted in the memory, so that the next step keeps to them."""
+    """A task for each driver. The tasks are noted in the memory, for the next step to keep to."""
     claimed: dict[int, Task] = {}
     for kind in KINDS:
         if free := [j for j in situation.drivers if j not in claimed]:
@@ -32,7 +32,10 @@ def supervise(situation: Situation) -> list[Task]:
 
 
 def _duties(tasks: list[Task], situation: Situation) -> Duties:
-    """For all of the caller's drivers. One that does not move when told to holds its place."""
+    """The record of `tasks` for the memory, with a row for each of the caller's drivers.
+
+    A driver that does not move when it is told to is recorded as holding its place.
+    """
     state, last = situation.request.problem.flat.state, situation.belief.tasks.duties
     everyone: list[Task] = [Hold(at=place) for place in state.drivers]
     for j, task in zip(np.flatnonzero(situation.belief.fleet.alive), tasks, strict=True):

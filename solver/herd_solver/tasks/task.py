@@ -1,4 +1,4 @@
-"""The form that every task has.
+"""The base class of every task.
 
 A kind of task is a subclass of `Task` in a file of its own, and one line in `supervisor.KINDS`.
 """
@@ -19,18 +19,20 @@ class Task:
     """What one driver does. Places are on the plane, and in the caller's units."""
 
     kind: ClassVar[str]
-    """Its name in an answer."""
+    """The task's name in an answer."""
     at: Array
-    """Where it works."""
+    """The place at which the driver works."""
     evaders: int = 0
-    """How many evaders it sees to."""
+    """How many evaders the driver sees to."""
     way: Array | None = None
-    """The points that its driver goes through, from where it starts. With none, it brakes, unless
-    the task is a `Drive`, whose path the optimiser finds."""
+    """The points that the driver goes through, from where it starts.
+
+    With no way, the driver brakes, unless the task is a `Drive`, whose path the optimiser finds.
+    """
     speed: float = 0.0
-    """At which it goes along that way."""
+    """The speed at which the driver follows `way`."""
     assigned: bool = False
-    """Whether the driver is to keep to the mob that is `at` its place."""
+    """Whether the driver has been assigned the mob at the place `at`, and is to keep to it."""
 
     @classmethod
     def claim(cls, situation: Situation, free: list[int]) -> dict[int, "Task"]:
@@ -38,11 +40,11 @@ class Task:
         raise NotImplementedError
 
     def continues(self, last: Duties) -> bool:
-        """Whether it is the task that its driver had at the last step, which is that one row."""
+        """Whether this task goes on from `last`, its driver's row in the last step's duties."""
         return bool(last.kinds == self.kind)
 
     def course(self, steps: int, dt: float, dimension: int) -> Array:
-        """Its driver's velocities along its way, before any limit has been applied to them."""
+        """Steps × d: the driver's velocities along its way, before any limit is applied."""
         if self.way is None:
             return np.zeros((steps, dimension))
         places = points_along(self.way, self.speed * dt * np.arange(steps + 1, dtype=float))

@@ -7,6 +7,7 @@ from herd_solver.core.terms.keep_out import DriverZones
 from herd_solver.problem.checks import Array
 
 _BARRED = 10.0
+"""The factor on a driver's time to a place that only other drivers may enter."""
 
 
 def delays(problem: OptimalControlProblem, x: Array) -> Array:

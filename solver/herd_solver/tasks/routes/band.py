@@ -13,22 +13,29 @@ from herd_solver.core.compiled.packs import capped, dot, norm
 from herd_solver.core.geometry.boundaries import VELOCITY, Boundaries, distance
 from herd_solver.problem.checks import Array
 
-_MOST_BEADS, _ROUNDS = 200, 30
+_MOST_BEADS = 200
+"""The most points on a band, which are called its beads."""
+
+_ROUNDS = 30
+"""How often each bead is moved."""
 
 
 def lengths_along(points: Array) -> Array:
+    """The distance along a polyline to each of its points."""
     return np.append(0.0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
 
 
 def points_along(points: Array, distances: Array) -> Array:
+    """The points at those distances along a polyline. Beyond its ends, they are its ends."""
     along = lengths_along(points)
     return np.stack([np.interp(distances, along, axis) for axis in points.T], axis=-1)
 
 
 def relaxed(corners: Array, zones: Boundaries, room: float, spacing: float) -> Array:
-    """Beads at about that spacing, from the first corner to the last.
+    """Beads about `spacing` apart from the first corner to the last, kept `room` from `zones`.
 
-    A wall that is thinner could slip between two, unless the corners keep as much from it.
+    A wall that is thinner than `spacing` could slip between two beads, unless the corners keep that
+    much from it.
     """
     length = float(lengths_along(corners)[-1])
     count = min(max(math.ceil(length / spacing), 4), _MOST_BEADS)

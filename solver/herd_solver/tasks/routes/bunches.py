@@ -7,7 +7,7 @@ from herd_solver.problem.scales import FADED
 
 
 def bunches(x: Array, reach: float) -> Indices:
-    """Each evader's, counted from 0."""
+    """The index of each evader's bunch, counted from 0."""
     from scipy.sparse.csgraph import connected_components  # It is slow to import.
 
     near = np.linalg.norm(x[:, None] - x, axis=-1) < FADED * reach

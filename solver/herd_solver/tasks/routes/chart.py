@@ -1,4 +1,4 @@
-"""Shortest ways in the plane, on the graph of the corners that can see each other."""
+"""Shortest ways in the plane, on the visibility graph of the obstacles' corners."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,12 +13,12 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.shapes import Arena, Ball, Fence, Polygon, Shape
 
 _MOST_CORNERS = 300
-"""Outlines are simplified until they have no more, since the work grows with the square."""
+"""Outlines are simplified to this many corners, since the work grows with their square."""
 
 
 @dataclass(frozen=True)
 class Ground:
-    """What stands still in a field. Equal ones share their charts, from one step to the next."""
+    """The fixed obstacles and the arena, as WKB. Equal grounds share charts from step to step."""
 
     obstacles: tuple[bytes, ...]
     arena: bytes | None
@@ -32,12 +32,12 @@ class Ground:
         )
 
     def around(self, points: Array, radius: float) -> "Ground":
-        """With the discs around those points in the way too."""
+        """This ground, with a disc of `radius` around each of `points` as a further obstacle."""
         discs = shapely.union_all(shapely.buffer(shapely.points(points), radius, quad_segs=3))
         return Ground((*self.obstacles, discs.wkb), self.arena)
 
     def chart(self, room: float) -> "Chart":
-        """For something that needs about that much room on either side."""
+        """The chart for something that needs about `room` on either side."""
         return _chart(self, float(2 ** (np.floor(4 * np.log2(room)) / 4)))
 
 
@@ -53,7 +53,7 @@ def _geometry(shape: Shape | Fence) -> Any:
 
 @lru_cache(maxsize=8)
 def _simplified(ground: Ground) -> Any:
-    """Its obstacles and then its arena, less their finest detail if they have too much."""
+    """The ground's obstacles and then its arena, less their finest detail if they have too much."""
     parts = result = shapely.from_wkb([*ground.obstacles, *filter(None, [ground.arena])])
     tolerance = 0.1 * shapely.length(parts).sum() / shapely.get_num_coordinates(parts).sum()
     while shapely.get_num_coordinates(result).sum() > _MOST_CORNERS + 5 * len(parts):
@@ -63,6 +63,8 @@ def _simplified(ground: Ground) -> Any:
 
 
 class Chart:
+    """A ground whose obstacles have been grown by `room`, and the shortest ways across it."""
+
     def __init__(self, ground: Ground, room: float) -> None:
         self._room, parts = room, list(_simplified(ground))
         if ground.arena is not None:
@@ -74,11 +76,12 @@ class Chart:
         shapely.prepare(self._solid)
 
     def sees(self, start: Array, ends: Array) -> NDArray[np.bool_]:
+        """Whether the straight line from `start` to each of `ends` is clear."""
         lines = shapely.linestrings(np.stack(np.broadcast_arrays(start, ends), axis=-2))
         return ~shapely.intersects(self._solid, lines)  # type: ignore[no-any-return]
 
     def reaches(self, start: Array, ends: Array) -> NDArray[np.bool_]:
-        """Which of those points have the room, and a way to them."""
+        """Whether each of `ends` has the room, and a way to it from `start`."""
         box = shapely.multipoints(np.vstack([start, ends])).envelope
         field = (box | self._blocked.envelope).envelope.buffer(self._room, join_style="mitre")
         if not len(parts := shapely.get_parts(field - self._blocked)):
@@ -115,7 +118,7 @@ class Chart:
 
     @cached_property
     def _graph(self) -> tuple[Array, Array, NDArray[np.int32]]:
-        """The corners, the distance between each two, and the last corner but one on that way."""
+        """The corners, the distance between each two, and the predecessors on those ways."""
         from scipy.sparse.csgraph import shortest_path  # Slow to import, and not always needed.
 
         outline, tolerance = self._blocked, 0.1 * self._room

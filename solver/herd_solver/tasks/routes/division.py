@@ -17,24 +17,30 @@ from herd_solver.tasks.routes.ways import Ways
 
 @dataclass(frozen=True, eq=False)
 class Division:
+    """The mobs of a herd, and which evaders are in each."""
+
     ways: Ways
     goals: list[Array]
     """For each of the problem's goals, the point that its mobs make for."""
     herd: Herd
     """A sample of the evaders."""
     labels: Indices
-    """The mob of each of those."""
+    """The mob of each evader in `herd`."""
     mobs: list[Mob]
 
     @property
     def places(self) -> Array:
-        """Of the mobs, in the caller's units."""
+        """The middle of each mob, in the caller's units."""
         units = self.ways.problem.units
         return units.origin + units.length * np.array([mob.beads[0] for mob in self.mobs])  # type: ignore[no-any-return]
 
 
 def divided(ways: Ways) -> tuple[Division | None, list[Notice]]:
-    """The division of a herd that is to be driven somewhere, and why any of it cannot get there."""
+    """The herd's division into mobs, and a warning for any mob that cannot get to its goal.
+
+    There is no division if the herd is not to be driven, cannot be, or has a goal that it may not
+    be at.
+    """
     problem, miss = ways.problem, ways.problem[Miss]
     ends = map(partial(_goal, ways), miss.goals.paths[-1], miss.goals.regions)
     goals = [goal for goal in ends if goal is not None]
@@ -54,7 +60,7 @@ def divided(ways: Ways) -> tuple[Division | None, list[Notice]]:
 
 
 def _sampled(herd: Herd) -> Herd:
-    """With one at least of every goal."""
+    """A sample of the herd, with at least one evader of every goal."""
     every = np.arange(len(herd))
     if len(some := every[sample(len(herd))]) == len(herd):
         return herd
@@ -62,7 +68,10 @@ def _sampled(herd: Herd) -> Herd:
 
 
 def _goal(ways: Ways, point: Array, region: Region | None) -> Array | None:
-    """A target's last point, or a place in its region that evaders may be at."""
+    """The point to route to: `point`, or a place in `region` with more room.
+
+    None if neither is free.
+    """
     room, candidates = ways.in_the_way.room, point[None]
     if region and room(candidates)[0] < 0.5 * region.depth:
         around = np.random.default_rng(0).uniform(-2, 2, (512, candidates.shape[1]))

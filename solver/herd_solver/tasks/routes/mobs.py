@@ -17,14 +17,17 @@ _NARROW = "the way to it leads between hazards that are closer together than the
 
 @dataclass(frozen=True, eq=False)
 class Mob:
+    """A part of the herd that is driven as one, and its way to its goal."""
+
     share: float
+    """Its share of the herd."""
     velocity: Array
     width: float
     """Its radius, as measured."""
     corners: Array
-    """Of its way."""
+    """The corners of its way, from its middle to its goal."""
     beads: Array
-    """That way, smoothed."""
+    """Evenly spaced points along that way, once it has been smoothed."""
     barred: str | None
     """Why it cannot get to the goal. Its way then leads as near as it can get."""
 
@@ -57,11 +60,15 @@ class Mob:
 
     @property
     def straight(self) -> float:
+        """The distance between the ends of its way."""
         return float(np.linalg.norm(self.corners[-1] - self.corners[0]))
 
 
 def labelled(ways: Ways, herd: Herd) -> NDArray[np.int64]:
-    """Each evader's mob: those with its goal that it can see."""
+    """The index of each evader's mob.
+
+    A mob's evaders have one goal, and are in sight of its middle.
+    """
     labels = np.full(len(herd), -1, np.int64)
     for goal in sorted(set(herd.goals.tolist())):
         own = herd.goals == goal
@@ -70,6 +77,7 @@ def labelled(ways: Ways, herd: Herd) -> NDArray[np.int64]:
 
 
 def _by_sight(ways: Ways, x: Array, weights: Array) -> NDArray[np.int64]:
+    """Mobs for the evaders at x: the most central one with all that it sees nearby, and so on."""
     problem, labels = ways.problem, np.full(len(x), -1, np.int64)
     rules = ways.strategy.splitting
     farthest = rules.span * max(problem.reach, ways.girth)
@@ -88,7 +96,7 @@ def _by_sight(ways: Ways, x: Array, weights: Array) -> NDArray[np.int64]:
 
 
 def fetched(mobs: list[Mob], last: Array | None) -> Mob:
-    """The one with the longest way. But the drivers keep to that at `last` until it is home."""
+    """The mob to fetch: the one with the longest way, or the one at `last` until that is home."""
     if last is not None:
         mob = min(mobs, key=lambda mob: float(np.linalg.norm(mob.corners[0] - last)))
         if mob.length > mob.width and not mob.barred:
@@ -97,7 +105,7 @@ def fetched(mobs: list[Mob], last: Array | None) -> Mob:
 
 
 def _middle(ways: Ways, x: Array, weights: Array) -> Array:
-    """Their centre, unless that is on the far side of something."""
+    """The centre of the evaders at x, or the evader nearest to it if an obstacle lies between."""
     centre = weights @ x / weights.sum()
     nearest = x[np.linalg.norm(x - centre, axis=1).argmin()]
     return centre if ways.in_sight(nearest, centre) else nearest  # type: ignore[no-any-return]

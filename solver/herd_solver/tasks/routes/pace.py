@@ -16,13 +16,17 @@ _USABLE_PUSH = 0.4
 """The share of their best push that drivers can be counted on for, while they also change sides."""
 
 _USABLE_SPEED = 0.5
-"""Of the drivers' top speed: the rest is for getting round the herd."""
+"""The herd's top speed, as a share of the drivers'. They need the rest to get round the herd."""
 
 
 @dataclass(frozen=True)
 class Pace:
+    """The speeds and the acceleration that a route is timed by, in natural units."""
+
     cruise: float
+    """The herd's speed along a straight way."""
     acceleration: float
+    """The acceleration of the herd that the drivers can be counted on for."""
     terminal: float
     """The speed at which the best push would keep the herd."""
     driver: float
@@ -44,7 +48,7 @@ class Pace:
         return cls(cruise, _USABLE_PUSH * scales.push / inertia, terminal, driver)
 
     def may_overrun(self, problem: OptimalControlProblem, distance: float) -> bool:
-        """Whether aiming that far would speed the herd up beyond what the horizon sees stopped."""
+        """Whether a herd aimed `distance` ahead would get too fast to stop within the horizon."""
         best, horizon = self.acceleration / _USABLE_PUSH, problem.duration
         top = min(0.75 * problem[Speed].bound.min(), self.terminal, math.sqrt(distance * best))
         return distance > 2 * problem.reach and distance / top + top / best > 1.3 * horizon
@@ -52,7 +56,10 @@ class Pace:
     def schedule(
         self, way: Array, velocity: Array, delay: float, lead: float
     ) -> tuple[Array, Array]:
-        """When to be at each bead of `way`, and a point that is `lead` ahead of each."""
+        """When the herd is to be at each bead of `way`, and a point `lead` ahead of each bead.
+
+        The herd starts with `velocity`. If it is not yet under way, it first waits for `delay`.
+        """
         along = lengths_along(way)
         spacing = max(float(along[1]), 1e-12)
         headings = np.diff(way, axis=0) / spacing

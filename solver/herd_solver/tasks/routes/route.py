@@ -1,6 +1,6 @@
 """The route stage: where the herd should go, and what the horizon is told of it.
 
-A horizon that sees the whole job minimises the cost as it is stated, and the route only shapes its
+A horizon that sees the whole drive minimises the stated cost, and the route only shapes its
 guesses. Otherwise it tracks a reference: a point that runs ahead along the route, no faster than
 the drivers could still turn and stop the herd. That is its cost-to-go. Nothing comes after an
 open-loop request, so it always gets the cost as it is stated.
@@ -26,32 +26,35 @@ from herd_solver.tasks.shaping.terminal import tracking_references, with_termina
 from herd_solver.tasks.shaping.tracking import References, Tracking
 
 _PROBES = 40
-"""Along the way ahead, for its narrowest place."""
+"""The number of points at which the way ahead is measured, to find its narrowest place."""
 
 _SLIGHT = 1.25, math.cos(math.radians(60))
-"""A way within this detour and turn of the straight one is found by aiming at the target."""
+"""The most detour, and the cosine of the most turn, of a way that aiming at the target finds."""
 
 _UNDER_WAY = 1.35, math.cos(math.radians(100))
-"""Wider bounds for a herd that is already running along it: a reference would hold it back."""
+"""Wider bounds for a herd that is already running along its way, which a reference would slow."""
 
 
 @dataclass(frozen=True, eq=False)
 class Route:
+    """The outcome of the route stage."""
+
     problem: OptimalControlProblem
-    """With its references, if it needs any."""
+    """The problem with its references, if it needs any."""
     remaining: float | None = None
     """The RMS length of the evaders' ways, added up over a split herd's mobs, if all have one."""
     stats: dict[str, Any] = field(default_factory=dict)
     room: float = math.inf
-    """Between the herd's flank and anything in its way, where the way ahead is narrowest."""
+    """The room between the herd's flank and anything in its way, where that is least."""
     along_walls: bool = False
-    """Whether evaders have to touch them: to be fetched, or in a gap narrower than the herd."""
+    """Whether evaders have to touch walls: to be fetched, or in a gap narrower than the herd."""
 
 
 def route(division: Division, assigned: Indices | None, endless: bool) -> Route:
-    """`assigned` is the mob of each driver, if they take the mobs one at a time.
+    """The route of a divided herd, with the references and the terminal weight that it calls for.
 
-    `endless` is whether any miss has to be mended in the end, even if the effort is dear.
+    `assigned` is the mob of each driver, if they take the mobs one at a time. `endless` is whether
+    any miss has to be mended in the end, even if the effort is dear.
     """
     ways, herd, labels, mobs = division.ways, division.herd, division.labels, division.mobs
     goals, units, split = ways.problem[Tracking].goals, ways.problem.units, assigned is not None
@@ -66,7 +69,8 @@ def route(division: Division, assigned: Indices | None, endless: bool) -> Route:
     detours = np.array([mob.length - mob.straight for mob in mobs])[labels]
     points = Goals(np.array([division.goals]), [None] * len(division.goals))
     misses = np.sqrt((points if tracking.led else goals).costs(herd)) + detours
-    parts = labels * split  # A stray's progress counts as much as the flock's.
+    # In a split herd, a stray's progress counts as much as the flock's.
+    parts = labels if split else np.zeros_like(labels)
     remaining = np.sqrt(np.bincount(parts, shares * misses**2) / np.bincount(parts, shares)).sum()
     ahead = np.linspace(min(main.width / 2, main.length), main.length, _PROBES)
     gap = float(ways.in_the_way.room(points_along(main.beads, ahead)).min())
@@ -89,7 +93,11 @@ def _with_references(
     assigned: Indices | None,
     members: tuple[Herd, NDArray[np.int64]],
 ) -> OptimalControlProblem:
-    """The problem with references, if anything calls for them. Only `assigned` mobs move."""
+    """The problem with references, if anything calls for them.
+
+    If mobs are `assigned`, only their references move. `members` are the sampled evaders and their
+    mobs.
+    """
     problem, strategy, split = ways.problem, ways.strategy, assigned is not None
     theirs = [main] * len(problem.drivers) if assigned is None else [mobs[n] for n in assigned]
     kept = strategy.keeps_to_the_route and ways.hems_in(main.beads, main.width)
@@ -109,16 +117,15 @@ def _with_references(
     references = References(
         paths, [None] * len(mobs), *members, approaches, assigned, strategy.splitting.waiting
     )
-    problem, duration = (
-        problem.replacing(replace(problem[Tracking], references=references)),
-        math.inf if throughout else duration,
-    )
+    problem = problem.replacing(replace(problem[Tracking], references=references))
+    duration = math.inf if throughout else duration
     if not needed:
         return problem
     return problem.replacing(tracking_references(problem, main.length, duration))
 
 
 def _is_direct(mob: Mob, horizon: float) -> bool:
+    """Whether a mob's way is so nearly straight that aiming at the target will find it."""
     if mob.length <= 1.001 * mob.straight:
         return True
     points = points_along(mob.corners, np.linspace(0, mob.length, 9))
@@ -133,7 +140,7 @@ def _is_direct(mob: Mob, horizon: float) -> bool:
 
 
 def _post(problem: OptimalControlProblem, way: Array) -> Array:
-    """Behind the herd."""
+    """The place one reach behind the start of `way`, from which a driver pushes the herd."""
     behind = way[0] - points_along(way, np.array([2 * problem.reach]))[0]
     return way[0] + problem.reach * behind / (np.linalg.norm(behind) + 1e-12)  # type: ignore[no-any-return]
 
@@ -145,7 +152,10 @@ def _references(
     approaches: list[Array],
     theirs: list[Mob],
 ) -> tuple[Array, float]:
-    """Each mob's at every fine step, and the time by which the last has arrived."""
+    """Each mob's reference at every fine step, and the time by which the last has arrived.
+
+    `approaches` and `theirs` give each driver's corners on its way to its mob, and that mob.
+    """
     problem, paths, arrivals = ways.problem, [], []
     for mob in mobs:
         way = mob.beads

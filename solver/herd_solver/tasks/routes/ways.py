@@ -1,4 +1,9 @@
-"""The ways through one field: for the herd with its width, and for a driver."""
+"""The ways through one field: for the herd with its width, and for a driver.
+
+The herd's way is the shortest on a visibility graph of the zones, fences and arena, which are grown
+by the herd's measured width and a berth of about twice its margin. A narrower way is taken only if
+it is much shorter.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -19,28 +24,38 @@ from herd_solver.tasks.routes.chart import Chart, Ground
 from herd_solver.tasks.strategy import Strategy
 
 _SQUEEZE = 1.0, 1.15, 1.3, 3.0, 30.0
-"""What a length counts on a way with a berth, the herd's width, its width at rest, less, or any."""
+"""Factors on the length of a way, by the room that it leaves.
+
+In turn, that is a full berth, the herd's width, its squeezed width at rest, a fifth of its width at
+rest, and any room at all.
+"""
 
 _SQUEEZED = 0.8
 """The share of its width at rest that a driven herd can be brought down to."""
 
 _HAIR = 1e-3
-"""In reaches: the room of a way that is there at all."""
+"""The least room, in reaches, at which there is a way at all."""
 
 
 @dataclass(frozen=True, eq=False)
 class Ways:
-    """Points are in the planner's units. Charts are in the caller's, which stay the same."""
+    """A field's obstacles, and the search for ways among them.
+
+    Points are in natural units. Charts are in the caller's, which stay the same from step to step.
+    """
 
     problem: OptimalControlProblem
     strategy: Strategy
     margin: float
+    """The back-off that evaders should keep from hazards."""
     in_the_way: Boundaries
+    """All that evaders have to go round."""
     hazards: Boundaries
-    """Without the fences, which squeeze a herd together and do it no harm."""
+    """The same without the fences, which squeeze a herd together and do it no harm."""
     for_evaders: Ground | None
-    """None where nothing can be in the way, or in 3-D."""
+    """The evaders' ground. It is None where nothing can be in the way, and in 3-D."""
     for_drivers: list[Ground | None]
+    """Each driver's ground, likewise."""
 
     @classmethod
     def of(
@@ -70,7 +85,7 @@ class Ways:
         return max(self.problem.scales.radius, 0.3 * self.problem.reach)
 
     def in_sight(self, start: Array, ends: Array) -> NDArray[np.bool_]:
-        """For evaders."""
+        """Whether an evader could go straight from `start` to each of `ends`."""
         if self.for_evaders is None:
             return np.ones(ends.shape[:-1], dtype=bool)
         return self._chart(self.for_evaders, _HAIR * self.problem.reach).sees(
@@ -78,7 +93,7 @@ class Ways:
         )
 
     def for_herd(self, start: Array, goal: Array, width: float) -> Array | None:
-        """The corners of the best way for a group of that radius."""
+        """The corners of the best way for a mob of radius `width`, or None if there is no way."""
         if self.for_evaders is None:
             return np.array([start, goal])
         girth, hair = min(self.girth, width), _HAIR * self.problem.reach
@@ -93,7 +108,7 @@ class Ways:
         return best
 
     def for_driver(self, j: int, goal: Array) -> Array:
-        """The corners on its way there, if it cannot go straight."""
+        """The corners on the way of driver j to `goal`. There are none if it can go straight."""
         start, ground = self.problem.drivers[j], self.for_drivers[j]
         for room in (0.4, 0.08) if ground else ():
             way = self._way(ground, room * self.problem.reach, start, goal, exact=False)  # type: ignore[arg-type]
@@ -102,25 +117,29 @@ class Ways:
         return np.zeros((0, len(start)))
 
     def berth(self, width: float) -> float:
-        """What the middle of a group of that radius keeps from things, where there is room."""
+        """How far the middle of a mob of radius `width` keeps from obstacles, if there is room."""
         return width + max(
             2 * self.margin * min(width / self.girth, 1.0), min(0.5 * self.problem.reach, width)
         )
 
     def smoothed(self, corners: Array, width: float) -> Array:
+        """The beads of a smooth way near `corners`, for a mob of radius `width`."""
         room = 1.1 * self.berth(width)
         things = self.in_the_way
         tightest = float(things.room(corners[1:-1]).min(initial=math.inf))
         return relaxed(corners, things, room, max(min(room / 2, tightest), room / 100))
 
     def hems_in(self, beads: Array, width: float) -> bool:
-        """Whether anything comes about as near to that way as its berth, but at its very end."""
+        """Whether any obstacle comes within about a berth of `beads`, other than at their end."""
         along, berth = lengths_along(beads), self.berth(width)
         rooms = self.in_the_way.room(beads[along <= along[-1] - berth])
         return bool((rooms < 1.2 * berth).any())
 
     def passable(self, beads: Array, width: float) -> Array | None:
-        """The part well before a gap that would squeeze the herd into a hazard, if there is one."""
+        """The way up to well before a gap that would squeeze the herd into a hazard.
+
+        It is None if the way has no such gap.
+        """
         problem, along, berth = self.problem, lengths_along(beads), self.berth(width)
         if not problem.scales.radius or not self.hazards.obstacles:
             return None
@@ -134,7 +153,11 @@ class Ways:
     def _way(
         self, ground: Ground, room: float, start: Array, goal: Array, exact: bool = True
     ) -> Array | None:
-        """An end that lacks the room is joined to the nearest place that has it."""
+        """The corners of the shortest way with that much `room`, or None if there is none.
+
+        An end that lacks the room is joined to the nearest place that has it. If the way is to be
+        `exact`, nothing may lie between that place and the goal.
+        """
         chart, hair = (self._chart(ground, width) for width in (room, _HAIR * self.problem.reach))
         ends = self._real(start), self._real(goal)
         first, last = map(chart.free, ends)
@@ -153,4 +176,5 @@ class Ways:
         return ground.chart(room * self.problem.units.length)
 
     def _real(self, points: Array) -> Array:
+        """The points in the caller's units."""
         return self.problem.units.origin + self.problem.units.length * points

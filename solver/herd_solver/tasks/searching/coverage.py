@@ -1,8 +1,8 @@
 """Where the cameras have looked, and where a look is worth most now.
 
-A search goes over the arena in passes. Each wants one look at every cell, and the longer ago the
-last was, the sooner. A herd that moves can slip through one pass, so a second follows at once.
-After that, the drivers rest between passes.
+A search goes over the arena in passes. Each pass wants one look at every cell, and first at the
+cells that have gone unseen for longest. A herd that moves can slip through one pass, so a second
+follows at once. After that, the drivers rest between passes.
 """
 
 from dataclasses import dataclass, replace
@@ -19,15 +19,24 @@ from herd_solver.problem.shapes import Arena
 
 Cells = NDArray[np.bool_]
 
-_CELL, _MOST_CELLS = 0.2, 128
-"""A share of the narrowest view, and the number along a side."""
+_CELL = 0.2
+"""A cell's side, as a share of the narrowest view."""
 
-_WIDEST_CELL, _MOST_WIDEST_CELLS = 0.5**0.5, 512
-"""The same for the widest view. A camera within half of its view from the centre of such a cell
-sees all of it, so a large arena gets more cells rather than wider ones."""
+_MOST_CELLS = 128
+"""The most cells along a side of the arena, unless they would be wider than `_WIDEST_CELL`."""
+
+_WIDEST_CELL = 0.5**0.5
+"""The longest side of a cell, as a share of the widest view.
+
+A camera within half of its view from the centre of such a cell sees all of it, so a large arena
+gets more cells rather than wider ones.
+"""
+
+_MOST_WIDEST_CELLS = 512
+"""The most cells along a side, however large the arena is."""
 
 _REST = 5
-"""In the times of a pass."""
+"""The rest between two passes, as a multiple of the time that the last pass took."""
 
 _LEAD = 10.0
 """How much likelier an evader is where it went missing than in the place longest unseen."""
@@ -35,13 +44,18 @@ _LEAD = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Survey:
+    """A grid over the arena, with the age of the last look at each cell."""
+
     problem: Problem
     arena: Arena
     coverage: Coverage
 
     @classmethod
     def of(cls, problem: Problem, arena: Arena, last: Coverage | None, short: bool) -> "Survey":
-        """With this measurement's looks. Until the count is `short`, no pass begins."""
+        """The `last` coverage, with the looks of this measurement added.
+
+        No pass begins until the count of the herd is `short`.
+        """
         views, extent = problem.envelope.view, (arena.max - arena.min)[:2]
         corners = [arena.min, arena.max] if arena.vertices is None else arena.vertices
         centre = np.mean(corners, axis=0)[:2]
@@ -57,29 +71,29 @@ class Survey:
 
     @cached_property
     def centres(self) -> Array:
-        """Rows × columns × 2."""
+        """Rows × columns × 2: the centre of each cell."""
         steps = np.moveaxis(np.indices(self.coverage.ages.shape), 0, -1)
         return self.arena.min[:2] + (steps + 0.5) * self._cell
 
     def seen_from(self, place: Array, view: float) -> Cells:
+        """The cells that a camera at `place` sees whole, if its view has that radius."""
         return np.linalg.norm(self.centres - place[:2], axis=-1) < self._whole(view)  # type: ignore[no-any-return]
 
     def in_sight(self, values: Array, view: float) -> Array:
-        """From the centre of each cell, the sum of those values that a camera sees."""
+        """For a camera at the centre of each cell, the sum of `values` over the cells it sees."""
         from scipy.fft import irfft2, rfft2  # It is slow to import.
 
         size = tuple(2 * n for n in values.shape)
         steps = np.ix_(*(np.minimum(np.arange(n), n - np.arange(n)) for n in size))
         # With room to spare, since a driver stops only near to where it was sent.
-        disc = np.hypot(steps[0] * self._cell[0], steps[1] * self._cell[1]) < 0.95 * self._whole(
-            view
-        )
+        radius = 0.95 * self._whole(view)
+        disc = np.hypot(steps[0] * self._cell[0], steps[1] * self._cell[1]) < radius
         sums = irfft2(rfft2(values, size) * rfft2(disc), size)
         return sums[: values.shape[0], : values.shape[1]]  # type: ignore[no-any-return]
 
     @cached_property
     def wanted(self) -> Cells:
-        """Those that this pass has yet to look at."""
+        """The cells that this pass has yet to look at."""
         ages, since = self.coverage.ages, self.coverage.since
         return self._pasture & ((ages < 0) | (ages > since)) & (since >= 0)
 
@@ -90,7 +104,10 @@ class Survey:
         return float(cells * np.prod(self._looked_at / self._cell))
 
     def worth(self, lost: Array, to_find: int) -> Array:
-        """Of a look at each cell, for so many evaders of which some were `lost` at those places."""
+        """What a look at each cell is worth, with `to_find` evaders to be found.
+
+        `lost` has the last known places of those that have been seen before.
+        """
         from scipy.spatial import KDTree
 
         ages, share = self.coverage.ages, len(lost) / to_find
@@ -101,7 +118,7 @@ class Survey:
         return chance * self.wanted
 
     def passed(self) -> "Survey":
-        """Once nothing that is wanted can be seen from anywhere."""
+        """The survey with its pass ended, for when no wanted cell can be seen from anywhere."""
         last = self.coverage
         since = -_REST * last.since - 1 if last.passes else 0.0
         return replace(self, coverage=replace(last, since=since, passes=last.passes + 1))
@@ -116,7 +133,7 @@ class Survey:
         return np.minimum(self._cell, _WIDEST_CELL * self.problem.envelope.view.max())  # type: ignore[no-any-return]
 
     def _whole(self, view: float) -> float:
-        """Within this of a camera, all of that part of a cell is in view."""
+        """The distance from a camera within which a cell's centre has to be, for it to be seen."""
         return view - float(np.linalg.norm(self._looked_at)) / 2
 
     @cached_property
@@ -135,6 +152,6 @@ class Survey:
 
 
 def _is_of(coverage: Coverage, extent: Array, centre: Array) -> bool:
-    """Whether it is the record of that arena, and not of another paddock."""
+    """Whether `coverage` is the record of an arena with that extent and centre."""
     moved = coverage.centre - centre if len(coverage.centre) else 0 * centre
     return bool((np.abs([coverage.extent - extent, moved]) <= 0.01 * extent).all())

@@ -19,17 +19,24 @@ from herd_solver.tasks.searching.coverage import Survey
 from herd_solver.tasks.situation import Situation
 
 _ROOM = 0.1
-"""In reaches: what it keeps from zones."""
+"""The distance that a lookout keeps from zones, in reaches, or in views if those are shorter."""
 
-_LEGS, _MOST_LEADS = 3, 8
+_LEGS = 3
+"""The most legs of one sweep."""
+
+_MOST_LEADS = 8
+"""For a check, places are tried around this many of the nearest unsure evaders."""
 
 _SETTLING = 2.0
-"""In τ: what any errand is taken to cost besides its way, and so does turning round for it."""
+"""The time, in τ, that any errand is taken to cost besides its way.
+
+Turning round for the errand adds up to twice as much again.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class Lookout:
-    """Places are on the ground, in the caller's units."""
+    """Driver `j` with its camera. Places are on the ground, in the caller's units."""
 
     problem: Problem
     j: int
@@ -42,18 +49,18 @@ class Lookout:
 
     @property
     def speed(self) -> float:
-        """No more than lets it stop short of an evader that has just come into view."""
+        """The top speed at which it can stop short of an evader that has just come into view."""
         own, j = self.problem.envelope, self.j
         room = max(self.view - own.min_distance[j], RIM * self.view)
         braking = np.sqrt(own.max_acceleration[j] * room)
         return float(min(own.max_speed[j], room / (2 * self.problem.timing.tau), braking))
 
     def destination(self, way: Array) -> Array:
-        """The end of that way, at the height at which it flies in 3-D."""
+        """The end of `way`, with the driver's present height in 3-D."""
         return np.append(way[-1], self.problem.state.drivers[self.j, 2:])
 
     def posts(self, survey: Survey) -> NDArray[np.bool_]:
-        """The cells that it can get to, and from which it would see one that is wanted."""
+        """The cells that the driver can get to, and from which it would see a wanted cell."""
         found = survey.in_sight(survey.wanted.astype(float), self.view) > 0.5
         if found.any():
             places = survey.centres[found]
@@ -61,9 +68,12 @@ class Lookout:
         return found
 
     def sweep(self, survey: Survey, worth: Array) -> tuple[Array, Array]:
-        """A way to the posts that show most for their time, and what `worth` it leaves."""
+        """A way through the posts that show most for their time, and the `worth` that is left.
+
+        The choice is greedy, and is made afresh at every step.
+        """
         way, velocity, posts = self.start[None], self.velocity, self.posts(survey)
-        for _ in range(_LEGS * posts.any()):
+        for _ in range(_LEGS if posts.any() else 0):
             places, gains = survey.centres[posts], survey.in_sight(worth, self.view)[posts]
             if gains.max() < 1e-9:
                 break
@@ -77,7 +87,10 @@ class Lookout:
         return way, worth
 
     def check_on(self, unsure: Absent) -> Array | None:
-        """A way to where it sees some of those. It goes nearer to the herd only if it has to."""
+        """A way to a place from which some of the `unsure` can be seen, or None if there is none.
+
+        The driver comes near enough to disturb the herd only if it has to.
+        """
         x = unsure.x[:, :2]
         sure = 0.95 * (self.view - np.minimum(unsure.doubt, RIM * self.view))
         some = np.argsort(np.linalg.norm(x - self.start, axis=1))[:_MOST_LEADS]
@@ -92,7 +105,7 @@ class Lookout:
 
     @property
     def _berth(self) -> float:
-        """What it keeps from the evaders: enough for its push to have faded."""
+        """The distance that the driver keeps from evaders: enough for its push to have faded."""
         problem = self.problem
         reach = problem.scales.reach * problem.model.factors(len(problem.state.drivers))[1, self.j]
         return float(max(FADED * reach, 1.2 * problem.envelope.min_distance[self.j]))
@@ -102,12 +115,13 @@ class Lookout:
         return _ROOM * min(self.problem.scales.reach, self.view)
 
     def _times(self, start: Array, velocity: Array, goals: Array) -> Array:
+        """The time to each of `goals`, with more for those that the driver has to turn for."""
         ways = np.linalg.norm(goals - start, axis=1)
         ahead = (goals - start) @ velocity / (ways * np.linalg.norm(velocity) + 1e-300)
         return ways / self.speed + _SETTLING * self.problem.timing.tau * (2 - ahead)  # type: ignore[no-any-return]
 
     def _gaps(self, places: Array) -> Array:
-        """To the nearest evader."""
+        """The distance from each of `places` to the nearest evader."""
         from scipy.spatial import KDTree  # It is slow to import.
 
         return KDTree(self.problem.state.evaders[:, :2]).query(places)[0]  # type: ignore[no-any-return]
@@ -116,7 +130,7 @@ class Lookout:
         return self._ground.chart(self._room).reaches(self.start, places)
 
     def _way(self, start: Array, goal: Array) -> Array:
-        """Round the herd, unless that shuts the only way."""
+        """A way round the zones, and also round the herd unless that shuts the only way."""
         x = self.problem.state.evaders[:, :2]
         berth = min(self._berth, float(self._gaps(goal))) - 2 * self._room
         way = self._way_on(self._ground, start, goal)
@@ -136,22 +150,20 @@ class Lookout:
     @cached_property
     def _ground(self) -> Ground:
         limits, flat = self.problem.limits, self.problem.state.dimension == 2
-        zones = [*limits.zones_for("drivers")] * flat
+        zones = [*limits.zones_for("drivers")] if flat else []
         binding = compress(zones, ~self.problem.envelope.above(zones)[self.j])
         return Ground.of(binding, limits.arena if flat else None)
 
 
 def lookouts(situation: Situation, drivers: list[int]) -> list[Lookout]:
-    """Those of the drivers that have cameras. The one that covers most ground comes first.
+    """A lookout for each of `drivers` that has a camera. The one that covers most ground is first.
 
     A request with no memory has no roll to search for, and a search would follow no `rules`.
     """
     problem, fleet = situation.problem, situation.belief.fleet
     if not situation.belief.known or situation.request.rules:
         return []
-    with_views, moving = (
-        [j for j in drivers if problem.envelope.view[j]],
-        fleet.heading[fleet.alive],
-    )
+    with_views = [j for j in drivers if problem.envelope.view[j]]
+    moving = fleet.heading[fleet.alive]
     found = (Lookout(problem, j, situation.starts[j, :2], moving[j, :2]) for j in with_views)
     return sorted(found, key=lambda one: -one.speed * one.view)

@@ -8,18 +8,23 @@ from herd_solver.core.terms.keep_out import Hazards
 from herd_solver.estimation.robustness import robustified
 
 _LEAST_FRICTION = 0.6
-"""As a share of the drag on an evader that a driver pushes."""
+"""The least friction to plan with, as a share of the drag on an evader that a driver pushes."""
 
 _SURELY_WITHIN = 0.95
-"""Of a sharp zone's flight distance. A driver that waited just outside it would wait for ever."""
+"""The share of a sharp zone's flight distance that is planned with.
 
-_STANDOFF = 2.0, 7.0
-"""In what an evader strays in τ: in the open, and among obstacles. Close in, a driver spreads the
-herd, for which there is then no room."""
+A driver that waited just outside the true zone would wait for ever.
+"""
+
+_BLUR_IN_THE_OPEN, _BLUR_AMONG_OBSTACLES = 2.0, 7.0
+"""The distance over which a driver's push is blurred, in multiples of what an evader strays in τ.
+
+A driver that comes close spreads the herd, and among obstacles there is no room for that.
+"""
 
 
 def blurred(problem: OptimalControlProblem, tau: float) -> Forces:
-    """Without the fine control that chance would undo.
+    """The problem's forces, without the fine control that chance would undo.
 
     A driver that stood closer than an evader strays in τ might find it on the wrong side. And under
     a top speed the faintest force would steer an evader, were it not drowned by its wandering. A
@@ -27,7 +32,8 @@ def blurred(problem: OptimalControlProblem, tau: float) -> Forces:
     """
     forces = robustified(problem.forces, problem.scales, problem.herd.x, problem.grid.dt)
     drag = problem.scales.drag
-    standoff = _STANDOFF[problem[Hazards].in_the_way.outlines.obstacles > 0]
+    among_obstacles = problem[Hazards].in_the_way.outlines.obstacles > 0
+    standoff = _BLUR_AMONG_OBSTACLES if among_obstacles else _BLUR_IN_THE_OPEN
     blur = min(standoff * problem.scales.wander * math.sqrt(tau), 1.5 * problem.reach)
     response, friction = forces.response, _LEAST_FRICTION * drag
     if response.slowness2 and response.friction < friction and not forces.pull.on:

@@ -12,29 +12,40 @@ from herd_solver.core.residuals.rows import Residual, Rows
 from herd_solver.core.residuals.subjects import Of
 from herd_solver.tasks.shaping.tracking import Tracking
 
-_STRAYED, _LEAST_STRAYED = 3.0, 0.5
-"""How many times as far as it would wander while it is fetched, a calm evader counts as strayed;
-and the least, in reaches. With the least alone, sheep that never rest are now and then lost."""
+_STRAYED = 3.0
+"""A calm evader counts as having strayed this many times as far as it would wander while it is
+fetched.
+"""
+
+_LEAST_STRAYED = 0.5
+"""The least that it counts as having strayed, in reaches.
+
+With this bound alone, sheep that never rest are now and then lost.
+"""
 
 _CORE = 0.25
-"""In reaches: within this distance of the centre, an evader is as good as gathered."""
+"""An evader within this many reaches of the centre is as good as gathered."""
 
 
 @dataclass(frozen=True, eq=False)
 class Gathering(Term):
     """Where only a driver holds a herd together, being apart or calm costs like being farther off.
 
-    The prediction has calm evaders stay put, so a driver would see no harm in leaving them. That
-    lasts until the farthest could be home: from then on, leaving them is the aim.
+    The prediction has calm evaders stay put, so a driver would see no harm in leaving them. The
+    cost of calm lasts until the farthest could be home: from then on, leaving them is the aim.
 
-    A straggler is worth as much as the flock, but a flock that is left calm sheds more of them the
-    larger it is. That weighs in, unless it has to be left, for a group that it cannot be taken to.
+    A straggler is worth as much as the flock, but a flock that is left calm sheds more stragglers
+    the larger it is. So its size weighs in, unless the flock has to be left while another mob is
+    fetched.
     """
 
     name = "gathering"
     on_spread: float
+    """The weight of an evader's distance from the herd's centre."""
     on_calm: float
+    """The weight of an evader's being calm."""
     until: float
+    """The time by which the cost of being calm has faded out."""
 
     @classmethod
     def of(cls, problem: OptimalControlProblem) -> "Gathering":

@@ -8,9 +8,10 @@ from herd_solver.problem.target import Target
 from herd_solver.tasks.shaping.tracking import Tracking
 
 _INSET = 0.5
-"""Of a region's depth."""
+"""How far inside a region the planner aims, as a share of its depth."""
 
 
 def aiming_inside(miss: Tracking, targets: list[Target], units: Units) -> Tracking:
+    """The cost `miss`, with the region of each target shrunk by that inset."""
     regions = [Region.of(target, units, _INSET) for target in targets]
     return replace(miss, goals=replace(miss.goals, regions=regions))

@@ -12,15 +12,18 @@ from herd_solver.core.residuals.subjects import Of
 from herd_solver.core.terms.herd_speed import HerdSpeed
 
 _GENTLE = 0.3
-"""Of the speed that the drivers could give the herd in one τ."""
+"""The speed that the herd may gain, as a share of what the drivers could give it in one τ."""
 
 _GENTLE_FOR = 2.0
-"""In τ. A push at the end of one still tells in the next."""
+"""For how long the herd is kept slow, in τ. A push at the end of one τ still tells in the next."""
 
 
 @dataclass(frozen=True, eq=False)
 class SoftStart(HerdSpeed):
-    """In case the herd yields far more than the model says. Nobody asked, so it is never broken."""
+    """A limit on the herd's speed at first, in case it yields far more than the model says.
+
+    The caller did not ask for this limit, so it is never reported as broken.
+    """
 
     name = "soft_start"
     until: float = 0.0

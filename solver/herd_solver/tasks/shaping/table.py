@@ -1,8 +1,8 @@
-"""The terms that follow from the model and the target.
+"""The shaping terms that follow from the strategy and the target.
 
-Caution and the soft start are added in `planning/setup.py`, the terminal terms in
-`routes/route.py`, the rendezvous in `multistart/search.py`, and the strides in
-`planning/ipopt_start.py`.
+The others are added elsewhere: the back-off and the soft start in `tasks/drive.py`, the terminal
+terms in `tasks/routes/route.py`, the rendezvous in `planner/multistart/search.py`, and the strides
+in `planner/ipopt_start.py`.
 """
 
 from dataclasses import replace
@@ -20,7 +20,10 @@ from herd_solver.tasks.strategy import Strategy
 def shaped_for_the_loop(
     problem: OptimalControlProblem, strategy: Strategy, targets: list[Target], tau: float
 ) -> OptimalControlProblem:
-    """The same problem, if its target is a point and the strategy asks for nothing."""
+    """The problem with the shaping that its strategy and its target call for.
+
+    If the target is a point and the strategy asks for nothing, `problem` itself is returned.
+    """
     if any(problem[Tracking].goals.regions):
         problem = problem.replacing(aiming_inside(problem[Tracking], targets, problem.units))
     if strategy.blur:

@@ -1,4 +1,4 @@
-"""What a horizon is told of the time after it."""
+"""Terminal costs, which stand in for the time after the horizon."""
 
 import math
 from dataclasses import replace
@@ -13,16 +13,23 @@ from herd_solver.tasks.routes.access import delays
 from herd_solver.tasks.shaping.tracking import Tracking
 
 _MOST_URGENCY = 30.0
+"""The largest factor on the herd's weight while it tracks a reference."""
 
-HOME, _AWAY = 0.25, 4.0
-"""In reaches. A smaller miss is let be, and a larger one is the horizon's own business."""
+HOME = 0.25
+"""A miss of less than this many reaches is not worth mending."""
+
+_AWAY = 4.0
+"""A miss of more than this many reaches is mended without any further terminal weight."""
 
 _LAP = 12.0
-"""In reaches: a driver's walk to the herd's far side, wide enough not to disturb it."""
+"""A driver's walk to the herd's far side, wide enough not to disturb it, in reaches."""
 
 
 def tracking_references(problem: OptimalControlProblem, way: float, duration: float) -> Tracking:
-    """A cost under which the herd does not stop short of the end of a `way` that long."""
+    """A cost under which the herd does not stop short of the end of its route.
+
+    `way` is the route's length, and `duration` the time that the references take along it.
+    """
     references = (miss := problem[Tracking]).references
     if duration <= problem.duration and references and len(references.regions) == 1:
         return replace(miss, terminal=problem.duration)
@@ -62,7 +69,7 @@ def cost_of_waiting(problem: OptimalControlProblem, x: Array, y: Array) -> float
 
 
 def centre_miss(problem: OptimalControlProblem) -> float:
-    """How far the centre of any goal's evaders is from where that will be, in reaches."""
+    """The largest distance, in reaches, from the centre of a goal's evaders to that goal."""
     herd, goals, centres = problem.herd, problem[Tracking].goals, np.empty_like(problem.herd.x)
     for _, _, own in goals.each(herd):
         centres[own] = np.average(herd.x[own], axis=0, weights=herd.weights[own])

@@ -14,7 +14,7 @@ from herd_solver.core.terms.goals import Goals
 from herd_solver.problem.checks import Array, Indices
 
 _MOST_EMPHASISED = 1024
-"""Evaders, since the work grows with their square."""
+"""The most evaders among which stragglers get more weight. The work grows with their square."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,15 +22,15 @@ class References(Goals):
     """For each mob that has a way of its own, a point that runs ahead of it along that way."""
 
     members: Herd
-    """Any evader that stands for some of these is in the mob of the nearest that has its goal."""
+    """A sample of the evaders. Any other is in the mob of the nearest member that has its goal."""
     mobs: Indices
-    """The mob of each of those members."""
+    """The mob of each of `members`."""
     approaches: list[Array]
     """For each driver, the corners on its way to the herd: none, if it can go straight."""
     assigned: Indices | None = None
     """The mob that each driver goes for, if the herd is split."""
     waiting: float = 1.0
-    """The weight of a mob that has no driver, beside one that has."""
+    """The weight of a mob that has no driver, relative to one that has."""
 
     def labels(self, herd: Herd) -> Indices:
         if len(self.regions) == 1:
@@ -40,10 +40,10 @@ class References(Goals):
 
 @dataclass(frozen=True, eq=False)
 class Tracking(Miss):
-    """It takes the place of the stated `Miss`, and with its defaults it is the same cost."""
+    """The cost that takes the place of the stated `Miss`. With its defaults, it is the same."""
 
     references: References | None = None
-    """The route's. Initial guesses follow them, whether or not the cost does."""
+    """The route's references. Initial guesses follow them, whether or not the cost does."""
     led: bool = False
     """Whether the cost tracks those references, instead of the goals."""
     terminal: float = 0.0
@@ -53,6 +53,7 @@ class Tracking(Miss):
 
     @property
     def aims(self) -> Goals:
+        """What the cost draws the herd to: the references if it is `led`, or else the goals."""
         return self.references if self.references and self.led else self.goals
 
     @property
@@ -71,7 +72,7 @@ class Tracking(Miss):
         return misses(problem, self.aims, weights, self.stakes(problem))
 
     def charges(self, problem: OptimalControlProblem) -> NDArray[np.bool_]:
-        """Drivers × evaders: those that each driver has to see to."""
+        """Drivers × evaders: whether that driver has to see to that evader."""
         if self.references is None or self.assigned is None:
             return np.ones((len(problem.drivers), len(problem.herd)), bool)
         return self.references.labels(problem.herd) == self.assigned[:, None]  # type: ignore[no-any-return]
