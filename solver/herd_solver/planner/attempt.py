@@ -11,15 +11,18 @@ from herd_solver.safety.prediction import Plan
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
+    """A plan, with the method that made it and how that ended."""
+
     plan: Plan
     evaluator: Evaluator
-    """The one that has predicted the plan."""
+    """The evaluator that has predicted the plan."""
     method: Method
     status: Status
     stats: dict[str, Any]
     fallback_reason: str | None = None
+    """Why this plan stands in for that of the method that was asked for, if it does."""
     remark: str | None = None
-    """Why it is not converged, where the status alone does not tell."""
+    """Why the plan is not converged, where the status alone does not tell."""
     rules_cost: float = 0.0
     """What the objectives of the caller's rules come to, if the plan heeds them."""
 

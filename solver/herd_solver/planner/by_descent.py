@@ -42,7 +42,7 @@ def by_descent(
     strategy = herding.outlook.strategy
     given = evaluator(problem.still if herding.warm is None else herding.warm)
     warm = None if herding.warm is None else given.path
-    # For judging the result, its limits too, and answering.
+    # Time is kept back to evaluate the result, to check its limits, and to answer.
     reserve = (4 if problem.every(EvaderLimit) else 2) * (clock.elapsed - before)
 
     cut_short = herding.outlook.cut_short
@@ -58,9 +58,8 @@ def by_descent(
         problem = _unbatched(problem)
         if warm is not None:
             descents = replace(descents, total_evaluations=strategy.budget.warm_evaluations)
-        elif problem[
-            Tracking
-        ].references:  # The race is too rough to rank the ways round an obstacle.
+        elif problem[Tracking].references:
+            # The race is too rough to rank the ways round an obstacle.
             descents = replace(descents, thorough=True)
     attempt, guess = descents.best(
         _initial_guess(problem, strategy, path, settings) for path in starts
@@ -75,6 +74,7 @@ def by_descent(
 
 
 def _unbatched(problem: OptimalControlProblem) -> OptimalControlProblem:
+    """The problem with all-to-all forces in place of batches, if it has few enough evaders."""
     noise_hurts = problem.every(EvaderLimit) or len(problem.drivers) == 1
     few = len(problem.herd) <= (_UNBATCHED if noise_hurts else LANES)
     return replace(problem, batch_size=len(problem.herd)) if few else problem
@@ -89,8 +89,8 @@ def _unless_outdone(
 ) -> Attempt:
     """The descent's attempt, unless a path that took no optimising is safer or cheaper.
 
-    Pushing is unstable, so far ahead a good plan can fall apart on the judge's finer grid. Where
-    only its start will be applied, it has to be dearer on the planner's own model too.
+    Pushing is unstable, so far ahead a good plan can fall apart on the evaluator's finer grid.
+    So unless it is `applied_whole`, a rival has to be cheaper on the planner's own model too.
     """
     value, problem = guess.objective.value, guess.problem
     to_beat = attempt.plan.cost if applied_whole else value(guess.path)
@@ -109,7 +109,10 @@ def _unless_outdone(
 def _initial_guess(
     problem: OptimalControlProblem, strategy: Strategy, path: Array, settings: Settings
 ) -> InitialGuess:
-    """From a path on the fine grid. `gd` plans on the problem as it is, as in the paper."""
+    """A descent's start, from a path on the fine grid.
+
+    `gd` plans on the problem as it is, as in the paper. The other methods get a softened one.
+    """
     if settings.method != "gd":
         grid = planning_grid(problem, strategy, path) if settings.coarse_grid else problem.grid
         problem = softened(replace(problem, grid=grid))

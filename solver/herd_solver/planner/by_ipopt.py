@@ -21,16 +21,19 @@ from herd_solver.safety.prediction import Plan
 from herd_solver.tasks.strategy import Strategy
 
 _CERTIFIED = 1e-6
-"""The largest KKT residual of an answer that has IPOPT's name, in natural units."""
+"""The largest KKT residual, in natural units, of an answer that is reported as IPOPT's."""
 
 _CHAOTIC = 100
-"""A polished start's residual, beside its cost. Short of chaos, it has not been seen over 10."""
+"""The motion is taken for chaotic if a polished start's residual is this many times its cost.
+
+Short of chaos, that ratio has not been seen over 10.
+"""
 
 _ASTRAY = 0.05
-"""In reaches. A plan that the safety filter has moved further may break the rules."""
+"""A plan that the safety filter has moved by more than this many reaches may break the rules."""
 
 _LOOK_EVERY = 10
-"""Iterations. To judge a plan takes about as long as one."""
+"""The iterations between two evaluations of IPOPT's plan. Each takes about as long as one."""
 
 
 def by_ipopt(
@@ -42,7 +45,10 @@ def by_ipopt(
     clock: Clock,
     applied: int,
 ) -> Attempt:
-    """With `rules`, its stats say whether the first `applied` steps of its plan follow them."""
+    """IPOPT's attempt from `guess`, or else the descent's `fallback` with the reason why.
+
+    With `rules`, the stats say whether the first `applied` steps of the plan follow them.
+    """
     attempt = _attempt(fallback, guess, strategy, settings, rules, clock, applied)
     if rules is None or attempt.method == "ipopt":
         return attempt
@@ -61,6 +67,7 @@ def _attempt(
     clock: Clock,
     applied: int,
 ) -> Attempt:
+    """Run IPOPT if it can be run, and return its plan only if that passes every check."""
     evaluator = fallback.evaluator
     if fallback.status == Status.DEADLINE:
         return fallback.instead("No time was left for IPOPT.")
@@ -104,24 +111,24 @@ def _attempt(
     }
     fallback = replace(fallback, stats={**fallback.stats, "ipopt": stats})
 
-    def judged(variables: Array) -> Plan:
-        feedback = strategy.refines and rules is None  # It would leave the path that keeps them.
+    def evaluated(variables: Array) -> Plan:
+        feedback = strategy.refines and rules is None  # Feedback could break the rules.
         return evaluator.refined(problem, given.path(variables), feedback)
 
-    def doubt(iteration: int, cost: float, residual: float) -> str | None:
+    def reason_to_stop(iteration: int, cost: float, residual: float) -> str | None:
         if iteration == 0 and residual > _CHAOTIC * (1 + abs(cost)):
             return "on its batches, the herd's motion is chaotic over so long a horizon"
         if iteration >= iterations_in(problem, seconds):
             return f"it needs more than the {iteration} iterations that it may take"
         look = iteration and iteration % _LOOK_EVERY == 0 and cost < polish.value
-        if look and fallback.plan.beats(judged(nlp.get_primals()), by=NOISE):
+        if look and fallback.plan.beats(evaluated(nlp.get_primals()), by=NOISE):
             return (
                 "its plan was getting cheaper on its batches and grid, but worse in the prediction"
             )
         return None
 
     options = {} if guess.objective.system.batches.everyone else method.ON_BATCHES
-    options = options | (method.WITH_RULES if rules else {"doubt": doubt})
+    options = options | (method.WITH_RULES if rules else {"doubt": reason_to_stop})
     try:
         result = method.ipopt(nlp, clock, warm=rules is None, **options)
     except Exception as error:  # Whatever goes wrong in there, a good plan is in hand.
@@ -146,7 +153,7 @@ def _attempt(
     if not given.covers(result.variables):
         return fallback.instead("IPOPT failed: it strayed to limits that were far from its start.")
 
-    plan = judged(result.variables)
+    plan = evaluated(result.variables)
     if rules is None and fallback.plan.beats(plan, by=NOISE):
         return fallback.instead("IPOPT converged to a plan that is worse in the prediction.")
     status = Status.DEADLINE if polish.outcome == Outcome.OUT_OF_TIME else Status.CONVERGED

@@ -14,7 +14,7 @@ from herd_solver.problem.scales import Scales
 from herd_solver.tasks.strategy import Strategy
 
 _LONGEST_STEP = 0.25
-"""Half of the fastest force's time scale. A long horizon gets more nodes, not longer steps."""
+"""The longest step: half of the fastest force's time scale. A long horizon gets more nodes."""
 
 
 def planning_grid(problem: OptimalControlProblem, strategy: Strategy, path: Array) -> Grid:
@@ -39,7 +39,7 @@ def coarse_grid(problem: OptimalControlProblem, nodes: int, path: Array | None =
 
 
 def softened(problem: OptimalControlProblem) -> OptimalControlProblem:
-    """With its forces smoothed as much as its grid's steps call for.
+    """The problem with its forces smoothed as much as its grid's steps call for.
 
     Chance near-collisions make the cost rough, so that optimisers end early, on controls that fit
     the batch schedule instead of the herd. Softening alone would shrink the herd: the spacing
@@ -57,7 +57,7 @@ def softened(problem: OptimalControlProblem) -> OptimalControlProblem:
 
 
 def _with_soft_edge(forces: Forces, scales: Scales, h: float) -> Forces:
-    """With a flight zone whose edge no evader crosses within one step of `h`."""
+    """The forces with a flight zone whose edge no evader crosses within one step of length h."""
     zone, drag = forces.zone, scales.drag
     edge = max(zone.edge, 0.5 * h * scales.push_rate * scales.reach)
     # Under a top speed a slight alarm is enough to move, so a softer edge has to lie farther in.

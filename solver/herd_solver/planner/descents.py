@@ -23,7 +23,10 @@ from herd_solver.tasks.strategy import Strategy
 
 _EVALUATIONS = {"lbfgs": 1500, "gd": 100_000}
 _RESCUE_EVALUATIONS = 100
-"""For `gd` after L-BFGS. It is far slower to converge, and only has to get off the bad spot."""
+"""The evaluations for `gd` after L-BFGS has broken down.
+
+It is far slower to converge, and only has to get off the bad spot.
+"""
 
 _STATUS = {Outcome.CONVERGED: Status.CONVERGED, Outcome.OUT_OF_TIME: Status.DEADLINE}
 
@@ -42,6 +45,8 @@ class InitialGuess:
 
 @dataclass(frozen=True, eq=False)
 class Descents:
+    """Runs one method from several initial guesses, within a shared budget."""
+
     method: Method
     strategy: Strategy
     evaluator: Evaluator
@@ -49,12 +54,12 @@ class Descents:
     stats: dict[str, Any]
     """Each method adds its figures here."""
     total_evaluations: float = math.inf
-    """Evaluations, after which nothing new is begun."""
+    """After this many evaluations in all, no new descent or round of multipliers is begun."""
     thorough: bool = False
     """Whether to try every start, even after one that keeps the limits."""
 
     def best(self, guesses: Iterable[InitialGuess]) -> tuple[Attempt, InitialGuess]:
-        """The best of a few tries, and where it ended."""
+        """The best attempt from those guesses, and where its descent ended."""
         tries = list(self._tries(guesses))
         best, guess = reduce(lambda old, new: new if new[0].plan.beats(old[0].plan) else old, tries)
         cut_short = tries[-1][0].status == Status.DEADLINE
@@ -82,12 +87,14 @@ class Descents:
             descent = self._run(method, replace(guess, path=descent.path), _RESCUE_EVALUATIONS)
         plan = self.evaluator.refined(guess.problem, descent.path, self.strategy.refines)
         status = _STATUS.get(descent.outcome, Status.NOT_CONVERGED)
-        return Attempt(plan, self.evaluator, method, status, self.stats, reason), replace(
-            guess, path=descent.path
-        )
+        attempt = Attempt(plan, self.evaluator, method, status, self.stats, reason)
+        return attempt, replace(guess, path=descent.path)
 
     def _run(self, method: Method, guess: InitialGuess, evaluations: int) -> Descent:
-        """Counts and time add up over a method's runs. The sizes are those of its last."""
+        """One descent within the limits, with its figures added to `stats`.
+
+        Counts and time add up over a method's runs. The sizes are those of its last.
+        """
         problem, objective, before = guess.problem, guess.objective, self.clock.elapsed
 
         def descend(path: Array, tolerance: float) -> Descent:

@@ -21,7 +21,7 @@ planner's batches and grid are not the evaluator's."""
 
 
 class Evaluator:
-    """It ranks and predicts plans in `shaped`, and reports their cost in `stated`."""
+    """Ranks and predicts plans in the problem `shaped`, and reports their cost in `stated`."""
 
     def __init__(self, stated: OptimalControlProblem, shaped: OptimalControlProblem) -> None:
         self.stated, self._plain = in_full(stated), shaped is stated
@@ -32,7 +32,7 @@ class Evaluator:
         self._predicted = replace(self.stated, forces=shaped.forces)
 
     def cost(self, plan: Plan) -> float:
-        """In the problem as it was asked."""
+        """The plan's cost in the problem as it was asked."""
         return plan.cost if self._plain else _cost_in(self.stated)(plan.path)
 
     def __call__(self, path: Array) -> Plan:
@@ -58,7 +58,7 @@ class Evaluator:
 
 
 def _cost_in(problem: OptimalControlProblem) -> Callable[[Array], float]:
-    """The cost of a path. While no evader is known, there is only the drivers' effort."""
+    """The function that gives a path's cost. With no evader known, that is the drivers' effort."""
     if len(problem.herd):
         return Objective(problem, penalised=False, values=True).value
     grid, weight = problem.grid, problem[Effort].weight

@@ -1,4 +1,4 @@
-"""A planner's path, carried over to the judge's finer model with feedback.
+"""A planner's path, carried over to the evaluator's finer model with feedback.
 
 Pushing a herd is unstable. Played blindly on a model that differs only a little, a good plan loses
 the herd far ahead, where the closed loop would not.
@@ -16,12 +16,13 @@ from herd_solver.core.terms.speed import Speed
 from herd_solver.problem.checks import Array
 
 _STAGES = 24
+"""How many times along the horizon the path is corrected."""
 
 
 def with_feedback(
     reduced: OptimalControlProblem, path: Array, fine: OptimalControlProblem
 ) -> Array:
-    """On the grid of `fine`, with the drivers keeping their planned places relative to the herd."""
+    """`path` on the grid of `fine`, with each driver keeping its planned offset from the herd."""
     herd, grid = reduced.herd, fine.grid
     pieces = reduced.motion(path)
     centres = herd.weights @ np.concatenate([[herd.x], *(x for _, x, _ in pieces)])

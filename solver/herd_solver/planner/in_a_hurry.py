@@ -20,11 +20,12 @@ def in_a_hurry(
 ) -> Attempt:
     """The warm start, or else the best of a few guesses, unless standing still is better."""
     path, stats = herding.warm, {}
-    if path is None or np.allclose(path, path[-1]):  # One that has come to rest is spent.
+    if path is None or np.allclose(path, path[-1]):  # A warm start that stands still is spent.
         found = multistart(problem, herding.outlook.strategy, settings.seed, None, Clock(0.0))
         path, stats["scouting"] = found.paths[0], found.stats
     plan = evaluator(path)
-    if not stats or not plan.feasible:  # The race has already tried its cost.
+    # A race has already compared its guesses with standing still, but only by their cost.
+    if not stats or not plan.feasible:
         still = evaluator(problem.still)
         plan = still if still.beats(plan) else plan
     return Attempt(

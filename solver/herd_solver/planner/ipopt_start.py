@@ -1,6 +1,7 @@
 """The problem that IPOPT gets, and where it starts.
 
-It gets the planner's own, unless the deadline cannot afford that, and starts from a polished path.
+IPOPT gets the planner's own problem, or one on fewer evaders if the deadline cannot afford that. It
+starts from a polished path.
 """
 
 from bisect import bisect
@@ -20,14 +21,19 @@ from herd_solver.tasks.strategy import Strategy
 _SECOND_POLISH_EVALUATIONS = 4000
 
 _FEWEST = 4
-"""Representatives that can still stand for a herd."""
+"""The fewest representatives that can still stand for a herd."""
 
 _LARGEST_FACTORS = 2**29
-"""Bytes."""
+"""The most bytes that the factors of Newton's equations may take."""
 
-_ITERATIONS, _ITERATIONS_FOR_VEHICLES = 15, 60
-"""What a deadline has to hold. Limits on acceleration tie each step to the next, and are found one
-by one."""
+_ITERATIONS = 15
+"""The iterations that a deadline has to have time for, or IPOPT gets fewer evaders."""
+
+_ITERATIONS_FOR_VEHICLES = 60
+"""The same under limits on acceleration.
+
+Those tie each step to the next, and IPOPT finds them one by one.
+"""
 
 _MOST_ITERATIONS = 100
 
@@ -38,7 +44,10 @@ _SHAKING = 0.2
 def affordable(
     problem: OptimalControlProblem, strategy: Strategy, seconds: float
 ) -> OptimalControlProblem | None:
-    """On as many evaders as that time allows, by a formula and not by a stopwatch."""
+    """The problem on as many evaders as `seconds` allow, or None if they allow too few.
+
+    The time comes from a formula and not from a stopwatch, so that answers can be reproduced.
+    """
     count = len(problem.herd)
     counts = range(min(_FEWEST, count), count + 1)
     if not (place := bisect(counts, False, key=lambda n: not fits(problem, n, seconds))):
@@ -47,13 +56,14 @@ def affordable(
 
 
 def fits(problem: OptimalControlProblem, evaders: int, seconds: float) -> bool:
+    """Whether IPOPT can be expected to solve the problem on so many evaders, in time and memory."""
     iterations = _ITERATIONS_FOR_VEHICLES if problem[Acceleration].binds else _ITERATIONS
     iteration, entries = _effort(problem, evaders)
     return iterations * iteration <= seconds and 16 * entries <= _LARGEST_FACTORS
 
 
 def iterations_in(problem: OptimalControlProblem, seconds: float) -> float:
-    """All that IPOPT may take of a deadline, so that a stopwatch seldom has to end it."""
+    """The most iterations that IPOPT may take, so that the clock seldom has to stop it."""
     return min(seconds / _effort(problem, len(problem.herd))[0], _MOST_ITERATIONS)
 
 
@@ -69,12 +79,16 @@ def _effort(problem: OptimalControlProblem, evaders: int) -> tuple[float, int]:
 
 
 def _on(problem: OptimalControlProblem, strategy: Strategy, count: int) -> OptimalControlProblem:
+    """The problem on `count` evaders."""
     herd = on_fewer_evaders(problem, strategy, count).herd
     return replace(problem, herd=herd, batch_size=min(problem.batch_size, len(herd)))
 
 
 def with_more_draws(problem: OptimalControlProblem) -> OptimalControlProblem | None:
-    """Without the two faults of long steps that an optimum would exploit, if it has them.
+    """The problem with several draws of batches in each step, and a cost on strides.
+
+    It is None if the problem needs neither. They mend two faults of long steps that an optimum
+    would exploit.
 
     One draw of batches, held for a whole step, shakes the herd far more than the request's would,
     and over a long horizon that makes it chaotic. And drivers learn to leap across it.
@@ -87,7 +101,7 @@ def with_more_draws(problem: OptimalControlProblem) -> OptimalControlProblem | N
 
 
 def carried_over(guess: InitialGuess, problem: OptimalControlProblem) -> InitialGuess:
-    """To a problem with the same grid and limits."""
+    """The guess with its multipliers, for another problem that has the same grid and limits."""
     if problem is guess.problem:
         return guess
     objective = Objective(problem)
@@ -98,7 +112,10 @@ def carried_over(guess: InitialGuess, problem: OptimalControlProblem) -> Initial
 def settled(
     guess: InitialGuess, strategy: Strategy, seconds: float, clock: Clock
 ) -> tuple[InitialGuess, Descent]:
-    """Polished on its own problem, or on a steadier one if that comes to no end."""
+    """The guess that IPOPT starts from, and the descent that polished it.
+
+    If polishing does not converge, it is tried again on the problem `with_more_draws`.
+    """
     polish, count = polished(guess.objective, guess.path, clock), len(guess.problem.herd)
     unsettled = polish.outcome == Outcome.UNFINISHED and strategy.refines
     steadier = with_more_draws(guess.problem) if unsettled else None

@@ -16,13 +16,16 @@ from herd_solver.tasks.formulation import Formulation, HerdingProblem
 from herd_solver.tasks.situation import Situation
 
 _ROOM = 1.03
-"""A planner's grid is coarse, so it keeps this factor clear of what the filter would enforce."""
+"""The planner's grid is coarse, so it keeps this factor clear of the safety filter's limits."""
 
 
 def optimise(
     formulation: Formulation, situation: Situation, on_fallback: Callable[[Attempt], None] | None
 ) -> Attempt | None:
-    """None if no driver herds. `on_fallback` is given the descent's plan before IPOPT starts."""
+    """The best plan for the drivers that herd, or None if no driver does.
+
+    `on_fallback` is given the descent's plan before IPOPT starts.
+    """
     if (herding := formulation.herding) is None:
         return None
     settings, clock, outlook = situation.request.settings, situation.clock, herding.outlook

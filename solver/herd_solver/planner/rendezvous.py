@@ -26,11 +26,13 @@ _RESOLVE = 20.0
 
 @dataclass(frozen=True, eq=False)
 class Rendezvous(Term):
+    """The cost of each driver's squared distance from its post at the end of the horizon."""
+
     name = "rendezvous"
     weight: float
     posts: Array
     drawn: NDArray[np.bool_] | bool = True
-    """Which drivers."""
+    """Which drivers the cost applies to."""
 
     def rows(self, problem: OptimalControlProblem) -> Iterator[Rows]:
         weights = np.append(np.zeros(problem.grid.steps), self.weight / len(self.posts))
@@ -39,24 +41,23 @@ class Rendezvous(Term):
 
 
 def holding_course(problem: OptimalControlProblem, posts: Array) -> Rendezvous:
-    """A driver on its way to a far evader must not save itself the effort by stopping short."""
+    """A rendezvous at `posts`, so that no driver saves effort by stopping short of a far evader."""
     return Rendezvous(_RESOLVE * problem[Effort].weight / problem.duration, posts)
 
 
 def setting_out(problem: OptimalControlProblem, best: Array, posts: Array) -> Rendezvous | None:
-    """For those of some squads that even the best plan brings nowhere near their own groups."""
+    """A rendezvous for the drivers that even the `best` path brings nowhere near their own mobs."""
     gaps = np.linalg.norm(best[:, :, None] - problem.herd.x, axis=-1).min(axis=0)
-    far = (
-        np.where(problem[Tracking].charges(problem), gaps, np.inf).min(axis=1)
-        > FADED * problem.reach
-    )
+    to_their_own = np.where(problem[Tracking].charges(problem), gaps, np.inf).min(axis=1)
+    far = to_their_own > FADED * problem.reach
     return replace(holding_course(problem, posts), drawn=far) if far.any() else None
 
 
 def getting_behind(
     objective: Objective, best: Array, cost: float, posts: Array
 ) -> Rendezvous | None:
-    """If even the best plan leaves a distant herd alone.
+    """A rendezvous at `posts`, if even the `best` path, at that `cost`, leaves a distant herd
+    alone.
 
     Drivers that cannot get there within one horizon gain nothing by setting out, and so would
     never do so.

@@ -1,4 +1,7 @@
-"""A long step sees a driver only at its ends, so a leap across the herd would cost nothing."""
+"""A cost on long strides.
+
+A long step sees a driver only at its ends, so a leap across the herd would otherwise cost nothing.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,7 +13,10 @@ from herd_solver.core.residuals.subjects import Of
 from herd_solver.core.terms.costs import Miss
 
 _PRICE = 0.05
-"""Of the herd's weight. On the paper's herd, a third of this and twice it both give worse plans."""
+"""The weight of strides, as a share of the herd's weight.
+
+On the paper's herd, a third of this and twice it both give worse plans.
+"""
 
 
 @dataclass(frozen=True, eq=False)

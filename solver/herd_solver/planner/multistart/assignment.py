@@ -24,24 +24,24 @@ class Assignment(NamedTuple):
     detour: Array
     """For each guess, what a length of walking is worth. At 0, the guess does not fetch."""
     loyalty: Array
-    """For each guess, by what length a driver prefers the evader that it has."""
+    """For each guess, the length by which a driver prefers the evader that it already has."""
     chosen: NDArray[np.int64]
-    """Guesses × drivers: that evader, or −1."""
+    """Guesses × drivers: the index of the evader that the driver has, or −1."""
     nearest: Array
-    """Room for each evader's distance from its nearest driver."""
+    """A work array for each evader's distance from its nearest driver."""
     targets: Points
-    """Nodes × evaders."""
+    """Nodes × evaders: the point of each evader's goal."""
     homes: Zones
     """The pieces of every goal's region, one goal after another."""
     own: NDArray[np.int64]
-    """Each evader's first piece, and the end of them."""
+    """For each evader, the start and the end of its goal's pieces in `homes`."""
     reach: float
     slowness: Array
-    """Drivers × evaders: what a length of the way there counts as, for an average driver 1."""
+    """Drivers × evaders: a factor on the length of the way there. It is 1 for an average driver."""
 
     @classmethod
     def of(cls, problem: OptimalControlProblem, count: int, share: float) -> "Assignment":
-        """For `count` guesses, of which that `share` fetch single evaders."""
+        """The assignment for `count` guesses, of which that `share` fetch single evaders."""
         detour = np.resize([0.6, 0.2, 1.2, 0.35, 2.5, 0.05], count)
         detour *= np.diff(np.floor(share * np.arange(count + 1)))
         loyalty = problem.reach * np.resize([2.0, 2.0, 2.0, 8.0, 0.5], count)

@@ -81,6 +81,7 @@ def guesses(problem: OptimalControlProblem, count: int, fetching: float, seed: i
 
 
 def _for_each_evader(goals: Goals, problem: OptimalControlProblem) -> Packs:
+    """Nodes × blocks: the point of each evader's goal."""
     labels = np.resize(goals.labels(problem.herd), blocks_for(len(problem.herd)) * LANES)
     points = goals.paths[problem.grid.nodes[:, None], labels]
     return to_packs(points.reshape(-1, points.shape[-1])).reshape(len(points), -1)
@@ -89,6 +90,7 @@ def _for_each_evader(goals: Goals, problem: OptimalControlProblem) -> Packs:
 def _styles(
     problem: OptimalControlProblem, ahead: Array, standoff: Array, assignment: Assignment, seed: int
 ) -> Styles:
+    """A style for each guess. `ahead` is the unit vector from the herd to where it is to go."""
     herd, (count, drivers), miss = problem.herd, assignment.chosen.shape, problem[Tracking]
     random = np.random.default_rng(seed)
     left = np.tile([-ahead[1], ahead[0]], (count, 1))
@@ -104,10 +106,8 @@ def _styles(
     side = random.integers(-1, 2, (count, drivers)).astype(np.float64)
     side[:4] = 0.0
     # Drivers keep the order in which they stand, from right to left, unless chance mixes them.
-    rank, charges = (
-        (left @ problem.drivers.T).argsort(axis=1).argsort(axis=1),
-        miss.charges(problem),
-    )
+    rank = (left @ problem.drivers.T).argsort(axis=1).argsort(axis=1)
+    charges = miss.charges(problem)
     mates = (charges[:, None] == charges).all(axis=-1)
     others = mates.sum(axis=1) - 1
     place = (mates & (rank[:, None] < rank[..., None])).sum(axis=-1) - others / 2

@@ -25,8 +25,14 @@ from herd_solver.tasks.strategy import Rounds, Strategy
 _GUESSES = 24
 _TRIAL_GUESSES, _TRIAL_ROUNDS = 6, ((3, 24),)
 
-_HOLDING, _AGREEING, _WORTHWHILE = 1.2, 1.01, 0.9
-"""Ratios of costs: see `_is_decided`."""
+_HOLDING = 1.2
+"""A warm start holds its own if its cost is within this factor of the best."""
+
+_AGREEING = 1.01
+"""Candidates agree if their costs are within this factor of the best."""
+
+_WORTHWHILE = 0.9
+"""A candidate is worthwhile if it costs less than this share of standing still."""
 
 _LOYALTY = 0.998
 """A fresh guess must beat the warm start by this factor, or the drivers could dither."""
@@ -34,6 +40,8 @@ _LOYALTY = 0.998
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """A path in the race, its cost, and whether it comes from the warm start."""
+
     path: Array
     value: float
     warm: bool = False
@@ -46,15 +54,18 @@ class Candidate:
 
 
 class Standings(NamedTuple):
+    """The result of a race."""
+
     candidates: list[Candidate]
-    """Those of the last round, best first."""
+    """The candidates of the last round, best first."""
     plainest: Array
     """The first guess, as it was made."""
     guesses: int
+    """How many guesses were made."""
 
 
 class Race:
-    """The tiny model that guesses race on."""
+    """A race between guesses, on a model with few evaders and a coarse grid."""
 
     def __init__(self, problem: OptimalControlProblem, strategy: Strategy, seed: int) -> None:
         self._strategy, self._seed, budget = strategy, seed, strategy.budget
@@ -82,7 +93,9 @@ class Race:
         return self._race(_GUESSES, given, budget.rounds, clock)
 
     def _hold_course(self, path: Array) -> None:
-        """Each candidate has its own end as any rendezvous."""
+        """Move the posts of any rendezvous to the end of `path`, so that each candidate has its
+        own.
+        """
         for penalty in self.objective.penalties:
             if isinstance(penalty.term, Rendezvous):
                 penalty.origin[:] = path[-1]
@@ -96,7 +109,7 @@ class Race:
         return Candidate(path, value, warm)
 
     def _race(self, count: int, given: list[Candidate], rounds: Rounds, clock: Clock) -> Standings:
-        """The warm start is never dropped."""
+        """Race `count` fresh guesses and the `given` ones. The warm start is never dropped."""
         fresh = guesses(self.problem, count, self._strategy.fetching_guesses, self._seed)
         candidates = [*map(self._candidate, fresh), *given]
         for number, (places, allowance) in enumerate(rounds):
@@ -124,7 +137,7 @@ class Race:
 def _is_decided(
     candidates: list[Candidate], idle: float, problem: OptimalControlProblem, strategy: Strategy
 ) -> bool:
-    """Whether a trial race leaves no reason for a full one.
+    """Whether a trial race leaves no reason for a full one. `idle` is the cost of standing still.
 
     A warm start that holds its own means that its prediction came true. And in the open, guesses
     of different styles that agree have found the one basin that there is. Neither holds of a herd

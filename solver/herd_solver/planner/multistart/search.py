@@ -15,15 +15,20 @@ from herd_solver.tasks.shaping.tracking import Tracking
 from herd_solver.tasks.strategy import Strategy
 
 _FINALISTS = 3
-"""The next is tried if the descent from one breaks a limit, as across a thin fence."""
+"""How many paths are kept.
+
+The next is tried if the descent from one breaks a limit, as it may across a thin fence.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class Starts:
+    """The paths that descents may start from."""
+
     problem: OptimalControlProblem
     """The problem that was given, with a rendezvous if the herd is out of reach."""
     paths: list[Array]
-    """The last round's, best first, on the problem's grid."""
+    """The best paths of the last round, best first, on the problem's grid."""
     cut_short: bool
     stats: dict[str, Any]
 

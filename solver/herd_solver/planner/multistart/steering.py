@@ -34,11 +34,11 @@ class Styles(NamedTuple):
     urgency: Array
     """The speed wanted of the herd, for each unit of its distance from the target."""
     pace: Array
-    """The most that is wanted."""
+    """The most speed that is wanted of the herd."""
     obstacle_side: Array
     """On which side obstacles are passed: ±1, or 0 for the nearer."""
     left: Points
-    """With `ahead`, the plane in which to turn."""
+    """For each guess, a unit vector that spans the plane of its turns with `Field.ahead`."""
     side: Array
     """On which side a driver first passes the herd. It turns to 0 once that is done."""
     fan: Array
@@ -47,29 +47,33 @@ class Styles(NamedTuple):
     """The weights of the evaders that a driver attends to, in blocks."""
     assignment: Assignment
     corner: NDArray[np.int64]
-    """For which corner of its approach a driver heads."""
+    """The index of the corner of its approach that a driver heads for."""
 
 
 class Field(NamedTuple):
+    """What all guesses share: the obstacles, the aims, and the drivers' limits."""
+
     in_herds_way: Boundaries
     in_drivers_way: Boundaries
     above: NDArray[np.bool_]
-    """Drivers × the first of those: whether it flies over."""
+    """Drivers × the shapes of `in_drivers_way`: whether that driver flies over that shape."""
     aims: Packs
     """Nodes × blocks: each evader's reference, or else its target."""
     routed: bool
-    """Whether those are references. If not, a guess feels its way round obstacles."""
+    """Whether `aims` are references. If not, a guess feels its way round obstacles."""
     corners: Points
-    """Of the drivers' approaches, one after another."""
+    """The corners of the drivers' approaches, one driver's after another's."""
     first_corner: NDArray[np.int64]
+    """Where each driver's corners begin, and where the last one's end."""
     ahead: Points
     """One unit vector, from the herd to the target."""
     moving: Points
+    """The drivers' velocities at the start."""
     reach: float
     girth: float
     """The herd's radius."""
     separation: Array
-    """Drivers × drivers."""
+    """Drivers × drivers: the least distance between the two."""
     standoff: Array
     """The least distance from each driver to the middle of the evaders that it attends to."""
     max_speed: Array
@@ -99,7 +103,7 @@ def steer(system: System, field: Field, styles: Styles, paths: Points) -> None:
 
 @inline
 def _as_a_vehicle(system: System, field: Field, y: Points, n: int, j: int, step: Pack) -> Pack:
-    """That step, clear of the other drivers and within the acceleration.
+    """Driver j's `step`, changed to keep clear of the other drivers and within its acceleration.
 
     A guess that broke those limits would lose even to a warm start that runs into the herd.
     """
@@ -120,6 +124,7 @@ def _as_a_vehicle(system: System, field: Field, y: Points, n: int, j: int, step:
 def _wanted_step(
     system: System, field: Field, styles: Styles, y: Points, guess: int, n: int, j: int
 ) -> Pack:
+    """The step that the steering rule asks of driver j at node n, before `_as_a_vehicle`."""
     h, time, here = system.grid.length[n], system.grid.nodes[n] * system.grid.dt, load(y, (n, j))
     ahead, left = load(field.ahead, 0), load(styles.left, guess)
     centre = velocity = lead = lead_before = broadcast(0.0, here)
