@@ -23,12 +23,17 @@ from herd_solver.tasks.task import Task
 
 @dataclass(frozen=True, eq=False)
 class Report:
+    """Writes the `Solution` of one step, from what its stages have found."""
+
     situation: Situation
     tasks: list[Task]
     formulation: Formulation
 
     def __call__(self, orders: Orders, herders: Attempt | None) -> Solution:
-        """`herders` is the optimiser's own attempt, before it was made safe."""
+        """The solution with these orders.
+
+        `herders` is the optimiser's attempt, before it was made safe.
+        """
         request, belief, attempt = self.situation.request, self.situation.belief, orders.attempt
         asked, plan, units = request.problem, attempt.plan, attempt.evaluator.stated.units
         told = asked.control_from_plane(orders.control.after(request.committed, asked.state.time))
@@ -49,10 +54,9 @@ class Report:
         )
 
     def _cost(self, attempt: Attempt) -> float:
-        """In the problem as it was stated, and in the caller's units."""
-        outlook = (
-            self.formulation.herding.outlook if self.formulation.herding else self.formulation.team
-        )
+        """The plan's cost in the problem as it was stated, and in the caller's units."""
+        herding = self.formulation.herding
+        outlook = herding.outlook if herding else self.formulation.team
         cost = attempt.evaluator.cost(attempt.plan) * attempt.evaluator.stated.units.cost
         if not np.isfinite(cost):
             raise ProblemError(
@@ -72,7 +76,10 @@ class Report:
         ]
 
     def _tasks(self, herders: Attempt | None) -> list[solution.Task]:
-        """Where no mobs were assigned beforehand, it is the plan that tells who goes for which."""
+        """Each driver's task, as the answer reports it.
+
+        Where no mobs were assigned beforehand, it is the plan that tells who goes for which.
+        """
         duties, herding = self.situation.notes.memory.duties, self.formulation.herding
         alive, places = np.flatnonzero(self.situation.belief.fleet.alive), duties.x.copy()
         counts = np.zeros(len(duties), int)
@@ -89,11 +96,8 @@ class Report:
         return [solution.Task(*row) for row in zip(*columns, strict=True)]
 
     def _stats(self, attempt: Attempt, tasks: list[solution.Task]) -> dict[str, Any]:
-        asked, belief, notes = (
-            self.situation.request.problem,
-            self.situation.belief,
-            self.situation.notes,
-        )
+        situation = self.situation
+        asked, belief, notes = situation.request.problem, situation.belief, situation.notes
         stats = attempt.stats | {
             "horizon": dict(vars(belief.problem.timing)),
             "cost": {"effort": belief.problem.effort},
@@ -134,6 +138,6 @@ class Report:
         return stats | {"time_ms": 1e3 * self.situation.clock.elapsed}
 
     def _curved(self, places: Array) -> list[Any]:
-        """In the caller's frame, and as lists."""
+        """Places on the plane, as lists in the caller's frame."""
         globe = self.situation.request.problem.globe
         return (globe.curved(places) if globe else places).tolist()  # type: ignore[no-any-return]

@@ -36,7 +36,7 @@ class Controller:
     settings: Settings = field(default_factory=Settings)
     rules: Rules | None = None
     delay: float = 0.0
-    """From a state's time until the drivers act on its answer. Till then they follow the last."""
+    """The time from a state until the drivers act on its answer. Till then they follow the last."""
     plan: Control | None = None
     """The last plan, or a first guess."""
     memory: dict[str, Any] | None = field(default_factory=dict, repr=False)
@@ -79,7 +79,8 @@ class Controller:
         self.memory = self.memory and {}
 
     def _follow_drivers(self, problem: Problem) -> None:
-        """When drivers join or leave, the others keep their plans and their orders.
+        """Carry the plan and the orders over to the drivers that there are now, if any joined or
+        left.
 
         Under `max_acceleration`, one that is seen to have been halted starts again from rest.
         """
@@ -133,7 +134,10 @@ class Controller:
     def _scheduled(
         self, problem: Problem, start_time: float, steps: int, moving: Array | None = None
     ) -> Control:
-        """What the drivers do with no further answer. Where they have no orders, they brake."""
+        """What the drivers do with no further answer. Where they have no orders, they brake.
+
+        `moving` has their velocities at `start_time`, if those are not the state's.
+        """
         state, dt = problem.state, problem.timing.dt
         orders = Control(start_time, dt, np.zeros((steps, *state.drivers.shape)))
         if self._schedule is not None:

@@ -20,13 +20,16 @@ _DOINGS = {Reaction.STEERS: "steers round the evaders", Reaction.BRAKES: "brakes
 
 class Orders(NamedTuple):
     control: Control
-    """Over the whole horizon, on the plane, and for all of the caller's drivers."""
+    """The orders over the whole horizon, on the plane, and for all of the caller's drivers."""
     attempt: Attempt
     """What the drivers do under those orders, and what that is predicted to lead to."""
 
 
 def made_safe(herders: Attempt | None, formulation: Formulation, situation: Situation) -> Orders:
-    """The plans of all pass the safety filter together, and then keep their `min_distance`."""
+    """Orders for all drivers, which have passed the safety filter together and keep `min_distance`.
+
+    `herders` is the optimiser's attempt for the drivers that herd, if there are any.
+    """
     team, fleet = formulation.team, situation.belief.fleet
     attempt = _with_the_others(herders, formulation, situation)
     attempt = _giving_way(attempt, team.distance_check, fleet.alive)
@@ -79,7 +82,7 @@ def _giving_way(attempt: Attempt, check: DistanceCheck | None, planned: Mask) ->
 
 
 def _within_limits(orders: Control, situation: Situation) -> Control:
-    """Whatever was estimated or planned, each driver's speed and acceleration hold from here on."""
+    """The orders, held to each driver's speed and acceleration, whatever was planned."""
     asked, committed = situation.request.problem, situation.request.committed
     last, own = situation.belief.fleet.last_orders, asked.envelope
     if committed and orders.start_time > asked.state.time:

@@ -12,6 +12,7 @@ _STOPPED = {
 
 
 def reason_for(attempt: Attempt) -> str | None:
+    """The answer's `fallback_reason`: any limits that the plan breaks, and why it stopped."""
     problem = attempt.evaluator.stated
     broken = (_broken(limit, sizes.max(), problem) for limit, sizes in attempt.plan.broken.items())
     stopped = attempt.fallback_reason or attempt.remark or _STOPPED.get(attempt.status)
@@ -19,6 +20,7 @@ def reason_for(attempt: Attempt) -> str | None:
 
 
 def _broken(limit: Limit, length: float, problem: OptimalControlProblem) -> str:
+    """The sentence for a limit that is broken by `length`, with that put in the caller's units."""
     dt, units = problem.grid.dt, problem.units
     size = length * units.length / (dt * units.time) ** limit.residual.of.order
     return limit.explain(f"{size:.3g}", problem)

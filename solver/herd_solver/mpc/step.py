@@ -26,7 +26,10 @@ from herd_solver.tasks.supervisor import supervise
 
 @np.errstate(all="ignore")  # Trial points may overflow, and then lose to any plan that is finite.
 def step(request: Request, on_fallback: Callable[[Solution], None] | None = None) -> Solution:
-    """Before IPOPT starts, `on_fallback` is given the answer that stands if IPOPT is cut off."""
+    """The answer to one request.
+
+    Before IPOPT starts, `on_fallback` is given the answer that stands if IPOPT is cut off.
+    """
     clock = Clock(request.settings.deadline_ms / 1e3)
     belief = estimate(request.problem, request.memory)
     tasks = supervise(situation := Situation.of(request, belief, clock))

@@ -61,7 +61,10 @@ _LARGE_KERNELS: dict[str, tuple[int, Callable[[OptimalControlProblem], object]]]
     "guesses": (4, lambda problem: guesses(problem, 1, 0.0, 0)),
     "gd": (2, lambda problem: gd.compile_for(_handle(problem))),
 }
-"""With their relative times. The first is compiled here, and its time includes the small ones."""
+"""For each large kernel, its relative time to compile and a call that compiles it.
+
+The first is compiled in this process, and its time includes that of the small kernels.
+"""
 
 _warm: set[tuple[Method | type, int]] = set()
 
@@ -90,6 +93,7 @@ def load(method: Method, dimension: int) -> bool:
 
 
 def prepare(method: Method, dimension: int) -> None:
+    """Make a method ready: load its kernels, or else compile them with other processes' help."""
     if (method, dimension) in _warm or load(method, dimension):
         return
     ours, *shares = _shares(method)
@@ -112,7 +116,7 @@ def prepare_own(problem: Problem, method: Method) -> None:
         return
     costs = OwnCost.of(problem.cost, units)
     if costs.binds and (OwnCost, d) not in _warm:
-        Objective(_discrete(d).replacing(costs))
+        Objective(_control_problem(d).replacing(costs))
         _warm.add((OwnCost, d))
     laws = OwnLaws.of(Setting(problem.model, 1, 1, units, Limits()))
     for formula in *laws, costs.running, costs.terminal:
@@ -121,7 +125,7 @@ def prepare_own(problem: Problem, method: Method) -> None:
 
 
 def _shares(method: Method) -> list[list[str]]:
-    """One for each core, and about even."""
+    """The names of the large kernels, split about evenly between up to three cores."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     shares: list[list[str]] = [[] for _ in range(min(cores or 1, 3))]
     for name in _LARGE_KERNELS:
@@ -132,17 +136,17 @@ def _shares(method: Method) -> list[list[str]]:
 
 def _compile(names: Sequence[str], dimension: int) -> None:
     for name in names:
-        _LARGE_KERNELS[name][1](_discrete(dimension))
+        _LARGE_KERNELS[name][1](_control_problem(dimension))
 
 
 def _problem(d: int) -> Problem:
-    """A small one that reaches nearly every kernel."""
+    """A small problem in d dimensions that reaches nearly every kernel."""
     state = State(np.random.default_rng(0).uniform(-0.2, 0.2, (12, d)), -0.5 * np.eye(d)[:1])
     limits = Limits(max_speed=2.0, min_distance=0.01, keep_out=[Ball(np.full(d, -0.6), 0.2)])
     return Problem(state, Ball(np.full(d, 0.5), 0.1), Horizon(0.1, 0.1, 0.05), limits=limits)
 
 
-def _discrete(d: int) -> OptimalControlProblem:
+def _control_problem(d: int) -> OptimalControlProblem:
     problem = _problem(d)
     found = stated(problem, Units.natural(problem), 2, 0, 0.0)
     return found.replacing(Tracking(found[Miss].weight, found[Miss].goals))
@@ -153,7 +157,7 @@ def _handle(problem: OptimalControlProblem) -> Handle:
 
 
 def _reach_every_measure(problem: OptimalControlProblem) -> None:
-    """Those of the drivers and of the evaders. Every term is made of them."""
+    """Compile every measure of the drivers and of the evaders. All terms are made of those."""
     p, miss = problem, problem[Miss]
     system = System.of(p.herd, len(p.drivers), p.forces.with_alarm(), p.grid, 2, 0, 1)
     to_a_point = replace(miss, goals=replace(miss.goals, regions=[None]))
@@ -165,15 +169,16 @@ def _reach_every_measure(problem: OptimalControlProblem) -> None:
 
 
 def _rehearse(method: Method, d: int) -> None:
+    """Solve a small problem and call the remaining kernels, so that all are loaded."""
     settings = Settings(method, deadline_ms=LARGEST)
     step(Request(_problem(d), settings, memory={}))
     _reach_the_rare_kernels(method, d)
-    _reach_every_measure(_discrete(d))
+    _reach_every_measure(_control_problem(d))
     _warm.add((method, d))
 
 
 def _reach_the_rare_kernels(method: Method, d: int) -> None:
-    """And the slow imports that only some requests come to need."""
+    """Call the kernels, and make the slow imports, that only some requests come to need."""
     import scipy.fft
     import scipy.optimize
     import scipy.sparse.csgraph  # noqa: F401
