@@ -8,6 +8,7 @@ from benchmarks.trials.others_herds import Trial
 from herd_client import Scenario, simulate
 from herd_service.scenarios import SCENARIOS
 from herd_solver import Controller, Cost, Horizon, Limits, Model, Settings, State
+from herd_solver.estimation.memory import Memory
 
 SKITTISH = Model(
     alignment=0,
@@ -62,9 +63,14 @@ def test_a_herd_that_yields_only_within_the_least_distance_is_warned_of():
 
 def test_an_evader_that_yields_half_as_much_is_known_for_it_and_brought_home():
     run = drive(FLOCK, 12, 60, paces=[1] * 8 + [0.5])
-    (slow,) = run[30][0].stats["estimator"]["yields"]
+    midway = run[30][0]
+    information, responses = Memory.from_json(midway.memory).tracks.yielding.T
+    learnt = responses / information
+    assert learnt[8] / np.median(learnt) == pytest.approx(0.5, abs=0.05)
+    # The factor that is planned with is shrunk towards the herd's, by about half at this evidence.
+    (slow,) = midway.stats["estimator"]["yields"]
     assert slow["id"] == "ewe8"
-    assert 0.5 < slow["factor"] < 0.9  # It is shrunk towards the herd's.
+    assert 0.7 < slow["factor"] < 0.8
     assert any(answer.arrived for answer, *_ in run)
     assert "unresponsive" not in said(run)
 

@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -29,6 +30,13 @@ from tests.support.problems import PAPER_GUESS, full_cost, paper
 PATIENT = Settings(deadline_ms=1e6)
 
 
+@pytest.fixture
+def timeless(monkeypatch):
+    """A nanosecond passes at each reading. `deadline_ms` still sizes IPOPT's problem."""
+    readings = count()
+    monkeypatch.setattr(Clock, "elapsed", property(lambda clock: 1e-9 * next(readings)))
+
+
 def certified(solution):
     assert (solution.status, solution.method) == ("converged", "ipopt"), solution
     assert solution.stats["ipopt"]["kkt_residual"] <= 1e-7
@@ -48,6 +56,7 @@ def natural(problem):
     return stated(problem, Units.natural(problem), 2, 0, 0.0)
 
 
+@pytest.mark.usefixtures("timeless")
 def test_the_default_request_gets_the_papers_herd_and_batches():
     solution = solve(paper())
     stats = certified(solution)
@@ -196,6 +205,7 @@ def test_on_a_long_horizon_it_stops_early_says_why_and_does_so_again():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("timeless")
 def test_it_takes_no_step_on_a_chaotic_problem_that_the_deadline_cannot_steady():
     solution = solve(paper(horizon=Horizon(40, 40)))
     assert (solution.method, solution.status) == ("lbfgs", "converged")

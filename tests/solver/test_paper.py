@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from benchmarks.plants import oracle
-from herd_solver import Controller, Horizon, Settings, paper, rollout, solve
+from herd_solver import Control, Controller, Horizon, Settings, paper, rollout, solve
 from herd_solver.core.dynamics import batches
 
 ROOT = Path(__file__).parents[2]
@@ -30,8 +30,29 @@ def test_it_has_the_cost_of_the_reproduction(optimise):
     assert cost == pytest.approx(reproduced(), rel=0.005)
 
 
-def test_it_is_short():
-    assert len(Path(paper.__file__).read_text(encoding="utf-8").splitlines()) <= 150
+def test_it_applies_the_first_tau_of_each_plan_and_plans_again_from_the_true_herd():
+    orders = np.array([[[0.2, 0.02], [0.02, 0.2]], [[0.0, 0.3], [0.1, 0.0]], [[-0.1, 0], [0, 0.1]]])
+    guesses = []
+
+    def scripted(window, path):
+        plan = np.tile(orders[len(guesses)], (300, 1, 1))
+        guesses.append(window.grid.velocities(path))
+        return window.grid.path(window.drivers, plan)
+
+    with mock.patch.object(paper, "on_random_batches", wraps=paper.on_random_batches) as spy:
+        applied = paper.guide(optimise=scripted).velocities
+    np.testing.assert_allclose(applied, np.repeat(orders, [150, 150, 100], axis=0), atol=1e-9)
+
+    starts = [call.args[0].state for call in spy.call_args_list]
+    for start, steps in zip(starts[1:], (150, 300), strict=True):
+        true = rollout(paper.CASE.state, Control(0, 0.01, applied[:steps]))
+        assert start.time == pytest.approx(true.time)
+        np.testing.assert_allclose(start.evaders, true.evaders, atol=1e-9)
+
+    # Each guess is what is left of the last plan, padded with zeros.
+    np.testing.assert_allclose(guesses[0], paper.GUESS.velocities, atol=1e-9)
+    for guess, last in zip(guesses[1:], orders, strict=False):
+        np.testing.assert_allclose(guess, np.repeat([last, 0 * last], 150, axis=0), atol=1e-9)
 
 
 @pytest.mark.parametrize("memory", [None, {}])

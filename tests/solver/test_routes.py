@@ -80,14 +80,13 @@ def test_a_sheep_left_outside_the_rail_is_fetched_round():
     assert not oracle.outside(problem.target.region, run.x[-1]).any()
 
 
-@pytest.mark.parametrize(("level", "bound"), [(1, 1.03), (3, 1.2)])
+@pytest.mark.parametrize(("level", "bound"), [(1, 1.0), (3, 1.2)])
 @pytest.mark.slow
 def test_veldmans_levels(level, bound):
-    """The herd coasts the last of its way. From about one start in ten it overshoots."""
+    """From his start and from four beside it, the cost is within that multiple of his own."""
     dog, fences, his = LEVELS[level]
     costs = [veldman(dog, fences)[0], *(in_veldmans_game(level, seed).time for seed in range(4))]
-    assert np.median(costs) <= bound * his
-    assert max(costs) <= (bound + 0.05) * his
+    assert max(costs) <= bound * his
 
 
 @pytest.mark.parametrize("dog", [[-1.5, 0], [0, 1.6], [2, 0.5]])
