@@ -115,15 +115,15 @@ def test_a_worker_that_hangs_while_idle_is_found(lone):
 
 
 @pytest.mark.slow
-def test_a_hung_nursery_is_replaced_too(lone):
+def test_a_hung_fork_server_is_replaced_too(lone):
     [solver] = lone.solvers()
-    nursery = solver.parent()
-    nursery.suspend()
+    fork_server = solver.parent()
+    fork_server.suspend()
     solver.kill()
-    assert eventually(lambda: is_gone(nursery))
+    assert eventually(lambda: is_gone(fork_server))
 
 
-def test_the_workers_answer_while_a_dead_nursery_is_replaced(lone):
+def test_the_workers_answer_while_a_dead_fork_server_is_replaced(lone):
     [solver] = lone.solvers()
     solver.parent().kill()
     eventually(lambda: "progress" in lone.get("/readyz").json())
@@ -145,7 +145,9 @@ def test_a_worker_out_of_memory_leaves_a_fallback(lone):
 
 
 def test_readiness_tells_the_truth_while_everything_is_replaced(lone):
-    for process in lone.descendants():
+    family = lone.descendants()
+    assert len(family) == 3  # The fork server, the solver and the reserve, which could also answer.
+    for process in family:
         process.kill()
     eventually(lambda: lone.get("/readyz").status_code == 503)
     assert lone.get("/healthz").status_code == 200

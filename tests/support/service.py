@@ -82,6 +82,7 @@ class Service:
 
     def __post_init__(self):
         self.http = httpx.Client(timeout=60, trust_env=False, limits=httpx.Limits())
+        self._seen = set()
 
     def get(self, route, **options):
         return self.http.get(self.url + route, **options)
@@ -100,7 +101,15 @@ class Service:
         return [json.loads(line) for line in lines if line.endswith("\n")]
 
     def descendants(self):
-        return psutil.Process(self.process.pid).children(recursive=True)
+        """The service's other processes, with the fork server first.
+
+        Workers outlive a fork server that dies, and the system then gives them another parent. So
+        those that an earlier call has seen are listed for as long as they run.
+        """
+        children = psutil.Process(self.process.pid).children(recursive=True)
+        self._seen.update(children)
+        orphans = [p for p in self._seen - set(children) if p.is_running() and not is_gone(p)]
+        return children + orphans
 
     def solvers(self):
         """The solving workers, which run at a lower priority than the reserve."""

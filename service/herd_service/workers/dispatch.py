@@ -9,7 +9,7 @@ from herd_service.wire import sizes
 from herd_service.wire.text import deadline_in
 from herd_service.workers.messages import Job, PageJob, Reply
 from herd_service.workers.pool import Pool
-from herd_service.workers.processes import Nursery, WorkerLostError
+from herd_service.workers.processes import ForkServer, WorkerLostError
 from herd_solver import Status
 
 _HURRIED_SECONDS = 0.01
@@ -40,10 +40,10 @@ class Dispatcher:
     """
 
     def __init__(self, workers: int, queue: int, on_restart: Callable[[], None]) -> None:
-        self._nursery = Nursery()
+        self._fork_server = ForkServer()
         # The solvers give way to the event loop and the reserve, which have deadlines to keep.
-        self.solvers = Pool(self._nursery, workers, 5, on_restart)
-        self.reserve = Pool(self._nursery, 1, 0, on_restart)
+        self.solvers = Pool(self._fork_server, workers, 5, on_restart)
+        self.reserve = Pool(self._fork_server, 1, 0, on_restart)
         self.capacity = workers + queue
         self.admitted = 0
 
@@ -53,17 +53,17 @@ class Dispatcher:
 
     @property
     def warm(self) -> bool:
-        return self._nursery.warm
+        return self._fork_server.warm
 
     @property
     def progress(self) -> str | None:
         """What is still being loaded or compiled."""
         complete = self.warm and self.solvers.complete and self.reserve.complete
-        return None if complete else self._nursery.progress
+        return None if complete else self._fork_server.progress
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        with contextlib.closing(self._nursery):
+        with contextlib.closing(self._fork_server):
             async with self.reserve.running(), self.solvers.running():
                 yield
 
@@ -71,7 +71,7 @@ class Dispatcher:
     def admission(self) -> Iterator[None]:
         """A place for one request, from before its body is read until it is answered."""
         if not (self.warm or self.ready):
-            raise StartingError(f"The solvers are not ready: {self._nursery.progress}.")
+            raise StartingError(f"The solvers are not ready: {self._fork_server.progress}.")
         if self.admitted >= self.capacity:
             raise UnavailableError("The service is full.")
         self.admitted += 1

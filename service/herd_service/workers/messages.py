@@ -14,7 +14,7 @@ PageJob = Literal["open", "step", "save"]
 
 
 class Stage(bytes, Enum):
-    """How far the nursery is with the kernels. It sends each as one byte."""
+    """How far the fork server is with the kernels. It sends each as one byte."""
 
     LOADING = b"l"
     COMPILING = b"c"

@@ -7,7 +7,7 @@ import time
 from collections.abc import AsyncIterator, Callable
 
 from herd_service.workers.messages import Job, Reply, Stage
-from herd_service.workers.processes import Nursery, Worker, WorkerLostError
+from herd_service.workers.processes import ForkServer, Worker, WorkerLostError
 
 log = logging.getLogger("herd_service")
 
@@ -17,10 +17,10 @@ _RETRY_AFTER = 1.0
 
 class Pool:
     def __init__(
-        self, nursery: Nursery, size: int, niceness: int, on_restart: Callable[[], None]
+        self, fork_server: ForkServer, size: int, niceness: int, on_restart: Callable[[], None]
     ) -> None:
         self.size = size
-        self._nursery, self._niceness, self._on_restart = nursery, niceness, on_restart
+        self._fork_server, self._niceness, self._on_restart = fork_server, niceness, on_restart
         self._workers: set[Worker] = set()
         self._idle: list[Worker] = []
         self._waiters: list[asyncio.Future[Worker]] = []
@@ -103,7 +103,7 @@ class Pool:
     async def _keep_a_worker(self) -> None:
         while True:
             try:
-                worker = await self._nursery.fork(self._niceness)
+                worker = await self._fork_server.fork(self._niceness)
             except (WorkerLostError, OSError):
                 log.error("a worker could not be started")
                 await asyncio.sleep(_RETRY_AFTER)
@@ -124,7 +124,7 @@ class Pool:
 
     def _is_outdated(self, worker: Worker) -> bool:
         """Whether a new one would have more kernels. It is replaced after its next job or ping."""
-        return not worker.complete and self._nursery.stage == Stage.COMPLETE
+        return not worker.complete and self._fork_server.stage == Stage.COMPLETE
 
     async def _watch(self, worker: Worker) -> None:
         """Return when the worker has ended. One that hangs while idle is found and ended here."""

@@ -1,4 +1,4 @@
-"""The service's handles on the nursery and on a worker."""
+"""The service's handles on the fork server and on a worker."""
 
 import asyncio
 import contextlib
@@ -76,8 +76,8 @@ class Worker:
             self._writer.close()
 
 
-class Nursery:
-    """Starts the nursery process when it is first needed, and again should it end."""
+class ForkServer:
+    """Starts the fork server process when it is first needed, and again should it end."""
 
     def __init__(self) -> None:
         self._running: tuple[subprocess.Popen[bytes], socket.socket] | None = None
@@ -136,7 +136,7 @@ class Nursery:
             environment = {k: v for k, v in os.environ.items() if k.upper() != "HERD_MPC_API_KEY"}
             with theirs:
                 process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "herd_service.workers.nursery"],
+                    [sys.executable, "-P", "-m", "herd_service.workers.fork_server"],
                     stdin=theirs.fileno(),
                     stdout=subprocess.DEVNULL,
                     env=_KEEP_PAGES | environment | _ONE_THREAD,
@@ -155,11 +155,10 @@ class Nursery:
                 log.info(_NEWS[self.stage], extra={"seconds": seconds})
                 return
         asyncio.get_running_loop().remove_reader(connection)
-        if (
-            self._running and self.warm
-        ):  # Its workers live on, and the next has to be ready in time.
+        # Its workers live on. A new fork server has to be warm by the time that one of them ends.
+        if self._running and self.warm:
             self._running[0].wait()
-            log.warning("the nursery ended, and is being replaced")
+            log.warning("the fork server ended, and is being replaced")
             with contextlib.suppress(OSError):  # The next fork tries again.
                 self._socket()
 

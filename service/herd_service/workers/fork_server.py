@@ -2,7 +2,7 @@
 
 A worker that is killed is thus replaced in milliseconds, where a new process would take seconds.
 With nothing cached, it first compiles what most requests need, and leaves the rest to a helper.
-The nursery runs as `python -m`, in a process group of its own, with the service's socket as its
+The fork server runs as `python -m`, in a process group of its own, with the service's socket as its
 standard input. When that socket closes, however the service ended, it ends the whole group.
 """
 
@@ -71,7 +71,10 @@ def _start_up(service: socket.socket, *, at_once: bool = False) -> IO[bytes] | N
 
 
 def _rehearse() -> None:
-    """A process's first answer is slow, with imports in the nursery and page faults in a fork."""
+    """Answer one request, since a process's first answer is slow.
+
+    That is from imports in the fork server, and from page faults in a worker.
+    """
     answer(Job("control", text.dumps(examples.CONTROL), hurry=True), lambda reply: None)
 
 
