@@ -36,14 +36,14 @@ class Config(BaseSettings):
         default_factory=lambda: min(usable_cpus(), _MOST_WORKERS), ge=1, le=_MOST_WORKERS
     )
     queue: int = Field(default=16, ge=0)
-    """Requests that may wait for a worker. Any more get a 503."""
+    """How many requests may wait for a worker. Any more get a 503."""
     api_key: SecretStr | None = Field(default=None, min_length=1)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     @field_validator("port", mode="before")
     @classmethod
     def _not_a_link(cls, port: object) -> object:
-        """Beside a Service of our name, Kubernetes sets HERD_MPC_PORT=tcp://… in every pod."""
+        """Ignore HERD_MPC_PORT=tcp://…, which Kubernetes sets beside a Service of our name."""
         is_link = isinstance(port, str) and port.startswith(("tcp://", "udp://"))
         return cls.model_fields["port"].default if is_link else port
 

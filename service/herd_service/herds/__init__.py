@@ -1,4 +1,4 @@
-"""Herds that others published, written from their equations. None of it is the planner's."""
+"""Herds to try the planner on, most of them published. They share no code with the planner."""
 
 from herd_service.herds.cattle import Cattle
 from herd_service.herds.each_its_own import EachItsOwn

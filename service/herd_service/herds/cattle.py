@@ -1,4 +1,4 @@
-"""Groups of grazing cattle in a fenced paddock, in metres and seconds, and a script to muster them.
+"""Mobs of grazing cattle in a fenced paddock, in metres and seconds, and a script to muster them.
 
 No paper has this herd: its numbers are this project's, and none is checked against real cattle. An
 animal walks away from each driver that is within that driver's slant reach. When it or its mates
@@ -34,7 +34,11 @@ KINDS = DRONE, BIKE, DOG
 
 SCRUB_RADIUS, SCRUB_HEIGHT = 45.0, 5.0
 
-_GROUP_RADIUS, _MATES, _ELBOW_ROOM, _TOP_SPEED = 16.0, 40.0, 2.5, 5.0
+_MOB_RADIUS = 16.0
+_MATES = 40.0
+"""The distance within which two animals are mates."""
+_ELBOW_ROOM = 2.5
+_TOP_SPEED = 5.0
 _STRIPS = np.column_stack([[150, 430, 430, 150] * 2, np.repeat([-160, -50, 55, 160], 2)])
 
 
@@ -45,8 +49,8 @@ class Cattle(PublishedHerd):
     def __init__(self, x: Array, y: Array, random: np.random.Generator) -> None:
         super().__init__(x, y, random)
         self.team = [KINDS[j % len(KINDS)] for j in range(len(y))]
-        self.scrub = x[length(x - x[0])[:, 0] < 2 * _GROUP_RADIUS].mean(axis=0)
-        """The script keeps drivers on the ground out of it."""
+        self.scrub = x[length(x - x[0])[:, 0] < 2 * _MOB_RADIUS].mean(axis=0)
+        """The centre of a patch of scrub. The script keeps drivers on the ground out of it."""
         self._v, self._known = 0 * x, np.full_like(x, np.nan)
         self._leader: int | None = None
         self._strip = 0
@@ -57,7 +61,7 @@ class Cattle(PublishedHerd):
     ) -> Self:
         north = random.permutation(np.linspace(-130, 130, groups))
         centres = np.column_stack([random.uniform(200, 380, groups), north])
-        radii = _GROUP_RADIUS * np.sqrt(random.random((evaders, 1)))
+        radii = _MOB_RADIUS * np.sqrt(random.random((evaders, 1)))
         x = radii * on_circle(random.uniform(0, 2 * np.pi, evaders))
         y = np.column_stack([np.full(drivers, -60.0), 12.0 * np.arange(drivers)])
         return cls(x + centres[np.arange(evaders) * groups // evaders], y, random)
@@ -84,7 +88,7 @@ class Cattle(PublishedHerd):
         self.y = self.y + self.dt * capped(u, speed)
 
     def own_rule(self) -> Array:
-        """The first driver flies strips until all have been seen. The farthest group goes first."""
+        """The first driver flies strips until all have been seen. The farthest mob goes first."""
         speed, height, view, _, _ = self._numbers
         seen = (length(self.x[:, None] - self.y) < view).any(axis=(1, 2))
         self._known[seen] = self.x[seen]
@@ -103,11 +107,11 @@ class Cattle(PublishedHerd):
 
     @property
     def _numbers(self) -> Array:
-        """The fields of `Vehicle` × drivers × 1."""
+        """The team's numbers, as an array of the fields of `Vehicle` × drivers × 1."""
         return np.array(self.team, float).T[..., None]
 
     def _driving(self) -> Array:
-        """All drivers fan out behind the group of one animal, until that one is well home."""
+        """Velocities that fan the drivers out behind one animal's mob, until it is well home."""
         out = np.nan_to_num(length(self._known)[:, 0])
         if self._leader is None or out[self._leader] < 0.6 * self.goal_radius:
             self._leader = int(out.argmax()) if out.max() > 0.9 * self.goal_radius else None

@@ -19,7 +19,7 @@ _JITTER = 0.1
 
 
 class EachItsOwn(PublishedHerd):
-    """There are at most five of each."""
+    """At most five evaders, each with a goal of its own, and at most five herders."""
 
     dt, max_speed, goal_radius = 0.01, 0.4, 0.15
 

@@ -12,8 +12,14 @@ from herd_service.herds.herd import Array, length, unit
 from herd_service.herds.strombom import ELBOW_ROOM, Shepherded
 
 _FRESH_SIGHT, _TAME_SIGHT = 65.0, 11.0
-_INERTIA, _APART, _NOISE, _TO_MATES, _RESTLESS = 0.5, 2.0, 0.3, 1.05, 0.05
-_AMBLING, _AT_TROUGH = 0.5, 20.0
+_INERTIA, _APART, _NOISE, _TO_MATES = 0.5, 2.0, 0.3, 1.05
+"""The weights of the urges that make up a sheep's heading."""
+_RESTLESS = 0.05
+"""The chance that a calm sheep takes a step."""
+_AMBLING = 0.5
+"""The chance that a calm sheep, far from the trough, takes a step towards it."""
+_AT_TROUGH = 20.0
+"""The distance from the trough within which that chance fades."""
 
 
 class Grazing(Shepherded):
@@ -48,20 +54,23 @@ class Grazing(Shepherded):
         return whims * (self._random.random((len(whims), 1)) < _RESTLESS)
 
     def own_rule(self) -> Array:
-        """Strömbom's, with some noise. Among the sheep, the dog halts."""
+        """Strömbom's rule, with some noise. Among the sheep, the dog halts."""
         free = length(self.x[:, None] - self.y).min(axis=0) >= 3 * ELBOW_ROOM
         way = unit(unit(super().own_rule()) + _NOISE * self._whims(len(self.y)))
         return np.where(free, self.max_speed * way, 0.0)
 
 
 class GrowingTame(Grazing):
-    """Li et al. (Drones 6, 29, 2022) cite a flight distance that fell from 60 m to 10 m."""
+    """Grazing sheep whose flight distance shrinks as they are alarmed.
+
+    Li et al. (Drones 6, 29, 2022) cite a flight distance that fell from 60 m to 10 m.
+    """
 
     taming = 100.0
 
 
 class Thirsty(Grazing):
-    """Left alone, they amble back to a trough."""
+    """Grazing sheep that amble back to a trough when they are left alone."""
 
     goal_radius = 30.0
     trough = np.array([-30.0, 100.0])

@@ -11,10 +11,15 @@ import numpy as np
 
 from herd_service.herds.herd import Array, PublishedHerd, angle_of, length, on_circle, unit
 
-_SPEED, _NOISE = 2.0, 0.05
+_SPEED = 2.0
+_NOISE = 0.05
+"""The standard deviation of a fish's heading at each step, in radians."""
 _CROWDED, _ALIGNED, _SEEN, _STARTLED = 1.0, 51.0, 101.0, 20.0
+"""The radii of a fish's zones of repulsion, alignment and attraction, and of its flight zone."""
 _APART, _ALIGNING, _FLEEING = 100.0, 50.0, 500.0
+"""The weights of those urges, where attraction has the weight 1."""
 _CAGING, _STEERING, _SLACK, _ROBOTS_SIGHT, _USUAL_GAP = 25.0, 18.0, 2.0, 50.0, 38.0
+"""The distances in the robots' rule."""
 
 
 class Havermaet(PublishedHerd):
@@ -62,7 +67,11 @@ class Havermaet(PublishedHerd):
         return on_circle(self._angles)
 
     def _caging(self, j: int) -> Array:
-        """A robot keeps pace with its nearest fish, closer if behind it, and evens out its gaps."""
+        """The velocity of robot j in the cage.
+
+        It keeps pace with its nearest fish, closer if it is behind it, and evens out the gaps to
+        its neighbours.
+        """
         here, others = self.y[j], np.delete(self.y, j, axis=0)
         distances = length(here - self.x)[:, 0]
         fish, distance = self.x[distances.argmin()], distances.min()
@@ -86,7 +95,7 @@ class Havermaet(PublishedHerd):
         return self._flat_out(flow, way) if behind and excess > _SLACK else flow + way
 
     def _flat_out(self, flow: Array, way: Array) -> Array:
-        """With the flow, and whatever speed is left along `way`."""
+        """A velocity of top speed: `flow`, plus whatever speed is left along `way`."""
         along = flow @ way
         return flow + way * (np.sqrt(along**2 + self.max_speed**2 - flow @ flow) - along)
 

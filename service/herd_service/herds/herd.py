@@ -1,4 +1,4 @@
-"""What every published herd has."""
+"""The interface of a published herd, and the vector arithmetic that the herds share."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar, Self
@@ -14,10 +14,10 @@ class PublishedHerd(ABC):
 
     dt: ClassVar[float]
     max_speed: ClassVar[float]
-    """Of a driver."""
+    """The top speed of a driver."""
     goal_radius: ClassVar[float]
     deaf: ClassVar[int] = 0
-    """So many of the first evaders ignore the drivers."""
+    """How many evaders ignore the drivers. They are the first ones."""
 
     def __init__(self, x: Array, y: Array, random: np.random.Generator) -> None:
         self.x, self.y, self._random = x, y, random
@@ -25,11 +25,11 @@ class PublishedHerd(ABC):
     @classmethod
     @abstractmethod
     def start(cls, evaders: int, drivers: int, random: np.random.Generator) -> Self:
-        """From its authors' distribution of starts."""
+        """A herd of that size, drawn from its authors' distribution of starts."""
 
     @abstractmethod
     def step(self, u: Array) -> None:
-        """Move on by `dt`, with the drivers at these velocities or their top speed."""
+        """Move on by `dt`, with the drivers at the velocities `u`, capped at their top speed."""
 
     @abstractmethod
     def own_rule(self) -> Array:
@@ -38,7 +38,7 @@ class PublishedHerd(ABC):
     @property
     @abstractmethod
     def finished(self) -> bool:
-        """By its authors' test."""
+        """Whether the herd is home, by its authors' test."""
 
     @property
     def wariness(self) -> float:
@@ -50,13 +50,13 @@ class PublishedHerd(ABC):
 
 
 def length(vectors: Array) -> Array:
-    """With an axis of 1 in place of the coordinates."""
+    """The length of each vector, with an axis of size 1 in place of the coordinates."""
     result: Array = np.linalg.norm(vectors, axis=-1, keepdims=True)
     return result
 
 
 def unit(vectors: Array) -> Array:
-    """0 where a vector is 0."""
+    """Each vector scaled to length 1. A zero vector stays zero."""
     return vectors / np.maximum(length(vectors), 1e-300)
 
 

@@ -11,8 +11,11 @@ import numpy as np
 from herd_service.herds.herd import Array, PublishedHerd, length, on_circle, unit
 
 _MATES, _SIGHT, _NEAREST, _LINKED = 20.0, 65.0, 3.0, 15.0
+"""The distances for mates and for seeing the dog, the floor of the inverse square, and a link."""
 _APART, _ALIGNING, _JOINING, _FRIGHT = 100.0, 0.5, 2.0, 500.0
+"""The gains of separation, alignment, cohesion and flight."""
 _CAMP = -50.0
+"""Both coordinates of the centre of the flock's start."""
 
 
 class Himo(PublishedHerd):
@@ -40,7 +43,7 @@ class Himo(PublishedHerd):
         self.x, self.y = self.x + self._v, self.y + self._capped(u)
 
     def own_rule(self) -> Array:
-        """It takes the flock to each deaf stray in turn, and then home."""
+        """The dog takes the flock to each deaf stray in turn, and then home."""
         held = self._hearing if self._hearing.any() else ~self._hearing
         flock = self.x[held]
         for _ in range(3):
@@ -56,12 +59,12 @@ class Himo(PublishedHerd):
 
 
 class HimoWithDeafStrays(Himo):
-    """The deaf ones start out of the others' sight."""
+    """The same flock with two deaf sheep, which start out of the others' sight."""
 
     deaf = 2
 
 
 def _inverse(vectors: Array) -> Array:
-    """Along each, by the inverse square of its length."""
+    """Each vector's direction over the square of its length, which is at least `_NEAREST`."""
     result: Array = unit(vectors) / np.maximum(length(vectors), _NEAREST) ** 2
     return result

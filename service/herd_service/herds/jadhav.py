@@ -13,7 +13,9 @@ from herd_service.herds.strombom import ELBOW_ROOM, Shepherded
 
 _SIGHT = 12.0
 _INERTIA, _APART, _NOISE, _JOINING, _FOLLOWING = 0.5, 2.0, 0.3, 1.5, 1.3
+"""The weights of the urges that make up a sheep's heading."""
 _NEIGHBOURS, _JOINED = 10, 4
+"""A sheep knows of so many nearest neighbours, and joins so many of them at random."""
 _CREEP = 0.05
 
 
@@ -42,7 +44,7 @@ class Jadhav(Shepherded):
         self.x, self.y = x + walking * wish, self.y + self._capped(u)
 
     def own_rule(self) -> Array:
-        """Strömbom's, with some noise. Among the sheep, the dog only creeps on."""
+        """Strömbom's rule, with some noise. Among the sheep, the dog only creeps on."""
         if length(self.x[:, None] - self.y).min() <= ELBOW_ROOM:
             return _CREEP * self._dog_headings
         self._dog_headings = unit(unit(super().own_rule()) + _NOISE * self._whims(len(self.y)))

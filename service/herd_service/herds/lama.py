@@ -10,8 +10,13 @@ import numpy as np
 
 from herd_service.herds.herd import Array, PublishedHerd, length, on_circle, unit
 
-_RANGE, _REPULSION, _DIFFUSION, _HALF_WIDTH = 2.5, 3.0, 0.5, 25.0
+_RANGE = 2.5
+_REPULSION = 3.0
+_DIFFUSION = 0.5
+_HALF_WIDTH = 25.0
+"""Half the side of the square that everyone stays in."""
 _GAIN, _BEHIND = 5.0, 1.25
+"""A herder's gain towards its post, and how far behind its evader that post is."""
 
 
 class Lama(PublishedHerd):
@@ -47,6 +52,6 @@ class Lama(PublishedHerd):
 
 
 class LamaWithOneDeaf(Lama):
-    """The evader that feels no herder is ours."""
+    """The same herd with one evader that feels no herder, which is our addition."""
 
     deaf = 1

@@ -12,10 +12,14 @@ import numpy as np
 from herd_service.herds.herd import Array, PublishedHerd, angle_of, length, on_circle, unit
 
 _GRAZING, _ALIGNING_RANGE, _ANGLE_NOISE = 0.005, 0.1, 0.2
+"""A calm sheep's speed, the range within which it aligns, and the noise in its heading."""
 _BODY, _BODY_SIZE, _TO_CENTRE = 0.1, 0.01, 0.00025
+"""The strength and the range of the repulsion between sheep, and their speed to the centre."""
 _PUSH, _PUSH_RANGE = 0.9, 0.3
 _TRIES, _ON_SPREAD, _ON_POST = 10, 5.0, 0.001
+"""How many random steps the dog tries, and its cost's weights on the spread and on its post."""
 _WIDEST = 1.5
+"""The farthest that a sheep may be from the flock's centre at the end."""
 
 
 class Ranganathan(PublishedHerd):

@@ -13,8 +13,11 @@ import numpy as np
 from herd_service.herds.herd import Array, PublishedHerd, capped, length, on_circle
 
 _PUSH, _PUSH_RANGE, _CLOSE, _APART = 1.2, 2.0, 1.0, 0.00024
+"""A herder's push and its range, the distance at which it doubles, and the evaders' repulsion."""
 _HOMING, _TRACKING, _DAMPING = 0.25, 50.0, 0.001
+"""The two gains of the implicit control, and the damping of its least squares."""
 _NUDGE = 1e-6
+"""The step of the finite differences."""
 
 
 class Sebastian(PublishedHerd):
@@ -37,7 +40,7 @@ class Sebastian(PublishedHerd):
         return bool(length(self.x).max() < self.goal_radius)
 
     def _outermost(self) -> Array:
-        """Of each cluster of the herd's hull, the evader farthest from its middle."""
+        """The evader that is farthest from the middle of each cluster of the herd's hull."""
         from scipy.cluster.vq import kmeans2  # Slow to import.
         from scipy.spatial import ConvexHull
 
@@ -53,7 +56,7 @@ class Sebastian(PublishedHerd):
 def implicit_control(
     flow_of: Callable[[Array, Array], Array], x: Array, y: Array, goals: Array
 ) -> Array:
-    """The herders move so that the flow of those evaders tends to their goals."""
+    """The herders' velocities that make the flow of the evaders at x tend to their goals."""
     flow, nudges = flow_of(x, y), _NUDGE * np.eye(y.size).reshape(-1, *y.shape)
     by_herders = np.array([flow_of(x, y + n) - flow for n in nudges]).reshape(y.size, -1) / _NUDGE
     drift = (flow_of(x + _NUDGE * flow, y) - flow) / _NUDGE + _HOMING * flow
@@ -63,6 +66,7 @@ def implicit_control(
 
 
 def _flow(x: Array, y: Array) -> Array:
+    """The velocities of evaders at x, among herders at y."""
     away, between = x[:, None] - y, x[:, None] - x
     gain = np.where(length(away).min(axis=1) < _CLOSE, _PUSH, _PUSH / 2)
     push = gain * (np.exp(-((length(away) / _PUSH_RANGE) ** 2)) * away).sum(axis=1)

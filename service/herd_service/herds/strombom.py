@@ -12,6 +12,7 @@ from herd_service.herds.herd import Array, PublishedHerd, length, on_circle, uni
 ELBOW_ROOM = 2.0
 _SIGHT = 70.0
 _INERTIA, _APART, _NOISE, _TO_CENTRE = 0.5, 2.0, 0.3, 1.05
+"""The weights of the urges that make up a sheep's heading."""
 
 
 class Shepherded(PublishedHerd):
@@ -37,16 +38,17 @@ class Shepherded(PublishedHerd):
         return bool(length(self.x - self.x.mean(axis=0)).max() <= 2 * len(self.x) ** (2 / 3))
 
     def _apart(self) -> Array:
-        """The way from those who crowd each sheep, or 0."""
+        """The direction away from those that crowd each sheep, or 0 if none does."""
         between = self.x[:, None] - self.x
         return unit((unit(between) * (length(between) < ELBOW_ROOM)).sum(axis=1))
 
     def _from_dog(self) -> Array:
-        """With several dogs, each sheep minds the nearest."""
+        """The vector to each sheep from its nearest dog."""
         away: Array = self.x - self.y[length(self.x[:, None] - self.y)[..., 0].argmin(axis=1)]
         return away
 
     def _whims(self, count: int) -> Array:
+        """Unit vectors in random directions."""
         return on_circle(self._random.uniform(0, 2 * np.pi, count))
 
 

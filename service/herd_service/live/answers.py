@@ -22,7 +22,7 @@ CheckCompiled = Callable[[Method, int], None]
 
 
 class Position(Body):
-    """A moment of a run: so many of the plant's steps after a checkpoint, and then those edits."""
+    """A moment of a run: `played` steps of the plant after a checkpoint, and then the `edits`."""
 
     checkpoint: str
     played: Annotated[int, Field(ge=0)] = 0
@@ -104,7 +104,9 @@ def _run_at(position: Position, check_compiled: CheckCompiled) -> LiveRun:
 def _settings(run: LiveRun) -> dict[str, Any]:
     """What the page's controls show, and which of them have no effect on this scenario."""
     scenario, world = run.scenario, run.scenario.simulation
-    idle = ["noise"] * (world.herd != "model") + ["method", "speed"] * world.own_dog
+    idle = [] if world.herd == "model" else ["noise"]
+    if world.own_dog:
+        idle += ["method", "speed"]
     return {
         "method": scenario.settings.method,
         "size": len(run.plant.state.evaders),

@@ -27,20 +27,20 @@ class Checkpoint(Body):
     scenario: dict[str, Any]
     """The scenario's file, with the visitor's edits. Its `state` is the start of the run."""
     top_speeds: list[float | None]
-    """Those that the file gave the team, before any speed limit lowered them."""
+    """The top speeds that the file gave the team, before any speed limit lowered them."""
     dt: Annotated[float, Field(gt=0)]
     """The plant's step, which stays as it was when an edit changes the planner's."""
     plant: PlantBody
     orders: Velocities
-    """Those that are on their way to the drivers."""
+    """The orders that are on their way to the drivers."""
     plan: ControlBody | None
     schedule: ControlBody | None
     last_measured: StateBody | None
     memory: dict[str, Any]
-    """With the three before it, what the controller carries from step to step."""
+    """The controller's memory. It also carries `plan`, `schedule` and `last_measured`."""
 
     def packed(self) -> str:
-        """As one string, since JavaScript would round the long integers among its values."""
+        """The checkpoint as one string, since JavaScript would round its long integers."""
         return text.dumps(plain(self)).decode()
 
     @classmethod

@@ -34,7 +34,7 @@ class _Move(Body):
     by: Annotated[list[float], Field(min_length=2, max_length=2)]
 
     def _moved(self, points: Array, problem: Problem) -> Array:
-        """Points of the scenario's own frame."""
+        """Points in the scenario's own frame, moved by `by` in the picture's plane."""
         globe = problem.globe
         return (
             globe.curved(self._shifted(globe.projected(points))) if globe else self._shifted(points)
@@ -128,7 +128,7 @@ class SetNoise(Body):
 
 
 class SetSpeedLimit(Body):
-    """It binds every driver, also one whose own top speed would stand in for `limits.max_speed`."""
+    """Set a speed limit that binds every driver, even one that has a top speed of its own."""
 
     kind: Literal["speed"]
     value: float | None
@@ -234,7 +234,7 @@ def _sources(labels: Indices, total: int) -> Indices:
 
 
 def _names(ids: tuple[str, ...], sources: Indices, added: Any) -> tuple[str, ...]:
-    """An evader that stays keeps its id, and one that is added gets the next free number."""
+    """The ids of a resized herd. One that stays keeps its id, and a new one gets a free number."""
     taken = set(ids)
     free = (name for name in map(str, count(1)) if name not in taken)
     return tuple(next(free) if new else ids[n] for n, new in zip(sources, added, strict=True))

@@ -11,8 +11,17 @@ from herd_solver import Control, Problem, ProblemError, Solution, State, Traject
 from herd_solver.problem.checks import Array
 from herd_solver.problem.model import Model
 
-_FRAMES, _FRAME_POINTS, _PATH_POINTS = 30, 60_000, 100
-_FORECASTS, _FULL_FORECAST_UP_TO, _BATCH_SIZE = 15, 256, 4
+_FRAMES = 30
+"""The most frames in one step, after its first."""
+_FRAME_POINTS = 60_000
+"""The most evaders in all of a step's frames. A large herd gets fewer frames."""
+_PATH_POINTS = 100
+"""The most points in a driver's planned path."""
+_FORECASTS = 15
+"""The most points in the forecast of the herd's centre, after its first."""
+_FULL_FORECAST_UP_TO = 256
+"""A herd of more evaders is forecast on random batches."""
+_BATCH_SIZE = 4
 
 
 def size_of(problem: Problem) -> float:

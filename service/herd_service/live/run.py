@@ -44,7 +44,7 @@ class LiveRun(ClosedLoop):
     controller: _CarriedController
 
     def __init__(self, body: Any, dt: float | None = None) -> None:
-        """At the start of the scenario whose file holds `body`. It reads no other file."""
+        """Start the scenario whose file holds `body`. No other file is read."""
         sizes.check_file(body)
         scenario = replace(Scenario.of("", body, hold=_FOREVER), plant_dt=dt)
         sizes.check_scenario(scenario)
@@ -88,5 +88,5 @@ def starting_from(body: dict[str, Any], state: State) -> dict[str, Any]:
 
 
 def as_json(value: Any) -> Any:
-    """With lists for arrays, as if it had been read from a file."""
+    """The value as if it had been read from a file, with lists in place of arrays."""
     return orjson.loads(text.dumps(value))

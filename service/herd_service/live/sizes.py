@@ -7,8 +7,9 @@ from herd_service.wire import sizes
 from herd_service.wire.errors import RefusalError
 from herd_solver import Control, Problem, Settings
 
-EVADERS, PUBLISHED_EVADERS = 10_000, 1_024
-"""A published herd holds every pair of its evaders in memory."""
+EVADERS = 10_000
+PUBLISHED_EVADERS = 1_024
+"""The limit is lower for a published herd, which holds every pair of its evaders in memory."""
 PUBLISHED_STEPS = 2_000
 PUBLISHED_WORK = 200_000_000
 RECORDED_POINTS = 10_000_000
@@ -16,7 +17,7 @@ EDITS = 256
 
 
 def check_file(body: Any) -> None:
-    """Before the scenario is built, which may draw a published herd's start."""
+    """Check a scenario's JSON before it is built, since building may draw a herd's start."""
     sizes.check_places(body)
     _check_no_files(body)
     published = _member(body, "simulation", "herd") not in (None, "model")
@@ -43,7 +44,7 @@ def check_request(
 
 
 def check_advance(field: str, scenario: Scenario, steps: int) -> None:
-    """That the plant can take so many steps within one request."""
+    """Refuse more steps than the plant can take within one request."""
     state, published = scenario.problem.state, scenario.simulation.herd != "model"
     agents = len(state.evaders) + len(state.drivers)
     _at_most(field, steps, PUBLISHED_STEPS if published else sizes.STEPS, "steps of the herd")
@@ -53,7 +54,7 @@ def check_advance(field: str, scenario: Scenario, steps: int) -> None:
 
 
 def _check_no_files(body: Any) -> None:
-    """The service's files are not the visitor's, so a shape that names one cannot be followed."""
+    """Refuse a shape that names a file, since the service's files are not the visitor's."""
     zones, groups = _member(body, "limits", "keep_out"), _member(body, "target", "groups")
     places = {"target": _member(body, "target"), "limits.keep_out": zones}
     places["limits.arena"] = _member(body, "limits", "arena")

@@ -13,7 +13,7 @@ def lattice(centre: list[float], side: int, width: float) -> list[list[float]]:
 
 
 def scattered(centre: list[float], count: int, radius: float) -> list[list[float]]:
-    """Evenly over a disc, like a sunflower's seeds."""
+    """Points that are spread evenly over a disc, like a sunflower's seeds."""
     angles = np.pi * (3 - np.sqrt(5)) * np.arange(count)
     radii = radius * np.sqrt((np.arange(count) + 0.5) / count)
     points = centre + radii[:, None] * np.transpose([np.cos(angles), np.sin(angles)])

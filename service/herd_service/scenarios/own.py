@@ -26,7 +26,7 @@ _GOATS = {
     "flight_edge": 0.8,
     "flight": 2.5,
 }
-"""Ours: they ignore each other, and walk away from a driver within a few metres."""
+"""Goats of our own making. They ignore each other, and walk away from a driver that is near."""
 
 _BIRDS = {
     "alignment": 2,
@@ -53,7 +53,7 @@ def _fenced(*lines: list[list[float]]) -> dict[str, Any]:
 
 
 def _pen(south: float) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    """Its floor, and its three walls. It is open to the west."""
+    """The floor and the three walls of a pen that is open to the west."""
     north, solid = south + 10, {"solid": True, "applies_to": "evaders"}
     walls = (34, south - 0.4, 44, south), (34, north, 44, north + 0.4)
     back = rectangle(44, south - 0.4, 44.4, north + 0.4)

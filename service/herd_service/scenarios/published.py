@@ -179,7 +179,7 @@ IN_THE_OPEN = {
     ]
 }
 UNSOUND = {"grazing-tame": "grazing", "himo-deaf": "himo", "lama-deaf": "lama"}
-"""Herds that change or differ, each with the sound one whose model it is given."""
+"""The herds that grow tame or have deaf animals, each with the herd whose model it is given."""
 IN_THE_OPEN |= {
     name: IN_THE_OPEN[like] | {"simulation": IN_THE_OPEN[like]["simulation"] | {"herd": name}}
     for name, like in UNSOUND.items()
@@ -224,11 +224,14 @@ MUSTER: Body = _CATTLE | {
     "state": _CATTLE["state"] | {"head_count": 45},
     "team": [own | {"view": view} for own, view in zip(_CATTLE["team"], (70, 45), strict=True)],
 }
-"""The same, but no animal wears a collar."""
+"""The cattle without collars, so that the team has to find them with its cameras."""
 
 
 def in_a_paddock(herd: str, state: Body, zones: list[Body], waypoints: Any) -> Body:
-    """The drivers fly over every zone. The waypoints are for the herd's own dog alone."""
+    """A published herd's scenario among zones, which the drivers may cross.
+
+    The waypoints are for the herd's own dog alone.
+    """
     body = IN_THE_OPEN[herd]
     zones = [zone | {"applies_to": "evaders"} for zone in zones]
     return body | {

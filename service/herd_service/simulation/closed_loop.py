@@ -15,7 +15,7 @@ class ClosedLoop:
 
     def __init__(self, scenario: Scenario, plant: Plant, controller: Controller) -> None:
         self.scenario, self.plant, self.controller = scenario, plant, controller
-        controller.delay = scenario.simulation.delay * scenario.simulation.compensate
+        controller.delay = scenario.simulation.delay if scenario.simulation.compensate else 0.0
         self.orders = np.zeros((scenario.steps("delay"), *plant.state.drivers.shape))
         """The drivers' velocities for each of the plant's next steps."""
         self.measured: State | None = None

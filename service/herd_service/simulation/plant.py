@@ -24,10 +24,10 @@ _RECORDED = 256
 """How many evaders of a herd on random batches are recorded. The scores count every one."""
 
 _EVADER_STEPS = 2**20
-"""In memory at once."""
+"""The most evaders × steps that are held in memory at once."""
 
 _AT_A_WAYPOINT = 1.2
-"""In radii of the herd's goal."""
+"""How near the herd's centre has to come to a waypoint, in radii of the herd's goal."""
 
 
 class Plant:
@@ -42,7 +42,7 @@ class Plant:
         self.steps, self.cost, self._hold = 0, 0.0, scenario.simulation.hold
         self.violations: dict[str, float] = {}
         self.finish_time: float | None = None
-        """When the job was first done, if the target is a region."""
+        """When the herd was first home, if the target is a region."""
         # Separate streams, so that the herd's noise is the same however it is measured.
         self._noise, chance = np.random.default_rng(scenario.simulation.seed).spawn(2)
         count = len(self.state.evaders)
@@ -52,7 +52,7 @@ class Plant:
             self.recorded = np.sort(chance.choice(count, _RECORDED, replace=False))
         self._start_record()
         self._orders = scenario.problem.state.driver_velocities
-        """The last."""
+        """The last orders that the drivers were given."""
         self._sensor = Sensor(scenario, chance)
 
     @property
@@ -160,7 +160,7 @@ class Plant:
             )
 
     def _done(self, piece: Trajectory) -> NDArray[np.float64]:
-        """The times at which the job is done."""
+        """The times in a piece of the trajectory at which the herd is home."""
         target = self._scenario.problem.flat.target
         if not all(part.region for part in target.parts):
             return piece.times[:0]
@@ -168,9 +168,9 @@ class Plant:
 
 
 class PublishedPlant(Plant):
-    """A herd that obeys its authors' equations. The job is done when their test is met.
+    """A herd that obeys its authors' equations, and is home when their test is met.
 
-    Groups of regions take the place of that test.
+    If the target is several groups, each with a region, those take the place of that test.
     """
 
     def __init__(self, scenario: Scenario) -> None:

@@ -25,7 +25,7 @@ class Simulation(Body):
     """σ in dv = acc dt + σ v dB."""
     seed: Integer = Field(default=0, ge=0)
     delay: float = Field(default=0.0, ge=0, le=1e15)
-    """From measuring a state until the drivers act on its answer."""
+    """The time from measuring a state until the drivers act on its answer."""
     compensate: bool = True
     """Whether the controller is told of the delay."""
     measurement_noise: float = Field(default=0.0, ge=0, le=1e15)
@@ -42,13 +42,13 @@ class Simulation(Body):
     in_turn: Integer = Field(default=1, ge=1)
     """Each evader has a collar with an id, which reports at one measurement in so many."""
     repeat_fixes: bool | Literal["timed"] = False
-    """Whether its last fix comes again in between. With "timed", it has its `measured_at`."""
+    """Whether a collar repeats its last fix in between. With "timed", it has `measured_at`."""
     hidden: float = Field(default=0.0, ge=0, lt=1)
     """The share of the herd, from its northern side, that is unseen during `fault_times`."""
     dead_driver: Integer | None = Field(default=None, ge=0)
-    """The index of one that stands still during `fault_times`."""
+    """The index of a driver that stands still during `fault_times`."""
     fault_times: list[float] = Field(default=[0.0, 1e15], min_length=2, max_length=2)
-    """From and until, after the start."""
+    """When `hidden` and `dead_driver` begin and end, counted from the start of the run."""
     lag: float = Field(default=0.0, ge=0, le=1e15)
     """The time constant with which a driver's velocity follows its orders."""
     wind: list[float] = Field(default=[], max_length=3)
@@ -86,7 +86,7 @@ class Simulation(Body):
     own_dog: bool = False
     """Whether a published herd is driven by its authors' rule instead: to record it for a fit."""
     waypoints: list[Annotated[list[float], Field(min_length=2, max_length=2)]] = Field(default=[])
-    """That this rule takes the herd through, since it knows nothing of zones."""
+    """The points that the own dog takes the herd through, since it knows nothing of zones."""
 
     @property
     def has_faulty_sensor(self) -> bool:
@@ -114,7 +114,7 @@ class Scenario:
 
     @classmethod
     def of(cls, name: str, body: Any, **simulation: Any) -> Self:
-        """From a scenario's parsed JSON."""
+        """The scenario in some parsed JSON, with those fields of `simulation` replaced."""
         with refusing():
             parsed = ScenarioBody.model_validate(body)
             world = Simulation.model_validate(dict(parsed.simulation) | simulation)
@@ -130,7 +130,7 @@ class Scenario:
             return cls(name, problem, settings, world, plant, *parsed.controls(), parsed.memory)
 
     def with_seed(self, seed: int) -> Self:
-        """With other noise and, for a `fresh_start`, from another start."""
+        """The same scenario with other noise and, for a `fresh_start`, from another start."""
         world = self.simulation.model_copy(update={"seed": seed})
         return replace(self, problem=_as_published(self.problem, world), simulation=world)
 
@@ -143,7 +143,7 @@ class Scenario:
 
     @property
     def dt(self) -> float:
-        """Of the simulated herd."""
+        """The time step of the simulated herd."""
         published = HERDS.get(self.simulation.herd)
         return published.dt if published else self.plant_dt or self.problem.timing.dt
 
@@ -160,6 +160,7 @@ class Scenario:
 
 
 def _as_published(problem: Problem, world: Simulation) -> Problem:
+    """The problem with any `fresh_start` drawn, after checking that the simulation fits it."""
     state = problem.state
     if (world.dead_driver or 0) >= len(state.drivers):
         reason = f"provided {world.dead_driver}, expected an index below {len(state.drivers)}"

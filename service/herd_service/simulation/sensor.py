@@ -19,9 +19,11 @@ def in_view(problem: Problem, state: State) -> NDArray[np.bool_]:
 
 
 class Sensor:
-    """Drivers know their own positions. A faulty sensor measures no velocities.
+    """Measures the herd, with the scenario's faults. Drivers know their own positions.
 
-    If any of the team has a `view`, only what is within one is seen.
+    A sensor with ghosts, jumps, hidden animals, collars that report in turn or drivers among its
+    detections measures no velocities. If any of the team has a `view`, only what is in view is
+    seen.
     """
 
     def __init__(self, scenario: Scenario, random: np.random.Generator) -> None:
@@ -44,9 +46,10 @@ class Sensor:
         seen, turns = np.arange(len(x)), min(world.in_turn, len(x))
         due = seen % turns == scan % turns
         if world.repeat_fixes:
-            due |= not scan
+            if scan == 0:
+                due[:] = True
             self._held[due], self._held_at[due] = x[due], state.time
-            x, due = self._held, due | True
+            x, due = self._held, np.ones_like(due)
         due &= in_view(scenario.problem, state)
         if world.hidden and self._faulty(state.time) and due.any():
             due &= state.evaders[:, 1] <= np.quantile(state.evaders[due, 1], 1 - world.hidden)
@@ -83,6 +86,7 @@ class Sensor:
         return replace(globe.curved_state(state), driver_velocities=state.driver_velocities)
 
     def _faulty(self, time: float) -> bool:
+        """Whether that time is within the scenario's `fault_times`."""
         start, end = self._scenario.simulation.fault_times
         return start <= time - self._scenario.problem.state.time + 1e-9 < end
 

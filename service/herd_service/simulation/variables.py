@@ -11,7 +11,7 @@ _SINGLE = int | float | None
 
 
 def variables_of(owner: object) -> dict[str, Any]:
-    """Its arrays, numbers and random generators by name, as values that JSON can hold."""
+    """An object's arrays, numbers and random generators by name, as values that JSON can hold."""
     found: dict[str, Any] = {}
     for name, value in vars(owner).items():
         if isinstance(value, np.random.Generator):

@@ -1,4 +1,4 @@
-"""What the drivers make of their orders."""
+"""How the simulated drivers follow their orders: with lag, in wind, or not at all."""
 
 import numpy as np
 
@@ -7,7 +7,10 @@ from herd_solver.problem.checks import Array
 
 
 def flown(world: Simulation, orders: Array, moving: Array, dt: float, elapsed: float) -> Array:
-    """Their velocities in each step of `dt`, from `elapsed` after the start on."""
+    """The drivers' true velocities in each step of `dt`, under those orders.
+
+    They start at the velocities `moving`, at the time `elapsed` after the start of the run.
+    """
     if not (world.lag or world.wind or world.dead_driver is not None):
         return orders
     share, (start, end) = -np.expm1(-dt / world.lag) if world.lag else 1.0, world.fault_times

@@ -12,7 +12,7 @@ Array = NDArray[np.float64]
 
 
 class Walls:
-    """An evader that walks into one keeps the part of its step along it, or else stays."""
+    """The walls that stop evaders. One that walks into a wall slides along it, or else stays."""
 
     def __init__(self, limits: Limits, dt: float) -> None:
         zones, arena = limits.for_evaders(solid=True)
@@ -42,6 +42,7 @@ class Walls:
 
 
 def _along(edge: Any, start: Array, end: Array) -> Array:
+    """The part of each step from `start` to `end` that runs along the edge."""
     nearest = shapely.get_coordinates(shapely.shortest_line(edge, shapely.points(start)))[::2]
     normal = (start - nearest) / (np.linalg.norm(start - nearest, axis=1, keepdims=True) + 1e-300)
     step = end - start

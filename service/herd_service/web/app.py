@@ -22,7 +22,7 @@ from herd_service.workers.dispatch import Dispatcher, StartingError, Unavailable
 from herd_service.workers.messages import PageJob, Reply
 
 _CLIENT_LEFT = 499
-"""nginx's code for it. Only the log and the metrics ever see it."""
+"""The status that nginx uses for a client that has left. Only the log and the metrics see it."""
 
 
 def create_app(config: Config | None = None) -> FastAPI:

@@ -31,6 +31,7 @@ def check_key(request: Request, key: SecretStr | None) -> None:
 
 
 async def read_body(request: Request) -> bytes:
+    """The request's body, which is refused if it is too large or comes too slowly."""
     too_large = RefusalError.of("", f"expected a body of at most {sizes.BODY_BYTES:,} bytes", 413)
     if int(request.headers.get("content-length", 0)) > sizes.BODY_BYTES:
         raise too_large
@@ -48,7 +49,7 @@ async def read_body(request: Request) -> bytes:
 
 
 async def while_connected(request: Request, work: Coroutine[Any, Any, T]) -> T:
-    """The result of `work`, which is cancelled if the client leaves. The body must be read."""
+    """The result of `work`, which is cancelled if the client leaves. Read the body first."""
     working, leaving = asyncio.ensure_future(work), asyncio.ensure_future(request.receive())
     try:
         await asyncio.wait([working, leaving], return_when=asyncio.FIRST_COMPLETED)

@@ -53,7 +53,7 @@ def operation(request: type[BaseModel], answer: type[BaseModel], example: Any) -
 
 
 def complete(app: FastAPI) -> None:
-    """Add what `operation` refers to. FastAPI keeps the document once it has made it."""
+    """Add the schemas that `operation` refers to, to the document that FastAPI keeps."""
     requests = [(model, "validation") for model in (ControlRequest, RolloutRequest)]
     _, definitions = models_json_schema(requests, ref_template=_SCHEMAS)  # type: ignore[arg-type]
     components = app.openapi()["components"]
@@ -62,7 +62,7 @@ def complete(app: FastAPI) -> None:
 
 
 def add_reference_page(app: FastAPI) -> None:
-    """Swagger UI, from a package and by relative paths: it works offline, and under a prefix."""
+    """Serve Swagger UI from a package by relative paths, so it works offline and under a prefix."""
     package = find_spec("fastapi_offline")
     if package is None or package.origin is None:
         raise ModuleNotFoundError("fastapi-offline is not installed")

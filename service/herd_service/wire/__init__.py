@@ -1,1 +1,1 @@
-"""The JSON of requests and answers, and the way between it and the solver's types."""
+"""The JSON of requests and answers, and its conversion to and from the solver's types."""

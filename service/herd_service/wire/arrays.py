@@ -40,6 +40,7 @@ def _to_array(axes: tuple[str, ...], value: object) -> NDArray[np.float64]:
 
 
 def _misfit(items: list[Any], kinds: tuple[type, ...], shape: list[int]) -> str:
+    """Describe the first item that is of none of those types, and where it is."""
     place = next(n for n, item in enumerate(items) if type(item) not in kinds)
     what = "null" if items[place] is None else "something else"
     return f"{what} at {_index(place, shape)}" if shape else what
@@ -50,6 +51,7 @@ def _index(place: int, shape: list[int]) -> list[int]:
 
 
 def _shaped(*axes: str) -> tuple[Any, Any]:
+    """The validator and the JSON schema of an array that has those axes."""
     schema: dict[str, Any] = {"type": "number"}
     for axis in reversed(axes):
         bounds = {"minItems": 2, "maxItems": 3} if axis == "d" else {}

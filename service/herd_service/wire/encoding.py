@@ -70,12 +70,13 @@ def limits_object(limits: Limits) -> dict[str, Any]:
 
 
 def shape_object(shape: Ball | Polygon) -> dict[str, Any]:
-    implied = ["applies_to"] * (shape.applies_to == "all")
+    """The JSON object of a zone, without the fields that have their defaults."""
+    implied = ["applies_to"] if shape.applies_to == "all" else []
     return _fields(shape, "velocity", "solid", "height", without=implied)
 
 
 def model_object(model: Model) -> dict[str, Any]:
-    """The paper's numbers, and those beyond them that are switched on."""
+    """The JSON object of a model: the paper's numbers, and any others that are switched on."""
     if model.laws != Laws():
         raise ProblemError("model.laws", _NO_CODE)
     off = [f.name for f in fields(model) if f.kw_only and getattr(model, f.name) == f.default]
@@ -103,6 +104,6 @@ def _cost_object(cost: Cost) -> dict[str, Any]:
 
 
 def _fields(instance: object, *optional: str, without: Sequence[str] = ()) -> dict[str, Any]:
-    """The `optional` ones only where they are given."""
+    """An object's attributes by name, with the `optional` ones left out if None or False."""
     unset = {k for k in optional if (value := getattr(instance, k)) is None or value is False}
     return {k: v for k, v in vars(instance).items() if k not in {*without, *unset}}

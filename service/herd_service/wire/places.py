@@ -18,6 +18,8 @@ from herd_solver.problem.shapes import AppliesTo
 
 
 class Body(BaseModel):
+    """A JSON object with strict types and no unknown fields. Its docstrings go into OpenAPI."""
+
     model_config = ConfigDict(extra="forbid", strict=True, use_attribute_docstrings=True)
 
 
@@ -32,7 +34,7 @@ class BallBody(Body):
 
 
 class PolygonBody(Body):
-    """Any simple one. 2-D only."""
+    """Any polygon that does not cross itself. It is 2-D only."""
 
     vertices: Points
 
@@ -52,7 +54,7 @@ class PolygonArenaBody(_Edge, PolygonBody):
 
 class _Zone(_Edge):
     velocity: Point | None = None
-    """The zone is where it is at `state.time`, and moves on at this."""
+    """The zone is where it is at `state.time`, and moves on at this velocity."""
     applies_to: AppliesTo = "all"
     height: float | None = None
     """A driver that flies higher may cross it."""
@@ -75,14 +77,14 @@ class GeoJsonBody(Body):
 
 
 class MovingTargetBody(Body):
-    """Linear between the points, and held outside them."""
+    """A point that moves linearly between `points` at `times`, and rests before and after."""
 
     times: Numbers
     points: Points
 
 
 class FenceBody(Body):
-    """It adds repulsion · exp(−|r|² / range²) · r to an evader's acceleration. 2-D only."""
+    """A 2-D line that adds repulsion · exp(−|r|² / range²) · r to an evader's acceleration."""
 
     points: Points
     repulsion: float
@@ -90,7 +92,10 @@ class FenceBody(Body):
 
 
 def _one_of(otherwise: str, **kinds: Any) -> Any:
-    """A union whose member is told by a key: that of its name, or else `otherwise`."""
+    """A union of bodies, each under the name of the key that tells it from the others.
+
+    An object with none of those keys is read as the member named `otherwise`.
+    """
 
     def tag(value: object) -> str:
         if not isinstance(value, dict):
@@ -105,7 +110,7 @@ def _one_of(otherwise: str, **kinds: Any) -> Any:
 
 
 def _in_a_list(zones: object) -> object:
-    """One GeoJSON object may hold them all."""
+    """The zones as a list, since one GeoJSON object may hold them all."""
     return [zones] if is_geojson(zones) else zones
 
 
@@ -126,7 +131,7 @@ Name = Annotated[Any, WithJsonSchema({"anyOf": [{"type": "string"}, {"type": "in
 class GroupBody(Body):
     target: PlaceBody
     ids: Annotated[list[Name], Field(fail_fast=True)] | None = None
-    """Of `state.ids`. One group may have none, and is the rest."""
+    """The group's members, from `state.ids`. One group may have no ids, and is then the rest."""
 
 
 class GroupsBody(Body):
@@ -139,7 +144,7 @@ TargetBody: Any = _one_of("times", groups=GroupsBody, **_PLACES)
 
 
 def plain(value: Any) -> Any:
-    """Bodies as the dicts that the solver's types are made of."""
+    """A value with its bodies turned into dicts, from which the solver's types can be built."""
     if isinstance(value, list):
         return [plain(item) for item in value]
     return {name: plain(item) for name, item in value} if isinstance(value, Body) else value

@@ -50,12 +50,12 @@ class StateBody(Body):
     drivers: Points
     """M × d positions."""
     velocities: Points | None = None
-    """Of the evaders. If left out, they are estimated given a `memory`, and otherwise at rest."""
+    """The evaders' velocities. If left out, they are estimated given a `memory`, and else 0."""
     time: float = 0.0
     ids: Annotated[list[Name], Field(fail_fast=True)] | None = None
     """The evaders' names, where the sensor can tell them apart."""
     driver_velocities: Points | None = None
-    """What `max_acceleration` counts from. At rest, if left out."""
+    """The velocities from which `max_acceleration` counts. If left out, they are 0."""
     measured_at: Annotated[list[float], Field(fail_fast=True)] | None = None
     """When each evader's position was measured, on the clock of `time`. This needs `memory`."""
     head_count: Integer | None = None
@@ -72,7 +72,7 @@ class ControlBody(Body):
     """Steps × M × d driver velocities, each held for `dt`."""
 
     def build(self, field: str) -> Control | None:
-        """None for a control of no steps."""
+        """The control, or None if it has no steps. Errors name it as `field`."""
         with renaming("control", field):
             return Control(**dict(self)) if len(self.velocities) else None
 
@@ -133,43 +133,43 @@ class ModelBody(Body):
 
 class CostBody(Body):
     herd: float = Cost.herd
-    """On the evaders' mean squared distance from the target."""
+    """The weight on the evaders' mean squared distance from the target."""
     effort: NumberOrAuto = Cost.effort
-    """On the drivers' mean squared speed."""
+    """The weight on the drivers' mean squared speed."""
     driver: float = Cost.driver
-    """On the drivers' mean squared distance from the target."""
+    """The weight on the drivers' mean squared distance from the target."""
 
 
 class LimitsBody(Body):
     max_speed: float | None = None
-    """Of each driver, as a Euclidean norm."""
+    """The top speed of each driver, as a Euclidean norm."""
     min_distance: float | None = None
-    """From any driver to any evader."""
+    """The least distance from any driver to any evader."""
     arena: ArenaBody | None = None
-    """Everyone stays inside."""
+    """The area that everyone stays inside."""
     keep_out: ZonesBody | None = None
-    """Everyone stays outside each."""
+    """The zones that everyone stays outside, unless a zone's `applies_to` says otherwise."""
 
     separation: float | None = None
-    """Between any two drivers."""
+    """The least distance between any two drivers."""
     max_acceleration: float | None = None
-    """Of each driver, from one step's velocity to the next."""
+    """The largest acceleration of each driver, from one step's velocity to the next."""
     max_herd_speed: float | None = None
-    """That any evader is driven at."""
+    """The greatest speed at which any evader is driven."""
     max_spread: float | None = None
-    """Of any evader from the herd's centre."""
+    """The greatest distance of any evader from the herd's centre."""
 
 
 class DriverBody(Body):
-    """A limit of its own stands in for the one in `limits`."""
+    """One driver of a team. A limit of its own stands in for the one in `limits`."""
 
     name: Name | None = None
-    """By which it is known when others join or leave."""
+    """The name by which the driver is known when others join or leave."""
     max_speed: float | None = None
     max_acceleration: float | None = None
     min_distance: float | None = None
     height: float | None = None
-    """Above the plane. It bears on the limits alone, whose distances are then slant ones."""
+    """Its height above the plane. This bears only on the limits, whose distances are slant."""
     view: float | None = None
     """The radius on the ground that its camera sees."""
 
@@ -177,10 +177,10 @@ class DriverBody(Body):
 class SolverBody(Body):
     method: Method = Settings.method
     batch_size: Integer = Settings.batch_size
-    """N or more means the full model."""
+    """The size of the random batches. N or more means the full model."""
     seed: Integer = Settings.seed
     deadline_ms: float = Settings.deadline_ms
-    """From the request's arrival, queueing included."""
+    """The time allowed from the request's arrival, queueing included."""
     representatives: Integer | None = Settings.representatives
     """A larger herd is planned on this many weighted evaders. Null: on every evader."""
     coarse_grid: bool = Settings.coarse_grid
@@ -201,7 +201,7 @@ class ControlRequest(Body):
     cost: CostBody = CostBody()
     limits: LimitsBody | None = None
     team: Annotated[list[DriverBody], Field(fail_fast=True)] | None = None
-    """One for each of `state.drivers`, in that order, where they differ."""
+    """A description of each of `state.drivers`, in that order, for drivers that differ."""
     solver: SolverBody = SolverBody()
     warm_start: ControlBody | None = None
     """The last answer's `plan`, or any guess."""
@@ -215,7 +215,7 @@ class ControlRequest(Body):
         return Problem(self.state.build(), *(plain(getattr(self, part)) for part in parts))
 
     def controls(self) -> tuple[Control | None, Control | None]:
-        """`warm_start` and `committed`."""
+        """The controls `warm_start` and `committed`, each None if it was not given."""
         return (
             self.warm_start.build("warm_start") if self.warm_start else None,
             self.committed.build("committed") if self.committed else None,
@@ -223,7 +223,7 @@ class ControlRequest(Body):
 
 
 class ControlAnswer(Body):
-    """Whatever the status, `control` is finite and keeps the drivers' limits."""
+    """The answer. Whatever its status, `control` is finite and keeps the drivers' limits."""
 
     model_config = ConfigDict(extra="ignore", strict=False)  # A later service may say more.
 
@@ -235,15 +235,15 @@ class ControlAnswer(Body):
     method: Method
     """The method that produced this plan."""
     fallback_reason: str | None
-    """Why the status is not converged, or that is not the method asked for."""
+    """Why the status is not converged, or why the method is not the one that was asked for."""
     predicted_cost: float
     max_violation: float
-    """Of any limit in the prediction, in units of length."""
+    """The largest violation of any limit in the prediction, in units of length."""
     stats: dict[str, Any]
     warnings: list[Notice] = Field(default=[])
     """Empty when all is well. Each message says what to do."""
     memory: dict[str, Any] | None = None
-    """For the next request. It is there only if this one had a memory."""
+    """The memory to send with the next request. It is there only if this request had one."""
     arrived: bool = False
     """Whether every evader on the roll is in its region, or each group is at its point."""
     tasks: list[Task] = Field(default=[])
@@ -259,10 +259,10 @@ class RolloutRequest(Body):
     frame: Frame = "plane"
     state: StateBody
     control: ControlBody
-    """Applied from the state's time on."""
+    """The drivers' velocities, which are applied from the state's time on."""
     model: ModelBody = ModelBody()
     limits: LimitsBody | None = None
-    """Only its solid walls matter, which stop evaders."""
+    """The limits, of which only the solid walls matter here. They stop evaders."""
     noise: float = 0.0
     """σ in dv = acc dt + σ v dB."""
     seed: Annotated[Integer, Field(ge=0, lt=2**63)] = 0

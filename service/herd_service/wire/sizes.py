@@ -9,7 +9,7 @@ from herd_solver import Ball, Control, Limits, Model, Problem, Settings, State
 BODY_BYTES = 48 * 2**20
 NESTING = 16
 ARRAYS = 1_000_000
-"""Arrays and objects in one body."""
+"""The most arrays and objects in one body."""
 VALUES = 4_000_000
 EVADERS = 250_000
 DRIVERS = 64
@@ -20,7 +20,7 @@ GROUPS = 64
 REPRESENTATIVES = 256
 DEADLINE_MS = 600_000
 CONTROL_WORK = 500_000_000
-"""Interactions in one pass over the horizon."""
+"""The most interactions in one pass over the horizon."""
 DRIVER_WORK = 2_000_000
 ROLLOUT_WORK = 10_000_000_000
 FRAME_POINTS = 1_000_000
@@ -57,7 +57,7 @@ def check_places(parsed: object) -> None:
 
 
 def _rings(geojson: object) -> Iterator[object]:
-    """Every list of positions in it."""
+    """Every list of positions in a GeoJSON object."""
     left: list[Any] = [geojson] if isinstance(geojson, dict) else []
     while left:
         value = left.pop()

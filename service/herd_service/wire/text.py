@@ -1,4 +1,4 @@
-"""Between bytes and plain Python values."""
+"""Reading and writing JSON, with limits on its size."""
 
 import json
 import re
@@ -17,7 +17,7 @@ _DEADLINE = re.compile(rb'"deadline_ms"\s*:\s*(\d{1,20}(?:\.\d*)?(?:[eE][-+]?\d{
 
 
 def loads(body: bytes) -> Any:
-    """Parse JSON, having first made sure that it is small enough to."""
+    """Parse JSON, after checking that it is within the limits on size and nesting."""
     if (encoding := json.detect_encoding(body)) != "utf-8":
         body = _as_utf_8(body, encoding)
     structure = _STRING.sub(b"", body).translate(None, _NOT_STRUCTURE)
@@ -57,6 +57,7 @@ def _as_utf_8(body: bytes, encoding: str) -> bytes:
 
 
 def _spelt_out(text: str) -> bytes:
+    """The text in UTF-8, with any lone surrogate written as a character reference."""
     return text.encode("utf-8", "xmlcharrefreplace")
 
 
@@ -75,7 +76,7 @@ def deadline_in(body: bytes) -> float:
 
 
 def readable(value: Any) -> str:
-    """Indented for a person to edit, with each list of numbers on one line."""
+    """JSON that is indented for a person to edit, with each list of numbers on one line."""
     indented = dumps(value, indent=True).decode()
     # A line break cannot be inside a string, so this never touches one.
     rows = re.compile(r"\[\n[-+.,\deE\s]*\n *\]")

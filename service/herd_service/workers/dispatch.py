@@ -13,15 +13,25 @@ from herd_service.workers.processes import ForkServer, WorkerLostError
 from herd_solver import Status
 
 _HURRIED_SECONDS = 0.01
-"""What a plan that needs no optimising takes. With less left, a solver could do no better."""
+"""The time for a hurried answer, which is a safe plan that needs no optimising.
+
+With less time left, a solver could do no better.
+"""
 
 _BYTES_PER_SECOND = 5e7
-"""And how much longer for a large body."""
+"""The rate at which a body is parsed. A large body adds that time to a hurried answer."""
 
 _BRIEF_WAIT = 0.25
-"""For the reserve, by a request whose deadline was too short to keep in any case."""
+"""The seconds that a request waits for the reserve if its deadline was too short to keep."""
 
-_HURRIED_WITHIN, _ROLLOUT_WITHIN, _ROLLOUT_WAIT = 10.0, 60.0, 10.0
+_HURRIED_WITHIN = 10.0
+"""The seconds after which a worker that is making a hurried answer is stopped."""
+
+_ROLLOUT_WITHIN = 60.0
+"""The seconds after which a worker is stopped in a rollout, or in a job for the live page."""
+
+_ROLLOUT_WAIT = 10.0
+"""The seconds that such a job may wait for a free worker."""
 
 
 class UnavailableError(Exception):
@@ -49,10 +59,12 @@ class Dispatcher:
 
     @property
     def ready(self) -> bool:
+        """Whether at least one solver is alive."""
         return bool(self.solvers.pids)
 
     @property
     def warm(self) -> bool:
+        """Whether the fork server has the kernels for most requests."""
         return self._fork_server.warm
 
     @property
@@ -69,7 +81,7 @@ class Dispatcher:
 
     @contextlib.contextmanager
     def admission(self) -> Iterator[None]:
-        """A place for one request, from before its body is read until it is answered."""
+        """Hold a place for one request, from before its body is read until it is answered."""
         if not (self.warm or self.ready):
             raise StartingError(f"The solvers are not ready: {self._fork_server.progress}.")
         if self.admitted >= self.capacity:
@@ -81,6 +93,10 @@ class Dispatcher:
             self.admitted -= 1
 
     async def control(self, body: bytes, arrival: float) -> Reply:
+        """Answer a control request by its deadline, which counts from `arrival`.
+
+        If the solver fails, dies or overruns, the reply is its provisional one or a hurried one.
+        """
         job, deadline = Job("control", body, arrival), deadline_in(body)
         hurrying = _HURRIED_SECONDS + len(body) / _BYTES_PER_SECOND
         last_start = arrival + deadline - hurrying
@@ -120,14 +136,22 @@ class Dispatcher:
         return await self._run(self.solvers, Job("rollout", body), until, _ROLLOUT_WITHIN)
 
     async def for_the_page(self, kind: PageJob, body: bytes) -> Reply:
-        """A step's deadline is within its checkpoint, so it is given the longest there can be."""
-        within = _ROLLOUT_WITHIN + (kind == "step") * sizes.DEADLINE_MS / 1e3
+        """Answer one of the live page's requests.
+
+        A step's deadline is inside its checkpoint, which is not parsed here. So a step is allowed
+        the longest deadline that there can be.
+        """
+        within = _ROLLOUT_WITHIN + (sizes.DEADLINE_MS / 1e3 if kind == "step" else 0.0)
         return await self._run(
             self.solvers, Job(kind, body), time.monotonic() + _ROLLOUT_WAIT, within
         )
 
     async def _hurried(self, job: Job, until: float) -> Reply:
-        """A 503 if even this cannot start by `until`: a robot needs to hear that on time, too."""
+        """Answer with a safe plan that needs no optimising.
+
+        If even that cannot start by `until`, raise `UnavailableError`: a robot needs to hear that
+        on time, too.
+        """
         if not (self.ready or self.reserve.pids):
             raise UnavailableError("The solvers are not ready.")
         # A large body would keep the reserve from others, so it takes a free solver if it can.
@@ -137,6 +161,7 @@ class Dispatcher:
         return await self._run(pool, replace(job, hurry=True), until, _HURRIED_WITHIN)
 
     async def _run(self, pool: Pool, job: Job, until: float, within: float) -> Reply:
+        """Run a job on a worker that comes free by the time `until`, for `within` seconds."""
         worker = await pool.acquire(until)
         if worker is None:
             raise UnavailableError("No worker came free in time.")

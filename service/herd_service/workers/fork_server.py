@@ -1,9 +1,9 @@
 """The process that warms the solver up once, and then forks each worker from itself.
 
 A worker that is killed is thus replaced in milliseconds, where a new process would take seconds.
-With nothing cached, it first compiles what most requests need, and leaves the rest to a helper.
-The fork server runs as `python -m`, in a process group of its own, with the service's socket as its
-standard input. When that socket closes, however the service ended, it ends the whole group.
+With nothing cached, it compiles what most requests need, and leaves the rest to a subprocess.
+It runs as `python -m`, in a process group of its own, with the service's socket as its standard
+input. When that socket closes, however the service ended, it ends the whole group.
 """
 
 import contextlib
@@ -27,6 +27,7 @@ from herd_solver.mpc import warming
 
 
 def main() -> None:
+    """Fork a worker for each order from the service, which is a niceness and a socket."""
     service = socket.socket(fileno=sys.stdin.fileno())
     # systemd signals every process at once. These have to outlast the requests in flight.
     for stop in signal.SIGTERM, signal.SIGINT:
@@ -35,10 +36,8 @@ def main() -> None:
         rest = _start_up(service)
         signal.signal(signal.SIGCHLD, signal.SIG_IGN)
         while True:
-            if rest and select.select([service.fileno(), rest.fileno()], [], [])[0] == [
-                rest.fileno()
-            ]:
-                # If the helper could not write to the cache, all of its work is done again here.
+            if rest and _closes_before_an_order(rest, service):
+                # If the subprocess could not write to the cache, its work is done again here.
                 service.sendall(Stage.FINISHING)
                 rest = _start_up(service, at_once=True)
                 continue
@@ -53,8 +52,17 @@ def main() -> None:
     os.killpg(0, signal.SIGKILL)
 
 
+def _closes_before_an_order(pipe: IO[bytes], service: socket.socket) -> bool:
+    """Wait until the pipe closes or the service sends an order, and say whether it was the pipe."""
+    readable, _, _ = select.select([service.fileno(), pipe.fileno()], [], [])
+    return readable == [pipe.fileno()]
+
+
 def _start_up(service: socket.socket, *, at_once: bool = False) -> IO[bytes] | None:
-    """Get ready for most requests. If some have to wait, the result closes when they need not."""
+    """Load or compile the kernels that most requests need, or all of them if `at_once`.
+
+    If a subprocess is left compiling the rest, return a pipe that closes when it has finished.
+    """
     rest = None
     if at_once or all(warming.load(*kind) for kind in product(get_args(Method), (2, 3))):
         warming.warm_up()
@@ -79,7 +87,10 @@ def _rehearse() -> None:
 
 
 def _be_a_worker(connection: socket.socket, niceness: int, complete: bool) -> None:
-    """Say who we are, then answer jobs. If memory runs out, a clean worker follows."""
+    """Send this process's id, and whether it has every kernel. Then answer jobs.
+
+    If memory runs out, the process ends, and the pool replaces it with a clean one.
+    """
     try:
         os.nice(niceness)
         gc.disable()  # A large herd is many small lists, which it would scan again and again.

@@ -1,4 +1,4 @@
-"""A request's body in, its answer out. This is all that a worker does."""
+"""Turning a request's body into its answer, which is all that a worker does."""
 
 import time
 import traceback
@@ -24,7 +24,7 @@ _FOR_THE_PAGE = {"open": answers.opened, "step": answers.stepped, "save": answer
 
 
 def answer(job: Job, report: Callable[[Reply], None]) -> Reply:
-    """The final reply. A provisional one may go to `report` first."""
+    """The final reply to a job. A provisional one may go to `report` first."""
     if job.kind == "ping":
         return Reply(200, {})
     try:
@@ -44,7 +44,10 @@ def answer(job: Job, report: Callable[[Reply], None]) -> Reply:
 
 
 class _CompilingError(Exception):
-    """Compiling inside a request would overrun its deadline, and get this worker killed."""
+    """The kernels that a request needs are not ready.
+
+    Compiling them inside the request would overrun its deadline, and get this worker killed.
+    """
 
 
 def _check_compiled(method: Method, dimension: int) -> None:

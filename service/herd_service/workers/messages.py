@@ -14,7 +14,7 @@ PageJob = Literal["open", "step", "save"]
 
 
 class Stage(bytes, Enum):
-    """How far the fork server is with the kernels. It sends each as one byte."""
+    """How far the fork server is with the kernels. It sends each stage as one byte."""
 
     LOADING = b"l"
     COMPILING = b"c"
@@ -25,22 +25,27 @@ class Stage(bytes, Enum):
 
 @dataclass(frozen=True)
 class Job:
+    """One piece of work for a worker, with the request's unparsed body."""
+
     kind: Literal["control", "rollout", "ping"] | PageJob
     body: bytes = b""
     arrival: float = 0.0
-    """By `time.monotonic`, which all processes of a machine share."""
+    """When the request arrived, by `time.monotonic`, which all processes of a machine share."""
     hurry: bool = False
-    """Give the best safe plan that needs no optimising."""
+    """Whether to give the best safe plan that needs no optimising."""
 
 
 @dataclass(frozen=True)
 class Reply:
+    """A worker's answer: an HTTP status, and the content of its JSON."""
+
     status: int
     content: dict[str, Any]
     final: bool = True
-    """Otherwise this is the answer to fall back on, and a better one may follow."""
+    """False for an answer to fall back on, which a better one may follow."""
 
 
 def frame(message: object) -> bytes:
+    """The bytes that carry a message: its length, and then its pickle."""
     payload = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
     return HEADER.pack(len(payload)) + payload

@@ -16,6 +16,8 @@ _RETRY_AFTER = 1.0
 
 
 class Pool:
+    """Keeps `size` workers alive at one niceness, and lends each to one job at a time."""
+
     def __init__(
         self, fork_server: ForkServer, size: int, niceness: int, on_restart: Callable[[], None]
     ) -> None:
@@ -27,7 +29,7 @@ class Pool:
 
     @property
     def pids(self) -> list[int]:
-        """Of the workers that are alive."""
+        """The process ids of the workers that are alive."""
         return sorted(worker.pid for worker in self._workers if worker.alive)
 
     @property
@@ -123,7 +125,10 @@ class Pool:
                 self._on_restart()
 
     def _is_outdated(self, worker: Worker) -> bool:
-        """Whether a new one would have more kernels. It is replaced after its next job or ping."""
+        """Whether a new worker would have more kernels.
+
+        If so, it goes after its next job or ping.
+        """
         return not worker.complete and self._fork_server.stage == Stage.COMPLETE
 
     async def _watch(self, worker: Worker) -> None:

@@ -28,7 +28,10 @@ _ONE_THREAD = dict.fromkeys(
 )
 
 _KEEP_PAGES = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
-"""Or glibc hands each large array back, and a fifth of a large herd's time is page faults."""
+"""Settings that keep glibc from handing each large array back to the system.
+
+Without them, a fifth of a large herd's time is page faults.
+"""
 
 _FORK_WITHIN = 10.0
 
@@ -38,18 +41,21 @@ class WorkerLostError(Exception):
 
 
 class Worker:
+    """The service's end of the connection to one worker process."""
+
     def __init__(
         self, pid: int, complete: bool, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
-        self.pid, self.complete = pid, complete
+        self.pid = pid
+        self.complete = complete
         """Whether it has every kernel."""
         self._writer = writer
         self._replies: asyncio.Queue[Reply | None] = asyncio.Queue()
         self.ended = asyncio.create_task(self._listen(reader))
-        """Done as soon as the process is gone, whether it was busy or idle."""
+        """A task that is done as soon as the process is gone, whether it was busy or idle."""
         self.alive = True
         self.cause = "its process died"
-        """Of its end."""
+        """Why the worker ended, for the log."""
 
     def send(self, job: Job) -> None:
         self._writer.write(frame(job))
@@ -77,7 +83,7 @@ class Worker:
 
 
 class ForkServer:
-    """Starts the fork server process when it is first needed, and again should it end."""
+    """The service's handle on the fork server, which it starts when needed and when it ends."""
 
     def __init__(self) -> None:
         self._running: tuple[subprocess.Popen[bytes], socket.socket] | None = None
@@ -148,6 +154,7 @@ class ForkServer:
         return self._running[1]
 
     def _hear(self, connection: socket.socket) -> None:
+        """Log the stage that the fork server reports, or replace it if its socket has closed."""
         with contextlib.suppress(ConnectionError):
             if news := connection.recv(1):
                 self.stage = Stage(news)
