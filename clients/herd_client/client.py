@@ -1,4 +1,4 @@
-"""One request at a time, in the solver's own types."""
+"""A client of the service, which sends one request at a time in the solver's own types."""
 
 import os
 import time
@@ -68,7 +68,7 @@ class Client:
         committed: Control | None = None,
         memory: dict[str, Any] | None = None,
     ) -> Solution:
-        """`herd_solver.solve`, by the service."""
+        """Ask the service for what `herd_solver.solve` would return."""
         settings = checks.built("solver", Settings, settings)
         request = encoding.control_request(problem, settings, warm_start, committed, memory)
 
@@ -90,7 +90,7 @@ class Client:
         frame: Frame = "plane",
         limits: Limits | None = None,
     ) -> State:
-        """`herd_solver.rollout`, by the service."""
+        """Ask the service for what `herd_solver.rollout` would return."""
         request = {
             "state": encoding.state_object(state),
             "control": vars(control),
@@ -109,9 +109,10 @@ class Client:
     def wait_until_ready(
         self, timeout: float = 600.0, *, starting: bool = True, fully: bool = True
     ) -> None:
-        """Wait for the solvers. Unless the service may be `starting`, it must at least be there.
+        """Wait up to `timeout` seconds for the service's solvers.
 
-        `ipopt` and `lbfgs` in 2-D are compiled first, and need not wait until it is `fully` ready.
+        If `starting` is False, a service that cannot be reached is an error at once. If `fully` is
+        False, only `ipopt` and `lbfgs` in 2-D are waited for, which are compiled first.
         """
         end = time.monotonic() + timeout
         while True:
@@ -142,6 +143,7 @@ class Client:
         self.close()
 
     def _post(self, route: str, body: Callable[[float], bytes], seconds: float, schema: Any) -> Any:
+        """Post with retries for `seconds`. `body` makes the request from the seconds spent."""
         start, spent, status = time.monotonic(), 0.0, None
         for attempt in range(self.retries + 1):
             pause, timeout = _FIRST_PAUSE * 2**attempt, 1.1 * seconds + self.grace - spent

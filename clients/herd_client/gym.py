@@ -15,7 +15,7 @@ from herd_solver.problem.checks import LARGEST, Array
 __all__ = ["HerdEnv"]
 
 _DASH = 100.0
-"""In reaches, in the herd's shortest time: the largest action of a driver with no top speed."""
+"""The largest action of a driver with no top speed, in reaches per the herd's shortest time."""
 
 
 class HerdEnv(Env[Observation, Array]):
@@ -46,7 +46,7 @@ class HerdEnv(Env[Observation, Array]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """A seed gives the start and the noise that it gives in `simulate` and in the contest."""
+        """Start an episode. A seed gives the same start and noise as in `simulate`."""
         super().reset(seed=seed)
         seed = int(self.np_random.integers(2**31)) if seed is None else seed
         self._episode = Episode(self.scenario.with_seed(seed))

@@ -4,7 +4,7 @@ from matplotlib import font_manager
 
 
 def legible(text: str) -> str:
-    """With each character that the font lacks spelt as its code point, not as an empty box."""
+    """The text with each character that the font lacks spelt as its code point, not as a box."""
     font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
     return "".join(
         letter

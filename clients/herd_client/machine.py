@@ -1,4 +1,4 @@
-"""Where a timing was taken."""
+"""A description of this machine, to print beside timings."""
 
 import platform
 from pathlib import Path

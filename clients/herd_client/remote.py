@@ -50,7 +50,7 @@ class RemoteController(Controller):
         return solution
 
     def _same_limits(self, problem: Problem) -> bool:
-        """As at the last answer, but that zones have moved as they were said to."""
+        """Whether the limits are those of the last answer, with zones moved as they said."""
         if (then := self._planned) is None or then.team != problem.team:
             return False
         limits = then.flat.limits.after(problem.state.time - then.state.time)
@@ -62,6 +62,7 @@ class RemoteController(Controller):
     def _carry_on(
         self, problem: Problem, committed: Control | None, error: Exception, still_safe: bool
     ) -> Solution:
+        """An offline answer, which follows the last plan if it is `still_safe`, or brakes."""
         state, horizon = problem.state, problem.timing
         start = max(state.time, committed.end_time) if committed else state.time
         if not still_safe:
@@ -86,7 +87,7 @@ class RemoteController(Controller):
 
 
 def _alike(one: Any, other: Any) -> bool:
-    """Two JSON values, but for rounding."""
+    """Whether two JSON values are equal, apart from rounding."""
     if isinstance(one, dict) and isinstance(other, dict):
         return one.keys() == other.keys() and all(_alike(one[name], other[name]) for name in one)
     if isinstance(one, list) and isinstance(other, list):

@@ -34,7 +34,10 @@ def progress_bar() -> Progress:
 
 @contextmanager
 def stages() -> Iterator[Callable[[str, int, int], None]]:
-    """A bar for each stage of some work. Its title's first words, up to a comma, name the stage."""
+    """Give a function that shows a progress bar for each stage of some work.
+
+    It takes a title, the count done and the total. The title up to a comma names the stage.
+    """
     with progress_bar() as bar:
         tasks = {}
 

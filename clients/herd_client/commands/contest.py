@@ -14,7 +14,7 @@ from herd_client.commands.options import SchedulerOption, WorkersOption
 from herd_client.saving import save_bytes, saving
 
 _FIRST_START = 1000
-"""Beyond the seed. The recorded drives have the seeds before it."""
+"""What is added to `--seed` for the first start. The recorded drives have the seeds before it."""
 
 
 def contest(

@@ -112,7 +112,7 @@ def fit(
         else:
             console.print("That far ahead, the model is no better than constant velocity.")
         if place:
-            frame = ', in degrees, so the model is for "frame": "lonlat"' * bool(drives[0].globe)
+            frame = ', in degrees, so the model is for "frame": "lonlat"' if drives[0].globe else ""
             console.print(f"The herd makes for a place of its own. That is pull_to{frame}.")
         if max(drive.drivers.shape[1] for drive in drives) > 1:
             names = ", ".join(map(quoted, drives[0].driver_names))
@@ -152,12 +152,12 @@ def _what_was_read(drives: "list[Drive]") -> str:
 
 
 def _place_as_recorded(place: Sequence[float] | None, globe: Globe | None) -> dict[str, Any]:
-    """With all of its digits, since it may be far from any origin."""
+    """The field `pull_to` in the tracks' frame, unrounded, since it may be far from any origin."""
     if place is None:
         return {}
     return {"pull_to": globe.curved(np.array(place)).tolist() if globe else list(place)}
 
 
 def _rounded(value: float | list[float]) -> Any:
-    """Six digits are more than any fit knows."""
+    """The value to six digits, which is more than any fit knows."""
     return [*map(_rounded, value)] if isinstance(value, list) else float(f"{value:.6g}")

@@ -39,7 +39,7 @@ def reproduce(
     with plain_errors(), executor(scheduler, workers) as pool:
         report = Report(out)
         machine = "a Dask cluster" if scheduler else describe_machine()
-        introduction = _INTRODUCTION.format(flag=" --quick" * quick, machine=machine)
+        introduction = _INTRODUCTION.format(flag=" --quick" if quick else "", machine=machine)
         report.say("# The paper, reproduced", introduction)
         with console.status(COMPILING):  # Once here, instead of in every worker.
             herd_solver.warm_up(dimensions=[2])

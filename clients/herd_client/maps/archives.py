@@ -12,7 +12,7 @@ from herd_client.maps.placemark import MapError
 from herd_solver.problem.checks import quoted
 
 _LARGEST = 2**25
-"""Bytes that are unpacked for one map."""
+"""The most bytes that are unpacked for one map."""
 
 _DAMAGE = (
     zipfile.BadZipFile,

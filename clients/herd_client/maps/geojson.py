@@ -13,7 +13,7 @@ from herd_solver.problem.shapes import ZONE_OPTIONS
 
 
 def read(path: Path, options: dict[str, Any]) -> list[Placemark]:
-    """The scenario's `options` replace those at the file's top, but not a feature's own."""
+    """The file's placemarks. `options` replace those at the file's top, but not a feature's own."""
     try:
         found = text.loads(read_text(path).encode())
     except RefusalError as error:

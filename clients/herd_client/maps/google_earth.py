@@ -22,7 +22,10 @@ def read(path: Path) -> list[Placemark]:
 
 
 class _Layers:
-    """Follows links. A KMZ counts as a folder, so its member is `farm.kmz/doc.kml`."""
+    """The layers of one map, found by following its links.
+
+    A KMZ counts as a folder, so its member is `farm.kmz/doc.kml`.
+    """
 
     def __init__(self, path: Path) -> None:
         self._top, self._archives = path.parent.resolve() / path.name, Archives()

@@ -17,7 +17,7 @@ _NO_SHAPES = {
     *("description", "snippet", "extendeddata", "style", "stylemap", "tour"),
     *("groundoverlay", "photooverlay", "screenoverlay", "point", "model"),
 }
-"""Text, pictures, pins and 3-D models. Anything else is searched for shapes."""
+"""The tags of text, pictures, pins and 3-D models. Anything else is searched for shapes."""
 
 _SHAPES = {"polygon", "linestring", "linearring", "track", "coordinates"}
 
@@ -31,7 +31,7 @@ class Link(NamedTuple):
 
 
 def contents(data: bytes, layer: str, folders: tuple[str, ...]) -> Iterator[Placemark | Link]:
-    """All that is in a document. Messages put `layer` before a line's number."""
+    """The placemarks and links in a document. Messages put `layer` before a line's number."""
     return _within(_parsed(data), layer, folders)
 
 

@@ -59,7 +59,7 @@ class Placemark:
 
 
 def picked(marks: Sequence[Placemark], names: Sequence[str], name_field: str) -> list[Placemark]:
-    """Those that answer to any of the names. Each name has to pick a shape."""
+    """The placemarks that answer to any of the names. Each name has to pick a shape."""
     for name in names:
         found = [mark for mark in marks if mark.answers_to(name, name_field)]
         if not found:
@@ -73,7 +73,7 @@ def listing(items: Iterable[str]) -> str:
     """The first few different items, for a message."""
     different = list(dict.fromkeys(items))
     more = len(different) - _MOST_LISTED
-    return ", ".join(different[:_MOST_LISTED]) + f" and {more} more" * (more > 0)
+    return ", ".join(different[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
 
 
 def _choices(marks: Sequence[Placemark], name_field: str) -> str:
@@ -87,5 +87,5 @@ def _choices(marks: Sequence[Placemark], name_field: str) -> str:
 
 
 def _key(name: str) -> str:
-    """Names match whatever their case, their spacing, or the way that their accents are encoded."""
+    """A name's key for matching, whatever its case, its spacing or the encoding of its accents."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

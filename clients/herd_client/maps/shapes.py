@@ -12,7 +12,7 @@ from herd_solver.problem.checks import Array, quoted
 from herd_solver.problem.globe import Globe
 
 _MITRE_LIMIT = 2.0
-"""In half widths: how far the outer corner of a sharp bend may stand out before it is cut off."""
+"""How far the outer corner of a sharp bend may stand out before it is cut off, in half widths."""
 
 
 def polygons_of(mark: Placemark, width: float | None, globe: Globe | None) -> list[list[Array]]:
@@ -35,6 +35,7 @@ def in_degrees(crs: str) -> bool:
 
 
 def _placed(given: Any, mark: Placemark, globe: Globe | None) -> Array:
+    """The checked corners of a ring or a line, in WGS 84 if there is a `globe`."""
     if isinstance(given, list) and not given:
         raise MapError("has no corners")
     points = checks.array("", given, "corners", "d")[:, :2]

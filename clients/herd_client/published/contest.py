@@ -20,31 +20,36 @@ from herd_service.wire import encoding
 from herd_solver import Method
 from herd_solver.fitting import Drive, fit
 
-_DRIVES, _LONGEST_DRIVE = 5, 400
+_DRIVES = 5
+"""How many drives are recorded for a fit."""
+_LONGEST_DRIVE = 400
 _MISSED = 0.05
+"""The chance that a poor sensor misses an evader."""
 
 
 @dataclass(frozen=True)
 class Case:
+    """One row of the contest: a herd, its size, its sensor and the planner's method."""
+
     herd: str
     evaders: int
     drivers: int
     noise: float = 0.0
-    """On recorded and measured positions. Measurements then also come shuffled and patchy."""
+    """The noise on all positions. With any, measurements also come shuffled and patchy."""
     method: Method = "lbfgs"
     share: float = 1.0
-    """Of the starts."""
+    """The share of the contest's starts that this case runs."""
     stride: int = 1
     """The herd's steps in each recorded sample."""
 
     @property
     def sensor(self) -> dict[str, Any]:
-        """Its fields of `simulation`."""
+        """The fields of `simulation` that describe this case's sensor."""
         poor = {"measurement_noise": self.noise, "shuffle": True, "dropout": _MISSED}
         return poor if self.noise else {}
 
     def scenario(self, seed: int, model: dict[str, Any] | None, **world: Any) -> Scenario:
-        """Without a `model`, for the herd's own dog."""
+        """The scenario for one start. Without a `model`, the herd's own dog drives."""
         body = SCENARIOS[self.herd] | {"model": model} if model else dict(SCENARIOS[self.herd])
         places = {"evaders": [[0, 0]] * self.evaders, "drivers": [[0, 0]] * self.drivers}
         body["state"] = body["state"] | places
@@ -64,7 +69,10 @@ CASES = [
     Case("lama", 100, 10),
     Case("lama", 5, 2, method="ipopt", share=0.1),
 ]
-"""The noise is a sixth of the sheep's elbow room, or of the only length that the others have."""
+"""The cases.
+
+Their noise is a sixth of the sheep's elbow room, or of the range of Lama's herders.
+"""
 
 
 def fitted(first_seed: int, case: Case) -> dict[str, Any]:
@@ -86,7 +94,7 @@ def _summary(case: Case, model: dict[str, Any] | None, seed: int) -> dict[str, A
 
 
 def policy_named(name: str) -> Policy:
-    """`module:function`, where the module may be in the working folder."""
+    """The policy that `module:function` names. The module may be in the working folder."""
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     try:
@@ -104,7 +112,10 @@ def _by_policy(case: Case, model: dict[str, Any], policy: str, seed: int) -> flo
 def hold(
     case: Case, model: dict[str, Any], seeds: range, workers: Workers, policy: str | None = None
 ) -> tuple[Row, list[Row]]:
-    """A row of the table, and one for each start. A run that fails counts as infinitely long."""
+    """Race one case, and return its row of the table and a row for each start.
+
+    A run that fails counts as infinitely long.
+    """
     seeds, title = seeds[: max(round(case.share * len(seeds)), 1)], f"{case.herd} × {case.evaders}"
     ours = workers.map(f"Guiding, {title}", partial(_summary, case, model), seeds)
     theirs = workers.map(f"Own dogs, {title}", partial(_summary, case, None), seeds)

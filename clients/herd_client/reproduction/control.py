@@ -9,6 +9,7 @@ from herd_client.reproduction.runs import Loop, Run, close, middle, replay, whol
 from herd_client.reproduction.workers import Workers
 
 _STALLED = 0.7
+"""The cost above which a descent counts as having stopped on a plateau."""
 
 
 def write(report: Report, workers: Workers, effort: Effort) -> None:
@@ -31,7 +32,10 @@ def write(report: Report, workers: Workers, effort: Effort) -> None:
 
 
 def _seeds(size: int, effort: Effort) -> int:
-    """The full model has no chance in it. Pairs have the most, and are the quickest."""
+    """How many seeds to run at a batch size.
+
+    The full model is not random, so it needs one. Pairs vary the most, and are the quickest.
+    """
     return {paper.FULL: 1, 2: 2 * effort.seeds + 7}.get(size, effort.seeds)
 
 

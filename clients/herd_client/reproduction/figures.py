@@ -16,7 +16,7 @@ _PALE = "#bfe3df"
 
 
 def adjacency(tables: Array) -> Figure:
-    """From steps × N × N tables of who feels whom."""
+    """Figure 1, from steps × N × N tables of who feels whom."""
     figure = Figure(figsize=(11, 3.7), layout="constrained")
     panels = {"first step": tables[0], "second step": tables[1]}
     panels[f"mean of {len(tables)} steps"] = tables.mean(axis=0)
@@ -49,7 +49,7 @@ def spread(mean: Array, radii: Array, truth: Array, ends: Array, true_ends: Arra
 
 
 def bands(times: Array, panels: Mapping[str, Mapping[str, Array]], share: float) -> Figure:
-    """For each panel and label, the median of runs × times values, and that `share` of the runs."""
+    """Panels of curves, each the median of runs × times values in a band of `share` of the runs."""
     figure = Figure(figsize=(5.5 * len(panels) + 1, 4.2), layout="constrained")
     for axes, (title, curves) in zip(
         figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True
@@ -65,7 +65,7 @@ def bands(times: Array, panels: Mapping[str, Mapping[str, Array]], share: float)
 
 
 def controlled(runs: Mapping[str, Trajectory]) -> Figure:
-    """For each run, its paths and its controls."""
+    """A figure with the paths and the controls of each run."""
     figure = Figure(figsize=(11, 4.4 * len(runs)), layout="constrained")
     turn = np.array([[1, -1], [1, 1]]) / np.sqrt(2)
     for (paths, controls), (title, run) in zip(

@@ -21,7 +21,7 @@ _WATCHED = 5
 
 
 class Runs(NamedTuple):
-    """Of one batch size. The first axis of each array is the run."""
+    """The rollouts at one batch size. The first axis of each array is the run."""
 
     position_errors: Array
     velocity_errors: Array
@@ -30,7 +30,7 @@ class Runs(NamedTuple):
 
 
 def batched_runs(count: int, batch_size: int) -> Runs:
-    """Errors are the RMS over evaders of the distance from the full model."""
+    """Roll out `count` times. An error is the RMS over evaders of the gap to the full model."""
     control = paper.guess(_DURATION)
     truth, results = trace(paper.START, control), []
     for seed in range(count):
@@ -89,7 +89,7 @@ def write(report: Report, workers: Workers, effort: Effort) -> None:
 
 
 def _timings() -> list[Row]:
-    """Measured in this process, while the workers are idle."""
+    """The rows of Table 1, which are measured in this process while the workers are idle."""
     control, milliseconds = paper.guess(_DURATION), {}
     for size in paper.FORWARD:
         laps = []

@@ -29,10 +29,10 @@ class Heuristic(NamedTuple):
     lead: float
     """How far ahead in time the herd's centre is judged."""
     arrived: float
-    """Within this of the target, the drivers back off."""
+    """Within this distance of the target, the drivers draw back."""
 
     def velocities(self, state: State, target: Array, max_speed: float, dt: float) -> Array:
-        """For 2-D, to be held for `dt`. Points are complex numbers here."""
+        """The drivers' velocities in 2-D, to be held for `dt`. Points are complex numbers here."""
         x, v, y = (values @ [1, 1j] for values in (state.evaders, state.velocities, state.drivers))
         centre, count = x.mean(), len(y)
         miss = centre + self.lead * v.mean() - complex(*target)
@@ -60,4 +60,4 @@ BOUNDS = (
     Heuristic(0.25, 0.15, 0.0, 0.0, 0.2, 0.0, 0.01),
     Heuristic(1.0, 0.8, 2.0, 0.3, 1.0, 2.5, 0.5),
 )
-"""What the tuning searches between."""
+"""The least and the greatest settings that the tuning tries."""

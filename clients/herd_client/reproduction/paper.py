@@ -49,6 +49,6 @@ MPC = {
 """Table 3: the cost, and each window's iterations and seconds."""
 
 NOISY_MPC = 0.7040, [(1727, 47.42), (429, 12.27), (48, 1.59), (2252, 63.05)]
-"""Table 4, likewise."""
+"""Table 4: the cost, and each window's iterations and seconds."""
 
 NOISY_OPEN_LOOP = 0.7561

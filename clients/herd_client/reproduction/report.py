@@ -14,13 +14,13 @@ Row = dict[str, str | int | float]
 
 @dataclass(frozen=True)
 class Effort:
-    """How many of everything."""
+    """How many rollouts, seeds of batches and paths of noise the report is made from."""
 
     rollouts: int
     seeds: int
     paths: int
     generations: int
-    """Of the search that tunes the heuristic."""
+    """The generations of the search that tunes the heuristic."""
 
 
 FULL_EFFORT = Effort(rollouts=200, seeds=11, paths=30, generations=25)
@@ -34,7 +34,7 @@ class Report:
         self._parts: list[str] = []
 
     def say(self, *paragraphs: str) -> None:
-        """The file grows with each part, so an interrupted run keeps what it has."""
+        """Add paragraphs and save the file, so that an interrupted run keeps what it has."""
         self._parts += paragraphs
         save_bytes(self.path, ("\n\n".join(self._parts) + "\n").encode())
 

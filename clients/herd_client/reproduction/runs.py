@@ -27,16 +27,16 @@ class Run(NamedTuple):
     trajectory: Trajectory
     cost: float
     windows: list[dict[str, Any]]
-    """For each solve, its method's `stats`."""
+    """The `stats` of the method, for each solve."""
 
 
 @dataclass(frozen=True)
 class Loop:
-    """MPC. With τ as long as the run, it is the open-loop optimum."""
+    """The settings of one run of MPC. With τ as long as the run, it is the open-loop optimum."""
 
     batch_size: int
     seed: int
-    """Of the batches and of the noise."""
+    """The seed of the batches and of the noise."""
     tau: float = paper.DURATION
     length: float = paper.DURATION
     noise: float = 0.0
@@ -46,7 +46,10 @@ class Loop:
 
 
 def close(loop: Loop) -> Run:
-    """`gd` starts from the paper's guess, and then from its last plan padded with zeros."""
+    """Run the closed loop.
+
+    `gd` starts from the paper's guess, and then from its last plan padded with zeros.
+    """
     horizon = Horizon(loop.tau, loop.length, paper.DT)
     settings = Settings(loop.method, loop.batch_size, loop.seed, deadline_ms=1e9)
     controller = Controller(paper.TARGET, horizon, limits=Limits(loop.max_speed), settings=settings)
@@ -73,7 +76,7 @@ def whole_nlp(seed: int) -> Run:
 
 
 def replay(control: Control, noise: float, seed: int) -> Run:
-    """On the full model, and on the same path of noise as any other run with this seed."""
+    """Apply a control to the full model, on the same path of noise as any run with this seed."""
     trajectory = trace(paper.START, control, noise=noise, seed=seed)
     return Run(control, trajectory, cost_of(trajectory, paper.TARGET), [])
 

@@ -21,7 +21,7 @@ Array = NDArray[np.float64]
 MAX_SPEED, DURATION, TAU = 2.0, 6.0, 0.5
 ARRIVED = 0.15
 _GLANCE = 5
-"""Steps between the heuristic's looks at the herd."""
+"""The steps between the heuristic's looks at the herd."""
 
 _TUNING_SEEDS = range(1000, 1004)
 
@@ -40,7 +40,7 @@ def _tuning_cost(values: Array) -> float:
 
 
 def tune(workers: Workers, generations: int) -> tuple[Heuristic, int]:
-    """The best on paths of noise that the comparison does not use, and how many were tried."""
+    """The best heuristic on paths of noise that the comparison never uses, and the number tried."""
 
     def generation(function: Callable[[Array], float], candidates: Iterable[Array]) -> list[float]:
         return workers.map(

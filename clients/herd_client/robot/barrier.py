@@ -1,4 +1,4 @@
-"""The last word on an order: no driver closes on a limit faster than it could still stop."""
+"""The last check on an order: no driver closes on a limit faster than it could still stop."""
 
 from collections.abc import Iterator
 from itertools import compress
@@ -12,25 +12,34 @@ from herd_solver.problem.shapes import Shape
 from herd_solver.problem.team import Envelope, Team
 
 _BRAKING = 0.8
-"""Of `max_acceleration`. The rest is for the noise in a position."""
+"""The share of `max_acceleration` that braking counts on.
+
+The rest allows for noise in a position.
+"""
 
 _GRAZING = 0.3
-"""The least share of that which counts against an edge. In a corner, a driver brakes straight."""
+"""The least share of that braking which counts against an edge.
+
+In a corner, a driver brakes in a straight line.
+"""
 
 _CREEP = 0.15
-"""Seconds, in which the last of a gap may be closed."""
+"""The seconds in which the last of a gap may be closed."""
 
 _RETREAT = 0.1
-"""Of the top speed, from a limit that is broken. Any faster, and it would break the next."""
+"""The share of its top speed at which a driver backs out of a limit that it has broken.
+
+Any faster, and it would break the next.
+"""
 
 _ROUNDS = 12
-"""Of projections, which settle a corner between limits."""
+"""The most projections of one order. Several are needed in a corner between limits."""
 
 Herd = tuple[Array, Array]
 """The evaders' places and velocities."""
 
 Gaps = tuple[Array, Array, Array]
-"""To some edges: the distances, the directions away from them, and how fast each comes nearer."""
+"""The distances to some edges, the directions away from them, and how fast each comes nearer."""
 
 
 def barred(
@@ -99,7 +108,11 @@ def _to_zones(place: Array, zones: list[Shape], arena: Arena | None) -> Iterator
 
 
 def _from_outline(vertices: Array, place: Array, inside: bool) -> tuple[Array, Array]:
-    """From each edge. From the wrong side, the way back is over the nearest."""
+    """The distance and the direction from each edge of a polygon to `place`.
+
+    `inside` says which side is allowed. From the wrong side, the way back is over the nearest edge,
+    whose distance is then negative.
+    """
     edges = np.roll(vertices, -1, axis=0) - vertices
     along = ((place - vertices) * edges).sum(axis=1) / (edges**2).sum(axis=1)
     gaps, away = _from(vertices + along.clip(0, 1)[:, None] * edges, place)
@@ -110,5 +123,6 @@ def _from_outline(vertices: Array, place: Array, inside: bool) -> tuple[Array, A
 
 
 def _from(points: Array, place: Array) -> tuple[Array, Array]:
+    """The distance and the direction from each of the points to `place`."""
     gaps = np.linalg.norm(place - points, axis=1)
     return gaps, (place - points) / np.maximum(gaps, 1e-12)[:, None]

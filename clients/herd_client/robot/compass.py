@@ -8,26 +8,33 @@ from herd_solver import Notice
 from herd_solver.problem.checks import Array
 
 _KEPT = 0.9
-"""Of what is known, at each interval."""
+"""The share of the evidence so far that is kept at each interval."""
 
 _NOTABLE = math.radians(8)
+"""The least turn that is warned of."""
 
 _FAR_ENOUGH = 0.2
-"""In reaches: the root of the sum of squared ways, before which a turn may be the fixes' noise."""
+"""How far a driver has to have moved before a turn is told from the noise in its fixes.
+
+It is the root of the sum of the squared moves, in reaches.
+"""
 
 _STEADY = 0.9
-"""The least correlation between the turned ways and the moves."""
+"""The least correlation between the expected moves, once turned, and the true ones."""
 
 
 class Compass:
-    """Vectors in the plane are complex numbers here, so that a turn is a factor."""
+    """Estimates the angle between each driver's orders and its moves.
+
+    Vectors in the plane are complex numbers here, so that a turn is a factor.
+    """
 
     def __init__(self, drivers: int) -> None:
         self._products = np.zeros(drivers, complex)
         self._squares, self._reach = np.zeros((2, drivers)), math.inf
 
     def note(self, ways: Array, moves: Array, reach: float) -> None:
-        """The drivers were expected to make those `ways`."""
+        """Add one interval's expected moves, `ways`, and the `moves` that the drivers made."""
         both = np.array([ways, moves])[..., :2] @ [1, 1j]
         self._products = _KEPT * self._products + both[0].conj() * both[1]
         self._squares, self._reach = _KEPT * self._squares + np.abs(both) ** 2, reach

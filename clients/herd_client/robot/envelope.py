@@ -25,10 +25,10 @@ def check_top_speeds(controller: Controller, drivers: int, dimension: int) -> No
 
 
 def wrong_height(problem: Problem, measured: Array) -> str | None:
-    """Why plans for the team's stated heights are not safe at the `measured` ones, if they are not.
+    """The reason why plans for the team's stated heights are unsafe at the `measured`, or None.
 
     A stated height waives the zones below it, and shortens the distances kept on the ground. A
-    driver whose height is NaN is taken at its word.
+    driver whose measured height is NaN is taken to be at its stated one.
     """
     stated, team = problem.envelope, problem.team
     heights = np.where(np.isnan(measured), stated.height, measured)

@@ -20,16 +20,16 @@ from herd_solver.problem.checks import Array, Indices
 Mask = NDArray[np.bool_]
 
 _NOISE = 0.2
-"""In reaches: how far apart two detections of an animal that stands may be."""
+"""How far apart two detections of a standing animal may be, in reaches."""
 
 _OUTLIER = 15.0
-"""In the median step of a detection between frames: how far off a mix-up of neighbours can end."""
+"""How far off a mix-up of neighbours can end, in median steps of a detection between frames."""
 
 _CONFIRMING = 3
-"""Frames. Ghosts seldom line up so often."""
+"""The frames in which an animal has to be seen to be confirmed. Ghosts seldom line up so often."""
 
 _LATELY = 5
-"""Frames for which an animal may be missed, and still be expected back."""
+"""The frames for which an animal may be missed, and still be expected back."""
 
 _LARGEST = 5000
 """The most detections that are followed by their places, and the most ids that are remembered."""
@@ -37,18 +37,19 @@ _LARGEST = 5000
 
 @dataclass(frozen=True, eq=False)
 class _Animals:
-    """One row for each, from the latest frame that had it."""
+    """A table with a row for each animal, from the latest frame that had it."""
 
     places: Array
-    """In the caller's frame."""
+    """The positions, in the caller's coordinates."""
     velocities: Array
-    """NaN where none was given."""
+    """The velocities, which are NaN where none was given."""
     measured_at: Array
     ids: NDArray[np.object_]
-    """None where none was given."""
+    """The ids, which are None where none was given."""
     frames: Indices
-    """The number of that frame."""
+    """The number of the frame that each row is from."""
     hits: Indices
+    """In how many frames each animal has surely been seen."""
     misses: Indices
     """How many frames have since looked at its place in vain."""
     newest: Mask
@@ -83,7 +84,7 @@ class Frames:
     _animals: _Animals | None = None
 
     def with_frame(self, problem: Problem, newest: bool, planned: int) -> "Frames":
-        """With the state of `problem`, which is the `newest` unless it has come late.
+        """These frames and one more: the state of `problem`, which is `newest` unless it is late.
 
         The frames up to the number `planned` have been planned from. Only their ids are remembered.
         """
@@ -139,18 +140,23 @@ class Frames:
 
 
 class _Match(NamedTuple):
+    """How the detections of a new frame pair with the rows of the animals that are known."""
+
     partners: Indices
     """For each of a frame's detections, the row of the same animal, or −1."""
     sure: Mask
     """Whether the detection has its id, or is where it was expected."""
     looked_for: Mask
-    """Of the rows: those that the frame should have shown."""
+    """For each row, whether the frame should have shown it."""
     copies: Mask
-    """And those that keep being missed beside a detection: second rows of one animal."""
+    """For each row, whether it keeps being missed beside a detection, and so is a duplicate."""
 
 
 def _matched(problem: Problem, old: _Animals, new: _Animals, last_frame: int) -> _Match:
-    """By id, or else by place. Confirmed animals choose first, so that no ghost displaces one."""
+    """Pair a frame's detections with the known animals, by id or else by place.
+
+    Confirmed animals choose first, so that no ghost displaces one.
+    """
     rows = {name: row for row, name in enumerate(old.ids) if name is not None}
     partners = np.array([rows.get(name, -1) for name in new.ids], np.int64)
     x, detections = _on_the_plane(problem, old.places), _on_the_plane(problem, new.places)
@@ -200,14 +206,14 @@ def _nearest(these: Array, those: Array) -> tuple[Array, Indices]:
 
 
 def _on_the_plane(problem: Problem, places: Array) -> Array:
-    """A fix that is nowhere on the globe is put far from all that are."""
+    """The places in metres. A fix that is nowhere on the globe is put far from all that are."""
     if problem.globe is None or not len(places):
         return places
     return np.nan_to_num(problem.globe.projected(places), nan=1e9, posinf=1e9, neginf=1e9)
 
 
 def _top_speed(problem: Problem) -> float:
-    """Of an evader: twice what a driver's push gives it, and no more than the drivers' own."""
+    """An evader's top speed: twice what a push gives it, up to the drivers', plus its cruising."""
     scales, fastest = problem.scales, float(problem.envelope.max_speed.max())
     pushed = 2 * scales.push / scales.drag if scales.drag else fastest
     return min(pushed, fastest) + (problem.model.cruise_speed or 0.0)

@@ -33,16 +33,25 @@ from herd_solver.problem.warnings import merged
 
 log = logging.getLogger("herd_client")
 
-_DEADLINE, _PATIENCE, _PLAN_LIFE = 0.6, 1.5, 3.0
-"""In τ: the longest solve, the oldest measurement by default, and the oldest plan."""
+_DEADLINE = 0.6
+"""The longest that a solve may take, in τ."""
 
-_REMEMBERED, _SPARE = 8, 1.25
-"""The next answer is expected within the longest time of that many, times this."""
+_PATIENCE = 1.5
+"""The age of the newest measurement at which the drivers brake by default, in τ."""
+
+_PLAN_LIFE = 3.0
+"""The age of the last plan at which the drivers brake, in τ."""
+
+_REMEMBERED = 8
+"""How many of the last answers' times are remembered."""
+
+_SPARE = 1.25
+"""The next answer is expected within this multiple of the longest of those times."""
 
 
 class Command(NamedTuple):
     velocities: Array
-    """Drivers × d."""
+    """The velocities to give the drivers now, as drivers × d."""
     braking: str | None
     """Why the drivers are braking or standing, or None while they follow a plan."""
 
@@ -79,24 +88,26 @@ class Pilot:
         self._patience = None if patience is None else checks.positive("patience", patience)
         self._orders, self._servo = Orders(*self._shape), Servo(*self._shape)
         self._origin: State | None = None
-        """What the plan that is being followed was made from."""
+        """The state from which the plan that is being followed was made."""
         self._read: float | None = None
         self._jumps, self._jump = 0, ""
-        """How often the clock has jumped, and until the next plan, how."""
+        """How often the clock has jumped, and a message on the last jump until the next plan."""
         self._newest: Problem | None = None
         self._frames, self._planned = Frames(), 0
         """What the frames have shown, and the number of the last that has been planned from."""
         self._measuring = threading.Lock()
-        """Held while a frame is merged with the others, which `command` need not wait for."""
+        """A lock for merging a frame with the others, so that `command` need not wait for that."""
         self._asked = self._due = -math.inf
         """The times of the last measurement that was planned from, and of the next to be."""
         self._braked: float | None = -math.inf
+        """When the drivers began to brake, or None while they follow a plan."""
         self._trouble = "the first is on its way"
         self._waits: deque[float] = deque(maxlen=_REMEMBERED)
         self._limits = controller.limits, controller.limits, self.clock()
+        """The caller's limits, the same with their zones moved on, and when they were set."""
         self._most_acceleration = np.full(drivers, math.inf)
         self._heights = np.full(drivers, math.nan)
-        """As they were last measured."""
+        """The drivers' heights, as they were last measured."""
         self._zones_at = self._moved_to = self.clock()
         """The times at which the newest problem, and the controller, have their moving zones."""
         self._closed, self._news = False, threading.Condition()
@@ -114,7 +125,7 @@ class Pilot:
         measured_at: ArrayLike | None = None,
         head_count: int | None = None,
     ) -> None:
-        """Where everyone was at `time`, or is now. The evaders may be any part of the herd.
+        """Report where everyone was at `time`, or is now. The evaders may be part of the herd.
 
         The next plan knows of every evader that any frame has shown since the last.
         """
@@ -157,7 +168,7 @@ class Pilot:
         time: float | None = None,
         height: float | None = None,
     ) -> None:
-        """Where the driver of that index was at `time`, or is now. Call it as often as you know.
+        """Report where the driver of that index was at `time`, or is now, as often as you know.
 
         A fix is ignored if the driver cannot have got there since its last. In 2-D, give its
         measured `height` too: the drivers brake while that makes the team's stated one unsafe.
@@ -219,6 +230,7 @@ class Pilot:
 
     @property
     def _oldest(self) -> float:
+        """The greatest age of a measurement, in seconds, at which the drivers go on."""
         return self._patience or _PATIENCE * self._tau
 
     def _check_time(self, time: float, now: float) -> None:
@@ -227,7 +239,7 @@ class Pilot:
             raise ProblemError("state.time", reason)
 
     def _now(self) -> float:
-        """The clock. Nothing that was timed before a jump of it holds any longer."""
+        """Read the clock. If it has jumped, forget everything that was timed before the jump."""
         with self._news:
             now, last, tau = self.clock(), self._read, self._tau
             self._read = now
@@ -275,7 +287,8 @@ class Pilot:
             herd_solver.warm_up(self.controller.settings.method, dimensions=self._shape[1:])
         jumps = 0
         while task := self._next_problem():
-            if jumps != (jumps := task[1]):
+            if task[1] != jumps:  # The clock has jumped since the last plan.
+                jumps = task[1]
                 self.controller.reset()
             try:
                 self._plan(*task)
@@ -284,6 +297,11 @@ class Pilot:
                 self._trouble = f"{type(error).__name__}: {error}"
 
     def _next_problem(self) -> tuple[Problem, int, Frames] | None:
+        """Wait until a plan is due. Return its problem, the count of jumps and the frames.
+
+        Return None once the pilot is closed.
+        """
+
         def is_due() -> bool:
             time = self._newest.state.time if self._newest else -math.inf
             return self._closed or (time > self._asked and time >= self._due)
@@ -297,7 +315,10 @@ class Pilot:
             return self._newest, self._jumps, self._frames
 
     def _plan(self, problem: Problem, jumps: int, frames: Frames) -> None:
-        """The answer starts when it is expected. Until then the drivers keep to their orders."""
+        """Make one plan, and follow it if it comes in time.
+
+        The plan starts when it is expected to arrive. Until then the drivers keep to their orders.
+        """
         controller, tau = self.controller, problem.horizon.tau
         state = frames.added_to(problem.state, self._planned)
         if controller.memory is None and state is not problem.state:  # Only an estimator ages them.
@@ -340,6 +361,7 @@ class Pilot:
                 self._origin, self._braked = state, None
 
     def _move_zones(self, problem: Problem) -> None:
+        """Move the controller's moving zones on to the time of that problem."""
         (given, moved, since), found = self._limits, self.controller.limits
         if found is not moved:
             given, since = found, self.clock()

@@ -32,17 +32,17 @@ _PATH_POSES = 100
 _REPORTS_A_SECOND = 4.0
 
 _REPORTED = 2.0
-"""Seconds for which a refusal stays in the diagnostics."""
+"""The seconds for which a refusal stays in the diagnostics."""
 
 _STALEST = 10
-"""In τ. An older stamp is of another clock."""
+"""The greatest age of a stamp, in τ. An older one is taken to be from another clock."""
 
 _LAST_ZEROS = 5
-"""So that a lost message does not leave a vehicle moving."""
+"""How many zero velocities end a stop, so that a lost message does not leave a vehicle moving."""
 
 
 class HerdNode(Node):  # type: ignore[misc]
-    """Positions and velocities are in one fixed frame, whose name is the parameter `frame_id`."""
+    """The node. Positions and velocities are in one fixed frame, named by `frame_id`."""
 
     def __init__(self, scenario: Scenario, client: Client | None = None) -> None:
         if scenario.problem.frame != "plane":
@@ -58,7 +58,7 @@ class HerdNode(Node):  # type: ignore[misc]
         self._start: float | None = None
         self._drivers: dict[int, tuple[float, Array]] = {}
         self._braked: str | None = None
-        """Why, at any time since the last report."""
+        """Why the drivers braked, if they did at any time since the last report."""
         self._headings = np.zeros(count)
         self._refusals: dict[str, tuple[float, str]] = {}
         self._first_time, self._tau = scenario.problem.state.time, scenario.problem.horizon.tau
@@ -86,11 +86,15 @@ class HerdNode(Node):  # type: ignore[misc]
         return self._on_our_clock(self.get_clock().now().nanoseconds / 1e9)
 
     def _on_our_clock(self, seconds: float) -> float:
-        """The scenario's time starts with the node. A simulated clock reads 0 until it runs."""
+        """A time of ROS as the scenario's time, which starts with the node.
+
+        A simulated clock reads 0 until it runs, so the start is its first reading that is not 0.
+        """
         self._start = self._start or self.get_clock().now().nanoseconds / 1e9
         return float(self._first_time + seconds - self._start)
 
     def _taken(self, message: Any, timely: bool = True) -> float:
+        """The time of a message, after checking its frame and, if `timely`, its stamp."""
         if message.header.frame_id not in ("", self._frame):
             reason = f"provided {message.header.frame_id!r}, expected {self._frame!r}"
             raise ProblemError("frame_id", reason)
@@ -116,7 +120,7 @@ class HerdNode(Node):  # type: ignore[misc]
             self._drivers[n], self._headings[n] = (time, position), heading
 
     def _on_evaders(self, message: Any) -> None:
-        """One that is not finite is missing."""
+        """Pass the evaders' poses to the pilot. A pose that is not finite counts as missing."""
         with self._noting_refusals("evaders"):
             time, drivers = self._taken(message), []
             for n, velocity in enumerate(self._last.velocities):
@@ -128,7 +132,7 @@ class HerdNode(Node):  # type: ignore[misc]
             self.pilot.measure(places, drivers, time=time, head_count=self._head_count)
 
     def _on_goal(self, message: Any) -> None:
-        """A region moves there as a whole."""
+        """Move the target to the pose. A region moves there as a whole."""
         with self._noting_refusals("goal_pose"):
             time, place = self._taken(message, timely=False), self._position(message.pose)
             old = Target.of(self.pilot.controller.target)
@@ -230,7 +234,7 @@ def _xyz(kind: Any, vector: Array) -> Any:
 
 
 def spin(scenario: Scenario, client: Client | None, arguments: list[str]) -> None:
-    """Until Ctrl-C or SIGTERM, and then the drivers brake. `arguments` are those of ROS's own."""
+    """Run the node until Ctrl-C or SIGTERM, and then brake the drivers. `arguments` go to ROS."""
     stopping = threading.Event()
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, lambda *_: stopping.set())

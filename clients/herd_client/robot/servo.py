@@ -17,39 +17,45 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.control import capped
 
 _GAIN = 1.0
-"""Per second."""
+"""The speed that is ordered for each unit of a driver's distance from its plan, per second."""
 
-_INTERVAL, _KEPT = 0.25, 0.96
-"""Seconds over which a driver's motion stands out from the noise in its position, and the share of
-what is known of it that outlasts each."""
+_INTERVAL = 0.25
+"""The seconds over which a driver's motion stands out from the noise in its position."""
+
+_KEPT = 0.96
+"""The share of what is known of a driver's lag and drift that is kept at each interval."""
 
 _TAILWIND = 2.0
-"""In its top speeds: no driver is faster over the ground."""
+"""The greatest speed of a driver over the ground, as a multiple of its top speed."""
 
 _TICKS = 1000
-"""That are remembered, for fixes that come late."""
+"""How many ticks are remembered, for fixes that come late."""
 
 
 class _Tick(NamedTuple):
     time: float
     orders: Array
-    """From then on."""
+    """The orders from that time on."""
     travelled: Array
-    """Until then, by dead reckoning."""
+    """How far each driver had travelled by that time, by dead reckoning."""
 
 
 class Reference(NamedTuple):
     places: Array
     """Where the drivers would be now, had they kept to the plan with no lag."""
     since: float
+    """The time of the measurement that the plan was made from."""
 
 
 class Servo:
-    """Places come in the caller's frame, and are turned to metres by the newest problem's globe."""
+    """Corrects the planned velocities for each driver's lag, drift and error in position.
+
+    Places come in the caller's frame, and are turned to metres by the newest problem's globe.
+    """
 
     def __init__(self, drivers: int, dimension: int) -> None:
         self.orders = np.zeros((drivers, dimension))
-        """The last that were given."""
+        """The last orders that were given."""
         self._actuation, self._moving = Actuation.first(self.orders), self.orders
         self._drift, self.compass = 0 * self.orders, Compass(drivers)
         self._herd = self.orders[:0], self.orders[:0], 0.0
@@ -63,7 +69,7 @@ class Servo:
         return self.orders + self._drift
 
     def locate(self, driver: int, place: Array, time: float, problem: Problem | None) -> Array:
-        """Its fix for that time: `place`, or the last if it cannot have got there since."""
+        """Take a driver's fix, and return it, or its last if it cannot have got there since."""
         last, elapsed = np.array(self._fixes[driver]), abs(time - self._fixed_at[driver])
         if problem is not None and np.isfinite(elapsed):
             there, then = flat(problem, place), flat(problem, last)
@@ -75,7 +81,10 @@ class Servo:
         return place
 
     def watch(self, memory: dict[str, Any] | None) -> None:
-        """The evaders that are tracked or out of view. A mere detection may be a ghost."""
+        """Note the evaders to keep clear of: those in `memory` that are tracked or out of view.
+
+        A detection that is not yet confirmed is left out, since it may be a ghost.
+        """
         self._herd = self.orders[:0], self.orders[:0], 0.0
         with suppress(UnusableMemoryError):  # The service may be of another release.
             if known := Memory.from_json(memory or {}):
@@ -84,11 +93,11 @@ class Servo:
                 self._herd = herd.x, herd.v, known.time
 
     def age(self, now: float) -> float:
-        """Of the oldest of the drivers' fixes."""
+        """The age of the oldest of the drivers' latest fixes."""
         return float(now - self._fixed_at.min())
 
     def restart(self) -> None:
-        """On another clock."""
+        """Forget all that was timed, because the clock has jumped."""
         self.forget_fixes()
         self._ticks.clear()
         self.watch(None)
@@ -97,7 +106,7 @@ class Servo:
         self._fixed_at[:], self._since = -np.inf, None
 
     def stop(self, now: float, max_acceleration: Array) -> Array:
-        """In a straight line, with no regard for where the drivers are."""
+        """Orders that brake in a straight line, with no regard for where the drivers are."""
         self._since = None
         return self._give(now, 0 * self.orders, max_acceleration, self._moving * 0)
 
@@ -109,7 +118,7 @@ class Servo:
         problem: Problem,
         limits: Limits,
     ) -> Array:
-        """To the velocities `wanted`, and to the places `reference` if there are any."""
+        """Safe orders that follow the velocities `wanted`, and any places in `reference`."""
         scales = problem.horizon.tau, problem.scales.reach
         self._learn(problem)
         lags, drift = self._actuation.lag(*scales), self._actuation.drift(*scales)
@@ -134,6 +143,7 @@ class Servo:
         return self._give(now, safe, own.max_acceleration, moving)
 
     def _give(self, now: float, wanted: Array, most: Array, moving: Array) -> Array:
+        """Record and return the orders nearest to `wanted` within the accelerations `most`."""
         last = self._ticks[-1] if self._ticks else _Tick(now, self.orders, 0 * self.orders)
         elapsed = max(now - last.time, 1e-9)
         self.orders = self._eased(wanted, elapsed, most)
@@ -146,7 +156,7 @@ class Servo:
         return np.array(tick.eased(self.orders, most).velocities[0])
 
     def _places(self, problem: Problem, time: float) -> Array:
-        """The fixes, moved on or back to that time."""
+        """The drivers' fixes in metres, moved on or back to that time by dead reckoning."""
         fixes = flat(problem, self._fixes)
         if not self._ticks:
             return fixes
@@ -170,6 +180,7 @@ class Servo:
         return later.travelled
 
     def _learn(self, problem: Problem) -> None:
+        """Once an interval, update each driver's lag, drift and compass from how it has moved."""
         time, globe = float(self._fixed_at.min()), problem.globe
         if not self._ticks or (self._since and time < self._since[0] + _INTERVAL):
             return
@@ -188,4 +199,5 @@ class Servo:
 
 
 def flat(problem: Problem, places: Array) -> Array:
+    """A copy of the drivers' places, in metres if the problem is on the globe."""
     return problem.globe.flat("state.drivers", places) if problem.globe else places.copy()

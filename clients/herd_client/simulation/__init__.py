@@ -1,1 +1,1 @@
-"""The closed loop against a simulated herd: its scenarios, its plant, and what it writes."""
+"""The simulator: scenarios from files, their closed loop, and what a run draws and writes."""

@@ -22,7 +22,7 @@ class Episode:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.plant = scenario, plant_of(_with_ids(scenario))
         self.rows = len(self.plant.state.evaders) + _most_false(scenario)
-        """Of an observation: one for each evader, and then room for false detections."""
+        """The rows of an observation: one for each evader, then room for false detections."""
         moving = scenario.problem.state.driver_velocities
         self._orders = 0 * self.plant.state.drivers if moving is None else moving
 
@@ -35,7 +35,7 @@ class Episode:
         return self.plant.steps >= self.scenario.steps("duration")
 
     def observe(self) -> Observation:
-        """Each evader keeps its row, unless the sensor shuffles them and gives no ids.
+        """The next observation. Each evader keeps its row, unless they are shuffled with no ids.
 
         A row that has no detection is 0, and not `seen`.
         """
@@ -60,7 +60,7 @@ class Episode:
         }
 
     def act(self, velocities: ArrayLike) -> float:
-        """One of the herd's steps, within the drivers' speed and acceleration. What that cost."""
+        """Take one step, within the drivers' speed and acceleration, and return its cost."""
         plant, own, before = self.plant, self.scenario.problem.envelope, self.plant.cost
         wish = Control(plant.state.time, self.scenario.dt, np.asarray(velocities)[None])
         wish.check_fits(plant.state, "action")
@@ -69,7 +69,7 @@ class Episode:
         return plant.cost - before
 
     def play(self, policy: Policy) -> float | None:
-        """When the herd was home, if it ever was."""
+        """Run the policy to the end, and return when the herd was home, or None."""
         while not (self.home or self.out_of_time):
             self.act(policy(self.observe()))
         return self.plant.finish_time
@@ -85,7 +85,7 @@ def _with_ids(scenario: Scenario) -> Scenario:
 
 
 def _most_false(scenario: Scenario) -> int:
-    """The false detections of a scan. Ghosts are Poisson, and pass this in under 1 of 10¹²."""
+    """The most false detections in a scan. Poisson ghosts exceed it in under 1 scan of 10¹²."""
     world = scenario.simulation
     ghosts = math.ceil(world.ghosts + 8 * math.sqrt(world.ghosts) + 8) if world.ghosts else 0
     return ghosts + min(world.drivers_seen, len(scenario.problem.state.drivers))

@@ -14,7 +14,10 @@ from herd_service.wire import text
 def output_paths(scenario: Scenario, folder: Path, *, animation: bool = False) -> list[Path]:
     """The files that `save` will write for a run of that scenario."""
     names = ["summary.json", "tracks.csv", "trajectory.png"]
-    names += ["run.geojson"] * bool(scenario.problem.globe) + ["trajectory.gif"] * animation
+    if scenario.problem.globe:
+        names.append("run.geojson")
+    if animation:
+        names.append("trajectory.gif")
     return [folder / name for name in names]
 
 

@@ -8,14 +8,14 @@ _PRICE = 100.0
 """A limit that is broken by one reach costs this many times the dearest ordinary step."""
 
 _ENFORCED = "speed", "acceleration"
-"""An action is held to these, so no agent is to blame for them."""
+"""The limits to which every action is held, so that no agent is to blame for them."""
 
 
 class Penalty:
     """The charge for one step, in units of J. It grows in proportion to each violation."""
 
     def __init__(self, problem: Problem) -> None:
-        """`problem` is on the plane."""
+        """`problem` has to be in the plane, and not on the globe."""
         self._problem, state, cost = problem, problem.state, problem.cost
         self._reach = reach = problem.scales.reach
         self._speed = reach * problem.scales.rate

@@ -22,7 +22,7 @@ _FRAMES = 80
 
 class _Picture(Figure):
     def _repr_png_(self) -> bytes:
-        """For a notebook, which knows only pyplot's figures."""
+        """The picture as a PNG for a notebook, which by itself shows only pyplot's figures."""
         self.savefig(content := BytesIO(), format="png")
         return content.getvalue()
 
@@ -65,7 +65,7 @@ def picture(run: Record) -> Figure:
 
 
 def snapshot(problem: Problem, motion: Trajectory) -> NDArray[np.uint8]:
-    """Rows × columns × RGB, of the field at the end of that motion."""
+    """An image of the field at the end of that motion, as rows × columns × RGB."""
     canvas = FigureCanvasAgg(figure := Figure(figsize=(6, 6), dpi=80))
     Scene(figure.add_subplot(projection=_projection(problem)), problem, motion)
     canvas.draw()  # type: ignore[no-untyped-call]

@@ -13,7 +13,7 @@ from herd_solver.problem.team import names_in
 class Record:
     scenario: Scenario
     trajectory: Trajectory
-    """In metres from the herd's start, if the scenario is on the globe."""
+    """Everyone's motion. On the globe, it is in metres from the herd's start."""
     summary: dict[str, Any]
     """What `summary.json` holds."""
 

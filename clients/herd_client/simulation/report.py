@@ -23,7 +23,7 @@ def report(summary: dict[str, Any]) -> str:
     warned = [(step["time"], warning) for step in steps for warning in step["warnings"]]
     for code, count in Counter(warning["code"] for _, warning in warned).items():
         first, warning = next(pair for pair in warned if pair[1]["code"] == code)
-        when = f"in {count} step{'s' * (count > 1)}, from t = {first:g}"
+        when = f"in {count} step{'s' if count > 1 else ''}, from t = {first:g}"
         lines.append(f"warning  {code} {when}. {warning['message']}")
     return "\n".join(lines)
 

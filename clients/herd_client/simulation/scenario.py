@@ -35,7 +35,7 @@ class Scenario(scenario.Scenario):
             raise FileError(f"{source}: {refusal}") from None
 
     def with_model(self, path: Path) -> Self:
-        """Planned on the `model` object in a file, as `fit` prints it. The herd stays as it is."""
+        """The scenario planned on the `model` in a file from `fit`. Its herd stays as it is."""
         try:
             with refusing():
                 model = ModelBody.model_validate(text.loads(read_text(path).encode())).build()
@@ -45,5 +45,5 @@ class Scenario(scenario.Scenario):
             raise FileError(f"{path}: {refusal}") from None
 
     def controller(self, client: Client | None = None) -> Controller:
-        """For its task. It plans by the service of `client`, or with none in this process."""
+        """A controller for this scenario, which asks `client`, or with none plans here."""
         return self.controller_of(partial(RemoteController, client) if client else Controller)

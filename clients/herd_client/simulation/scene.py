@@ -24,7 +24,7 @@ def driver_colour(number: int) -> str:
 
 
 def driver_labels(problem: Problem) -> list[str | None]:
-    """For a legend. Those of a team have their names, as far as the colours tell them apart."""
+    """The drivers' labels in a legend. A team has its names, if there are enough colours."""
     count = len(problem.state.drivers)
     if not problem.team or count > len(_DRIVERS):
         return ["drivers", *[None] * (count - 1)]
@@ -45,10 +45,12 @@ def group_colour(number: int) -> str:
 
 
 class Scene:
+    """A drawing of a run on some axes, which `show` can wind to any step."""
+
     def __init__(
         self, axes: Any, asked: Problem, motion: Trajectory, route: Any = None, steps: Any = ()
     ) -> None:
-        """`route` and `steps` are a summary's. On the globe, only `motion` is in metres."""
+        """`route` and `steps` come from a run's summary. On the globe, only `motion` is metres."""
         problem, globe = asked.flat, asked.globe
         self._axes, self._motion, parts = axes, motion, problem.target.parts
         labels = problem.target.labels(motion.ids, motion.evaders.shape[1])
@@ -111,7 +113,7 @@ class Scene:
             axes.view_init(elev=22, azim=-58)
 
     def show(self, step: int) -> None:
-        """Everyone at `step`, with their trails up to it."""
+        """Draw everyone at `step`, with their trails up to it."""
         for line, points in zip(self._lines, self._layers(step), strict=True):
             getattr(line, "set_data_3d", line.set_data)(*points.T)
         if self._sight:

@@ -10,10 +10,10 @@ from decimal import Decimal
 log = logging.getLogger("herd_client")
 
 RARE = 0.05
-"""A receiver may get the times of that share of its fixes wrong."""
+"""The share of its fixes whose times a receiver may get wrong."""
 
 UNIX_TIME = 10**8
-"""No recording counts so many seconds from a start of its own."""
+"""A time above this is Unix time, since no recording counts so many seconds from its own start."""
 
 NUMBER, CLOCK_TIME = "a number", "a clock time"
 ZONED, UNZONED = (f"a timestamp {has} a time zone" for has in ("with", "without"))
@@ -34,10 +34,12 @@ SECONDS_IN = {
 FRAMES = "frame", "frames"
 
 _LISTED, _COLUMNS_LISTED = 24, 300
+"""The most names, and the most columns, that a message lists."""
+
 MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "-inf"}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-"""1,234 or 1.234: a fraction or a thousand, by where one lives."""
+"""A number such as 1,234 or 1.234, which is a fraction or thousands, depending on the country."""
 
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _NO_HOUR = re.compile(r"[^:]*:\d\d[.,]\d+")
@@ -94,27 +96,29 @@ def coordinates(cells: Sequence[str], rows: Sequence[int], mark: str, column: st
 
 
 def signed(cell: str) -> str:
-    """Degrees, which a receiver may write with a hemisphere."""
+    """The degrees in a cell, with a sign in place of any hemisphere that a receiver wrote."""
     if not (match := _HEMISPHERE.fullmatch(cell)):
         return cell
-    return "-" * bool({match[1], match[3]} & {"S", "W"}) + match[2]
+    sign = "-" if {match[1], match[3]} & {"S", "W"} else ""
+    return sign + match[2]
 
 
 def natural(name: str) -> tuple[list[str], str]:
-    """Sorts 2 before 10."""
+    """A key that sorts names by their numbers, so that 2 comes before 10."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)], name
 
 
 def listed(names: Iterable[str]) -> str:
+    """The first few distinct names in order, quoted for a message."""
     distinct = sorted(set(names), key=natural)
-    rest = f" and {len(distinct) - _LISTED} more" * (len(distinct) > _LISTED)
+    rest = f" and {len(distinct) - _LISTED} more" if len(distinct) > _LISTED else ""
     return ", ".join(repr(name[:40]) for name in distinct[:_LISTED]) + rest
 
 
 def columns_found(header: Sequence[str]) -> str:
     """The end of a refusal: the file's columns in their order, and how to say what each holds."""
     names = [repr(name[:60]) for name in header if name]
-    rest = f" and {len(names) - _COLUMNS_LISTED} more" * (len(names) > _COLUMNS_LISTED)
+    rest = f" and {len(names) - _COLUMNS_LISTED} more" if len(names) > _COLUMNS_LISTED else ""
     return (
         f"Found the columns {', '.join(names[:_COLUMNS_LISTED])}{rest}. Say what one holds with "
         "--column time=NAME, id=NAME, lat=NAME and the like"
@@ -122,12 +126,12 @@ def columns_found(header: Sequence[str]) -> str:
 
 
 def frame_time(rate: float | None) -> Decimal:
-    """Without a rate, time is counted in frames."""
+    """The seconds in one frame. Without a rate it is 1, so that time is counted in frames."""
     return 1 / Decimal(repr(rate or 1))
 
 
 def unix_unit(time: Decimal) -> str | None:
-    """If that is a date of our age as Unix time, but in a unit finer than seconds."""
+    """The unit finer than seconds in which that time is a Unix time of our age, if there is one."""
     return next((unit for unit in ("ms", "us", "ns") if 1e9 < time * SECONDS_IN[unit] < 4e9), None)
 
 
@@ -136,13 +140,13 @@ def are_dates(cells: Iterable[str]) -> bool:
 
 
 def mostly_dated(stamps: Sequence[str]) -> bool:
-    """Whether all but a few of those that are not missing begin with a date in ISO 8601."""
+    """Whether all but a few of the stamps that are not missing begin with a date in ISO 8601."""
     known = [stamp for stamp in stamps if stamp.casefold() not in MISSING]
     return sum(not _DATE.match(stamp) for stamp in known) <= RARE * len(known)
 
 
 def on_date(date: str, time: str) -> str:
-    """One cell from two, unless the time needs no date."""
+    """A date and a time of day joined into one cell. Any other kind of time stays as it is."""
     if not re.match(r"\d\d?:", time):
         return time
     return "" if date.casefold() in MISSING else f"{date} {time}"
@@ -151,7 +155,7 @@ def on_date(date: str, time: str) -> str:
 def times(
     cells: Sequence[str], rows: Sequence[int], mark: str, unit: Decimal, *, may_lack: bool = False
 ) -> list[Decimal | None]:
-    """Numbers are multiplied by `unit`. Timestamps and clock times give seconds.
+    """The time in each cell. Numbers are multiplied by `unit`, and stamps and clocks give seconds.
 
     Where times `may_lack`, a few that are garbled are logged, and count as missing.
     """
@@ -166,7 +170,8 @@ def times(
         except RowError as error:
             if not may_lack:
                 raise
-            garbled += [error] * (cell.casefold() not in MISSING)
+            if cell.casefold() not in MISSING:
+                garbled.append(error)
             continue
         read[cell], first = value * (unit if form == NUMBER else 1), first or (row, form)
         if form != first[1]:
@@ -184,8 +189,8 @@ def form_of(cell: str, mark: str) -> str:
 
 
 def since_1970(stamp: datetime) -> Decimal:
-    """In seconds. One with no time zone counts as UTC."""
-    since = stamp - datetime.fromisoformat("1970-01-01T00:00" + "Z" * bool(stamp.tzinfo))
+    """The seconds from 1970 until a timestamp. One with no time zone counts as UTC."""
+    since = stamp - datetime.fromisoformat("1970-01-01T00:00" + ("Z" if stamp.tzinfo else ""))
     return Decimal(since // timedelta(microseconds=1)) / 10**6
 
 

@@ -14,7 +14,7 @@ Samples = NDArray[np.float64]
 """One agent's rows of (time, coordinates…), in order of time."""
 
 Tracks = dict[tuple[str, str], Samples]
-"""By role and name."""
+"""Each agent's samples, by its role and its name."""
 
 
 def cleaned(tracks: Tracks, dt: float) -> Tracks:
@@ -37,7 +37,10 @@ def cleaned(tracks: Tracks, dt: float) -> Tracks:
 
 
 def _without(track: Samples, wrong: NDArray[np.intp]) -> Samples:
-    """Where the animal does not come back, its rows stay as NaN, so that nothing is bridged."""
+    """The track without its `wrong` rows.
+
+    Where the animal does not come back, those rows stay as NaN, so that nothing is bridged.
+    """
     result, kept = track.copy(), np.ones(len(track), dtype=bool)
     result[wrong, 1:] = np.nan
     for run in runs_of(wrong):

@@ -20,7 +20,7 @@ def picture_path(path: Path) -> Path:
 
 
 def save_comparison(fit: Fit, path: Path) -> None:
-    """One left-out prediction, from above, and the errors over all of them."""
+    """Draw one left-out prediction from above, and the errors over all of them."""
     figure = Figure(figsize=(11, 4.8), layout="constrained")
     paths, errors = figure.subplots(1, 2, width_ratios=(1.3, 1))
     one = fit.typical

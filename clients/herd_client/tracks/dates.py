@@ -17,9 +17,13 @@ _DAY_OR_MONTH_FIRST = re.compile(r"(?:[a-z]{3,9},? )?(\d\d?)([-./])(\d\d?)\2\d\d
 _AS_IT_IS = re.compile(
     r"[^:]*|[\d:.,]+|\d{4}-\d\d-\d\d[ T]\d\d:[\d:.,]+Z?|[^:]*:\d\d[.,]\d+", re.IGNORECASE
 )
-"""Numbers, clocks and ISO need no help. Minutes and seconds would be misread."""
+"""The cells that are not parsed here.
 
-_NO_DATE, _PAUSE = datetime.min, timedelta(hours=1)
+Numbers, clock times and ISO 8601 need no help. Minutes and seconds with no hour would be misread.
+"""
+
+_NO_DATE = datetime.min
+_PAUSE = timedelta(hours=1)
 
 
 class DateInDoubtError(ValueError):
@@ -32,7 +36,7 @@ class DateInDoubtError(ValueError):
 
 
 def in_iso(cells: Sequence[str], order: Order | None) -> list[str]:
-    """Cells in any other form stay as they are."""
+    """The cells with their dates and times in ISO 8601. Any other cell stays as it is."""
     distinct = [cell for cell in dict.fromkeys(cells) if not _AS_IT_IS.fullmatch(cell)]
     numbered = [match for cell in distinct if (match := _DAY_OR_MONTH_FIRST.match(cell))]
     if numbered and not (order := order or _order(numbered)):
@@ -43,7 +47,11 @@ def in_iso(cells: Sequence[str], order: Order | None) -> list[str]:
 
 
 def _stamp(cell: str, order: str | None) -> datetime | None:
-    """None if it is no time, is in a zone that only has a name, or cannot be in that order."""
+    """The time in a cell, with its day and month in that order.
+
+    It is None if the cell is no time, is in a zone that only has a name, or cannot be in that
+    order.
+    """
     numbers = _DAY_OR_MONTH_FIRST.match(cell)
     try:
         stamp: datetime = parse(
@@ -64,7 +72,11 @@ def _offset(name: str | None, seconds: int | None) -> int | None:
 
 
 def _order(dates: list[re.Match[str]]) -> Order | None:
-    """That which a number over 12 settles, or points, or a recording that runs past midnight."""
+    """The order of day and month, or None if it is in doubt.
+
+    A number over 12 settles it, or points between the numbers, or a recording that runs past
+    midnight.
+    """
     days, months = (sum(int(date[place]) > 12 for date in dates) for place in (1, 3))
     if days or months:
         return "dmy" if days > months else "mdy"

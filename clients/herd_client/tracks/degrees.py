@@ -21,15 +21,18 @@ def with_plain_degrees(table: Table) -> Table:
         for place, side in zip(axes, ("east or west", "north or south"), strict=False):
             letters = table.about(side) or [""] * len(table.rows)
             columns[place] = [
-                cells.signed(cell + letter * cell[:1].isdigit())
-                + "e-7" * bool(scaled and _WHOLE.fullmatch(cell))
+                cells.signed(cell + letter if cell[:1].isdigit() else cell)
+                + ("e-7" if scaled and _WHOLE.fullmatch(cell) else "")
                 for cell, letter in zip(columns[place], letters, strict=True)
             ]
     return replace(table, columns=columns)
 
 
 def _with_chosen_positions(table: Table) -> Table:
-    """Where there are also x and y, degrees are read unless they cannot be the animals' own."""
+    """The table with one set of positions chosen, where it has both degrees and x and y.
+
+    The degrees are read unless they cannot be the animals' own.
+    """
     header = table.header
     if len(header.choices) < 2:
         return table
@@ -50,11 +53,15 @@ def _with_chosen_positions(table: Table) -> Table:
             "warning: positions are read from %s, and not from %s. --column chooses others",
             *(" and ".join(repr(header.cells[place][:40]) for place in p) for p in (read, other)),
         )
-    return replace(table, header=replace(header, choices=[header.choices[not theirs]]))
+    chosen = header.choices[0 if theirs else 1]
+    return replace(table, header=replace(header, choices=[chosen]))
 
 
 def _in_ten_millionths(table: Table, axes: list[int]) -> bool:
-    """Whether the unit says so, or an autopilot's log has whole numbers too large for degrees."""
+    """Whether degrees are written times 1e7.
+
+    Either the unit says so, or an autopilot's log has whole numbers that are too large for degrees.
+    """
     header = table.header
     if "e7" in header.units[axes[0]].casefold():
         return True

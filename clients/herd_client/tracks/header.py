@@ -39,7 +39,7 @@ _MEANINGS = {
     **_CALENDAR,
     **_MOVEBANKS,
 }
-"""Where a file has several names for one thing, the first here is taken."""
+"""The names that a column of each meaning may have. If a file has several, the first is taken."""
 
 _STAMPS = "timestamp", "datetime", "headerstamp"
 _TIMES = "time", *_STAMPS, "t"
@@ -60,10 +60,12 @@ _SUFFIXED = re.compile(
 
 @dataclass(frozen=True)
 class Header:
+    """A table's header, and which of its columns hold what. A place is a column's index."""
+
     cells: list[str]
-    """As the file has them."""
+    """The header's cells, as the file has them."""
     names: list[str]
-    """In lower case, and without units."""
+    """The columns' names, in lower case and without units."""
     units: list[str]
     about: dict[str, int]
     """The place of each column that says when or who, by its meaning."""
@@ -76,7 +78,7 @@ class Header:
 
     @classmethod
     def of(cls, cells: Sequence[str], columns: Columns) -> "Header":
-        """It has no `choices` if these cells are no header."""
+        """The meaning of a row of cells. It has no `choices` if they are no header."""
         labels, units = zip(*map(_without_unit, cells), strict=True)
         names = [_plain(label) for label in labels]
         stated = _stated(names, units, columns)
@@ -106,7 +108,7 @@ class Header:
 
     @property
     def scores(self) -> dict[str, int]:
-        """A pose tracker's, for some of the `positions`: those are then the parts of a body."""
+        """The places of a pose tracker's scores, for those `positions` that are parts of a body."""
         found = {}
         for key, part in zip(self.positions, self.choices[0].agents, strict=True):
             if part and (places := _places([_plain(f"{part} {s}") for s in _SCORES], self.names)):
@@ -115,14 +117,14 @@ class Header:
 
     @property
     def places(self) -> list[int]:
-        """Of all the columns that may be read."""
+        """The places of all the columns that may be read."""
         axes = (place for one in self.choices for places in one.agents.values() for place in places)
         scores = (replace(self, choices=[one]).scores.values() for one in self.choices)
         return [*self.about.values(), *self.other_ids, *axes, *(n for s in scores for n in s)]
 
     @property
     def twins(self) -> list[tuple[int, int]]:
-        """Each column that is surely read, with any other of its name and unit."""
+        """Pairs of places: a column that is surely read, and another of its name and unit."""
         named = list(zip(self.names, self.units, strict=True))
         read = replace(self, choices=self.choices[:1], other_ids=[]).places
         same = ((one, n) for one in read for n, name in enumerate(named) if name == named[one])
@@ -158,7 +160,10 @@ def name_of(cell: str) -> str:
 
 
 def _stated(names: list[str], units: Sequence[str], columns: Columns) -> dict[str, int]:
-    """The user may leave out a name's unit, and its case and punctuation do not matter."""
+    """The place of each column that the user has named, by its meaning.
+
+    The user may leave out a name's unit, and its case and punctuation do not matter.
+    """
     stated: dict[str, int] = {}
     for meaning, some in columns.items():
         for label, unit in (_without_unit(unicodedata.normalize("NFKC", one)) for one in some):
@@ -186,7 +191,7 @@ def _of_time(cells: Sequence[str], names: list[str], stated: dict[str, int]) -> 
             plain = name.replace(" ", "") == (core := match[1])
             order = (*_TIMES, "date").index(core)
             clock = max(map(_CLOCKS.index, re.findall(_CLOCK, cells[place].casefold())), default=0)
-            ranked.append((not plain, order * plain, clock, order, place, core))
+            ranked.append((not plain, order if plain else 0, clock, order, place, core))
     ranked.sort()
     times, stamps, dates = (
         [place for *_, place, core in ranked if core in cores]

@@ -32,7 +32,7 @@ class Hints:
         zone: str | tzinfo | None,
         columns: Mapping[str, str | Iterable[str]],
     ) -> "Hints":
-        """From the arguments of `read_tracks`, which are checked."""
+        """The hints in the arguments of `read_tracks`, which are checked."""
         if dates not in (None, *get_args(Order)):
             raise ProblemError("dates", f"provided {dates!r}, expected dmy or mdy")
         found = zone_named(zone) if isinstance(zone, str) else zone

@@ -35,7 +35,8 @@ def as_cell(name: str) -> str:
     """The name as a field of CSV, which no spreadsheet runs and which `label` reads back."""
     tidy = label(unicodedata.normalize("NFKC", name).strip())
     if name != tidy or not name.isprintable() or name.casefold() in MISSING or name[0] in "=+-@":
-        name = "'" + name + "'" * (name[-1:].isspace() or name.endswith("'"))
+        closing = "'" if name[-1:].isspace() or name.endswith("'") else ""
+        name = "'" + name + closing
     elif not re.search(r'[,;"]', name):
         return name
     return '"' + name.replace('"', '""') + '"'

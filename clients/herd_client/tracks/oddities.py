@@ -1,4 +1,4 @@
-"""What can be read, and yet is probably not what was meant."""
+"""Warnings about tracks that can be read, and yet are probably not what was meant."""
 
 from collections.abc import Iterable
 
@@ -10,9 +10,10 @@ from herd_client.tracks.cleaning import Tracks
 from herd_client.tracks.roles import Named
 
 _LONG = 10
-"""Fixes."""
+"""A track of more fixes than this is long enough to judge."""
 
 _MOST_IN_TURN = 50
+"""The limit on how many animals are looked for in one track that hops between them."""
 
 
 def warn_of_oddities(everyone: list[Named]) -> None:
@@ -24,7 +25,7 @@ def warn_of_oddities(everyone: list[Named]) -> None:
 
 
 def warn_of_the_unaccompanied(recordings: Iterable[Tracks]) -> None:
-    """Of evaders that are never recorded while a driver is, and the reverse."""
+    """Warn of evaders that are never recorded while a driver is, and of the reverse."""
     names, accompanied = set(), set()
     for tracks in recordings:
         for role in "evader", "driver":

@@ -10,7 +10,10 @@ _CUT_OFF = 0.6
 
 
 def confident(points: Array, scores: Array) -> Array:
-    """Rows × parts × d, with NaN for the doubtful. A point with no score was placed by hand."""
+    """The points, rows × parts × d, with NaN for those whose scores are low.
+
+    A point with no score was placed by hand, and is kept.
+    """
     known = scores[~np.isnan(scores)]
     least = _CUT_OFF * np.quantile(known, 0.9) if known.size else 0.0
     return np.where((scores < least)[..., None], np.nan, points)

@@ -78,14 +78,15 @@ def positions_in(
 
 
 def _pairs(agents: _Agents, pair: tuple[str, str]) -> dict[str, list[int]]:
-    """The agents that have both axes. A z beside x and y is theirs, and not that of degrees."""
+    """The columns of each agent that has both axes. A z beside x and y goes with those."""
     whole = [name for name, axes in agents.items() if axes.keys() >= set(pair)]
     if own := [name for name in _OWN if name in whole]:
         whole = own[:1]
     elif pair == _DEGREES:
         whole = [name for name in whole if not _LANDMARK.fullmatch(name)]
     high = all("z" in agents[n] and (pair == _PLANE or "x" not in agents[n]) for n in whole)
-    return {name: [agents[name][axis] for axis in (*pair, *"z" * high)] for name in whole}
+    wanted = (*pair, "z") if high else pair
+    return {name: [agents[name][axis] for axis in wanted] for name in whole}
 
 
 def _is_explained(

@@ -1,4 +1,4 @@
-"""Tracks files as drives."""
+"""Reading tracks files into the drives that a fit takes."""
 
 from collections import ChainMap, Counter, defaultdict
 from collections.abc import Iterable, Mapping
@@ -90,7 +90,7 @@ def _read(path: Path, hints: Hints) -> Source:
 
 
 def _check_all_found(columns: Columns, files: Files) -> None:
-    """A name that no file has is a mistake, and the guess that it was to correct may be wrong."""
+    """Refuse a column's name that no file has, since the guess that it was to mend may be wrong."""
     headers = [source.header for source in files.values() if source.header]
     for meaning, names in columns.items():
         for name in names:
@@ -125,7 +125,10 @@ def _by_drive(files: Files, driving: set[Track]) -> list[_Group]:
 
 
 def _drives(groups: list[_Group], order: Mapping[tuple[str, str], int]) -> list[Drive]:
-    """Those that have no name, or one that several recordings use, are numbered."""
+    """The resampled drives.
+
+    Those with no name, or one that several recordings use, are numbered.
+    """
     dt = usual_step(track for _, tracks, _ in groups for track in tracks.values())
     uses, drives = Counter(name for name, *_ in groups), []
     numbers = (str(number) for number in count(1) if str(number) not in uses)

@@ -25,10 +25,11 @@ _ZONES_APART = 14 * 3600
 
 
 def recordings(files: Files) -> Iterator[Files]:
-    """Files whose times overlap are one recording, unless an animal would be in it twice.
+    """Group the files into recordings.
 
-    Such files count their times from starts of their own. Each folder is then a recording, or
-    failing that each file.
+    Files whose times overlap are one recording, unless an animal would be in it twice. Such files
+    count their times from starts of their own. Each folder is then a recording, or failing that
+    each file.
     """
     for group in _overlapping(files):
         if not _doubled(group):
@@ -40,7 +41,7 @@ def recordings(files: Files) -> Iterator[Files]:
 
 
 def on_one_clock(files: Files) -> Files:
-    """On Unix time, if every file has it or says when its own clock began."""
+    """The files on Unix time, if each has it or says when its own clock began. Else as they are."""
     if not all(source.epoch or source.start > UNIX_TIME for source in files.values()):
         return files
     shifts = {path: source.epoch or 0 for path, source in files.items()}
@@ -77,7 +78,7 @@ def check_zones(files: Files, *, zone_given: bool) -> None:
 
 
 def globe_of(files: Files) -> Globe | None:
-    """If they are in degrees, the way to metres east and north of where the animals mostly are."""
+    """The projection to metres around where the animals mostly are, or None if not in degrees."""
     first, like = next(iter(files.items()))
     for path, source in files.items():
         if (source.geographic, _axes(source)) != (like.geographic, _axes(like)):
@@ -111,7 +112,7 @@ def _doubled(files: Files) -> bool:
 
 
 def shared_names(files: Files) -> set[str]:
-    """Those that the lone animals of several files have at once, as a receiver's default."""
+    """The names that lone animals of several files have at once, as a receiver's default is."""
     lone = {path: source for path, source in files.items() if len(source.tracks) == 1}
     return set(_at_once(lone, lambda path, source, agent: agent.name))
 

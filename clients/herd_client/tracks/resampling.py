@@ -14,7 +14,7 @@ SHORT_GAP = 5
 """Up to this many missing samples in a row are bridged by a straight line."""
 
 _SPARSE = 5
-"""Cells of a drive for each sample, from which most of its ids are of the same few animals."""
+"""With more cells than this in a drive for each sample, most ids are of the same few animals."""
 
 
 def usual_step(tracks: Iterable[Samples]) -> float:
@@ -36,8 +36,9 @@ def resampled(
     longest = (SHORT_GAP + 1.5) * dt
     for (role, label), track in tracks.items():
         if len(track) > SHORT_GAP and (step := np.median(np.diff(track[:, 0]))) > longest:
+            of_drive = f" of drive {name[:40]!r}" if name else ""
             raise ValueError(
-                f"{role} {label[:40]!r}{f' of drive {name[:40]!r}' * bool(name)} is sampled every "
+                f"{role} {label[:40]!r}{of_drive} is sampled every "
                 f"{step:g}, and most others every {dt:g}: expected about one rate, so resample or "
                 "remove it"
             )
@@ -59,7 +60,10 @@ def resampled(
 
 
 def _in_relay(tracks: Tracks, gap: float) -> Tracks:
-    """Where ids keep changing, a track takes the column of one that ended at least `gap` before."""
+    """The tracks joined end to end, for a file whose ids keep changing.
+
+    A track takes the column of one that ended at least `gap` before it.
+    """
     relays: dict[tuple[str, str], list[Samples]] = {}
     for agent, track in sorted(tracks.items(), key=lambda one: one[1][0, 0]):
         free = (one for one, legs in relays.items() if legs[-1][-1, 0] + gap < track[0, 0])
@@ -70,7 +74,7 @@ def _in_relay(tracks: Tracks, gap: float) -> Tracks:
 
 
 def _at(grid: NDArray[np.float64], track: Samples, longest: float) -> NDArray[np.float64]:
-    """Linear between samples that are at most `longest` apart, and NaN elsewhere."""
+    """The track's positions on the grid: linear across gaps up to `longest`, and else NaN."""
     times, last = track[:, 0], len(track) - 1
     place = np.interp(grid, times, np.arange(len(track)))
     nearest = np.rint(place).astype(int)

@@ -25,12 +25,15 @@ class Named(NamedTuple):
 
 
 def named(path: Path, source: Source) -> list[Named]:
-    """With one animal in the file, its stem is a name too. "dog2" is also of the kind "dog"."""
+    """A file's tracks, each with the names that it answers to.
+
+    With one animal in the file, its stem is a name too. "dog2" is also of the kind "dog".
+    """
     alone = len({track.agent[1:] for track in source.tracks}) == 1
     result = []
     for track in source.tracks:
         _, kind, name = track.agent
-        names = [_key(one) for one in (name, path.stem * alone) if one]
+        names = [_key(one) for one in (name, path.stem if alone else "") if one]
         kinds = [kind] if kind else [re.sub(r"\W*\d+$", "", one) for one in names]
         aliases = {*names, *map(_key, kinds)} - {""}
         result.append(Named(path, track, name or path.stem, aliases, source.header))
@@ -38,7 +41,7 @@ def named(path: Path, source: Source) -> list[Named]:
 
 
 def drivers_among(tracks: list[Named], drivers: Collection[str]) -> set[Track]:
-    """Those that are named, and those whose kind says so."""
+    """The tracks of drivers: those named in `drivers`, and those whose kind says so."""
     wanted = {_key(name) for name in drivers}
     for name in drivers:
         if not any(_key(name) in one.aliases for one in tracks):
@@ -57,7 +60,8 @@ def drivers_among(tracks: list[Named], drivers: Collection[str]) -> set[Track]:
         or ("driver" in one.aliases and one.track.agent.kind != "evader")
     }
     if len(found) in (0, len(tracks)):
-        raise lacking(tracks, f"nothing gives the position of any {_ROLES[not found]}")
+        missing = "evader" if found else "driver"
+        raise lacking(tracks, f"nothing gives the position of any {missing}")
     return found
 
 
@@ -66,8 +70,9 @@ def _key(name: str) -> str:
 
 
 def lacking(tracks: list[Named], cause: str) -> FileError:
+    """An error that gives the cause, and lists the ids, kinds and columns that were found."""
     others = len({one.path for one in tracks}) - 1
-    where = f"{tracks[0].path}{f' and {others} more' * bool(others)}"
+    where = f"{tracks[0].path} and {others} more" if others else str(tracks[0].path)
     found = f"Found the ids {cells.listed(one.name for one in tracks)}"
     if kinds := cells.listed(filter(None, (one.track.agent.kind for one in tracks))):
         found += f", of the kinds {kinds}"

@@ -15,11 +15,11 @@ from herd_solver.problem.kinds import kind_of
 from herd_solver.problem.scales import Scales
 
 _MOST_BEATS = 4
-"""In one τ."""
+"""The longest τ, in beats. A beat is the time in which a driver's push changes (see `Pace`)."""
 
 
 def scenario_like(drives: Sequence[Drive], model: Model) -> dict[str, Any]:
-    """All but its `model`: the drive in which the herd went farthest, from its start to its end."""
+    """A scenario, without its `model`, that repeats the drive in which the herd went farthest."""
     names, drives = drives[0].driver_names, without_glitches(on_one_plane(drives))[0]
     seen = list(filter(None, map(_best_seen, drives)))
     x, y = max(seen, key=lambda tracks: np.linalg.norm(tracks[0][-1] - tracks[0][0]))
@@ -52,7 +52,10 @@ def scenario_like(drives: Sequence[Drive], model: Model) -> dict[str, Any]:
 
 
 def _best_seen(drive: Drive) -> tuple[Any, Any] | None:
-    """The evaders and drivers of its fullest sample, at those at which they are all seen."""
+    """The positions of the evaders and drivers of a drive's fullest sample.
+
+    Only the samples in which all of those are seen are kept.
+    """
     x, y = (np.isfinite(tracks.sum(axis=-1)) for tracks in (drive.evaders, drive.drivers))
     fullest = np.argmax(x.sum(axis=1) * y.sum(axis=1))
     if not (x[fullest].any() and y[fullest].any()):

@@ -17,7 +17,7 @@ from herd_client.tracks.zones import Clock
 
 
 class Agent(NamedTuple):
-    """Each part is empty where the file does not say."""
+    """Whose a fix is. Each part is empty where the file does not say."""
 
     drive: str
     kind: str
@@ -27,7 +27,7 @@ class Agent(NamedTuple):
 class Fix(NamedTuple):
     agent: Agent
     time: Decimal
-    """Exact, since a float cannot hold tenths of a second of Unix time."""
+    """The exact time, since a float cannot hold tenths of a second of Unix time."""
     point: tuple[float, ...]
     row: int
 
@@ -36,10 +36,10 @@ class Fix(NamedTuple):
 class Track:
     agent: Agent
     times: NDArray[np.float64]
-    """In order, from the `start` of its source."""
+    """The times in order, counted from the `start` of the track's source."""
     points: NDArray[np.float64]
     row: int
-    """Where it first appears."""
+    """The row of the file in which the agent first appears."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +58,11 @@ class Source:
     clock: Clock | None = None
     """What it says of its time zone, if it has times of day."""
     header: Header | None = None
-    """That of a table."""
+    """The header, if the file is a table."""
 
     @classmethod
     def of(cls, fixes: Iterable[Fix], *, geographic: bool = False, timed: bool = True) -> "Source":
-        """Fixes may come in any order, more than once, or with no position."""
+        """Gather fixes into tracks. They may come in any order, twice, or with no position."""
         seen: dict[Agent, dict[Decimal, Fix]] = defaultdict(dict)
         clashes, listed = [], set()
         for fix in _without_lost_fixes(list(fixes)) if geographic else fixes:
@@ -73,7 +73,8 @@ class Source:
                     clashes.append((fix, earlier))
         if not seen:
             raise ValueError("no row gives a position")
-        if len(clashes) > geographic * RARE * sum(map(len, seen.values())):
+        tolerated = RARE * sum(map(len, seen.values())) if geographic else 0
+        if len(clashes) > tolerated:
             raise _in_two_places(*clashes[0])
         seen, placed = _one_spelling(seen), set(map(_key, seen))
         if unseen := [a.name for a in listed if a.name and _key(a) not in placed]:
@@ -88,7 +89,10 @@ class Source:
 
 
 def _without_lost_fixes(fixes: list[Fix]) -> list[Fix]:
-    """A receiver with no fix writes 0, 0. That is a place only to tracks that are all around it."""
+    """The fixes with no position for those at 0, 0, which a receiver writes when it has no fix.
+
+    That is a real place only to tracks that are all around it.
+    """
     sizes = np.array([abs(fix.point[0]) + abs(fix.point[1]) for fix in fixes])
     if not (sizes == 0).any() or ((sizes > 0).any() and np.median(sizes[sizes > 0]) < 1):
         return fixes
@@ -102,7 +106,7 @@ def _key(agent: Agent) -> Agent:
 
 
 def _one_spelling(seen: dict[Agent, dict[Decimal, Fix]]) -> dict[Agent, dict[Decimal, Fix]]:
-    """Spellings of one name are one animal's, unless they are ever seen at once."""
+    """The fixes with the spellings of one name merged, unless they are ever seen at once."""
     merged: dict[Agent, dict[Decimal, Fix]] = {}
     commonest: dict[Agent, Agent] = {}
     for agent in sorted(seen, key=lambda agent: -len(seen[agent])):

@@ -49,7 +49,7 @@ class Table:
 
 
 def lines_of(text: str) -> list[str]:
-    """With full-width and invisible characters made plain, except in names that are marked."""
+    """The lines, with full-width and invisible characters made plain except in marked names."""
     parts = MARKED.split(text)
     parts[::2] = (
         re.sub("\r\n?", "\n", unicodedata.normalize("NFKC", part)).translate(_INVISIBLE)
@@ -59,7 +59,7 @@ def lines_of(text: str) -> list[str]:
 
 
 def records(lines: list[str], delimiter: str, above: int = 0) -> Iterator[tuple[int, list[str]]]:
-    """Each with the number of its first line."""
+    """Each record's cells, with the number of its first line. `above` lines come before these."""
     reader, row = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), above + 1
     try:
         for cells in reader:
@@ -80,7 +80,8 @@ def read_table(lines: list[str], above: int, delimiter: str, header: Header) -> 
         if row == last and cells[0].casefold() in _TOTALS:
             break
         if not any(cells) or _is_comment(cells, header):
-            count += len(cells) >= max(header.places) and not any(cells)
+            if len(cells) >= max(header.places) and not any(cells):
+                count += 1
             continue
         cells = _whole(cells, row, delimiter, header)
         if not cells[first][:1].isdigit() and name_of(cells[first]) in header.names:
@@ -110,7 +111,7 @@ def _is_comment(cells: list[str], header: Header) -> bool:
 
 
 def _whole(cells: list[str], row: int, delimiter: str, header: Header) -> list[str]:
-    """With an empty cell for each that is left off the end."""
+    """A row's checked cells, with an empty one for each that is left off the end."""
     width, least = len(header.names), min(map(min, header.positions.values()))
     if len(cells) < least or any(cells[width:]):
         unquoted = len(cells) > width and delimiter == ","
@@ -139,13 +140,13 @@ def no_header(lines: list[str]) -> RowError:
 
     def words(found: tuple[int, str, list[str]]) -> tuple[int, int]:
         count = sum(bool(re.match(r"[#% ]*[^\W\d]", cell)) for cell in found[2])
-        return count * (found[1] != " "), count
+        return (0 if found[1] == " " else count), count
 
     row, _, cells = max(_first_rows(lines, r"[^\W\d]"), key=words, default=(1, "", []))
     return RowError(
         row,
         "expected a header with positions: the columns x and y, lon and lat, or a pair for each "
-        "animal like X1 Y1 or dog_x dog_y" + f". {columns_found(cells)}" * bool(cells),
+        "animal like X1 Y1 or dog_x dog_y" + (f". {columns_found(cells)}" if cells else ""),
     )
 
 

@@ -19,11 +19,15 @@ from herd_client.tracks.zones import Clock, Zone, zone_named
 Times = list[Decimal | None]
 
 _COARSEST_STAMP = 60
-"""Seconds. A spreadsheet may have saved the timestamps to the minute."""
+"""The coarsest step of timestamps, in seconds. A spreadsheet may have saved them to the minute."""
 
-_DAY, _SERIAL_1970 = 86_400, 25_569
-_SERIAL_DAYS, _SERIAL_STEP = (30_000, 70_000), Decimal("0.001")
-"""A spreadsheet's numbers for the dates of our time, and a step that no clock in seconds has."""
+_DAY = 86_400
+_SERIAL_1970 = 25_569
+"""A spreadsheet's number for the first day of 1970."""
+_SERIAL_DAYS = 30_000, 70_000
+"""The range of a spreadsheet's numbers for the dates of our time."""
+_SERIAL_STEP = Decimal("0.001")
+"""Times whose steps are finer than this are days, since no clock in seconds has such steps."""
 
 _TIME_OF_DAY = re.compile(r"\d\d?:")
 _OFFSET = re.compile(r":\d\d[\d.,]* ?[-+](?=[0:]*[1-9])")
@@ -113,7 +117,7 @@ def _in_utc(
 
 
 def _spreadsheet_days(times: Times, unit: Decimal | None) -> Times | None:
-    """As Unix time, if their unit or their fine steps show these to be days since 1900."""
+    """The times as Unix time, if their unit or fine steps show them to be days since 1900."""
     if unit not in (None, _DAY):
         return None
     days = sorted({time / (unit or 1) for time in times if time is not None})
@@ -160,7 +164,7 @@ def _without_offsets(
 
 
 def _less_offset(time: Decimal, zone: tzinfo, dated: bool) -> Decimal | None:
-    """None in an hour that daylight saving skips or repeats."""
+    """A local time in UTC, or None if it is in an hour that daylight saving skips or repeats."""
     if (offset := zone.utcoffset(None)) is None:
         if not dated:
             raise ValueError(f"its times have no dates, so give {zone} as an offset like +10:00")
@@ -172,7 +176,7 @@ def _less_offset(time: Decimal, zone: tzinfo, dated: bool) -> Decimal | None:
 
 
 def _with_zoned_times(table: Table) -> Table:
-    """Times in a stated zone replace those in none, unless they are too coarse for the fixes."""
+    """The table with its times in a stated zone preferred, unless too coarse for the fixes."""
     header, zoned, times = table.header, table.about("zoned time"), table.about("time")
     if not zoned or (times and isinstance(header.zone("time"), tzinfo)):
         return table
@@ -193,7 +197,7 @@ def _with_zoned_times(table: Table) -> Table:
 
 
 def _with_calendar(table: Table) -> Table:
-    """With a column of times, from those of the year, the day, the hour and so on."""
+    """The table with a column of times made from those of the year, the day, the hour and so on."""
     about, stamps = table.header.about, stamps_of(table)
     has_day = "year" in about and ("day of the year" in about or about.keys() >= {"month", "day"})
     if stamps:
@@ -222,7 +226,9 @@ def _calendar(table: Table, *of_the_day: str) -> list[str]:
     for row, *numbers in zip(table.rows, *parts, strict=True):
         try:
             year, month, day, count, *clock = map(float, numbers)
-            first = datetime(int(year) + 2000 * (year < 100), int(month or 1), int(day or 1))
+            first = datetime(
+                int(year) + (2000 if year < 100 else 0), int(month or 1), int(day or 1)
+            )
             seconds = sum(part * 60 ** (2 - n) for n, part in enumerate(clock))
             stamps.append(str(first + timedelta(0 if month else count - 1, seconds)))
         except (ValueError, OverflowError):
@@ -231,7 +237,7 @@ def _calendar(table: Table, *of_the_day: str) -> list[str]:
 
 
 def _with_iso_times(table: Table, order: dates.Order | None) -> Table:
-    """A date in a column of its own is joined to its time of day, unless it is in doubt."""
+    """The table with its times in ISO 8601, and joined to any dates that are not in doubt."""
     times, days = table.about("time"), table.about("date")
     if times and days and _TIME_OF_DAY.match(next(filter(None, times))):
         with suppress(dates.DateInDoubtError):

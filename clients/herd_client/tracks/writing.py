@@ -34,9 +34,10 @@ def write_tracks(
     cells = {kind: [*map(as_cell, some)] for kind, some in ids.items()}
     axes = "xyz"[: trajectory.drivers.shape[-1]]
     with saving(Path(path)) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(["time", "kind", "id", *axes, *["state_index"] * indexed]) + "\n")
+        header = ["time", "kind", "id", *axes]
+        file.write(",".join([*header, "state_index"] if indexed else header) + "\n")
         for step, time in enumerate(trajectory.times.tolist()):
             for kind, agents in tracks.items():
                 for index, point in enumerate(agents[step].tolist()):
-                    numbers = ",".join(map(repr, point + [index] * indexed))
+                    numbers = ",".join(map(repr, [*point, index] if indexed else point))
                     file.write(f"{time:.15g},{kind},{cells[kind][index]},{numbers}\n")

@@ -8,12 +8,12 @@ from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 Zone = tzinfo | str
-"""Text is a name that does not settle the offset, such as "local time" or "CST"."""
+"""A time zone, or a name that does not settle the offset, such as "local time" or "CST"."""
 
 _OFFSET = r"([-+−–]) ?(1[0-4]|0?\d)(?::?([0-5]\d)|[.,](\d\d?))?(?![\d:])"
 UTC_OFFSET = re.compile(rf"(?:utc|gmt)[ _]?{_OFFSET}", re.IGNORECASE)
 _BARE_OFFSET = re.compile(rf"(?:^|[\s(\[]|[A-Z]{{2}}T|(?=[-+]\d\d:))(?!.\d{{3}}\b){_OFFSET}")
-"""Three digits, as in +600, may count minutes."""
+"""An offset with no "UTC" before it. Three digits, as in +600, may count minutes, and are left."""
 
 _PLACE = re.compile(r"[A-Z][A-Za-z]+(?:/[\w+-]+){1,2}")
 _LOCAL = re.compile(r"lo[ck]al|lmt|ortszeit", re.IGNORECASE)
@@ -67,7 +67,7 @@ def zone_in(text: str) -> Zone | None:
 
 def zone_named(text: str) -> Zone:
     """The zone that this text is known to name. A plain number is hours east of Greenwich."""
-    return zone_in("+" * text[:1].isdigit() + text) or text
+    return zone_in(f"+{text}" if text[:1].isdigit() else text) or text
 
 
 def zone_in_title(text: str) -> Zone | None:

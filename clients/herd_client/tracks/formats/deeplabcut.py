@@ -13,7 +13,7 @@ from herd_client.tracks.source import Agent, Fix, Source
 from herd_client.tracks.table import DELIMITERS, HEADER_WITHIN, records
 
 _LANDMARKS = "single"
-"""The individual to which it gives the points that are of no animal."""
+"""The individual to which DeepLabCut gives the points that belong to no animal."""
 
 
 def deeplabcut_delimiter(lines: list[str]) -> str | None:

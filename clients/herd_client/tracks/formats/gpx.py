@@ -13,7 +13,7 @@ from herd_client.tracks.zones import Clock
 
 
 def read_gpx(text: str) -> Source:
-    """Tracks that run at the same time are of different animals, and others are one animal's."""
+    """Read GPX. Tracks that run at the same time are different animals', and others are one's."""
     if re.search(r"(?i)<!\s*(DOCTYPE|ENTITY)", text):
         raise ValueError("has a DOCTYPE, which GPX has no use for: entities are never expanded")
     text = re.sub(r"<time>([^<]*)", lambda time: f"<time>{time[1].strip()}", text)

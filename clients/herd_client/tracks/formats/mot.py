@@ -27,7 +27,10 @@ _NUMBER = re.compile(r"[-+−]?[\d.,]+([eE][-+]?\d+)?")
 
 
 def mot_delimiter(lines: list[str]) -> str | None:
-    """If the first row of numbers is such a box, with no header above it, or with its own."""
+    """The delimiter of a MOT file, or None if the lines are not one.
+
+    They are if the first row of numbers is a box, with no header above it or with MOT's own.
+    """
     for line in islice(lines, HEADER_WITHIN):
         if re.search(r"(?i)(?<![a-z])(x|easting|lon|long|lng|longitude)(?![a-z])", line):
             if not re.search("(?i)bb.left", line):
@@ -45,7 +48,7 @@ def _is_box(line: str, delimiter: str) -> bool:
 
 
 def read_mot(lines: list[str], delimiter: str, rate: float | None) -> Source:
-    """An agent is at its place on the ground if the file has those, else at its box's centre."""
+    """Read MOT text. An agent is at its place on the ground if given, else at its box's centre."""
     above = next(n for n, line in enumerate(lines) if _is_box(line, delimiter))
     for row, record in records(lines[:above], delimiter):
         if len(record) >= _LEAST and all(cell.isdigit() for cell in record[:2]):
@@ -85,7 +88,10 @@ def read_mot(lines: list[str], delimiter: str, rate: float | None) -> Source:
 
 
 def _centres(boxes: NDArray[np.float64], above: list[str], delimiter: str) -> NDArray[np.float64]:
-    """Any header has to say that these are boxes, and may say how they are given."""
+    """The centres of the boxes.
+
+    Any header in the lines `above` has to say that these are boxes, and may say how they are given.
+    """
     row, names = next(
         (one for one in reversed([*records(above, delimiter)]) if any(one[1])), (0, [])
     )
@@ -105,7 +111,7 @@ def _centres(boxes: NDArray[np.float64], above: list[str], delimiter: str) -> ND
 
 
 def _classes(names: list[str], column: NDArray[np.float64]) -> dict[str, str]:
-    """Each id's commonest, if that column is whole numbers which mostly stay the same for an id."""
+    """Each id's commonest class, if that column is whole numbers that are steady for an id."""
     if (column % 1).any() or (column == -1).all():
         return {}
     votes: dict[str, Counter[float]] = defaultdict(Counter)

@@ -41,7 +41,7 @@ def read_tabular(table: Table, hints: Hints) -> Source:
 
 
 def _with_ids(table: Table) -> Table:
-    """A row with no id, as of a collar that is not yet assigned, takes that of its next column.
+    """The table with each missing id, as of an unassigned collar, taken from the next id column.
 
     In Movebank's tables, though, such a row among others is of a tag that was on no animal.
     """
@@ -78,7 +78,7 @@ def _fixes(
     def numbers(place: int) -> list[float]:
         return cells.coordinates(columns[place], rows, mark, header.names[place])
 
-    values = [[*map(numbers, axes[: 3 - flat])] for axes in header.positions.values()]
+    values = [[*map(numbers, axes[: 2 if flat else 3])] for axes in header.positions.values()]
     points, prefixes = np.transpose(values, (2, 0, 1)), list(header.positions)
     points[~np.array(_wanted(table))] = np.nan
     if posed:
@@ -113,7 +113,7 @@ def _has_poses(table: Table) -> bool:
 
 
 def _places(points: poses.Array, agents: list[Agent], times: Times) -> poses.Array:
-    """Rows × 1 × d."""
+    """The place of each row's animal, from the parts of its body, as rows × 1 × d."""
     rows, places = defaultdict(list), points[:, :1].copy()
     for row in sorted(range(len(agents)), key=lambda row: times[row] or 0):
         rows[agents[row]].append(row)
@@ -123,7 +123,7 @@ def _places(points: poses.Array, agents: list[Agent], times: Times) -> poses.Arr
 
 
 def _agents(table: Table, posed: bool) -> list[Agent]:
-    """Of each row. A date that cannot be read still tells one drive from another."""
+    """The agent of each row. A date that cannot be read still tells one drive from another."""
     drives, days, blank = table.about("drive"), table.about("date"), [""] * len(table.rows)
     if (
         not drives
@@ -152,7 +152,10 @@ def _kind(cell: str) -> str:
 
 
 def _wanted(table: Table) -> list[bool]:
-    """Movebank hides outliers, unless they are marked valid. No id means no known animal."""
+    """Whether to read each row.
+
+    A row with no id is of no known animal. Movebank hides outliers, unless they are marked valid.
+    """
     wanted = [bool(name) for name in table.about("id") or ["any"] * len(table.rows)]
     overruled = table.about("valid") or [""] * len(wanted)
     for meaning in (name for name in table.header.about if name.endswith(("visible", "outlier"))):
