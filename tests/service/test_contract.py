@@ -26,6 +26,7 @@ def test_the_references_examples_work_as_they_stand(service):
     assert list(answer) == [
         *("control", "plan", "status", "method"),
         *("fallback_reason", "predicted_cost", "max_violation", "stats", "warnings", "arrived"),
+        "tasks",
     ]
     assert (answer["status"], answer["method"]) == ("converged", "ipopt")
     assert np.shape(answer["control"]["velocities"]) == (150, 2, 2)
