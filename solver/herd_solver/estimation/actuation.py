@@ -16,20 +16,28 @@ from herd_solver.problem.control import Control
 Mask = NDArray[np.bool_]
 
 LAGS = np.array([0.0, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0])
-"""In τ."""
+"""The lags that are tried, in τ."""
 
-_DEAD, STALLS = 0.15, 2
-"""A driver has stalled if it made less than that share of its way, so many times in a row."""
+_DEAD = 0.15
+"""A driver has stalled if it made less than this share of its way."""
 
-_SHORT, _SHORTS = 0.95, 4
-"""One that made less than this share, so many times, may be at its top speed. With fewer, so would
-one that a pilot holds back behind another."""
+STALLS = 2
+"""A driver that has stalled so many times in a row is dead."""
+
+_SHORT = 0.95
+"""A driver that made less than this share of its way has fallen short."""
+
+_SHORTS = 4
+"""A driver that has fallen short so many times may be at its top speed.
+
+With fewer, a driver that a pilot holds back behind another would seem to be.
+"""
 
 _GAP = 1.5
-"""In τ. So long after a step, the drivers have run out of its `control`."""
+"""The drivers have run out of a step's `control` this many τ after that step."""
 
 _MATERIAL = 0.02
-"""In reaches: a way or an error that is less says nothing."""
+"""A way or an error of less than this many reaches says nothing."""
 
 _SIGNAL_TO_NOISE = 2.0
 """How many times larger a lag's or a drift's effect has to be than what it leaves unexplained."""
@@ -37,19 +45,22 @@ _SIGNAL_TO_NOISE = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Actuation:
+    """What has been learnt of each driver, under one model for each of `LAGS`."""
+
     velocities: Array
-    """Of each model, without its drift: drivers × lags × d."""
+    """Drivers × lags × d: each model's velocity, without its drift."""
     errors: Array
-    """The running mean of each model's error in velocity, likewise."""
+    """Drivers × lags × d: the running mean of each model's error in velocity."""
     squares: Array
-    """And of its square: drivers × lags."""
+    """Drivers × lags: the running mean of the square of that error."""
     weights: Array
-    """For each driver, the number of intervals that those rest on."""
+    """For each driver, the number of intervals that those means rest on."""
     stalls: Array
+    """How many times in a row each driver has stalled."""
     tops: Array
     """The speed that each makes when it falls short of its orders, and 0 until it has."""
     shorts: Array
-    """How often it has, at much the same speed."""
+    """How often each has fallen short, at much the same speed."""
     shortfalls: Array
     """Like `squares`, for models that have that top speed."""
 
@@ -61,7 +72,7 @@ class Actuation:
         return cls(each, 0 * each, squares, weights, stalls, tops, shorts, shortfalls)
 
     def way(self, orders: Control, tau: float, reach: float) -> Array:
-        """That each is expected to make under these orders, unless it is held back."""
+        """The move that each driver is expected to make under `orders`, unless it is held back."""
         ways = self._run(orders, tau)[1][np.arange(len(self.weights)), self._best(tau, reach)]
         return ways + orders.duration * self.drift(tau, reach)
 
@@ -74,7 +85,11 @@ class Actuation:
         kept: float,
         telling: Mask | bool = True,
     ) -> "Actuation":
-        """Once they have made these `moves` under these `orders`. Only the `telling` ones count."""
+        """What is known once the drivers have made `moves` under `orders`.
+
+        Only the moves that are `telling` count. Earlier intervals keep the share `kept` of their
+        weight.
+        """
         (v, ways), time = self._run(orders, tau), orders.duration
         expected, small = self.way(orders, tau, reach), _MATERIAL * reach
         drifted = time * self.drift(tau, reach)
@@ -128,7 +143,7 @@ class Actuation:
         return self.errors[best] * drifting[:, None]  # type: ignore[no-any-return]
 
     def top_speed(self, tau: float, reach: float) -> Array:
-        """Infinite for a driver that has kept up with its orders."""
+        """Each driver's top speed as seen. It is infinite if the driver has kept up."""
         return np.where(self._slow(tau, reach) & ~self.dead, self.tops, np.inf)
 
     def velocity(self, tau: float, reach: float) -> Array:
@@ -136,12 +151,12 @@ class Actuation:
         return (own + self.drift(tau, reach)) * ~self.dead[:, None]
 
     def scatter(self, tau: float, reach: float) -> Array:
-        """Of each driver's velocity about its model."""
+        """The RMS of each driver's velocity about its best model."""
         variances = self._unexplained(tau, reach)
         return np.sqrt(variances[np.arange(len(self.weights)), self._best(tau, reach)])
 
     def _run(self, orders: Control, tau: float) -> tuple[Array, Array]:
-        """Each model's velocity after these orders, and its way."""
+        """Each model's velocity after `orders`, and the move that it makes under them."""
         lags, v, dt = tau * LAGS[:, None], self.velocities, orders.dt
         share = -np.expm1(-dt / np.maximum(lags, 1e-9 * dt))
         for u in orders.velocities:
@@ -150,12 +165,19 @@ class Actuation:
 
     @property
     def _variances(self) -> Array:
-        """One interval is explained by any lag, with some drift. Then the least drift is taken."""
+        """Drivers × lags: what each model leaves unexplained, once its drift is allowed for.
+
+        A single interval is explained by any lag, with some drift. Then the least drift is
+        preferred.
+        """
         steady = (self.errors**2).sum(axis=-1) * (1 - 0.1 / (1 + self.weights[:, None]) ** 2)
         return np.maximum(self.squares - steady, 0.0)  # type: ignore[no-any-return]
 
     def _slow(self, tau: float, reach: float) -> Mask:
-        """On a straight course a headwind looks the same. It gives itself away at a lower speed."""
+        """Which drivers have a top speed below their orders.
+
+        On a straight course a headwind looks the same, but it gives itself away at a lower speed.
+        """
         left, floor = self.shortfalls.min(axis=1), (_MATERIAL * reach / tau) ** 2
         surely = self.squares.min(axis=1) > np.maximum(_SIGNAL_TO_NOISE**2 * left, floor)
         return surely & (left <= self._variances.min(axis=1) + floor) & (self.shorts >= _SHORTS)  # type: ignore[no-any-return]
@@ -164,6 +186,7 @@ class Actuation:
         return np.where(self._slow(tau, reach)[:, None], self.shortfalls, self._variances)
 
     def _best(self, tau: float, reach: float) -> NDArray[np.intp]:
+        """The index of each driver's lag. It is 0 unless another explains far more."""
         variances = self._unexplained(tau, reach)
         lagging = (_SIGNAL_TO_NOISE**2 * variances.min(axis=1) < variances[:, 0]) & (
             self.squares[:, 0] > (_MATERIAL * reach / tau) ** 2
@@ -174,7 +197,7 @@ class Actuation:
 def halted(
     orders: Control, since: float, now: float, moves: Array, tau: float, reach: float
 ) -> Mask:
-    """The drivers whose `moves` since then show them to be at rest, whatever their `orders` say.
+    """Which drivers' `moves` from `since` to `now` show them at rest, whatever their `orders` say.
 
     After a gap in the loop, that is any driver that is not where its orders lead. While the loop
     runs, a fix that stands may only be stale, so it takes a whole team that has not moved.

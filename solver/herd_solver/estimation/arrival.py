@@ -35,12 +35,12 @@ def is_complete(known: Known) -> bool:
 
 
 def _accounted_for(known: Known, herd: Absent, sightings: Sightings) -> bool:
-    """Whether none of those detections can be of an animal that is still out.
+    """Whether none of the `sightings` can be of an animal that is still out.
 
-    It is none of the counted `herd` if each of them has been seen since, at home. A lone detection
-    from a sensor that has ghosts is also none of those that could not have got there in the time.
-    One that the tracker took for no counted animal may be a new animal, until it has stayed away.
-    Only a likely ghost is spared that wait, and only if the herd's size is known.
+    A sighting is not of the counted `herd` if each of those has been seen since, at home. If the
+    sensor has ghosts, a lone sighting is also not of any animal that could not have got there in
+    the time. A sighting that the tracker took for no counted animal may be a new animal, until it
+    has stayed away. Only a likely ghost is spared that wait, and only if the herd's size is known.
     """
     problem, head_count = known.problem, known.problem.state.head_count
     ghostly = (sightings.repeated == 0) & known.has_ghosts

@@ -16,25 +16,33 @@ Pairs = tuple[RowNumbers, RowNumbers]
 """The numbers of some tracks, and of their detections."""
 
 GATE = 6.0
-"""Standard deviations of the innovations, which hold the herd's own randomness too."""
+"""The width of a gate, in standard deviations of the innovations.
+
+Those include the herd's own randomness.
+"""
 
 _LEAST_GATE = 0.2
-"""In reaches. However well a model has done, its errors have no Gaussian's tail."""
+"""The narrowest gate, in reaches. Even a good model's errors have no Gaussian's tail."""
 
 _WHOLE = 0.8
-"""Of the herd. Fewer detections may be one side of it, and so say nothing of its centre."""
+"""The share of the herd that a scan has to see, to say anything of its centre.
+
+Fewer detections may be one side of it.
+"""
 
 _QUORUM = 3
-"""Fixes among which one can stand out."""
+"""The fewest fixes among which one can stand out."""
 
 
 class Fixes(NamedTuple):
     """The pairs that passed the gate."""
 
     rows: RowNumbers
+    """The tracks' numbers."""
     seen: RowNumbers
+    """The numbers of their detections."""
     x: Array
-    """Where each says that its evader is by now."""
+    """Where each fix puts its evader at the state's time."""
     settled: Mask
     """Whether its track had a velocity, so that its prediction meant something."""
 
@@ -43,7 +51,7 @@ class Fixes(NamedTuple):
 
 
 def associated(forecast: Forecast, predicted: Array, scan: Scan) -> Pairs:
-    """By id, or else by place. Then confirmed tracks choose first."""
+    """Pair tracks with new detections: by id, or else by place, with confirmed tracks first."""
     problem, memory = forecast.problem, forecast.memory
     state, old, news = problem.state, memory.tracks, np.flatnonzero(scan.news)
     if not (len(old) and len(news)):
@@ -94,7 +102,10 @@ def _perhaps_renamed(forecast: Forecast, news: RowNumbers) -> Pairs:
 
 
 def is_whole(forecast: Forecast, detections: int) -> bool:
-    """Whether so many are about all of the evaders that are followed, and no others."""
+    """Whether so many `detections` are about all of the evaders that are followed.
+
+    With cameras they are never taken to be.
+    """
     memory = forecast.memory
     count = max(memory.tracks.confirmed.sum(), 1) + len(remembered(forecast.problem, memory.absent))
     count -= len(memory.tracks) * bool(len(memory.crowd_centre))
@@ -102,7 +113,10 @@ def is_whole(forecast: Forecast, detections: int) -> bool:
 
 
 def gated(forecast: Forecast, predicted: Array, pairs: Pairs) -> Fixes:
-    """An id excuses no jump. What all the fixes share is no jump, but an error of the model."""
+    """The `pairs` whose detections are near enough to their predictions.
+
+    An id excuses no jump. What all the fixes share is no jump, but an error of the model.
+    """
     problem, old, (rows, seen) = forecast.problem, forecast.memory.tracks, pairs
     state, reach, filter_state = problem.state, problem.scales.reach, forecast.memory.filter_state
     x = state.evaders[seen] + state.ages[seen, None] * predicted[rows, 1]
@@ -121,7 +135,7 @@ def gated(forecast: Forecast, predicted: Array, pairs: Pairs) -> Fixes:
 
 
 def _absurd(forecast: Forecast, moves: Array) -> float:
-    """Nothing that a driver can guide moves so far."""
+    """A distance that nothing which a driver can guide would have moved since the last scan."""
     problem, reach = forecast.problem, forecast.problem.scales.reach
     speed = float(problem.envelope.max_speed.max())
     speed = speed if speed < np.inf else 10 * reach * problem.scales.rate
@@ -139,7 +153,7 @@ def _by_place(predicted: Array, measured: Array, gates: Array, whole: bool) -> P
     if not (len(predicted) and len(measured)):
         return np.zeros(0, np.intp), np.zeros(0, np.intp)
     options = []
-    for shift in [0.0, measured.mean(axis=0) - predicted.mean(axis=0)][: 1 + whole]:
+    for shift in [0.0, measured.mean(axis=0) - predicted.mean(axis=0)] if whole else [0.0]:
         gaps = distances(predicted + shift, measured)
         # A track with a wide gate must not outbid one with a narrow one.
         gains = np.minimum(gaps**2 - np.median(gates) ** 2, -1e-9 * (gates[:, None] - gaps) ** 2)

@@ -18,11 +18,15 @@ from herd_solver.problem.problem import Problem
 from herd_solver.problem.warnings import Notice
 
 _MOST_ORDERS = 400
+"""The most steps of orders that a memory holds."""
 
 
 @dataclass(frozen=True, eq=False)
 class Belief:
-    """The defaults are for a request with no memory, whose state is taken at its word."""
+    """The estimator's result for one step.
+
+    The defaults are for a request with no memory, whose state is taken at its word.
+    """
 
     fleet: Fleet
     census: Census
@@ -34,22 +38,22 @@ class Belief:
     unchecked: bool = False
     """Whether the herd's velocities are not given, and no prediction of it has been checked yet."""
     continued: bool = False
-    """Whether it goes on from an earlier step's."""
+    """Whether this belief goes on from that of an earlier step."""
     order: Indices | None = None
-    """If drivers have changed since, the index that each had then, or −1 if it has joined."""
+    """If the team has changed, the index that each driver had at the last step, or −1 if new."""
     drivers_before: int = 0
-    """How many there were then."""
+    """How many drivers there were at the last step."""
     _memory: Memory | None = None
     _globe: Globe | None = None
 
     @property
     def problem(self) -> Problem:
-        """With the estimated state and the corrected model, for the drivers as they fly."""
+        """The problem with the estimated state and the corrected model, as the drivers fly."""
         return self.fleet.problem
 
     @property
     def error(self) -> float:
-        """Of one τ's prediction along an axis. With no memory, it is the model's own wandering."""
+        """The error of one τ's prediction along an axis. With no memory, it comes from `wander`."""
         if self.known:
             return self.known.error
         return self.problem.model.wander * math.sqrt(self.problem.timing.tau)
@@ -62,14 +66,15 @@ class Belief:
     def carried_over(self, plan: Control) -> Control:
         """The last step's plan for the drivers that there are now, and in their order.
 
-        One that is not for the last step's number of drivers is taken to be for these already.
+        A plan for another number of drivers than the last step had is taken to be for the present
+        ones already.
         """
         if self.order is None or plan.velocities.shape[1] != self.drivers_before:
             return plan
         return plan.in_order(self.order)
 
     def memory(self, orders: Control, tasks: TaskMemory | None = None) -> dict[str, Any] | None:
-        """For the next step, given all that the drivers are told from the state's time on."""
+        """The next step's memory as JSON. `orders` are the drivers' from the state's time on."""
         if self._memory is None:
             return None
         timing, now = self.problem.timing, self._memory.time

@@ -11,20 +11,23 @@ CARRIED = 25
 """Scans for which an unseen evader is believed in. By then the herd has left it, or hidden it."""
 
 _LOOKS = 5
-"""The same within a camera's view, where nothing but a dropout can hide it."""
+"""The same number within a camera's view, where nothing but a dropout can hide an evader."""
 
 NEAR = 0.2
-"""In reaches: how far from its prediction an evader may turn up, however sure that is."""
+"""How far from its prediction an evader may turn up, in reaches, however sure the prediction."""
 
 _IN_TURN = 1.5
-"""Scans from one fix of an evader to its next, beyond which the evaders report in turn."""
+"""With more scans than this between two fixes of an evader, evaders are reporting in turn."""
 
 RIM = 0.3
-"""Of a view. However unsure an evader's place is, one that is farther in has been looked for."""
+"""The width of a view's rim, as a share of its radius.
+
+An evader that is expected farther in than the rim has been looked for, however unsure its place is.
+"""
 
 
 def allowed_misses(problem: Problem) -> int:
-    """How often an evader may be missed where it should be seen."""
+    """How often an evader may be missed where it should be seen, before it counts as missing."""
     return _LOOKS if problem.envelope.has_cameras else CARRIED
 
 
@@ -39,7 +42,7 @@ def by_collars(problem: Problem, tracks: Tracks) -> bool:
 
 
 def in_view(problem: Problem, x: Array, by: Array | float = 0.0) -> NDArray[np.bool_]:
-    """Which of those places some camera sees, with so much to spare. With none, all are seen."""
+    """Which of the places x some camera sees, with `by` to spare. With no cameras, all are seen."""
     if not (own := problem.envelope).has_cameras:
         return np.ones(len(x), bool)
     gaps = np.linalg.norm(x[:, None, :2] - problem.state.drivers[:, :2], axis=-1)
@@ -48,9 +51,10 @@ def in_view(problem: Problem, x: Array, by: Array | float = 0.0) -> NDArray[np.b
 
 
 def remembered(problem: Problem, absent: Absent) -> Absent:
-    """Those that are still believed to be at their places."""
+    """The absentees that are still believed to be at their places."""
     return absent[absent.missed <= allowed_misses(problem)]
 
 
 def missing(problem: Problem, absent: Absent) -> Absent:
+    """The absentees that have been looked for at their places too often in vain."""
     return absent[absent.missed > allowed_misses(problem)]

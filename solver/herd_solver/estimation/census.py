@@ -19,6 +19,7 @@ from herd_solver.problem.problem import Problem
 from herd_solver.problem.warnings import Notice
 
 _MOST_NAMED = 12
+"""The most ids that a warning lists."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +27,10 @@ class Census:
     seen: int
     remembered: int
     home: int
-    """Of those. One that may have wandered out since it was seen is not counted."""
+    """How many of the seen and remembered are home, less any that may have wandered out since."""
     to_find: int
     lost: Array
-    """Where each of those last was, if it has ever been seen."""
+    """The last place of each evader that is still to be found, if it has ever been seen."""
     unsure: Absent | None
     """The remembered that a driver has to look at again, before the herd can have arrived."""
     gathered: bool
@@ -39,14 +40,15 @@ class Census:
 
     @classmethod
     def of_state(cls, problem: Problem) -> "Census":
-        """With no memory, the roll is the state."""
+        """The census of a request with no memory, whose state is all that is known."""
         problem, doubles = without_doubles(problem, None)
         x, done = problem.state.evaders, gathered(problem)
         to_find, home = _unheard_of(problem, len(x)), depths(problem, x, problem.labels) >= 0
         warnings = [*_over_the_count(problem, len(x))]
         if to_find:
             what = f"{to_find} of the herd are not in the state"
-            what += f", in which two cameras have both seen {doubles}" * bool(doubles)
+            if doubles:
+                what += f", in which two cameras have both seen {doubles}"
             advice = "Only a request with `memory` keeps a roll, and searches."
             warnings.append(Notice("head_count", f"{what}. {advice}"))
         arrived = done and not to_find
@@ -54,6 +56,7 @@ class Census:
 
     @classmethod
     def of(cls, known: Known) -> "Census":
+        """The census of the tracks and the roll."""
         problem, tracks, deaf = known.yardstick, known.tracks, known.unresponsive
         home, unsure = _home(problem, known)
         deaf_home = depths(problem, deaf.x, problem.target.labels([*deaf.ids], len(deaf))) >= 0
@@ -91,7 +94,7 @@ class Census:
 
 
 def _home(problem: Problem, known: Known) -> tuple[NDArray[np.bool_], Absent]:
-    """Which of the state are home, and the remembered that may have wandered out of it.
+    """Which of the state's evaders are home, and the remembered that may have wandered out.
 
     A track is home if its estimate is, and so was its last fix.
     """
@@ -104,7 +107,10 @@ def _home(problem: Problem, known: Known) -> tuple[NDArray[np.bool_], Absent]:
 
 
 def _lost(problem: Problem, missing: Absent) -> Absent:
-    """One that went missing at home is written off, unless a camera or a count says otherwise."""
+    """The missing that have to be found.
+
+    One that went missing at home is written off, unless there is a camera or a head count.
+    """
     wanted = bool(problem.envelope.has_cameras or problem.state.head_count)
     return missing[_out(problem, missing) | wanted]
 
@@ -121,12 +127,18 @@ def _not_to_be_counted(known: Known) -> int:
 
 
 def _doubles(known: Known, overdue: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """With no names, any track that began lately may be of an evader that is now overdue."""
+    """Which of the `overdue` to leave out of the count, since a new track may be of the same
+    animal.
+
+    With no ids, any track that began lately may be.
+    """
     return overdue & (np.cumsum(overdue) <= late(known.tracks).sum() * (not known.named))  # type: ignore[no-any-return]
 
 
 def _out(problem: Problem, some: Absent) -> NDArray[np.bool_]:
-    """Of evaders that have no sure place. Any that a group names is wanted wherever it was."""
+    """Which of `some` absentees are wanted: they were last outside their home, or a group names
+    them.
+    """
     named, parts = set(problem.target.named), problem.target.groups
     rest = [label for label, group in enumerate(parts) if group.ids is None] if parts else [0]
     if not rest:
@@ -136,7 +148,10 @@ def _out(problem: Problem, some: Absent) -> NDArray[np.bool_]:
 
 
 def _unheard_of(problem: Problem, listed: int, others: Absent | None = None) -> int:
-    """Of those in the head count, or in the target's groups. `others` are not in the state."""
+    """How many animals of the head count, or named in the target's groups, have never been seen.
+
+    `listed` have been, and `others` are those of them that are not in the state.
+    """
     state = problem.state
     named = set(problem.target.named) - {*(state.ids or ()), *(others.ids if others else ())}
     short = (state.head_count or 0) - listed
@@ -153,6 +168,7 @@ def _over_the_count(problem: Problem, count: int) -> Iterator[Notice]:
 
 
 def _notices(known: Known, lost: Absent, to_find: int) -> Iterator[Notice]:
+    """The warnings of evaders that are unseen or missing."""
     problem = known.problem
     waited = known.roll.known_for.max(initial=0) > CARRIED
     if to_find > len(lost) and waited and not problem.envelope.has_cameras:
@@ -184,5 +200,9 @@ def _unresponsive(deaf: Absent) -> Notice:
 
 
 def _which(some: Absent) -> str:
+    """The number of those evaders, and the first few of their ids."""
     names = [quoted(name) for name in some.ids[:_MOST_NAMED] if name is not None]
-    return f"{len(some)}" + f" ({', '.join(names)}{', …' * (len(some) > len(names))})" * bool(names)
+    if not names:
+        return f"{len(some)}"
+    more = ", …" if len(some) > len(names) else ""
+    return f"{len(some)} ({', '.join(names)}{more})"

@@ -23,29 +23,42 @@ NAMES = "push", "range", "friction", "spacing"
 PUSH, RANGE, BOUND = 0, 1, math.log(4)
 
 _SHORTEST = -math.log(10)
-"""Of the range. Stock that are used to a drone let it come that much nearer."""
+"""The least correction to the range. Stock that are used to a drone let it come much nearer."""
 
-_DOUBT, _OWN_DOUBT = 0.5, 0.25
-"""The standard deviations that the herd's corrections start with, and those of one driver."""
+_DOUBT = 0.5
+"""The standard deviation that each of the herd's corrections starts with."""
+
+_OWN_DOUBT = 0.25
+"""The same for the corrections of one driver."""
 
 _TRIED = 0.1
 """The standard deviation of a range that has been seen directly."""
 
 _LARGEST_TEAM = 6
-"""Each correction takes a forecast. In a larger team, no driver's own part stands out."""
+"""The most drivers that get corrections of their own.
+
+Each correction takes a forecast, and in a larger team no driver's own part stands out.
+"""
 
 _LONGEST_STEP = 0.5
 _KEPT = 0.9
-"""Of the information, at each step that brings more. So the model can follow a herd that tires."""
+"""The share of the information that is kept at each step that brings more.
+
+So the model can follow a herd that tires.
+"""
 
 _SIGNIFICANT = 8.0
-"""χ², below which a plan is made on the model as it was given."""
+"""The χ² of the corrections, below which a plan is made on the model as it was given."""
 
 _SIGNIFICANT_GIVEN_VELOCITIES = 30.0
-"""With given velocities, the lower bar has a right model corrected for the paper's noise."""
+"""The same if velocities are given.
+
+The lower bar would then have a right model corrected for the paper's noise.
+"""
 
 
 def count(problem: Problem) -> int:
+    """The number of corrections for this problem's team."""
     model, drivers = problem.model, len(problem.state.drivers)
     kinds = {replace(one, name=None) for one in problem.team}
     differ = len(kinds) > 1 or model.driver_push or model.driver_reach
@@ -53,12 +66,15 @@ def count(problem: Problem) -> int:
 
 
 def prior(size: int) -> Array:
-    """The information that so many start with."""
+    """The information matrix that `size` corrections start with."""
     return np.diag(np.where(np.arange(size) < CORRECTIONS, _DOUBT, _OWN_DOUBT) ** -2)
 
 
 def for_team(memory: Memory, order: Indices, size: int) -> Memory:
-    """With so many corrections, of which each driver keeps those that it had."""
+    """The memory with `size` corrections, for a changed team whose drivers keep their own.
+
+    `order` has the index that each driver had before, or −1 if it is new.
+    """
     old, tracks = memory.filter_state, memory.tracks
     own = CORRECTIONS + 2 * order[:, None] + np.arange(2)
     own[(order < 0) | (len(old.corrections) == CORRECTIONS)] = -1
@@ -71,13 +87,14 @@ def for_team(memory: Memory, order: Indices, size: int) -> Memory:
 
 
 def factors(corrections: Array) -> dict[str, Any]:
-    """By name, for people."""
+    """The corrections as factors by name, for an answer's stats."""
     shared, own = np.split(np.exp(corrections), [CORRECTIONS])
     each = {"driver_push": own[::2].tolist(), "driver_reach": own[1::2].tolist()}
     return dict(zip(NAMES, shared.tolist(), strict=True)) | (each if len(own) else {})
 
 
 def corrected(model: Model, corrections: Array, evaders: int) -> Model:
+    """The model with those corrections applied, for a herd of so many evaders."""
     if not corrections.any():
         return model
     push, reach, drag, size, *own = np.exp(corrections).tolist()
@@ -103,12 +120,16 @@ def corrected(model: Model, corrections: Array, evaders: int) -> Model:
 
 
 def forgotten(filter_state: FilterState) -> FilterState:
+    """The filter state with no corrections, as at the start."""
     size = len(filter_state.corrections)
     return replace(filter_state, corrections=np.zeros(size), information=prior(size))
 
 
 def with_range(filter_state: FilterState, correction: float) -> FilterState:
-    """Once that has been seen directly. The others have only made up for it, and are dropped."""
+    """The filter state once the range's `correction` has been seen directly.
+
+    The other corrections have only made up for it, and are dropped.
+    """
     filter_state = forgotten(filter_state)
     corrections, information = filter_state.corrections.copy(), filter_state.information.copy()
     corrections[RANGE] = max(correction, _SHORTEST)
@@ -117,11 +138,12 @@ def with_range(filter_state: FilterState, correction: float) -> FilterState:
 
 
 def floors(size: int) -> Array:
+    """The least that each of `size` corrections may become."""
     return np.where(np.arange(size) == RANGE, _SHORTEST, -BOUND)
 
 
 def discounted(filter_state: FilterState, share: float) -> FilterState:
-    """With that share of the information that it has gathered."""
+    """The filter state with only that `share` of the information that it has gathered."""
     first = prior(len(filter_state.corrections))
     return replace(filter_state, information=first + share * (filter_state.information - first))
 
@@ -133,11 +155,11 @@ def significant(filter_state: FilterState, has_velocities: bool) -> bool:
 
 
 def ceilings(model: Model, corrections: Array, x: Array, y: Array) -> Array:
-    """The most that each may become on the evidence of evaders at x, with drivers at y.
+    """The most that each correction may become, on the evidence of evaders at x and drivers at y.
 
     No fix says how far a flight zone reaches beyond the farthest evader. Were its edge put there,
-    no slope would lead back, and a driver would stand too far off to alarm the herd's front. A
-    repulsion has a slope at any distance, so a model with one needs no such bound.
+    no gradient would lead back, and a driver would stand too far off to alarm the herd's front. A
+    repulsion has a gradient at any distance, so a model with one needs no such bound.
     """
     highest = np.full(len(corrections), BOUND)
     if model.flight_distance and not model.repulsion:
@@ -153,7 +175,7 @@ def improved(
 ) -> tuple[Array, Array]:
     """A Gauss-Newton step from the corrections `trial`, and the information that it rests on.
 
-    `misses` and their `slopes` (corrections × misses) are in standard deviations.
+    `misses` and their Jacobian `slopes` (corrections × misses) are in standard deviations.
     """
     kept, fresh = _KEPT * filter_state.information, (1 - _KEPT) * prior(len(trial))
     information = kept + fresh + slopes @ slopes.T

@@ -18,9 +18,14 @@ from herd_solver.estimation.records import Absent, FilterState, Tracks
 from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 
-_LOOKS_AT_A_COLLAR, _LOOKS, _LOOKS_IN_DOUBT = 2, 3, 5
-"""The looks that make an animal count. A ghost has a collar's name only once. It takes more for a
-detection that may be a double of its neighbour, or that is from a sensor with ghosts."""
+_LOOKS_AT_A_COLLAR = 2
+"""The looks that make an animal with a collar count. A ghost has a collar's id only once."""
+
+_LOOKS = 3
+"""The looks that make any other animal count."""
+
+_LOOKS_IN_DOUBT = 5
+"""The same for a detection that may be its neighbour's double, or from a sensor with ghosts."""
 
 _MISS = 1 / 6
 """What a miss takes off the evidence. A ghost is missed more often than not."""
@@ -31,7 +36,7 @@ _MOST_PAIRS = 1_000_000
 def weighed(
     problem: Problem, tracks: Tracks, absent: Absent, filter_state: FilterState
 ) -> tuple[Tracks, Absent, FilterState]:
-    """The roll with this scan's evidence, and the herd's size.
+    """The roll with this scan's evidence added, and the filter state with the herd's size.
 
     That size never falls. So if the tracker takes a newcomer for a counted animal, the herd is one
     short until the newcomer counts too.
@@ -46,7 +51,7 @@ def weighed(
 
 
 def _gains(problem: Problem, tracks: Tracks, others: Absent, filter_state: FilterState) -> Array:
-    """What this scan adds to each track's evidence. The `others` are remembered."""
+    """What this scan adds to each track's evidence. `others` are the remembered absentees."""
     seen = in_scan(problem, tracks)
     if by_collars(problem, tracks):  # Two collars are two animals.
         return seen / (1 if problem.state.has_velocities else _LOOKS_AT_A_COLLAR)
@@ -78,7 +83,10 @@ def _worth_of_a_look(problem: Problem, seen: Tracks, ghosts: bool) -> Array:
 
 
 def _mistakable(problem: Problem, fixes: Array, rivals: Absent) -> Mask:
-    """The most of those fixes that may each be of one of the `rivals`: the counted but unseen."""
+    """The largest set of `fixes` that may each be of a different one of the `rivals`.
+
+    The rivals are the animals that are counted, but were not seen in this scan.
+    """
     from scipy.sparse import csr_array  # They are slow to import.
     from scipy.sparse.csgraph import maximum_bipartite_matching
 

@@ -10,9 +10,11 @@ MOST_FOLLOWED = 500
 
 
 def velocities(forecast: Forecast, evaders: Array) -> Array:
-    """Each evader's is the predicted one of the nearest track, and more if the centre came farther.
+    """An estimate of the velocity of each of `evaders`.
 
-    The centre of so many is measured all but exactly, so its innovation is taken at face value.
+    It is the predicted velocity of the nearest track, plus whatever the herd's centre has moved
+    beyond its prediction. The centre of so many is measured all but exactly, so its innovation is
+    taken at face value.
     """
     memory = forecast.memory
     x, v = forecast(memory.filter_state.corrections).swapaxes(0, 1)
@@ -23,6 +25,7 @@ def velocities(forecast: Forecast, evaders: Array) -> Array:
 
 
 def nearest(tracks: Array, evaders: Array) -> RowNumbers:
+    """For each of the places `evaders`, the index of the nearest of the places `tracks`."""
     from scipy.spatial import KDTree  # Slow to import, and seldom needed.
 
     return KDTree(tracks).query(evaders)[1]  # type: ignore[no-any-return]

@@ -1,7 +1,8 @@
-"""Which evaders do not yield to a driver as the others do.
+"""Which evaders are deaf: they do not yield to a driver as the others do.
 
-Each track carries a cumulative sum of log-odds, which never falls below 0: that it moves as if no
-driver were there, against that it yields at least as a much tamer herd would.
+Each track carries a cumulative sum of log-odds, which never falls below 0. They are the odds that
+it moves as if no driver were there, against its yielding at least as a much tamer herd would. A fix
+that speaks for deafness teaches nothing about the herd.
 """
 
 import math
@@ -17,32 +18,43 @@ from herd_solver.estimation.forecast import Forecast
 from herd_solver.problem.checks import Array
 
 DEAF_LOG_ODDS = 9.0
-"""The log-odds from which an evader is named, and no longer planned for."""
+"""The log-odds from which an evader is reported as unresponsive, and no longer planned for."""
 
 _MOST_AT_ONCE = 2.0
-"""Of the log-odds, since a model's errors have no Gaussian's tail."""
+"""The most log-odds that one scan adds, since a model's errors have no Gaussian's tail."""
 
-_TAMER, _NO_PUSH = math.log(0.7), -20.0
-"""Corrections: to the push and to its range, and to the push."""
+_TAMER = math.log(0.7)
+"""The correction to the push and to its range that gives the tamer herd: 30 % less of each."""
+
+_NO_PUSH = -20.0
+"""A correction that takes the push away altogether."""
 
 LARGEST_STRAY = 2
-"""Evaders within a reach. In more company, even a deaf one is fetched along with the others."""
+"""The most evaders within a reach that count as strays.
+
+In more company, even a deaf evader is fetched along with the others.
+"""
 
 _FEW = 0.25
-"""Of the herd. If more do not yield, it is the model of the herd that is wrong."""
+"""If more than this share of the herd do not yield, it is the model of the herd that is wrong."""
 
 
 class Hearing(NamedTuple):
+    """What one scan has shown of each track's response. The first two fields are as in `Tracks`."""
+
     deafness: Array
     yielding: Array
     unmoved: Mask
     """The tracks that have just behaved as if no driver were there."""
     undisturbed: Array
-    """The prediction for those."""
+    """The prediction with no driver's push, which is the one to use for the `unmoved`."""
 
 
 def tested(forecast: Forecast, predicted: Array, pairs: Pairs) -> Hearing:
-    """This comes before the gate, which would set aside just the fixes that tell."""
+    """Update the evidence on each track's deafness and yield, from the fixes in `pairs`.
+
+    This comes before the gate, which would set aside just the fixes that tell.
+    """
     tracks, filter_state = forecast.memory.tracks, forecast.memory.filter_state
     state, unmoved = forecast.problem.state, np.zeros(len(tracks), bool)
     timely = (tracks.hits[pairs[0]] > 1) & (state.ages[pairs[1]] == 0)
@@ -68,8 +80,6 @@ def tested(forecast: Forecast, predicted: Array, pairs: Pairs) -> Hearing:
     deafness[rows] = np.clip(deafness[rows] + odds, 0.0, 2 * DEAF_LOG_ODDS)
     unmoved[rows] = (deafness[rows] >= _MOST_AT_ONCE) & (odds > 0)
     if np.count_nonzero(deafness >= _MOST_AT_ONCE) > _FEW * tracks.confirmed.sum():
-        deafness, unmoved = (
-            np.where(tracks.deafness >= DEAF_LOG_ODDS, deafness, 0.0),
-            unmoved & False,
-        )
+        deafness = np.where(tracks.deafness >= DEAF_LOG_ODDS, deafness, 0.0)
+        unmoved = np.zeros_like(unmoved)
     return Hearing(deafness, yielding, unmoved, undisturbed)

@@ -14,27 +14,31 @@ from herd_solver.problem.problem import Problem
 Mask = NDArray[np.bool_]
 
 _ON_A_DRIVER = 0.15
-"""In reaches. No evader lets a driver come so near."""
+"""A detection within this many reaches of a driver is of the driver. No evader comes so near."""
 
 _SAME = 1e-7
-"""In reaches: the rounding of a fix on its way through a map projection."""
+"""Fixes within this many reaches are the same, but for rounding in a map projection."""
 
 _TOGETHER = 0.6
-"""Of the ways that some evaders have made, the share that is common to them if they are driven."""
+"""Evaders are being driven if at least this share of their moves is common to them."""
 
 _MOST_REPEATS = 10
-"""With no time on it, a fix that has stood for so many scans is of an evader that stands."""
+"""A fix with no time that has come again for so many scans is of an evader that stands still."""
 
 
 class Scan(NamedTuple):
+    """One measurement's detections, sorted by whether they are of use."""
+
     news: Mask
-    """Of the state's detections."""
+    """Which of the state's detections are new fixes of evaders."""
     of_drivers: Mask
+    """Which of the state's detections are of drivers."""
     repeated: Mask
-    """Of the tracks: those whose last fix has come again."""
+    """Which tracks have had their last fix sent again."""
 
 
 def screened(forecast: Forecast, predicted: Array) -> Scan:
+    """Sort the state's detections. `predicted` has the place at which each track is expected."""
     problem, tracks = forecast.problem, forecast.memory.tracks
     state, reach = problem.state, problem.scales.reach
     drivers = of_drivers(problem, predicted[tracks.confirmed > 0])
@@ -58,7 +62,10 @@ def screened(forecast: Forecast, predicted: Array) -> Scan:
 
 
 def _among_movers(forecast: Forecast, again: Mask, drivers: Mask) -> Mask:
-    """The detections near a new fix, unless the new fixes only graze: each in a way of its own."""
+    """Which detections are near a new fix, and so should have moved too.
+
+    None are if the evaders with new fixes only graze, each in a direction of its own.
+    """
     x, old = forecast.problem.state.evaders, forecast.memory.tracks.fix[~again.any(axis=1)]
     new = x[~again.any(axis=0) & ~drivers]
     if 0 < len(new) == len(old):
@@ -69,10 +76,11 @@ def _among_movers(forecast: Forecast, again: Mask, drivers: Mask) -> Mask:
 
 
 def of_drivers(problem: Problem, expected: Array) -> Mask:
-    """For each driver, the detection that is on it, unless an evader is expected about as near.
+    """Which detections are of drivers: any on a driver, with no evader `expected` about as near.
 
-    A caller that gives velocities has tracked the herd already, and is taken at its word. An
-    animal may stand right under a drone, so with none `expected` to compare, it is taken for one.
+    A caller that gives velocities has tracked the herd already, and is taken at its word. An animal
+    may stand right under a drone, so with nothing `expected` to compare, a detection there is taken
+    for an animal.
     """
     state = problem.state
     found = np.zeros(len(state.evaders), bool)
@@ -95,12 +103,12 @@ def in_scan(problem: Problem, tracks: Tracks) -> Mask:
 
 
 def coincide(these: Array, those: Array, reach: float) -> Mask:
-    """Which of these places are among those, but for rounding."""
+    """Which of the places `these` are among `those`, but for rounding."""
     return within(these, those, _SAME * reach)
 
 
 def within(these: Array, those: Array, distance: float) -> Mask:
-    """Which of these places are within that distance of any of those."""
+    """Which of the places `these` are within `distance` of any of `those`."""
     from scipy.spatial import KDTree  # It is slow to import.
 
     if not (len(these) and len(those)):
@@ -116,4 +124,5 @@ def top_speed(problem: Problem) -> float:
 
 
 def distances(these: Array, those: Array) -> Array:
+    """The distance from each of `these` (rows) to each of `those` (columns)."""
     return np.linalg.norm(these[:, None] - those, axis=-1)  # type: ignore[no-any-return]

@@ -20,7 +20,7 @@ _STANDS_OUT = 2.0
 """How many times farther than its twin the next animal has to be from a detection."""
 
 _AS_USUAL = 1.5
-"""In the median gap between twins: two detections that are so close are twins as well."""
+"""Two detections within this many times the median gap between twins are twins as well."""
 
 
 def twins(
@@ -43,7 +43,7 @@ def twins(
 
 
 def without_doubles(problem: Problem, memory: Memory | None) -> tuple[Problem, int]:
-    """The problem with one detection of each animal in the cameras' overlap, and how many went."""
+    """The problem less the second detections where cameras overlap, and how many those were."""
     state, views, reach = problem.state, problem.envelope.view, problem.scales.reach
     if np.count_nonzero(views) < 2:
         return problem, 0
@@ -64,9 +64,8 @@ def without_doubles(problem: Problem, memory: Memory | None) -> tuple[Problem, i
     close = close[(cameras[close] > 1).all(axis=1)]
     these, those = np.concatenate([[these, those], close.T, close.T[::-1]], axis=1)
     known = _of_counted_animals(problem, memory)
-    rank = (
-        np.arange(len(known)) - len(known) * known
-    )  # The known come first, and are never dropped.
+    # The known come first, and are never dropped.
+    rank = np.arange(len(known)) - len(known) * known
     dropped = np.zeros(len(known), bool)
     dropped[these[(rank[those] < rank[these]) & ~known[these]]] = True
     if not dropped.any():

@@ -15,27 +15,33 @@ from herd_solver.problem.problem import Problem
 from herd_solver.problem.team import in_order, matched, names_in
 
 _KEPT = 0.9
-"""Of what is known of the drivers, at each step."""
+"""The share of its weight that what is known of the drivers keeps at each step."""
 
-_GATE, _LEAST_GATE = 5.0, 0.3
-"""In a driver's usual errors, and as a share of the way that it makes at its top speed."""
+_GATE = 5.0
+"""A fix is set aside if it is off by more than this many of its driver's usual errors."""
+
+_LEAST_GATE = 0.3
+"""The narrowest gate, as a share of the way that the driver makes at its top speed."""
 
 _KNOWN = 2.5
-"""Intervals. Before so many, a fix may be off by all of that way."""
+"""Until a driver has been seen for so many intervals, its gate is the whole of that way."""
 
 
 class Drivers(NamedTuple):
     places: Array
-    """Their fixes, but for any that has been set aside."""
+    """The drivers' fixes, with the expected place for any that has been set aside."""
     jumps: Array
-    """How far off each of those was, and 0 for the others."""
+    """How far off each fix was if it has been set aside, or else 0."""
     actuation: Actuation
     last_orders: Array | None
-    """If they are known up to now. Those of a driver that has been halted are 0."""
+    """Each driver's latest order, if known up to now. It is 0 for one that was halted."""
 
 
 def regrouped(problem: Problem, memory: Memory) -> tuple[Memory, Indices | None]:
-    """The memory of the state's drivers. If they have changed, also how they were `matched`."""
+    """The memory, rearranged for the state's drivers, and the index that each had before.
+
+    Those indices are None if the team has not changed.
+    """
     state, places = problem.state, problem.state.drivers
     if memory.drivers.shape[1] != state.dimension:
         raise UnusableMemoryError("it is for another dimension")
@@ -60,7 +66,10 @@ def regrouped(problem: Problem, memory: Memory) -> tuple[Memory, Indices | None]
 
 
 def followed(problem: Problem, memory: Memory | None) -> Drivers:
-    """A fix outside its gate is set aside, once. If the next bears it out, the driver is there."""
+    """The drivers' places and actuation, updated with the state's fixes.
+
+    A fix outside its gate is set aside, once. If the next bears it out, the driver is there.
+    """
     state, moving = problem.state, problem.state.driver_velocities
     fixes, none = state.drivers, np.zeros(len(state.drivers))
     told = memory and Control(0.0, memory.orders_dt, memory.orders)

@@ -27,9 +27,11 @@ from herd_solver.problem.warnings import Notice
 
 
 def estimate(asked: Problem, given: object) -> Belief:
-    """From a request's problem and its `memory`, which may be None.
+    """What to believe of the herd and the drivers, given a request's problem and its `memory`.
 
     Velocities that the state has are taken as they are, and so then are its positions.
+
+    With no memory (`given` is None), the whole state is taken at its word.
     """
     if given is None:
         asked.target.check_known(asked.state.ids or ())
@@ -44,7 +46,7 @@ def estimate(asked: Problem, given: object) -> Belief:
             memory = replace(memory, orders=asked.to_plane(memory.orders))
             if problem.state.time <= memory.time:
                 warnings.append(_stopped_clock(problem.state.time, memory.time))
-            memory = _for_this(problem, memory, fingerprint)
+            memory = _adapted(problem, memory, fingerprint)
             problem = _of_the_chosen_kind(problem, memory)
         drivers = followed(problem, memory)
         problem = _as_seen(problem, drivers.places, memory)
@@ -106,7 +108,10 @@ def estimate(asked: Problem, given: object) -> Belief:
 
 
 def _as_seen(problem: Problem, drivers: Array, memory: Memory | None) -> Problem:
-    """With the drivers' fixes gated. An empty frame has names if the frames before it had."""
+    """The problem with the drivers at `drivers`: their fixes, less any that were set aside.
+
+    A state with no evaders is taken to have ids if the states before it had.
+    """
     state = problem.state
     if memory and not len(state.evaders):
         state = replace(state, ids=None if memory.ids is None else ())
@@ -116,7 +121,11 @@ def _as_seen(problem: Problem, drivers: Array, memory: Memory | None) -> Problem
 
 
 def _to_keep(problem: Problem, found: Tracked) -> tuple[Tracked, Array]:
-    """Of a crowd, the tracks of a sample and its centre. If need be, all are on the roll."""
+    """What the memory is to hold of the herd, and the herd's centre if it is a crowd.
+
+    Of a crowd, only a sample's tracks are kept. If its animals can be told apart, all go on the
+    roll.
+    """
     (tracks, ids, absent, filter_state), centre = found, np.zeros(0)
     if len(problem.state.evaders) > crowd.MOST_FOLLOWED:
         if ids or problem.envelope.has_cameras:
@@ -126,6 +135,7 @@ def _to_keep(problem: Problem, found: Tracked) -> tuple[Tracked, Array]:
 
 
 def _on_the_plane(memory: Memory, globe: Globe | None) -> Memory:
+    """The memory with its places in metres, if the request is in degrees."""
     try:
         if memory.on_globe == (globe is not None):
             return memory.moved(partial(globe.flat, "memory"), False) if globe else memory
@@ -144,7 +154,7 @@ def _fingerprint(model: Model) -> int:
 
 
 def _factors(problem: Problem) -> Array:
-    """Drivers × 2: each one's own push and reach, as the model gives them."""
+    """Drivers × 2: each driver's own push and reach, as the model gives them."""
     return problem.model.factors(len(problem.state.drivers)).T
 
 
@@ -154,23 +164,24 @@ def _named(problem: Problem) -> int:
 
 
 def _of_the_chosen_kind(problem: Problem, memory: Memory) -> Problem:
-    """With the kind of herd that the loop has chosen, for as long as its groups stay the same."""
+    """The problem with the kind of herd in the memory, while the target's groups stay the same."""
     if memory.kind is None or memory.named != _named(problem):
         return problem
     return replace(problem, model=replace(problem.model, kind=memory.kind))
 
 
 def _chosen_kind(known: Known, census: Census) -> KindName | None:
-    """None while it may still change: a herd can seem loose for being seen only in part."""
-    kind, whole = (
-        known.problem.kind,
-        len(known.roll) and known.roll.counted.all() and not census.to_find,
-    )
+    """The kind of herd to keep to from now on, or None while it may still change.
+
+    A herd can seem loose for being seen only in part.
+    """
+    kind = known.problem.kind
+    whole = len(known.roll) and known.roll.counted.all() and not census.to_find
     return kind.name if kind.company or whole else None
 
 
-def _for_this(problem: Problem, memory: Memory, fingerprint: int) -> Memory:
-    """With its fixes on the state's clock, and without what it knew of another model."""
+def _adapted(problem: Problem, memory: Memory, fingerprint: int) -> Memory:
+    """The memory with its fixes on the state's clock, and without what it knew of another model."""
     filter_state, tracks = memory.filter_state, memory.tracks
     if (back := memory.time - problem.state.time) > 0:
         tracks = replace(tracks, fixed_at=tracks.fixed_at - back - problem.timing.tau)

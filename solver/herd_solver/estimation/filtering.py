@@ -23,7 +23,7 @@ _LEAST_FOR_SHARING = 3
 
 
 def split(values: Array) -> tuple[Array, Array]:
-    """Each row's own part, and the one that they share."""
+    """Each row's own part, and the part that all rows share. Too few rows share nothing."""
     shared = values.mean(axis=0) * (len(values) >= _LEAST_FOR_SHARING)
     return values - shared, shared
 
@@ -35,7 +35,11 @@ def first_covariance(tau: float, velocity_known: bool) -> Array:
 def updated(
     forecast: Forecast, filter_state: FilterState, predicted: Array, slopes: Array, fixes: Fixes
 ) -> tuple[Tracks, FilterState]:
-    """The predicted tracks, drawn towards their fixes. Those with none go along with the herd."""
+    """The predicted tracks, drawn towards their fixes, and the filter state after that.
+
+    A track with no fix goes along with the herd. `slopes` is the prediction's Jacobian in the
+    corrections.
+    """
     problem, old, (rows, seen, measured, settled) = forecast.problem, forecast.memory.tracks, fixes
     state, model, elapsed = problem.state, problem.model, forecast.elapsed
     hit, innovation = np.zeros(len(old)), np.zeros_like(old.x)
@@ -74,15 +78,14 @@ def updated(
     counts = (old.missed + 1) * (1 - hit), old.hits + hit, old.age + 1, old.confirmed
     x, v = states.swapaxes(0, 1)
     found = x, v, covariance, slopes, innovation, *counts, fix, fixed_at
-    return Tracks(
-        *found, old.refused * (1 - hit[:, None]), old.recalled, **traits(old)
-    ), filter_state
+    refused = old.refused * (1 - hit[:, None])
+    return Tracks(*found, refused, old.recalled, **traits(old)), filter_state
 
 
 def propagated(
     covariance: Array, part: int, filter_state: FilterState, model: Model, elapsed: float
 ) -> Array:
-    """The covariances of that part after `elapsed`, under white noise on the accelerations."""
+    """The covariances of the `OWN` or `SHARED` part after `elapsed`, under white accelerations."""
     rate = (model.friction + (part == OWN) * model.alignment) / max(model.inertia, 1e-12)
     z = min(max(rate * elapsed, 1e-3), 1e3)
     a, b = math.exp(-z), -math.expm1(-z) / z
@@ -119,10 +122,11 @@ def variances(filter_state: FilterState, innovations: Array) -> Array:
 def retuned(
     filter_state: FilterState, innovations: Array, earlier: Array, covariance: float
 ) -> FilterState:
-    """With the noise ratio moved to where innovations are independent from step to step.
+    """The filter state, with its noise ratios moved towards independent innovations.
 
-    Those that repeat mean that the filter lags, and those that reverse that it follows noise.
-    `covariance` is the usual predicted variance of an own part, in units of the sensor's.
+    Innovations that repeat the `earlier` ones mean that the filter lags, and those that reverse
+    them mean that it follows noise. `covariance` is the usual predicted variance of an own part, in
+    units of the sensor's.
     """
     own, before = split(innovations)[0], split(earlier)[0]
     size = math.sqrt((own**2).sum() * (before**2).sum())

@@ -26,32 +26,41 @@ _CORNERING = 0.2
 """A lagging driver cuts its corners by about this share of lag · max_speed."""
 
 _STRONGEST = 0.7
-"""Of the top speed: the most drift that is made up for."""
+"""The most drift that is made up for, as a share of the top speed."""
 
 _NOTABLE = 0.1
-"""Of the top speed, or of a reach in τ: a drift, or a scatter, that is worth a warning."""
+"""The drift that is worth a warning, as a share of the top speed, or else of a reach in τ.
+
+The bars for a scatter and for a low top speed follow from it.
+"""
 
 _HOPE = 1.1
 """A slow driver is asked for this much more than it has made, or it could never show more."""
 
-_NUDGE, _NUDGE_EVERY = 0.1, 4
-"""In reaches, and in steps."""
+_NUDGE = 0.1
+"""The length of a nudge to a dead driver, in reaches."""
+
+_NUDGE_EVERY = 4
+"""The steps from one nudge to the next."""
 
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
+    """The drivers as the planner sees them, and the way between its plans and their orders."""
+
     alive: Mask
-    """Those that are planned for."""
+    """Which of the caller's drivers are planned for."""
     drift: Array
     nudges: Array
-    """The orders of the dead, for the next τ."""
+    """The orders of the dead drivers, for the next τ."""
     margin: float
-    """What each keeps from its limits, for the part of its motion that is not planned."""
+    """The distance that drivers keep from their limits, for the motion that is not planned."""
     last_orders: Array | None
-    """What `max_acceleration` counts from, unless some are committed."""
+    """The velocities that `max_acceleration` counts from, unless some orders are committed."""
     heading: Array
-    """The way that each is going."""
+    """Each driver's last order, which tells the way that it is going."""
     problem: Problem
+    """The problem for the drivers that are planned for."""
     warnings: list[Notice]
 
     @classmethod
@@ -63,6 +72,7 @@ class Fleet:
 
     @classmethod
     def of(cls, problem: Problem, drivers: Drivers) -> "Fleet":
+        """The fleet with lags, drifts and top speeds allowed for, and the dead left out."""
         state, own, (*_, actuation, last) = problem.state, problem.envelope, drivers
         scales = tau, reach = problem.timing.tau, problem.scales.reach
         speed = np.where(own.max_speed < np.inf, own.max_speed, reach / tau)
@@ -77,7 +87,8 @@ class Fleet:
             if state.driver_velocities is None and last is not None and own.has_inertia:
                 problem = replace(problem, state=replace(state, driver_velocities=last))
             last = problem.state.driver_velocities
-            return cls(alive | True, 0 * drift, 0 * drift, margin, last, heading, problem, warnings)
+            everyone = np.ones_like(alive)
+            return cls(everyone, 0 * drift, 0 * drift, margin, last, heading, problem, warnings)
 
         drift = capped(drift, _STRONGEST * speed)
         places = state.drivers + lag[:, None] * actuation.velocity(*scales)
@@ -100,7 +111,7 @@ class Fleet:
         return cls(alive, drift, nudges, margin, last, heading, problem, warnings)
 
     def only(self, some: Mask) -> "Fleet":
-        """For a planner that has only `some` of this one's drivers."""
+        """The fleet for a planner that has only `some` of the drivers that are planned for here."""
         alive = self.alive.copy()
         alive[alive.copy()] = some
         return replace(self, alive=alive, problem=_for_some(self.problem, some))
@@ -112,7 +123,7 @@ class Fleet:
         return replace(orders, velocities=(orders.velocities + self.drift)[:, self.alive])
 
     def orders(self, plan: Control) -> Control:
-        """The inverse."""
+        """The orders for all drivers under which the planner's follow `plan`: `flown` undone."""
         velocities = np.zeros((plan.steps, *self.drift.shape))
         velocities[: self.problem.timing.control_steps] = self.nudges
         velocities[:, self.alive] = plan.velocities - self.drift[self.alive]
@@ -120,6 +131,7 @@ class Fleet:
 
 
 def _for_some(problem: Problem, some: Mask) -> Problem:
+    """The problem with only `some` of its drivers, each pushing as hard as before."""
     state, model, share = problem.state, problem.model, float(some.mean())  # A push is their mean.
     model = replace(model, repulsion=share * model.repulsion, laws=model.laws.pushing(share))
     moving = None if state.driver_velocities is None else state.driver_velocities[some]
@@ -132,6 +144,7 @@ def _for_some(problem: Problem, some: Mask) -> Problem:
 
 
 def _wreck(problem: Problem, place: Array, driver: Driver) -> list[Ball]:
+    """The zone that keeps others clear of a dead driver at `place`, if a separation is set."""
     if not (least := problem.limits.separation):
         return []
     height = (driver.height or 0.0) + least if len(place) == 2 else None
@@ -139,7 +152,11 @@ def _wreck(problem: Problem, place: Array, driver: Driver) -> list[Ball]:
 
 
 def _nudge(problem: Problem, j: int, stalls: int) -> Array:
-    """Along the line with the most room, and to and fro: it may be only its fix that stands."""
+    """The order that tests whether the dead driver j is free again, or 0 if none is due.
+
+    It goes along the line with the most room, and to and fro: it may be only the driver's fix that
+    stands.
+    """
     state, limits, own = problem.state, problem.limits, problem.envelope
     turn, waited = divmod(stalls - STALLS + 1, _NUDGE_EVERY)
     ways = _NUDGE * problem.scales.reach * bearings(state.dimension)
@@ -156,6 +173,7 @@ def _nudge(problem: Problem, j: int, stalls: int) -> Array:
 
 
 def notices(problem: Problem, actuation: Actuation, jumps: Array) -> list[Notice]:
+    """A warning of the drivers that do not follow their orders, if there are any."""
     scales = tau, reach = problem.timing.tau, problem.scales.reach
     speeds = np.where(problem.envelope.max_speed < np.inf, problem.envelope.max_speed, reach / tau)
     lags, scatters = actuation.lag(*scales), actuation.scatter(*scales)
@@ -172,5 +190,6 @@ def notices(problem: Problem, actuation: Actuation, jumps: Array) -> list[Notice
         ways = [way for way, shown in signs.items() if shown]
         if actuation.dead[j]:
             ways = ["does not move when it is told to, and is left out until it answers a nudge"]
-        faults += [f"state.drivers[{j}] {' and '.join(ways)}."] * bool(ways)
+        if ways:
+            faults.append(f"state.drivers[{j}] {' and '.join(ways)}.")
     return [Notice("driver", " ".join(faults))] if faults else []

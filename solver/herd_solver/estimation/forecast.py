@@ -22,23 +22,28 @@ from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import Scales, truest_batch
 
 _BATCH_SIZE = 16
-"""For a herd that is too large for the full model."""
+"""The size of the random batches, for a herd that is too large for the full model."""
 
 _NUDGE = 0.02
-"""Of a correction. So wide a difference steps over the roughness of chance encounters."""
+"""The step in a correction for finite differences.
+
+It is wide enough to pass over the roughness of chance encounters.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
+    """Predicts the memory's tracks at the time of the problem's state."""
+
     problem: Problem
     memory: Memory
     grid: Grid
     path: Array
-    """Of the drivers."""
+    """The drivers' path since the memory's time, on `grid`."""
 
     @classmethod
     def over(cls, elapsed: float, problem: Problem, memory: Memory) -> "Forecast":
-        """The drivers are taken to have followed their orders, with an even drift."""
+        """The forecast over `elapsed`. Drivers followed their orders, with an even drift."""
         steps = problem.timing.steps_in(elapsed)
         grid = Grid.uniform(steps, elapsed / steps)
         orders = Control(0.0, memory.orders_dt, memory.orders).window(0.0, steps, grid.dt)
@@ -48,21 +53,22 @@ class Forecast:
         return cls(problem, memory, grid, memory.drivers + moves + drift)
 
     def __call__(self, corrections: Array, refiltered: bool = True) -> Array:
-        """Tracks × (x, v) × d, under these corrections: if `refiltered`, as if it always had them.
+        """Tracks × (x, v) × d: the prediction under `corrections`.
 
-        One that is not confirmed only coasts: a ghost must not pull at the herd.
+        If `refiltered`, the tracks start from where the filter would have put them, had it always
+        had these corrections. A track that is not confirmed only coasts: a ghost must not pull at
+        the herd.
         """
         tracks, change = self.memory.tracks, corrections - self.memory.filter_state.corrections
-        x, v = np.einsum("ipkd,p->kid", tracks.slopes, change * refiltered) + np.array(
-            [tracks.x, tracks.v]
-        )
+        shifts = np.einsum("ipkd,p->kid", tracks.slopes, change * refiltered)
+        x, v = shifts + np.array([tracks.x, tracks.v])
         states, real = np.stack([x + self.elapsed * v, v], axis=1), tracks.confirmed > 0
         if not real.any():
             return states
         # Forces are means over the herd, so those that are only remembered take part.
-        others = remembered(self.problem, self.memory.absent)[
-            : 0 if len(self.memory.crowd_centre) else None
-        ]
+        others = remembered(self.problem, self.memory.absent)
+        if len(self.memory.crowd_centre):
+            others = others[:0]
         x, v = np.vstack([x[real], others.x]), np.vstack([v[real], others.v])
         count, units = len(x), Units.callers(x.shape[1])
         herd = _alike(x, v)
@@ -95,8 +101,8 @@ class Forecast:
         *_, (_, x, v) = motion(_alike(absent.x, absent.v), forces, self.grid, self.path, 2, 0)
         return x[-1], v[-1]
 
-    def slopes(self, corrections: Array, predicted: Array) -> Array:
-        """Tracks × corrections × (x, v) × d."""
+    def jacobian(self, corrections: Array, predicted: Array) -> Array:
+        """Tracks × corrections × (x, v) × d: the derivatives of `predicted` in the corrections."""
         nudged = (self(corrections + nudge) for nudge in _NUDGE * np.eye(len(corrections)))
         return np.stack([(other - predicted) / _NUDGE for other in nudged], axis=1)
 
@@ -106,5 +112,6 @@ class Forecast:
 
 
 def _alike(x: Array, v: Array) -> Herd:
+    """A herd of single evaders, all with the same weight, goal and yield."""
     count, zeros = len(x), np.zeros(len(x))
     return Herd(x, v, zeros + 1 / count, zeros, zeros.astype(np.int64), zeros + 1, count)

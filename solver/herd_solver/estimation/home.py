@@ -7,7 +7,7 @@ from herd_solver.problem.problem import Problem
 
 
 def gathered(asked: Problem) -> bool:
-    """Whether each of its evaders is in its region, or with its group over their point."""
+    """Whether every evader is in its region, or with its group around their target point."""
     state, size = asked.state, _size(asked)
     for label, target in enumerate(asked.target.parts):
         x = state.evaders[asked.labels == label]
@@ -18,19 +18,21 @@ def gathered(asked: Problem) -> bool:
 
 
 def depths(asked: Problem, x: Array, labels: Indices) -> Array:
-    """How far within its home each of those places is. Around a point, a herd has some room."""
+    """How far inside its home each of the places x is, or below 0 how far outside.
+
+    `labels` has the goal of each. Around a target that is a point, a herd has some room.
+    """
     result, room = np.empty(len(x)), 4 * _size(asked) + asked.scales.reach / 4
     for label, target in enumerate(asked.target.parts):
         if len(own := x[labels == label]) and target.region:
             result[labels == label] = -target.region.distances(own)
         else:
-            result[labels == label] = room - np.linalg.norm(
-                own - target.at(asked.state.time), axis=1
-            )
+            gaps = np.linalg.norm(own - target.at(asked.state.time), axis=1)
+            result[labels == label] = room - gaps
     return result
 
 
 def _size(asked: Problem) -> float:
-    """Of the herd at rest."""
+    """The radius of the herd at rest."""
     radius, reach = asked.scales.radius, asked.scales.reach
     return max(radius, reach / 10) if radius else reach / 4

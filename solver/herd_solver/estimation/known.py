@@ -24,21 +24,23 @@ from herd_solver.problem.shapes import Ball
 from herd_solver.problem.state import State
 
 _WIDEST = 0.7
-"""In reaches: the most that an unseen evader adds to its margins."""
+"""The most that an unseen evader adds to its margins, in reaches."""
 
 
 @dataclass(frozen=True, eq=False)
 class Known:
     problem: Problem
-    """Its evaders are those of `tracks`, and then the `remembered`. Its model is corrected."""
+    """The problem with the corrected model. Its evaders are the `tracks`, then the `remembered`."""
     yardstick: Problem
-    """The same with the spacing as it was given, so that a scattered herd gets no more room round
-    a point. Who is home is judged on this."""
+    """The same problem with the spacing as it was given.
+
+    Who is home is judged on this, so that a scattered herd gets no more room round a target point.
+    """
     tracks: Tracks
     remembered: Absent
     missing: Absent
     unresponsive: Absent
-    """Those whose places are known, and that are not planned for."""
+    """The deaf evaders, whose places are known but which are not planned for."""
     roll: Absent
     """All whose places are known, tracked or not. One whose fix is in this scan is not `unseen`."""
     herd_size: int
@@ -47,17 +49,18 @@ class Known:
     has_ghosts: bool
     """Whether the sensor has been seen to report animals that are not there."""
     named: bool
-    """Whether the sensor tells them apart."""
+    """Whether the sensor gives the animals ids."""
     radii: Array
     """How far each evader may be from its estimate, for having gone unseen."""
     yields: Array
-    """Each one's factor on a driver's push."""
+    """Each evader's factor on a driver's push."""
     error: float
-    """Of one τ's prediction, along an axis. Until some have been seen, what the model expects."""
+    """The error of one τ's prediction along an axis. At first it is what the model expects."""
     stats: dict[str, Any]
 
     @classmethod
     def of(cls, problem: Problem, found: Tracked, earlier: Sightings | None) -> "Known":
+        """What follows from the tracker's result. `earlier` has the memory's sightings."""
         state, filter_state = problem.state, found.filter_state
         confirmed = found.tracks.confirmed > 0
         listed, others = Absent.of(found.tracks, found.ids), remembered(problem, found.absent)
@@ -141,7 +144,10 @@ class Known:
 
 
 def _clear_of(problem: Problem, deaf: Absent) -> Limits:
-    """They are no longer evaders to the planner, so `min_distance` becomes a zone round each."""
+    """The limits, with a zone of `min_distance` round each deaf evader.
+
+    The planner no longer has those among its evaders.
+    """
     if not (len(deaf) and (least := float(problem.envelope.min_distance.max()))):
         return problem.limits
     zones = [Ball(place, least, None, "drivers") for place in deaf.x]
@@ -149,7 +155,7 @@ def _clear_of(problem: Problem, deaf: Absent) -> Limits:
 
 
 def _model(problem: Problem, timing: Timing, evaders: int, filter_state: FilterState) -> Model:
-    """With the corrections, if they are significant and the request's `dt` can resolve them."""
+    """The model, corrected if the corrections are significant and `dt` can resolve them."""
     if not (evaders and corrections.significant(filter_state, problem.state.has_velocities)):
         return problem.model
     model = corrections.corrected(problem.model, filter_state.corrections, evaders)
@@ -157,7 +163,7 @@ def _model(problem: Problem, timing: Timing, evaders: int, filter_state: FilterS
 
 
 def _doubting(problem: Problem, model: Model, tracks: Tracks, filter_state: FilterState) -> Model:
-    """To a planner that allows for wandering, an error in a position is more of the same."""
+    """The model, with the error in the tracks' positions added to its `wander` if it has any."""
     if problem.state.has_velocities or not problem.scales.wander:
         return model
     error = filtering.position_error(tracks.covariance, filter_state)

@@ -15,20 +15,23 @@ from herd_solver.estimation.records import CORRECTIONS, FilterState
 from herd_solver.problem.checks import Array
 
 _REFUTED = 0.5
-"""A ratio of squared misses."""
+"""Corrections are dropped if the given model's squared misses are under this share of theirs."""
 
-_ROUNDS, _BACKTRACKING = 4, (1.0, 0.25)
-"""Of Gauss-Newton. With fewer, a herd that yields far more than modelled is flung first."""
+_ROUNDS = 4
+"""The most Gauss-Newton steps. With fewer, a herd that yields far more than modelled is flung."""
 
-_ANSWERING = 1 / 3, 0.05
-"""Of the predicted way, and in reaches. An evader that makes less than both is not alarmed."""
+_BACKTRACKING = (1.0, 0.25)
+"""The shares of a step that are tried in turn."""
+
+_ANSWERING_SHARE, _ANSWERING = 1 / 3, 0.05
+"""An evader is not alarmed if it moves under this share of its prediction, and so many reaches."""
 
 _EVENTFUL = 3.0
 """Motion of this many standard deviations is worth learning from. Noise alone would mislead."""
 
 
 def learned(forecast: Forecast, predicted: Array, fixes: Fixes) -> tuple[FilterState, Array, Array]:
-    """The filter state; and under its corrections, the prediction and its slopes."""
+    """The filter state after these fixes, and under its corrections the prediction and Jacobian."""
     state, reach = forecast.problem.state, forecast.problem.scales.reach
     old, filter_state = forecast.memory.tracks, forecast.memory.filter_state
     slopes, model = 0.0 * old.slopes, forecast.problem.model
@@ -65,6 +68,7 @@ def learned(forecast: Forecast, predicted: Array, fixes: Fixes) -> tuple[FilterS
 
 
 def _eventful(filter_state: FilterState, moved: Array, foreseen: Array, reach: float) -> bool:
+    """Whether the evaders `moved`, or were `foreseen` to move, by enough to learn from."""
     least = np.maximum(_EVENTFUL**2 * filter_state.variances, (0.01 * reach) ** 2)
     together = max((moved.mean(axis=0) ** 2).sum(), (foreseen.mean(axis=0) ** 2).sum())
     alone = (foreseen**2).sum(axis=1).max()
@@ -78,7 +82,7 @@ def _unless_refuted(
     rows: RowNumbers,
     measured: Array,
 ) -> tuple[FilterState, Array]:
-    """Without the corrections, if the model as it was given predicts far better."""
+    """The filter state and the prediction, uncorrected if the given model does far better."""
     given = forecast(0 * filter_state.corrections)
     ours, theirs = (((measured - x[rows, 0]) ** 2).sum() for x in (predicted, given))
     if theirs < _REFUTED * ours:
@@ -93,23 +97,24 @@ def _with_the_edge_found(
     rows: RowNumbers,
     measured: Array,
 ) -> tuple[FilterState, Array]:
-    """With the flight distance drawn in to where evaders still answer, if those beyond do not.
+    """The filter state and the prediction, with the flight distance drawn in if it is too long.
 
-    No slope leads there from an edge that lies beyond them all. The yardstick is the push as it
+    It is drawn in to where evaders still answer, if those beyond do not.
+
+    No gradient leads there from an edge that lies beyond them all. The yardstick is the push as it
     was given, since a corrected one soon explains any herd that stands.
     """
     start, drivers = forecast.memory.tracks.x[rows], forecast.path[len(forecast.path) // 2]
     given = forecast.problem.model.flight_distance or 0.0
-    gaps = (distances(measured, drivers) / forecast.problem.model.factors(len(drivers))[1]).min(
-        axis=1
-    )
+    reaches = forecast.problem.model.factors(len(drivers))[1]
+    gaps = (distances(measured, drivers) / reaches).min(axis=1)
     within = np.flatnonzero(gaps < given * np.exp(filter_state.corrections[RANGE]))
     if len(within) <= LARGEST_STRAY:  # So few may be deaf.
         return filter_state, predicted
     inwards = within[np.argsort(-gaps[within])]
     foreseen = (forecast(0 * filter_state.corrections, refiltered=False)[rows, 0] - start)[inwards]
     ways, reach = np.linalg.norm(foreseen, axis=1), forecast.problem.scales.reach
-    least = np.minimum(_ANSWERING[0] * ways, _ANSWERING[1] * reach)
+    least = np.minimum(_ANSWERING_SHARE * ways, _ANSWERING * reach)
     shortfalls = np.cumsum(least * ways - ((measured - start)[inwards] * foreseen).sum(axis=1))
     last = int(shortfalls.argmax())
     noise = np.sqrt(filter_state.variances.sum() * (foreseen[: last + 1] ** 2).sum())
@@ -127,7 +132,7 @@ def _corrected(
     measured: Array,
     sharing: float,
 ) -> tuple[FilterState, Array, Array]:
-    """The filter state with better corrections; and with those, the prediction and its slopes.
+    """The filter state with better corrections, and under those the prediction and its Jacobian.
 
     `sharing` is 0 if the innovation that all evaders share says nothing.
     """
@@ -140,7 +145,7 @@ def _corrected(
     filter_state = corrections.discounted(filter_state, min(before / now, 1.0))
     ceilings = corrections.ceilings(forecast.problem.model, trial, measured, forecast.path[-1])
     for _ in range(_ROUNDS):
-        slopes = forecast.slopes(trial, predicted)
+        slopes = forecast.jacobian(trial, predicted)
         misses = measured - predicted[rows, 0]
         better = trial
         for _ in range(3):  # The noise is what the corrections leave unexplained.
@@ -158,7 +163,7 @@ def _corrected(
         if np.abs(change).max() < 0.05:
             trial, predicted = better, predicted + np.einsum("ipkd,p->ikd", slopes, change)
             break
-        # Slopes say little of a sharp flight zone, so a step has to prove itself.
+        # A Jacobian says little of a sharp flight zone, so a step has to prove itself.
         misfit = np.linalg.norm(_weighed(misses, *weights))
         for share in _BACKTRACKING:
             other = forecast(trial + share * change)
@@ -173,5 +178,6 @@ def _corrected(
 
 
 def _weighed(values: Array, on_own: float, on_shared: float) -> Array:
+    """The own and the shared parts of `values`, each times its weight, as one vector."""
     own, shared = split(values)
     return np.append(on_own * own, on_shared * shared)

@@ -15,7 +15,7 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 
 CONFIRMING = 3
-"""Fixes. Ghosts seldom line up three times."""
+"""The fixes that confirm a track. Ghosts seldom line up three times."""
 
 NEW = 10
 """Scans for which a track with no name may yet prove to be of an evader that is known."""
@@ -23,23 +23,25 @@ NEW = 10
 _ON_PROBATION = 2
 """Missed scans that end a track which has no id, and is not yet confirmed."""
 
-_GROUP = 0.5
-"""In reaches: how near to others an evader goes along with them."""
+_COMPANY = 0.5
+"""An evader goes along with others that are within about this many reaches."""
 
 
 class TrackUpdate(NamedTuple):
+    """The tracks after one scan, and what became of the rest."""
+
     tracks: Tracks
     ids: list[str] | None
     lost: Absent
     """The evaders whose tracks have just ended."""
     ghosts: int = 0
-    """The other tracks that have."""
+    """How many tracks have just ended that were of no evader."""
     set_aside: int = 0
-    """Detections that told nothing of any evader, repeats aside."""
+    """How many detections told nothing of any evader, not counting repeated fixes."""
 
 
 def initiated(problem: Problem) -> Tracks:
-    """One for each detection, taken at its word."""
+    """A new track for each of the state's detections, which are taken at their word."""
     state = problem.state
     (count, d), zeros = state.evaders.shape, np.zeros(len(state.evaders))
     covariance = filtering.first_covariance(problem.timing.tau, state.has_velocities)
@@ -75,7 +77,10 @@ def renewed(
     pairs: Pairs,
     fixes: Fixes,
 ) -> TrackUpdate:
-    """`tracks` are the memory's, updated by the `fixes`."""
+    """Delete the tracks that have ended, confirm those that have lasted, and start new ones.
+
+    `tracks` are the memory's, already updated by the `fixes`.
+    """
     problem, names = forecast.problem, forecast.memory.ids
     state, young = problem.state, tracks.hits < CONFIRMING
     named = state.ids is not None and names is not None
@@ -90,7 +95,7 @@ def renewed(
     expected[pairs[1]] = False
     if not named:  # Beside a track that found none, it is the prediction that was wrong.
         missed = tracks.x[(tracks.missed > 0) & (tracks.confirmed > 0)]
-        expected |= (distances(state.evaders, missed) < _GROUP * problem.scales.reach).any(axis=1)
+        expected |= (distances(state.evaders, missed) < _COMPANY * problem.scales.reach).any(axis=1)
     set_aside = (unclaimed & ~expected).sum() + scan.of_drivers.sum()
 
     most_missed = np.where(young & (not named), _ON_PROBATION - 1, allowed_misses(problem))
@@ -139,14 +144,14 @@ def renewed(
         everyone = [*state.ids, *(names or ())]
         ids = [everyone[place] for place in places[order]]
     tracks = (tracks[kept] + new)[order]
-    set_aside = int(set_aside + ghosts * cameras) * (not trusted)
+    set_aside = 0 if trusted else int(set_aside + (ghosts if cameras else 0))
     return TrackUpdate(tracks, ids, lost, int(ghosts), set_aside)
 
 
 def _overruled(
     forecast: Forecast, tracks: Tracks, pairs: Pairs, fixes: Fixes
 ) -> tuple[Tracks, Mask]:
-    """The named tracks with their refused fixes noted, and those that have to begin again there.
+    """The tracks with their refused fixes noted, and which have to begin again at those fixes.
 
     Where a young track and its fix disagree, either may be the one that jumped. An older track is
     the one that is wrong once a second refused fix bears out the first.
@@ -162,11 +167,14 @@ def _overruled(
 
 
 def late(tracks: Tracks) -> Mask:
-    """Those that began lately, and are not yet known to be of an earlier evader."""
+    """Which tracks began lately, and are not yet known to be of an earlier evader."""
     return (tracks.age < min(NEW, tracks.age.max(initial=0))) & (tracks.recalled == 0)  # type: ignore[no-any-return]
 
 
 def company(herd: Tracks, x: Array, problem: Problem) -> Array:
-    """For an evader at each of x, how far it goes along with each of `herd`: at most 1 in all."""
-    weights = np.exp(-((distances(x, herd.x) / (_GROUP * problem.scales.reach)) ** 2))
+    """Places × tracks: how far an evader at each of x goes along with each of `herd`.
+
+    Each row adds up to 1 at most.
+    """
+    weights = np.exp(-((distances(x, herd.x) / (_COMPANY * problem.scales.reach)) ** 2))
     return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1.0)  # type: ignore[no-any-return]

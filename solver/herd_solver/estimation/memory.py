@@ -25,16 +25,20 @@ from herd_solver.problem.model import KindName
 VERSION = 4
 
 LONGEST_ID = 500
-"""Characters. With no longer ids, the fullest roll stays within `_LARGEST_BYTES`."""
+"""The most characters in an id. With no more, the fullest roll stays within `_LARGEST_BYTES`."""
 
-_LARGEST_BYTES, _LARGEST_VALUE = 2**25, 1e60
+_LARGEST_BYTES = 2**25
+"""The most that a memory's data may unpack to."""
+
+_LARGEST_VALUE = 1e60
+"""A memory with a larger number in it is damaged."""
 
 _ROUGH = "covariance", "slopes", "innovation", "refused", "yielding", "evidence"
-"""Most of a track's numbers, which need no more than single precision."""
+"""The fields of `Tracks` that need only single precision. They hold most of its numbers."""
 
 
 class UnusableMemoryError(Exception):
-    """It is sound, but of no use for this state. The message says why."""
+    """The memory is sound, but of no use for this state. The message says why."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +59,11 @@ class Memory:
     orders_dt: float
     actuation: Actuation
     names: list[str | None]
-    """The drivers'."""
+    """The drivers' names."""
     jumps: Array
-    """How far off each one's fix was, if it was set aside."""
+    """How far off each driver's fix was, if it was set aside."""
     factors: Array
-    """Each one's own push and reach in the model that the corrections are to."""
+    """Each driver's own push and reach, in the model that the corrections are to."""
     absent: Absent
     sightings: Sightings
     tasks: TaskMemory
@@ -69,6 +73,7 @@ class Memory:
     """A checksum of the ids in the target's groups, which have all been seen."""
 
     def moved(self, place: Callable[[Array], Array], on_globe: bool) -> "Memory":
+        """This memory with each place mapped by `place`, from the plane to the globe or back."""
         tracks = replace(self.tracks, x=place(self.tracks.x), fix=place(self.tracks.fix))
         centre = place(self.crowd_centre) if len(self.crowd_centre) else self.crowd_centre
         changes: Any = {
@@ -81,7 +86,7 @@ class Memory:
         return replace(self, tracks=tracks, on_globe=on_globe, **changes)
 
     def to_json(self) -> dict[str, Any]:
-        """Compressed, which also brings a checksum."""
+        """The memory as a caller carries it. It is compressed, which also gives it a checksum."""
         rough = {name: getattr(self.tracks, name).astype(np.float32) for name in _ROUGH}
         text = orjson.dumps(
             replace(self, tracks=replace(self.tracks, **rough)),
@@ -92,7 +97,7 @@ class Memory:
 
     @classmethod
     def from_json(cls, given: object) -> "Memory | None":
-        """None for the {} of a first step."""
+        """The memory that a caller has sent, or None for the {} of a first step."""
         if not isinstance(given, dict):
             raise _damaged(f"it is a {type(given).__name__}")
         if not given:
@@ -117,7 +122,10 @@ class Memory:
 
 
 def _from_version_3(raw: dict[str, Any]) -> dict[str, Any]:
-    """The last release kept no tasks, sightings or refused fixes, and no evidence for its count."""
+    """The data of a memory of version 3, with defaults for all that it lacks.
+
+    That version kept no tasks, sightings or refused fixes, and no evidence for its count.
+    """
     for some in raw["tracks"], raw["absent"]:
         hits = np.array(some["hits"], np.float64)
         some |= {"evidence": np.minimum(hits / 3, 1), "known_for": hits + some.get("unseen", 0)}
@@ -138,6 +146,8 @@ def _from_version_3(raw: dict[str, Any]) -> dict[str, Any]:
 
 
 def _checked(raw: dict[str, Any]) -> Memory:
+    """The memory that `raw` holds. A wrong shape or an absurd number raises an error."""
+
     def array(value: object, *shape: int) -> Array:
         result = np.array(value, dtype=np.float64).reshape(shape)
         if not (np.abs(result) <= _LARGEST_VALUE).all():

@@ -1,7 +1,7 @@
 """Whether the herd keeps departing from the predictions, by more than its noise.
 
-Noise has no favourite direction. So each step's innovations vote on a few patterns: the way of the
-predicted motion, away from the drivers, away from the centre, and that of the last innovations.
+Noise has no favourite direction. So each step's innovations vote on a few patterns: along the
+predicted motion, away from the drivers, away from the centre, and along the last innovations.
 """
 
 import math
@@ -17,8 +17,11 @@ _MATERIAL = 0.2
 """A vote needs this share of the herd's motion, as well as `_DEVIATIONS` of its noise."""
 
 _DEVIATIONS = 2.5
-_KEPT, _STEADY = 0.8, 0.62
-"""So that five votes in a row are enough."""
+_KEPT = 0.8
+"""The share of a bias that is kept at each step."""
+
+_STEADY = 0.62
+"""A bias beyond this is steady. Five votes in a row are enough."""
 
 _WAYS = [
     ("moves less than predicted", "moves farther than predicted"),
@@ -26,6 +29,7 @@ _WAYS = [
     ("draws together more than predicted", "spreads out more than predicted"),
     (None, "strays from the predictions in the same way at each step"),
 ]
+"""For each pattern, the words for a bias against it and for one along it."""
 
 
 def biases(
@@ -37,7 +41,11 @@ def biases(
     y: Array,
     reach: float,
 ) -> Array:
-    """The biases, with the votes of evaders that were predicted to move by `moves` to x."""
+    """The filter's biases, with the votes of this step's `innovations` added.
+
+    The evaders were predicted to move by `moves` to x, the drivers are at y, and `earlier` has the
+    last step's innovations.
+    """
     away = x[:, None] - y
     nearness = 1 / (1 + (away**2).sum(axis=-1, keepdims=True) / reach**2) ** 2
     patterns = np.array([moves, (nearness * away).sum(axis=1), x - x.mean(axis=0), earlier])
@@ -54,6 +62,7 @@ def biases(
 
 
 def sign(filter_state: FilterState) -> str | None:
+    """How the herd keeps departing from the model, in words, or None if it does not."""
     signs = [
         f"it {way}"
         for bias, ways in zip(filter_state.biases, _WAYS, strict=True)

@@ -1,4 +1,8 @@
-"""The records that a memory holds of the herd and of the sensor."""
+"""The records that a memory holds of the herd and of the sensor.
+
+A *track* follows one evader from scan to scan, and a *fix* is a measured position that it has been
+given. The *roll* lists every animal that is known of, whether it has a track or is *absent*.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,8 +13,11 @@ from numpy.typing import NDArray
 
 from herd_solver.problem.checks import Array
 
-CORRECTIONS, PATTERNS = 4, 4
-"""Drivers that differ have two more corrections each."""
+CORRECTIONS = 4
+"""The number of corrections to the model. Drivers that differ have two more each."""
+
+PATTERNS = 4
+"""The number of patterns of bias that `mismatch.py` watches for."""
 
 
 class Table:
@@ -36,7 +43,7 @@ class _Entries(Table):
 
     @property
     def counted(self) -> NDArray[np.bool_]:
-        """Those that are surely real animals, and surely different ones: see `counting.py`."""
+        """Which entries are surely real animals, and surely different ones: see `counting.py`."""
         return self.evidence >= 1 - 1e-6
 
 
@@ -49,30 +56,31 @@ class Tracks(_Entries):
     covariance: Array
     """The covariance of (x, v) on one axis, in units of the sensor's variance: n × 2 × 2."""
     slopes: Array
-    """Of (x, v) in each correction to the model: n × corrections × 2 × d."""
+    """The Jacobian of (x, v) in the corrections to the model: n × corrections × 2 × d."""
     innovation: Array
     """The last measurement less its prediction."""
     missed: Array
-    """For how many measurements in a row."""
+    """For how many measurements in a row it has had no fix."""
     hits: Array
-    """The fixes that it has had."""
+    """How many fixes it has had."""
     age: Array
-    """In measurements."""
+    """How many measurements ago the track began."""
     confirmed: Array
     """1 for an evader, and 0 for what may yet be a ghost."""
     fix: Array
-    """Its last, as it came."""
+    """Its last fix, as it came."""
     fixed_at: Array
+    """The time of that fix."""
     refused: Array
-    """From the track to its last detection, if the gate set that aside. Otherwise 0."""
+    """The vector from the track to its last detection if the gate set that aside, or else 0."""
     recalled: Array
     """1 if it is of an evader that was on the roll before the track began."""
     deafness: Array
     """The evidence that it does not yield: see `deafness.py`."""
     yielding: Array
-    """The information on how far it does, and that times the estimate: n × 2. See `yields.py`."""
+    """n × 2: the information on its yield, and that times the estimate. See `yields.py`."""
     evidence: Array
-    """That it is a real animal, and none of the others. At 1 it is `counted`."""
+    """The evidence that it is a real animal, and none of the others. At 1 it is `counted`."""
     known_for: Array
     """The measurements since it was first seen."""
 
@@ -85,21 +93,24 @@ class Tracks(_Entries):
 
 @dataclass(frozen=True, eq=False)
 class Absent(_Entries):
-    """One row for each evader that is on the roll, and has no track."""
+    """One row for each evader that is on the roll, and has no track.
+
+    The last four fields are as in `Tracks`.
+    """
 
     ids: NDArray[np.object_]
-    """None where it has no name."""
+    """Each evader's id, or None where it has none."""
     x: Array
-    """Where it was last seen, or where its group has taken it since."""
+    """Where it was last seen, or where it is taken to have gone since."""
     v: Array
     doubt: Array
     """How far from there it may be."""
     unseen: Array
-    """For how many measurements."""
+    """For how many measurements it has gone unseen."""
     missed: Array
     """In how many of those it should have been seen."""
     hits: Array
-    """The fixes that it had."""
+    """How many fixes it had."""
     deafness: Array
     yielding: Array
     evidence: Array
@@ -124,10 +135,10 @@ class Sightings(Table):
     """One row for each recent detection outside the target, whatever the tracker made of it."""
 
     ids: NDArray[np.object_]
-    """None where it has no name."""
+    """Each detection's id, or None where it has none."""
     x: Array
     age: Array
-    """In measurements."""
+    """How many measurements ago it was made."""
     repeated: Array
     """1 if something had been seen there before, or its name had. Otherwise it may be a ghost."""
     stranger: Array
@@ -143,17 +154,19 @@ class FilterState:
     """What has been learnt of the herd and the sensor. It outlasts any track."""
 
     corrections: Array
+    """The logarithms of factors on the model's numbers: see `corrections.py`."""
     information: Array
-    """The inverse of their covariance."""
+    """The inverse of the corrections' covariance."""
     variances: Array
-    """Of the innovations: each evader's own part, and the part that all share. 0 if unknown."""
+    """The variances of each evader's own innovation, and of the part all share. 0 if unknown."""
     noise_ratio: Array
-    """For those two, the logarithm of the herd's variance in one step over the sensor's."""
+    """For those two parts, the logarithm of the herd's variance in one step over the sensor's."""
     shared_covariance: Array
     """Like `Tracks.covariance`, for the herd's centre."""
     biases: Array
     """How steadily the innovations have been biased each way: see `mismatch.py`."""
     steps: Array
+    """In how many scans a prediction has been checked against a fix."""
     faults: Array
     """How often detections have been set aside, and fixes been stale: see `sensor.py`."""
     ghosts: Array

@@ -6,7 +6,11 @@ from herd_solver.problem.scales import Scales
 
 
 def robustified(forces: Forces, scales: Scales, x: Array, dt: float) -> Forces:
-    """For a herd at x, in steps of `dt`. A model with no `wander` is taken at its word."""
+    """The forces to predict a herd at x by, in steps of `dt`.
+
+    Evaders that are several of the herd's radii apart are not counted on to act on each other, or
+    every stray would be expected back by itself. A model with no `wander` is taken at its word.
+    """
     if not scales.wander:
         return forces
     forces = forces.within_sight(x)
@@ -14,9 +18,10 @@ def robustified(forces: Forces, scales: Scales, x: Array, dt: float) -> Forces:
 
 
 def with_stable_matching(forces: Forces, scales: Scales, h: float) -> Forces:
-    """With velocity matching that steps of `h` can follow, and the steadying that this takes.
+    """The forces with no more velocity matching than steps of length h can follow.
 
-    Steadying is inertia. With more than a step's worth, a plan would count on the herd's coasting.
+    The response gets the `steadying` that this takes, which acts as inertia. With more than a
+    step's worth of it, a plan would count on the herd's coasting.
     """
     alignment, following, response = forces.alignment, forces.following, forces.response
     calm = alignment.strength / (1 + alignment.falloff * forces.cohesion.spacing2 / 4)

@@ -1,7 +1,7 @@
 """The roll: an evader that has no track is still one of the herd.
 
 A track that leaves the cameras' view, or that ends, becomes an absentee. It moves by the model or
-goes along with its group, ever less surely, until a new track is found to be the same animal. One
+goes along with its mates, ever less surely, until a new track is found to be the same animal. One
 whose place has been looked at in vain is missing.
 """
 
@@ -23,15 +23,19 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.problem import Problem
 
 MOST_ABSENT = 5000
+"""The most absentees that a memory holds."""
 
 _DOUBT_DEVIATIONS = 3.5
-"""Standard deviations of an absentee's wandering, within which it is taken to be."""
+"""An absentee is taken to be within this many standard deviations of its wandering."""
 
 _MOST_PAIRS = 1_000_000
 
 
 def shelved(problem: Problem, memory: Memory, elapsed: float, every: bool = False) -> Memory:
-    """Less the tracks that no camera has in view by now, or less `every` one."""
+    """The memory, with the tracks that no camera has in view by now turned into absentees.
+
+    With `every`, all tracks are. Nothing changes if there are no cameras.
+    """
     state, tracks, near = problem.state, memory.tracks, NEAR * problem.scales.reach
     if not problem.envelope.has_cameras or len(memory.crowd_centre):
         return memory
@@ -51,7 +55,7 @@ def shelved(problem: Problem, memory: Memory, elapsed: float, every: bool = Fals
 def called(
     forecast: Forecast, update: TrackUpdate, filter_state: FilterState, elapsed: float
 ) -> tuple[Tracks, Absent]:
-    """The tracks, with any that are of absentees confirmed, and those who are still absent."""
+    """The roll call: the tracks, with those of absentees confirmed, and who is still absent."""
     problem, absent, tracks = forecast.problem, forecast.memory.absent, update.tracks
     believed = sensor.credible(absent.hits, filter_state)
     if problem.envelope.has_cameras:  # A camera may have passed before a third look.
@@ -75,10 +79,11 @@ def called(
 
 
 def _perhaps_renamed(problem: Problem, absent: Absent) -> Mask:
-    """A video tracker gives an animal a new id whenever it has lost it.
+    """Which absentees may have come back under a new id.
 
-    So where a camera keeps looking for a name in vain, a newcomer at its place is that animal. A
-    name that a group of the target knows is taken to last.
+    A video tracker gives an animal a new id whenever it has lost it. So where a camera keeps
+    looking for an id in vain, a newcomer at its place is that animal. An id that a group of the
+    target names is taken to last.
     """
     lasting = set(problem.target.named)
     free = np.array([name not in lasting for name in absent.ids], bool)
@@ -88,9 +93,9 @@ def _perhaps_renamed(problem: Problem, absent: Absent) -> Mask:
 def _recalled(
     problem: Problem, tracks: Tracks, absent: Absent, those: RowNumbers, these: RowNumbers
 ) -> tuple[Tracks, Absent]:
-    """Once `these` tracks are taken to be of `those` absentees.
+    """The tracks and the absentees, once the tracks `these` are taken for the absentees `those`.
 
-    One has to be counted again if it was missing, or has turned up far off without its name.
+    An animal has to be counted again if it was missing, or has turned up far off without its id.
     """
     gaps = np.linalg.norm(tracks.x[these] - absent.x[those], axis=1)
     sure = gaps < absent.doubt[those] + NEAR * problem.scales.reach
@@ -111,9 +116,10 @@ def _recalled(
 def _moved_on(
     forecast: Forecast, absent: Absent, tracks: Tracks, filter_state: FilterState, elapsed: float
 ) -> Absent:
-    """As if none had been seen. Each goes with any mates that are in view, and else by the model.
+    """The absentees after `elapsed`, if none of them has been seen.
 
-    That way is a guess, so it all adds to the doubt.
+    Each goes with any mates that are in view, and otherwise by the model. That move is a guess, so
+    all of it adds to the doubt.
     """
     problem = forecast.problem
     settled = tracks[(tracks.hits >= CONFIRMING) & (tracks.missed == 0)][: crowd.MOST_FOLLOWED]
@@ -130,7 +136,7 @@ def _moved_on(
 
 
 def _same_animals(problem: Problem, absent: Absent, new: Tracks, nameless: Mask) -> Pairs:
-    """As many pairs as there can be, and of those the nearest.
+    """Pairs of an absentee and a `new` track: as many as there can be, and of those the nearest.
 
     A nameless absentee that is not at its own place may be any newcomer. One that has a name, or
     may not be in view, has to be near. Each must have gone unseen before the newcomer appeared.
@@ -154,10 +160,11 @@ def _same_animals(problem: Problem, absent: Absent, new: Tracks, nameless: Mask)
 
 
 def without_duplicates(problem: Problem, tracks: Tracks, absent: Absent) -> Absent:
-    """Less the missing that were only ever a second entry for an animal on the roll.
+    """The absentees, less any missing one that was only a second entry for an animal on the roll.
 
-    One that goes missing beside a counted animal, and was never told apart from it, is such. So are
-    any by which the roll is longer than the head count, if an animal has turned up since they went.
+    That holds for one that goes missing beside a counted animal, and was never told apart from it.
+    It also holds for any by which the roll is longer than the head count, if an animal has turned
+    up since they went.
     """
     if not (absent.missed > allowed_misses(problem)).any():
         return absent
@@ -175,7 +182,7 @@ def without_duplicates(problem: Problem, tracks: Tracks, absent: Absent) -> Abse
 
 
 def bounded(problem: Problem, absent: Absent) -> Absent:
-    """Those that are farthest from home, where they do not all fit."""
+    """The absentees that fit in a memory. If not all do, those farthest from home are kept."""
     if len(absent) <= MOST_ABSENT:
         return absent
     now: Array = np.array([problem.state.time])

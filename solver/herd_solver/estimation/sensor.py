@@ -14,22 +14,26 @@ from herd_solver.problem.checks import Array, quoted
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.warnings import Notice
 
-_KEPT, _USUAL = 0.85, 0.6
-"""Of the running share of scans with a fault, and the share that is worth a warning."""
+_KEPT = 0.85
+"""How much of the running share of scans with a fault is kept at each scan."""
+
+_USUAL = 0.6
+"""A fault in more than this share of scans is worth a warning."""
 
 _GHOSTS_KEPT = 0.98
-"""Of their count, at each scan."""
+"""The share of the count of ghosts that is kept at each scan."""
 
 _LONG = 8
-"""Scans."""
+"""An evader that has gone unseen for so many scans is worth a warning."""
 
 _STALE = 0.1
-"""In reaches: a repeated fix that the herd should have left so far behind."""
+"""A repeated fix is stale if its evader should be this many reaches from it by now."""
 
 
 def with_faults(
     forecast: Forecast, filter_state: FilterState, predicted: Array, scan: Scan, update: TrackUpdate
 ) -> FilterState:
+    """The filter state, with this scan added to its running counts of faults and ghosts."""
     problem, tracks = forecast.problem, forecast.memory.tracks
     behind = np.linalg.norm(predicted - tracks.fix, axis=1) > _STALE * problem.scales.reach
     stale = problem.state.measured_at is None and 4 * (scan.repeated & behind).sum() > len(tracks)
@@ -41,14 +45,17 @@ def with_faults(
 
 
 def credible(hits: Array, filter_state: FilterState) -> Mask:
-    """Those that are likelier evaders than ghosts. One fix will do, from a sensor that has none."""
+    """Which entries with so many `hits` are likelier evaders than ghosts.
+
+    One fix will do, from a sensor that has no ghosts.
+    """
     return (hits > 1) | (filter_state.ghosts <= 1)
 
 
 def has_ghosts(tracks: Tracks, filter_state: FilterState) -> bool:
     """Whether more than one new track has lately come to nothing.
 
-    One with a name is kept for long, in case its collar is slow. It has as good as come to nothing
+    A track with an id is kept long, in case its collar is slow. It has as good as come to nothing
     once the usual animal has reported twice without it.
     """
     lone = tracks.missed[tracks.hits == 1]
@@ -58,7 +65,7 @@ def has_ghosts(tracks: Tracks, filter_state: FilterState) -> bool:
 def warnings(
     asked: Problem, tracks: Tracks, filter_state: FilterState, doubles: int
 ) -> list[Notice]:
-    """What the caller should know of its sensor. So many detections were taken for `doubles`."""
+    """What the caller should know of its sensor. So many `doubles` have been dropped."""
     overdue = tracks.fix[tracks.missed >= _LONG]
     # One whose fix keeps coming again is not unseen: it stands, or the fixes are stale.
     unseen = np.count_nonzero(~coincide(overdue, asked.flat.state.evaders, asked.scales.reach))

@@ -17,10 +17,13 @@ from herd_solver.estimation.tracker import Tracked
 from herd_solver.problem.problem import Problem
 
 RECENT = 4
-"""Scans. An animal that is seen so seldom cannot be told from a ghost, or has left the view."""
+"""The scans for which a sighting is recent.
+
+An animal that is seen less often cannot be told from a ghost, or has left the view.
+"""
 
 _MOST = 64
-"""Any one sighting is enough to forbid `arrived`, so only the farthest are kept."""
+"""The most sightings that are kept: the farthest out. Any one is enough to forbid `arrived`."""
 
 
 def noted(problem: Problem, herd: Problem, found: Tracked, earlier: Sightings | None) -> Sightings:
@@ -47,7 +50,9 @@ def noted(problem: Problem, herd: Problem, found: Tracked, earlier: Sightings | 
 
 
 def _still_standing(problem: Problem, herd: Problem, earlier: Sightings) -> Sightings:
-    """One scan later. A name's sighting stands until that name is seen again, wherever that is.
+    """The `earlier` sightings that still count, one scan later.
+
+    A sighting with an id stands until that id is seen again, wherever that is.
 
     The roll answers for an animal that has left the cameras' view. A sensor that covers the field
     has no such excuse, and its sightings last for as long as a track does.

@@ -15,16 +15,17 @@ class Duties(Table):
     """One row for each driver: the task that it had."""
 
     kinds: NDArray[np.object_]
-    """None for a driver that had none."""
+    """The name of each driver's task, or None for a driver that had none."""
     x: Array
     """Where it worked."""
     since: Array
+    """The time at which it took up that task."""
     assigned: Array
     """1 if it was to keep to the mob at that place."""
 
     @classmethod
     def none(cls, drivers: Array) -> "Duties":
-        """For drivers at those places that have only just come."""
+        """The rows for drivers that have only just joined, at the places `drivers`."""
         return cls(np.full(len(drivers), None), drivers, *np.zeros((2, len(drivers))))
 
 
@@ -42,9 +43,9 @@ class Coverage:
     """Where the cameras have looked. Times are in measurements."""
 
     ages: Array
-    """Of the last look at each cell of a grid over the arena, and −1 for none."""
+    """The age of the last look at each cell of a grid over the arena, or −1 for none."""
     extent: Array
-    """Of that arena, along the two axes of the ground."""
+    """The arena's size along the two axes of the ground."""
     centre: Array
     """The mean of that arena's corners. It is empty in a memory that did not keep it."""
     since: float = 0.0
@@ -66,12 +67,15 @@ class TaskMemory:
         return cls(Duties.none(drivers), Visits(drivers[:0], np.zeros(0)), np.zeros(0))
 
     def for_team(self, order: Indices, drivers: Array) -> "TaskMemory":
-        """For drivers at those places, which had these indices before, or −1 if they are new."""
+        """This memory for a changed team, whose drivers are at the places `drivers`.
+
+        `order` has the index that each driver had before, or −1 if it is new.
+        """
         rows = np.where(order >= 0, order, len(self.duties) + np.arange(len(order)))
         return replace(self, duties=(self.duties + Duties.none(drivers))[rows])
 
     def moved(self, place: Callable[[Array], Array]) -> "TaskMemory":
-        """With each of its places mapped, as from the plane to the globe."""
+        """This memory with each place mapped by `place`, as from the plane to the globe."""
         progress, coverage = self.progress, self.coverage
         if len(progress):
             progress = np.append(progress[:2], place(progress[2:]))

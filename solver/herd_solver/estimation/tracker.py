@@ -27,18 +27,21 @@ from herd_solver.problem.checks import LARGEST
 from herd_solver.problem.problem import Problem
 
 _LONGEST_GAP = 10
-"""In horizons. No track outlasts it."""
+"""No track outlasts a gap between measurements of this many horizons."""
 
 
 class Tracked(NamedTuple):
+    """The tracker's result for one scan."""
+
     tracks: Tracks
-    """In the order of their detections, and then those that had none."""
+    """The tracks in the order of their detections, and then those that had none."""
     ids: list[str] | None
     absent: Absent
     filter_state: FilterState
 
 
 def first(problem: Problem) -> Tracked:
+    """The tracks of a first scan, with no memory to go by."""
     tau, known = problem.timing.tau, problem.state.has_velocities
     filter_state = FilterState(
         corrections=np.zeros(size := corrections.count(problem)),
@@ -56,6 +59,7 @@ def first(problem: Problem) -> Tracked:
 
 
 def tracked(problem: Problem, memory: Memory) -> Tracked:
+    """The memory's tracks and roll, brought up to date with the state's detections."""
     state, timing = problem.state, problem.timing
     elapsed, longest = state.time - memory.time, _LONGEST_GAP * timing.length
     if elapsed > longest and not problem.envelope.has_cameras:
@@ -91,6 +95,7 @@ def _counted(problem: Problem, found: Tracked) -> Tracked:
 
 
 def _one_by_one(forecast: Forecast, learn: bool) -> tuple[TrackUpdate, FilterState]:
+    """One cycle of the tracker: predict, associate, gate, `learn` if asked to, update and renew."""
     filter_state = forecast.memory.filter_state
     predicted = forecast(filter_state.corrections)
     if not np.isfinite(predicted).all():
@@ -113,7 +118,10 @@ def _one_by_one(forecast: Forecast, learn: bool) -> tuple[TrackUpdate, FilterSta
 
 
 def _without_association(forecast: Forecast, unmoved: bool) -> TrackUpdate:
-    """New tracks, with the velocities of the old. Of those, the roll call finds who is left."""
+    """New tracks with the velocities of the old, for a crowd or a state that is `unmoved` in time.
+
+    Old tracks that can be told apart become absentees, and the roll call finds who is still there.
+    """
     problem, memory = forecast.problem, forecast.memory
     update, old = _afresh(problem), memory.tracks
     new = update.tracks
@@ -129,6 +137,7 @@ def _without_association(forecast: Forecast, unmoved: bool) -> TrackUpdate:
 
 
 def _afresh(problem: Problem) -> TrackUpdate:
+    """A new track for each detection that is not of a driver."""
     state = problem.state
     real = ~detections.of_drivers(problem, state.evaders[:0])
     tracks = lifecycle.initiated(problem)[real]

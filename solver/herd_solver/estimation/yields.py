@@ -9,19 +9,22 @@ import numpy as np
 from herd_solver.problem.checks import Array
 
 _MODEL_ERROR = 0.5
-"""Of a predicted response. However exact the sensor, one step tells no more than that."""
+"""The model's error, as a share of a predicted response. No sensor makes a step tell more."""
 
 _MOST_INFORMATION = 100.0
-"""What is older fades, so that an animal which changes is followed."""
+"""Beyond this much information the oldest fades, so that an animal which changes is followed."""
 
 _DEVIATIONS = 3.0
-"""Standard errors, within which an evader yields exactly as the herd does."""
+"""Within this many standard errors, an evader is taken to yield exactly as the herd does."""
 
 _BOUNDS = 0.2, 3.0
 
 
 def updated(yielding: Array, expected: Array, found: Array, variance: float) -> Array:
-    """With one more response of each. Both are measured from where it would be undisturbed."""
+    """`Tracks.yielding` with one more response of each evader.
+
+    The `expected` and the `found` response are both measured from where it would be undisturbed.
+    """
     square = (expected**2).sum(axis=1, keepdims=True)
     sums = np.column_stack([square, (expected * found).sum(axis=1)])
     sums /= variance + _MODEL_ERROR**2 * square
@@ -29,7 +32,7 @@ def updated(yielding: Array, expected: Array, found: Array, variance: float) -> 
 
 
 def shrunk(yielding: Array) -> Array:
-    """Each one's estimate, drawn towards the herd's by as much as it is in doubt."""
+    """Each evader's yield, drawn towards the herd's by as much as it is in doubt."""
     information, responses = yielding.T
     if not (tried := information > 1).any():
         return np.ones(len(yielding))
