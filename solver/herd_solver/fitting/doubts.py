@@ -14,26 +14,36 @@ from herd_solver.fitting.windows import Window
 from herd_solver.problem.scales import FADED, Scales
 
 _UNDETERMINED = 0.5
-"""A standard error of this share of the value."""
+"""A number is undetermined if its standard error is over this share of its value."""
 
 _EXACT = 1e-8
 """A misfit this small leaves no doubt of the law, however little of it is seen."""
 
 _COARSE = 4.0
-"""Beats in a sample."""
+"""Samples are too coarse if more than this many beats lie between two."""
 
 _LEAST_SHARE = 0.02
-"""Of evaders, over all windows, that have to be out of the drivers' reach to show where it ends."""
+"""The share of evaders that have to be out of the drivers' reach, to show where that ends."""
 
 _JUDGED = 30.0
-"""Beats ahead. Farther on, even a good model parts from a driver that followed the real herd."""
+"""How many beats ahead a model is judged.
 
-_UNEXPLAINED, _SYSTEMATIC = 0.5, 1.5
-"""A share of the evaders' squared moves, and the power of time by which a squared miss grows."""
+Farther on, even a good model parts from a driver that followed the real herd.
+"""
+
+_UNEXPLAINED = 0.5
+"""A model may be at fault if its squared misses are over this share of the squared moves."""
+
+_SYSTEMATIC = 1.5
+"""Misses are not by chance if their squares grow faster than this power of the time."""
 
 
 def undetermined(fitted: FittedModel, capped: set[str], lone: bool) -> list[str]:
-    """The model's numbers that have a large error, are on a bound, or have left no trace."""
+    """The model's numbers that have a large error, are on a bound, or have left no trace.
+
+    `capped` names further numbers that were on a bound, and `lone` is whether only single evaders
+    were recorded.
+    """
     theta, errors = fitted.theta, fitted.errors
     # The edge sets the scale of a flight distance, which may rightly be 0.
     sizes = theta | {
@@ -55,6 +65,7 @@ def warnings(
     sizes: Sizes,
     timescales: Timescales,
 ) -> Iterator[str]:
+    """The ways in which the recordings fall short, each with what to record next."""
     if timescales.beat * _COARSE < 1:
         dt = windows[0].drive.dt
         yield (
@@ -85,7 +96,10 @@ def warnings(
 
 
 def misfit(comparisons: Sequence[Comparison], timescales: Timescales) -> Iterator[str]:
-    """Chance adds to a squared miss in proportion to the time. What a model lacks adds faster."""
+    """A warning, if the model explains the left-out windows badly.
+
+    Chance adds to a squared miss in proportion to the time. What a model lacks adds faster.
+    """
     ahead = min(len(comparisons[0].recorded) - 1, max(round(_JUDGED * timescales.beat), 2))
     recorded, predicted, steady = (
         np.hstack([getattr(one, name)[: ahead + 1] for one in comparisons])

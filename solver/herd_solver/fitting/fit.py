@@ -22,12 +22,21 @@ from herd_solver.problem.checks import Array, ProblemError
 from herd_solver.problem.model import Model
 
 _REPORTED = 30
-"""The error is reported that many of the shortest look-aheads on."""
+"""The error is reported over this many of the shortest look-aheads."""
 
 _LOOKBACKS = (1, 2, 3, 5, 8, 12)
+"""The look-backs that are tried, in multiples of the near look-ahead."""
+
 _EVALUATIONS = 20
-_MOST_MISSES, _MOST_PAIR_STEPS, _LEAST_WINDOWS = 12_000, 6e6, 12
-"""In one evaluation of the misfit. These bound the time of a fit, for herds of up to a hundred."""
+
+_MOST_MISSES, _MOST_PAIR_STEPS = 12_000, 6e6
+"""The most residuals, and steps of pairs of evaders, in one evaluation of the misfit.
+
+These bound the time of a fit, for herds of up to a hundred.
+"""
+
+_LEAST_WINDOWS = 12
+"""The fewest windows that are asked for, however large the herd."""
 
 _FEWEST = 12
 """A step of fewer evaders takes about as long as one of so many."""
@@ -35,8 +44,10 @@ _FEWEST = 12
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A fitted model, and how well it predicts."""
+
     model: Model
-    """Fitted to every drive. The errors are those of models that were fitted to part of them.
+    """The model, fitted to every drive. The errors are of models fitted to part of them.
 
     Any `pull_to` is in the first drive's coordinates.
     """
@@ -45,10 +56,11 @@ class Fit:
     left_out: str
     """What was left out in turn: trials, drives, or stretches of the only drive."""
     windows: int
+    """How many left-out windows the errors are measured on."""
     lookback: float
     """The time over which starting velocities are taken, by the model and the baseline alike."""
     times: Array
-    """Ahead of a window's start."""
+    """The times after a window's start at which the errors are given."""
     error: Array
     """The RMS distance from predicted to recorded evaders at those times, on left-out windows."""
     baseline_error: Array
@@ -58,7 +70,7 @@ class Fit:
     ahead: float = 0.0
     """The time over which the terms were chosen and fitted."""
     set_aside: int = 0
-    """Positions that were taken for lost fixes or jumps."""
+    """How many positions were taken for lost fixes or jumps."""
     warnings: list[str] = field(default_factory=list)
     """Why this model may not do for guiding the herd, and what to record next."""
     drivers: Verdict = "alike"
@@ -138,12 +150,18 @@ def fit(drives: Sequence[Drive], ahead: float | None = None, lookback: float | N
 
 @dataclass(frozen=True)
 class _Stages:
+    """The stages of a fit, with the time scales and sizes that they share."""
+
     timescales: Timescales
     lookback: int
     sizes: Sizes
 
     def chosen(self, drives: Sequence[Drive]) -> tuple[FittedModel, float, Verdict]:
-        """A pull hides the other terms, and so do drivers that differ. They are chosen again."""
+        """The best model, the evidence of the drivers' effect, and whether the drivers differ.
+
+        A pull hides the other terms, and so do drivers that differ. If either is found, the terms
+        are chosen again.
+        """
         found, evidence = choose(self.near(drives, 0.7), whole := self.near(drives, 3))
         if pull := pull_of(whole, found):
             found, evidence = self._again(drives, pull=pull)
@@ -154,10 +172,12 @@ class _Stages:
         return found, evidence, verdict
 
     def _again(self, drives: Sequence[Drive], **known: Any) -> tuple[FittedModel, float]:
+        """Choose the terms anew, given the `known` numbers of a pull or of the team."""
         stages = replace(self, sizes=replace(self.sizes, **known))
         return choose(stages.near(drives, 0.7), stages.near(drives, 3))
 
     def near(self, drives: Sequence[Drive], share: float) -> Fitter:
+        """A fitter for the near look-ahead, on that `share` of the usual number of windows."""
         return self._fitter(drives, self.timescales.near, self.timescales.middle, share)
 
     def _fitter(self, drives: Sequence[Drive], near: int, ahead: int, share: float) -> Fitter:
@@ -170,11 +190,9 @@ class _Stages:
         return Fitter(windows, self.sizes, self.timescales, near)
 
     def refined(self, drives: Sequence[Drive], near: FittedModel) -> FittedModel:
-        """For the far look-ahead, among the models that the near one does not rule out."""
-        fitter, theta = (
-            self._fitter(drives, self.timescales.far, self.timescales.far, 1),
-            near.theta,
-        )
+        """The best model for the far look-ahead, of those that the fit `near` leaves plausible."""
+        far = self.timescales.far
+        fitter, theta = self._fitter(drives, far, far, 1), near.theta
         within = {name: near.plausible(name) for name in theta}
         within |= {name: (theta[name], theta[name]) for name in GAINS}
         return keeping_herd_size(

@@ -17,9 +17,10 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.model import Model
 
 _CHECKPOINTS = 4
+"""The number of times within the near look-ahead at which the misfit is taken."""
 _FOLDS = 5
 _STRETCH = 20
-"""Look-aheads, at least. Errors in different stretches count as independent."""
+"""The least length of a stretch, in look-aheads. Errors in different stretches are independent."""
 
 _RANGES = {"repulsion_range", "flight_distance", "flight_edge"}
 
@@ -28,18 +29,21 @@ Bounds = dict[str, tuple[float, float]]
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
+    """The result of one least-squares descent."""
+
     theta: Theta
     wider: bool
+    """Whether the model goes beyond the paper's."""
     model: Model
     misfit: float
     left_out: Array
     """The misfit in each stretch, of a θ that was fitted without its part of the data."""
     each_left_out: Array
-    """The same for each evader of each window."""
+    """The same misfit for each evader of each window."""
     errors: Theta
     """The standard error of each unknown."""
     capped: set[str]
-    """Those that the data would have larger than a fit can make them."""
+    """The unknowns that the data would have larger than a fit can make them."""
 
     def plausible(self, name: str) -> tuple[float, float]:
         """The values of an unknown within three standard errors."""
@@ -56,7 +60,7 @@ class FittedModel:
 
 
 class Fitter:
-    """The misfit to some windows, at a few times along each.
+    """Fits models by least squares to some windows, at a few times along each.
 
     A driver follows the herd, so its track soon gives away where the herd went by chance. Beyond
     `near` samples, only how the evaders move against each other counts.
@@ -90,21 +94,25 @@ class Fitter:
             return id(window.drive), window.start // max(_STRETCH * timescales.clean, ahead)
 
         numbers = {key: n for n, key in enumerate(dict.fromkeys(map(stretch, windows)))}
-        owners = np.array([numbers[stretch(w)] for w in self._predict.windows])[
-            self._predict.owners
-        ]
+        of_windows = np.array([numbers[stretch(w)] for w in self._predict.windows])
+        owners = of_windows[self._predict.owners]
         self._stretches = np.broadcast_to(owners[:, None], self._predict.recorded.shape).reshape(-1)
         self._folds = self._stretches * _FOLDS // len(numbers)
 
     def descend(
         self, theta: Theta, wider: bool, evaluations: int, within: Bounds | None = None
     ) -> FittedModel:
-        """From `theta`. Some of it may be held `within` narrower bounds, or at one value."""
+        """The least-squares fit from `theta`, with its error on left-out data.
+
+        Some unknowns may be held `within` narrower bounds, or at one value.
+        """
         theta = self.sizes.pull | theta
-        bounds = {name: UNKNOWNS[name][1:3] for name in theta}
+        bounds = {name: (UNKNOWNS[name].lower, UNKNOWNS[name].upper) for name in theta}
         bounds |= {name: pair for name, pair in (within or {}).items() if name in theta}
         farthest = 2 * self.sizes.farthest / self.sizes.driver
-        for name in bounds.keys() & _RANGES:  # Far beyond every evader, no slope would lead back.
+        for name in (
+            bounds.keys() & _RANGES
+        ):  # Far beyond every evader, no gradient would lead back.
             bounds[name] = bounds[name][0], min(bounds[name][1], farthest)
         free = [name for name, (low, high) in bounds.items() if high - low > 1e-9]
         lower, upper = np.reshape([bounds[name] for name in free], (-1, 2)).T
@@ -123,14 +131,14 @@ class Fitter:
         theta = theta | dict(zip(free, found.x.tolist(), strict=True))
 
         # One Gauss-Newton step takes the optimum to where it would be without a fold.
-        slopes = found.jac * scale * (np.minimum(found.x - lower, upper - found.x) > 1e-3 * scale)
+        jacobian = found.jac * scale * (np.minimum(found.x - lower, upper - found.x) > 1e-3 * scale)
         damping = 10 * max(2 * found.cost, 1e-10) / len(found.fun) * np.eye(len(free))
         missed = found.fun.copy()
         for fold in np.unique(self._folds):
             out = self._folds == fold
-            curvature = slopes[~out].T @ slopes[~out] + damping
-            step = _bounded_step(curvature, slopes[out].T @ found.fun[out])
-            missed[out] = found.fun[out] + slopes[out] @ step
+            curvature = jacobian[~out].T @ jacobian[~out] + damping
+            step = _bounded_step(curvature, jacobian[out].T @ found.fun[out])
+            missed[out] = found.fun[out] + jacobian[out] @ step
         errors = _standard_errors(found.jac, found.fun, self._stretches)
         capped = {name for name, room in zip(free, upper - found.x, strict=True) if room < 1e-4}
         return FittedModel(
@@ -169,12 +177,14 @@ def _bounded_step(curvature: Array, pull: Array) -> Array:
     return lsq_linear(root.T, np.linalg.solve(root, pull), (-0.5, 0.5), "bvls").x  # type: ignore[no-any-return]
 
 
-def _standard_errors(slopes: Array, residuals: Array, stretches: NDArray[np.int64]) -> Array:
-    """Neighbouring evaders and overlapping windows err alike. So this is the sandwich estimate over
+def _standard_errors(jacobian: Array, residuals: Array, stretches: NDArray[np.int64]) -> Array:
+    """The standard error of each unknown.
+
+    Neighbouring evaders and overlapping windows err alike. So this is the sandwich estimate over
     stretches, on top of the usual one, which catches an unknown that has no effect at all.
     """
     variance = max(float(residuals @ residuals), 1e-10) / len(residuals)
-    inverse = np.linalg.inv(slopes.T @ slopes + 1e-4 * variance * np.eye(slopes.shape[1]))
-    pulls = [np.bincount(stretches, slope * residuals) for slope in slopes.T]
+    inverse = np.linalg.inv(jacobian.T @ jacobian + 1e-4 * variance * np.eye(jacobian.shape[1]))
+    pulls = [np.bincount(stretches, column * residuals) for column in jacobian.T]
     shifts = inverse @ np.reshape(pulls, (len(inverse), stretches.max() + 1))
     return np.sqrt(variance * np.abs(np.diag(inverse)) + (shifts**2).sum(axis=1))  # type: ignore[no-any-return]

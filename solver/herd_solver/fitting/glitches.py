@@ -12,18 +12,19 @@ from herd_solver.fitting.windows import Drive
 from herd_solver.problem.checks import Array
 
 _LEAP = 5.0
-"""A jump is this many times both a long step of its kind, and the usual one around that time."""
+"""A jump is this many times a long step of its kind of agent, and the usual step at that time."""
 
 _DASH = 100.0
 """A driver that does not come back may have dashed, by up to this many long steps."""
 
 _BRIDGED = 5
+"""An excursion of up to this many samples is replaced by a straight line."""
 _LONGEST_EXCURSION = 100
-"""Samples within which a track may come back from a jump."""
+"""The most samples within which a track may come back from a jump."""
 
 
 def without_glitches(drives: Sequence[Drive]) -> tuple[list[Drive], int]:
-    """The drives without such positions, and their number."""
+    """The drives without their lost fixes and jumps, and the number of positions set aside."""
     cleaned = [replace(d, evaders=d.evaders.copy(), drivers=d.drivers.copy()) for d in drives]
     count = 0
     for kind in "evaders", "drivers":
@@ -72,7 +73,10 @@ def comes_back(points: Array, run: NDArray[np.intp]) -> bool:
 
 
 def _set_aside(track: Array, wrong: NDArray[np.intp]) -> None:
-    """A short excursion is bridged, since the others still feel that animal. The rest is unseen."""
+    """Mark the samples `wrong` of a track as unseen, in place.
+
+    A short excursion is bridged instead, since the others still feel that animal.
+    """
     was = track.copy()
     track[wrong] = np.nan
     for run in runs_of(wrong):
@@ -81,6 +85,10 @@ def _set_aside(track: Array, wrong: NDArray[np.intp]) -> None:
 
 
 def _wrong(points: Array, steps: Array, long: float, dashes: bool) -> NDArray[np.bool_]:
+    """Which of one track's `points` are glitches.
+
+    `steps` are its moves from point to point, and `long` is a long step for its kind of agent.
+    """
     wrong = np.zeros(len(points), dtype=bool)
     jumps = np.flatnonzero(steps > _LEAP * long)
     if not len(jumps):

@@ -9,14 +9,15 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.scales import FADED, Scales
 
 _WORTH_IT = 0.03
-"""The least share of the calm evaders' error."""
+"""The least share of the calm evaders' error that a pull has to remove."""
 
 
 def pull_of(fitter: Fitter, found: FittedModel) -> Theta:
-    """Its numbers, if it surely lowers the error on left-out data.
+    """The numbers of a pull, if adding one to `found` surely lowers the error on left-out data.
 
     Drives end at one place, so on evaders that are driven a pull could get the driver's credit.
-    Unless its gain is plain, it has to show on those that are out of reach.
+    Unless it lowers the error by a fifth, it has to show on evaders that are out of every driver's
+    reach.
     """
     gaps = np.hstack([window.gaps.min(axis=1) for window in fitter.windows])
     start = started("pull") | _meeting(fitter, gaps) | found.theta
@@ -36,4 +37,5 @@ def _meeting(fitter: Fitter, gaps: Array) -> Theta:
     x, d = (x - sizes.middle) / sizes.extent, x.shape[1]
     across = (v * v).sum(axis=1)[:, None, None] * np.eye(d) - v[:, :, None] * v[:, None]
     point = np.linalg.lstsq(across.sum(axis=0), np.einsum("iab,ib->a", across, x))[0]
-    return dict(zip(PLACE, point.clip(*UNKNOWNS[PLACE[0]][1:3]).tolist(), strict=False))
+    bounds = UNKNOWNS[PLACE[0]]
+    return dict(zip(PLACE, point.clip(bounds.lower, bounds.upper).tolist(), strict=False))

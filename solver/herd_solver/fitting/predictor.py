@@ -34,7 +34,7 @@ from herd_solver.problem.model import Model
 from herd_solver.problem.state import State
 
 _EVERY_TERM = Model(flight_distance=1.0, bunching=1.0, top_speed=1.0)
-"""So that the tape has room for any model."""
+"""A model with every term that needs room on the tape, so that the tape fits any model."""
 
 
 class Gains(NamedTuple):

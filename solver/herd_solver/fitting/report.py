@@ -15,6 +15,7 @@ from herd_solver.problem.scales import FADED, Scales
 
 _FOLDS = 3
 _WINDOWS = 800
+"""About the most windows that a fit is judged on."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,10 @@ class Comparison:
 
 
 def baseline_windows(drives: Sequence[Drive], steps: int, backs: Sequence[int]) -> list[Window]:
-    """With the look-back under which constant velocity errs least, from the same starts."""
+    """Windows of `steps` samples, with the look-back under which constant velocity errs least.
+
+    The look-backs in `backs` are all tried from the same starts.
+    """
     usable = [back for back in backs if back <= max(steps // 2, backs[0])]
     most = min(_WINDOWS, 10**7 // (steps * max(drive.evaders.shape[1] for drive in drives)))
     choices = list(filter(None, (cut(drives, steps, back, most, usable[-1]) for back in usable)))
@@ -46,7 +50,10 @@ def baseline_windows(drives: Sequence[Drive], steps: int, backs: Sequence[int]) 
 
 
 def folds(windows: list[Window]) -> tuple[str, list[tuple[list[Drive], list[Window]]]]:
-    """Pairs of drives to fit to and windows to leave out, with no sample in both."""
+    """What is left out in turn, in words, and the folds for cross-validation.
+
+    Each fold has drives to fit to and windows to leave out, with no sample in both.
+    """
     drives = list(dict.fromkeys(window.drive for window in windows))
     names = [drive.name for drive in drives]
     # Drives named like 2-1 and 2-3 are of one trial, and more alike than drives of two trials.
@@ -75,6 +82,7 @@ def folds(windows: list[Window]) -> tuple[str, list[tuple[list[Drive], list[Wind
 
 
 def compare(window: Window, model: Model, gains: Gains, parts: int) -> Comparison:
+    """One window's recording beside its predictions, by the model and by constant velocity."""
     samples = np.arange(window.ahead + 1)
     predicted = Predictor([window], samples, parts)(model, gains)
     drivers = window.drivers[window.lookback :]
@@ -84,7 +92,7 @@ def compare(window: Window, model: Model, gains: Gains, parts: int) -> Compariso
 
 
 def wander(comparisons: Sequence[Comparison], model: Model, dt: float) -> float:
-    """From how fast calm evaders part from their predictions, and from each other.
+    """The model's `wander`, from how fast calm evaders part from their predictions and each other.
 
     Only the growth over the later half counts, which the sensor's noise is no part of.
     """

@@ -10,13 +10,23 @@ from herd_solver.fitting.unknowns import DRIVERS, PAPERS, UNKNOWNS, Sizes, Theta
 from herd_solver.problem.kinds import is_cohesive
 from herd_solver.problem.scales import Scales
 
-_GLANCE, _DESCENT, POLISH = 6, 12, 40
-"""Evaluations."""
+_GLANCE = 6
+"""The evaluations for a first look at a starting point."""
 
-SIGNIFICANT, _DOUBTFUL = 2.0, 1.0
-"""In standard errors: the gain that a term needs. The paper's own have the benefit of the doubt."""
+_DESCENT = 12
+"""The evaluations for trying a term."""
+
+POLISH = 40
+"""The evaluations for a descent that is meant to converge."""
+
+SIGNIFICANT = 2.0
+"""The gain that a term needs, in standard errors."""
+
+_DOUBTFUL = 1.0
+"""With less evidence than this, in standard errors, the drivers' terms are left out."""
 
 ENOUGH_EVIDENCE = 1.5
+"""With less evidence than this of the drivers' effect, in standard errors, the fit warns."""
 
 _KINDS = [
     ("inertia", "flight", "alignment", "cohesion"),
@@ -24,6 +34,7 @@ _KINDS = [
     ("flight",),
     ("repulsion",),
 ]
+"""The sets of terms that the search for a wider model starts from."""
 _OTHERS = (
     "alignment",
     "cohesion",
@@ -33,20 +44,26 @@ _OTHERS = (
     "repulsion",
     "alignment_range",
 )
+"""The terms that are then tried one by one."""
 
 _SHORTEST = 0.5
-"""Of a driver's usual distance. A shorter range rests on a few close passes, and needs proof.
-Otherwise one drive more or less of real sheep can change the range threefold."""
+"""The shortest range of a push that needs no proof, as a share of a driver's usual distance.
+
+A shorter range rests on a few close passes. Without this bound, one drive more or less of real
+sheep can change the range threefold.
+"""
 
 _CRUISING = 0.5
-"""Of its usual speed. A herd that has never been seen slower is not assumed able to stop."""
+"""A herd that was never slower than this share of its usual speed is not assumed able to stop."""
 
 _NO_FASTER = {"top_speed": 0.8}
-"""A start for such a herd, under which a push turns it and does not speed it up. Without it,
-the model of a school of fish takes half as long again to guide them."""
+"""A start for a herd that cruises, under which a push turns it and does not speed it up.
+
+Without it, the model of a school of fish takes half as long again to guide them.
+"""
 
 _SHARP = 0.1
-"""Of a flight distance: the most for its edge, and for its standard error."""
+"""A zone is sharp if its edge and its standard error are under this share of its distance."""
 
 _NEARLY = 0.05
 """A model that errs by this share more is about as good."""
@@ -58,22 +75,23 @@ _WORTH_IT = 0.015
 """The least share of the error for which a term is added, or the paper's model is left."""
 
 _STEADY_SIZE = {"spacing": 2.5, "softening": 0.1}
-"""Under these, a herd settles at about its recorded size."""
+"""The values under which a herd settles at about its recorded size."""
 
 _STEADY_PRICE = 1.05
-"""They are taken if they raise the misfit by less than this factor."""
+"""Those values are taken if they raise the misfit by less than this factor."""
 
 
 class Choice(NamedTuple):
     fitted: FittedModel
     evidence: float
-    """For any effect of the drivers, in standard errors of the left-out error."""
+    """The evidence for any effect of the drivers, in standard errors of the left-out error."""
 
 
 def choose(quick: Fitter, whole: Fitter) -> Choice:
     """The paper's model, unless a wider one is surely better.
 
-    Its terms are tried on `quick`, which has part of the data of `whole`.
+    If the evaders do not hold together, any gain will do to leave the paper's model. The wider
+    model's terms are tried on `quick`, which has part of the data of `whole`.
     """
     papers, wider = _papers(whole), whole.descend(_wider(quick).theta, True, _DESCENT)
     # The paper's herd holds together. One that does not has no claim to the benefit of the doubt.
@@ -96,7 +114,10 @@ def choose(quick: Fitter, whole: Fitter) -> Choice:
 
 
 def _sharp_zone(fitter: Fitter, wider: FittedModel, papers: FittedModel) -> Choice | None:
-    """A zone at whose very edge evaders start and stop, which no following can mimic.
+    """A model with a sharp flight zone, if the tracks show one.
+
+    Evaders start and stop at the very edge of such a zone, which a driver's following the herd
+    cannot mimic.
 
     Where they jostle, that is a small part of the error, and alignment alone may do as well.
     """
@@ -121,7 +142,7 @@ def _sharp_zone(fitter: Fitter, wider: FittedModel, papers: FittedModel) -> Choi
 
 
 def _local_evidence(fitter: Fitter, found: FittedModel) -> float:
-    """For a push that only the nearest evaders feel, which no following can mimic.
+    """The evidence for a push that only the nearest evaders feel, which following cannot mimic.
 
     The fit of Jadhav's real sheep rests on this. It is on the scale of a gain, which is about half
     of a strength in standard errors.
@@ -135,7 +156,7 @@ def _local_evidence(fitter: Fitter, found: FittedModel) -> float:
 
 
 def keeping_herd_size(fitter: Fitter, found: FittedModel, within: Bounds) -> FittedModel:
-    """With a herd that keeps its size, if that costs little.
+    """The model `found`, refitted so that its herd keeps its size, if that costs little.
 
     Where each evader's wandering is unpredictable, least squares draws them all to the middle and
     hardly minds the spacing. A controller needs a herd that keeps its size.
@@ -154,7 +175,7 @@ def collapses(theta: Theta, sizes: Sizes) -> bool:
 
 
 def _papers(fitter: Fitter) -> FittedModel:
-    """With all of its terms. A test of each would only make the model jump with the data."""
+    """The paper's model with all of its terms. Testing each would make it jump with the data."""
     usual = {"repulsion_range": (_SHORTEST, math.inf)}
     found = _best_of(fitter, _starts(fitter, *PAPERS), False, usual)
     shorter = fitter.descend(found.theta, False, POLISH)
@@ -162,7 +183,11 @@ def _papers(fitter: Fitter) -> FittedModel:
 
 
 def _wider(fitter: Fitter) -> FittedModel:
-    """From the best of a few kinds of herd, add the other terms in turn. Then see what can go."""
+    """The best model beyond the paper's.
+
+    It starts from the best of a few kinds of herd, adds the other terms in turn, and then drops any
+    that are not needed.
+    """
     kinds = (_best_of(fitter, _starts(fitter, *kind), wider=True) for kind in _KINDS)
     best = min(kinds, key=lambda found: found.left_out.sum())
     for term in _OTHERS:
@@ -181,7 +206,7 @@ def _wider(fitter: Fitter) -> FittedModel:
 
 
 def _starts(fitter: Fitter, *terms: str) -> list[Theta]:
-    """With a driver's range from where drivers usually are to where few evaders are."""
+    """Starting points for those terms, with ranges from a driver's usual distance to a long one."""
     first, farthest = started(*terms), max(fitter.sizes.farthest / fitter.sizes.driver, 2.0)
     ranges = np.geomspace(_SHORTEST, farthest, 5).tolist()
     tried = ({"repulsion_range": r, "flight_distance": r, "flight_edge": r / 8} for r in ranges)
@@ -191,13 +216,14 @@ def _starts(fitter: Fitter, *terms: str) -> list[Theta]:
 def _best_of(
     fitter: Fitter, starts: list[Theta], wider: bool, within: Bounds | None = None
 ) -> FittedModel:
+    """The full descent from whichever of `starts` does best in a short one."""
     glances = (fitter.descend(start, wider, _GLANCE, within) for start in starts)
     best = min(glances, key=lambda found: found.misfit)
     return fitter.descend(best.theta, wider, POLISH, within)
 
 
 def _dropping(fitter: Fitter, best: FittedModel, term: str) -> FittedModel:
-    """Without `term`, unless it is needed."""
+    """The model `best` without `term`, unless that term is needed."""
     # One that stands so far out of its error would only be found needed, at some cost in time.
     if term not in best.theta or best.theta[term] > 8 * best.errors[term] + 1e-3:
         return best
@@ -206,5 +232,9 @@ def _dropping(fitter: Fitter, best: FittedModel, term: str) -> FittedModel:
 
 
 def beats(one: FittedModel, other: FittedModel, sureness: float, least: float = 0.0) -> bool:
+    """Whether `one` errs less than `other` on left-out data.
+
+    It has to do so plainly, or else by more than `sureness` standard errors and the share `least`.
+    """
     share, errors = one.gain_over(other)
     return share > PLAINLY or (errors > sureness and share > least)

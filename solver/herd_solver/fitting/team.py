@@ -13,15 +13,20 @@ Verdict = Literal["different", "alike", "not told apart"]
 _WORTH_IT = 0.01
 """The least share of the error for which drivers get numbers of their own."""
 
-_SLIGHT, _ALIKE = 0.2, 0.3
-"""Shares by which drivers differ: too little to matter, and the most that two standard errors may
-leave open for drivers that are called alike."""
+_SLIGHT = 0.2
+"""Drivers that differ by less than this share differ too little to matter."""
+
+_ALIKE = 0.3
+"""Drivers are called alike if their difference plus two standard errors is under this share."""
 
 
 def told_apart(
     fitter: Fitter, found: FittedModel, drives: Sequence[Drive]
 ) -> tuple[FittedModel, Verdict]:
-    """With each driver's own numbers, if they surely lower the error on left-out data."""
+    """The model, and the verdict on whether the drivers differ.
+
+    The model gets each driver's own numbers if they surely lower the error on left-out data.
+    """
     count, *others = {drive.drivers.shape[1] for drive in drives}
     if count == 1 and not others:
         return found, "alike"

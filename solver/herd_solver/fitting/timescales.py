@@ -9,10 +9,18 @@ from herd_solver.fitting.windows import Drive
 from herd_solver.problem.checks import Array
 
 _BEAT = 0.15
-"""Of a driver's usual distance from the nearest evader."""
+"""A beat is the time in which agents move by this share of a driver's usual distance from the
+nearest evader.
+"""
 
-_NEAR, _NOISY, _FARTHEST = 0.4, 3.0, 40.0
-"""In beats: the look-ahead for clean tracks, the most for noisy ones, and the most for refining."""
+_NEAR = 0.4
+"""The look-ahead for clean tracks, in beats."""
+
+_NOISY = 3.0
+"""The longest near look-ahead, for noisy tracks, in beats."""
+
+_FARTHEST = 40.0
+"""The longest look-ahead for refining, in beats."""
 
 _STEADY = 0.65
 """The correlation of one move with the next, for a herd that keeps its course."""
@@ -21,17 +29,17 @@ _MOST_PARTS = 12
 
 
 class Timescales(NamedTuple):
-    """All but `parts` are in samples."""
+    """The time scales of some recorded drives. All but `parts` are in samples."""
 
     beat: float
-    """In which the evaders, or the drivers about them, move far enough to change the push."""
+    """The time in which the evaders, or the drivers about them, move enough to change the push."""
     near: int
-    """The least over which a push shows, and motion stands out from the sensor's noise.
+    """The shortest look-ahead over which a push shows, and motion stands out from the noise.
 
     A driver has no time to react within it, so its track gives nothing away.
     """
     far: int
-    """The most over which the herd largely keeps its course."""
+    """The longest look-ahead over which the herd largely keeps its course."""
 
     @classmethod
     def of(cls, drives: Sequence[Drive]) -> "Timescales":
@@ -54,7 +62,7 @@ class Timescales(NamedTuple):
 
     @property
     def middle(self) -> int:
-        """Over which the drivers' push changes the herd's shape."""
+        """The look-ahead over which the drivers' push changes the herd's shape."""
         return min(max(round(_NOISY * self.beat), self.near), self.far)
 
     @property
@@ -78,7 +86,7 @@ def _beat(drives: Sequence[Drive], lags: Array) -> float:
 
 
 def _mean_squares(drives: Sequence[Drive], lag: int) -> Array:
-    """Of the evaders' moves over `lag` samples, and of the drivers' moves relative to the herd."""
+    """The mean squared move in `lag` samples: of evaders, and of drivers relative to the herd."""
     own, relative = [], []
     for drive in drives:
         x, y = (np.ma.masked_invalid(a[lag:] - a[:-lag]) for a in (drive.evaders, drive.drivers))

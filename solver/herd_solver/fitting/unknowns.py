@@ -56,12 +56,13 @@ UNKNOWNS |= {push: Unknown(1.0, 0.1, 10) for push, _ in OWN}
 UNKNOWNS |= {reach: Unknown(1.0, 0.3, 3) for _, reach in OWN}
 
 PLACE = "pull_to.0", "pull_to.1", "pull_to.2"
-"""Along each axis, from the middle of the field and in its sizes."""
+"""The coordinates of the place that pulls, from the field's middle and in units of its extent."""
 UNKNOWNS |= dict.fromkeys(PLACE, Unknown(0.0, -10, 10, ("pull",)))
 
 _OPTIONAL = "alignment_range", "cruise_speed", *PLACE
 GAINS = "position_gain", "velocity_gain"
 PAPERS = tuple(UNKNOWNS)[:8]
+"""The unknowns of the paper's model."""
 DRIVERS = {"repulsion", *_ZONED}
 """The terms through which a driver acts."""
 
@@ -74,7 +75,7 @@ def started(*terms: str) -> Theta:
 
 
 def without(theta: Theta, *terms: str) -> Theta:
-    """Less those terms, and whatever only shaped them."""
+    """θ less those terms, and less whatever only shaped them."""
     kept = {name: value for name, value in theta.items() if name not in terms}
     return {
         name: value
@@ -85,27 +86,31 @@ def without(theta: Theta, *terms: str) -> Theta:
 
 @dataclass(frozen=True)
 class Sizes:
-    """The data's own, so that no unit of length or time changes a fit."""
+    """The data's own scales, in which θ is measured, so that no unit of length or time changes a
+    fit.
+    """
 
     time: float
     herd: float
-    """The median distance from its middle, when it is rather tight."""
+    """The evaders' median distance from the herd's middle, when the herd is rather tight."""
     tightest: float
+    """The least that this distance ever is."""
     driver: float
-    """The usual distance from the nearest evader."""
+    """A driver's usual distance from the nearest evader."""
     farthest: float
     """A long distance from an evader to its nearest driver."""
     speed: float
+    """The evaders' RMS speed."""
     slowest: float
-    """That the herd's centre ever moves, as a share of its usual speed."""
+    """The slowest that the herd's centre ever moves, as a share of its usual speed."""
     middle: Array
-    """Of the field: the mean of the evaders' places."""
+    """The middle of the field: the mean of the evaders' places."""
     extent: float
-    """Their RMS distance from there."""
+    """The evaders' RMS distance from that middle."""
     team: Theta = field(default_factory=dict)
     """The drivers' own numbers, for any θ that does not have them."""
     pull: Theta = field(default_factory=dict)
-    """Where a pull has been found, what every descent starts with."""
+    """The numbers of a pull, if one has been found. Every descent starts with them."""
 
     @classmethod
     def of(cls, windows: Sequence[Window], time: float) -> "Sizes":
@@ -126,7 +131,8 @@ class Sizes:
         return cls(time, *lengths, speed or driver / time, slowest, *ground)
 
     def model(self, theta: Theta, wider: bool) -> Model:
-        """The paper's, or a `wider` one, which has no inertia unless θ gives it some.
+        """The model of θ: the paper's, or a `wider` one, which has no inertia unless θ gives it
+        some.
 
         Forces, friction and inertia can all be scaled together, so there θ shares 1 out between
         the last two.

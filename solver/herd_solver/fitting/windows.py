@@ -19,14 +19,14 @@ class Drive:
     evaders: Array
     drivers: Array
     driver_names: tuple[str, ...] = ()
-    """In their order, where the recording has any."""
+    """The drivers' names in their order, where the recording has any."""
     globe: Globe | None = None
-    """The way from its metres to degrees, if it was recorded in those."""
+    """The projection between its metres and degrees, if it was recorded in degrees."""
     ids: tuple[str, ...] = ()
     """The evaders' ids in their order, where the recording has any."""
 
     def __post_init__(self) -> None:
-        """A masked position was not seen either."""
+        """Check the shapes, and turn masked positions into NaN."""
         for kind in "evaders", "drivers":
             tracks = np.ma.filled(np.ma.asarray(getattr(self, kind), dtype=np.float64), np.nan)
             if tracks.ndim != 3 or tracks.shape[2] not in (2, 3):
@@ -36,7 +36,7 @@ class Drive:
 
 
 def on_one_plane(drives: Sequence[Drive]) -> list[Drive]:
-    """Those that are in metres from a place of their own are shifted to count from the first's."""
+    """The drives, with any that were recorded in degrees shifted to the first drive's origin."""
     first, shifted = drives[0].globe, []
     for drive in drives:
         shift = np.zeros(drive.evaders.shape[-1])
@@ -50,17 +50,20 @@ def on_one_plane(drives: Sequence[Drive]) -> list[Drive]:
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Those who are seen throughout, from a sample of a drive on, relative to the herd's centre."""
+    """A stretch of a drive, with the agents that are seen throughout it.
+
+    Its positions are relative to `origin`, which is the herd's centre at the sample `start`.
+    """
 
     drive: Drive
     start: int
     origin: Array
     past: Array
-    """The evaders over the look-back, up to and with the start."""
+    """The evaders over the look-back, up to and including the start."""
     evaders: Array
-    """From the start on."""
+    """The evaders from the start on."""
     drivers: Array
-    """Over both."""
+    """The drivers over the look-back and from the start on."""
 
     @property
     def lookback(self) -> int:
@@ -72,12 +75,12 @@ class Window:
 
     @property
     def velocities(self) -> Array:
-        """At the start, from the past alone."""
+        """The evaders' velocities at the start, from the past alone."""
         return (self.past[-1] - self.past[0]) / (self.lookback * self.drive.dt)  # type: ignore[no-any-return]
 
     @property
     def gaps(self) -> Array:
-        """At the start, from each evader to each driver."""
+        """Evaders × drivers: their distances at the start."""
         offsets = self.evaders[0, :, None] - self.drivers[self.lookback]
         return np.linalg.norm(offsets, axis=-1)  # type: ignore[no-any-return]
 
