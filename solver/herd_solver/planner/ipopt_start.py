@@ -38,7 +38,10 @@ Those tie each step to the next, and IPOPT finds them one by one.
 _MOST_ITERATIONS = 100
 
 _SHAKING = 0.2
-"""A horizon's length times that for which a draw holds, in the paper's case and natural units."""
+"""The horizon's length times the time for which one draw of batches holds, in the paper's case.
+
+It is in natural units. Longer steps get enough draws to shake the herd no more than that.
+"""
 
 
 def affordable(
