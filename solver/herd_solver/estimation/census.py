@@ -127,8 +127,7 @@ def _not_to_be_counted(known: Known) -> int:
 
 
 def _doubles(known: Known, overdue: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Which of the `overdue` to leave out of the count, since a new track may be of the same
-    animal.
+    """Which of the `overdue` not to count, since a new track may be of the same animal.
 
     With no ids, any track that began lately may be.
     """
@@ -136,9 +135,7 @@ def _doubles(known: Known, overdue: NDArray[np.bool_]) -> NDArray[np.bool_]:
 
 
 def _out(problem: Problem, some: Absent) -> NDArray[np.bool_]:
-    """Which of `some` absentees are wanted: they were last outside their home, or a group names
-    them.
-    """
+    """Which of `some` absentees are wanted: those last outside their home, or named in a group."""
     named, parts = set(problem.target.named), problem.target.groups
     rest = [label for label, group in enumerate(parts) if group.ids is None] if parts else [0]
     if not rest:

@@ -9,9 +9,7 @@ from herd_solver.fitting.windows import Drive
 from herd_solver.problem.checks import Array
 
 _BEAT = 0.15
-"""A beat is the time in which agents move by this share of a driver's usual distance from the
-nearest evader.
-"""
+"""The move in one beat, as a share of a driver's usual distance from the nearest evader."""
 
 _NEAR = 0.4
 """The look-ahead for clean tracks, in beats."""

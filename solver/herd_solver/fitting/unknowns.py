@@ -86,9 +86,7 @@ def without(theta: Theta, *terms: str) -> Theta:
 
 @dataclass(frozen=True)
 class Sizes:
-    """The data's own scales, in which θ is measured, so that no unit of length or time changes a
-    fit.
-    """
+    """The data's own scales. θ is measured in them, so that no choice of units changes a fit."""
 
     time: float
     herd: float
@@ -131,8 +129,7 @@ class Sizes:
         return cls(time, *lengths, speed or driver / time, slowest, *ground)
 
     def model(self, theta: Theta, wider: bool) -> Model:
-        """The model of θ: the paper's, or a `wider` one, which has no inertia unless θ gives it
-        some.
+        """The model of θ: the paper's, or a `wider` one that has only the inertia in θ.
 
         Forces, friction and inertia can all be scaled together, so there θ shares 1 out between
         the last two.

@@ -79,8 +79,7 @@ class Controller:
         self.memory = self.memory and {}
 
     def _follow_drivers(self, problem: Problem) -> None:
-        """Carry the plan and the orders over to the drivers that there are now, if any joined or
-        left.
+        """When drivers join or leave, let the others keep their plans and their orders.
 
         Under `max_acceleration`, one that is seen to have been halted starts again from rest.
         """

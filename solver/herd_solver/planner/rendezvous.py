@@ -56,8 +56,7 @@ def setting_out(problem: OptimalControlProblem, best: Array, posts: Array) -> Re
 def getting_behind(
     objective: Objective, best: Array, cost: float, posts: Array
 ) -> Rendezvous | None:
-    """A rendezvous at `posts`, if even the `best` path, at that `cost`, leaves a distant herd
-    alone.
+    """A rendezvous at `posts`, if even the `best` path leaves a distant herd alone.
 
     Drivers that cannot get there within one horizon gain nothing by setting out, and so would
     never do so.

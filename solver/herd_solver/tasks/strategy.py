@@ -63,9 +63,7 @@ class Splitting:
     most: int = 4
     """The most mobs for each of the target's goals."""
     span: float = 8.0
-    """The farthest that an evader is from its mob's middle, in reaches or in the herd's radii,
-    whichever are longer.
-    """
+    """The farthest an evader is from its mob's middle, in reaches or herd radii if longer."""
     packed: bool = True
     """Whether a mob takes up an area in proportion to its share of the herd."""
     in_the_open: bool = False
@@ -108,8 +106,9 @@ class Strategy:
     """Whether all of a plan is applied, so that it is ranked by the prediction of all of it."""
 
     refines: bool = True
-    """Whether a plan survives being changed: by a finer grid, by feedback, or by more draws of
-    batches. A plan that balances a single evader in front of a driver would drop it.
+    """Whether a plan survives a finer grid, feedback, or more draws of batches.
+
+    A plan that balances a single evader in front of a driver would drop it.
     """
 
     @classmethod

@@ -93,9 +93,7 @@ class Race:
         return self._race(_GUESSES, given, budget.rounds, clock)
 
     def _hold_course(self, path: Array) -> None:
-        """Move the posts of any rendezvous to the end of `path`, so that each candidate has its
-        own.
-        """
+        """Move the posts of any rendezvous to the end of `path`: each candidate has its own."""
         for penalty in self.objective.penalties:
             if isinstance(penalty.term, Rendezvous):
                 penalty.origin[:] = path[-1]

@@ -13,9 +13,7 @@ from herd_solver.core.residuals.subjects import Of
 from herd_solver.tasks.shaping.tracking import Tracking
 
 _STRAYED = 3.0
-"""A calm evader counts as having strayed this many times as far as it would wander while it is
-fetched.
-"""
+"""How far a calm evader counts as having strayed, in what it would wander while it is fetched."""
 
 _LEAST_STRAYED = 0.5
 """The least that it counts as having strayed, in reaches.
