@@ -15,7 +15,7 @@ from herd_solver.problem.kinds import kind_of
 from herd_solver.problem.scales import Scales
 
 _MOST_BEATS = 4
-"""The longest τ, in beats. A beat is the time in which a driver's push changes (see `Pace`)."""
+"""The longest τ, in beats: the time in which a driver's push changes (see `Timescales`)."""
 
 
 def scenario_like(drives: Sequence[Drive], model: Model) -> dict[str, Any]:
