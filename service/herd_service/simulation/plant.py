@@ -1,7 +1,9 @@
 """The simulated herd, and the record of what it did."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,12 +11,14 @@ from numpy.typing import NDArray
 
 from herd_service.herds import HERDS, PublishedHerd
 from herd_service.simulation.scenario import Scenario
-from herd_service.simulation.sensor import Sensor
+from herd_service.simulation.sensor import Scan, Sensor
 from herd_service.simulation.variables import restore_variables, variables_of
 from herd_service.simulation.vehicles import flown
 from herd_service.simulation.walls import Walls
 from herd_service.wire.encoding import state_object
-from herd_solver import Control, State, Trajectory, cost_of, trace, violations_of
+from herd_solver import Control, State, Trajectory, Violations, cost_of, trace, violations_of
+from herd_solver.core.dynamics.stepper import Stepper
+from herd_solver.problem.checks import settle
 
 FULL_MODEL_UP_TO = 2048
 """A larger herd would take minutes on the full model, so it moves on random batches."""
@@ -41,6 +45,10 @@ class Plant:
         self._weights = replace(problem.cost, effort=problem.effort, terminal=None)
         self.steps, self.cost, self._hold = 0, 0.0, scenario.simulation.hold
         self.violations: dict[str, float] = {}
+        """The most by which each limit has been broken so far."""
+        self.latest_violations: dict[str, float] = {}
+        """The same for the last call of `advance` alone."""
+        self._has_limits = bool(problem.team) or any(vars(problem.limits).values())
         self.finish_time: float | None = None
         """When the herd was first home, if the target is a region."""
         # Separate streams, so that the herd's noise is the same however it is measured.
@@ -69,6 +77,10 @@ class Plant:
     def measure(self) -> State:
         return self._sensor(replace(self.state, driver_velocities=self._orders))
 
+    def scan(self) -> Scan:
+        """A measurement as plain arrays on the plane. It counts as a call of `measure`."""
+        return self._sensor.scan(self.state)
+
     def advance(self, velocities: NDArray[np.float64]) -> None:
         """Order the drivers to these velocities, each for the scenario's `dt`."""
         problem, dt = self._scenario.problem.flat, self._scenario.dt
@@ -79,19 +91,21 @@ class Plant:
             start = globe.curved(self.state.drivers)
             velocities = globe.flat_vectors(velocities, start)
         velocities = flown(self._scenario.simulation, velocities, moving, dt, self.steps * dt)
+        self.latest_violations = {}
         for piece in self._move(velocities):
             # Times are counted from the start, so that their rounding does not add up.
             times = problem.state.time + dt * (self.steps + np.arange(len(piece.times)))
-            piece = replace(piece, times=times, ids=problem.state.ids)
-            self.cost += cost_of(piece, problem.target, self._weights)
+            x, v, y = piece.evaders, piece.velocities, piece.drivers
+            piece = Trajectory(times, x, v, y, problem.state.ids)
+            self.cost += self._cost_of(piece)
             self._note_violations(piece)
             if self.finish_time is None and len(done := self._done(piece)):
                 self.finish_time = float(done[0] - problem.state.time)
-            moving = (piece.drivers[-1] - piece.drivers[-2]) / dt
-            self.state = replace(piece.state(-1), driver_velocities=moving)
+            moving = (y[-1] - y[-2]) / dt
+            self.state = _end_of(piece, moving, self.state)
             self.steps += len(times) - 1
-            x, v = piece.evaders[:, self.recorded], piece.velocities[:, self.recorded]
-            self._pieces.append(replace(piece, evaders=x, velocities=v, ids=None))
+            x, v = x.take(self.recorded, axis=1), v.take(self.recorded, axis=1)
+            self._pieces.append(Trajectory(times, x, v, y))
         if globe:  # A driver that keeps its bearing as north turns has not accelerated.
             bearings, end = globe.curved_vectors(moving, start), globe.curved(self.state.drivers)
             self.state = replace(self.state, driver_velocities=globe.flat_vectors(bearings, end))
@@ -136,16 +150,39 @@ class Plant:
         x, v = (values[None, self.recorded] for values in (state.evaders, state.velocities))
         self._pieces = [Trajectory(np.array([state.time]), x, v, state.drivers[None])]
 
+    def _cost_of(self, piece: Trajectory) -> float:
+        """What `cost_of` gives. One step's sums are made here, in a third of the time."""
+        target, weights = self._scenario.problem.flat.target, self._weights
+        if len(piece.times) > 2 or weights.own("running"):
+            return cost_of(piece, target, weights)
+        (start, end), (y, next_y) = piece.times.tolist(), piece.drivers
+        misses = target.distances(piece.evaders[:1], piece.times[:1], piece.ids)
+        dt, moves, away = end - start, next_y - y, y - target.at(start)
+        of_herd = weights.herd * np.vdot(misses, misses) / misses.size
+        effort = self._scenario.problem.flat.effort * np.vdot(moves, moves) / dt**2
+        return float(dt * (of_herd + (effort + weights.driver * np.vdot(away, away)) / len(y)))
+
     def _note_violations(self, piece: Trajectory) -> None:
-        dt, state = self._scenario.dt, self.state
-        limits = self._scenario.problem.flat.limits.after(self.steps * dt)
+        found = self._violations_in(piece) if self._has_limits else Violations()
+        for worst in self.violations, self.latest_violations:
+            worst.update({k: max(size, worst.get(k, 0.0)) for k, size in vars(found).items()})
+
+    def _violations_in(self, piece: Trajectory) -> Violations:
+        scenario, state = self._scenario, self.state
+        limits = scenario.problem.flat.limits.after(self.steps * scenario.dt)
         before = 0 * state.drivers if state.driver_velocities is None else state.driver_velocities
-        team = self._scenario.problem.team
-        found = violations_of(piece, limits, driver_velocities=before, team=team)
-        sizes = vars(found)
-        self.violations = {k: max(size, self.violations.get(k, 0.0)) for k, size in sizes.items()}
+        return violations_of(piece, limits, driver_velocities=before, team=scenario.problem.team)
+
+    @cached_property
+    def _stepper(self) -> Stepper:
+        scenario, problem = self._scenario, self._scenario.problem.flat
+        noise = scenario.simulation.noise
+        return Stepper(problem.state, self._model, problem.limits, scenario.dt, noise)
 
     def _move(self, velocities: NDArray[np.float64]) -> Iterator[Trajectory]:
+        if len(velocities) == 1 and not self.batch_size:
+            yield self._stepper(self.state, velocities[0], self.steps, self._noise)
+            return
         scenario, size = self._scenario, max(1, _EVADER_STEPS // len(self.state.evaders))
         for first in range(0, len(velocities), size):
             limits = scenario.problem.flat.limits.after(self.steps * scenario.dt)
@@ -219,7 +256,9 @@ class PublishedPlant(Plant):
             if self.finish_time is None and self._finished():
                 break
         x, v, y = map(np.array, zip(*states, strict=True))
-        yield Trajectory(np.zeros(len(states)), x, v, y)
+        piece = Trajectory(np.zeros(len(states)), x, v, y)
+        piece.state(-1)  # This raises if the herd has diverged.
+        yield piece
 
     def _done(self, piece: Trajectory) -> NDArray[np.float64]:
         return piece.times[-1:] if self._finished() else piece.times[:0]
@@ -229,6 +268,20 @@ class PublishedPlant(Plant):
             return self.herd.finished
         target = self._scenario.problem.target
         return not target.distances(self.herd.x[None], np.zeros(1), self.state.ids).any()
+
+
+def _end_of(piece: Trajectory, moving: NDArray[np.float64], start: State) -> State:
+    """The last state of a piece of motion from `start`, with those velocities of the drivers.
+
+    `_move` has checked the numbers. Checking them again would take as long as a small herd's step.
+    """
+    end = copy(start)
+    x, v, y = piece.evaders[-1].copy(), piece.velocities[-1].copy(), piece.drivers[-1].copy()
+    for values in x, v, y, moving:
+        values.setflags(write=False)
+    settle(end, evaders=x, velocities=v, drivers=y, driver_velocities=moving, ids=piece.ids)
+    settle(end, time=float(piece.times[-1]), has_velocities=True, measured_at=None, head_count=None)
+    return end
 
 
 def plant_of(scenario: Scenario) -> Plant:

@@ -1,13 +1,14 @@
 """What the controller gets to see."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from herd_service.simulation.scenario import Scenario
 from herd_solver import Problem, State
-from herd_solver.problem.checks import Array
+from herd_solver.problem.checks import Array, Indices
 
 
 def in_view(problem: Problem, state: State) -> NDArray[np.bool_]:
@@ -16,6 +17,23 @@ def in_view(problem: Problem, state: State) -> NDArray[np.bool_]:
         return np.ones(len(state.evaders), bool)
     gaps = np.linalg.norm(state.evaders[:, None, :2] - state.drivers[:, :2], axis=-1)
     return np.asarray((gaps < problem.envelope.view).any(axis=1))
+
+
+class Scan(NamedTuple):
+    """The detections of one measurement on the plane, in the order in which they are reported."""
+
+    sources: Indices
+    """The index of the evader that each is of. False detections count on from the herd's size."""
+    positions: Array
+    velocities: Array | None
+    """None if the sensor measures none."""
+
+
+def gives_velocities(scenario: Scenario) -> bool:
+    """Whether the scenario's sensor measures the evaders' velocities."""
+    world = scenario.simulation
+    faults = world.ghosts, world.jumps, world.drivers_seen, world.hidden, world.in_turn > 1
+    return not (world.positions_only or world.herd != "model" or any(faults))
 
 
 class Sensor:
@@ -32,9 +50,37 @@ class Sensor:
         self._held, self._held_at = start.evaders.copy(), np.full(len(start.evaders), start.time)
 
     def __call__(self, state: State) -> State:
+        """A measurement as a request has it: with the evaders' ids, in the scenario's frame."""
+        problem, world, number = self._scenario.problem, self._scenario.simulation, self._scans
+        (seen, x, v), count = self.scan(state), len(state.evaders)
+        false = np.count_nonzero(seen >= count)
+        names = problem.state.ids or (world.in_turn > 1 and [*map(str, range(count))])
+        names = names and [*names, *(f"false {number}.{n}" for n in range(false))]
+        times = np.append(self._held_at, np.full(false, state.time))
+        state = State(
+            x,
+            state.drivers,
+            v,
+            state.time,
+            ids=[names[i] for i in seen] if names else None,
+            driver_velocities=state.driver_velocities if problem.envelope.has_inertia else None,
+            measured_at=times[seen] if world.repeat_fixes == "timed" else None,
+            head_count=problem.state.head_count,
+        )
+        if (globe := problem.globe) is None:
+            return state
+        # The drivers' last orders are reported as they were given, which is east and north.
+        return replace(globe.curved_state(state), driver_velocities=state.driver_velocities)
+
+    def scan(self, state: State) -> Scan:
+        """Take the next measurement of the evaders."""
         scenario, random, scan = self._scenario, self._random, self._scans
         self._scans += 1
         world, x, v = scenario.simulation, state.evaders, state.velocities
+        as_they_are = not (world.has_faulty_sensor or world.shuffle or world.repeat_fixes)
+        if as_they_are and not scenario.problem.envelope.has_cameras:
+            return Scan(np.arange(len(x)), x, v if gives_velocities(scenario) else None)
+
         if world.measurement_noise:
             errors = random.normal(0.0, world.measurement_noise, (2, *x.shape))
             x, v = x + errors[0], v + errors[1] / scenario.problem.horizon.tau
@@ -61,29 +107,10 @@ class Sensor:
             # Groups start with a roll call, which is exact.
             due[:], false = True, false[:0]
 
-        names = scenario.problem.state.ids or (world.in_turn > 1 and [*map(str, seen)])
-        names = names and [*names, *(f"false {scan}.{n}" for n in range(len(false)))]
         seen = np.append(seen[due], len(x) + np.arange(len(false)))
         seen = random.permutation(seen) if world.shuffle else seen
-        times = np.append(self._held_at, np.full(len(false), state.time))
-        faults = world.ghosts, world.jumps, world.drivers_seen, world.hidden, world.in_turn > 1
-        blind = world.positions_only or world.herd != "model" or any(faults)
-        limited = scenario.problem.envelope.has_inertia
-        state = State(
-            np.vstack([x, false])[seen],
-            state.drivers,
-            None if blind else v[seen],
-            state.time,
-            ids=[names[i] for i in seen] if names else None,
-            driver_velocities=state.driver_velocities if limited else None,
-            measured_at=times[seen] if world.repeat_fixes == "timed" else None,
-            head_count=scenario.problem.state.head_count,
-        )
-        globe = scenario.problem.globe
-        if globe is None:
-            return state
-        # The drivers' last orders are reported as they were given, which is east and north.
-        return replace(globe.curved_state(state), driver_velocities=state.driver_velocities)
+        velocities = v[seen] if gives_velocities(scenario) else None
+        return Scan(seen, np.vstack([x, false])[seen], velocities)
 
     def _faulty(self, time: float) -> bool:
         """Whether that time is within the scenario's `fault_times`."""
