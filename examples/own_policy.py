@@ -18,9 +18,9 @@ def get_behind(observation):
 
 
 if __name__ == "__main__":
-    from herd_client.gym import HerdEnv
+    import gymnasium
 
-    env = HerdEnv("lama")
+    env = gymnasium.make("herd_client.gym:HerdMPC-v0", scenario="lama")
     (observation, info), total, home, late = env.reset(seed=0), 0.0, False, False
     while not (home or late):
         observation, reward, home, late, info = env.step(get_behind(observation))

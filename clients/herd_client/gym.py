@@ -1,14 +1,18 @@
-"""Any scenario as a Gymnasium environment. It needs the extra `gym`."""
+"""Any scenario as a Gymnasium environment. It needs the extra `gym`.
+
+Importing this module registers the id `HerdMPC-v0`.
+"""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from gymnasium import Env, spaces
+from gymnasium import Env, register, spaces
 
 from herd_client.simulation.episode import Episode, Observation
 from herd_client.simulation.penalty import Penalty
 from herd_client.simulation.scenario import Scenario
+from herd_service.simulation.sensor import gives_velocities
 from herd_solver import ProblemError
 from herd_solver.problem.checks import LARGEST, Array
 
@@ -28,7 +32,9 @@ class HerdEnv(Env[Observation, Array]):
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 30}  # noqa: RUF012
 
-    def __init__(self, scenario: str | Path | Scenario, render_mode: str | None = None) -> None:
+    def __init__(
+        self, scenario: str | Path | Scenario = "paper", render_mode: str | None = None
+    ) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise ProblemError("render_mode", f"provided {render_mode!r}, expected rgb_array")
         self.scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
@@ -39,9 +45,14 @@ class HerdEnv(Env[Observation, Array]):
         tops = np.where(tops < np.inf, tops, _DASH * problem.scales.reach * problem.scales.rate)
         most = np.broadcast_to(tops[:, None], y.shape)
         self.action_space = spaces.Box(-most, most, dtype=np.float64)
-        shapes = {"evaders": (rows, y.shape[1]), "targets": (rows, y.shape[1]), "drivers": y.shape}
-        places: Any = {k: spaces.Box(-LARGEST, LARGEST, n, np.float64) for k, n in shapes.items()}
-        self.observation_space = spaces.Dict(places | {"seen": spaces.MultiBinary(rows)})
+        each_row = rows, y.shape[1]
+        shapes = {"evaders": each_row, "targets": each_row, "drivers": y.shape, "time": (1,)}
+        if gives_velocities(self.scenario):
+            shapes["velocities"] = each_row
+        if problem.envelope.has_inertia:
+            shapes["driver_velocities"] = y.shape
+        boxes: Any = {k: spaces.Box(-LARGEST, LARGEST, n, np.float64) for k, n in shapes.items()}
+        self.observation_space = spaces.Dict(boxes | {"seen": spaces.MultiBinary(rows)})
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -53,9 +64,9 @@ class HerdEnv(Env[Observation, Array]):
         return self._episode.observe(), self._info
 
     def step(self, action: Array) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        episode, before = self._episode, self._episode.plant.state
+        episode = self._episode
         cost = episode.act(action)
-        penalty = self._penalty(before, episode.plant.state)
+        penalty = self._penalty(episode.plant.latest_violations, episode.scenario.dt)
         info = self._info | {"cost": cost, "penalty": penalty}
         return episode.observe(), -cost - penalty, episode.home, episode.out_of_time, info
 
@@ -69,3 +80,6 @@ class HerdEnv(Env[Observation, Array]):
     def _info(self) -> dict[str, Any]:
         plant = self._episode.plant
         return {"time": plant.state.time, "violations": dict(plant.violations)}
+
+
+register("HerdMPC-v0", entry_point="herd_client.gym:HerdEnv")

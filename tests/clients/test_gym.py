@@ -1,8 +1,12 @@
 """Scenarios as Gymnasium environments, and a policy in the contest."""
 
 import csv
+import pickle
+import subprocess
+import sys
 from dataclasses import replace
 
+import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
@@ -14,12 +18,84 @@ from herd_client.cli import app
 from herd_client.gym import HerdEnv
 from herd_client.published import contest
 from herd_service.scenarios import SCENARIOS
+from herd_solver import ProblemError
 
 
 @pytest.mark.filterwarnings("ignore:.*(normalized|not having a spec)")
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_every_scenario_passes_gymnasiums_check(name):
     check_env(HerdEnv(name), skip_render_check=True)
+
+
+@pytest.mark.filterwarnings("ignore:.*normalized")
+def test_the_registered_id_gives_the_papers_case_and_passes_the_check():
+    env = gymnasium.make("HerdMPC-v0").unwrapped
+    assert env.scenario.name == "paper"
+    check_env(env)
+
+
+def test_the_id_with_its_module_needs_no_import():
+    code = "import gymnasium; gymnasium.make('herd_client.gym:HerdMPC-v0', scenario='lama').reset()"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_each_environment_of_a_vector_runs_as_it_would_alone():
+    scenario = Scenario.load("paper", noise=0.3)
+    envs, actions = gymnasium.make_vec("HerdMPC-v0", 2, scenario=scenario), np.ones((2, 2, 2))
+    envs.reset(seed=7)
+    together, rewards, *_ = [envs.step(actions) for _ in range(5)][-1]
+    assert rewards[0] != rewards[1]
+    env = HerdEnv(scenario)
+    env.reset(seed=8)
+    alone, reward, *_ = [env.step(actions[1]) for _ in range(5)][-1]
+    np.testing.assert_equal({key: rows[1] for key, rows in together.items()}, alone)
+    assert rewards[1] == reward
+
+
+def test_a_copy_goes_on_as_the_original_does():
+    env, action = HerdEnv(Scenario.load("paper", noise=0.3)), np.ones((2, 2))
+    env.reset(seed=0)
+    env.step(action)
+    twin = pickle.loads(pickle.dumps(env))
+    np.testing.assert_equal(twin.step(action), env.step(action))
+
+
+@pytest.mark.parametrize("action", [[[np.nan, 0], [0, 0]], [[0, 0]], [0, 0], np.zeros((2, 3))])
+def test_a_bad_action_is_refused_and_moves_nothing(action):
+    env = HerdEnv()
+    env.reset(seed=0)
+    with pytest.raises(ProblemError, match="velocities"):
+        env.step(action)
+    assert env.step(np.zeros((2, 2)))[4]["time"] == env.scenario.dt
+
+
+@pytest.mark.parametrize(
+    "faults", [{}, {"noise": 0.3, "measurement_noise": 0.01, "dropout": 0.3, "shuffle": True}]
+)
+def test_the_observation_is_what_a_policy_in_simulate_is_told(faults):
+    scenario, told = Scenario.load("paper", duration=0.1, seed=1, **faults), []
+    simulate(scenario, policy=lambda state: told.append(state) or np.zeros((2, 2)))
+    assert told[-1].velocities.any()
+    for state, shown in zip(told, observations(**faults)[:-1], strict=True):
+        seen = shown["seen"] > 0
+        np.testing.assert_array_equal(shown["evaders"][seen], state.evaders)
+        np.testing.assert_array_equal(shown["velocities"][seen], state.velocities)
+        assert not shown["velocities"][~seen].any()
+        assert shown["time"] == [state.time]
+
+
+@pytest.mark.parametrize("faults", [{"positions_only": True}, {"ghosts": 1}])
+def test_velocities_that_the_sensor_does_not_give_are_not_observed(faults):
+    assert observations(**faults)[-1].keys() == {"evaders", "seen", "targets", "drivers", "time"}
+
+
+def test_the_drivers_velocities_are_observed_under_a_limit_on_acceleration():
+    state = {"evaders": [[0, 0]], "drivers": [[-2, 0]], "driver_velocities": [[1, 0]]}
+    body = {"state": state, "target": [1, 1], "limits": {"max_acceleration": 2}}
+    env = HerdEnv(Scenario.of("", body))
+    np.testing.assert_array_equal(env.reset(seed=0)[0]["driver_velocities"], [[1, 0]])
+    after = env.step([[9, 0]])[0]
+    np.testing.assert_allclose(after["driver_velocities"], [[1 + 2 * env.scenario.dt, 0]])
 
 
 def test_the_return_is_minus_the_cost_of_the_same_run_in_simulate():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from herd_solver import Problem, State, Trajectory, violations_of
+from herd_solver import Problem
 
 _PRICE = 100.0
 """A limit that is broken by one reach costs this many times the dearest ordinary step."""
@@ -16,7 +16,7 @@ class Penalty:
 
     def __init__(self, problem: Problem) -> None:
         """`problem` has to be in the plane, and not on the globe."""
-        self._problem, state, cost = problem, problem.state, problem.cost
+        state, cost = problem.state, problem.cost
         self._reach = reach = problem.scales.reach
         self._speed = reach * problem.scales.rate
         tops, now = problem.envelope.max_speed, np.array([state.time])
@@ -29,14 +29,11 @@ class Penalty:
             + problem.effort * np.where(tops < np.inf, tops, self._speed).max() ** 2
         )
 
-    def __call__(self, before: State, after: State) -> float:
-        problem, names = self._problem, ("time", "evaders", "velocities", "drivers")
-        times, x, v, y = (np.array([getattr(before, n), getattr(after, n)]) for n in names)
-        limits = problem.limits.after(before.time - problem.state.time)
-        found = violations_of(Trajectory(times, x, v, y), limits, team=problem.team)
+    def __call__(self, violations: dict[str, float], dt: float) -> float:
+        """For a step of that length, given the most by which it broke each limit."""
         shares = (
             size / (self._speed if name == "herd_speed" else self._reach)
-            for name, size in vars(found).items()
+            for name, size in violations.items()
             if name not in _ENFORCED
         )
-        return self._rate * (after.time - before.time) * float(sum(shares))
+        return self._rate * dt * float(sum(shares))
