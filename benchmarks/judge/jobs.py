@@ -80,6 +80,7 @@ _TWO_REGIONS = {
 JOBS = [
     *_starts(2, _POND, _LANE, _LARGE_POND, _GATE),
     *_starts(4, _LAMA),
+    *_starts(2, Job("scattered", "grazing", room=15, loop_steps=110, moments=3, steps=16)),
     Job("collars", "cattle", room=16, loop_steps=230, moments=6, steps=18),
     _MUSTER,
     *_starts(3, _SEARCH),
