@@ -23,7 +23,7 @@ from herd_solver import (
 )
 from herd_solver.tasks import supervisor
 from herd_solver.tasks.task import Task
-from tests.support.globe import on_the_globe
+from tests.support.globe import degrees
 
 SHEEP = Model(1.65, None, 0.27, 2.1, 0.66, repulsion=0.9, repulsion_range=3.5, friction=0.2)
 LBFGS = Settings("lbfgs", deadline_ms=1e6)
@@ -58,7 +58,9 @@ def test_with_no_evader_known_they_search_if_they_can_and_else_hold():
 
 
 def test_tasks_cross_the_wire_in_the_callers_frame(service):
-    problem = on_the_globe(Problem(FLOCK, YARD, Horizon(1, 3, 0.1), SHEEP), 5.1, 52.0)
+    state = State(*(degrees(places, 5.1, 52.0) for places in (FLOCK.evaders, FLOCK.drivers)))
+    yard = YARD | {"center": degrees(YARD["center"], 5.1, 52.0)}
+    problem = Problem(state, yard, Horizon(1, 3, 0.1), SHEEP, frame="lonlat")
     with Client(service.url) as client:
         tasks = client.solve(problem, Settings("lbfgs")).tasks
     assert tasks == solve(problem, LBFGS).tasks

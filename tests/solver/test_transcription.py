@@ -1,7 +1,6 @@
 """The compiled NLP, against finite differences, the Pyomo model, and CasADi's reading of that."""
 
 from dataclasses import replace
-from unittest import mock
 
 import casadi
 import numpy as np
@@ -82,8 +81,9 @@ def test_costates_are_the_multipliers_of_the_steps(seed, wider):
     nlp, layout, *_ = transcribe(discrete, path)
     steps = nlp.constraints_ub() == 0
     assert np.abs(nlp.evaluate_constraints()[steps]).max() < 1e-12
-    with mock.patch.object(keep_out, "_EVADERS_TOLL", 0.0):  # That price has no slope.
-        sweep = Objective(replace(discrete), penalised=False)
+    hazards = discrete[keep_out.Hazards]  # Their toll has no slope, so only descents pay it.
+    toll_free = replace(hazards, price=hazards.price._replace(toll=0.0))
+    sweep = Objective(discrete.replacing(toll_free), penalised=False)
     assert nlp.evaluate_objective() == pytest.approx(sweep.value(path))
     gradient = nlp.evaluate_grad_objective() + nlp.evaluate_jacobian().T @ nlp.init_duals()
     for states in layout.x, layout.v, layout.y:
