@@ -14,7 +14,7 @@ from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from herd_solver.core.dynamics.batches import Partners, partners
+from herd_solver.core.dynamics.batches import Partners, Schedule, partners
 from herd_solver.core.dynamics.grid import Grid
 from herd_solver.core.dynamics.herd import Herd
 from herd_solver.core.dynamics.motion import motion
@@ -58,8 +58,8 @@ class OptimalControlProblem:
     forces: Forces
     grid: Grid
     batch_size: int
-    schedule: int
-    """The seed of the batches."""
+    schedule: Schedule
+    """The seed of the batches, or the caller's own orders of the evaders."""
     terms: dict[str, Term]
     """The costs and limits, by their names."""
     scales: Scales

@@ -3,6 +3,9 @@
 A step's batches depend on the seed and the step's number alone. So a schedule stays fixed while
 it is optimised on, and any part of it can be drawn again instead of being stored. A long step may
 take the mean over several draws, as the short steps that it stands for would between them.
+
+A draw is an order of the evaders, as with `randperm` in the paper, in which each run of the batch
+size is a batch. A caller may give those orders in place of a seed.
 """
 
 from typing import NamedTuple
@@ -16,6 +19,11 @@ from herd_solver.core.compiled.packs import LANES
 
 Partners = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]
 
+Schedule = int | NDArray[np.int64]
+"""A seed, or else the orders themselves, as steps × evaders."""
+
+_NO_ORDERS = np.empty((0, 0), np.int64)
+
 
 class Batches(NamedTuple):
     """Memory for some steps of a batch schedule. Each row holds one draw of the batches."""
@@ -23,6 +31,8 @@ class Batches(NamedTuple):
     evaders: int
     size: int
     seed: int
+    given: NDArray[np.int64]
+    """The caller's orders. It has no rows if they come from the seed."""
     everyone: bool
     """Whether there is only one batch: the full model."""
     draws: int
@@ -37,7 +47,11 @@ class Batches(NamedTuple):
     """Scratch space for a draw's permutation of the evaders."""
 
     @classmethod
-    def empty(cls, evaders: int, size: int, seed: int, steps: int, draws: int = 1) -> "Batches":
+    def empty(
+        cls, evaders: int, size: int, schedule: Schedule, steps: int, draws: int = 1
+    ) -> "Batches":
+        seed, given = (0, schedule) if isinstance(schedule, np.ndarray) else (schedule, _NO_ORDERS)
+        assert not len(given) or given.shape[1] == evaders  # Kernels check no bounds.
         size = min(max(size, 2), evaders)  # A batch of one would feel no herd at all.
         everyone = size >= evaders - 1
         largest = size + 1 if evaders % size == 1 else size  # One left over joins the last batch.
@@ -45,7 +59,7 @@ class Batches(NamedTuple):
         draws = 1 if everyone else draws
         order = np.empty(evaders, np.int64)
         ring, share = (zero_packs(steps * draws, blocks_for(evaders)) for _ in range(2))
-        return cls(evaders, size, seed, everyone, draws, hops, ring, share, order)
+        return cls(evaders, size, seed, given, everyone, draws, hops, ring, share, order)
 
 
 def of_window(seed: int, time: float) -> int:
@@ -58,7 +72,7 @@ def draw(batches: Batches, first: int, steps: int) -> None:
     """Fill in the batches of that many steps, from `first` on."""
     evaders, order, draws = batches.evaders, batches.order, batches.draws
     for row in range(steps * draws):
-        _shuffle(order, batches.seed, first * draws + row)
+        _order(order, batches, first * draws + row)
         start = 0
         while start < evaders:
             end = start + batches.size
@@ -79,9 +93,16 @@ def draws_of(batches: Batches, step: int) -> range:
     return range(step * batches.draws, (step + 1) * batches.draws)
 
 
-def partners(evaders: int, size: int, seed: int, steps: int, draws: int = 1) -> Partners:
+def orders(evaders: int, schedule: Schedule, steps: int) -> NDArray[np.int64]:
+    """The schedule as steps × evaders: the order of the evaders at each step."""
+    table = np.empty((steps, evaders), np.int64)
+    _fill(table, Batches.empty(evaders, 2, schedule, 0))
+    return table
+
+
+def partners(evaders: int, size: int, schedule: Schedule, steps: int, draws: int = 1) -> Partners:
     """The whole schedule as lists (n, i, k, share): at step n, evader i feels k by that share."""
-    batches = Batches.empty(evaders, size, seed, steps, draws)
+    batches = Batches.empty(evaders, size, schedule, steps, draws)
     draw(batches, 0, steps)
     ring = from_packs(batches.ring, evaders)[..., 0].astype(np.int64)
     n, i = np.divmod(np.arange(len(ring) * evaders), evaders)
@@ -93,6 +114,22 @@ def partners(evaders: int, size: int, seed: int, steps: int, draws: int = 1) -> 
         k = ring[n, k]
     n, i, k = np.concatenate(found, axis=1)
     return n // batches.draws, i, k, from_packs(batches.share, evaders)[n, i, 0]
+
+
+@kernel
+def _fill(table: NDArray[np.int64], batches: Batches) -> None:
+    for step in range(len(table)):
+        _order(table[step], batches, step)
+
+
+@inline
+def _order(order: NDArray[np.int64], batches: Batches, number: int) -> None:
+    """Fill `order` with that of the draw with this number."""
+    if len(batches.given):
+        for place in range(len(order)):
+            order[place] = batches.given[number % len(batches.given), place]
+    else:
+        _shuffle(order, batches.seed, number)
 
 
 @inline

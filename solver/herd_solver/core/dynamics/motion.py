@@ -25,7 +25,7 @@ from herd_solver.core.compiled.arrays import (
 )
 from herd_solver.core.compiled.jit import inline, kernel
 from herd_solver.core.compiled.packs import LANES, Pack, broadcast, dot, total, where
-from herd_solver.core.dynamics.batches import Batches, draw, draws_of
+from herd_solver.core.dynamics.batches import Batches, Schedule, draw, draws_of
 from herd_solver.core.dynamics.grid import Grid
 from herd_solver.core.dynamics.herd import Herd
 from herd_solver.core.forces.fences import fending, from_fence
@@ -92,7 +92,7 @@ class System(NamedTuple):
         forces: Forces,
         grid: Grid,
         batch_size: int,
-        seed: int,
+        schedule: Schedule,
         rows: int,
         draws: int = 1,
     ) -> "System":
@@ -103,7 +103,7 @@ class System(NamedTuple):
         return cls(
             forces=forces,
             grid=grid,
-            batches=Batches.empty(len(herd), batch_size, seed, rows, draws),
+            batches=Batches.empty(len(herd), batch_size, schedule, rows, draws),
             x=x,
             v=v,
             pushed=zero_packs(rows, 2 * drivers, blocks),
@@ -129,7 +129,7 @@ def motion(
     grid: Grid,
     path: Array,
     batch_size: int,
-    seed: int,
+    schedule: Schedule,
     gains: Iterator[Array] | None = None,
     draws: int = 1,
 ) -> Iterator[tuple[slice, Array, Array]]:
@@ -138,7 +138,7 @@ def motion(
     At each step, `gains` gives a multiple of each evader's velocity to add to it.
     """
     rows = 1 if gains else min(grid.steps, max(1, _CACHED_EVADERS // len(herd)))
-    system = System.of(herd, path.shape[1], forces, grid, batch_size, seed, rows, draws)
+    system = System.of(herd, path.shape[1], forces, grid, batch_size, schedule, rows, draws)
     y = to_points(path)
     for first in range(0, grid.steps, rows):
         steps = min(rows, grid.steps - first)

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from herd_solver.core.dynamics.batches import Schedule
 from herd_solver.core.dynamics.grid import Grid
 from herd_solver.core.dynamics.herd import Herd
 from herd_solver.core.dynamics.motion import motion
@@ -18,6 +20,7 @@ from herd_solver.problem.globe import Frame, Globe
 from herd_solver.problem.limits import Limits
 from herd_solver.problem.model import Model
 from herd_solver.problem.scales import check_step
+from herd_solver.problem.schedule import check_fits, orders_of
 from herd_solver.problem.state import State, Trajectory
 
 
@@ -29,10 +32,14 @@ def rollout(
     noise: float = 0.0,
     seed: int | np.random.Generator = 0,
     batch_size: int | None = None,
+    batches: ArrayLike | None = None,
     frame: Frame = "plane",
     limits: Limits | None = None,
 ) -> State:
     """The state after `control`, on the full model or, given a `batch_size`, on random batches.
+
+    The batches are those of `batches`, which has an order of the evaders for each step, or else
+    those that the planner draws from `seed`.
 
     `noise` is σ in dv = acc dt + σ v dB, with one Brownian motion for each evader. Pass the same
     generator as `seed` to successive calls, and they follow one path however it is cut up. Of
@@ -41,7 +48,8 @@ def rollout(
     state, control = checks.built("state", State, state), checks.built("control", Control, control)
     state.check_not_empty()
     globe = Globe.of(frame, state.evaders)
-    for piece in _pieces(state, control, model, limits, noise, seed, batch_size, globe):
+    batching = schedule_of(state, control, batch_size, batches, seed)
+    for piece in _pieces(state, control, model, limits, noise, seed, batching, globe):
         last = piece
     moving = None if state.driver_velocities is None else control.velocities[-1]
     end = globe.curved_state(last.state(-1)) if globe else last.state(-1)
@@ -56,6 +64,7 @@ def trace(
     noise: float = 0.0,
     seed: int | np.random.Generator = 0,
     batch_size: int | None = None,
+    batches: ArrayLike | None = None,
     frame: Frame = "plane",
     limits: Limits | None = None,
 ) -> Trajectory:
@@ -63,7 +72,8 @@ def trace(
     state, control = checks.built("state", State, state), checks.built("control", Control, control)
     state.check_not_empty()
     globe = Globe.of(frame, state.evaders)
-    pieces = list(_pieces(state, control, model, limits, noise, seed, batch_size, globe))
+    batching = schedule_of(state, control, batch_size, batches, seed)
+    pieces = list(_pieces(state, control, model, limits, noise, seed, batching, globe))
     pieces = [globe.curved_trajectory(piece) for piece in pieces] if globe else pieces
     return Trajectory(
         np.concatenate([[state.time], *(piece.times for piece in pieces)]),
@@ -74,6 +84,26 @@ def trace(
     )
 
 
+def schedule_of(
+    state: State,
+    control: Control,
+    batch_size: int | None,
+    batches: ArrayLike | None,
+    seed: int | np.random.Generator,
+) -> tuple[int, Schedule]:
+    """The batch size and the schedule that those arguments of `rollout` come to."""
+    count = len(state.evaders)
+    size = count if batch_size is None else checks.integer("batch_size", batch_size, 1)
+    if batches is not None:
+        if batch_size is None:
+            raise ProblemError("batch_size", "is missing, and says how `batches` are cut")
+        check_fits("batches", orders := orders_of("batches", batches), count, control.steps)
+        return size, orders
+    if isinstance(seed, np.random.Generator):
+        return size, int(seed.integers(2**63)) if size < count else 0
+    return size, checks.integer("seed", seed, 0)
+
+
 def _pieces(
     state: State,
     control: Control,
@@ -81,7 +111,7 @@ def _pieces(
     limits: Limits | None,
     noise: float,
     seed: int | np.random.Generator,
-    batch_size: int | None,
+    batching: tuple[int, Schedule],
     globe: Globe | None,
 ) -> Iterator[Trajectory]:
     """Yield the states after each step, a few at a time. The control starts at the state's time."""
@@ -98,8 +128,6 @@ def _pieces(
     if not isinstance(seed, np.random.Generator):
         seed = np.random.default_rng(checks.integer("seed", seed, 0))
     count, dt = len(state.evaders), control.dt
-    size = count if batch_size is None else checks.integer("batch_size", batch_size, 1)
-    schedule = int(seed.integers(2**63)) if size < count else 0
 
     units = Units.callers(state.dimension)
     grid = Grid.uniform(control.steps, dt)
@@ -109,7 +137,7 @@ def _pieces(
     else:
         path = grid.path(start, control.velocities)
     gains = _milstein(noise, dt, count, seed) if noise else None
-    for nodes, x, v in motion(Herd.of(state, units), forces, grid, path, size, schedule, gains):
+    for nodes, x, v in motion(Herd.of(state, units), forces, grid, path, *batching, gains):
         if not all(np.abs(last).max() <= checks.LARGEST for last in (x[-1], v[-1], path[nodes])):
             raise ProblemError(
                 "control", "the motion diverged: expected a smaller dt, or less speed or noise"

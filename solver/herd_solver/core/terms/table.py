@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from herd_solver.core.dynamics.batches import Schedule
 from herd_solver.core.dynamics.grid import Grid
 from herd_solver.core.dynamics.herd import Herd
 from herd_solver.core.forces.setting import Setting
@@ -28,7 +29,7 @@ LIMITS: list[type[Limit]] = [
 
 
 def stated(
-    problem: Problem, units: Units, batch_size: int, seed: int, time: float
+    problem: Problem, units: Units, batch_size: int, schedule: Schedule, time: float
 ) -> OptimalControlProblem:
     """The optimal control problem just as `problem` states it, on every evader and every `dt`.
 
@@ -56,7 +57,7 @@ def stated(
         forces=Forces.of(problem.model, setting.evaders, setting.drivers, units, limits),
         grid=Grid.uniform(timing.steps, timing.dt / units.time),
         batch_size=batch_size,
-        schedule=seed,
+        schedule=schedule,
         terms={term.name: term for term in terms},
         scales=units.scales(problem.scales),
         guard=1e-9 + timing.steps * float(np.spacing(extent)),
