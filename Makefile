@@ -38,6 +38,8 @@ lint: .venv/.dev
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.edges
+	$(BIN)/python -m benchmarks.gym
+	$(BIN)/python -m benchmarks.exact
 
 planner-baseline: .venv/.dev
 	$(BIN)/python -m benchmarks.judge baseline

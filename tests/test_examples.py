@@ -78,6 +78,16 @@ def test_pyomo_model():
     assert names["result"].objective <= names["seed"].predicted_cost
 
 
+def test_an_exact_answer_is_optimal_in_plain_numpy(service, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["check_exact.py", service.url])
+    names = example("check_exact.py")
+    assert (names["answer"]["method"], names["answer"]["approximations"]) == ("ipopt", [])
+    assert names["cost"](names["u"]) == pytest.approx(names["answer"]["batch_cost"], abs=1e-8)
+    assert np.abs(names["gradient"]).max() < 1e-6
+    assert np.abs(names["slopes"](0.9 * names["u"])).max() > 1e-4
+    assert len((ROOT / "examples/check_exact.py").read_text().splitlines()) <= 50
+
+
 def test_javascript_client(service):
     command = [program("node"), ROOT / "examples/over_http.mjs"]
     assert_arrived(np.array(subprocess.check_output([*command, service.url]).split()[-2:], float))

@@ -8,8 +8,8 @@ import pytest
 ROOT = Path(__file__).parents[1]
 LAYERS = ["problem", "core", "fitting", "safety", "estimation", "tasks", "planner", "mpc"]
 CORE = [
-    *("compiled", "geometry", "formulas", "forces", "dynamics", "residuals", "optimal_control"),
-    *("terms", "objective", "transcription", "methods"),
+    *("clock", "compiled", "geometry", "formulas", "forces", "dynamics", "residuals"),
+    *("optimal_control", "terms", "objective", "transcription", "methods"),
 ]
 
 

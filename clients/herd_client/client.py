@@ -7,12 +7,14 @@ from typing import Any, Self
 
 import httpx
 import orjson
+from numpy.typing import ArrayLike
 
 from herd_service.wire import encoding, text
 from herd_service.wire.errors import RefusalError
 from herd_service.wire.schema import ControlAnswer, RolloutAnswer
 from herd_solver import Control, Frame, Limits, Model, Problem, Settings, Solution, State
 from herd_solver.problem import checks
+from herd_solver.problem.schedule import orders_of
 
 _FIRST_PAUSE = 0.05
 _ROLLOUT_SECONDS = 70.0
@@ -87,6 +89,8 @@ class Client:
         *,
         noise: float = 0.0,
         seed: int = 0,
+        batch_size: int | None = None,
+        batches: ArrayLike | None = None,
         frame: Frame = "plane",
         limits: Limits | None = None,
     ) -> State:
@@ -97,6 +101,10 @@ class Client:
             "noise": noise,
             "seed": seed,
         }
+        if batch_size is not None:
+            request["batch_size"] = batch_size
+        if batches is not None:
+            request["batches"] = orders_of("batches", batches)
         if limits is not None:
             request["limits"] = encoding.limits_object(checks.built("limits", Limits, limits))
         body = text.dumps(

@@ -14,19 +14,22 @@ from herd_solver.problem.parameters import Cost, Horizon
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.settings import Method, Settings
 from herd_solver.problem.shapes import Arena, Ball, Fence, Polygon
-from herd_solver.problem.solution import Solution, Status, Task
+from herd_solver.problem.solution import Approximation, Solution, Status, Task
 from herd_solver.problem.state import State, Trajectory
 from herd_solver.problem.target import Group, Target
 from herd_solver.problem.team import Driver
 from herd_solver.problem.warnings import Notice
 
 if TYPE_CHECKING:
+    from herd_solver.core.adjoint import Adjoint, adjoint
     from herd_solver.core.dynamics.rollout import rollout, trace
     from herd_solver.core.scores import Violations, cost_of, violations_of
     from herd_solver.mpc.solving import solve
     from herd_solver.mpc.warming import warm_up
 
 _COMPILED = {
+    "Adjoint": "core.adjoint",
+    "adjoint": "core.adjoint",
     "rollout": "core.dynamics.rollout",
     "trace": "core.dynamics.rollout",
     "solve": "mpc.solving",
@@ -38,6 +41,8 @@ _COMPILED = {
 """The names that are imported on first use, so that a client of the service never loads Numba."""
 
 __all__ = [
+    "Adjoint",
+    "Approximation",
     "Arena",
     "Ball",
     "Control",
@@ -64,6 +69,7 @@ __all__ = [
     "Task",
     "Trajectory",
     "Violations",
+    "adjoint",
     "cost_of",
     "rollout",
     "solve",

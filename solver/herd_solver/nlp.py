@@ -12,8 +12,8 @@ import numpy as np
 from pyomo import core
 from pyomo.common.collections import ComponentMap
 
+from herd_solver.core.clock import Clock
 from herd_solver.core.geometry.units import Units
-from herd_solver.core.methods.clock import Clock
 from herd_solver.core.methods.descent import scaled
 from herd_solver.core.methods.ipopt import IpoptResult, ipopt
 from herd_solver.core.methods.polish import polished

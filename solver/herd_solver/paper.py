@@ -12,10 +12,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from herd_solver.core.clock import Clock
 from herd_solver.core.dynamics.batches import of_window
 from herd_solver.core.dynamics.rollout import rollout, trace
 from herd_solver.core.geometry.units import Units
-from herd_solver.core.methods.clock import Clock
 from herd_solver.core.methods.gd import gd
 from herd_solver.core.methods.lbfgs import lbfgs
 from herd_solver.core.objective.sweep import Objective

@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks.plants import oracle
 from benchmarks.plants.formations import square
+from benchmarks.plants.stated import together
 from herd_client.simulation.scenario import Scenario
 from herd_service.wire.examples import CONTROL, ROLLOUT
 from herd_solver import Control, Model, State, rollout, solve
@@ -26,13 +27,35 @@ def test_the_references_examples_work_as_they_stand(service):
     assert list(answer) == [
         *("control", "plan", "status", "method"),
         *("fallback_reason", "predicted_cost", "max_violation", "stats", "warnings", "arrived"),
-        "tasks",
+        *("tasks", "approximations"),
     ]
     assert (answer["status"], answer["method"]) == ("converged", "ipopt")
     assert np.shape(answer["control"]["velocities"]) == (150, 2, 2)
     assert np.shape(answer["plan"]["velocities"]) == (300, 2, 2)
     assert answers["/v1/rollout"]["state"]["time"] == pytest.approx(0.03)
     assert service.get("/docs").status_code == 200
+
+
+def test_an_exact_answer_can_be_replayed_on_its_batches(service):
+    state = {"evaders": square(3).tolist(), "drivers": [[-1, 0], [0, -1]]}
+    request = {"state": state, "target": [1, 1], "horizon": {"tau": 1, "length": 1, "dt": 0.05}}
+    solver = {"batch_size": 3, "seed": 4}
+    drawn = service.post(request | {"solver": solver | {"exact": True}}).raise_for_status().json()
+    batches = drawn["batches"]
+    given = service.post(request | {"solver": {"batch_size": 3, "batches": batches}}).json()
+    assert (given["method"], given["approximations"], given["batches"]) == ("ipopt", [], batches)
+    assert given["batch_cost"] == pytest.approx(drawn["batch_cost"])
+
+    u = np.array(drawn["plan"]["velocities"])
+    x, _, _ = oracle.rollout(State(**state), u, 0.05, Model(), together(batches, 3))
+    for how in solver, solver | {"frames": 3}, {"batch_size": 3, "batches": batches, "frames": 2}:
+        moved = service.post({"state": state, "control": drawn["plan"]} | how, "/v1/rollout")
+        np.testing.assert_allclose(moved.json()["state"]["evaders"], x[-1], atol=1e-9)
+
+    batches[6][0] = batches[6][1]
+    refusal = service.post(request | {"solver": {"batches": batches}})
+    assert refusal.status_code == 422
+    assert refusal.json()["detail"][0]["loc"][-3:] == ["solver", "batches", 6]
 
 
 def test_every_field_reaches_the_solver(service):

@@ -11,9 +11,9 @@ from cyipopt import IPOPT_VERSION
 from benchmarks.plants import oracle
 from herd_client import Scenario, simulate
 from herd_solver import Ball, Control, Horizon, Limits, Settings, solve
+from herd_solver.core.clock import Clock
 from herd_solver.core.geometry.units import Units
 from herd_solver.core.methods import ipopt, linear_solver
-from herd_solver.core.methods.clock import Clock
 from herd_solver.core.methods.polish import polished
 from herd_solver.core.objective.sweep import Objective
 from herd_solver.core.terms.keep_out import Hazards
@@ -21,7 +21,7 @@ from herd_solver.core.terms.limit import Price
 from herd_solver.core.terms.table import stated
 from herd_solver.core.transcription.assembly import transcribe
 from herd_solver.nlp import solve_nlp, sparse_nlp
-from herd_solver.planner import by_ipopt, ipopt_start
+from herd_solver.planner import by_ipopt, ipopt_start, long_horizon
 from herd_solver.planner.descents import InitialGuess
 from herd_solver.planner.ipopt_start import affordable
 from herd_solver.tasks.strategy import Strategy
@@ -195,7 +195,14 @@ def test_it_answers_long_horizons_in_a_few_iterations(length, seed):
     assert full_cost(problem, solution.plan) <= 1.02 * full_cost(problem, rival.plan)
 
 
+@pytest.fixture
+def in_one_piece(monkeypatch):
+    """However long the horizon, no loop of short plans takes IPOPT's place."""
+    monkeypatch.setattr(long_horizon, "_LONG", np.inf)
+
+
 @pytest.mark.slow
+@pytest.mark.usefixtures("in_one_piece")
 def test_on_a_long_horizon_it_stops_early_says_why_and_does_so_again():
     first, again = (solve(paper(horizon=Horizon(40, 40)), PATIENT) for _ in range(2))
     assert (first.method, first.status) == ("lbfgs", "converged")
@@ -205,7 +212,7 @@ def test_on_a_long_horizon_it_stops_early_says_why_and_does_so_again():
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("timeless")
+@pytest.mark.usefixtures("timeless", "in_one_piece")
 def test_it_takes_no_step_on_a_chaotic_problem_that_the_deadline_cannot_steady():
     solution = solve(paper(horizon=Horizon(40, 40)))
     assert (solution.method, solution.status) == ("lbfgs", "converged")

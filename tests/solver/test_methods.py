@@ -26,9 +26,9 @@ from herd_solver import (
     solve,
     warm_up,
 )
+from herd_solver.core.clock import Clock
 from herd_solver.core.geometry.units import Units
 from herd_solver.core.methods import descent, ipopt
-from herd_solver.core.methods.clock import Clock
 from herd_solver.core.methods.descent import Descent, Outcome
 from herd_solver.core.methods.gd import gd
 from herd_solver.core.objective.sweep import Objective

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.gdp import Disjunction
 
+from benchmarks.plants import oracle
 from herd_solver import (
     Horizon,
     Limits,
@@ -19,8 +20,10 @@ from herd_solver import (
     solve,
     trace,
 )
+from herd_solver.core.clock import Clock
 from herd_solver.core.methods import ipopt
 from herd_solver.nlp import solve_model
+from herd_solver.planner import under_rules
 from tests.support.problems import paper
 
 PATIENT = Settings(deadline_ms=1e6)
@@ -260,3 +263,63 @@ def test_the_predicted_cost_includes_the_rules_objective():
     own = 0.5 + 0.1 * 0.1 * (motion.drivers[:-1, 0, 1] ** 2).sum()
     stated = cost_of(motion, problem.target, problem.cost)
     assert solution.predicted_cost == pytest.approx(stated + own, rel=1e-6)
+
+
+def outside_a_disc_on_the_way(problem):
+    """Rules that bar the first driver's own way, and how deep a path gets into that disc."""
+    free = drivers_path(problem, None)[:, 0]
+    way = np.cumsum(np.linalg.norm(np.diff(free, axis=0), axis=1))
+    centre = free[np.searchsorted(way, 0.4 * way[-1]) + 1]
+
+    def outside(m, n):
+        return sum((m.y[n, 0, c] - centre[c]) ** 2 for c in m.axes) >= 0.1**2
+
+    return at_each_node(outside), lambda y: 0.1 - np.linalg.norm(y[:, 0] - centre, axis=-1).min()
+
+
+def test_a_rule_holds_between_the_nodes_of_a_coarse_grid(monkeypatch):
+    problem = paper(side=3, horizon=Horizon())
+    rules, depth = outside_a_disc_on_the_way(problem)
+    assert depth(drivers_path(problem, rules)) < 1e-4
+
+    monkeypatch.setattr(under_rules, "_MOST_MENDS", 0)
+    unmended = solve(problem, PATIENT, rules=rules)
+    assert depth(trace(problem.state, unmended.plan).drivers) > 1e-3
+    assert (unmended.status, unmended.method) == ("not_converged", "ipopt")
+    assert "breaks the rule c[" in unmended.fallback_reason
+
+
+def test_a_rule_on_evaders_holds_on_the_full_model():
+    def home(m, c):
+        return sum(m.share[i] * m.x[m.nodes.last(), i, c] for i in m.evaders) == 0.5
+
+    problem = paper(side=3, horizon=Horizon(2.5, 2.5, 0.05), limits=Limits(max_speed=2))
+    answer = solve(problem, PATIENT, rules=adding(lambda m: pyo.Constraint(m.axes, rule=home)))
+    assert (answer.status, answer.approximations[0].code) == ("converged", "rules_moved")
+    x, _, _ = oracle.rollout(problem.state, answer.plan.velocities, 0.05, problem.model)
+    np.testing.assert_allclose(x[-1].mean(axis=0), 0.5, atol=1e-4)
+
+
+def test_on_the_globe_rules_are_in_degrees():
+    metre = 1 / 111_200
+    places = np.array([(0, 2), (1.5, 1), (-1, 0.5), (-8, 0), (0, -10)]) * [metre / 0.66, metre]
+    *evaders, driver, target = places + np.array([9.1, 48.7])
+    model = Model(1.6, None, 0.27, 2, 0.7, repulsion=0.9, repulsion_range=3.5, friction=0.2)
+    state, horizon, limits = State(evaders, [driver]), Horizon(5, 10, 0.1), Limits(max_speed=5)
+    problem = Problem(state, target, horizon, model, limits=limits, frame="lonlat")
+    south = at_each_node(lambda m, n: m.y[n, 0, 1] <= 48.7 + 3 * metre)
+    answer = solve(problem, PATIENT, rules=south)
+    north = trace(state, answer.plan, model, frame="lonlat").drivers[..., 1].max()
+    assert (answer.status, (north - 48.7) / metre) == ("converged", pytest.approx(3, abs=0.05))
+
+
+def test_building_the_rules_stops_at_the_deadline(monkeypatch):
+    built = []
+
+    def endless(m):
+        monkeypatch.setattr(Clock, "remaining", 0.0)
+        built.extend(m.y[n, 0, 0] for n in m.nodes)
+
+    answer = solve(SMALL, PATIENT, rules=endless)
+    assert (answer.status, answer.stats["follows_rules"], built) == ("deadline", False, [])
+    assert "as the rules were built" in answer.fallback_reason

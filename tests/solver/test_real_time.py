@@ -68,4 +68,4 @@ def test_a_solution_prints_in_a_few_lines_with_its_status_first():
     lines = repr(solve(paper(), Settings(deadline_ms=1e-3))).splitlines()
     assert lines[0].startswith("deadline by lbfgs")
     assert "No time was left" in lines[1]
-    assert len(lines) == 4
+    assert lines[4:] == ["  approximations: not_optimised"]

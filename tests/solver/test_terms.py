@@ -141,6 +141,7 @@ def run_of(d, priced):
     start = SoftStart(discrete[HerdSpeed].residual, until=2.5 * DT)
     shaping = Gathering(0.7, 0.4, 0.3), Rendezvous(0.3, -y), Strides(0.6, DT / 4)
     discrete = discrete.adding(start, *shaping)
+    discrete = discrete.replacing(discrete[keep_out.DriverZones].tightened(1.0, 0.0, berth=0.06))
     price = Price(3.0 * priced, margin=0.2)
     limits = (replace(limit, price=price) for limit in discrete.every(EvaderLimit))
     u = random.normal(0, 0.8, (STEPS, 3, d))
@@ -169,7 +170,8 @@ def test_a_term_is_the_same_in_every_form(kind, d, priced, monkeypatch):
     problem, expected = replace(run.discrete), ORACLE[kind.__name__](run)
     if kind in (Tracking, Gathering):
         problem = problem.replacing(Tracking(1.5, problem[Tracking].goals, terminal=0.2))
-    vars(problem)["rows"] = [(term, rows) for term, rows in problem.rows if type(term) is kind]
+    terms = [term for term in problem.every(kind) if type(term) is kind]
+    vars(problem)["rows"] = [(term, rows) for term in terms for rows in term.rows(problem)]
     [activation] = {type(rows.activation) for _, rows in problem.rows}
     nlp, layout, *_ = transcribe(problem, run.y)
     objective = Objective(problem)

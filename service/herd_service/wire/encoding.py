@@ -41,7 +41,7 @@ def control_request(
             "model": model_object(problem.model),
             "cost": _cost_object(problem.cost),
             "limits": limits_object(problem.limits),
-            "solver": dict(vars(settings)),
+            "solver": _fields(settings, "exact", "batches"),
             "warm_start": warm_start and vars(warm_start),
             "committed": committed and vars(committed),
         }
@@ -53,7 +53,8 @@ def control_request(
 
 def control_answer(solution: Solution) -> dict[str, Any]:
     answer = vars(solution) | {"control": vars(solution.control), "plan": vars(solution.plan)}
-    return {name: value for name, value in answer.items() if name != "memory" or value}
+    absent = {name for name in ("memory", "batches", "batch_cost") if answer[name] is None}
+    return {name: value for name, value in answer.items() if name not in absent}
 
 
 def state_object(state: State) -> dict[str, Any]:

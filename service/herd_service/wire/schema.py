@@ -13,9 +13,10 @@ from pydantic import (
     Tag,
 )
 
-from herd_service.wire.arrays import Point, Points, Velocities
+from herd_service.wire.arrays import Orders, Point, Points, Velocities
 from herd_service.wire.places import ArenaBody, Body, FenceBody, Name, TargetBody, ZonesBody, plain
 from herd_solver import (
+    Approximation,
     Control,
     Cost,
     Frame,
@@ -185,6 +186,11 @@ class SolverBody(Body):
     """A larger herd is planned on this many weighted evaders. Null: on every evader."""
     coarse_grid: bool = Settings.coarse_grid
     """Whether the planner may take steps of several `dt` where little happens."""
+    exact: bool = Settings.exact
+    """Whether to solve the stated problem and no other: on every evader, `dt` and batch."""
+    batches: Orders | None = None
+    """For each step an order of the evaders, in which each run of `batch_size` is a batch. Giving
+    it implies `exact`. Null: the orders come from the `seed`."""
 
     def build(self) -> Settings:
         return Settings(**dict(self))
@@ -248,6 +254,12 @@ class ControlAnswer(Body):
     """Whether every evader on the roll is in its region, or each group is at its point."""
     tasks: list[Task] = Field(default=[])
     """What each driver is doing."""
+    approximations: list[Approximation] = Field(default=[])
+    """Each way in which the problem that was optimised differs from the stated one."""
+    batches: list[list[int]] | None = None
+    """The schedule. It and `batch_cost` are there only if the stated problem was optimised."""
+    batch_cost: float | None = None
+    """J of `plan` on those batches. `predicted_cost` is that on the full model."""
 
     def build(self) -> Solution:
         fields = dict(self)
@@ -266,6 +278,10 @@ class RolloutRequest(Body):
     noise: float = 0.0
     """σ in dv = acc dt + σ v dB."""
     seed: Annotated[Integer, Field(ge=0, lt=2**63)] = 0
+    batch_size: Integer | None = None
+    """Null: the full model."""
+    batches: Orders | None = None
+    """An order of the evaders for each step. Null: those that the planner draws from the `seed`."""
     frames: Annotated[Integer, Field(ge=0, le=10_000)] = 0
     """Also return up to this many states, evenly spaced, of which the last is `state`."""
 

@@ -102,7 +102,12 @@ def check_control(field: str, control: Control | None) -> None:
 
 
 def check_rollout(
-    state: State, control: Control, model: Model, limits: Limits, frames: int
+    state: State,
+    control: Control,
+    model: Model,
+    limits: Limits,
+    frames: int,
+    batch_size: int | None,
 ) -> None:
     _check_state(state)
     check_control("control", control)
@@ -111,7 +116,10 @@ def check_rollout(
     edges = sum(1 if isinstance(wall, Ball) else len(wall.vertices) for wall in walls)
     edges += len(arena.vertices) if arena and arena.vertices is not None else 0
     edges += sum(len(fence.points) for fence in model.fences or ())
-    work = control.steps * evaders * (agents + edges)
+    if batch_size is not None:
+        _at_most("batch_size", control.steps * evaders, VALUES, "for steps × evaders")
+    others = min(batch_size or evaders, evaders) + len(state.drivers)
+    work = control.steps * evaders * (others + edges)
     _at_most("control", work, ROLLOUT_WORK, "for steps × evaders × (evaders + drivers)")
     _at_most("frames", frames * agents, FRAME_POINTS, "for frames × (evaders + drivers)")
 

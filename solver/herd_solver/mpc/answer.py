@@ -1,16 +1,20 @@
 """The caller's `Solution`: the orders, and all that is said about them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from herd_solver.core.dynamics.batches import orders as orders_in
+from herd_solver.core.objective.sweep import Objective
 from herd_solver.core.terms.limit import EvaderLimit
+from herd_solver.mpc.approximations import approximations
 from herd_solver.mpc.orders import Orders
-from herd_solver.mpc.reasons import reason_for
+from herd_solver.mpc.reasons import reason_for, why_not_finite
 from herd_solver.planner.attempt import Attempt
+from herd_solver.planner.evaluator import Evaluator
 from herd_solver.problem import solution
-from herd_solver.problem.checks import Array, ProblemError
+from herd_solver.problem.checks import Array
 from herd_solver.problem.plausibility import reach_warnings, scale_warnings, team_warnings
 from herd_solver.problem.solution import Solution, Status
 from herd_solver.problem.warnings import Notice, merged
@@ -19,6 +23,12 @@ from herd_solver.tasks.routes.squads import sought
 from herd_solver.tasks.shaping.backoff import margins
 from herd_solver.tasks.situation import Situation
 from herd_solver.tasks.task import Task
+
+_AT_REST = Notice(
+    "memory",
+    "An exact request takes the state at its word, so this herd is taken to be at rest. Send its "
+    "velocities.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +44,12 @@ class Report:
 
         `herders` is the optimiser's attempt, before it was made safe.
         """
-        request, belief, attempt = self.situation.request, self.situation.belief, orders.attempt
+        request, belief = self.situation.request, self.situation.belief
+        attempt = self._predicted(orders.attempt)
+        changes = approximations(self.situation, self.formulation, herders, orders.attempt)
+        on_batches = (
+            self._on_batches(orders.attempt) if request.settings.exact or not changes else {}
+        )
         asked, plan, units = request.problem, attempt.plan, attempt.evaluator.stated.units
         told = asked.control_from_plane(orders.control.after(request.committed, asked.state.time))
         control, tasks = asked.control_from_plane(orders.control), self._tasks(herders)
@@ -48,25 +63,54 @@ class Report:
             max_violation=plan.violation * units.length,
             stats=self._stats(attempt, tasks),
             warnings=merged(self._warnings()),
-            memory=belief.memory(told, self.situation.notes.memory),
+            memory=request.memory
+            if request.settings.exact
+            else belief.memory(told, self.situation.notes.memory),
             arrived=belief.census.arrived,
             tasks=tasks,
+            approximations=changes,
+            **on_batches,
         )
+
+    def _predicted(self, attempt: Attempt) -> Attempt:
+        """The attempt with its plan predicted on the whole herd, and for the caller's target."""
+        outlook, team = self.situation.outlook(self.situation.drivers), self.formulation.team
+        if outlook is team and outlook.predicted is None:
+            return attempt
+        stated = outlook.predicted() if outlook.predicted else outlook.stated
+        blurred = outlook.foreseen is not outlook.stated
+        evaluator = Evaluator(
+            stated, replace(stated, forces=outlook.foreseen.forces) if blurred else stated
+        )
+        velocities = attempt.plan.velocities * (team.stated.units.speed / stated.units.speed)
+        plan, model = evaluator.predicted(velocities, attempt.plan.wanted), evaluator.stated
+        sizes = {"evaders": len(model.herd), "batch_size": model.batch_size}
+        stats = attempt.stats | ({"prediction": sizes} if outlook.predicted else {})
+        return replace(attempt, plan=plan, evaluator=evaluator, stats=stats)
 
     def _cost(self, attempt: Attempt) -> float:
         """The plan's cost in the problem as it was stated, and in the caller's units."""
-        herding = self.formulation.herding
-        outlook = herding.outlook if herding else self.formulation.team
-        cost = attempt.evaluator.cost(attempt.plan) * attempt.evaluator.stated.units.cost
-        if not np.isfinite(cost):
-            raise ProblemError(
-                "model", "the motion diverges from this state, whatever the drivers do"
-            )
-        return cost + (outlook.left_out_cost + attempt.rules_cost) * outlook.stated.units.cost
+        unit = attempt.evaluator.stated.units.cost
+        if not np.isfinite(cost := attempt.evaluator.cost(attempt.plan) * unit):
+            raise why_not_finite(attempt)
+        return cost + attempt.rules_cost * unit
+
+    def _on_batches(self, attempt: Attempt) -> dict[str, Any]:
+        """The schedule of an attempt at the stated problem, and its plan's cost on that."""
+        assert attempt.optimised is not None
+        problem = attempt.optimised
+        cost = Objective(problem, penalised=False, values=True).value(attempt.plan.path)
+        return {
+            "batches": orders_in(len(problem.herd), problem.schedule, problem.grid.steps).tolist(),
+            "batch_cost": (cost + attempt.rules_cost) * problem.units.cost,
+        }
 
     def _warnings(self) -> list[Notice]:
-        asked, belief = self.situation.request.problem, self.situation.belief
+        request, belief = self.situation.request, self.situation.belief
+        asked, looping = request.problem, request.memory is not None and request.warm_start
+        unestimated = request.settings.exact and looping and not asked.state.has_velocities
         return [
+            *([_AT_REST] if unestimated else []),
             *scale_warnings(asked.flat),
             *belief.warnings,
             *belief.census.warnings,
@@ -106,7 +150,7 @@ class Report:
         }
         if "resting" in notes.stats:
             stats["resting"] = True
-        if herding := self.formulation.herding:
+        if (herding := self.formulation.herding) and not situation.request.settings.exact:
             if route := herding.route.stats:
                 stats["route"] = route | {"points": self._curved(route["points"])}
             if (shaped := herding.shaped).every(EvaderLimit):

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from herd_solver.estimation.actuation import Mask
+from herd_solver.mpc.reasons import why_not_finite
 from herd_solver.planner.attempt import Attempt
 from herd_solver.planner.evaluator import Evaluator
-from herd_solver.problem.checks import LARGEST, ProblemError
+from herd_solver.problem.checks import LARGEST
 from herd_solver.problem.control import Control
 from herd_solver.problem.solution import Status
 from herd_solver.safety.distance import DistanceCheck, Reaction
@@ -35,7 +36,7 @@ def made_safe(herders: Attempt | None, formulation: Formulation, situation: Situ
     attempt = _giving_way(attempt, team.distance_check, fleet.alive)
     velocities = attempt.plan.velocities * team.stated.units.speed
     if not (np.isfinite(attempt.plan.cost) and np.abs(velocities).max() <= LARGEST):
-        raise ProblemError("model", "the motion diverges from this state, whatever the drivers do")
+        raise why_not_finite(attempt)
     orders = fleet.orders(Control(team.time, team.problem.timing.dt, velocities))
     return Orders(_within_limits(orders, situation), attempt)
 
@@ -76,7 +77,9 @@ def _giving_way(attempt: Attempt, check: DistanceCheck | None, planned: Mask) ->
     status = Status.NOT_CONVERGED if attempt.status == Status.CONVERGED else attempt.status
     stats = attempt.stats | {"follows_rules": False} if "follows_rules" in attempt.stats else None
     changed = replace(
-        attempt, plan=attempt.evaluator.predicted(velocities), stats=stats or attempt.stats
+        attempt,
+        plan=attempt.evaluator.predicted(velocities, attempt.plan.wanted),
+        stats=stats or attempt.stats,
     )
     return changed.instead(reason, status)
 

@@ -6,6 +6,7 @@ from typing import Any
 from herd_solver.estimation.memory import LONGEST_ID
 from herd_solver.mpc.step import step
 from herd_solver.mpc.warming import prepare, prepare_own
+from herd_solver.planner.exact_size import check_exact
 from herd_solver.problem import checks
 from herd_solver.problem.checks import ProblemError
 from herd_solver.problem.control import Control
@@ -51,8 +52,9 @@ def solve(
         raise ProblemError("state.ids", reason)
     # If no first fix is in the field, their axes are more likely swapped than all collars blind.
     astray = problem.globe and len(problem.state.evaders) and not len(problem.flat.state.evaders)
-    if memory is None or (astray and not memory):
+    if memory is None or settings.exact or (astray and not memory):
         problem.check_whole()
+    check_exact(problem, settings)
     prepare(settings.method, problem.state.dimension)
     prepare_own(problem.flat, settings.method)
     return step(Request(problem, settings, warm_start, committed, memory, rules), on_fallback)

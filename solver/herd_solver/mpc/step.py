@@ -8,13 +8,15 @@ made_safe   safety/       orders that keep the drivers' limits, whatever came be
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from herd_solver.core.methods.clock import Clock
+from herd_solver.core.clock import Clock
 from herd_solver.estimation.estimate import estimate
 from herd_solver.mpc.answer import Report
 from herd_solver.mpc.orders import made_safe
+from herd_solver.mpc.short_plans import by_short_plans
 from herd_solver.planner.attempt import Attempt
 from herd_solver.planner.optimise import optimise
 from herd_solver.problem.request import Request
@@ -31,7 +33,7 @@ def step(request: Request, on_fallback: Callable[[Solution], None] | None = None
     Before IPOPT starts, `on_fallback` is given the answer that stands if IPOPT is cut off.
     """
     clock = Clock(request.settings.deadline_ms / 1e3)
-    belief = estimate(request.problem, request.memory)
+    belief = estimate(request.problem, None if request.settings.exact else request.memory)
     tasks = supervise(situation := Situation.of(request, belief, clock))
     formulation = formulate(tasks, situation)
 
@@ -40,4 +42,4 @@ def step(request: Request, on_fallback: Callable[[Solution], None] | None = None
         return Report(situation, tasks, formulation)(orders, plan)
 
     early = (lambda plan: on_fallback(answer(plan))) if on_fallback else None
-    return answer(optimise(formulation, situation, early))
+    return answer(optimise(formulation, situation, partial(by_short_plans, step), early))

@@ -16,6 +16,7 @@ import numpy as np
 
 from herd_solver.core.compiled.caching import NotCompiledError, only_from_disk
 from herd_solver.core.dynamics.adjoint import Costates
+from herd_solver.core.dynamics.batches import orders
 from herd_solver.core.dynamics.motion import System
 from herd_solver.core.forces.own import OwnLaws
 from herd_solver.core.forces.setting import Setting
@@ -185,6 +186,7 @@ def _reach_the_rare_kernels(method: Method, d: int) -> None:
 
     problem, units = _problem(d), Units.callers(d)
     state, zones = problem.state, Zones.of(problem.limits.keep_out, None, units)
+    orders(2, 0, 1)
     convex.cut(np.array([[0.0, 0], [2, 1], [0, 2], [1, 1]]))
     way_out(zones, problem.limits.keep_out[0].center, 0.01)
     boundaries = Boundaries.of(problem.limits.keep_out, None, units)

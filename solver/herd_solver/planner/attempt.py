@@ -3,9 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.planner.evaluator import Evaluator
 from herd_solver.problem.settings import Method
-from herd_solver.problem.solution import Status
+from herd_solver.problem.solution import Approximation, Status
 from herd_solver.safety.prediction import Plan
 
 
@@ -25,6 +26,10 @@ class Attempt:
     """Why the plan is not converged, where the status alone does not tell."""
     rules_cost: float = 0.0
     """What the objectives of the caller's rules come to, if the plan heeds them."""
+    optimised: OptimalControlProblem | None = None
+    """The problem of which the plan is the result, if there is one such problem."""
+    approximations: tuple[Approximation, ...] = ()
+    """Those that a comparison of that problem with the stated one cannot show."""
 
     def instead(self, reason: str, status: Status | None = None) -> "Attempt":
         """This attempt, standing in for a later one that came to nothing for `reason`."""

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from herd_solver.core.clock import Clock
 from herd_solver.core.compiled.packs import LANES
-from herd_solver.core.methods.clock import Clock
 from herd_solver.core.objective.sweep import Objective
 from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.core.terms.limit import EvaderLimit
@@ -53,7 +53,9 @@ def by_descent(
         problem, starts, stats["scouting"] = found.problem, found.paths, found.stats
         cut_short |= found.cut_short
 
-    descents = Descents(method, strategy, evaluator, clock.part(1.0, reserve), stats)
+    descents = Descents(
+        method, strategy, evaluator, clock.part(1.0, reserve), stats, from_guesses=warm is None
+    )
     if method == "lbfgs":
         problem = _unbatched(problem)
         if warm is not None:

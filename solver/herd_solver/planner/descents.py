@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
-from herd_solver.core.methods.clock import Clock
+from herd_solver.core.clock import Clock
 from herd_solver.core.methods.descent import Descent, Outcome
 from herd_solver.core.methods.gd import gd
 from herd_solver.core.methods.lbfgs import lbfgs
@@ -28,7 +28,10 @@ _RESCUE_EVALUATIONS = 100
 It is far slower to converge, and only has to get off the bad spot.
 """
 
-_STATUS = {Outcome.CONVERGED: Status.CONVERGED, Outcome.OUT_OF_TIME: Status.DEADLINE}
+_PROBE = 16
+"""The evaluations in which L-BFGS leaves a saddle. It has learnt no curvature in fewer."""
+
+STATUS = {Outcome.CONVERGED: Status.CONVERGED, Outcome.OUT_OF_TIME: Status.DEADLINE}
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,8 @@ class Descents:
     """After this many evaluations in all, no new descent or round of multipliers is begun."""
     thorough: bool = False
     """Whether to try every start, even after one that keeps the limits."""
+    from_guesses: bool = False
+    """Whether there is no warm start, so that no start has been descended from before."""
 
     def best(self, guesses: Iterable[InitialGuess]) -> tuple[Attempt, InitialGuess]:
         """The best attempt from those guesses, and where its descent ended."""
@@ -86,8 +91,10 @@ class Descents:
             method, reason = "gd", "The line search of L-BFGS broke down, so gd carried on."
             descent = self._run(method, replace(guess, path=descent.path), _RESCUE_EVALUATIONS)
         plan = self.evaluator.refined(guess.problem, descent.path, self.strategy.refines)
-        status = _STATUS.get(descent.outcome, Status.NOT_CONVERGED)
-        attempt = Attempt(plan, self.evaluator, method, status, self.stats, reason)
+        status = STATUS.get(descent.outcome, Status.NOT_CONVERGED)
+        attempt = Attempt(
+            plan, self.evaluator, method, status, self.stats, reason, optimised=guess.problem
+        )
         return attempt, replace(guess, path=descent.path)
 
     def _run(self, method: Method, guess: InitialGuess, evaluations: int) -> Descent:
@@ -100,7 +107,10 @@ class Descents:
         def descend(path: Array, tolerance: float) -> Descent:
             if method == "gd":  # It has the paper's stopping rule instead of a tolerance.
                 return gd(objective, path, evaluations, self.clock)
-            return lbfgs(objective, path, tolerance, evaluations, self.clock)
+            found = lbfgs(objective, path, tolerance, evaluations, self.clock)
+            if self.from_guesses and found.outcome == Outcome.CONVERGED:
+                return _past_a_saddle(objective, found, tolerance, evaluations, self.clock)
+            return found
 
         accuracy, total_evaluations = (
             self.strategy.budget.accuracy,
@@ -122,3 +132,22 @@ class Descents:
             "margin": length * problem[Hazards].price.margin,
         }
         return descent
+
+
+def _past_a_saddle(
+    objective: Objective, found: Descent, tolerance: float, evaluations: int, clock: Clock
+) -> Descent:
+    """`found`, or where the descent ends if it only stopped on a plateau.
+
+    At a saddle one step promises as little as at a minimum. So a descent that has stopped within a
+    few steps is made to take some more, and goes on if those gain more than they would at one.
+    """
+    if found.evaluations >= _PROBE:
+        return found
+    probe = lbfgs(objective, found.path, 0.0, _PROBE, clock)
+    if not found.value - probe.value > _PROBE * tolerance * abs(found.value):
+        return replace(found, evaluations=found.evaluations + probe.evaluations)
+    last = lbfgs(objective, probe.path, tolerance, evaluations, clock)
+    runs = found, probe, last
+    iterations, spent = sum(run.iterations for run in runs), sum(run.evaluations for run in runs)
+    return replace(last, iterations=iterations, evaluations=spent)

@@ -37,13 +37,15 @@ class Evaluator:
 
     def __call__(self, path: Array) -> Plan:
         """The plan that follows `path`, which is on the fine grid."""
-        return self.predicted(safe_velocities(self.stated, path))
+        return self.predicted(safe_velocities(self.stated, path), path)
 
-    def predicted(self, velocities: Array) -> Plan:
-        """The plan with exactly these velocities, which have passed the safety filter."""
+    def predicted(self, velocities: Array, wanted: Array) -> Plan:
+        """The plan with exactly these velocities, which the safety filter has made of `wanted`."""
         path = self.stated.grid.path(self.stated.drivers, velocities)
         cost = self._cost(path)
-        return Plan(velocities, path, cost if np.isfinite(cost) else np.inf, self._predicted)
+        return Plan(
+            velocities, path, cost if np.isfinite(cost) else np.inf, self._predicted, wanted
+        )
 
     def refined(self, reduced: OptimalControlProblem, path: Array, feedback: bool) -> Plan:
         """The plan that follows a planner's `path`, which is on the grid of `reduced`.
@@ -54,7 +56,7 @@ class Evaluator:
         if plan.feasible or not feedback:
             return plan
         steadier = self(with_feedback(reduced, path, self._shaped))
-        return steadier if steadier.beats(plan) else plan
+        return replace(steadier, wanted=plan.wanted) if steadier.beats(plan) else plan
 
 
 def _cost_in(problem: OptimalControlProblem) -> Callable[[Array], float]:

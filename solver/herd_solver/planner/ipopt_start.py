@@ -7,7 +7,7 @@ starts from a polished path.
 from bisect import bisect
 from dataclasses import replace
 
-from herd_solver.core.methods.clock import Clock
+from herd_solver.core.clock import Clock
 from herd_solver.core.methods.descent import Descent, Outcome
 from herd_solver.core.methods.polish import polished
 from herd_solver.core.objective.sweep import Objective
@@ -23,7 +23,7 @@ _SECOND_POLISH_EVALUATIONS = 4000
 _FEWEST = 4
 """The fewest representatives that can still stand for a herd."""
 
-_LARGEST_FACTORS = 2**29
+LARGEST_FACTORS = 2**29
 """The most bytes that the factors of Newton's equations may take."""
 
 _ITERATIONS = 15
@@ -61,8 +61,8 @@ def affordable(
 def fits(problem: OptimalControlProblem, evaders: int, seconds: float) -> bool:
     """Whether IPOPT can be expected to solve the problem on so many evaders, in time and memory."""
     iterations = _ITERATIONS_FOR_VEHICLES if problem[Acceleration].binds else _ITERATIONS
-    iteration, entries = _effort(problem, evaders)
-    return iterations * iteration <= seconds and 16 * entries <= _LARGEST_FACTORS
+    iteration, factors = _effort(problem, evaders)
+    return iterations * iteration <= seconds and factors <= LARGEST_FACTORS
 
 
 def iterations_in(problem: OptimalControlProblem, seconds: float) -> float:
@@ -71,14 +71,20 @@ def iterations_in(problem: OptimalControlProblem, seconds: float) -> float:
 
 
 def _effort(problem: OptimalControlProblem, evaders: int) -> tuple[float, int]:
-    """An iteration's seconds, and the entries of a dense block of states for each step.
+    partners = problem.draws * (problem.batch_size - 1)
+    return iteration_effort(evaders, problem.drivers.shape, problem.grid.steps, partners)
 
-    The times are twice those on one core of the benchmarks' machine.
+
+def iteration_effort(
+    evaders: int, drivers: tuple[int, ...], steps: int, partners: int
+) -> tuple[float, int]:
+    """The seconds of one of IPOPT's iterations, and the bytes of its factors.
+
+    `drivers` is the shape of their positions. Each step has a dense block of states. The times are
+    twice those on one core of the benchmarks' machine.
     """
-    states = 2 * (evaders + len(problem.drivers)) * problem.drivers.shape[1]
-    entries, partners = problem.grid.steps * states**2, problem.draws * (problem.batch_size - 1)
-    partners = min(partners, evaders - 1)
-    return 0.003 + entries * (0.3e-7 + 0.06e-7 * partners), entries
+    entries = steps * (2 * (evaders + drivers[0]) * drivers[1]) ** 2
+    return 0.003 + entries * (0.3e-7 + 0.06e-7 * min(partners, evaders - 1)), 16 * entries
 
 
 def _on(problem: OptimalControlProblem, strategy: Strategy, count: int) -> OptimalControlProblem:

@@ -201,9 +201,15 @@ class Globe:
         """A function of metres, from one of [longitude, latitude]: to first order in the metres."""
         if function is None:
             return None
-        here, *beside = self.curved(np.array([[0.0, 0.0], [1, 0], [0, 1]]))
-        scales = np.append(np.diagonal((beside - here + 180) % 360 - 180), 1.0)
-        return lambda x, v: function(x * scales[: len(x)] + np.append(here, 0.0)[: len(x)], v)
+        here, scales = self.linearised(np.zeros(3))
+        return lambda x, v: function(x * scales[: len(x)] + here[: len(x)], v)
+
+    def linearised(self, place: Array) -> tuple[Array, Array]:
+        """A `place` on the plane in degrees, and the degrees in a metre there along each axis."""
+        here, *beside = self.curved(place + np.eye(3, len(place), -1))
+        scales = np.ones(len(place))
+        scales[:2] = np.diagonal((beside - here + 180) % 360 - 180)
+        return here, scales
 
     def limits(self, limits: Limits) -> Limits:
         zones = [self._shape(f"limits.keep_out.{n}", z) for n, z in enumerate(limits.keep_out)]

@@ -1,10 +1,12 @@
 """How a problem is solved."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from herd_solver.problem import checks
 from herd_solver.problem.checks import ProblemError
+from herd_solver.problem.schedule import orders_of
 
 Method = Literal["ipopt", "lbfgs", "gd"]
 
@@ -23,6 +25,12 @@ class Settings:
     """A larger herd is planned on this many weighted representatives. None: on every evader."""
     coarse_grid: bool = True
     """Whether the planner may take steps of several `dt` where little happens."""
+    exact: bool = False
+    """Whether to solve the stated problem and no other: on every evader, every `dt` and the batches
+    of `batch_size`. `representatives` and `coarse_grid` then count for nothing."""
+    batches: Sequence[Sequence[int]] | None = field(default=None, repr=False)
+    """For each step an order of the evaders, in which each run of `batch_size` is a batch. Giving
+    it implies `exact`. Without it, the orders come from the `seed`."""
 
     def __post_init__(self) -> None:
         if self.method not in get_args(Method):
@@ -36,9 +44,13 @@ class Settings:
         if self.representatives is not None:
             count = checks.integer("solver.representatives", self.representatives, 2)
             checks.settle(self, representatives=count)
+        if self.batches is not None:
+            rows = orders_of("solver.batches", self.batches).tolist()
+            checks.settle(self, batches=tuple(map(tuple, rows)), exact=True)
+        if self.exact and self.batch_size < 2:
+            raise ProblemError("solver.batch_size", "expected at least 2 in an exact request")
 
     def planned_evaders(self, count: int) -> int:
         """How many evaders of a herd of `count` the planner follows."""
-        if self.method == "gd" or self.batch_size >= count or self.representatives is None:
-            return count
-        return min(count, self.representatives)
+        everyone = self.exact or self.method == "gd" or self.batch_size >= count
+        return count if everyone else min(count, self.representatives or count)

@@ -36,6 +36,20 @@ class Task:
     """When it began, on the clock of the state's time."""
 
 
+@dataclass(frozen=True)
+class Approximation:
+    """One way in which the problem that was optimised differs from the stated one."""
+
+    code: str
+    """Such as `coarse_grid` or `softening`. Later releases may add others."""
+    message: str
+    """What was changed, and by how much."""
+
+    def __getitem__(self, name: str) -> str:
+        """So that code reads an answer alike, whether it came as JSON or as a `Solution`."""
+        return str(vars(self)[name])
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """`control` is the next τ, and `plan` the whole horizon: the next step's warm start."""
@@ -60,12 +74,19 @@ class Solution:
     """Whether every evader on the roll is in the region, or the herd is at its point."""
     tasks: list[Task] = field(default_factory=list)
     """What each driver is doing."""
+    approximations: list[Approximation] = field(default_factory=list)
+    """Empty only if the plan is the result of optimising the stated problem itself."""
+    batches: list[list[int]] | None = None
+    """If that problem was optimised: its schedule, as an order of the evaders for each step."""
+    batch_cost: float | None = None
+    """J of `plan` on those batches. `predicted_cost` is that on the full model."""
 
     def __repr__(self) -> str:
         control, (drivers, d) = self.control, self.control.velocities.shape[1:]
         spent = f" in {self.stats['time_ms']:.0f} ms" if "time_ms" in self.stats else ""
         arrived = ", arrived" if self.arrived else ""
         plural = "s" if drivers > 1 else ""
+        codes = ", ".join(one.code for one in self.approximations)
         lines = [
             f"{self.status} by {self.method}{spent}{arrived}",
             *filter(None, [self.fallback_reason]),
@@ -73,6 +94,7 @@ class Solution:
             f"{control.start_time:.10g}, for {drivers} driver{plural} in {d}-D",
             f"plan: {self.plan.duration:.4g} ahead, predicted cost {self.predicted_cost:.6g}, "
             f"max violation {self.max_violation:.3g}",
+            *([f"approximations: {codes}"] if codes else []),
             *(f"warning {warning.code}: {warning.message}" for warning in self.warnings),
         ]
         return "\n  ".join(lines)

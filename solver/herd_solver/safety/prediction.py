@@ -29,6 +29,8 @@ class Plan:
     """The predicted cost, with the price of the evaders' limits."""
     _problem: OptimalControlProblem
     """The stated limits, on the shaped forces."""
+    wanted: Array
+    """The path that was asked for, before it was made safe."""
 
     @cached_property
     def by_drivers(self) -> Broken:

@@ -56,5 +56,5 @@ def _stays_home(outlook: Outlook) -> bool:
         return False
     velocities = safe_velocities(p, p.still)
     path = p.grid.path(p.drivers, velocities)
-    feasible = Plan(velocities, path, 0.0, in_full(outlook.foreseen)).feasible
+    feasible = Plan(velocities, path, 0.0, in_full(outlook.foreseen), p.still).feasible
     return feasible and all(inside(x) for _, x, _ in p.motion(path))

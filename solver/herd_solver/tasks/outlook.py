@@ -1,18 +1,19 @@
 """The stated problem for some of the drivers, as it will stand when the answer takes effect."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from herd_solver.core.clock import Clock
 from herd_solver.core.compiled.arrays import blocks_for
 from herd_solver.core.dynamics.batches import of_window
 from herd_solver.core.dynamics.grid import Grid
 from herd_solver.core.dynamics.motion import motion
 from herd_solver.core.forces.table import Forces
 from herd_solver.core.geometry.units import Units
-from herd_solver.core.methods.clock import Clock
 from herd_solver.core.methods.descent import SECONDS_PER_WORK
 from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.core.terms import table
@@ -29,6 +30,7 @@ from herd_solver.problem.request import Request
 from herd_solver.problem.scales import ALL_TO_ALL, truest_batch
 from herd_solver.problem.settings import Settings
 from herd_solver.safety.distance import DistanceCheck
+from herd_solver.safety.large_herds import as_predicted, seconds_to_predict
 from herd_solver.tasks.fewer_evaders import on_fewer_evaders
 from herd_solver.tasks.shaping.blur import blurred
 from herd_solver.tasks.shaping.tracking import Tracking
@@ -51,9 +53,7 @@ class Outlook:
     time: float
     """When the answer takes effect."""
     stated: OptimalControlProblem
-    """The problem as asked, on fewer evaders if the herd is large. Costs are reported on this."""
-    left_out_cost: float
-    """The cost of the evaders that `stated` leaves out, if they stay where they are."""
+    """The problem as asked, on fewer evaders if the herd is large. Plans are compared on this."""
     most_planned: int
     """How many evaders the optimiser may follow."""
     cut_short: bool
@@ -62,6 +62,10 @@ class Outlook:
     """How far each evader may be from its estimate, for having gone unseen."""
     distance_check: DistanceCheck | None
     """The check that the last stage makes, if any driver has a `min_distance`."""
+    predicted: Callable[[], OptimalControlProblem] | None
+    """If the herd is large, this makes the problem on which the answer's plan is predicted."""
+    seconds_to_finish: float
+    """About how long that check and that prediction take, which the optimiser has to leave free."""
 
     @classmethod
     def of(cls, request: Request, belief: Belief, fleet: Fleet, clock: Clock) -> "Outlook":
@@ -83,21 +87,29 @@ class Outlook:
         most = settings.planned_evaders(count)
         # Where no method would finish even a step on that many, the answer comes from a few.
         cut_short = most > ALL_TO_ALL and _sweep_seconds(whole, most) > clock.remaining / 4
+        cut_short = cut_short and not settings.exact
         most = Settings().planned_evaders(count) if cut_short else most
-        stated, left_out_cost = _predictable(whole, strategy, most)
-        keeps_distance = count and whole[MinDistance].binds
-        if committed:
-            forces = Forces.of(problem.model, count, len(state.drivers), units, problem.limits)
-            stated = _advanced(stated, committed, forces)
-            if keeps_distance:
-                whole = stated if count <= ALL_TO_ALL else _advanced(whole, committed, forces)
 
+        def when_due(now: OptimalControlProblem) -> OptimalControlProblem:
+            if not committed:
+                return now
+            forces = Forces.of(problem.model, count, len(state.drivers), units, problem.limits)
+            return _advanced(now, committed, forces)
+
+        stated, large = when_due(_predictable(whole, strategy, most)), count > ALL_TO_ALL
+        truest = partial(as_predicted, whole, clock.budget, strategy.representatives)
+        predicted = (lambda: when_due(truest())) if large else None
+        seconds = seconds_to_predict(clock.budget) if large else 0.0
         doubts, check = known.radii / units.length if known else np.zeros(count), None
-        if keeps_distance:
+        if count and whole[MinDistance].binds:
             # An evader that has gone unseen strays for one τ more before the next plan.
             later = doubts + (doubts > 0) * belief.error / units.length
-            check = DistanceCheck.of(whole, problem.timing.control_steps, later)
-        return cls(fleet, strategy, time, stated, left_out_cost, most, cut_short, doubts, check)
+            everyone = when_due(whole) if large else stated
+            check = DistanceCheck.of(everyone, problem.timing.control_steps, later)
+            seconds += check.seconds
+        return cls(
+            fleet, strategy, time, stated, most, cut_short, doubts, check, predicted, seconds
+        )
 
     @property
     def problem(self) -> Problem:
@@ -133,14 +145,13 @@ def _stated(
 
 def _predictable(
     whole: OptimalControlProblem, strategy: Strategy, most: int
-) -> tuple[OptimalControlProblem, float]:
-    """The problem on few enough evaders to evaluate every plan, and the cost of any left out."""
+) -> OptimalControlProblem:
+    """The problem on few enough evaders to evaluate every plan."""
     if len(whole.herd) <= ALL_TO_ALL:
-        return whole, 0.0
-    if strategy.representatives:
-        return on_fewer_evaders(whole, strategy, most), 0.0
-    some = on_fewer_evaders(whole, strategy, max(most, ALL_TO_ALL))
-    return some, _standing_cost(whole) - _standing_cost(some)
+        return whole
+    return on_fewer_evaders(
+        whole, strategy, most if strategy.representatives else max(most, ALL_TO_ALL)
+    )
 
 
 def _from_now_on(committed: Control | None, problem: Problem) -> Control | None:
@@ -179,16 +190,6 @@ def _advanced(
     return replace(
         problem, herd=herd, drivers=path[-1], driver_velocities=control.velocities[-1] / units.speed
     )
-
-
-def _standing_cost(problem: OptimalControlProblem) -> float:
-    """The cost of the herd's miss over the horizon, if no evader moves."""
-    miss, herd, rate = problem[Miss], problem.herd, 0.0
-    for path, region, own in miss.goals.each(herd):
-        x, middle = herd.x[own], path[:-1].mean(axis=0)
-        costs = region.costs(x) if region else ((x - middle) ** 2).sum(axis=1)
-        rate += herd.weights[own] @ (costs + path[:-1].var(axis=0).sum())
-    return miss.weight * rate * problem.duration
 
 
 def _sweep_seconds(problem: OptimalControlProblem, evaders: int) -> float:

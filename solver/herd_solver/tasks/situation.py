@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from herd_solver.core.methods.clock import Clock
+from herd_solver.core.clock import Clock
 from herd_solver.estimation.belief import Belief
 from herd_solver.estimation.task_memory import Duties, TaskMemory
 from herd_solver.problem.checks import Array

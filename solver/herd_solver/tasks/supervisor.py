@@ -23,7 +23,8 @@ KINDS: list[type[Task]] = [
 def supervise(situation: Situation) -> list[Task]:
     """A task for each driver. The tasks are noted in the memory, for the next step to keep to."""
     claimed: dict[int, Task] = {}
-    for kind in KINDS:
+    # An exact request states what all the drivers are to do.
+    for kind in [Drive] if situation.request.settings.exact else KINDS:
         if free := [j for j in situation.drivers if j not in claimed]:
             claimed |= kind.claim(situation, free)
     tasks = [claimed[j] for j in situation.drivers]

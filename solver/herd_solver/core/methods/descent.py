@@ -11,7 +11,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from herd_solver.core.methods.clock import Clock
+from herd_solver.core.clock import Clock
 from herd_solver.core.objective.sweep import Objective
 from herd_solver.problem.checks import Array
 
@@ -81,7 +81,7 @@ def run_in_bursts(
             record["outcome"] = Outcome.OUT_OF_TIME
             break
         burst(progress, min(evaluations, done + max(1, int(min(_BURST, remaining / 2) / each))))
-        each = (clock.elapsed - before) / max(record["evaluations"] - done, 1)
+        each = max(clock.elapsed - before, 1e-9) / max(record["evaluations"] - done, 1)
         done = int(record["evaluations"])
     iterations, evaluated, value, _, _, outcome = record.item()
     return Descent(path, value, Outcome(outcome), iterations, evaluated)

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
+from herd_solver.core.clock import Clock
 from herd_solver.core.compiled.arrays import Points, coordinates, load, store, to_points
 from herd_solver.core.compiled.jit import inline, kernel
 from herd_solver.core.compiled.packs import broadcast, capped
-from herd_solver.core.methods.clock import Clock
 from herd_solver.core.methods.descent import Descent, Outcome, Progress, no_progress, run_in_bursts
 from herd_solver.core.objective.sweep import Handle, Objective, backward, forward
 from herd_solver.core.terms.speed import Speed

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from herd_solver.core.methods.clock import Clock
+from herd_solver.core.clock import Clock
 from herd_solver.core.methods.linear_solver import by_riccati
 from herd_solver.core.transcription.nlp import SparseNLP
 from herd_solver.problem.checks import Array
@@ -54,6 +54,14 @@ WARM_OPTIONS: dict[str, Any] = {
     "mumps_scaling": 0,
     "mumps_mem_percent": 100,
 }
+
+NEARLY_WARM: dict[str, Any] = {
+    "mu_init": 1e-6,
+    "warm_start_bound_push": 1e-5,
+    "warm_start_slack_bound_push": 1e-5,
+    "warm_start_mult_bound_push": 1e-6,
+}
+"""For a start that is near the solution, but may be wrong about which constraints bind."""
 
 ON_BATCHES: dict[str, Any] = {"mumps_pivot_order": 2}
 """Options for an NLP on random batches: the AMF ordering, which makes MUMPS a quarter faster."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from herd_solver.core.clock import Clock
 from herd_solver.core.compiled.jit import inline, kernel
-from herd_solver.core.methods.clock import Clock
 from herd_solver.core.methods.descent import Descent, Outcome, Progress, no_progress, run_in_bursts
 from herd_solver.core.objective.curvature import factorise, precondition
 from herd_solver.core.objective.sweep import Handle, Objective, backward, forward

@@ -7,7 +7,7 @@ have little left to do. The costates and multipliers that the objective then hol
 import math
 from functools import partial
 
-from herd_solver.core.methods.clock import Clock
+from herd_solver.core.clock import Clock
 from herd_solver.core.methods.descent import Descent
 from herd_solver.core.methods.lbfgs import lbfgs
 from herd_solver.core.methods.multipliers import Accuracy, within_limits

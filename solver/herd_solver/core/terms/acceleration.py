@@ -34,7 +34,7 @@ class Acceleration(DriverLimit):
         hard = Hard(_WIDTH * self.bound, _FIRST)
         yield Rows(self.residual, np.append(spans(problem.grid.length), 0.0), hard)
 
-    def tightened(self, factor: float, guard: float) -> Self:
+    def tightened(self, factor: float, guard: float, berth: float) -> Self:
         return replace(self, residual=self.residual._replace(bound=self.bound / factor))
 
     def explain(self, by: str, problem: OptimalControlProblem) -> str:

@@ -21,7 +21,7 @@ from herd_solver.core.terms.limit import DRIVER_WIDTH, DriverLimit, EvaderLimit
 from herd_solver.problem.checks import Array
 
 BERTH = 0.06
-"""What a driver keeps clear of an obstacle even at rest, in units of its reach."""
+"""A small distance from an obstacle, in units of a driver's reach."""
 
 _FIRST = 0.1
 """The multiplier that a descent starts with."""
@@ -35,6 +35,8 @@ class DriverZones(DriverLimit):
     places: Places
     above: NDArray[np.bool_]
     """Drivers × `places.shapes`: whether that driver flies over that shape."""
+    berth: float = 0.0
+    """What a driver keeps clear of an obstacle even at rest, in units of its reach."""
 
     @classmethod
     def of(cls, setting: Setting) -> Self:
@@ -94,11 +96,14 @@ class DriverZones(DriverLimit):
             zones = places.pieces
             obstacles = FromPieces(zones, 0, zones.obstacles, _DRIVERS_TOLL)
             walls = FromPieces(zones, zones.obstacles, zones.total - zones.obstacles)
-            for measure, berth in (obstacles, BERTH * problem.reach), (walls, 0.0):
+            for measure, berth in (obstacles, self.berth * problem.reach), (walls, 0.0):
                 if measure.parts:
                     residual = self.residual._replace(measure=measure)
                     imposed = np.where(own, berth, np.inf)
-                    yield Rows(residual, weights, hard, imposed=imposed, swept=berth > 0)
+                    yield Rows(residual, weights, hard, imposed=imposed, swept=measure is obstacles)
+
+    def tightened(self, factor: float, guard: float, berth: float) -> Self:
+        return replace(self, berth=berth)
 
     def explain(self, by: str, problem: OptimalControlProblem) -> str:
         if (self.clearances(problem.drivers) < 0).any():

@@ -58,10 +58,11 @@ class Limit(Term):
 
 @dataclass(frozen=True, eq=False)
 class DriverLimit(Limit):
-    def tightened(self, factor: float, guard: float) -> Self:
+    def tightened(self, factor: float, guard: float, berth: float) -> Self:
         """This limit made stricter by `factor`, and by `guard` against rounding.
 
-        A path on a coarse grid needs that room, to keep the true limit on the fine grid.
+        A zone has no size to apply a factor to, and gets a `berth` in reaches instead. A path on a
+        coarse grid needs that room, to keep the true limit on the fine grid.
         """
         return self
 

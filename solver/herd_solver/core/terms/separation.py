@@ -52,7 +52,7 @@ class Separation(DriverLimit):
         hard = Hard(DRIVER_WIDTH, _FIRST)
         yield Rows(self.residual, problem.grid.into_nodes, hard, imposed=least, swept=True)
 
-    def tightened(self, factor: float, guard: float) -> Self:
+    def tightened(self, factor: float, guard: float, berth: float) -> Self:
         least = factor * self.bound + 2 * guard * (self.bound > 0)
         return replace(self, residual=self.residual._replace(bound=least))
 

@@ -3,8 +3,8 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.common.collections import ComponentMap
 
+from herd_solver.core.clock import NO_DEADLINE, Clock
 from herd_solver.core.compiled.arrays import from_packs
 from herd_solver.core.objective.on_drivers import ESTIMATE
 from herd_solver.core.objective.sweep import Objective
@@ -12,16 +12,14 @@ from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.core.residuals.activations import Hard, Linear, Soft
 from herd_solver.core.transcription.alarms import Alarms, Means
 from herd_solver.core.transcription.contacts import Contacts
-from herd_solver.core.transcription.expressions import Expressions, Slot, bounds
+from herd_solver.core.transcription.expressions import Expressions, bounds
 from herd_solver.core.transcription.layout import Layout
 from herd_solver.core.transcription.listing import Listing
 from herd_solver.core.transcription.nlp import Part, SparseNLP
-from herd_solver.core.transcription.pyomo_model import variables
-from herd_solver.core.transcription.screening import screen
+from herd_solver.core.transcription.rules import CallersRules
 from herd_solver.core.transcription.steps import Steps
 from herd_solver.core.transcription.terms import Constraints, Costs, Residuals
-from herd_solver.problem.checks import Array, Indices, ProblemError
-from herd_solver.problem.parameters import Rules
+from herd_solver.problem.checks import Array, Indices
 
 _UNATTAINED = 1e-3
 """A start that lacks more than this of a margin has not attained it.
@@ -60,14 +58,15 @@ def transcribe(
     problem: OptimalControlProblem,
     path: Array,
     descended: Objective | None = None,
-    rules: Rules | None = None,
+    rules: CallersRules | None = None,
     local: bool = False,
+    forgiving: bool = False,
 ) -> Transcription:
     """The NLP, with its duals seeded from the costates at `path`.
 
     `descended` is the objective that a descent ended with, at `path`. It seeds the limits'
     duals. A `local` NLP leaves out the rows that are over a reach from binding: they are most, and
-    would only slow IPOPT down.
+    would only slow IPOPT down. A `forgiving` one asks for no more of a margin than `path` attains.
     """
     herd = problem.herd
     objective, x, v = follow(problem, path, descended)
@@ -90,7 +89,7 @@ def transcribe(
             costs.append(Costs(listed, layout.motion))
             continue
         limit = Constraints(listed, layout.motion)
-        if rows.swept and (local or rules):
+        if rows.swept and forgiving:
             # A margin that the start could not gain, as when a driver starts within it, would make
             # the NLP infeasible though the limit itself holds. It is asked for as far as it was.
             slacks = limit.constraints(layout.extended(start))
@@ -114,10 +113,9 @@ def transcribe(
         given = [steps.given, *defining.values(), *(layout.v[1:] for _ in contacts)]
         nlp.causality = layout.causality(np.concatenate(given, axis=None))
     else:
-        model = variables(problem, u, path, x, v)
-        broken = _add_rules(model, rules)
-        slots = _slots(model, problem, layout)
-        nlp, own = with_model(model, parts, slots, start, layout.constants, problem.units.cost)
+        model, broken = rules.model(problem, u, path, x, v)
+        slots, unit = rules.slots(model, problem, layout), problem.units.cost
+        nlp, own = with_model(model, parts, slots, start, layout.constants, unit, rules.clock)
 
     duals, weights = nlp.start_duals, herd.weights[:, None]
     duals[steps.x_rows] = -weights * p[1:]
@@ -165,10 +163,16 @@ def follow(
 
 
 def with_model(
-    model: Any, parts: list[Part], slots: Any, start: Array, constants: Array, cost_unit: float
+    model: Any,
+    parts: list[Part],
+    slots: Any,
+    start: Array,
+    constants: Array,
+    cost_unit: float,
+    clock: Clock = NO_DEADLINE,
 ) -> tuple[SparseNLP, Expressions]:
     """The NLP of `parts` and of a Pyomo model, whose variables without `slots` are appended."""
-    own = Expressions(model, slots, len(start), cost_unit)
+    own = Expressions(model, slots, len(start), cost_unit, clock)
     start = np.append(start, [variable.value or 0.0 for variable in own.extra])
     nlp = SparseNLP([*parts, own], start, constants)
     first_extra = len(start) - len(own.extra)
@@ -178,30 +182,3 @@ def with_model(
             ends = np.full(2, variable.value) if variable.fixed else np.ravel(bounds([variable]))
             nlp.lower[column], nlp.upper[column] = (ends - offset) / scale
     return nlp, own
-
-
-def _add_rules(model: Any, rules: Rules) -> list[str]:
-    """Add a caller's rules to the model, and return the names of those that the start breaks."""
-    states = model.y, model.x, model.v
-    start = ComponentMap((v, v.value) for state in states for v in state[0, :, :])
-    rules(model)
-    for variable, value in start.items():
-        if not variable.fixed or variable.value != value:
-            raise ProblemError("rules", f"{variable.name} is the start, which is given")
-    for variable in (v for kind in (model.u, *states) for v in kind.values()):
-        if not (variable.fixed or variable.is_continuous()):
-            raise ProblemError("rules", f"{variable.name} takes whole values, and IPOPT has none")
-    return screen(model, "rules", start)
-
-
-def _slots(model: Any, problem: OptimalControlProblem, layout: Layout) -> Any:
-    """Where the variables of a Pyomo model, in the caller's units, stand in the NLP's vector."""
-    units, slots = problem.units, ComponentMap()
-    for name in "uyxv":
-        offset, scale = (
-            (units.origin, units.length) if name in "yx" else (0 * units.origin, units.speed)
-        )
-        for index, variable in getattr(model, name).items():
-            if (column := int(getattr(layout, name)[index])) >= 0:
-                slots[variable] = Slot(column, float(offset[index[-1]]), scale)
-    return slots

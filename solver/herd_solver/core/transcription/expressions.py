@@ -14,6 +14,7 @@ from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.core.expr.visitor import identify_variables
 
+from herd_solver.core.clock import Clock
 from herd_solver.core.transcription.epigraphs import lifted
 from herd_solver.core.transcription.nlp import Part
 from herd_solver.core.transcription.pattern import Block
@@ -41,11 +42,11 @@ class _Entry(NamedTuple):
 class _Entries:
     """Some derivatives of the same order, which are evaluated together."""
 
-    def __init__(self, entries: list[_Entry], order: int) -> None:
+    def __init__(self, entries: list[_Entry], order: int, clock: Clock) -> None:
         places = [(entry.row, *entry.columns) for entry in entries]
         self.all, self.places = entries, np.array(places, np.int64).reshape(-1, order + 1).T
         self._scales: Array = np.array([entry.scale for entry in entries])
-        self._tape = Tape([entry.expression for entry in entries])
+        self._tape = Tape([entry.expression for entry in entries], clock)
 
     def values(self) -> Array:
         return self._scales * self._tape()
@@ -55,13 +56,16 @@ class Expressions(Part):
     """The active constraints and objectives of `model`.
 
     `slots` places some of its variables. The others that are in use are `extra`, in the columns
-    from `first_extra` on. Objectives are divided by `cost_unit`.
+    from `first_extra` on. Objectives are divided by `cost_unit`. Building it raises if the
+    `clock` runs out.
 
     IPOPT's first step and tolerances go by the size of a bound, which on a map is in the millions.
     So a row is counted from its bound and, beside slots, in the units of their columns.
     """
 
-    def __init__(self, model: Any, slots: Any, first_extra: int, cost_unit: float = 1.0) -> None:
+    def __init__(
+        self, model: Any, slots: Any, first_extra: int, cost_unit: float, clock: Clock
+    ) -> None:
         constraints = model.component_data_objects(pyo.Constraint, active=True)
         self._model, self._cost_unit = model, cost_unit
         self._rows = [row for row in constraints if _variables(row.body)]
@@ -69,6 +73,7 @@ class Expressions(Part):
         cost, helping = lifted(sum(int(one.sense) * one.expr for one in objectives) / cost_unit, 1)
         bodies = []
         for row in self._rows:
+            clock.check()
             body, more = lifted(row.body, row.has_ub() - row.has_lb())
             bodies.append(body)
             helping += more
@@ -79,11 +84,15 @@ class Expressions(Part):
         self._slots = ComponentMap((v, slots[v]) for v in used if v in slots)
         self._slots.update((v, Slot(first_extra + place)) for place, v in enumerate(self.extra))
 
-        self._cost = _Entries([_Entry(-1, (), 1.0, cost)], 0)
-        self._bodies = _Entries([_Entry(n, (), 1.0, body) for n, body in enumerate(bodies)], 0)
-        self._gradient = _Entries(self._derive(self._cost.all), 1)
-        self._jacobian = _Entries(self._derive(self._bodies.all), 1)
-        self._hessian = _Entries(self._derive(self._gradient.all + self._jacobian.all), 2)
+        self._cost = _Entries([_Entry(-1, (), 1.0, cost)], 0, clock)
+        self._bodies = _Entries([_Entry(n, (), 1.0, b) for n, b in enumerate(bodies)], 0, clock)
+        self._gradient = _Entries(self._derive(self._cost.all, clock), 1, clock)
+        self._jacobian = _Entries(self._derive(self._bodies.all, clock), 1, clock)
+        first_order = self._gradient.all + self._jacobian.all
+        self._hessian = _Entries(self._derive(first_order, clock), 2, clock)
+        self._written = Tape([row.body for row in self._rows], clock)
+        self.names: list[str] = [row.name for row in self._rows]
+        """Those of the model's constraints, which are the first rows."""
 
         lower, upper = bounds(self._rows)
         lower = np.append(lower, [0.0] * len(helping))
@@ -91,6 +100,10 @@ class Expressions(Part):
         self._zeros = np.nan_to_num(np.where(lower > -np.inf, lower, upper), posinf=0.0)
         self._units = np.ones(len(bodies))
         if slots:
+            # A slope that happens to be 0 at the start tells nothing. Then the row is taken for a
+            # square, which matters where a unit of the variables is far more than one of the NLP's.
+            least = [min(1.0, entry.scale) ** 2 for entry in self._jacobian.all]
+            np.minimum.at(self._units, self._jacobian.places[0], least)
             slopes = np.nan_to_num(np.abs(self._jacobian.values()), posinf=0.0)
             np.maximum.at(self._units, self._jacobian.places[0], slopes)
         self.lower, self.upper = ((ends - self._zeros) / self._units for ends in (lower, upper))
@@ -99,6 +112,16 @@ class Expressions(Part):
         """Give the model's variables their values."""
         for variable, (column, offset, scale) in self._slots.items():
             variable.set_value(offset + scale * float(z[column]), skip_validation=True)
+
+    def as_written(self, z: Array) -> Array:
+        """The values of the model's own constraints, with no helping variable, scaled as rows."""
+        self.load(z)
+        count = len(self._rows)
+        return (self._written() - self._zeros[:count]) / self._units[:count]  # type: ignore[no-any-return]
+
+    def columns(self) -> list[list[int]]:
+        """Those that each of the model's own constraints depends on."""
+        return [[self._slots[one].column for one in _variables(row.body)] for row in self._rows]
 
     def report(self, z: Array, multipliers: Array, sense: int = 1) -> None:
         """Leave a solution in the model, with the duals in its `dual` suffix if it has one.
@@ -134,9 +157,10 @@ class Expressions(Part):
         weights = np.append(duals / self._units, factor)
         yield Block(first, second, weights[rows] * self._values(z, self._hessian))
 
-    def _derive(self, entries: Sequence[_Entry]) -> list[_Entry]:
+    def _derive(self, entries: Sequence[_Entry], clock: Clock) -> list[_Entry]:
         derived = []
         for row, columns, scale, expression in entries:
+            clock.check()
             if variables := _variables(expression):
                 slopes = differentiate(expression, wrt_list=variables, mode=Modes.reverse_symbolic)
                 for variable, slope in zip(variables, slopes, strict=True):

@@ -18,9 +18,22 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.model import Model
 
 
-def variables(problem: OptimalControlProblem, u: Array, y: Array, x: Array, v: Array) -> Any:
-    """A model with no constraints yet, whose variables start at these values. Node 0 is fixed."""
+def variables(
+    problem: OptimalControlProblem,
+    u: Array,
+    y: Array,
+    x: Array,
+    v: Array,
+    places: tuple[Array, Array] | None = None,
+    kind: Any = pyo.Var,
+) -> Any:
+    """A model with no constraints yet, whose variables start at these values. Node 0 is fixed.
+
+    `places` has the offset and scale of its positions, if those are not the ones of the problem's
+    units. Its variables are of that `kind`.
+    """
     grid, units = problem.grid, problem.units
+    offset, scale = places or (units.origin, units.length)
     m = pyo.ConcreteModel("herd")
     m.nodes = pyo.RangeSet(0, grid.steps)
     m.steps = pyo.RangeSet(0, grid.steps - 1)
@@ -31,13 +44,13 @@ def variables(problem: OptimalControlProblem, u: Array, y: Array, x: Array, v: A
     m.length = pyo.Param(m.steps, initialize=_entries(grid.length * units.time))
     m.weight = pyo.Param(m.nodes, initialize=_entries(grid.running * units.time))
     m.share = pyo.Param(m.evaders, initialize=_entries(problem.herd.weights))
-    targets = units.origin + units.length * problem[DriverMiss].path[grid.nodes]
+    targets = offset + scale * problem[DriverMiss].path[grid.nodes]
     m.target = pyo.Param(m.nodes, m.axes, initialize=_entries(targets))
 
-    m.u = pyo.Var(m.steps, m.drivers, m.axes, initialize=_entries(units.speed * u))
-    m.y = pyo.Var(m.nodes, m.drivers, m.axes, initialize=_entries(units.origin + units.length * y))
-    m.x = pyo.Var(m.nodes, m.evaders, m.axes, initialize=_entries(units.origin + units.length * x))
-    m.v = pyo.Var(m.nodes, m.evaders, m.axes, initialize=_entries(units.speed * v))
+    m.u = kind(m.steps, m.drivers, m.axes, initialize=_entries(units.speed * u))
+    m.y = kind(m.nodes, m.drivers, m.axes, initialize=_entries(offset + scale * y))
+    m.x = kind(m.nodes, m.evaders, m.axes, initialize=_entries(offset + scale * x))
+    m.v = kind(m.nodes, m.evaders, m.axes, initialize=_entries(units.speed * v))
     for state in m.y, m.x, m.v:
         state[0, :, :].fix()
     return m

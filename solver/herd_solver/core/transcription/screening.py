@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr
 from pyomo.core.expr.visitor import identify_variables
 
+from herd_solver.core.clock import NO_DEADLINE, Clock
 from herd_solver.problem.checks import ProblemError
 
 _UNDERSTOOD = {
@@ -20,7 +21,7 @@ _ARITHMETIC = (
 _TOLERANCE = 1e-6
 
 
-def screen(model: Any, field: str, start: Any = ()) -> list[str]:
+def screen(model: Any, field: str, start: Any = (), clock: Clock = NO_DEADLINE) -> list[str]:
     """Raise for what IPOPT cannot honour, and return the rows that the fixed `start` breaks."""
     for component in model.component_objects(active=True):
         if component.ctype not in _UNDERSTOOD:
@@ -34,6 +35,7 @@ def screen(model: Any, field: str, start: Any = ()) -> list[str]:
 
     broken = []
     for row in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
+        clock.check()
         body = row.expr if row.ctype is pyo.Objective else row.body
         _check_smooth(body, row.name, field)
         variables = list(identify_variables(body))

@@ -11,6 +11,7 @@ import numpy as np
 from pyomo.core import value
 from pyomo.core.expr.numvalue import nonpyomo_leaf_types
 
+from herd_solver.core.clock import NO_DEADLINE, Clock
 from herd_solver.problem.checks import Array
 
 _OUTSIDE_THE_DOMAIN = ArithmeticError, TypeError, ValueError
@@ -19,11 +20,12 @@ _OUTSIDE_THE_DOMAIN = ArithmeticError, TypeError, ValueError
 class Tape:
     """The expressions' nodes in a list, each once and after its arguments."""
 
-    def __init__(self, expressions: Sequence[Any]) -> None:
+    def __init__(self, expressions: Sequence[Any], clock: Clock = NO_DEADLINE) -> None:
         self._operations: list[tuple[Callable[[list[Any]], Any], list[int]]] = []
         places: dict[int, int] = {}
         waiting = list(expressions)
         while waiting:
+            clock.check()
             node = waiting[-1]
             leaf = type(node) in nonpyomo_leaf_types or not node.is_expression_type()
             arguments = () if leaf else node.args

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from herd_solver.core.clock import Clock
 from herd_solver.core.compiled.arrays import from_packs
-from herd_solver.core.methods.clock import Clock
 from herd_solver.core.methods.descent import Outcome, scaled
 from herd_solver.core.methods.lbfgs import lbfgs
 from herd_solver.core.objective.sweep import Objective

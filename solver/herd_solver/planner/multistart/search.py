@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from herd_solver.core.methods.clock import Clock
+from herd_solver.core.clock import Clock
 from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.core.terms.acceleration import on_finer_grid
 from herd_solver.planner.multistart.race import Race
