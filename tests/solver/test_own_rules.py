@@ -323,3 +323,39 @@ def test_building_the_rules_stops_at_the_deadline(monkeypatch):
     answer = solve(SMALL, PATIENT, rules=endless)
     assert (answer.status, answer.stats["follows_rules"], built) == ("deadline", False, [])
     assert "as the rules were built" in answer.fallback_reason
+
+
+def test_a_rule_with_a_variable_of_ones_own_holds_between_nodes_too():
+    problem = paper(side=2, horizon=Horizon())
+    free = drivers_path(problem, None)[:, 0]
+    centre = free[np.linalg.norm(free - free[0], axis=1).cumsum().searchsorted(40)]
+
+    def rules(m):
+        m.r = pyo.Var(bounds=(0.08, None), initialize=0.08)
+        squares = {n: sum((m.y[n, 0, c] - centre[c]) ** 2 for c in m.axes) for n in m.nodes}
+        m.c = pyo.Constraint(m.nodes, rule=lambda m, n: squares[n] >= m.r**2)
+
+    assert np.linalg.norm(drivers_path(problem, rules)[:, 0] - centre, axis=1).min() > 0.0799
+
+
+def test_a_variable_that_only_names_a_state_breaks_no_rule_and_is_costed_on_the_full_model():
+    def rules(m):
+        m.east = pyo.Var(m.nodes, bounds=(None, 100), initialize=0)
+        m.named = pyo.Constraint(m.nodes, rule=lambda m, n: m.east[n] == m.x[n, 0, 0])
+        m.cost = pyo.Objective(expr=0.1 * m.east[m.nodes.last()])
+
+    problem = paper(side=3, horizon=Horizon(1, 1, 0.05))
+    answer = solve(problem, replace(PATIENT, exact=True), rules=rules)
+    assert (answer.status, answer.stats["follows_rules"]) == ("converged", True)
+    for cost, size in (answer.predicted_cost, 9), (answer.batch_cost, 2):
+        motion = trace(problem.state, answer.plan, batch_size=size, batches=answer.batches)
+        stated = cost_of(motion, problem.target) + 0.1 * motion.evaders[-1, 0, 0]
+        assert cost == pytest.approx(stated, abs=1e-6)
+
+
+def test_with_no_evader_to_herd_the_answer_says_that_it_ignores_the_rules():
+    empty = replace(SMALL, state=State([], SMALL.state.drivers))
+    answer = solve(
+        empty, PATIENT, memory={}, rules=adding(lambda m: pyo.Constraint(expr=end(m) >= 1))
+    )
+    assert (answer.status, answer.stats["follows_rules"]) == ("not_converged", False)

@@ -102,7 +102,7 @@ class Report:
         cost = Objective(problem, penalised=False, values=True).value(attempt.plan.path)
         return {
             "batches": orders_in(len(problem.herd), problem.schedule, problem.grid.steps).tolist(),
-            "batch_cost": (cost + attempt.rules_cost) * problem.units.cost,
+            "batch_cost": (cost + attempt.planned_rules_cost) * problem.units.cost,
         }
 
     def _warnings(self) -> list[Notice]:

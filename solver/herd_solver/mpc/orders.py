@@ -54,7 +54,11 @@ def _with_the_others(
     plan = evaluator(stated.grid.path(stated.drivers, velocities / stated.units.speed))
     if herders:
         return replace(herders, plan=plan, evaluator=evaluator)
-    return Attempt(plan, evaluator, situation.request.settings.method, Status.CONVERGED, {})
+    attempt = Attempt(plan, evaluator, situation.request.settings.method, Status.CONVERGED, {})
+    if situation.request.rules is None:
+        return attempt
+    reason = "No driver has an evader to herd, so this plan takes no account of the rules."
+    return replace(attempt, stats={"follows_rules": False}).instead(reason, Status.NOT_CONVERGED)
 
 
 def _giving_way(attempt: Attempt, check: DistanceCheck | None, planned: Mask) -> Attempt:

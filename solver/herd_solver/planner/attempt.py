@@ -26,6 +26,8 @@ class Attempt:
     """Why the plan is not converged, where the status alone does not tell."""
     rules_cost: float = 0.0
     """What the objectives of the caller's rules come to, if the plan heeds them."""
+    planned_rules_cost: float = 0.0
+    """The same in the problem that was optimised, and not in the prediction."""
     optimised: OptimalControlProblem | None = None
     """The problem of which the plan is the result, if there is one such problem."""
     approximations: tuple[Approximation, ...] = ()

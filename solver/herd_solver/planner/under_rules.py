@@ -71,7 +71,7 @@ def under_rules(
             break
         best = min(best, last, key=lambda one: one.breach)
 
-    own = given.report(best.result.variables, best.result.multipliers)
+    planned_cost = given.report(best.result.variables, best.result.multipliers)
     attempt = Attempt(
         best.plan,
         evaluator,
@@ -79,7 +79,8 @@ def under_rules(
         Status.CONVERGED,
         fallback.stats,
         optimised=problem,
-        rules_cost=own,
+        rules_cost=best.found.cost if best.found else planned_cost,
+        planned_rules_cost=planned_cost,
     )
     if best is not first:
         size = f"{first.breach * problem.units.length:.3g}"
@@ -88,7 +89,7 @@ def under_rules(
     attempt = _judged(attempt, best, check, problem, request.problem.timing.control_steps)
     if broken := given.broken_at_the_start:
         remark = f"The start itself breaks the rule {broken[0]}. It holds at every later node."
-        return replace(attempt, status=Status.INFEASIBLE, remark=remark)
+        return attempt.instead(remark, Status.INFEASIBLE)
     return attempt
 
 
@@ -119,5 +120,5 @@ def _judged(
     if not broken.any():
         return attempt
     name, size = check.names[last.found.breaches.argmax()], last.breach * problem.units.length
-    reason = f"On the full model at every dt, this plan breaks the rule {name} by about {size:.3g}."
+    reason = f"In its prediction at every dt, this plan breaks the rule {name} by about {size:.3g}."
     return attempt.instead(reason, Status.NOT_CONVERGED)

@@ -70,7 +70,8 @@ class Expressions(Part):
         self._model, self._cost_unit = model, cost_unit
         self._rows = [row for row in constraints if _variables(row.body)]
         objectives = model.component_data_objects(pyo.Objective, active=True)
-        cost, helping = lifted(sum(int(one.sense) * one.expr for one in objectives) / cost_unit, 1)
+        stated_cost = sum(int(one.sense) * one.expr for one in objectives) / cost_unit
+        cost, helping = lifted(stated_cost, 1)
         bodies = []
         for row in self._rows:
             clock.check()
@@ -91,6 +92,7 @@ class Expressions(Part):
         first_order = self._gradient.all + self._jacobian.all
         self._hessian = _Entries(self._derive(first_order, clock), 2, clock)
         self._written = Tape([row.body for row in self._rows], clock)
+        self._written_cost = Tape([stated_cost], clock)
         self.names: list[str] = [row.name for row in self._rows]
         """Those of the model's constraints, which are the first rows."""
 
@@ -118,6 +120,10 @@ class Expressions(Part):
         self.load(z)
         count = len(self._rows)
         return (self._written() - self._zeros[:count]) / self._units[:count]  # type: ignore[no-any-return]
+
+    def cost_as_written(self, z: Array) -> float:
+        self.load(z)
+        return float(self._written_cost()[0])
 
     def columns(self) -> list[list[int]]:
         """Those that each of the model's own constraints depends on."""

@@ -3,7 +3,8 @@
 The NLP has the rules at the nodes of its own grid, and on its own model. Here they are evaluated
 again on a truer motion. A rule on one node's states that the next node has too is a rule on the
 whole path. Between the two, both of its rows are evaluated on the true state and blended, which
-follows a rule that changes with time. Any other rule is checked as it is written.
+follows a rule that changes with time. Any other rule is checked as it is written. The caller's own
+variables, such as slacks, first follow the true states as far as their bounds let them.
 
 Mending is by defect correction and constraint back-off. Each row's bounds are moved by the
 difference between its planned value and its true one, and further in where it is broken between
@@ -15,6 +16,8 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.linalg import lsqr
 
 from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.core.transcription.assembly import Transcription
@@ -24,6 +27,8 @@ from herd_solver.problem.checks import Array, Indices
 
 TOLERANCE = 1e-5
 """By which a row may be broken. Rows are scaled to be about lengths or speeds in natural units."""
+
+_NEWTON_STEPS = 6
 
 _OVERSHOOT = 1.5
 """A back-off is this many times the breach, since the next solution's worst point will differ."""
@@ -44,6 +49,8 @@ class Findings(NamedTuple):
     """The most by which it is broken, at its nodes or in the step that follows."""
     sags: Array
     """How much more it is broken between nodes than at them, in the steps on either side."""
+    cost: float
+    """What the rules' objectives come to on the true motion."""
 
 
 class RuleCheck:
@@ -64,6 +71,7 @@ class RuleCheck:
                 [nlp.lower[self._bounded], nlp.upper[self._bounded]],
             ]
         )
+        self._sides = self._own.lower.copy(), self._own.upper.copy()
         self._back_off = np.zeros_like(self._bounds)
         self._overshoot, self._last_sag = _OVERSHOOT, np.inf
         self.names = [
@@ -73,6 +81,7 @@ class RuleCheck:
 
         # A column's step holds u of that node, and then the states of the next.
         columns = [*self._own.columns(), *([column] for column in self._bounded.tolist())]
+        columns = [[column for column in some if column < stated] for some in columns]
         controls = layout.u[0].size
         nodes = [{c // stride + (c % stride >= controls) for c in some} for some in columns]
         self.first_nodes = np.array([min(some, default=0) for some in nodes], np.int64)
@@ -81,7 +90,7 @@ class RuleCheck:
         seen: Counter[Hashable] = Counter()
         pairs = []
         for row, (name, some, at) in enumerate(zip(self.names, columns, nodes, strict=True)):
-            if len(at) != 1 or max(some) >= stated:
+            if len(at) != 1:
                 continue
             if any(column % stride < controls for column in some):
                 pairs.append((row, row))  # A control holds throughout its own step.
@@ -98,15 +107,19 @@ class RuleCheck:
         nodes, u = problem.grid.nodes, np.diff(y, axis=0) / problem.grid.dt
         y, x = (self._rules.true_places(problem, places) for places in (y, x))
 
-        def values(times: Indices) -> Array:
+        def point(times: Indices) -> Array:
             self._rules.clock.check()
             z = solution.copy()
             for columns, states in (layout.y, y), (layout.x, x), (layout.v, v):
                 z[columns[1:]] = states[times[1:]]
             z[layout.u[:-1]] = u[times[:-1]]
-            return self._values(z)
+            return self._with_own_variables_settled(z)
 
-        actual, lengths = values(nodes), np.diff(nodes)
+        def values(times: Indices) -> Array:
+            return self._values(point(times))
+
+        true, lengths = point(nodes), np.diff(nodes)
+        actual, cost = self._values(true), self._own.cost_as_written(true)
         breaches = self._breaches(actual)
         at_nodes, sags = np.maximum(breaches, 0.0), np.zeros_like(breaches)
         for part in range(1, lengths.max() if len(first) else 0):
@@ -119,7 +132,7 @@ class RuleCheck:
             breaches[:, first] = np.maximum(breaches[:, first], breach)
             for end in first, second:
                 sags[:, end] = np.maximum(sags[:, end], sag)
-        return Findings(self._values(solution), actual, breaches.max(axis=0), sags)
+        return Findings(self._values(solution), actual, breaches.max(axis=0), sags, cost)
 
     def mend(self, found: Findings) -> None:
         """Move the NLP's bounds, so that its next solution keeps the rules on the true motion."""
@@ -135,6 +148,21 @@ class RuleCheck:
         count, nlp = len(self._own.names), self._given.nlp
         self._own.lower[:count], nlp.lower[self._bounded] = np.split(lower, [count])
         self._own.upper[:count], nlp.upper[self._bounded] = np.split(upper, [count])
+
+    def _with_own_variables_settled(self, z: Array) -> Array:
+        """z with the caller's own variables moved, by Newton's least steps, to keep their rows."""
+        nlp, first, (lower, upper) = self._given.nlp, self._given.layout.size, self._sides
+        for _ in range(_NEWTON_STEPS if len(z) > first else 0):
+            values = self._own.constraints(z)
+            lacking = np.nan_to_num(np.clip(values, lower, upper) - values)
+            [(rows, columns, slopes)] = self._own.jacobian(z)
+            used = (columns >= first) & ((lacking != 0) | (lower == upper))[rows]
+            if np.abs(lacking[rows[used]]).max(initial=0.0) < TOLERANCE / 10:
+                break
+            entries = np.nan_to_num(slopes[used]), (rows[used], columns[used] - first)
+            step = lsqr(coo_matrix(entries, (len(values), len(z) - first)), lacking)[0]
+            z[first:] = np.clip(z[first:] + step, nlp.lower[first:], nlp.upper[first:])
+        return z
 
     def _values(self, z: Array) -> Array:
         return np.concatenate([self._own.as_written(z), z[self._bounded]])
