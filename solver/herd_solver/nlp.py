@@ -2,6 +2,8 @@
 
 Both forms state the problem exactly as it is given: the caller's units, every evader, Euler steps
 of `horizon.dt`, no added softening, and the limits on evaders as hard rows with no margin.
+`solve` uses the compiled form, which `core/transcription/assembly.py` builds. The Pyomo model
+states the same again, for people to read.
 """
 
 from dataclasses import replace
@@ -29,6 +31,7 @@ from herd_solver.core.transcription.screening import screen
 from herd_solver.problem.checks import Array
 from herd_solver.problem.control import Control
 from herd_solver.problem.problem import Problem
+from herd_solver.problem.schedule import check_fits
 from herd_solver.problem.settings import Settings
 
 __all__ = ["IpoptResult", "SparseNLP", "pyomo_model", "solve_model", "solve_nlp", "sparse_nlp"]
@@ -110,7 +113,9 @@ def _as_given(
     """The problem in the caller's units, and the drivers' path under `guess` or at rest."""
     state, horizon = problem.state, problem.timing
     units = Units.callers(state.dimension)
-    ocp = stated(problem, units, settings.batch_size, settings.seed, state.time)
+    if not isinstance(schedule := settings.schedule, int):
+        check_fits("solver.batches", schedule, len(state.evaders), horizon.steps)
+    ocp = stated(problem, units, settings.batch_size, schedule, state.time)
     velocities = np.zeros((horizon.steps, *state.drivers.shape))
     if guess is not None:
         guess.check_fits(state, "guess")

@@ -28,6 +28,7 @@ from herd_solver import (
     violations_of,
 )
 from herd_solver.core.methods import ipopt
+from herd_solver.nlp import sparse_nlp
 from herd_solver.planner import by_descent
 from herd_solver.planner.strides import Strides
 from tests.support.problems import (
@@ -279,3 +280,21 @@ def test_the_gradient_and_the_costates_are_the_slopes_of_the_oracles_cost(seed):
         direction = random.normal(size=costate[1].shape)
         slope = oracle.slope(to_go, getattr(after, name), direction)
         assert (costate[1] * direction).sum() == pytest.approx(slope, rel=1e-4, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [Limits(min_distance=0.45), Limits(keep_out=[Ball((0.6, 0), 0.3, applies_to="evaders")])],
+)
+def test_on_the_full_model_a_limit_on_evaders_holds_between_nodes_too(limits):
+    problem = replace(SMALL, limits=limits)
+    answer = solve(problem, replace(EXACT, batch_size=9))
+    assert (answer.status, answer.method, answer.approximations) == ("converged", "ipopt", [])
+    assert not any(vars(violations_of(trace(problem.state, answer.plan), limits)).values())
+    assert answer.batch_cost > 1.001 * solve(SMALL, replace(EXACT, batch_size=9)).batch_cost
+
+
+def test_the_nlp_to_read_is_on_the_callers_batches_too():
+    asked, control = Settings(batches=shuffled(SMALL)), random_control(SMALL, 0)
+    cost, _ = cost_and_gradient(SMALL, control.velocities, asked.batches, 2)
+    assert sparse_nlp(SMALL, asked, control).evaluate_objective() == pytest.approx(cost)

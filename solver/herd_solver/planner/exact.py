@@ -27,6 +27,7 @@ from herd_solver.problem.checks import Array
 from herd_solver.problem.request import Request
 from herd_solver.problem.settings import Method, Settings
 from herd_solver.problem.solution import Status
+from herd_solver.safety.prediction import Plan
 from herd_solver.tasks.shaping.backoff import with_backoff
 
 _ACCURACY = Accuracy(gain=1e-13, violation=1e-4, gap=1e-6)
@@ -37,6 +38,8 @@ _EVALUATIONS = {"ipopt": 3000, "lbfgs": 100_000, "gd": 100_000}
 _NARROWINGS = 1.0, 0.25, 0.06, 0.015
 """The shares of their usual margins within which limits on evaders have a price, stage by stage."""
 
+_MOST_MENDS = 3
+
 _SHORT_OF = 1e-3
 """The share of a limit on drivers that a descent leaves unused."""
 
@@ -46,9 +49,8 @@ _ROUNDING = 1 + 1e-8
 
 def as_stated(stated: OptimalControlProblem, settings: Settings) -> OptimalControlProblem:
     """The problem of an exact request."""
-    schedule = settings.seed if settings.batches is None else np.array(settings.batches)
     limits = (one.tightened(_ROUNDING, stated.guard, 0.0) for one in stated.every(DriverLimit))
-    return replace(stated, schedule=schedule).replacing(*limits)
+    return replace(stated, schedule=settings.schedule).replacing(*limits)
 
 
 def descend_exactly(
@@ -95,10 +97,23 @@ def by_ipopt_exactly(
         return under_rules(fallback, guess, request, clock, stats)
     given, evaluator = transcribed(guess, None, stats, exact=True), fallback.evaluator
     options = NEARLY_WARM if guess.problem.every(EvaderLimit) else {}
-    plan = evaluator(given.path(certified(given, clock, stats, warm=True, **options).variables))
-    return Attempt(
-        plan, evaluator, "ipopt", Status.CONVERGED, fallback.stats, optimised=guess.problem
-    )
+    result, problem = certified(given, clock, stats, warm=True, **options), guess.problem
+    # The NLP has the limits on evaders at its nodes. An evader may cut a corner in between.
+    for _ in range(_MOST_MENDS):
+        if not (corner := _deepest_between_nodes(problem, given.path(result.variables))):
+            break
+        given.keep_evaders_clear(2 * corner)
+        given.nlp.start, given.nlp.start_duals = result.variables, result.multipliers
+        result = certified(given, clock, stats, warm=True, **options)
+    plan = evaluator(given.path(result.variables))
+    return Attempt(plan, evaluator, "ipopt", Status.CONVERGED, fallback.stats, optimised=problem)
+
+
+def _deepest_between_nodes(problem: OptimalControlProblem, path: Array) -> float:
+    """The most by which an evader breaks a limit on the problem's own batches."""
+    broken = Plan(problem.grid.velocities(path), path, 0.0, problem, path).broken
+    depths = (sizes.max() for limit, sizes in broken.items() if isinstance(limit, EvaderLimit))
+    return float(max(depths, default=0.0))
 
 
 def _descend(

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
+import numpy as np
+
 from herd_solver.problem import checks
-from herd_solver.problem.checks import ProblemError
+from herd_solver.problem.checks import Indices, ProblemError
 from herd_solver.problem.schedule import orders_of
 
 Method = Literal["ipopt", "lbfgs", "gd"]
@@ -49,6 +51,11 @@ class Settings:
             checks.settle(self, batches=tuple(map(tuple, rows)), exact=True)
         if self.exact and self.batch_size < 2:
             raise ProblemError("solver.batch_size", "expected at least 2 in an exact request")
+
+    @property
+    def schedule(self) -> int | Indices:
+        """The `batches` as an array, or else the seed that they come from."""
+        return self.seed if self.batches is None else np.array(self.batches)
 
     def planned_evaders(self, count: int) -> int:
         """How many evaders of a herd of `count` the planner follows."""

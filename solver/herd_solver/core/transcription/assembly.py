@@ -49,6 +49,12 @@ class Transcription(NamedTuple):
     def path(self, variables: Array) -> Array:
         return self.layout.extended(variables)[self.layout.y]
 
+    def keep_evaders_clear(self, length: float) -> None:
+        """Move every hard limit on evaders further in."""
+        for part in self.nlp.parts:
+            if isinstance(part, Constraints) and not part.on_drivers:
+                part.lower = part.lower + length
+
     def covers(self, variables: Array) -> bool:
         """Whether no row that was left out binds at `variables`, so the whole NLP is solved."""
         return all((_slacks(far, self.layout, variables) >= 0).all() for far in self.left_out)

@@ -61,6 +61,7 @@ class Constraints(Part):
 
     def __init__(self, listing: Listing, columns: Motion) -> None:
         self._residuals = Residuals(listing, columns)
+        self.on_drivers = listing.rows.residual.of.on_drivers
         self.lower, self.upper = np.zeros(len(listing.n)), np.full(len(listing.n), np.inf)
 
     def constraints(self, z: Array) -> Array:
