@@ -145,6 +145,8 @@ def _of_the_terms(
     stated: OptimalControlProblem, optimised: OptimalControlProblem
 ) -> Iterator[Approximation]:
     tighter, priced = [], []
+    for name in sorted(stated.terms.keys() - optimised.terms.keys()):
+        yield Approximation(name, f"The term {name} was left out.")
     for name, term in optimised.terms.items():
         if (original := stated.terms.get(name)) is None:
             yield Approximation(name, _ADDED.get(name, f"The term {name} was added."))

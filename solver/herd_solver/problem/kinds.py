@@ -3,6 +3,9 @@
 The kind picks a strategy, in `tasks/strategy.py`. It follows from what the forces would do beside a
 driver's push, so a force that is too faint to matter changes nothing. `model.kind` overrides it,
 and a loop with a memory keeps the kind that it has once chosen.
+
+Two things come before any strategy, and read the kind themselves: an automatic horizon, in
+`automatic.py`, and the estimator, which asks whether evaders keep `company`.
 """
 
 from dataclasses import dataclass

@@ -31,7 +31,7 @@ class Task:
     at: list[float]
     """The place where it works."""
     evaders: int
-    """How many evaders it sees to."""
+    """How many evaders it sees to. In a search, that is how many are still to be found."""
     since: float
     """When it began, on the clock of the state's time."""
 

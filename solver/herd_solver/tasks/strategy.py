@@ -3,7 +3,7 @@
 A herd is a *flock* that holds together by itself, one that is *rounded up* only as far as drivers
 see to it, or *loose*. It may also *wander*, so that no prediction of it comes true. And a plan is
 applied whole, in good part, or only begun, which is a *receding* horizon. `Strategy.of` turns those
-facts into settings. No later stage asks for the facts: each reads the setting that is its own.
+facts into settings. No later stage asks for these facts: each reads the setting that is its own.
 """
 
 import math
