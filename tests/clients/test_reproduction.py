@@ -11,9 +11,10 @@ from PIL import Image
 
 from benchmarks.plants import oracle
 from benchmarks.plants.formations import square
-from herd_client.reproduction import study
+from herd_client.reproduction import convergence, study
 from herd_client.reproduction.heuristic import Heuristic
-from herd_client.reproduction.runs import Loop, close
+from herd_client.reproduction.runs import Loop, close, replay
+from herd_client.reproduction.sweep import Sweep
 from herd_client.reproduction.workers import Workers, executor
 from herd_solver import State
 from tests.support.problems import paper
@@ -26,7 +27,7 @@ RULE = Heuristic(stray=0.6, offset=0.4, fan=0.0, halt=0.0, swerve=0.6, lead=1.0,
 def test_quick_writes_every_table_and_figure(tmp_path):
     subprocess.run([*HERD_MPC, "reproduce", "--quick", "--out", tmp_path], check=True)
     pictures = re.findall(r"!\[.*\]\((.*)\)", (tmp_path / "report.md").read_text())
-    assert pictures == [*(f"figure{n}.png" for n in range(1, 7)), "study.png"]
+    assert pictures == [*(f"figure{n}.png" for n in range(1, 7)), "errors.png", "study.png"]
     assert all(Image.open(tmp_path / name).width > 500 for name in pictures)
 
     def table(name):
@@ -48,6 +49,8 @@ def test_quick_writes_every_table_and_figure(tmp_path):
     assert final_errors == sorted(final_errors, reverse=True)
     ours, _, heuristic = (float(row["mean cost"]) for row in table("study"))
     assert ours < heuristic
+    slopes = [float(row["slope"]) / float(row["expected"]) for row in table("errors")]
+    assert slopes == pytest.approx([1.2] * 9, abs=0.7)
 
 
 @pytest.mark.slow
@@ -87,3 +90,40 @@ def test_the_heuristic_drives_a_tight_herd_and_collects_a_stray():
     np.testing.assert_allclose(strayed, [[0, -0.6]], atol=1e-12)
     speeds = np.linalg.norm(study.follow(RULE, 0).control.velocities, axis=-1)
     assert speeds.max() == pytest.approx(study.MAX_SPEED)
+
+
+def test_the_errors_of_batches_fall_with_the_time_step_and_with_the_batch_size():
+    def medians(optimum, size):
+        runs = [convergence.measure(convergence.Case(optimum, size, seed)) for seed in range(3)]
+        assert all(run.converged for run in runs)
+        return np.median([(run.state, run.control, run.cost) for run in runs], axis=0)
+
+    coarse, fine = map(convergence.full_optimum, (0.04, 0.01))
+    pairs = medians(coarse, 2)
+    for smaller in medians(fine, 2), medians(coarse, 9):
+        assert np.all((smaller > 0) & (smaller < 0.7 * pairs))
+    np.testing.assert_allclose(medians(coarse, 36), 0, atol=1e-4)
+
+
+def test_the_mirror_image_of_an_optimum_costs_the_same():
+    optimum = convergence.full_optimum(0.04)
+    image = convergence.mirrored(optimum)
+    assert not np.allclose(image.velocities, optimum.velocities, atol=1e-3)
+    assert replay(image, 0.0, 0).cost == pytest.approx(replay(optimum, 0.0, 0).cost, rel=1e-9)
+
+
+def test_the_variance_is_that_of_a_batchs_mean():
+    rng, forces = np.random.default_rng(0), np.arange(35.0)
+    orders = rng.permuted(np.tile(forces, (20_000, 1)), axis=1)
+    for size in 2, 6, 18:
+        drawn = orders[:, : size - 1].mean(axis=1).var()
+        assert convergence.variance(size) * forces.var(ddof=1) == pytest.approx(drawn, rel=0.04)
+
+
+def test_a_slope_is_that_of_the_power_law_despite_an_outlier():
+    x = np.array([1.0, 2, 4, 8, 16])
+    errors = 3 * x**0.7 * np.random.default_rng(0).lognormal(0, 0.2, (30, 5))
+    errors[0, 0] = 1e6
+    fitted, low, high = Sweep("x", "", {str(one): one for one in x}, errors).slope()
+    assert fitted == pytest.approx(0.7, abs=0.04)
+    assert 0.6 < low < 0.7 < high < 0.8

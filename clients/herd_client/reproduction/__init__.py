@@ -1,1 +1,1 @@
-"""The paper's tables and figures, and one study beyond it."""
+"""The paper's tables and figures, and two studies beyond it."""

@@ -1,6 +1,6 @@
-"""The paper's six figures, and the study's."""
+"""The paper's six figures, and those of the studies beyond it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -8,6 +8,7 @@ from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
 from herd_client.reproduction import paper
+from herd_client.reproduction.sweep import Sweep
 from herd_client.simulation.scene import DRIVER, EVADER, TARGET, Scene
 from herd_solver import Problem, Trajectory
 
@@ -85,4 +86,38 @@ def controlled(runs: Mapping[str, Trajectory]) -> Figure:
         controls.set(xlabel="time", ylabel="velocity (logarithmic beyond ±2)")
         controls.grid(alpha=0.25)
         controls.legend(ncols=2, fontsize="small")
+    return figure
+
+
+def rates(
+    panels: Mapping[str, Sequence[Sweep]], powers: Mapping[str, float], share: float
+) -> Figure:
+    """Errors on logarithmic axes, with a column for each error and a row for each variable.
+
+    A bar covers `share` of the seeds, and a dashed line has the slope in `powers`.
+    """
+    variables = list(dict.fromkeys(sweep.variable for row in panels.values() for sweep in row))
+    figure = Figure(figsize=(4.2 * len(panels), 4 * len(variables)), layout="constrained")
+    figure.suptitle(f"Medians, with bars over {share:.0%} of the seeds and a dot for each seed")
+    grid = figure.subplots(len(variables), len(panels), squeeze=False)
+    for column, (title, sweeps) in zip(grid.T, panels.items(), strict=True):
+        for n, sweep in enumerate(sweeps):
+            axes, x = column[variables.index(sweep.variable)], np.array([*sweep.points.values()])
+            low, median, high = np.quantile(
+                sweep.errors, [0.5 - share / 2, 0.5, 0.5 + share / 2], axis=0
+            )
+            label = f"{sweep.fixed}: slope {sweep.slope().fitted:.2f}"
+            axes.loglog(x, sweep.errors.T, ".", color=f"C{n}", ms=4, alpha=0.25)
+            bars = median - low, high - median
+            axes.errorbar(x, median, bars, fmt="o-", color=f"C{n}", ms=4, capsize=4, label=label)
+            expected = x ** powers[title]
+            expected *= np.exp(np.log(median / expected).mean())
+            label = "" if axes.containers[1:] else f"expected slope {powers[title]:g}"
+            axes.plot(x, expected, "--", color="0.3", lw=1, label=label)
+            axes.set(xlabel=sweep.variable, ylabel=title)
+            axes.set_xticks(x, list(sweep.points))
+            axes.set_xticks([], minor=True)
+    for axes in grid.flat:
+        axes.grid(alpha=0.25)
+        axes.legend(loc="upper left")
     return figure

@@ -21,10 +21,12 @@ class Effort:
     paths: int
     generations: int
     """The generations of the search that tunes the heuristic."""
+    schedules: int
+    """The seeds of batches at each time step and batch size, in the study of their errors."""
 
 
-FULL_EFFORT = Effort(rollouts=200, seeds=11, paths=30, generations=25)
-QUICK_EFFORT = Effort(rollouts=200, seeds=1, paths=2, generations=1)
+FULL_EFFORT = Effort(rollouts=200, seeds=11, paths=30, generations=25, schedules=30)
+QUICK_EFFORT = Effort(rollouts=200, seeds=1, paths=2, generations=1, schedules=2)
 
 
 class Report:
