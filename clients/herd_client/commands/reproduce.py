@@ -32,7 +32,7 @@ def reproduce(
     The report has our results beside the printed ones.
     """
     from herd_client.machine import describe_machine
-    from herd_client.reproduction import control, forward, study
+    from herd_client.reproduction import control, convergence, forward, study
     from herd_client.reproduction.report import FULL_EFFORT, QUICK_EFFORT, Report
     from herd_client.reproduction.workers import Workers, executor
 
@@ -44,6 +44,6 @@ def reproduce(
         with console.status(COMPILING):  # Once here, instead of in every worker.
             herd_solver.warm_up(dimensions=[2])
         with stages() as show:
-            for part in forward, control, study:
+            for part in forward, control, convergence, study:
                 part.write(report, Workers(pool, show), QUICK_EFFORT if quick else FULL_EFFORT)
     typer.echo(report.path)

@@ -6,7 +6,7 @@ The study of how far the batches move the open-loop optimum follows them.
 from collections.abc import Sequence
 from statistics import fmean, median
 
-from herd_client.reproduction import convergence, figures, paper
+from herd_client.reproduction import figures, paper
 from herd_client.reproduction.report import Effort, Report, Row, change
 from herd_client.reproduction.runs import Loop, Run, close, middle, replay, whole_nlp
 from herd_client.reproduction.workers import Workers
@@ -32,7 +32,6 @@ def write(report: Report, workers: Workers, effort: Effort) -> None:
     loops = [Loop(2, seed, 1.0, 3.0, paper.NOISE) for seed in range(effort.paths)]
     blind = [replay(opened[paper.FULL][0].control, paper.NOISE, loop.seed) for loop in loops]
     _noisy(report, blind, workers.map("MPC under noise", close, loops))
-    convergence.write(report, workers, effort)
 
 
 def _seeds(size: int, effort: Effort) -> int:
