@@ -21,7 +21,8 @@ from herd_solver import (
     rollout,
     solve,
 )
-from herd_solver.tasks import supervisor
+from herd_solver.estimation.task_memory import Visits
+from herd_solver.tasks import fetch, supervisor
 from herd_solver.tasks.task import Task
 from tests.support.globe import degrees
 
@@ -122,3 +123,9 @@ def test_a_named_team_in_another_order_keeps_its_warm_start_and_its_tasks():
     assert np.abs(same.plan.velocities[:, 0] - same.plan.velocities[:, 1]).max() > 0.1
     np.testing.assert_allclose(swapped.plan.velocities[:, ::-1], same.plan.velocities, atol=1e-9)
     assert [task.since for task in swapped.tasks] == [0, 0]
+
+
+def test_a_stray_does_not_inherit_the_visit_to_another():
+    visits = Visits(np.array([[0.0, 0], [50, 0]]), np.array([31.0, 12]))
+    strays = np.array([[51.0, 1], [0, -60]])
+    assert fetch._ways_at_the_last_visit(strays, visits, reach=5.0).tolist() == [12, 0]

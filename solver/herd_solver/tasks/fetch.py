@@ -45,7 +45,7 @@ class Fetch(Drive):
         gaps -= _AMONG * np.median(radii)
         ways = flock.target.distances(x[None], np.array([state.time]))[0]
 
-        before = _ways_at_the_last_visit(x, last.visits)
+        before = _ways_at_the_last_visit(x, last.visits, reach)
         under_way = before == _UNDER_WAY
         stalled = not len(progress) or state.time - progress[1] > allowed_stall(flock)
         before = np.where(under_way & ((gaps < 0) | stalled), ways, before)
@@ -60,15 +60,17 @@ class Fetch(Drive):
         return cls.towards(Target.of(Ball(x[stray], reach)), situation, free)
 
 
-def _ways_at_the_last_visit(x: Array, visits: Visits) -> Array:
+def _ways_at_the_last_visit(x: Array, visits: Visits, reach: float) -> Array:
     """How far from home each stray at x was at the flock's last visit, or 0 if it has had none.
 
-    Strays are matched to `visits` by their places.
+    Strays are matched to `visits` by their places. One that is over a reach from all of them is
+    another animal, or has followed the flock since.
     """
     from scipy.optimize import linear_sum_assignment  # It is slow to import.
 
-    ways, (strays, rows) = np.zeros(len(x)), linear_sum_assignment(distances(x, visits.x))
-    ways[strays] = visits.way[rows]
+    ways, gaps = np.zeros(len(x)), distances(x, visits.x)
+    strays, rows = linear_sum_assignment(np.minimum(gaps, reach))
+    ways[strays] = np.where(gaps[strays, rows] < reach, visits.way[rows], 0.0)
     return ways
 
 
