@@ -14,6 +14,7 @@ import pytest
 from benchmarks.plants import oracle
 from benchmarks.plants.formations import square
 from herd_client import Client, Pilot, RemoteController
+from herd_client.robot.barrier import barred
 from herd_client.robot.compass import Compass
 from herd_solver import Ball, Controller, Horizon, Limits, ProblemError, Settings, State
 from tests.support.service import eventually
@@ -292,3 +293,14 @@ def test_a_mob_that_is_seen_only_between_two_plans_gets_on_the_roll():
             world.pilot.measure(seen, world.state.drivers, head_count=9)
             world.run(TICK, sensor=False, answer_after=0)
         assert world.pilot.solution.stats["roll"]["seen"] == 9
+
+
+def test_a_driver_does_not_count_on_one_ahead_that_is_not_seen_to_move():
+    places, orders = np.array([[0.0, 0], [3.1, 0]]), np.array([[3.0, 0], [3, 0]])
+    limits, herd = Limits(5, separation=3, max_acceleration=3), (np.empty((0, 2)),) * 2
+
+    def follower(measured):
+        return barred(orders, places, orders, np.zeros(2), limits, herd, measured=measured)[0, 0]
+
+    assert follower(orders) > 2
+    assert follower(orders * [[1], [0]]) < 0.5

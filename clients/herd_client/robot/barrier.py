@@ -50,10 +50,12 @@ def barred(
     limits: Limits,
     herd: Herd,
     team: Team = (),
+    measured: Array | None = None,
 ) -> Array:
     """The velocities over the ground that are nearest to `orders`, and safe.
 
     Another driver may brake at any time, so its moving away counts only as far as that takes it.
+    It may also have stopped obeying, so it counts as no faster than it was last `measured` to be.
     """
     own, safe = Envelope.of(limits, team, len(places)), orders.copy()
     hardest, braking = own.max_acceleration, _BRAKING * own.max_acceleration
@@ -65,6 +67,8 @@ def barred(
             gaps, away = _from(places[others], place)
             along = (velocities[others] * away).sum(axis=1)
             coming, going = np.maximum(along, 0.0), np.minimum(along, 0.0)
+            if measured is not None:
+                going = (measured[others] * away).sum(axis=1).clip(going, 0.0)
             gaps -= apart[others]
             its_way = coming * (lags[others] + _CREEP + coming / (2 * braking[others]))
             gaps -= np.minimum(its_way, np.maximum(gaps, 0.0))  # It stops, and does not flee.

@@ -58,6 +58,8 @@ class Servo:
         """The last orders that were given."""
         self._actuation, self._moving = Actuation.first(self.orders), self.orders
         self._drift, self.compass = 0 * self.orders, Compass(drivers)
+        self._measured = 0 * self.orders
+        """The drivers' mean velocities on the plane in the last interval, from their fixes."""
         self._herd = self.orders[:0], self.orders[:0], 0.0
         self._ticks: deque[_Tick] = deque(maxlen=_TICKS)
         self._fixes, self._fixed_at = self.orders.copy(), np.full(drivers, -np.inf)
@@ -138,7 +140,8 @@ class Servo:
         self._drift, (x, v, seen) = drift, self._herd
         herd = (flat(problem, x) if len(x) else x) + (now - seen) * v, v
         asked, going = problem.to_plane(wanted), problem.to_plane(moving)
-        safe = problem.from_plane(barred(asked, places, going, lags, limits, herd, problem.team))
+        safe = barred(asked, places, going, lags, limits, herd, problem.team, self._measured)
+        safe = problem.from_plane(safe)
         safe = capped(np.where(alive, safe, wanted) - drift, own.max_speed)
         return self._give(now, safe, own.max_acceleration, moving)
 
@@ -193,6 +196,7 @@ class Servo:
             given = [self._ticks[max(n - 1, 0)].orders for n in ticks]
             orders, moves = Control(then, times[1] - then, given), places - flat(problem, before)
             scales = problem.horizon.tau, problem.scales.reach
+            self._measured = moves / orders.duration
             self.compass.note(self._actuation.way(orders, *scales), moves, problem.scales.reach)
             self._actuation = self._actuation.after(orders, moves, *scales, _KEPT)
         self._since = time, globe.curved(places) if globe else places
