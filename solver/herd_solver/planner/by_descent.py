@@ -13,7 +13,7 @@ from herd_solver.planner.descents import Descents, InitialGuess
 from herd_solver.planner.evaluator import NOISE, Evaluator
 from herd_solver.planner.multistart.search import multistart
 from herd_solver.problem.checks import Array
-from herd_solver.problem.settings import Method, Settings
+from herd_solver.problem.settings import Settings
 from herd_solver.problem.solution import Status
 from herd_solver.tasks.formulation import HerdingProblem
 from herd_solver.tasks.shaping.tracking import Tracking
@@ -37,7 +37,7 @@ def by_descent(
     clock: Clock,
 ) -> tuple[Attempt, InitialGuess | None]:
     """The best plan by the deadline, and the descent that led to it, if one did."""
-    method: Method = "gd" if settings.method == "gd" else "lbfgs"
+    method = settings.descent
     problem, before, stats = reduced, clock.elapsed, {}
     strategy = herding.outlook.strategy
     given = evaluator(problem.still if herding.warm is None else herding.warm)

@@ -104,11 +104,9 @@ class Descents:
         """
         problem, objective, before = guess.problem, guess.objective, self.clock.elapsed
 
-        def descend(path: Array, tolerance: float) -> Descent:
-            if method == "gd":  # It has the paper's stopping rule instead of a tolerance.
-                return gd(objective, path, evaluations, self.clock)
-            found = lbfgs(objective, path, tolerance, evaluations, self.clock)
-            if self.from_guesses and found.outcome == Outcome.CONVERGED:
+        def one_round(path: Array, tolerance: float) -> Descent:
+            found = descend(method, objective, evaluations, self.clock, path, tolerance)
+            if method == "lbfgs" and self.from_guesses and found.outcome == Outcome.CONVERGED:
                 return _past_a_saddle(objective, found, tolerance, evaluations, self.clock)
             return found
 
@@ -116,7 +114,7 @@ class Descents:
             self.strategy.budget.accuracy,
             self.total_evaluations - self._spent,
         )
-        descent = within_limits(descend, objective, guess.path, accuracy, total_evaluations)
+        descent = within_limits(one_round, objective, guess.path, accuracy, total_evaluations)
         earlier, length = self.stats.get(method, {}), problem.units.length
         spent = {
             "runs": 1,
@@ -132,6 +130,15 @@ class Descents:
             "margin": length * problem[Hazards].price.margin,
         }
         return descent
+
+
+def descend(
+    method: Method, objective: Objective, evaluations: int, clock: Clock, path: Array, gain: float
+) -> Descent:
+    """One descent from `path`. `gd` has the paper's stopping rule, and takes no least `gain`."""
+    if method == "gd":
+        return gd(objective, path, evaluations, clock)
+    return lbfgs(objective, path, gain, evaluations, clock)
 
 
 def _past_a_saddle(

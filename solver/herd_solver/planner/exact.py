@@ -12,20 +12,17 @@ from typing import Any
 import numpy as np
 
 from herd_solver.core.clock import Clock
-from herd_solver.core.methods.descent import Descent
-from herd_solver.core.methods.gd import gd
-from herd_solver.core.methods.lbfgs import lbfgs
 from herd_solver.core.methods.multipliers import Accuracy, within_limits
 from herd_solver.core.objective.sweep import Objective
 from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.core.terms.limit import DriverLimit, EvaderLimit
 from herd_solver.planner.attempt import Attempt
-from herd_solver.planner.descents import STATUS, InitialGuess
+from herd_solver.planner.descents import STATUS, InitialGuess, descend
 from herd_solver.planner.evaluator import Evaluator
 from herd_solver.planner.ipopt_run import certified, transcribed
 from herd_solver.problem.checks import Array
 from herd_solver.problem.request import Request
-from herd_solver.problem.settings import Method, Settings
+from herd_solver.problem.settings import Settings
 from herd_solver.problem.solution import Status
 from herd_solver.safety.prediction import Plan
 from herd_solver.tasks.shaping.backoff import with_backoff
@@ -56,20 +53,21 @@ def as_stated(stated: OptimalControlProblem, settings: Settings) -> OptimalContr
 def descend_exactly(
     problem: OptimalControlProblem,
     start: Array,
-    asked: Method,
+    settings: Settings,
     evaluator: Evaluator,
     clock: Clock,
     stats: dict[str, Any],
 ) -> tuple[Attempt, InitialGuess]:
     """The descent's attempt from `start`, and where it ended."""
-    method: Method = "gd" if asked == "gd" else "lbfgs"
+    method, most = settings.descent, _EVALUATIONS[settings.method]
     timer, path, last, iterations, evaluations = Clock(), start, None, 0, 0
     for stage in _stages(problem):
         objective = Objective(stage)
         if last is not None:
             objective.take_over(last)
-        descend = partial(_descend, method, objective, _EVALUATIONS[asked], clock)
-        descent = within_limits(descend, objective, path, _ACCURACY)
+        descent = within_limits(
+            partial(descend, method, objective, most, clock), objective, path, _ACCURACY
+        )
         path, last = descent.path, objective
         iterations, evaluations = iterations + descent.iterations, evaluations + descent.evaluations
     figures = {
@@ -114,14 +112,6 @@ def _deepest_between_nodes(problem: OptimalControlProblem, path: Array) -> float
     broken = Plan(problem.grid.velocities(path), path, 0.0, problem, path).broken
     depths = (sizes.max() for limit, sizes in broken.items() if isinstance(limit, EvaderLimit))
     return float(max(depths, default=0.0))
-
-
-def _descend(
-    method: Method, objective: Objective, evaluations: int, clock: Clock, path: Array, gain: float
-) -> Descent:
-    if method == "gd":  # It has the paper's stopping rule instead of a tolerance.
-        return gd(objective, path, evaluations, clock)
-    return lbfgs(objective, path, gain, evaluations, clock)
 
 
 def _stages(problem: OptimalControlProblem) -> Iterator[OptimalControlProblem]:

@@ -7,6 +7,7 @@ from herd_solver.core.methods.descent import SECONDS_PER_WORK
 from herd_solver.planner.ipopt_start import LARGEST_FACTORS, iteration_effort
 from herd_solver.problem.checks import ProblemError
 from herd_solver.problem.problem import Problem
+from herd_solver.problem.schedule import check_fits
 from herd_solver.problem.settings import Settings
 
 _GRADIENTS, _ITERATIONS = 100, 2
@@ -24,12 +25,8 @@ def check_exact(problem: Problem, settings: Settings) -> None:
     if problem.state.measured_at is not None:
         reason = "expected none in an exact request, which takes the state at its word"
         raise ProblemError("state.measured_at", reason)
-    if settings.batches is not None and len(settings.batches[0]) != count:
-        reason = f"lists {len(settings.batches[0])} evaders, expected a permutation of all {count}"
-        raise ProblemError("solver.batches.0", reason)
-    if settings.batches is not None and len(settings.batches) != steps:
-        reason = f"provided {len(settings.batches)} rows, expected one for each of {steps} steps"
-        raise ProblemError("solver.batches", reason)
+    if not isinstance(schedule := settings.schedule, int):
+        check_fits("solver.batches", schedule, count, steps, spare_rows=False)
 
     sizes = f"{count:,} evaders over {steps:,} steps"
     if count * steps > _LONGEST_SCHEDULE:

@@ -7,7 +7,7 @@ from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.planner.attempt import Attempt
 from herd_solver.planner.evaluator import Evaluator
 from herd_solver.planner.multistart.search import multistart
-from herd_solver.problem.settings import Method, Settings
+from herd_solver.problem.settings import Settings
 from herd_solver.problem.solution import Approximation, Status
 from herd_solver.tasks.formulation import HerdingProblem
 
@@ -28,6 +28,7 @@ def in_a_hurry(
     if not stats or not plan.feasible:
         still = evaluator(problem.still)
         plan = still if still.beats(plan) else plan
-    method: Method = "gd" if settings.method == "gd" else "lbfgs"
     guessed = Approximation("not_optimised", "There was no time to optimise: the plan is a guess.")
-    return Attempt(plan, evaluator, method, Status.DEADLINE, stats, approximations=(guessed,))
+    return Attempt(
+        plan, evaluator, settings.descent, Status.DEADLINE, stats, approximations=(guessed,)
+    )

@@ -69,9 +69,7 @@ def _exactly(herding: HerdingProblem, request: Request, clock: Clock) -> tuple[A
         start, stats = first.plan.path, {"start": first.stats}
     problem, evaluator = as_stated(stated, settings), Evaluator(stated, stated)
     share = 0.5 if settings.method == "ipopt" else 0.9
-    attempt, guess = descend_exactly(
-        problem, start, settings.method, evaluator, clock.part(share), stats
-    )
+    attempt, guess = descend_exactly(problem, start, settings, evaluator, clock.part(share), stats)
     return attempt, partial(by_ipopt_exactly, guess, request, clock)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from herd_solver.core.clock import Clock, OutOfTimeError
 from herd_solver.core.methods import ipopt as method
 from herd_solver.core.optimal_control import OptimalControlProblem
+from herd_solver.core.transcription.assembly import follow
 from herd_solver.core.transcription.rule_check import TOLERANCE, Findings, RuleCheck
 from herd_solver.core.transcription.rules import CallersRules
 from herd_solver.planner.attempt import Attempt
@@ -99,11 +100,7 @@ def _true_motion(
     """y, x and v at every `dt`, of the planned evaders under the stated forces."""
     herd = planned.herd
     size = truest_batch(len(herd), planned.batch_size)
-    pieces = list(replace(evaluator.stated, herd=herd, batch_size=size).motion(plan.path))
-    x, v = (
-        np.concatenate([[start], *(piece[k] for piece in pieces)])
-        for k, start in ((1, herd.x), (2, herd.v))
-    )
+    _, x, v = follow(replace(evaluator.stated, herd=herd, batch_size=size), plan.path)
     return plan.path, x, v
 
 

@@ -27,11 +27,16 @@ def orders_of(field: str, value: object) -> Indices:
     return table.astype(np.int64)
 
 
-def check_fits(field: str, orders: Indices, evaders: int, steps: int) -> None:
-    """Raise unless the table is for that many evaders, and has a row for each of those steps."""
+def check_fits(
+    field: str, orders: Indices, evaders: int, steps: int, spare_rows: bool = True
+) -> None:
+    """Raise unless the table is for that many evaders, and has a row for each of those steps.
+
+    With `spare_rows` it may have more, as when only the start of a plan is rolled out.
+    """
     if orders.shape[1] != evaders:
         expected = f"expected a permutation of the {evaders} evaders"
         raise ProblemError(f"{field}.0", f"lists {orders.shape[1]} evaders, {expected}")
-    if len(orders) < steps:
+    if len(orders) < steps or (len(orders) > steps and not spare_rows):
         expected = f"expected one for each of the {steps} steps"
         raise ProblemError(field, f"provided {len(orders)} rows, {expected}")

@@ -53,6 +53,11 @@ class Settings:
             raise ProblemError("solver.batch_size", "expected at least 2 in an exact request")
 
     @property
+    def descent(self) -> Method:
+        """The adjoint method that this request runs. IPOPT starts from the plan of `lbfgs`."""
+        return "gd" if self.method == "gd" else "lbfgs"
+
+    @property
     def schedule(self) -> int | Indices:
         """The `batches` as an array, or else the seed that they come from."""
         return self.seed if self.batches is None else np.array(self.batches)
