@@ -30,6 +30,9 @@ from herd_solver import (
     solve,
 )
 from herd_solver.core.geometry import convex
+from herd_solver.core.geometry.boundaries import Boundaries
+from herd_solver.core.geometry.units import Units
+from herd_solver.tasks.routes.band import relaxed
 from tests.support.problems import paper, seeds, star
 
 LBFGS = Settings("lbfgs")
@@ -131,6 +134,19 @@ def test_the_way_round_a_wall_is_chosen_once():
     _, run = run_of(FAULTS / "wall_stall.json")
     routes = [np.array(answer.stats["route"]["points"]) for answer in run.answers[:6]]
     assert len({np.sign(route[len(route) // 2, 1]) for route in routes}) == 1
+
+
+@given(seeds)
+def test_no_smoothed_way_slips_through_a_thin_fence_however_wide_its_berth(seed):
+    random = np.random.default_rng(seed)
+    half = random.uniform(2, 8)
+    rails = [shapely.box(0, side * half, 0.5, side * 300) for side in (1, -1)]
+    zones = [Polygon(rail.exterior.coords[:-1], solid=True) for rail in rails]
+    start, goal = random.uniform([[-60, -150], [5, -150]], [[-5, 150], [60, 150]])
+    corners = np.array([start, [-half, 0], [half, 0], goal])
+    things = Boundaries.of(zones, None, Units.callers(2))
+    beads = relaxed(corners, things, room=random.uniform(10, 100), spacing=half)
+    assert not shapely.intersects(shapely.LineString(beads), rails).any()
 
 
 def test_an_open_loop_request_in_an_open_field_is_never_led():

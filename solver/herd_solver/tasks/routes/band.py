@@ -1,6 +1,9 @@
 """A way as an elastic band: smooth, and as far from the zones as it is wanted and can be.
 
 That takes it through the middle of a gate, and square on. In 3-D it is what leads round a ball.
+
+Each bead has a *bubble*, which reaches to the nearest zone. As in Quinlan and Khatib (1993), no
+bead may move so that its bubble parts from a neighbour's. So no wall can slip between two beads.
 """
 
 import math
@@ -8,8 +11,8 @@ import math
 import numpy as np
 
 from herd_solver.core.compiled.arrays import Points, coordinates, load, store, to_points
-from herd_solver.core.compiled.jit import kernel
-from herd_solver.core.compiled.packs import capped, dot, norm
+from herd_solver.core.compiled.jit import inline, kernel
+from herd_solver.core.compiled.packs import Pack, capped, dot, norm
 from herd_solver.core.geometry.boundaries import VELOCITY, Boundaries, distance
 from herd_solver.problem.checks import Array
 
@@ -45,19 +48,21 @@ def relaxed(corners: Array, zones: Boundaries, room: float, spacing: float) -> A
     if beads.shape[1] == 3:  # A way through the very middle of a ball would find no side to take.
         beads[1:-1] += 1e-3 * room * np.array([0.3, 0.5, 0.8])
     band = to_points(beads)
-    _relax(zones, band, room)
+    _relax(zones, band, np.empty(len(beads)), room)
     beads = coordinates(band)
     return points_along(beads, np.linspace(0, lengths_along(beads)[-1], count + 1))
 
 
 @kernel
-def _relax(zones: Boundaries, band: Points, room: float) -> None:
+def _relax(zones: Boundaries, band: Points, bubbles: Array, room: float) -> None:
     first, last = load(band, 0), load(band, len(band) - 1)
+    for i in range(len(band)):
+        bubbles[i] = _bubble(zones, load(band, i), room)
     for _ in range(_ROUNDS):
         for i in range(1, len(band) - 1):
             here, before, after = load(band, i), load(band, i - 1), load(band, i + 1)
             along = (after - before) / norm(after - before)
-            move, nearest = 0.25 * (before + after) - 0.5 * here, room
+            move = 0.25 * (before + after) - 0.5 * here
             from_ends = min(norm(here - first), norm(here - last))
             end = first if from_ends == norm(here - first) else last
             for zone in range(len(zones.shapes)):
@@ -70,5 +75,23 @@ def _relax(zones: Boundaries, band: Points, room: float) -> None:
                 lack = min(room, max(at_end, 0.0) + 0.7 * from_ends) - clear
                 across = away - dot(away, along) * along
                 move += 0.4 * max(lack, 0.0) * (across / norm(across) if clear < 0 else across)
-                nearest = min(nearest, clear) if clear > 0 else nearest
-            store(band, i, here + capped(move, 0.5 * nearest))
+            there = here + capped(move, 0.5 * bubbles[i])
+            bubble, holds = _bubble(zones, there, room), True
+            for k in (i - 1, i + 1):
+                gap = norm(here - load(band, k)) - bubbles[i] - bubbles[k]
+                holds &= norm(there - load(band, k)) - bubble - bubbles[k] <= max(gap, 0.0)
+            if holds:
+                store(band, i, there)
+                bubbles[i] = bubble
+
+
+@inline
+def _bubble(zones: Boundaries, bead: Pack, room: float) -> float:
+    """The distance, up to `room`, to the nearest zone that is at rest and that `bead` is not in."""
+    nearest = room
+    for zone in range(len(zones.shapes)):
+        velocity = load(zones.vectors, (zone, VELOCITY))
+        clear = distance(zones, zone, bead, room, math.inf)[0]
+        if clear > 0 and dot(velocity, velocity) == 0:
+            nearest = min(nearest, clear)
+    return nearest

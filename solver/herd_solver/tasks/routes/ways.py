@@ -126,20 +126,12 @@ class Ways:
     def smoothed(self, corners: Array, width: float) -> Array:
         """The beads of a smooth way near `corners`, for a mob of radius `width`.
 
-        A band that starts close to a thin wall can slip over that wall's end, and then leads
-        through it. Such a way makes straight for the wall's end, and is smoothed from there on.
+        A scattered mob that has to pass a gap will be gathered first, so it needs no wide berth.
         """
-        room = 1.1 * self.berth(width)
         things = self.in_the_way
         tightest = float(things.room(corners[1:-1]).min(initial=math.inf))
-        beads = relaxed(corners, things, room, max(min(room / 2, tightest), room / 100))
-        if self._is_clear(beads) or not self._is_clear(corners):
-            return beads
-        if len(corners) > 2 and self.in_sight(corners[0], corners[2]):
-            corners = np.delete(corners, 1, axis=0)
-        if len(corners) > 2:
-            corners = np.vstack([corners[0], self.smoothed(corners[1:], width)])
-        return points_along(corners, np.linspace(0, lengths_along(corners)[-1], len(beads)))
+        room = 1.1 * self.berth(min(width, max(tightest, self.problem.reach, self.girth)))
+        return relaxed(corners, things, room, max(min(room / 2, tightest), room / 100))
 
     def off_the_walls(self, x: Array) -> Array:
         """The places x, with any that touches an obstacle moved just clear of it."""
@@ -170,9 +162,6 @@ class Ways:
             return None
         end = max(along[narrow.argmax()] - 2 * berth, _HAIR * problem.reach)
         return points_along(beads, np.linspace(0, end, len(beads)))
-
-    def _is_clear(self, way: Array) -> bool:
-        return bool(self.in_sight(way[:-1], way[1:]).all())
 
     def _way(
         self, ground: Ground, room: float, start: Array, goal: Array, exact: bool = True
