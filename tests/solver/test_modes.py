@@ -7,7 +7,17 @@ import pytest
 
 from benchmarks.plants.formations import square
 from herd_client import Client, RemoteController, ServiceUnavailableError
-from herd_solver import Horizon, Limits, Model, Problem, ProblemError, Settings, State, solve
+from herd_solver import (
+    Controller,
+    Horizon,
+    Limits,
+    Model,
+    Problem,
+    ProblemError,
+    Settings,
+    State,
+    solve,
+)
 from herd_solver.nlp import sparse_nlp
 from tests.support.day import DT, SHEEP, Day
 
@@ -182,3 +192,14 @@ def test_with_the_service_gone_a_driver_that_is_taken_over_gets_no_orders(monkey
     with RemoteController("http://127.0.0.1:8000", [9, 0], limits=limits, team=team) as remote:
         answer = remote.step(State(square(2), BEHIND, driver_velocities=[[3, 0], [3, 0]]))
     assert answer.control.velocities.any(axis=(0, 2)).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("lack", [1e-5, 1e-3, 1.0])
+def test_drivers_that_hold_part_even_if_they_are_only_a_hair_too_near(lack):
+    team = [{"max_speed": 5, "max_acceleration": 3, "mode": "hold"}] * 2
+    horizon = {"tau": 6, "length": 18, "dt": 1}
+    steps = Controller([0, 0], horizon, "cattle", limits={"separation": 10}, team=team)
+    y = np.array([[400, 0], [410 - lack, 0]])
+    orders = steps.step(State([[50, 0]], y)).control
+    ends = y + orders.dt * orders.velocities.sum(axis=0)
+    assert 10 <= np.linalg.norm(ends[0] - ends[1]) < 10.5

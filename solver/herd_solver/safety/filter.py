@@ -28,6 +28,9 @@ from herd_solver.safety.exits import LEGS, way_out
 _SHARE = 1 - 1e-10
 """The share of a limit that is used. The rest is for rounding in the caller's units."""
 
+_PARTED = 0.02
+"""Drivers that are too near aim this share beyond their separation, so that they get past it."""
+
 _MOST_BRAKING = 20_000
 """The most steps beyond the horizon that a course has to brake in."""
 _EVADE_EVERY = 8
@@ -229,8 +232,8 @@ def _wanted(courses: Courses, wishes: _Wishes, j: int, n: int, here: Pack) -> Pa
                 max(norm(r), courses.apart[j, k]), least
             )
             r += 1e-9 * (j - k) * (unit(r, 0) + 0.1 * (j + k) * unit(r, 1))
-            parting += max(1.02 * least - norm(r), 0.0) * (r / norm(r))
-    if dot(parting, parting) > (0.021 * most) ** 2:
+            parting += max((1 + _PARTED) * least - norm(r), 0.0) * (r / norm(r))
+    if dot(parting, parting) > (_PARTED * most + 2 * courses.guard) ** 2:  # Truly too near.
         return _approach(courses, j, parting)
     return _towards_plan(courses, wishes, j, n, here)
 
