@@ -6,6 +6,7 @@ from herd_solver.core.forces.table import Forces
 from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.core.terms.keep_out import Hazards
 from herd_solver.estimation.robustness import robustified
+from herd_solver.problem.scales import STANDOFF
 
 _LEAST_FRICTION = 0.6
 """The least friction to plan with, as a share of the drag on an evader that a driver pushes."""
@@ -22,6 +23,22 @@ _BLUR_IN_THE_OPEN, _BLUR_AMONG_OBSTACLES = 2.0, 7.0
 
 A driver that comes close spreads the herd, and among obstacles there is no room for that.
 """
+
+_ALARMING = 0.25
+"""An alarm of this much from a driver's standoff is counted on in full.
+
+A zone that sets the reach gives at least that, however soft its edge is.
+"""
+
+
+def alarming(problem: OptimalControlProblem) -> float:
+    """The share of the alarm, and of what alarmed evaders do, that a plan may count on.
+
+    A zone that lies far inside the range of the push is entered only by driving into the herd.
+    """
+    zone = problem.forces.zone
+    alarm = (1 - math.tanh((STANDOFF * problem.reach - zone.distance) / (2 * zone.edge))) / 2
+    return min(alarm / _ALARMING, 1.0)
 
 
 def blurred(problem: OptimalControlProblem, tau: float) -> Forces:
@@ -45,4 +62,5 @@ def blurred(problem: OptimalControlProblem, tau: float) -> Forces:
         within = _SURELY_WITHIN * zone.distance + zone.edge
         zone = zone._replace(distance=min(zone.distance, within))
     flight = forces.flight._replace(blur2=blur**2, zone=zone)
-    return forces._replace(flight=flight, response=response, zone=zone)
+    bunching = forces.bunching._replace(strength=alarming(problem) * forces.bunching.strength)
+    return forces._replace(flight=flight, bunching=bunching, response=response, zone=zone)

@@ -10,6 +10,7 @@ from herd_solver.core.optimal_control import OptimalControlProblem, Term
 from herd_solver.core.residuals.measures import Identity, Length
 from herd_solver.core.residuals.rows import Residual, Rows
 from herd_solver.core.residuals.subjects import Of
+from herd_solver.tasks.shaping.blur import alarming
 from herd_solver.tasks.shaping.tracking import Tracking
 
 _STRAYED = 3.0
@@ -58,7 +59,8 @@ class Gathering(Term):
         here, there = region.costs(ends) if region else ((ends - target) ** 2).sum(axis=1)
         loss = miss.weight * max(float(there - here), 0.0)
         farthest = math.sqrt(miss.aims.costs(herd, herd.x).max())
-        return cls(loss / strayed, loss, farthest / (scales.push_rate * scales.reach) + 1e-9)
+        until = farthest / (scales.push_rate * scales.reach) + 1e-9
+        return cls(loss / strayed, alarming(problem) * loss, until)
 
     def rows(self, problem: OptimalControlProblem) -> Iterator[Rows]:
         time, stakes = problem.grid.running, problem[Tracking].stakes(problem)
