@@ -9,7 +9,19 @@ from benchmarks.trials import deaf
 from benchmarks.trials.others_herds import Trial
 from herd_client import Scenario, simulate
 from herd_service.scenarios import SCENARIOS
-from herd_solver import Controller, Cost, Horizon, Limits, Model, Problem, Settings, State
+from herd_service.scenarios.formations import scattered
+from herd_solver import (
+    Control,
+    Controller,
+    Cost,
+    Horizon,
+    Limits,
+    Model,
+    Problem,
+    Settings,
+    State,
+    rollout,
+)
 from herd_solver.core.geometry.units import Units
 from herd_solver.core.terms.table import stated
 from herd_solver.estimation.memory import Memory
@@ -117,6 +129,17 @@ def test_the_flock_is_taken_to_deaf_strays_that_follow_it_home():
     assert run.summary["finish_time"]
 
 
+def test_a_stray_that_keeps_up_with_its_mates_across_the_push_is_not_taken_for_deaf():
+    horizon, team = Horizon(6, 18, 1), [{"mode": "manual"}]
+    steps = Controller([-900, 0], horizon, "cattle", settings=Settings("lbfgs"), team=team)
+    random, mob = np.random.default_rng(0), State(scattered([-30, 0], 60, 5), [[0, 0]])
+    for _ in range(30):
+        x = random.normal(np.vstack([mob.evaders, mob.drivers + np.array([5, 24])]), 0.1)
+        state = State(x, mob.drivers, time=mob.time, ids=range(61))
+        assert "unresponsive" not in steps.step(state).stats
+        mob = rollout(mob, Control(mob.time, 1, np.tile([-0.8, 0], (6, 1, 1))), "cattle")
+
+
 def test_a_stray_that_stands_with_its_back_to_a_wall_is_not_taken_for_deaf():
     def named(wall):
         arena = {"min": [-60, -60], "max": [90, wall], "solid": True}
@@ -132,3 +155,12 @@ def test_a_zone_is_planned_with_in_full_only_for_a_herd_that_moves_by_itself(pul
     problem = Problem(State([[0, 0], [1, 0]], [[0, 20]]), [0, 0], Horizon(1, 4, 1), model)
     forces = blurred(stated(problem, Units.callers(2), 2, 0, 0.0), 1.0)
     assert forces.flight.zone.distance == pytest.approx(12 if pull else 11.5)
+
+
+@pytest.mark.parametrize(("repulsion", "share"), [(0.0, 1.0), (5.0, 0.0)])
+def test_no_plan_counts_on_bunching_in_a_zone_that_lies_far_inside_the_push(repulsion, share):
+    model = replace(SKITTISH, bunching=0.3, repulsion=repulsion, repulsion_range=60)
+    problem = Problem(State(FLOCK, [[45, 0]]), [0, 0], Horizon(1, 10, 0.1), model)
+    given = stated(problem, Units.natural(problem), 2, 0, 0.0)
+    planned = blurred(given, 1.0).bunching.strength
+    assert planned / given.forces.bunching.strength == pytest.approx(share, abs=0.01)

@@ -32,6 +32,12 @@ _TAMER = math.log(0.7)
 _NO_PUSH = -20.0
 """A correction that takes the push away altogether."""
 
+_UNEXPLAINED = 3.0
+"""A move is no sign of deafness if it is this many standard deviations from an undisturbed one.
+
+A stray that keeps up with its mates may go across the push, and still be hurrying.
+"""
+
 LARGEST_STRAY = 2
 """The most evaders within a reach that count as strays.
 
@@ -82,6 +88,7 @@ def tested(forecast: Forecast, predicted: Array, pairs: Pairs) -> Hearing:
     odds = ((least / 2 - found) * least).sum(axis=1) / variance
     near = distances(measured, predicted[:, 0]) < forecast.problem.scales.reach
     telling = (near.sum(axis=1) <= LARGEST_STRAY) & ~_cornered(forecast.problem, measured)
+    telling &= np.vecdot(found, found) < _UNEXPLAINED**2 * variance
     odds = odds.clip(max=_MOST_AT_ONCE * telling)
     deafness = tracks.deafness.copy()
     deafness[rows] = np.clip(deafness[rows] + odds, 0.0, 2 * DEAF_LOG_ODDS)
