@@ -276,10 +276,8 @@ def notices(problem: Problem, drivers: Drivers) -> list[Notice]:
     speeds = np.where(problem.envelope.max_speed < np.inf, problem.envelope.max_speed, reach / tau)
     lags, scatters = actuation.lag(*scales), actuation.scatter(*scales)
     drifts, tops = np.linalg.norm(actuation.drift(*scales), axis=1), actuation.top_speed(*scales)
-    ordered = (
-        0 * lags if drivers.last_orders is None else np.linalg.norm(drivers.last_orders, axis=1)
-    )
-    behind, faults = lags * ordered > _BEHIND * reach, []
+    moving = np.linalg.norm(actuation.velocity(*scales), axis=1)
+    behind, faults = lags * moving > _BEHIND * reach, []
     for j, notable in enumerate(_NOTABLE * speeds):
         signs = {
             f"lags its orders by {lags[j]:.2g}": lags[j] >= tau / 2 and behind[j],
