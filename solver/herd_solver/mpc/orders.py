@@ -43,7 +43,11 @@ def made_safe(herders: list[Attempt], formulation: Formulation, situation: Situa
 def _with_the_others(
     herders: list[Attempt], formulation: Formulation, situation: Situation
 ) -> Attempt:
-    """The herders' attempts as one, with the courses of the drivers that have other tasks."""
+    """The herders' attempts as one, with the courses of the drivers that have other tasks.
+
+    Each was planned without the others, and on its own model. If together they would break a limit
+    later on, the herders are to stop after the part that is applied.
+    """
     team, velocities = formulation.team, formulation.courses.copy()
     for attempt, herding in zip(herders, formulation.herding, strict=True):
         if herding.outlook is team:
@@ -52,6 +56,11 @@ def _with_the_others(
         velocities[:, herding.drivers] = planned * herding.shaped.units.speed
     evaluator, stated = Evaluator(team.stated, team.foreseen), team.stated
     plan = evaluator(stated.grid.path(stated.drivers, velocities / stated.units.speed))
+    if herders and not plan.feasible:
+        herding_drivers = [j for herding in formulation.herding for j in herding.drivers]
+        velocities[team.problem.timing.control_steps :, herding_drivers] = 0.0
+        stopping = evaluator(stated.grid.path(stated.drivers, velocities / stated.units.speed))
+        plan = stopping if stopping.feasible else plan
     if herders:
         return replace(max(herders, key=_shortfall), plan=plan, evaluator=evaluator)
     attempt = Attempt(plan, evaluator, situation.request.settings.method, Status.CONVERGED, {})
