@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from herd_solver.problem.warnings import Notice
+from herd_solver.tasks.muster.logbook import is_stuck
 from herd_solver.tasks.muster.roster import Roster
 
 _FRUITLESS = 3.0
@@ -12,7 +13,7 @@ _FRUITLESS = 3.0
 
 
 def warnings(roster: Roster, in_charge: dict[int, int]) -> Iterator[Notice]:
-    book, situation = roster.book, roster.situation
+    book, situation, size = roster.book, roster.situation, roster.field.measures
     out = [m for m, mob in enumerate(roster.mobs) if mob.outside]
     advice = "Look for a gap too narrow for it, or a place that no driver can get behind."
     for m in out:
@@ -20,9 +21,12 @@ def warnings(roster: Roster, in_charge: dict[int, int]) -> Iterator[Notice]:
             what = f"The target cannot be reached by {_described(roster, m)}: {why}."
             yield Notice("unreachable", f"{what} Open a gate. Until then that mob is left alone.")
 
-    stuck = [m for m in out if book.stuck_at[m]]
+    # A mob that waits for its next try is no trouble for as long as others make headway.
+    tended = np.isin(np.arange(len(book)), [*in_charge.values()]) | (book.rest_due > 0)
+    troubling = is_stuck(roster.mobs, book, size) & (tended | (book.fruitless > size.spell))
+    stuck = [m for m in out if troubling[m]]
     ways = {m: roster.mobs[m].length for m in out if not roster.mobs[m].barred}
-    if not stuck and ways and book.fruitless[0] > _FRUITLESS * roster.field.measures.spell:
+    if not stuck and ways and book.fruitless[0] > _FRUITLESS * size.spell:
         stuck = [max(ways, key=ways.__getitem__)]
     sentences = []
     for m in stuck:
