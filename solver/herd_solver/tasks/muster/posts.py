@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from herd_solver.core.geometry.bearings import bearings
 from herd_solver.problem.checks import Array
@@ -47,14 +48,13 @@ class Post:
 
         It is None if the driver may be nowhere near the mob.
         """
-        size, x, around = self.field.measures, self._tail, bearings(2)
-        extents = ((x - self.mob.at) @ around.T).max(axis=0)
-        radii = extents + self.berths * size.berth * np.array(_RINGS)[:, None]
-        places = (self.mob.at + radii[..., None] * around).reshape(-1, 2)
-        merits = (np.array(_RINGS)[:, None] * 2 - around @ self.mob.heading).ravel()
-        free = self.field.room_for(self.j, places) > _ELBOW_ROOM * size.reach
-        free &= self.field.in_sight(self.mob.at, places)
+        places, merits, free = self._choices
         return places[np.where(free, merits, -np.inf).argmax()] if free.any() else None
+
+    @property
+    def can_press(self) -> bool:
+        """Whether the driver may come near enough to move the mob, as it may not deep in timber."""
+        return bool(self._choices[2].reshape(len(_RINGS), -1)[-1].any())
 
     @cached_property
     def way(self) -> Way | None:
@@ -111,6 +111,17 @@ class Post:
         if behind and close and self.field.room_for(self.j, y[None])[0] > gaps.min():
             return True  # It flies over any fence between them.
         return (behind or close) and bool(self.field.in_sight(y, self._tail).any())
+
+    @cached_property
+    def _choices(self) -> tuple[Array, Array, NDArray[np.bool_]]:
+        """Places round the tail, ring by ring: how good each is, and whether it will do."""
+        size, x, around = self.field.measures, self._tail, bearings(2)
+        extents = ((x - self.mob.at) @ around.T).max(axis=0)
+        radii = extents + self.berths * size.berth * np.array(_RINGS)[:, None]
+        places = (self.mob.at + radii[..., None] * around).reshape(-1, 2)
+        merits = (np.array(_RINGS)[:, None] * 2 - around @ self.mob.heading).ravel()
+        free = self.field.room_for(self.j, places) > _ELBOW_ROOM * size.reach
+        return places, merits, free & self.field.in_sight(self.mob.at, places)
 
     def _keeps_off(self, way: Way, distance: float) -> bool:
         """Whether a way keeps about that `distance` from the animals, or as much as its ends do."""

@@ -35,6 +35,9 @@ _FAILED = 0.3
 _ASKEW = 0.2
 """The factor on the worth of a driver that can get only beside a mob, or in front of it."""
 
+_OUT_OF_RANGE = 0.01
+"""The same for one that may come no nearer than the edge of its range. It tries if no other can."""
+
 _SOON = 0.5
 """A relief aims to be at a mob this many spells before its driver has to leave."""
 
@@ -74,8 +77,7 @@ class Roster:
         for row, column in zip(*linear_sum_assignment(worth, maximize=True), strict=True):
             if worth[row, column] > 0:
                 in_charge[drivers[row]] = mobs[column]
-        spares = {j: self._reserve_for(j, in_charge) for j in free if j not in in_charge}
-        return in_charge, {j: m for j, m in spares.items() if m is not None}
+        return in_charge, self._spares([j for j in free if j not in in_charge], in_charge)
 
     @cached_property
     def pauses(self) -> Array:
@@ -120,10 +122,20 @@ class Roster:
         failed = own and self.book.stuck_at[m] > 0 and self.book.rest_due[m] > 0
         worth *= _FAILED if failed else _LOYALTY if own else 1.0
         worth *= _PICKED_UP if self.turns[m].is_picked_up else 1.0
+        worth *= 1.0 if post.can_press else _OUT_OF_RANGE
         return worth * (1.0 if post.is_behind else _ASKEW)
 
-    def _reserve_for(self, j: int, in_charge: dict[int, int]) -> int | None:
-        """The mob behind which a spare driver waits, to help if it sticks or to take it over.
+    def _spares(self, drivers: list[int], in_charge: dict[int, int]) -> dict[int, int]:
+        """The mob of each spare driver that is needed. Two at one mob would hinder each other."""
+        offers = [(-w, j, m) for j in drivers for m, w in self._as_a_spare(j, in_charge).items()]
+        spares: dict[int, int] = {}
+        for loss, j, m in sorted(offers):
+            if loss < 0 and j not in spares and m not in spares.values():
+                spares[j] = m
+        return spares
+
+    def _as_a_spare(self, j: int, in_charge: dict[int, int]) -> dict[int, float]:
+        """A driver's worth behind each mob where it could help if that sticks, or take it over.
 
         It sets out when it is about to be needed, and by a way that disturbs no mob. And no other
         mob may be following that one, or the driver would stand in its way.
@@ -137,8 +149,7 @@ class Roster:
                 going = self.last.get(j) == m and relief < self.field.measures.spell
                 if (time_to_go or going) and (stuck or self.post(j, m).is_quietly_reached):
                     worth[m] = self._worth(j, m, relief)
-        best = max(worth, key=worth.__getitem__, default=None)
-        return best if best is not None and worth[best] > 0 else None
+        return worth
 
     def _straight_time(self, j: int, m: int) -> float:
         gap = np.linalg.norm(self.situation.starts[j] - self.mobs[m].at)
