@@ -57,6 +57,10 @@ class Loop:
         return [answer.tasks[j].kind for answer in self.answers]
 
 
+def stalls(answer):
+    return "no_progress" in [one.code for one in answer.warnings]
+
+
 def near(task, place, within=30):
     return np.linalg.norm(np.subtract(task.at, place)) < within
 
@@ -177,12 +181,39 @@ def test_a_mob_is_rested_if_it_tires_and_only_then(stamina, rests):
 def test_a_mob_that_will_not_move_is_named_with_its_driver_and_gets_another():
     team = [DRONE | {"name": "first"}, DRONE | {"name": "second"}]
     loop = Loop(mobs((400, 400)), [[440, 440], [500, 300]], team, frozen=True)
-    last = loop.run(45, until=lambda answer: "no_progress" in [one.code for one in answer.warnings])
+    last = loop.run(45, until=stalls)
     (message,) = (one.message for one in last.warnings if one.code == "no_progress")
     assert 20 < len(loop.answers) < 45
     assert "the mob of 6 at [400" in message or "the mob of 6 at [399" in message
     assert "It is with 'second'" in message
     assert min(loop.gaps) > 14.9
+
+
+def test_a_stuck_mob_is_no_longer_warned_of_once_it_walks_on():
+    loop = Loop(mobs((400, 400)), [[440, 440], [500, 300], [520, 280]], [DRONE] * 3, frozen=True)
+    assert stalls(loop.run(45, until=stalls))
+    assert [task.evaders for task in loop.run(3).tasks].count(6) == 2
+    loop.frozen, start = False, loop.herd.x.mean(axis=0)
+    assert not stalls(loop.run(40, until=lambda answer: not stalls(answer)))
+    assert 15 < np.linalg.norm(loop.herd.x.mean(axis=0) - start) < 65
+
+
+@pytest.mark.parametrize("vehicle", [DRONE, QUAD])
+def test_tame_cattle_are_walked_on_though_one_hangs_back_on_their_flank(vehicle):
+    x = np.vstack([scattered([400, 400], 30, 14), [[438, 392]]])
+    loop = Loop(x, [[445, 445]], [vehicle])
+    loop.herd.stock = replace(loop.herd.stock, flight_zone=36)
+    loop.run(25)
+    assert (np.linalg.norm(x, axis=1) - np.linalg.norm(loop.herd.x, axis=1)).min() > 35
+    assert "infeasible" not in {answer.status for answer in loop.answers}
+    assert min(loop.gaps) > 15
+
+
+def test_a_quad_leaves_a_mob_that_is_out_of_its_range_in_timber_for_a_nearer_one():
+    timber = {"center": [500, 400], "radius": 50, "applies_to": "drivers"}
+    steps = controller([QUAD], limits=JOB["limits"] | {"keep_out": [timber]})
+    (task,) = steps.step(State(mobs((500, 400), (300, -200)), [[580, 440]])).tasks
+    assert near(task, (300, -200))
 
 
 def test_a_mob_with_no_way_home_is_named_and_the_others_are_mustered():

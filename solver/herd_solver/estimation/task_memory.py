@@ -69,6 +69,8 @@ class Logbook(Table):
     """The speed that its slowest animals have lately kept up."""
     fresh_pace: Array
     """The most that this has been since it last rested."""
+    pressure: Array
+    """How far its drivers have had to close in to keep it walking, from 0 to 1."""
     rest_due: Array
     """For how much longer it is to be left alone."""
     idle: Array

@@ -79,9 +79,9 @@ class Field:
         rooms = self.room(np.vstack([way, way + aside, way - aside]))
         return rooms.reshape(3, -1).max(axis=0) < reach  # type: ignore[no-any-return]
 
-    def against_a_wall(self, x: Array) -> bool:
-        """Whether any animal at x has its back to a wall, where more pressure would only pin it."""
-        return bool(self.room(x).min() < _GIRTH * self.measures.reach)
+    def against_a_wall(self, x: Array) -> NDArray[np.bool_]:
+        """Which animals at x have their backs to a wall, where more pressure would pin them."""
+        return self.room(x) < _GIRTH * self.measures.reach
 
     def beside_a_hazard(self, x: Array) -> bool:
         """Whether animals at x could stray into harm if they were left there."""

@@ -41,17 +41,21 @@ _NEARER, _PAST = 0.75, 3.0
 _STALL = 7.0
 """A drive has failed when the mob has come no nearer in this many walks."""
 
-_CLOSING_IN = [2.5, 5.0], [1.0, 0.5]
-"""Between so many walks of a stall, drivers close in from and to these shares of their standoff."""
+_WALKING, _CLOSING_IN = 0.6, 1.5
+"""Drivers close in on a mob that has less than this share of the model's pace, and else ease off.
+
+If it stands still, they are at their closest after so many walks.
+"""
 
 
 def carried_on(
-    last: Logbook, mobs: list[Drove], turns: list[Turn], paces: Array, time: float, size: Measures
+    last: Logbook, mobs: list[Drove], turns: list[Turn], seen: Array, time: float, size: Measures
 ) -> Logbook:
     """The logbook at `time`, with a row for each of `mobs`.
 
-    `paces` has each mob's `pace_under_pressure`, or NaN if no driver has been driving it.
+    `seen` has a row for each mob: its `paces_under_pressure`, or NaN if it has had no driver.
     """
+    paces, going = seen.T
     book, way = _rows_for(mobs, last, time, size.reach), np.array([mob.length for mob in mobs])
     # The time for which nothing was planned, as when all drivers were away, counts only as rest.
     elapsed, driven = np.maximum(time - book.time, 0.0), ~np.isnan(paces)
@@ -63,6 +67,9 @@ def carried_on(
     fresh_pace = np.maximum(book.fresh_pace, pace)
     awkward = np.array([turn.cramped for turn in turns]) | (way < _LAST_STRETCH * size.reach)
     tired = driven & (pace < np.where(awkward, _SPENT, _TIRED) * fresh_pace)
+
+    lagging = np.nan_to_num(1 - going / (_WALKING * size.pace))
+    pressure = np.clip(book.pressure + lagging * worked / (_CLOSING_IN * size.walk), 0, 1)
 
     gained = way < book.least_way - _NEARER * size.reach
     stalled = np.where(gained, 0.0, book.stalled + driven * worked)
@@ -76,6 +83,7 @@ def carried_on(
         time=np.full(len(mobs), time),
         pace=pace * ~afresh,
         fresh_pace=fresh_pace * ~afresh,
+        pressure=pressure,
         rest_due=rest_due,
         idle=idle,
         least_way=np.where(gained | failed | afresh, way, book.least_way),
@@ -85,17 +93,26 @@ def carried_on(
     )
 
 
-def pace_under_pressure(mob: Drove, state: State, drivers: list[int], size: Measures) -> float:
-    """The speed of the slowest animals that `drivers` press on, or 0 if they press on none."""
+def paces_under_pressure(
+    mob: Drove, state: State, drivers: list[int], size: Measures
+) -> tuple[float, float]:
+    """The speed of the slowest animals that `drivers` press on, and that of the whole tail.
+
+    While they press on none, the first is 0 and the second is unknown.
+    """
     gaps = np.linalg.norm(mob.x[:, None] - state.drivers[drivers], axis=-1)
     pressed = (gaps < _PRESSED * size.standoffs[drivers]).any(axis=1)
+    if not pressed.any():
+        return 0.0, np.nan
     speeds = np.linalg.norm(state.velocities[mob.members[pressed]], axis=1)
-    return float(np.quantile(speeds, _SLOWEST)) if len(speeds) else 0.0
+    going = np.linalg.norm(state.velocities[mob.tail].mean(axis=0))
+    return float(np.quantile(speeds, _SLOWEST)), float(going)
 
 
-def standoff_share(row: Logbook, size: Measures) -> float:
-    """The share of their standoff that a mob's drivers keep. If it will not walk, they close in."""
-    return float(np.interp(row.stalled / size.walk, *_CLOSING_IN))
+def is_stuck(mobs: list[Drove], book: Logbook, size: Measures) -> NDArray[np.bool_]:
+    """Which mobs have come no nearer since a drive of them failed."""
+    least = np.minimum(book.least_way, [mob.length for mob in mobs])
+    return (book.stuck_at > 0) & (least > book.stuck_at - _NEARER * size.reach)
 
 
 def is_open(mobs: list[Drove], book: Logbook, size: Measures) -> NDArray[np.bool_]:

@@ -130,10 +130,11 @@ def _roster(situation: Situation, field: Field, mobs: list[Drove], rests: bool) 
     driving = (j for j in last if duties.kinds[j] == "drive")
     at_work = {j: last[j] for j in driving if post(j, last[j]).is_reached}
 
-    paces = np.full(len(mobs), np.nan)
+    paces = np.full((len(mobs), 2), np.nan)
     for m in set(at_work.values()):
         drivers = [j for j in at_work if at_work[j] == m]
-        paces[m] = rests and logbook.pace_under_pressure(mobs[m], state, drivers, size)
+        slowest, going = logbook.paces_under_pressure(mobs[m], state, drivers, size)
+        paces[m] = slowest * rests, going
     its_turns, book = turns(mobs, field), situation.notes.memory.logbook
     book = logbook.carried_on(book, mobs, its_turns, paces, state.time, size)
     situation.notes.remember(logbook=book)
@@ -152,8 +153,8 @@ def _tasks(roster: Roster, in_charge: dict[int, int], spares: dict[int, int]) ->
         there = [j for j in sorted(drivers) if not waits and roster.post(j, m).is_reached]
         if there:
             pinned = field.against_a_wall(situation.problem.state.evaders[mob.tail])
-            nearness = 1.0 if pinned else logbook.standoff_share(roster.book[m], field.measures)
-            manner = Manner(nearness, free_hand=stuck, along_walls=bool(turn.narrow), pinned=pinned)
+            pressure = 0.0 if pinned.mean() > 0.5 else float(roster.book.pressure[m])
+            manner = Manner(pressure, stuck, along_walls=bool(turn.narrow), pinned=any(pinned))
             squad = Squad.at(mob, there, manner, situation, field)
         for place, j in enumerate(dict.fromkeys(drivers + reserve)):
             about: dict[str, Any] = {"at": mob.at, "evaders": len(mob.members), "assigned": True}

@@ -21,6 +21,7 @@ from herd_solver.problem.scales import Scales, stable_step
 from herd_solver.problem.state import State
 from herd_solver.problem.target import Target
 from herd_solver.tasks.drive import Herding
+from herd_solver.tasks.muster.balance_point import behind
 from herd_solver.tasks.muster.droves import Drove
 from herd_solver.tasks.muster.field import Field
 from herd_solver.tasks.muster.measures import Measures
@@ -36,11 +37,17 @@ _HORIZON = 2.0
 _LEAD = 1.0
 """How far ahead of the tail's middle its target starts, in reaches."""
 
-_BALANCE = 10.0
-"""The weight on a driver's distance from the point of balance. That on the mob's miss is 1."""
+_BALANCE, _LOOSE_BALANCE = 10.0, 1.0
+"""The weight on a driver's distance from the point of balance: as a rule, and with a free hand.
+
+That on the mob's miss is 1. With none at all, a driver that is out of range would stay there.
+"""
 
 _PLAY = 0.2
 """How far beyond its standoff the point of balance lies, in reaches."""
+
+_CLOSEST = 0.5
+"""The share of their standoffs that drivers keep when they press hardest."""
 
 _SPARE = 1.15
 """No standoff is less than this many times the driver's `min_distance`."""
@@ -62,10 +69,10 @@ _MOST_PLANNED = 16
 class Manner:
     """How a squad goes about its mob."""
 
-    standoff: float
-    """The share of their standoffs that the drivers keep."""
+    pressure: float
+    """How far the drivers close in from their standoffs, from 0 to 1."""
     free_hand: bool
-    """Whether they may go wherever the optimiser likes, since the usual way has failed."""
+    """Whether they may stray far from the point of balance, since the usual way has failed."""
     along_walls: bool
     """Whether the mob has to touch walls, to get through a narrow."""
     pinned: bool
@@ -113,8 +120,8 @@ class Squad(Herding):
         term, units = stated[MinDistance], stated.units
         gentler = term.residual._replace(bound=self._standoffs / units.length)
         problem = stated.replacing(replace(term, residual=gentler))
-        if not self.manner.free_hand:
-            problem = problem.adding(Balance(_BALANCE, units.position(self._points_of_balance())))
+        weight = _LOOSE_BALANCE if self.manner.free_hand else _BALANCE
+        problem = problem.adding(Balance(weight, units.position(self._points_of_balance())))
         room = self.field.room(self.outlook.problem.target.points).min() / units.length
         return Route(
             problem,
@@ -125,7 +132,8 @@ class Squad(Herding):
 
     @property
     def _standoffs(self) -> Array:
-        wanted = self.manner.standoff * self.field.measures.standoffs[self.drivers]
+        share = 1 - (1 - _CLOSEST) * self.manner.pressure
+        wanted = share * self.field.measures.standoffs[self.drivers]
         return np.maximum(wanted, _SPARE * self.outlook.problem.envelope.min_distance)
 
     def _points_of_balance(self) -> Array:
@@ -137,9 +145,8 @@ class Squad(Herding):
         walked = pace * problem.timing.dt * np.arange(problem.timing.steps + 1, dtype=float)
         walked += going * (self.outlook.time - problem.state.time)  # During any delay.
         middles, headings = points_along(mob.way, walked), self.field.headings(mob.way, walked)
-        depth = ((mob.at - problem.state.evaders) @ headings[0]).max()
-        behind = depth + self._standoffs + _PLAY * size.reach
-        return middles[:, None] - behind[:, None] * headings[:, None]  # type: ignore[no-any-return]
+        gaps = self._standoffs + (1 - self.manner.pressure) * _PLAY * size.reach
+        return middles[:, None] + behind(problem.state.evaders - mob.at, headings, gaps, size.reach)
 
 
 def _leg(problem: Problem, mob: Drove, size: Measures) -> Problem:
