@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,7 @@ class Belief:
             return self.known.error
         return self.problem.model.wander * math.sqrt(self.problem.timing.tau)
 
-    @property
+    @cached_property
     def tasks(self) -> TaskMemory:
         """What the tasks left in the memory at the last step."""
         if self._memory:

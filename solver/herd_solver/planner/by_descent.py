@@ -50,7 +50,7 @@ def by_descent(
 
     cut_short = herding.outlook.cut_short
     if method == "gd" and warm is not None:
-        starts = [warm]
+        starts = iter([warm])
     else:
         found = multistart(problem, strategy, settings.seed, warm, clock.part(0.5, reserve))
         problem, starts, stats["scouting"] = found.problem, found.paths, found.stats

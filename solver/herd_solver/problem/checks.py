@@ -91,7 +91,7 @@ def is_empty(value: object) -> bool:
 
 def number(field: str, value: object, least: float = -LARGEST) -> float:
     """`value` as a finite float of at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, float | Real):
         raise ProblemError(field, f"provided a {type(value).__name__}, expected a number")
     try:
         result = float(value)
@@ -133,7 +133,7 @@ def array(field: str, value: object, *axes: str) -> Array:
         raise ProblemError(field, f"provided the shape {result.shape}, {expected}")
     if axes[-1] == "d" and result.shape[-1] not in (2, 3):
         raise ProblemError(field, f"provided {result.shape[-1]} coordinates, expected 2 or 3")
-    if not (result.min() >= -LARGEST and result.max() <= LARGEST):
+    if not np.abs(result).max() <= LARGEST:
         at = np.argwhere(~(np.abs(result) <= LARGEST))[0]
         raise ProblemError(
             field,

@@ -53,10 +53,9 @@ class Control:
         dt = self.dt if dt is None else dt
         first = self.steps_until(start_time)
         if dt == self.dt and first.is_integer():
-            source = first + np.arange(steps)
-            inside = (source >= 0) & (source < self.steps)
-            velocities = np.zeros((steps, *self.velocities.shape[1:]))
-            velocities[inside] = self.velocities[source[inside].astype(int)]
+            velocities, start = np.zeros((steps, *self.velocities.shape[1:])), int(first)
+            shared = self.velocities[max(start, 0) : max(start + steps, 0)]
+            velocities[max(-start, 0) :][: len(shared)] = shared
             return Control(start_time, dt, velocities)
         edges = np.clip(first + np.arange(steps + 1) * (dt / self.dt), 0, self.steps)
         whole = np.minimum(edges.astype(int), self.steps - 1)
@@ -86,7 +85,9 @@ class Control:
         Each limit is one number, or one for each driver. The top speed comes first.
         """
         most = _SHARE * _for_each(max_acceleration) * self.dt
-        top, steps = _for_each(max_speed), capped(self.velocities, _for_each(max_speed)).copy()
+        if min(most.min(), (top := _for_each(max_speed)).min()) == np.inf:
+            return self
+        steps = capped(self.velocities, top)
         changes = np.linalg.norm(np.diff(steps, axis=0, prepend=[velocities]), axis=-1)
         abrupt = np.flatnonzero((changes > most / _SHARE).any(axis=1))
         for n in range(abrupt.min(initial=len(steps)), len(steps)):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from herd_solver.problem.checks import Array
 from herd_solver.problem.kinds import is_cohesive
 from herd_solver.problem.problem import Problem
 from herd_solver.problem.scales import FADED, sample
@@ -73,12 +74,10 @@ def scale_warnings(problem: Problem) -> list[Notice]:
         advice = 'Give it in the same units as the herd, or give everything with "frame": "lonlat".'
         return [Notice("scale", f"{name} looks like degrees, and so has no effect. {advice}")]
 
-    gaps = np.linalg.norm(x[:, None] - x, axis=-1) + np.diag(np.full(len(x), np.inf))
-    # From the nearest neighbour, so that separate groups and stragglers do not count.
-    gap, spacing = float(np.median(gaps.min(axis=1))), model.spacing_for(len(state.evaders))
-    held = model.laws.g is None and is_cohesive(model) and problem.scales.radius > 0
-    fault = None
-    if held and len(x) > 2 and gap > 0.4 * _WIDE * max(spacing, reach):
+    held = model.laws.g is None and problem.scales.radius > 0 and is_cohesive(model)
+    spacing, fault = model.spacing_for(len(state.evaders)), None
+    widest = 0.4 * _WIDE * max(spacing, reach)
+    if held and len(x) > 2 and np.ptp(x, axis=0).sum() > widest and (gap := _gap(x)) > widest:
         fault = f"Evaders stand {gap:.3g} apart, but the model has them within {spacing:.3g}"
     elif 0 < np.ptp(everyone, axis=0).max() < _TINY * reach:
         fault = f"Everything is within {extent:.3g}, but a driver's reach is {reach:.3g}"
@@ -88,6 +87,12 @@ def scale_warnings(problem: Problem) -> list[Notice]:
         return []
     advice = "Give the model in your own units: `herd-mpc fit` makes one from recorded tracks."
     return [Notice("scale", f"{fault}. {advice}")]
+
+
+def _gap(x: Array) -> float:
+    """The usual distance to the nearest neighbour. Separate groups and stragglers do not count."""
+    gaps = np.linalg.norm(x[:, None] - x, axis=-1) + np.diag(np.full(len(x), np.inf))
+    return float(np.median(gaps.min(axis=1)))
 
 
 def _in_degrees(problem: Problem) -> Iterator[str]:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from herd_solver.problem import checks
 from herd_solver.problem.checks import Array, Indices, ProblemError
 from herd_solver.problem.names import names_of
+from herd_solver.problem.sampling import interpolated
 from herd_solver.problem.shapes import Shape, shape_of
 
 
@@ -131,8 +132,7 @@ class Target:
 
     def at(self, times: ArrayLike) -> Array:
         """The target's position at each of `times`, with the coordinates as the last axis."""
-        when = np.asarray(times, dtype=np.float64)
-        return np.stack([np.interp(when, self.times, axis) for axis in self.points.T], axis=-1)
+        return interpolated(np.asarray(times, dtype=np.float64), self.times, self.points)
 
     @property
     def depth(self) -> float:

@@ -30,7 +30,7 @@ class Grid(NamedTuple):
 
     @classmethod
     def on(cls, nodes: NDArray[np.int64], dt: float) -> "Grid":
-        length = np.diff(nodes) * dt
+        length = (nodes[1:] - nodes[:-1]) * dt
         weight = (length + np.concatenate([[dt], length[:-1]])) / 2
         weight[-1] += (length[-1] - dt) / 2  # The last node has no cost to take its half.
         return cls(dt, nodes, length, weight)
@@ -73,8 +73,8 @@ class Grid(NamedTuple):
         """Interpolate a path linearly from this grid's nodes to other `nodes`."""
         step = np.minimum(np.searchsorted(self.nodes, nodes, side="right"), self.steps) - 1
         part = (nodes - self.nodes[step]) / (self.nodes[step + 1] - self.nodes[step])
-        before = path[step]
-        result: Array = before + part[:, None, None] * (path[step + 1] - before)
+        before, after = path.take(step, axis=0), path.take(step + 1, axis=0)
+        result: Array = before + part[:, None, None] * (after - before)
         return result
 
     def velocities(self, path: Array) -> Array:
@@ -83,4 +83,4 @@ class Grid(NamedTuple):
 
     def path(self, start: Array, velocities: Array) -> Array:
         """The K + 1 positions that lead from `start` through K velocities."""
-        return np.cumsum(np.concatenate([[start], velocities * self.length[:, None, None]]), axis=0)
+        return np.concatenate([start[None], velocities * self.length[:, None, None]]).cumsum(axis=0)

@@ -47,14 +47,13 @@ def representatives(herd: Herd, most: int) -> Herd:
         return Herd(*map(np.concatenate, columns), herd.population, clustered=True)  # type: ignore[call-arg,arg-type,misc]
     cells = _Cells(herd)
     sample = np.linspace(0, len(herd) - 1, min(len(herd), _SAMPLE)).astype(np.int64)
-    chosen = 0
+    chosen, weights = 0, herd.weights[sample]
     for label in range(most):
         cells.claim(herd.x[chosen, None], herd.v[chosen, None], label)
-        need = np.cumsum(cells.gaps[sample] * herd.weights[sample])
-        if label < most // 2 or need[-1] == 0:
+        if label < most // 2 or not (need := (cells.gaps[sample] * weights).cumsum())[-1]:
             chosen = int(cells.gaps.argmax())
         else:  # Golden-ratio steps sample the need evenly, and the same way every time.
-            chosen = sample[np.searchsorted(need, need[-1] * (label * 0.6180339887 % 1))]
+            chosen = sample[need.searchsorted(need[-1] * (label * 0.6180339887 % 1))]
     for _ in range(_LLOYD_ROUNDS):
         x, v, _, _ = cells.centres()
         cells.claim(x, v, 0)
@@ -88,11 +87,11 @@ class _Cells:
     def centres(self) -> tuple[Array, Array, Array, NDArray[np.int64]]:
         """The mean x, mean v and weight of each cell that is not empty, and each evader's cell."""
         labels = self._labels.view(np.float64)[: len(self._herd)].astype(np.int64)
-        labels = (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
+        labels = ((np.bincount(labels) > 0).cumsum() - 1)[labels]
         weights = np.bincount(labels, self._herd.weights).astype(np.float64)
         means = np.array([np.bincount(labels, row) / weights for row in self._moments]).T
-        x, v = np.hsplit(means, 2)
-        return x, v, weights, labels
+        d = self._herd.x.shape[1]
+        return means[:, :d], means[:, d:], weights, labels
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The inputs from which every force and every limit works out its numbers."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 from herd_solver.core.geometry.units import Units
 from herd_solver.problem.limits import Limits
@@ -8,7 +9,8 @@ from herd_solver.problem.model import Model
 from herd_solver.problem.team import Envelope, Team
 
 
-class Setting(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Setting:
     model: Model
     evaders: int
     drivers: int
@@ -17,7 +19,7 @@ class Setting(NamedTuple):
     """The request's limits. Of these, the forces read only the solid walls."""
     team: Team = ()
 
-    @property
+    @cached_property
     def envelope(self) -> Envelope:
         return Envelope.of(self.limits, self.team, self.drivers)
 

@@ -4,6 +4,7 @@ A kernel cannot read the time. So each method keeps its whole state in arrays, a
 it for a short burst of iterations at a time. The iterates do not depend on where bursts end.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
@@ -56,9 +57,7 @@ class Descent:
 
 def no_progress() -> Progress:
     """The record of a descent that has not yet begun."""
-    progress = np.zeros(1, _PROGRESS)
-    progress["value"] = progress["earlier_value"] = np.inf
-    return progress
+    return np.array([(0, 0, math.inf, 0.0, math.inf, 0)], _PROGRESS)
 
 
 def run_in_bursts(
@@ -72,19 +71,16 @@ def run_in_bursts(
 
     Each call improves `path` in place, until the count of evaluations reaches `until`.
     """
-    progress = no_progress()
-    record = progress[0]
-    each, done = SECONDS_PER_WORK * objective.work, 0
-    while record["outcome"] == Outcome.UNFINISHED and done < evaluations:
-        before, remaining = clock.elapsed, clock.remaining
+    progress, each = no_progress(), SECONDS_PER_WORK * objective.work
+    iterations, done, value, outcome = 0, 0, math.inf, Outcome.UNFINISHED
+    while outcome == Outcome.UNFINISHED and done < evaluations:
+        before, remaining, earlier = clock.elapsed, clock.remaining, done
         if remaining < each:
-            record["outcome"] = Outcome.OUT_OF_TIME
-            break
+            return Descent(path, value, Outcome.OUT_OF_TIME, iterations, done)
         burst(progress, min(evaluations, done + max(1, int(min(_BURST, remaining / 2) / each))))
-        each = max(clock.elapsed - before, 1e-9) / max(record["evaluations"] - done, 1)
-        done = int(record["evaluations"])
-    iterations, evaluated, value, _, _, outcome = record.item()
-    return Descent(path, value, Outcome(outcome), iterations, evaluated)
+        iterations, done, value, _, _, outcome = progress.item()
+        each = max(clock.elapsed - before, 1e-9) / max(done - earlier, 1)
+    return Descent(path, value, Outcome(outcome), iterations, done)
 
 
 def scaled(cost: float, factor: float) -> float:

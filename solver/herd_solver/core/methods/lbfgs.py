@@ -48,7 +48,8 @@ class _Memory(NamedTuple):
     def of(cls, path: Array, pairs: int = FEW_PAIRS) -> "_Memory":
         """An empty memory, whose `point` is a view of `path`."""
         vectors, ring = np.empty((2, path.size)), np.empty((2, pairs, path.size))
-        return cls(path.reshape(-1), *vectors, *ring, *np.zeros((2, pairs)))
+        numbers = np.zeros(pairs), np.zeros(pairs)
+        return cls(path.reshape(-1), vectors[0], vectors[1], ring[0], ring[1], *numbers)
 
 
 def lbfgs(

@@ -1,5 +1,7 @@
 """A term's rows, bound to an objective's memory so that the sweep can call them."""
 
+from functools import cache
+
 import numpy as np
 
 from herd_solver.core.compiled.arrays import coordinates, to_packs, to_points, zero_packs
@@ -12,7 +14,7 @@ from herd_solver.core.optimal_control import OptimalControlProblem, Term
 from herd_solver.core.residuals.activations import Hard
 from herd_solver.core.residuals.rows import Rows
 from herd_solver.core.residuals.subjects import Of, pairs
-from herd_solver.problem.checks import Array
+from herd_solver.problem.checks import Array, Indices
 
 
 def penalties(
@@ -68,8 +70,7 @@ class Penalty:
 
         bound: OnDrivers | OnEvaders
         if of.on_drivers:
-            alone = np.array([(j, -1) for j in range(drivers)])
-            members = pairs(drivers) if of == Of.DRIVER_PAIR else alone
+            members = pairs(drivers) if of == Of.DRIVER_PAIR else _alone(drivers)
             function, bound = on_drivers, OnDrivers(numbers, path, members, self.duals)
         else:
             tapes = {
@@ -82,3 +83,9 @@ class Penalty:
         self.closure = Closure(
             function, bound, (0, 0, 0), (type(measure).__name__, type(activation).__name__, d)
         )
+
+
+@cache
+def _alone(drivers: int) -> Indices:
+    """Each driver in the form of a pair, with −1 for the other."""
+    return np.array([(j, -1) for j in range(drivers)])

@@ -1,6 +1,7 @@
 """The cost of a path of the drivers, and its exact gradient by one backward sweep."""
 
 import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numba
@@ -134,7 +135,7 @@ class Objective:
             ours.duals[...] = theirs.duals
         self.path.narrowing[:] = other.path.narrowing
 
-    @property
+    @cached_property
     def work(self) -> int:
         """The number of interactions between packs in one sweep, as a measure of its time."""
         parts = sum(one.parts for one in self.penalties if not one.rows.residual.of.on_drivers)

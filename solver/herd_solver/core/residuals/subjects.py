@@ -1,7 +1,7 @@
 """The vectors that a residual can be about."""
 
 from enum import IntEnum
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,18 +60,18 @@ class Of(IntEnum):
     EVADER_STATE = 9
     """An evader's position and then its velocity, as one vector."""
 
-    @property
+    @cached_property
     def on_drivers(self) -> bool:
         return self < Of.EVADER
 
-    @property
+    @cached_property
     def order(self) -> int:
         """The power of a time that turns this vector into a length: 1 for a velocity."""
         if self == Of.DRIVER_ACCELERATION:
             return 2
         return 1 if self in (Of.DRIVER_VELOCITY, Of.EVADER_VELOCITY) else 0
 
-    @property
+    @cached_property
     def on_steps(self) -> bool:
         return self.on_drivers and self.order > 0
 

@@ -15,6 +15,7 @@ from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.core.terms.costs import Miss
 from herd_solver.core.terms.speed import Speed
 from herd_solver.problem.checks import Array
+from herd_solver.problem.sampling import in_turn
 from herd_solver.tasks.routes.access import delays
 
 
@@ -42,9 +43,9 @@ class Assignment(NamedTuple):
     @classmethod
     def of(cls, problem: OptimalControlProblem, count: int, share: float) -> "Assignment":
         """The assignment for `count` guesses, of which that `share` fetch single evaders."""
-        detour = np.resize([0.6, 0.2, 1.2, 0.35, 2.5, 0.05], count)
+        detour = in_turn([0.6, 0.2, 1.2, 0.35, 2.5, 0.05], count)
         detour *= np.diff(np.floor(share * np.arange(count + 1)))
-        loyalty = problem.reach * np.resize([2.0, 2.0, 2.0, 8.0, 0.5], count)
+        loyalty = problem.reach * in_turn([2.0, 2.0, 2.0, 8.0, 0.5], count)
         chosen = np.full((count, len(problem.drivers)), -1, np.int64)
         nearest = np.empty(len(problem.herd))
         goals, labels = problem[Miss].goals, problem.herd.goals

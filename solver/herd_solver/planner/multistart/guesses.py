@@ -28,6 +28,7 @@ from herd_solver.core.terms.speed import Speed
 from herd_solver.planner.multistart.assignment import Assignment
 from herd_solver.planner.multistart.steering import Field, Styles, steer
 from herd_solver.problem.checks import Array
+from herd_solver.problem.sampling import in_turn
 from herd_solver.problem.scales import STANDOFF
 from herd_solver.tasks.shaping.tracking import Tracking
 
@@ -83,7 +84,7 @@ def guesses(problem: OptimalControlProblem, count: int, fetching: float, seed: i
 
 def _for_each_evader(goals: Goals, problem: OptimalControlProblem) -> Packs:
     """Nodes × blocks: the point of each evader's goal."""
-    labels = np.resize(goals.labels(problem.herd), blocks_for(len(problem.herd)) * LANES)
+    labels = in_turn(goals.labels(problem.herd), blocks_for(len(problem.herd)) * LANES)
     points = goals.paths[problem.grid.nodes[:, None], labels]
     return to_packs(points.reshape(-1, points.shape[-1])).reshape(len(points), -1)
 
@@ -99,11 +100,11 @@ def _styles(
         left = np.cross(ahead, random.standard_normal((count, 3)))
         left /= np.linalg.norm(left, axis=1, keepdims=True)
 
-    urgency = np.resize([1.5, 0.9, 2.5, 6.0], count)
+    urgency = in_turn([1.5, 0.9, 2.5, 6.0], count)
     # A third of them keep the herd slow enough for its drivers to get ahead of it again.
-    pace = problem[Speed].bound.min() * np.resize([np.inf] * 4 + [0.5, 0.25], count)
+    pace = problem[Speed].bound.min() * in_turn([np.inf] * 4 + [0.5, 0.25], count)
     pace = np.minimum(pace, problem[HerdSpeed].bound)
-    obstacle_side = np.resize([0.0, 1.0, -1.0], count)
+    obstacle_side = in_turn([0.0, 1.0, -1.0], count)
     side = random.integers(-1, 2, (count, drivers)).astype(np.float64)
     side[:4] = 0.0
     # Drivers keep the order in which they stand, from right to left, unless chance mixes them.

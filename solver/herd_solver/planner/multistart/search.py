@@ -1,6 +1,8 @@
 """The search for a good basin: where the descent starts."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -27,8 +29,8 @@ class Starts:
 
     problem: OptimalControlProblem
     """The problem that was given, with a rendezvous if the herd is out of reach."""
-    paths: list[Array]
-    """The best paths of the last round, best first, on the problem's grid."""
+    paths: Iterator[Array]
+    """The best paths of the last round, best first. Each is put on the problem's grid when due."""
     cut_short: bool
     stats: dict[str, Any]
 
@@ -59,7 +61,8 @@ def multistart(
         "out_of_reach": meeting is not None,
         "time_ms": 1e3 * clock.elapsed,
     }
-    paths = [on_finer_grid(tiny, path, problem.grid) for path in paths]
+    finer = (on_finer_grid(tiny, path, problem.grid) for path in paths)
     if warm is not None and stats["start"] == "warm_start" and strategy.budget.predictable:
-        paths[0] = warm  # It was made on a better model than this one, and has come true.
-    return Starts(problem, paths, race.out_of_time, stats)
+        # It was made on a better model than this one, and has come true.
+        return Starts(problem, chain([warm], islice(finer, 1, None)), race.out_of_time, stats)
+    return Starts(problem, finer, race.out_of_time, stats)

@@ -15,6 +15,7 @@ from herd_solver.core.compiled.jit import inline, kernel
 from herd_solver.core.compiled.packs import Pack, capped, dot, norm
 from herd_solver.core.geometry.boundaries import VELOCITY, Boundaries, distance
 from herd_solver.problem.checks import Array
+from herd_solver.problem.sampling import interpolated
 
 _MOST_BEADS = 200
 """The most points on a band, which are called its beads."""
@@ -25,13 +26,15 @@ _ROUNDS = 30
 
 def lengths_along(points: Array) -> Array:
     """The distance along a polyline to each of its points."""
-    return np.append(0.0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+    along, steps = np.zeros(len(points)), points[1:] - points[:-1]
+    np.sqrt((steps * steps).sum(axis=1)).cumsum(out=along[1:])
+    return along
 
 
 def points_along(points: Array, distances: Array) -> Array:
     """The points at those distances along a polyline. Beyond its ends, they are its ends."""
     along = lengths_along(points)
-    return np.stack([np.interp(distances, along, axis) for axis in points.T], axis=-1)
+    return interpolated(distances, along, points)
 
 
 def relaxed(corners: Array, zones: Boundaries, room: float, spacing: float) -> Array:

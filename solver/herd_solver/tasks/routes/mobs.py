@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from herd_solver.core.dynamics.herd import Herd
 from herd_solver.problem.checks import Array
+from herd_solver.problem.sampling import quantile
 from herd_solver.tasks.routes.band import lengths_along
 from herd_solver.tasks.routes.ways import Ways
 
@@ -35,7 +37,7 @@ class Mob:
     def of(cls, ways: Ways, goal: Array, x: Array, v: Array, shares: Array) -> "Mob":
         share = float(shares.sum())
         start, velocity = _middle(ways, x, shares), shares @ v / share
-        width = 1.3 * float(np.quantile(np.linalg.norm(x - start, axis=1), 0.8))
+        width = 1.3 * quantile(np.linalg.norm(x - start, axis=1), 0.8)
         width = max(
             width, ways.girth * (math.sqrt(share) if ways.strategy.splitting.packed else 1.0)
         )
@@ -49,7 +51,7 @@ class Mob:
             corners = beads
         return cls(share, velocity, width, corners, beads, barred)
 
-    @property
+    @cached_property
     def length(self) -> float:
         return float(lengths_along(self.corners)[-1])
 
@@ -58,7 +60,7 @@ class Mob:
         """Whether its way ends before a gap that is too narrow."""
         return self.barred == _NARROW
 
-    @property
+    @cached_property
     def straight(self) -> float:
         """The distance between the ends of its way."""
         return float(np.linalg.norm(self.corners[-1] - self.corners[0]))
