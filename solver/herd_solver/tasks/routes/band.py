@@ -65,7 +65,7 @@ def _relax(zones: Boundaries, band: Points, bubbles: Array, room: float) -> None
         for i in range(1, len(band) - 1):
             here, before, after = load(band, i), load(band, i - 1), load(band, i + 1)
             along = (after - before) / norm(after - before)
-            move = 0.25 * (before + after) - 0.5 * here
+            move, inside = 0.25 * (before + after) - 0.5 * here, False
             from_ends = min(norm(here - first), norm(here - last))
             end = first if from_ends == norm(here - first) else last
             for zone in range(len(zones.shapes)):
@@ -78,12 +78,13 @@ def _relax(zones: Boundaries, band: Points, bubbles: Array, room: float) -> None
                 lack = min(room, max(at_end, 0.0) + 0.7 * from_ends) - clear
                 across = away - dot(away, along) * along
                 move += 0.4 * max(lack, 0.0) * (across / norm(across) if clear < 0 else across)
+                inside |= clear < 0
             there = here + capped(move, 0.5 * bubbles[i])
             bubble, holds = _bubble(zones, there, room), True
             for k in (i - 1, i + 1):
                 gap = norm(here - load(band, k)) - bubbles[i] - bubbles[k]
                 holds &= norm(there - load(band, k)) - bubble - bubbles[k] <= max(gap, 0.0)
-            if holds:
+            if holds or inside:
                 store(band, i, there)
                 bubbles[i] = bubble
 
