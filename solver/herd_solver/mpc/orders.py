@@ -33,6 +33,7 @@ def made_safe(herders: list[Attempt], formulation: Formulation, situation: Situa
     team, fleet = formulation.team, situation.belief.fleet
     attempt = _with_the_others(herders, formulation, situation)
     attempt = _giving_way(attempt, team.distance_check, situation)
+    attempt = _stopping_short(attempt, formulation)
     velocities = attempt.plan.velocities * team.stated.units.speed
     if not (np.isfinite(attempt.plan.cost) and np.abs(velocities).max() <= LARGEST):
         raise why_not_finite(attempt)
@@ -43,11 +44,7 @@ def made_safe(herders: list[Attempt], formulation: Formulation, situation: Situa
 def _with_the_others(
     herders: list[Attempt], formulation: Formulation, situation: Situation
 ) -> Attempt:
-    """The herders' attempts as one, with the courses of the drivers that have other tasks.
-
-    Each was planned without the others, and on its own model. If together they would break a limit
-    later on, the herders are to stop after the part that is applied.
-    """
+    """The herders' attempts as one, with the courses of the drivers that have other tasks."""
     team, velocities = formulation.team, formulation.courses.copy()
     for attempt, herding in zip(herders, formulation.herding, strict=True):
         if herding.outlook is team:
@@ -56,11 +53,6 @@ def _with_the_others(
         velocities[:, herding.drivers] = planned * herding.shaped.units.speed
     evaluator, stated = Evaluator(team.stated, team.foreseen), team.stated
     plan = evaluator(stated.grid.path(stated.drivers, velocities / stated.units.speed))
-    if herders and not plan.feasible:
-        herding_drivers = [j for herding in formulation.herding for j in herding.drivers]
-        velocities[team.problem.timing.control_steps :, herding_drivers] = 0.0
-        stopping = evaluator(stated.grid.path(stated.drivers, velocities / stated.units.speed))
-        plan = stopping if stopping.feasible else plan
     if herders:
         return replace(max(herders, key=_shortfall), plan=plan, evaluator=evaluator)
     attempt = Attempt(plan, evaluator, situation.request.settings.method, Status.CONVERGED, {})
@@ -94,6 +86,20 @@ def _giving_way(attempt: Attempt, check: DistanceCheck | None, situation: Situat
         stats=stats or attempt.stats,
     )
     return changed.instead(reason, status)
+
+
+def _stopping_short(attempt: Attempt, formulation: Formulation) -> Attempt:
+    """The attempt with its squads at rest after the applied steps, if only that keeps the limits.
+
+    Each squad was planned without the others, and on a model of its own.
+    """
+    squads = [j for one in formulation.herding if one.of_one_mob for j in one.drivers]
+    if not squads or attempt.plan.feasible:
+        return attempt
+    stated, velocities = formulation.team.stated, attempt.plan.velocities.copy()
+    velocities[formulation.team.problem.timing.control_steps :, squads] = 0.0
+    plan = attempt.evaluator(stated.grid.path(stated.drivers, velocities))
+    return replace(attempt, plan=plan) if plan.feasible else attempt
 
 
 def _within_limits(orders: Control, situation: Situation) -> Control:

@@ -145,8 +145,9 @@ class Squad(Herding):
         walked = pace * problem.timing.dt * np.arange(problem.timing.steps + 1, dtype=float)
         walked += going * (self.outlook.time - problem.state.time)  # During any delay.
         middles, headings = points_along(mob.way, walked), self.field.headings(mob.way, walked)
-        gaps = self._standoffs + (1 - self.manner.pressure) * _PLAY * size.reach
-        return middles[:, None] + behind(problem.state.evaders - mob.at, headings, gaps, size.reach)
+        x, pressure = problem.state.evaders - mob.at, self.manner.pressure
+        gaps = self._standoffs + (1 - pressure) * _PLAY * size.reach
+        return middles[:, None] + behind(x, headings, gaps, size.reach, pressure)
 
 
 def _leg(problem: Problem, mob: Drove, size: Measures) -> Problem:
