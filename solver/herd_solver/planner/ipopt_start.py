@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from herd_solver.core.clock import Clock
 from herd_solver.core.methods.descent import Descent, Outcome
-from herd_solver.core.methods.polish import polished
+from herd_solver.core.methods.polish import FINELY, ROUGHLY, polished
 from herd_solver.core.objective.sweep import Objective
 from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.core.terms.acceleration import Acceleration
@@ -147,7 +147,9 @@ def settled(
     If polishing does not converge, it is tried again on the problem `with_more_draws`.
     """
     most, count = math.inf if strategy.refines else _BALANCING_EVALUATIONS, len(guess.problem.herd)
-    polish = polished(guess.objective, guess.path, clock, total_evaluations=most)
+    # Limits on acceleration tie each step to the next, so that gradients settle them slowly.
+    accuracy = ROUGHLY if guess.problem[Acceleration].binds else FINELY
+    polish = polished(guess.objective, guess.path, clock, total_evaluations=most, accuracy=accuracy)
     unsettled = polish.outcome == Outcome.UNFINISHED and strategy.refines
     steadier = with_more_draws(guess.problem) if unsettled else None
     if steadier is None or not fits(steadier, count, seconds):

@@ -15,7 +15,10 @@ from herd_solver.core.methods.multipliers import Accuracy, within_limits
 from herd_solver.core.objective.sweep import Objective
 from herd_solver.problem.checks import Array
 
-_ACCURACY = Accuracy(gain=1e-11, violation=1e-4, gap=1e-6, early_gain=1e-5)
+FINELY = Accuracy(gain=1e-11, violation=1e-4, gap=1e-6, early_gain=1e-5)
+
+ROUGHLY = Accuracy(gain=1e-8, violation=1e-3, gap=1e-5, early_gain=1e-4)
+"""An accuracy that leaves IPOPT an iteration or two more to do."""
 
 
 def polished(
@@ -24,6 +27,7 @@ def polished(
     clock: Clock,
     evaluations: int = 1500,
     total_evaluations: float = math.inf,
+    accuracy: Accuracy = FINELY,
 ) -> Descent:
     """Run L-BFGS to a tight tolerance, within the drivers' limits.
 
@@ -31,10 +35,10 @@ def polished(
     them.
     """
     descend = partial(lbfgs, objective, evaluations=evaluations, clock=clock, pairs=MANY_PAIRS)
-    rounds = within_limits(descend, objective, path, _ACCURACY, total_evaluations)
+    rounds = within_limits(descend, objective, path, accuracy, total_evaluations)
     if not (objective.hard and rounds.outcome == Outcome.CONVERGED):
         return rounds
-    last = descend(rounds.path, _ACCURACY.gain)
+    last = descend(rounds.path, accuracy.gain)
     return replace(
         last,
         iterations=rounds.iterations + last.iterations,
