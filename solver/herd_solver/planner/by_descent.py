@@ -35,8 +35,8 @@ def by_descent(
     settings: Settings,
     evaluator: Evaluator,
     clock: Clock,
-) -> tuple[Attempt, InitialGuess | None]:
-    """The best plan by the deadline, and the descent that led to it, if one did."""
+) -> tuple[Attempt, InitialGuess]:
+    """The best plan by the deadline, and its path on the problem of the descent."""
     method = settings.descent
     problem, stats = reduced, {}
     strategy = herding.outlook.strategy
@@ -74,8 +74,7 @@ def by_descent(
     rivals = {"standing still": reduced.still}
     if warm is not None:
         rivals["the warm start"] = warm
-    best = _unless_outdone(attempt, guess, rivals, evaluator, strategy.applied_whole)
-    return best, guess if best is attempt else None
+    return _unless_outdone(attempt, guess, rivals, evaluator, strategy.applied_whole)
 
 
 def _unbatched(problem: OptimalControlProblem) -> OptimalControlProblem:
@@ -91,7 +90,7 @@ def _unless_outdone(
     rivals: dict[str, Array],
     evaluator: Evaluator,
     applied_whole: bool,
-) -> Attempt:
+) -> tuple[Attempt, InitialGuess]:
     """The descent's attempt, unless a path that took no optimising is safer or cheaper.
 
     Pushing is unstable, so far ahead a good plan can fall apart on the evaluator's finer grid.
@@ -108,7 +107,8 @@ def _unless_outdone(
         if rival.breach < attempt.plan.breach or (promising and rival.beats(attempt.plan, NOISE)):
             remark = f"The descent found nothing better than {name}, so that is the plan."
             attempt = replace(attempt, plan=rival, status=status, remark=remark)
-    return attempt
+            guess = replace(guess, path=path[problem.grid.nodes])
+    return attempt, guess
 
 
 def _initial_guess(
