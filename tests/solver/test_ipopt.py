@@ -170,7 +170,7 @@ def test_in_a_paddock_it_answers_nearly_every_step():
 def test_it_answers_nearly_every_step_while_drivers_balance_single_evaders():
     run = simulate(replace(Scenario.load("two-pens"), settings=PATIENT))
     assert run.summary["finish_time"]
-    assert np.mean([step["method"] == "ipopt" for step in run.summary["steps"]]) >= 0.8
+    assert np.mean([step["method"] == "ipopt" for step in run.summary["steps"]]) >= 0.9
 
 
 def test_after_an_unfinished_polish_it_gets_the_limits_that_are_far_away_too(monkeypatch):

@@ -70,7 +70,7 @@ def by_ipopt(
     if fallback.plan.by_drivers:
         raise NoSolutionError("IPOPT was not started: no guess for it kept the drivers' limits.")
     if guess is None:
-        raise NoSolutionError("IPOPT was not started: the descent found no better start for it.")
+        raise NoSolutionError("No time was left for IPOPT.")
     seconds, timer = request.settings.deadline_ms / 1e3, Clock()
     guess = _within_means(guess, strategy, request, clock)
     guess, polish = settled(guess, strategy, seconds, clock.part(0.4))

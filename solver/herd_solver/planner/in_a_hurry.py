@@ -22,7 +22,7 @@ def in_a_hurry(
     path, stats = herding.warm, {}
     if path is None or np.allclose(path, path[-1]):  # A warm start that stands still is spent.
         found = multistart(problem, herding.outlook.strategy, settings.seed, None, Clock(0.0))
-        path, stats["scouting"] = found.paths[0], found.stats
+        path, stats["scouting"] = next(found.paths), found.stats
     plan = evaluator(path)
     # A race has already compared its guesses with standing still, but only by their cost.
     if not stats or not plan.feasible:

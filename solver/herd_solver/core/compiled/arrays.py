@@ -49,7 +49,7 @@ def zero_packs(*shape: int, axes: int = 1) -> Packs:
         return np.zeros(shape, _dtype(axes, LANES))
     spare = np.zeros(size + LANES)
     start = -addressof(c_char.from_buffer(spare)) % (8 * LANES)  # type: ignore[arg-type]
-    return np.ndarray(shape, _dtype(axes, LANES), spare, start)  # type: ignore[arg-type]
+    return np.ndarray(shape, _dtype(axes, LANES), spare, start)
 
 
 def to_packs(values: Array, padding: ArrayLike = 0.0) -> Packs:

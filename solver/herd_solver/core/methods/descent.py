@@ -72,7 +72,7 @@ def run_in_bursts(
     Each call improves `path` in place, until the count of evaluations reaches `until`.
     """
     progress, each = no_progress(), SECONDS_PER_WORK * objective.work
-    iterations, done, value, outcome = 0, 0, math.inf, Outcome.UNFINISHED
+    iterations, done, value, outcome = 0, 0, math.inf, int(Outcome.UNFINISHED)
     while outcome == Outcome.UNFINISHED and done < evaluations:
         before, remaining, earlier = clock.elapsed, clock.remaining, done
         if remaining < each:
