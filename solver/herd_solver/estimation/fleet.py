@@ -284,9 +284,10 @@ def notices(problem: Problem, drivers: Drivers) -> list[Notice]:
             f"drifts at {drifts[j]:.2g}": drifts[j] > notable,
             f"has a top speed of about {tops[j]:.2g}": tops[j] < speeds[j] - notable,
             f"strays from its orders by {scatters[j]:.2g}": scatters[j] > 3 * notable,
-            f"has a fix that jumped by {jumps[j]:.3g}, which is set aside": jumps[j] > 0,
         }
-        ways = [way for way, shown in signs.items() if shown]
+        # In its first move, a vehicle that has to turn round would seem to lag or to drift.
+        ways = [way for way, shown in signs.items() if shown and actuation.weights[j] > 1]
+        ways += [f"has a fix that jumped by {jumps[j]:.3g}, which is set aside"] * bool(jumps[j])
         if actuation.dead[j]:
             ways = ["does not move when it is told to, and is left out until it answers a nudge"]
         if ways:
