@@ -43,7 +43,7 @@ def fly(
         except ModuleNotFoundError as missing:
             if missing.name != "pymavlink":
                 raise
-            raise OSError('fly needs pymavlink: run `pip install ".[fly]"` in a clone') from None
+            raise OSError("fly needs pymavlink: install herd-mpc with its extra [fly]") from None
         web = Config(host=host, port=port)
         session.fly(session.Options(scenario, addresses, web, take_off, rehearse, url, log), _say)
 
