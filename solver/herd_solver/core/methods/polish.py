@@ -17,8 +17,8 @@ from herd_solver.problem.checks import Array
 
 FINELY = Accuracy(gain=1e-11, violation=1e-4, gap=1e-6, early_gain=1e-5)
 
-ROUGHLY = Accuracy(gain=1e-8, violation=1e-3, gap=1e-5, early_gain=1e-4)
-"""An accuracy that leaves IPOPT an iteration or two more to do."""
+ROUGHLY = Accuracy(gain=1e-9, violation=1e-4, gap=1e-6, early_gain=1e-4)
+"""An accuracy that leaves IPOPT a little more to do. From a rougher one it at times stalls."""
 
 
 def polished(
