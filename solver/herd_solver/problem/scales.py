@@ -94,8 +94,12 @@ def _flight_at(model: Model, distance: float) -> float:
 
 def alarm_at(model: Model, distance: float) -> float:
     """How alarmed an evader is by one driver at that distance, from 0 to 1."""
-    beyond = (distance - (model.flight_distance or 0.0)) / model.edge
-    return (1 - math.tanh(beyond / 2)) / 2
+    return alarm_beyond(distance - (model.flight_distance or 0.0), model.edge)
+
+
+def alarm_beyond(gap: float, edge: float) -> float:
+    """The same for a driver that is `gap` outside a flight zone with that `edge`."""
+    return (1 - math.tanh(gap / edge / 2)) / 2
 
 
 def _reach(model: Model, singly: bool = False) -> float:

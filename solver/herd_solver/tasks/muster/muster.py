@@ -147,7 +147,7 @@ def _tasks(roster: Roster, in_charge: dict[int, int], spares: dict[int, int]) ->
     for m in set(in_charge.values()):
         mob, turn, stuck = roster.mobs[m], roster.turns[m], bool(roster.book.stuck_at[m])
         reserve = [j for j in spares if spares[j] == m]
-        drivers = [j for j in in_charge if in_charge[j] == m] + (reserve[:1] if stuck else [])
+        drivers = [j for j in in_charge if in_charge[j] == m] + (reserve if stuck else [])
         others = np.delete(situation.starts, drivers, axis=0)
         waits = roster.pauses[m] > 0 or waits_at_the_mouth(mob, turn, others, field.measures.reach)
         there = [j for j in sorted(drivers) if not waits and roster.post(j, m).is_reached]

@@ -17,6 +17,7 @@ from herd_solver.core.dynamics.herd import Herd
 from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.core.terms.goals import Goals
 from herd_solver.problem.checks import Array, Indices
+from herd_solver.problem.sampling import interpolated
 from herd_solver.tasks.routes.band import lengths_along, points_along
 from herd_solver.tasks.routes.division import Division
 from herd_solver.tasks.routes.mobs import Mob
@@ -170,6 +171,6 @@ def _references(
         if ways.strategy.references_wait:  # Each waits for its turn, and so does its reference.
             times = times + problem.duration / 2
             points = points_along(way, lengths_along(way) + 3 * problem.reach)
-        paths.append([np.interp(problem.grid.times, times, axis) for axis in points.T])
+        paths.append(interpolated(problem.grid.times, times, points))
         arrivals.append(times[-1])
-    return np.transpose(paths, (2, 0, 1)), max(arrivals)
+    return np.stack(paths, axis=1), max(arrivals)

@@ -6,7 +6,7 @@ from herd_solver.core.forces.table import Forces
 from herd_solver.core.optimal_control import OptimalControlProblem
 from herd_solver.core.terms.keep_out import Hazards
 from herd_solver.estimation.robustness import robustified
-from herd_solver.problem.scales import STANDOFF
+from herd_solver.problem.scales import STANDOFF, alarm_beyond
 
 _LEAST_FRICTION = 0.6
 """The least friction to plan with, as a share of the drag on an evader that a driver pushes."""
@@ -37,7 +37,7 @@ def alarming(problem: OptimalControlProblem) -> float:
     A zone that lies far inside the range of the push is entered only by driving into the herd.
     """
     zone = problem.forces.zone
-    alarm = (1 - math.tanh((STANDOFF * problem.reach - zone.distance) / (2 * zone.edge))) / 2
+    alarm = alarm_beyond(STANDOFF * problem.reach - zone.distance, zone.edge)
     return min(alarm / _ALARMING, 1.0)
 
 
