@@ -12,6 +12,7 @@ from herd_solver.problem.checks import LARGEST
 from herd_solver.problem.control import Control
 from herd_solver.problem.solution import Status
 from herd_solver.safety.distance import DistanceCheck, Reaction
+from herd_solver.safety.filter import safe_velocities
 from herd_solver.tasks.formulation import Formulation
 from herd_solver.tasks.situation import Situation
 
@@ -91,14 +92,18 @@ def _giving_way(attempt: Attempt, check: DistanceCheck | None, situation: Situat
 def _stopping_short(attempt: Attempt, formulation: Formulation) -> Attempt:
     """The attempt with its squads at rest after the applied steps, if only that keeps the limits.
 
-    Each squad was planned without the others, and on a model of its own.
+    Each squad was planned without the others, and on a model of its own. The applied steps have
+    passed every check by now, so they stay exactly as they are.
     """
     squads = [j for one in formulation.herding if one.of_one_mob for j in one.drivers]
     if not squads or attempt.plan.feasible:
         return attempt
     stated, velocities = formulation.team.stated, attempt.plan.velocities.copy()
-    velocities[formulation.team.problem.timing.control_steps :, squads] = 0.0
-    plan = attempt.evaluator(stated.grid.path(stated.drivers, velocities))
+    applied = formulation.team.problem.timing.control_steps
+    velocities[applied:, squads] = 0.0
+    wanted = stated.grid.path(stated.drivers, velocities)
+    velocities[applied:] = safe_velocities(stated, wanted)[applied:]
+    plan = attempt.evaluator.predicted(velocities, wanted)
     return replace(attempt, plan=plan) if plan.feasible else attempt
 
 
