@@ -15,6 +15,7 @@ from herd_solver.core.residuals.rows import Residual, Rows
 from herd_solver.core.residuals.subjects import Of, spans
 from herd_solver.core.terms.limit import DriverLimit
 from herd_solver.problem.checks import Array
+from herd_solver.problem.sampling import interpolated
 
 _FIRST = 0.3
 """The multiplier that a descent starts with."""
@@ -52,5 +53,5 @@ def on_finer_grid(problem: OptimalControlProblem, path: Array, fine: Grid) -> Ar
     times = np.append(-fine.dt / 2, grid.times[1:] - grid.length / 2)
     known = np.concatenate([[problem.driver_velocities], grid.velocities(path)])
     wanted = fine.times[1:] - fine.length / 2
-    velocities = [np.interp(wanted, times, axis) for axis in known.reshape(len(known), -1).T]
-    return fine.path(problem.drivers, np.transpose(velocities).reshape(-1, *problem.drivers.shape))
+    velocities = interpolated(wanted, times, known.reshape(len(known), -1))
+    return fine.path(problem.drivers, velocities.reshape(-1, *problem.drivers.shape))
