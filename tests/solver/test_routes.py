@@ -149,6 +149,15 @@ def test_no_smoothed_way_slips_through_a_thin_fence_however_wide_its_berth(seed)
     assert not shapely.intersects(shapely.LineString(beads), rails).any()
 
 
+@pytest.mark.parametrize("scatter", [3, 5])
+def test_the_way_of_a_scattered_flock_does_not_swing_wide_before_a_gate(scatter):
+    problem = Scenario.load("pen").problem
+    x = problem.state.evaders
+    state = State(x.mean(axis=0) + scatter * (x - x.mean(axis=0)), problem.state.drivers)
+    route = solve(replace(problem, state=state), LBFGS).stats["route"]
+    assert 1 < shapely.LineString(route["points"]).length / route["length"] < 1.4
+
+
 def test_an_open_loop_request_in_an_open_field_is_never_led():
     assert not solve(paper(target=[30, 0], limits=Limits(2)), LBFGS).stats["route"]["led"]
 
